@@ -1,0 +1,1 @@
+"""Benchmarks and accuracy studies. Run them from the root of the checkout."""

@@ -1,0 +1,1 @@
+"""Where and how sums over rows are computed: blocks, threads and devices."""

@@ -1,0 +1,115 @@
+"""A thread pool whose results do not depend on the number of threads."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any fit runs.
+
+    Its idle threads spin on the cores that the pool needs, and its rounding varies with its
+    thread count. The setting is process-wide, so concurrent fits share one count of holders.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+
+    def acquire(self) -> None:
+        with self._lock:
+            if self._holders == 0:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_serial_blas = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_serial_blas.reset)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Pool:
+    """Threads that live for one call of the library, so that a fork inherits none."""
+
+    def __init__(self, n_threads: int | None = None) -> None:
+        self.n_threads = n_threads or available_cores()
+
+    def __enter__(self) -> Self:
+        _serial_blas.acquire()
+        self._executor = ThreadPoolExecutor(self.n_threads, thread_name_prefix="ebcrl")
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            self._executor.shutdown(cancel_futures=True)
+        finally:
+            _serial_blas.release()
+
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+        """Yield results in order, with few in memory at once."""
+        if self.n_threads == 1 or len(items) < 2:
+            yield from map(function, items)
+            return
+        # The caller takes the first item itself, which hides the time a thread needs to wake.
+        waiting = iter(items[1:])
+        running: deque[Future[Value]] = deque(
+            self._executor.submit(function, item) for item in islice(waiting, 2 * self.n_threads)
+        )
+        yield function(items[0])
+        while running:
+            value = running.popleft().result()
+            running.extend(self._executor.submit(function, item) for item in islice(waiting, 1))
+            yield value
+
+
+def add_up(parts: Iterable[Any]) -> Any:
+    """Sum arrays, or tuples of arrays, in the order given. Reuses the first part's memory."""
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        if isinstance(total, tuple):
+            total = tuple(left + right for left, right in zip(total, part, strict=True))
+        else:
+            total += part
+    return total
+
+
+def split_rows(n_rows: int, most: int) -> list[slice]:
+    """Nearly equal blocks of at most `most` rows."""
+    count = max(-(-n_rows // most), 1)
+    return [slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count)]
+
+
+def block_rows(n_rows: int) -> int:
+    """Rows a block: enough to outweigh the cost of a task, with blocks to spare for threads."""
+    return min(max(n_rows // 32, 4096), 65536)

@@ -1,0 +1,1 @@
+"""The edge: from what users hold to one checked `Problem`."""

@@ -1,0 +1,53 @@
+"""The keyword arguments of `fit` that can be checked without the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import checks
+
+
+@dataclass
+class Options:
+    """None stands for the method's own default."""
+
+    method: str
+    mixing: str
+    noise: str
+    damping: float
+    n_knots: int | None
+    knot_range: tuple[float, float] | None
+    ridge: float | None
+    max_iter: int | None
+    tol: float | None
+    device: str
+    n_threads: int | None
+    progress: bool | None
+    random_state: Any
+
+    def __post_init__(self) -> None:
+        checks.choice("method", self.method, ("paper",))
+        checks.choice("mixing", self.mixing, ("auto", "orthogonal"))
+        checks.choice("noise", self.noise, ("auto", "isotropic"))
+        checks.choice("device", self.device, ("cpu",))
+        self.damping = checks.number("damping", self.damping, 0, 1)
+        self._check_if_given("n_knots", checks.integer, 2)
+        self._check_if_given("knot_range", _interval)
+        self._check_if_given("ridge", checks.positive)
+        self._check_if_given("max_iter", checks.integer, 1)
+        self._check_if_given("tol", checks.number, 0)
+        self._check_if_given("n_threads", checks.integer, 1)
+        if self.progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None; got {self.progress!r}.")
+        self.random_state = int(checks.generator(self.random_state).integers(2**63))
+
+    def _check_if_given(self, name: str, check: Callable[..., Any], *bounds: float) -> None:
+        if (value := getattr(self, name)) is not None:
+            setattr(self, name, check(name, value, *bounds))
+
+
+def _interval(name: str, value: Any) -> tuple[float, float]:
+    ends = checks.finite_array(name, value)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(f"{name} must be a pair (low, high) with low < high; got {value!r}.")
+    return float(ends[0]), float(ends[1])

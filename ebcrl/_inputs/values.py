@@ -1,0 +1,52 @@
+"""Checks of the values in X, from its survey."""
+
+import numpy as np
+
+from .._compute.survey import Survey
+from .._exceptions import DataWarning, warn
+from .._types import Array
+from .problem import Problem
+
+_LARGEST = 1e70  # fourth powers must stay finite
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def refuse_non_finite(survey: Survey) -> None:
+    for what, place in (("infinity", survey.first_infinite), ("NaN", survey.first_missing)):
+        if place is not None:
+            raise ValueError(f"X contains {what}, first at row {place[0]}, column {place[1]}.")
+
+
+def refuse_uninformative(survey: Survey, problem: Problem) -> None:
+    n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
+    if n_varying == 0:
+        raise ValueError("X has no variance: every column is constant.")
+    largest = survey.magnitude.max()
+    if not 1 / _LARGEST < largest < _LARGEST:
+        raise ValueError(f"X reaches {largest:.1e}, too extreme to square in float64. Rescale it.")
+    if n_varying < n_nodes:
+        raise ValueError(
+            f"X has variance in only {n_varying} features, but dag has {n_nodes} nodes: "
+            "there cannot be more latents than features."
+        )
+    if n_varying == n_nodes and problem.known_noise is None:
+        raise ValueError(
+            f"The noise cannot be estimated: X has as many varying features as dag has latents "
+            f"({n_nodes}), so no direction holds noise alone. Pass known_noise."
+        )
+
+
+def noise_floor(survey: Survey) -> float:
+    """The variance of rounding errors, below which no estimate of the noise is meaningful."""
+    return float(_EPSILON * survey.magnitude.max()) ** 2 / 1e4
+
+
+def warn_if_unresolved(survey: Survey, noise: float | Array) -> None:
+    if np.any(np.sqrt(noise) < 100 * _EPSILON * survey.magnitude):
+        warn(
+            f"The range of X exceeds what float64 can resolve beside the noise: values reach "
+            f"{survey.magnitude.max():.1e}, so noise of standard deviation "
+            f"{np.sqrt(np.min(noise)):.1e} is lost in rounding, or there is none. The result is "
+            "unreliable. Transform X or remove its extreme rows.",
+            DataWarning,
+        )

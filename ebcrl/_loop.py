@@ -1,0 +1,65 @@
+"""The EM loop: project, match scores, Tweedie, M-step."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ._compute.workspace import Workspace
+from ._measurement import Measurement
+from ._progress import steps
+from ._types import Array
+
+HISTORY = np.dtype([("change", float), ("noise_variance", float)])
+
+
+class Score(Protocol):
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        """Fill in the workspace's posterior, and return the sums that the M-step needs."""
+
+
+class Method(Protocol):
+    """The parts in which methods differ."""
+
+    def match_score(self, workspace: Workspace, measurement: Measurement) -> Score: ...
+
+    def update(self, workspace: Workspace, measurement: Measurement, sums: Array) -> Measurement:
+        """The M-step."""
+
+    def change(self, before: Measurement, after: Measurement) -> float:
+        """The quantity that `tol` bounds."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    max_iter: int
+    tol: float
+    damping: float
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Run:
+    score: Score  # of the last E-step
+    measurement: Measurement  # that the last E-step used
+    updated: Measurement  # by the last M-step
+    history: Array
+    converged: bool
+
+
+def iterate(method: Method, workspace: Workspace, start: Measurement, schedule: Schedule) -> Run:
+    history = []
+    updated, projector = start, None
+    for _ in steps(schedule.max_iter, "Fitting", schedule.progress):
+        measurement = updated
+        if measurement.projector is not projector:
+            projector = measurement.projector
+            workspace.project(projector)
+        score = method.match_score(workspace, measurement)
+        sums = score.denoise(workspace, measurement, schedule.damping)
+        updated = method.update(workspace, measurement, sums)
+        change = method.change(measurement, updated)
+        history.append((change, updated.noise))
+        if change < schedule.tol:
+            break
+    return Run(score, measurement, updated, np.array(history, HISTORY), change <= schedule.tol)

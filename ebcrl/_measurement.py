@@ -1,0 +1,37 @@
+"""The measurement model, x = mixing @ z + noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ._types import Array
+
+
+@dataclass(frozen=True)
+class Measurement:
+    mixing: Array  # (features, d)
+    noise: float
+    projector: Array  # (features, d): the score is a function of y = x @ projector
+
+
+def nearest_orthonormal(matrix: Array) -> Array:
+    """U V' from the SVD, which solves the orthogonal Procrustes problem."""
+    # Heavy-tailed latents give columns of very unequal norm. Pivoted QR first keeps the
+    # small ones accurate.
+    basis, triangle, order = linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    left, _, right = np.linalg.svd(triangle)
+    out = np.empty_like(basis)
+    out[:, order] = basis @ (left @ right)
+    return out
+
+
+def match_columns(similarity: Array) -> tuple[Array, Array]:
+    """The order and signs of the candidates that best match the references.
+
+    `similarity[r, c]` compares reference r with candidate c.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    references, order = linear_sum_assignment(np.abs(similarity), maximize=True)
+    return order, np.where(similarity[references, order] < 0, -1.0, 1.0)

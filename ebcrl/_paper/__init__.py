@@ -1,0 +1,1 @@
+"""`method="paper"`: Algorithm 1 of the paper."""

@@ -1,0 +1,89 @@
+"""The paper's score: for each node and label, a tensor-product spline in it and its parents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.tensor_gram import normal_equations
+from ebcrl_kernels.tensor_layout import DEGREES, TensorLayout, own_length
+
+from .._compute.memory import total_memory
+from .._compute.workspace import Workspace
+from .._exceptions import TooLargeError
+from .._graph import parents_of
+from .._measurement import Measurement
+from .._types import Array
+
+
+def _moment_count(grid: Grid, n_parents: int) -> int:
+    return own_length(grid) * (grid.n_cells * DEGREES) ** n_parents
+
+
+def _solver_bytes(grid: Grid, n_parents: int) -> int:
+    size = grid.n_cells + 3
+    bandwidth = sum(3 * size**axis for axis in range(n_parents + 1))
+    return 8 * (size ** (n_parents + 1) * (bandwidth + 1) + 2 * (4 * size) ** (n_parents + 1))
+
+
+def refuse_if_too_large(dag: Array, grid: Grid) -> None:
+    n_parents = dag.sum(axis=0).tolist()
+    widest = int(np.argmax(n_parents))
+    tables = sum(2 * 8 * _moment_count(grid, count) for count in n_parents)
+    needed = 2 * tables + _solver_bytes(grid, n_parents[widest])
+    if needed > total_memory() // 2:
+        raise TooLargeError(
+            f"dag is too dense for method='paper': node {widest} has {n_parents[widest]} parents, "
+            f"so its spline has {grid.n_cells + 3}^{n_parents[widest] + 1} coefficients and needs "
+            f"about {min(needed, 10**30) / 1e9:.3g} GB, over half of the "
+            f"{total_memory() / 1e9:.3g} GB of memory. Lower n_knots, give the node fewer "
+            "parents, or use method='adaptive'."
+        )
+
+
+def tensor_layout(dag: Array, grid: Grid) -> TensorLayout:
+    n_parents = dag.sum(axis=0).astype(np.int64)
+    parents = np.zeros((len(dag), n_parents.max()), np.int64)
+    for node, count in enumerate(n_parents):
+        parents[node, :count] = parents_of(dag, node)
+
+    def starts(sizes: list[int]) -> Array:
+        return np.concatenate([[0], np.cumsum(np.repeat(sizes, 2))])
+
+    return TensorLayout(
+        parents,
+        n_parents,
+        starts([_moment_count(grid, count) for count in n_parents]),
+        starts([(grid.n_cells + 3) ** (count + 1) for count in n_parents]),
+    )
+
+
+@dataclass(frozen=True)
+class TensorScore:
+    grid: Grid
+    layout: TensorLayout
+    coefficients: Array
+
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        scales = np.einsum("fj,fj->j", measurement.projector, measurement.mixing)
+        return workspace.tensor_tweedie(
+            self.grid, self.layout, self.coefficients, scales, measurement.noise, damping
+        )
+
+
+def solve_score(moments: Array, grid: Grid, layout: TensorLayout, ridge: float) -> TensorScore:
+    coefficients = np.zeros(layout.coefficient_starts[-1])
+    starts = layout.moment_starts.tolist()
+    for part, n_parents in enumerate(np.repeat(layout.n_parents, 2).tolist()):
+        own = moments[starts[part] : starts[part + 1]]
+        active, band, right = normal_equations(own, grid, n_parents, ridge)
+        if len(active) == 0:  # no row has this label
+            continue
+        _, solution, failed = lapack.dpbsv(band.T, right, lower=1, overwrite_ab=1, overwrite_b=1)
+        if failed:
+            raise ValueError(
+                f"ridge={ridge} is too small: the score of node {part // 2} is singular in float64."
+            )
+        coefficients[layout.coefficient_starts[part] + active] = solution
+    return TensorScore(grid, layout, coefficients)

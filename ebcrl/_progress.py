@@ -1,0 +1,20 @@
+"""A progress bar for long work."""
+
+import sys
+from collections.abc import Iterable
+
+_QUIET_SECONDS = 1.0
+
+
+def _someone_is_watching() -> bool:
+    in_notebook = "ipykernel" in sys.modules
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def steps(count: int, title: str, progress: bool | None) -> Iterable[int]:
+    """`range(count)` with a bar. With `progress=None` only slow work shows one, to a person."""
+    if not (_someone_is_watching() if progress is None else progress):
+        return range(count)
+    from tqdm import tqdm
+
+    return tqdm(range(count), desc=title, leave=False, delay=0 if progress else _QUIET_SECONDS)

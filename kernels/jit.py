@@ -1,0 +1,43 @@
+"""The decorators that compile kernels, and the array types they take."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Enough freedom to vectorise sums, without assuming away NaN and infinity.
+_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]
+
+
+_DIGEST = _source_digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
+    # numba names cache files after the function and watches only its own source file.
+    # With the digest in the name, an edit to a helper elsewhere cannot leave it stale.
+    function.__qualname__ += f"_{_DIGEST}"
+    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the home folder is writable
+        return numba.njit(**options)(function)
+
+
+def helper(function: Function) -> Function:
+    """Make a plain function callable from CPU kernels, CUDA kernels and Python alike."""
+    return register_jitable(forceinline=True)(function)
