@@ -3,7 +3,7 @@
 On a knot cell, four basis functions are live. Each is a cubic in the position t in [0, 1].
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .jit import helper
 
 # POLYNOMIALS[m, k] is the coefficient of t**m in the k-th live basis function.
 POLYNOMIALS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6.0
+SLOPE_POLYNOMIALS = POLYNOMIALS[1:] * [[1.0], [2.0], [3.0]]
 
 
 class Grid(NamedTuple):
@@ -27,13 +28,13 @@ def cells_per_unit(grid: Grid) -> float:
 
 
 @helper
-def locate(grid: Grid, value: float) -> tuple[int, float]:
+def locate(grid: Grid, value: float) -> tuple[Any, float]:
     """The cell of a value clamped to the grid, and its position in that cell."""
     position = (value - grid.low) * cells_per_unit(grid)
     # Written so that NaN lands in cell 0: kernels index with the cell unchecked.
     position = position if position > 0.0 else 0.0
     position = position if position < grid.n_cells else float(grid.n_cells)
-    cell = min(int(position), grid.n_cells - 1)
+    cell = np.int32(min(position, grid.n_cells - 0.5))
     return cell, position - cell
 
 

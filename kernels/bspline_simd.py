@@ -1,10 +1,10 @@
-"""The four live basis functions of `bspline` as one vector, by Horner's rule."""
+"""The functions of `bspline` in vector form, for the CPU."""
 
-from .bspline import POLYNOMIALS
-from .jit import helper
+import numpy as np
+
+from .bspline import POLYNOMIALS, SLOPE_POLYNOMIALS, Grid, locate
+from .jit import Array, helper, kernel
 from .simd import Vector, fma, load, splat
-
-_SLOPES = POLYNOMIALS[1:] * [[1.0], [2.0], [3.0]]
 
 
 @helper
@@ -17,4 +17,22 @@ def basis_vector(t: float) -> Vector:
 @helper
 def slope_vector(t: float) -> Vector:
     at = splat(t)
-    return fma(fma(load(_SLOPES, 8), at, load(_SLOPES, 4)), at, load(_SLOPES, 0))
+    value = fma(load(SLOPE_POLYNOMIALS, 8), at, load(SLOPE_POLYNOMIALS, 4))
+    return fma(value, at, load(SLOPE_POLYNOMIALS, 0))
+
+
+@kernel
+def locate_columns(y: Array, grid: Grid) -> tuple[Array, Array, Array]:
+    """The values, cells and positions of `y`, each transposed to (d, n).
+
+    In a pass of its own this vectorises, and it shortens the dependency chains of the loops
+    that index with the cells.
+    """
+    values = np.empty((y.shape[1], y.shape[0]))
+    cells, positions = np.empty(values.shape, np.int32), np.empty(values.shape)
+    for axis in range(y.shape[1]):
+        for row in range(y.shape[0]):
+            values[axis, row] = y[row, axis]
+        for row in range(y.shape[0]):
+            cells[axis, row], positions[axis, row] = locate(grid, values[axis, row])
+    return values, cells, positions

@@ -7,7 +7,9 @@ take float32 without a copy. Sums are in float64.
 import numpy as np
 
 from .jit import Array, kernel
-from .simd import fma, lane, lane_sums, load, splat, store
+from .simd import fma, lane, lane_sums, load, prefetch, splat, store
+
+_AHEAD = 512  # entries; hardware prefetch loses track of several short rows read in step
 
 
 @kernel
@@ -27,6 +29,7 @@ def project(block: Array, directions: Array) -> Array:
             at3 = min(first + 3, n_directions - 1) * n_features
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
             for k in range(0, whole, 4):
+                prefetch(block, upper * n_features + 2 * k + _AHEAD)
                 a, b = load(block, upper * n_features + k), load(block, lower * n_features + k)
                 w0, w1 = load(directions, at0 + k), load(directions, at1 + k)
                 w2, w3 = load(directions, at2 + k), load(directions, at3 + k)
@@ -62,12 +65,13 @@ def cross_product(block: Array, latents: Array) -> Array:
             b0, b1 = splat(latents[row, i]), splat(latents[row + 1, i])
             b2, b3 = splat(latents[row + 2, i]), splat(latents[row + 3, i])
             for k in range(0, whole, 4):
+                prefetch(block, at + 4 * (n_features + k) + 4 * (j & 2))
                 x0, x1 = load(block, at + k), load(block, at + n_features + k)
                 x2, x3 = load(block, at + 2 * n_features + k), load(block, at + 3 * n_features + k)
                 into = j * n_features + k
-                store(out, into, fma(x3, a3, fma(x2, a2, fma(x1, a1, fma(x0, a0, load(out, into))))))
-                into += n_features
-                store(out, into, fma(x3, b3, fma(x2, b2, fma(x1, b1, fma(x0, b0, load(out, into))))))
+                a, b = load(out, into), load(out, into + n_features)
+                store(out, into, fma(x3, a3, fma(x2, a2, fma(x1, a1, fma(x0, a0, a)))))
+                store(out, into + n_features, fma(x3, b3, fma(x2, b2, fma(x1, b1, fma(x0, b0, b)))))
     for row in range(0 if whole < n_features else whole_rows, n_rows):
         for j in range(n_latents):
             for k in range(whole if row < whole_rows else 0, n_features):
@@ -84,6 +88,8 @@ def residual_energy(block: Array, latents: Array, loadings: Array) -> float:
     for row in range(0, whole_rows, 4):
         at = row * n_features
         for k in range(0, whole, 4):
+            prefetch(block, at + 4 * (n_features + k))
+            prefetch(block, at + 4 * (n_features + k) + 8)
             r0, r1 = load(block, at + k), load(block, at + n_features + k)
             r2, r3 = load(block, at + 2 * n_features + k), load(block, at + 3 * n_features + k)
             for j in range(latents.shape[1]):

@@ -88,6 +88,19 @@ def add_product(typing_context: Any, array: Any, index: Any, left: Any, right: A
 
 
 @intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask for a cache line ahead of its use. An index past the end is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_INDEX] * 3])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def pack(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return _vector(*[types.float64] * 4), lambda _, builder, __, args: _from_lanes(builder, args)
 

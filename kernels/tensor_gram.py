@@ -7,7 +7,7 @@ the index 4 i + k.
 
 import numpy as np
 
-from .bspline import POLYNOMIALS, Grid, cells_per_unit
+from .bspline import POLYNOMIALS, SLOPE_POLYNOMIALS, Grid, cells_per_unit
 from .jit import Array, kernel
 from .simd import add_product, fma, load, splat
 from .tensor_layout import DEGREES, OWN_WIDTH, own_length
@@ -23,7 +23,7 @@ def _product_polynomials() -> Array:
 
 _PRODUCTS = _product_polynomials()
 _VALUES = np.vstack([POLYNOMIALS, np.zeros((3, 4))])
-_SLOPES = np.vstack([POLYNOMIALS[1:] * [[1.0], [2.0], [3.0]], np.zeros((4, 4))])
+_SLOPES = np.vstack([SLOPE_POLYNOMIALS, np.zeros((4, 4))])
 
 
 @kernel

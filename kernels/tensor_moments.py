@@ -2,18 +2,39 @@
 
 import numpy as np
 
-from .bspline import Grid, locate
+from .bspline import Grid
+from .bspline_simd import locate_columns
 from .jit import Array, helper, kernel
 from .simd import Vector, add_product, pack, splat
 from .tensor_layout import DEGREES, OWN_WIDTH, TensorLayout, own_length, own_slot
 
 
 @helper
-def _own_monomials(grid: Grid, value: float, weight: float) -> tuple[int, Vector, Vector]:
-    cell, t = locate(grid, value)
+def _monomials(t: float, weight: float) -> tuple[Vector, Vector]:
     square = t * t
     low = pack(1.0, t, square, square * t) * splat(weight)
-    return own_slot(grid, value, cell) * OWN_WIDTH, low, low * splat(square * square)
+    return low, low * splat(square * square)
+
+
+@kernel
+def _add_lines(moments: Array, places: Array, weights: Array, own: Array) -> None:
+    for row in range(places.size):
+        low, high = _monomials(own[row], weights[row])
+        add_product(moments, places[row], low, splat(1.0))
+        add_product(moments, places[row] + 4, high, splat(1.0))
+
+
+@kernel
+def _add_planes(
+    moments: Array, places: Array, weights: Array, own: Array, parent: Array, step: int
+) -> None:
+    for row in range(places.size):
+        low, high = _monomials(own[row], weights[row])
+        place, power, t = places[row], splat(1.0), splat(parent[row])
+        for degree in range(DEGREES):
+            add_product(moments, place + degree * step, low, power)
+            add_product(moments, place + degree * step + 4, high, power)
+            power = power * t
 
 
 @kernel
@@ -22,42 +43,35 @@ def tensor_moments(
 ) -> Array:
     """Weighted sums of the monomials up to degree 6, in the cell of each row of `y`."""
     parents, n_parents, starts, _ = layout
+    n_rows, step, side = y.shape[0], own_length(grid), grid.n_cells * DEGREES
+    values, cells, positions = locate_columns(y, grid)
     moments = np.zeros(starts[-1])
-    places = np.empty(DEGREES ** max(parents.shape[1] - 1, 0), np.int64)
-    factors = np.empty(places.size)
-    step = own_length(grid)
+    places, factors = np.empty(n_rows, np.int64), np.empty(n_rows)
     for node in range(y.shape[1]):
         last = n_parents[node] - 1
-        for row in range(y.shape[0]):
-            place, low, high = _own_monomials(grid, y[row, node], weights[row])
-            place += starts[2 * node + labels[domain[row], node]]
-            if last < 0:
-                add_product(moments, place, low, splat(1.0))
-                add_product(moments, place + 4, high, splat(1.0))
-                continue
-            cell, t = locate(grid, y[row, parents[node, last]])
-            place += cell * DEGREES * step
-            if last == 0:  # the common case, kept in registers
-                power = splat(1.0)
-                for degree in range(DEGREES):
-                    add_product(moments, place + degree * step, low, power)
-                    add_product(moments, place + degree * step + 4, high, power)
-                    power = power * splat(t)
-                continue
-            places[0], factors[0], count, stride = place, 1.0, 1, step
-            for axis in range(last - 1, -1, -1):
-                stride *= grid.n_cells * DEGREES
-                outer_cell, outer_t = locate(grid, y[row, parents[node, axis]])
-                for k in range(count):
-                    places[k] += outer_cell * DEGREES * stride
-                for k in range(count, count * DEGREES):
-                    places[k] = places[k - count] + stride
-                    factors[k] = factors[k - count] * outer_t
-                count *= DEGREES
-            for k in range(count):
-                place, power = places[k], splat(factors[k])
-                for degree in range(DEGREES):
-                    add_product(moments, place + degree * step, low, power)
-                    add_product(moments, place + degree * step + 4, high, power)
-                    power = power * splat(t)
+        first, second = starts[2 * node], starts[2 * node + 1]
+        for row in range(n_rows):
+            places[row] = second if labels[np.uint32(domain[row]), node] else first
+        for row in range(n_rows):
+            places[row] += own_slot(grid, values[node, row], cells[node, row]) * OWN_WIDTH
+        if last < 0:
+            _add_lines(moments, places, weights, positions[node])
+            continue
+        for axis in range(last + 1):
+            parent_cells, stride = cells[parents[node, axis]], step * side ** (last - axis)
+            for row in range(n_rows):
+                places[row] += parent_cells[row] * DEGREES * stride
+        # One plane of the last parent and the node for each combination of the other degrees.
+        for combination in range(DEGREES**last):
+            offset, rest, source = 0, combination, weights
+            for axis in range(last):
+                degree, rest = rest % DEGREES, rest // DEGREES
+                offset += degree * step * side ** (last - axis)
+                t = positions[parents[node, axis]]
+                for _ in range(degree):
+                    for row in range(n_rows):
+                        factors[row] = source[row] * t[row]
+                    source = factors
+            inner = positions[parents[node, last]]
+            _add_planes(moments[offset:], places, source, positions[node], inner, step)
     return moments
