@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ._compute.workspace import Workspace
+from ._exceptions import ConvergenceWarning, warn
 from ._measurement import Measurement
 from ._progress import steps
 from ._types import Array
@@ -27,7 +28,7 @@ class Method(Protocol):
         """The M-step."""
 
     def change(self, before: Measurement, after: Measurement) -> float:
-        """The quantity that `tol` bounds."""
+        """The quantity that `tol` bounds: infinite if the step diverged."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ def iterate(method: Method, workspace: Workspace, start: Measurement, schedule: 
         updated = method.update(workspace, measurement, sums)
         change = method.change(measurement, updated)
         history.append((change, updated.noise))
+        if not np.isfinite(change):
+            warn(f"The fit diverged in iteration {len(history)}, and stopped.", ConvergenceWarning)
+            return Run(score, measurement, measurement, np.array(history, HISTORY), False)
         if change < schedule.tol:
             break
     return Run(score, measurement, updated, np.array(history, HISTORY), change <= schedule.tol)

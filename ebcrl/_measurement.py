@@ -7,6 +7,8 @@ from scipy import linalg
 
 from ._types import Array
 
+_GRADED = 1e4
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -17,6 +19,9 @@ class Measurement:
 
 def nearest_orthonormal(matrix: Array) -> Array:
     """U V' from the SVD, which solves the orthogonal Procrustes problem."""
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    if singular[0] < _GRADED * singular[-1]:
+        return left @ right
     # Heavy-tailed latents give columns of very unequal norm. Pivoted QR first keeps the
     # small ones accurate.
     basis, triangle, order = linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)

@@ -16,7 +16,7 @@ def _pair(estimate: Any, truth: Any) -> tuple[Array, Array]:
     estimate, truth = finite_array("estimate", estimate), finite_array("truth", truth)
     if estimate.ndim != 2 or estimate.shape != truth.shape:
         raise ValueError(
-            f"estimate and truth must be 2-D with one shape; got {estimate.shape} and {truth.shape}."
+            f"estimate and truth must be 2-D and alike; got {estimate.shape} and {truth.shape}."
         )
     return estimate, truth
 

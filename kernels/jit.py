@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums, without assuming away NaN and infinity.
 _FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _source_digest() -> str:
@@ -31,13 +32,17 @@ def kernel(function: Function) -> Function:
     # numba names cache files after the function and watches only its own source file.
     # With the digest in the name, an edit to a helper elsewhere cannot leave it stale.
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def subkernel(function: Function) -> Function:
+    """A part of a kernel. It compiles faster for having no entry from Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def helper(function: Function) -> Function:
     """Make a plain function callable from CPU kernels, CUDA kernels and Python alike."""
-    return register_jitable(forceinline=True)(function)
+    return register_jitable(forceinline=True, no_cfunc_wrapper=True)(function)

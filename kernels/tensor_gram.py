@@ -5,10 +5,12 @@ applied an axis at a time. On an axis, the product of basis functions i and i + 
 the index 4 i + k.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .bspline import POLYNOMIALS, SLOPE_POLYNOMIALS, Grid, cells_per_unit
-from .jit import Array, kernel
+from .jit import Array, kernel, subkernel
 from .simd import add_product, fma, load, splat
 from .tensor_layout import DEGREES, OWN_WIDTH, own_length
 
@@ -26,9 +28,9 @@ _VALUES = np.vstack([POLYNOMIALS, np.zeros((3, 4))])
 _SLOPES = np.vstack([SLOPE_POLYNOMIALS, np.zeros((4, 4))])
 
 
-@kernel
+@subkernel
 def _contract(
-    moments: Array, grid: Grid, n_parents: int, parent_table: Array, own_table: Array, ends: int
+    moments: Array, grid: Grid, n_parents: int, parent_table: Array, own_table: Array, ends: Any
 ) -> Array:
     """Turn sums of monomials into sums of the tables' polynomials.
 
@@ -74,7 +76,7 @@ def _contract(
     return target
 
 
-@kernel
+@subkernel
 def _bandwidth(active: Array, rank: Array, size: int, n_axes: int) -> int:
     widest = 0
     for position in range(active.size):
@@ -86,7 +88,7 @@ def _bandwidth(active: Array, rank: Array, size: int, n_axes: int) -> int:
     return widest
 
 
-@kernel
+@subkernel
 def _fill_band(products: Array, active: Array, rank: Array, size: int, n_axes: int) -> Array:
     band = np.zeros((active.size, _bandwidth(active, rank, size, n_axes) + 1))
     neighbours = np.empty(DEGREES**n_axes, np.int64)

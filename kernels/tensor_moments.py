@@ -4,7 +4,7 @@ import numpy as np
 
 from .bspline import Grid
 from .bspline_simd import locate_columns
-from .jit import Array, helper, kernel
+from .jit import Array, helper, kernel, subkernel
 from .simd import Vector, add_product, pack, splat
 from .tensor_layout import DEGREES, OWN_WIDTH, TensorLayout, own_length, own_slot
 
@@ -16,7 +16,7 @@ def _monomials(t: float, weight: float) -> tuple[Vector, Vector]:
     return low, low * splat(square * square)
 
 
-@kernel
+@subkernel
 def _add_lines(moments: Array, places: Array, weights: Array, own: Array) -> None:
     for row in range(places.size):
         low, high = _monomials(own[row], weights[row])
@@ -24,7 +24,7 @@ def _add_lines(moments: Array, places: Array, weights: Array, own: Array) -> Non
         add_product(moments, places[row] + 4, high, splat(1.0))
 
 
-@kernel
+@subkernel
 def _add_planes(
     moments: Array, places: Array, weights: Array, own: Array, parent: Array, step: int
 ) -> None:

@@ -4,12 +4,12 @@ import numpy as np
 
 from .bspline import Grid, slope_factor
 from .bspline_simd import basis_vector, locate_columns, slope_vector
-from .jit import Array, kernel
+from .jit import Array, kernel, subkernel
 from .simd import add_product, fma, lane, lane_sums, load, splat, store
 from .tensor_layout import TensorLayout
 
 
-@kernel
+@subkernel
 def _contract_parent(
     coefficients: Array, places: Array, parent: Array, step: int, lines: Array
 ) -> None:
@@ -23,7 +23,7 @@ def _contract_parent(
         store(lines, 4 * row, front + back)
 
 
-@kernel
+@subkernel
 def _own_lines(
     coefficients: Array, places: Array, parents: Array, positions: Array, size: int, lines: Array
 ) -> None:
@@ -52,7 +52,7 @@ def _own_lines(
             add_product(lines, 4 * row, load(part, 4 * row), splat(weight))
 
 
-@kernel
+@subkernel
 def _evaluate_lines(lines: Array, own: Array, scores: Array, slopes: Array) -> None:
     for row in range(own.size):
         line = load(lines, 4 * row)

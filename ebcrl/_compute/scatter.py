@@ -28,7 +28,7 @@ def _gram(block: Array, centre: Array) -> Array:
 
 
 def _triangle(block: Array, centre: Array) -> Array:
-    return np.linalg.qr(block - centre, mode="r")
+    return np.asarray(np.linalg.qr(block - centre, mode="r"))
 
 
 def _signed(directions: Array) -> Array:
@@ -58,5 +58,5 @@ class Scatter:
     def _root(self) -> Array:
         root = np.empty((0, len(self.diagonal)))
         for part in self._rows.map(self._pool, partial(_triangle, centre=self._centre)):
-            root = np.linalg.qr(np.vstack([root, part]), mode="r")
+            root = np.asarray(np.linalg.qr(np.vstack([root, part]), mode="r"))
         return root / np.sqrt(self._rows.n_rows)

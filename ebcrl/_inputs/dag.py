@@ -11,7 +11,9 @@ from .checks import binary_matrix
 def read_dag(dag: Any) -> Array:
     matrix = binary_matrix("dag", dag)
     if matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
-        raise ValueError(f"dag must be square with at least one node, but has shape {matrix.shape}.")
+        raise ValueError(
+            f"dag must be square with at least one node, but has shape {matrix.shape}."
+        )
     try:
         topological_order(matrix)
     except CycleError as error:

@@ -24,7 +24,9 @@ def _matrix(name: str, value: Any) -> Any:
 
 def read_measurements(X: Any) -> Measurements:
     by_domain = isinstance(X, list | tuple) and len(X) > 0 and np.ndim(X[0]) == 2
-    parts = [_matrix(f"X[{k}]", part) for k, part in enumerate(X)] if by_domain else [_matrix("X", X)]
+    parts = (
+        [_matrix(f"X[{k}]", part) for k, part in enumerate(X)] if by_domain else [_matrix("X", X)]
+    )
     for k, part in enumerate(parts):
         if part.shape[1] != parts[0].shape[1]:
             raise ValueError(

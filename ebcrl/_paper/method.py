@@ -19,6 +19,7 @@ from .score import TensorScore, refuse_if_too_large, solve_score, tensor_layout
 
 _MANY_OUTSIDE = 0.05
 _ORTHOGONAL = 1e-6
+_OVERFLOWING = 1e150  # sums of squares past this overflow in the next step
 
 
 class PaperMethod:
@@ -56,10 +57,12 @@ class PaperMethod:
 
     def match_score(self, workspace: Workspace, measurement: Measurement) -> TensorScore:
         moments = workspace.tensor_moments(self._grid, self._layout)
-        return solve_score(moments, self._grid, self._layout, self._ridge)
+        return solve_score(moments, self._grid, self._layout, self._ridge, workspace.pool)
 
     def update(self, workspace: Workspace, measurement: Measurement, sums: Array) -> Measurement:
         problem = self._problem
+        if not sums.max() < _OVERFLOWING:
+            return Measurement(measurement.mixing, np.inf, measurement.projector)
         if problem.known_mixing is not None:
             noise = problem.known_noise or self._noise(workspace, measurement.mixing, sums, None)
             return Measurement(measurement.mixing, noise, measurement.projector)
@@ -70,7 +73,9 @@ class PaperMethod:
         frame, scales = canonicalise(frame, scales, measurement.projector)
         return Measurement(frame * scales, noise, frame)
 
-    def _noise(self, workspace: Workspace, mixing: Array, sums: Array, cross: Array | None) -> float:
+    def _noise(
+        self, workspace: Workspace, mixing: Array, sums: Array, cross: Array | None
+    ) -> float:
         explained, uncertain = sums @ np.einsum("fj,fj->j", mixing, mixing)
         residual = 0.0 if cross is None else self._energy - 2 * np.vdot(mixing, cross) + explained
         if residual * RESOLVABLE < self._energy:  # the difference has lost its digits

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_layout import DEGREES, TensorLayout, own_length
 
 from .._compute.memory import total_memory
+from .._compute.pool import Pool
 from .._compute.workspace import Workspace
 from .._exceptions import TooLargeError
 from .._graph import parents_of
 from .._measurement import Measurement
 from .._types import Array
+
+_NARROW = 64  # past this bandwidth, LAPACK's blocked Cholesky wins
 
 
 def _moment_count(grid: Grid, n_parents: int) -> int:
@@ -31,7 +35,7 @@ def refuse_if_too_large(dag: Array, grid: Grid) -> None:
     n_parents = dag.sum(axis=0).tolist()
     widest = int(np.argmax(n_parents))
     tables = sum(2 * 8 * _moment_count(grid, count) for count in n_parents)
-    needed = 2 * tables + _solver_bytes(grid, n_parents[widest])
+    needed = 2 * tables + 2 * _solver_bytes(grid, n_parents[widest])
     if needed > total_memory() // 2:
         raise TooLargeError(
             f"dag is too dense for method='paper': node {widest} has {n_parents[widest]} parents, "
@@ -72,18 +76,30 @@ class TensorScore:
         )
 
 
-def solve_score(moments: Array, grid: Grid, layout: TensorLayout, ridge: float) -> TensorScore:
+def _solve_wide_band(band: Array, right: Array) -> bool:
+    _, right[:], failed = lapack.dpbsv(band.T, right, lower=1, overwrite_ab=1)
+    return not failed
+
+
+def solve_score(
+    moments: Array, grid: Grid, layout: TensorLayout, ridge: float, pool: Pool
+) -> TensorScore:
     coefficients = np.zeros(layout.coefficient_starts[-1])
-    starts = layout.moment_starts.tolist()
-    for part, n_parents in enumerate(np.repeat(layout.n_parents, 2).tolist()):
+    starts, n_parents = layout.moment_starts.tolist(), layout.n_parents.tolist()
+
+    def solve_part(part: int) -> None:
         own = moments[starts[part] : starts[part + 1]]
-        active, band, right = normal_equations(own, grid, n_parents, ridge)
+        active, band, right = normal_equations(own, grid, n_parents[part // 2], ridge)
         if len(active) == 0:  # no row has this label
-            continue
-        _, solution, failed = lapack.dpbsv(band.T, right, lower=1, overwrite_ab=1, overwrite_b=1)
-        if failed:
+            return
+        solve = solve_band if band.shape[1] <= _NARROW else _solve_wide_band
+        if not solve(band, right):
             raise ValueError(
                 f"ridge={ridge} is too small: the score of node {part // 2} is singular in float64."
             )
-        coefficients[layout.coefficient_starts[part] + active] = solution
+        coefficients[layout.coefficient_starts[part] + active] = right
+
+    # A node's two labels share the threads, so at most two large systems are in memory.
+    for node, count in enumerate(n_parents):
+        list((pool.map if count > 1 else map)(solve_part, [2 * node, 2 * node + 1]))
     return TensorScore(grid, layout, coefficients)

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable --benchmark-only \
+	--benchmark-warmup=on --benchmark-warmup-iterations=3 --benchmark-columns=min,median,rounds
+
+.PHONY: demo test lint asv bench-save bench-check
+
+demo: $(VENV)/.core
+	$(BIN)/ebcrl demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest
+
+# mypy needs the kernels under the name that they install as.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	links=$$(mktemp -d) && ln -s "$(CURDIR)/kernels" "$$links/ebcrl_kernels" && \
+	MYPYPATH="$$links" $(BIN)/mypy -p ebcrl -p ebcrl_kernels; status=$$?; rm -r "$$links"; exit $$status
+
+asv: $(VENV)/.dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --python=same --quick --show-stderr
+
+bench-save: $(VENV)/.dev
+	$(KERNEL_BENCHMARKS) --benchmark-save=baseline
+
+bench-check: $(VENV)/.dev
+	$(KERNEL_BENCHMARKS) --benchmark-compare --benchmark-compare-fail=min:25%
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@ $(VENV)/.core

@@ -1,0 +1,47 @@
+"""The two public data sets that the tests and benchmarks read. See docs/accuracy.md."""
+
+import csv
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+FOLDER = Path(os.environ.get("EBCRL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def _table(path):
+    with open(FOLDER / path, newline="") as file:
+        header, *rows = csv.reader(file)
+    return header, rows
+
+
+def _labels(folder, domains, nodes):
+    targets = {tuple(row[:2]) for row in _table(f"{folder}/targets.csv")[1]}
+    return np.array([[(domain, node) in targets for node in nodes] for domain in domains], int)
+
+
+def sachs(seed=0):
+    """The log-standardised proteins as latents, mixed into 60 features with noise 0.5."""
+    header, rows = _table("sachs/measurements.csv")
+    nodes = header[1:]
+    latents = np.log(np.array([row[1:] for row in rows], float))
+    latents = (latents - latents.mean(axis=0)) / latents.std(axis=0)
+    dag = np.zeros((len(nodes), len(nodes)), int)
+    for parent, child, *_ in _table("sachs/edges.csv")[1]:
+        dag[nodes.index(parent), nodes.index(child)] = 1
+    rng = np.random.default_rng(seed)
+    mixing = np.linalg.qr(rng.standard_normal((60, len(nodes))))[0]
+    X = latents @ mixing.T + np.sqrt(0.5) * rng.standard_normal((len(latents), 60))
+    A = _labels("sachs", [row[0] for row in rows], nodes)
+    return SimpleNamespace(X=X, A=A, dag=dag, latents=latents, mixing=mixing, nodes=nodes)
+
+
+def light_tunnel():
+    nodes = ["red", "green", "blue"]
+    _, rows = _table("light_tunnel/measurements.csv")
+    header, colours = _table("light_tunnel/latents.csv")
+    latents = np.array([[row[header.index(node)] for node in nodes] for row in colours], float)
+    X = np.array([row[1:] for row in rows], float)
+    A = _labels("light_tunnel", [row[0] for row in rows], nodes)
+    return SimpleNamespace(X=X, A=A, dag=np.zeros((3, 3), int), latents=latents, nodes=nodes)

@@ -1,0 +1,33 @@
+import pytest
+from hypothesis import settings
+
+import ebcrl
+from benchmarks import real_data
+
+settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A chain of 3 with a control domain."""
+    return ebcrl.datasets.simulate(
+        ebcrl.graphs.chain(3), n_per_domain=300, n_features=12, kappa=0.1, control=True
+    )
+
+
+def _require(name):
+    if not (real_data.FOLDER / name).exists():
+        pytest.skip(f"set EBCRL_DATA to a folder that holds {name}/")
+
+
+@pytest.fixture(scope="session")
+def sachs():
+    _require("sachs")
+    return real_data.sachs()
+
+
+@pytest.fixture(scope="session")
+def light_tunnel():
+    _require("light_tunnel")
+    return real_data.light_tunnel()

@@ -1,0 +1,64 @@
+"""How the kernels compile and cache. Each test works on its own copy of the package."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+from ebcrl_kernels import jit, products, tensor_moments, tensor_tweedie
+
+PROBE = """
+import numpy as np
+from copied.bspline_simd import Grid, locate_columns as kernel
+print(kernel(np.full((1, 1), 0.6), Grid(0.0, 1.0, 4))[1].item(), len(kernel.stats.cache_misses))
+"""
+
+
+@pytest.fixture
+def copy(tmp_path):
+    source = Path(jit.__file__).parent
+    return shutil.copytree(source, tmp_path / "copied", ignore=shutil.ignore_patterns("__py*"))
+
+
+def cell_and_compilations(copy, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command, env = [sys.executable, "-c", PROBE], inherited | environment
+    return subprocess.check_output(command, cwd=copy.parent, env=env, text=True).split()
+
+
+def test_cache_serves_later_processes_until_a_helper_changes(copy):
+    assert cell_and_compilations(copy) == ["2", "1"]
+    assert cell_and_compilations(copy) == ["2", "0"]
+    helpers = copy / "bspline.py"
+    helpers.write_text(helpers.read_text().replace("return cell, ", "return cell + 1, "))
+    assert cell_and_compilations(copy) == ["3", "1"]
+
+
+def test_kernels_run_where_no_cache_can_be_written(copy):
+    blocked = copy / "__pycache__"
+    blocked.write_text("")  # a file in the way stops root too, which permissions would not
+    assert cell_and_compilations(copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))[0] == "2"
+
+
+X, LINE, PLACES = np.ones((4, 4)), np.ones(64), np.zeros(1, np.int64)
+HOT_LOOPS = {
+    products.project: (X, X),
+    products.cross_product: (X, X),
+    tensor_moments._add_planes: (LINE.copy(), PLACES, LINE, LINE, LINE, 8),
+    tensor_tweedie._contract_parent: (LINE, PLACES, LINE, 4, LINE.copy()),
+}
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize("kernel", HOT_LOOPS, ids=lambda kernel: kernel.__name__)
+def test_hot_loops_use_vector_instructions(kernel):
+    fresh = numba.njit(fastmath=jit._FASTMATH)(getattr(kernel, "py_func", kernel))  # uncached
+    fresh(*HOT_LOOPS[kernel])
+    assert re.search(r"(vfmadd\d+|mul)pd", fresh.inspect_asm(fresh.signatures[0]))
