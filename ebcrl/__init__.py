@@ -3,7 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._exceptions import ConvergenceWarning, DataWarning, EbcrlWarning, TooLargeError
+from ._exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    EbcrlWarning,
+    IdentificationWarning,
+    TooLargeError,
+)
 
 if TYPE_CHECKING:
     from . import datasets, graphs, metrics
@@ -15,6 +21,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "EbcrlWarning",
+    "IdentificationWarning",
     "Result",
     "TooLargeError",
     "datasets",

@@ -18,6 +18,10 @@ class DataWarning(EbcrlWarning):
     """The data do not suit the model or its settings, so the result may be wrong."""
 
 
+class IdentificationWarning(EbcrlWarning):
+    """The experiments do not determine some latents. See `Result.identified`."""
+
+
 class TooLargeError(ValueError, MemoryError):
     """The problem exceeds the memory of this machine or a stated limit."""
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from ._adaptive.method import AdaptiveMethod
 from ._compute.pool import Pool
 from ._compute.survey import survey_rows
 from ._compute.workspace import Workspace
@@ -13,13 +16,15 @@ from ._loop import iterate
 from ._paper.method import PaperMethod
 from ._result import Denoiser, Result
 
+_METHODS = {"adaptive": AdaptiveMethod, "paper": PaperMethod}
+
 
 def fit(
     X: Any,
     A: Any,
     dag: Any,
     *,
-    method: str = "paper",
+    method: str = "adaptive",
     mixing: str = "auto",
     noise: str = "auto",
     known_mixing: Any = None,
@@ -60,7 +65,7 @@ def fit(
 
 
 def solve(problem: Problem, options: Options) -> Result:
-    method, design = PaperMethod(problem, options), problem.design
+    method, design = _METHODS[options.method](problem, options), problem.design
     with Pool(options.n_threads) as pool:
         survey = survey_rows(problem.rows, pool, design.domain, len(design.labels))
         refuse_non_finite(survey)
@@ -68,22 +73,24 @@ def solve(problem: Problem, options: Options) -> Result:
         workspace = Workspace(problem.rows, pool, design.domain, design.labels, problem.weights)
         start = method.start(workspace, survey)
         warn_if_unresolved(survey, start.noise)
-        run = iterate(method, workspace, start, method.schedule)
-        reported, identified = method.finish(workspace, run)
+        run = iterate(method, workspace, start)
+        outcome = method.finish(workspace, run)
     if not run.converged and method.schedule.tol > 0:
         warn(
             f"The fit did not converge in max_iter={len(run.history)} iterations: the last change "
             f"was {run.history['change'][-1]:.2e}, and tol is {method.schedule.tol:.2e}.",
             ConvergenceWarning,
         )
+    outcome.report.give_warnings(problem.names)
     latents, variance = workspace.posterior()
     return Result(
         latents=latents,
         latent_variance=variance,
-        mixing=reported.mixing,
-        noise_variance=reported.noise,
-        identified=identified,
+        mixing=outcome.reported.mixing,
+        noise_variance=outcome.reported.noise,
+        identified=np.array([not obstacle for obstacle in outcome.report.obstacles]),
         converged=run.converged,
         history=run.history,
-        _denoiser=Denoiser(run.measurement, run.score, options.damping, design.labels),
+        _denoiser=Denoiser(outcome.measurement, outcome.score, options.damping, design.labels),
+        _report=outcome.report,
     )

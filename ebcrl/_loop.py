@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
+from ._compute.survey import Survey
 from ._compute.workspace import Workspace
 from ._exceptions import ConvergenceWarning, warn
 from ._measurement import Measurement
 from ._progress import steps
+from ._report import Report
 from ._types import Array
 
 HISTORY = np.dtype([("change", float), ("noise_variance", float)])
@@ -22,6 +24,10 @@ class Score(Protocol):
 class Method(Protocol):
     """The parts in which methods differ."""
 
+    schedule: "Schedule"
+
+    def start(self, workspace: Workspace, survey: Survey) -> Measurement: ...
+
     def match_score(self, workspace: Workspace, measurement: Measurement) -> Score: ...
 
     def update(self, workspace: Workspace, measurement: Measurement, sums: Array) -> Measurement:
@@ -29,6 +35,9 @@ class Method(Protocol):
 
     def change(self, before: Measurement, after: Measurement) -> float:
         """The quantity that `tol` bounds: infinite if the step diverged."""
+
+    def finish(self, workspace: Workspace, run: "Run") -> "Outcome":
+        """Leave the final posterior in the workspace."""
 
 
 @dataclass(frozen=True)
@@ -48,19 +57,24 @@ class Run:
     converged: bool
 
 
-def iterate(method: Method, workspace: Workspace, start: Measurement, schedule: Schedule) -> Run:
-    history = []
-    updated, projector = start, None
+@dataclass(frozen=True)
+class Outcome:
+    score: Score
+    measurement: Measurement  # that the score belongs to
+    reported: Measurement
+    report: Report
+
+
+def iterate(method: Method, workspace: Workspace, start: Measurement) -> Run:
+    history, updated, schedule = [], start, method.schedule
     for _ in steps(schedule.max_iter, "Fitting", schedule.progress):
         measurement = updated
-        if measurement.projector is not projector:
-            projector = measurement.projector
-            workspace.project(projector)
+        workspace.project(measurement.projector)
         score = method.match_score(workspace, measurement)
         sums = score.denoise(workspace, measurement, schedule.damping)
         updated = method.update(workspace, measurement, sums)
         change = method.change(measurement, updated)
-        history.append((change, updated.noise))
+        history.append((change, np.mean(updated.noise)))
         if not np.isfinite(change):
             warn(f"The fit diverged in iteration {len(history)}, and stopped.", ConvergenceWarning)
             return Run(score, measurement, measurement, np.array(history, HISTORY), False)

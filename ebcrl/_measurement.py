@@ -1,4 +1,4 @@
-"""The measurement model, x = mixing @ z + noise."""
+"""The measurement model, x = offset + mixing @ z + noise."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,24 @@ _GRADED = 1e4
 @dataclass(frozen=True)
 class Measurement:
     mixing: Array  # (features, d)
-    noise: float
+    noise: float | Array  # a variance, or one for each feature
     projector: Array  # (features, d): the score is a function of y = x @ projector
+    offset: float | Array = 0.0  # (features,), with offset @ projector = 0
+    correlated_noise: Array | None = None  # in y, if the features' noise is not independent
+
+    @property
+    def latent_noise(self) -> Array:
+        """(d, d): the covariance of the noise in y."""
+        if self.correlated_noise is not None:
+            return self.correlated_noise
+        return np.ascontiguousarray((self.projector.T * self.noise) @ self.projector)
+
+
+def least_squares_projector(mixing: Array, noise: float | Array) -> Array:
+    """The projector that gives the best linear unbiased estimate of z."""
+    deviations = np.sqrt(noise)
+    basis, triangle = np.linalg.qr((mixing.T / deviations).T)
+    return (np.linalg.solve(triangle, basis.T) / deviations).T
 
 
 def nearest_orthonormal(matrix: Array) -> Array:

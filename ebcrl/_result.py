@@ -59,6 +59,7 @@ class Result:
     converged: bool
     history: Array
     _denoiser: Denoiser
+    _report: Any
 
     @property
     def n_iter(self) -> int:

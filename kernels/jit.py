@@ -27,15 +27,24 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
+def _compiled(function: Function, **options: Any) -> Function:
     # numba names cache files after the function and watches only its own source file.
     # With the digest in the name, an edit to a helper elsewhere cannot leave it stale.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, release the GIL, and cache on disk where a folder is writable."""
+    return _compiled(function)
+
+
+def flat_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so is spared the counting of references."""
+    return _compiled(function, _nrt=False)
 
 
 def subkernel(function: Function) -> Function:
@@ -45,4 +54,4 @@ def subkernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Make a plain function callable from CPU kernels, CUDA kernels and Python alike."""
-    return register_jitable(forceinline=True, no_cfunc_wrapper=True)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)

@@ -1,4 +1,6 @@
-"""Products with one block of X, by whichever routine is fastest for its shape."""
+"""Statistics of one block of X, dense or sparse, by whichever routine is fastest for it."""
+
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +11,69 @@ from .._types import Array
 _THIN = 12  # above this many latents BLAS wins
 
 
-def project(block: Array, directions: Array) -> Array:
-    if len(directions) <= _THIN:
+def _for_kernel(block: Any, width: int) -> bool:
+    return isinstance(block, np.ndarray) and width <= _THIN
+
+
+def dense(block: Any) -> Array:
+    return block if isinstance(block, np.ndarray) else block.toarray()
+
+
+def project(block: Any, directions: Array) -> Array:
+    if _for_kernel(block, len(directions)):
         return products.project(block, directions)
     return block @ directions.T
 
 
-def cross_product(block: Array, latents: Array) -> Array:
-    if latents.shape[1] <= _THIN:
+def cross_product(block: Any, latents: Array) -> Array:
+    if _for_kernel(block, latents.shape[1]):
         return products.cross_product(block, latents)
-    return latents.T @ block
+    return np.ascontiguousarray(latents.T @ block)
 
 
-def residual_energy(block: Array, latents: Array, loadings: Array) -> float:
-    if len(loadings) <= _THIN:
+def residual_energy(block: Any, latents: Array, loadings: Array) -> float:
+    if _for_kernel(block, len(loadings)):
         return products.residual_energy(block, latents, loadings)
-    residual = block - latents @ loadings
-    return float(np.vdot(residual, residual))
+    return sum(
+        float(((dense(block[rows]) - latents[rows] @ loadings) ** 2).sum())
+        for rows in _strips(block)
+    )
+
+
+def _strips(block: Any) -> list[slice]:
+    """Rows few enough to hold densely in float64."""
+    step = max(2**21 // block.shape[1], 1)
+    return [slice(start, start + step) for start in range(0, block.shape[0], step)]
+
+
+def gram(block: Any, centre: Array) -> Array:
+    total = np.zeros((len(centre), len(centre)))
+    for rows in _strips(block):
+        centred = dense(block[rows]) - centre
+        total += centred.T @ centred
+    return total
+
+
+def squares(block: Any, centre: Array) -> Array:
+    if isinstance(block, np.ndarray):
+        centred = block - centre
+        return np.einsum("if,if->f", centred, centred)
+    stored = np.bincount(block.indices, minlength=len(centre))
+    deviations = (block.data - centre[block.indices]) ** 2
+    return (
+        np.bincount(block.indices, deviations, len(centre)) + (block.shape[0] - stored) * centre**2
+    )
+
+
+def gram_product(block: Any, centre: Array, directions: Array) -> Array:
+    """`directions @ gram(block, centre)`"""
+    y = project(block, directions) - directions @ centre
+    return cross_product(block, y) - np.outer(y.sum(axis=0), centre)
+
+
+def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array) -> Array:
+    total = np.zeros(len(centre))
+    for rows in _strips(block):
+        centred = dense(block[rows]) - centre
+        total += ((centred - centred @ projector @ mixing.T) ** 2).sum(axis=0)
+    return total

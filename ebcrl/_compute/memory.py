@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from .._exceptions import TooLargeError
+
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED = 16 * 2**30  # where the system does not say
 
@@ -19,3 +21,11 @@ def total_memory() -> int:
         except (OSError, ValueError):  # no such limit, or "max"
             continue
     return total
+
+
+def require_memory(needed: int, what: str, remedy: str) -> None:
+    if needed > total_memory() // 2:
+        raise TooLargeError(
+            f"{what} needs about {min(needed, 10**30) / 1e9:.3g} GB, over half of the "
+            f"{total_memory() / 1e9:.3g} GB of memory. {remedy}"
+        )

@@ -1,18 +1,24 @@
-"""The principal axes of X."""
+"""The principal axes of X, from its second moment or, for wide data, from products with it."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from . import blocks
 from .pool import Pool
 from .rows import Rows
 
 # Forming X'X squares the data's range. Past this ratio of total to residual variance, too few
 # digits of the residual are left, and the rows are factored by QR instead.
 RESOLVABLE = 1e7
+WIDE = 1500  # features; past this, no features-by-features matrix is formed
+_EXTRA_DIRECTIONS = 4
+_KRYLOV_STEPS = 12
+_KRYLOV_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,15 +26,11 @@ class Axes:
     variances: Array  # (k,), falling
     directions: Array  # (features, k), orthonormal
     residual: Array  # (features,): the variance that they leave in each feature
+    following: float  # the variance of the next axis
 
 
-def _gram(block: Array, centre: Array) -> Array:
-    centred = block - centre
-    return centred.T @ centred
-
-
-def _triangle(block: Array, centre: Array) -> Array:
-    return np.asarray(np.linalg.qr(block - centre, mode="r"))
+def _triangle(block: Any, centre: Array) -> Array:
+    return np.asarray(np.linalg.qr(blocks.dense(block) - centre, mode="r"))
 
 
 def _signed(directions: Array) -> Array:
@@ -37,26 +39,118 @@ def _signed(directions: Array) -> Array:
 
 
 class Scatter:
-    """The second moment of the rows about `centre`."""
+    """The second moment of the rows about `centre`. It reads X only when first asked.
 
-    def __init__(self, rows: Rows, pool: Pool, centre: Array) -> None:
-        self._rows, self._pool, self._centre = rows, pool, centre
-        self.matrix = rows.add_up(pool, partial(_gram, centre=centre)) / rows.n_rows
-        self.diagonal = np.diag(self.matrix)
+    The rows of `hints` span directions likely to lead, and speed up wide data.
+    """
 
-    def leading(self, count: int) -> Axes:
-        size = len(self.diagonal)
-        variances, directions = linalg.eigh(self.matrix, subset_by_index=(size - count, size - 1))
-        variances, directions = variances[::-1], directions[:, ::-1]
-        residual = self.diagonal - directions**2 @ variances
-        if count < size and residual.sum() * RESOLVABLE < self.diagonal.sum():
-            _, singular, rotation = linalg.svd(self._root(), full_matrices=False)
-            variances, directions = singular[:count] ** 2, rotation[:count].T
-            residual = singular[count:] ** 2 @ rotation[count:] ** 2
-        return Axes(variances, _signed(directions), np.maximum(residual, 0.0))
+    def __init__(self, rows: Rows, pool: Pool, centre: Array, hints: Array) -> None:
+        self._rows, self._pool, self.centre = rows, pool, centre
+        self.is_formed = rows.n_features <= WIDE
+        self._guess = hints.T
+        self._last: tuple[Any, ...] = (None, None, None)
 
+    def _mean(self, statistic: Any, **arguments: Array) -> Array:
+        task = partial(statistic, centre=self.centre, **arguments)
+        return self._rows.add_up(self._pool, task) / self._rows.n_rows
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self._mean(blocks.gram)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.diag(self.matrix) if self.is_formed else self._mean(blocks.squares)
+
+    @cached_property
     def _root(self) -> Array:
-        root = np.empty((0, len(self.diagonal)))
-        for part in self._rows.map(self._pool, partial(_triangle, centre=self._centre)):
+        root = np.empty((0, self._rows.n_features))
+        for part in self._rows.map(self._pool, partial(_triangle, centre=self.centre)):
             root = np.asarray(np.linalg.qr(np.vstack([root, part]), mode="r"))
         return root / np.sqrt(self._rows.n_rows)
+
+    def _times(self, columns: Array) -> Array:
+        if self.is_formed:
+            return self.matrix @ columns
+        return self._mean(blocks.gram_product, directions=np.ascontiguousarray(columns.T)).T
+
+    def leading(self, count: int, noise: Any = None) -> Axes:
+        """The axes of X, with each feature divided by the root of its `noise` if that is given."""
+        if self._last[0] != count or self._last[1] is not noise:
+            self._last = (count, noise, self._leading(count, noise))
+        return self._last[2]
+
+    def _leading(self, count: int, noise: Array | None) -> Axes:
+        size = self._rows.n_features
+        unit = np.ones(size) if noise is None else 1 / np.sqrt(noise)
+        diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
+        if self.is_formed:
+            scaled = self.matrix * unit * unit[:, None]
+            values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
+            values, vectors = values[::-1], vectors[:, ::-1]
+        else:
+            values, vectors = self._krylov(count, unit)
+        residual = diagonal - vectors[:, :count] ** 2 @ values[:count]
+        if count < size and residual.sum() * RESOLVABLE < diagonal.sum():
+            if self.is_formed:
+                _, singular, rotation = linalg.svd(self._root * unit, full_matrices=False)
+                values, vectors = singular**2, rotation.T
+                residual = vectors[:, count:] ** 2 @ values[count:]
+            else:
+                frame = vectors[:, :count]
+                residual = self._streamed_residual(frame / unit[:, None], frame * unit[:, None])
+                residual *= unit**2
+        following = float(values[count]) if count < len(values) else 0.0
+        return Axes(values[:count], _signed(vectors[:, :count]), np.maximum(residual, 0), following)
+
+    def _krylov(self, count: int, unit: Array) -> tuple[Array, Array]:
+        """Block Lanczos with full orthogonalisation: one pass over X a step."""
+        width, scale = count + _EXTRA_DIRECTIONS, unit[:, None]
+        block = np.random.default_rng(0).standard_normal((len(unit), width))
+        hints = linalg.svd(self._guess * scale, full_matrices=False)[0][:, : count + 1]
+        block[:, : hints.shape[1]] = hints
+        basis = images = np.empty((len(unit), 0))
+        for _ in range(_KRYLOV_STEPS):
+            for _ in range(2):  # once is not enough in floating point
+                block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+            image = self._times(block * scale) * scale
+            basis, images = np.hstack([basis, block]), np.hstack([images, image])
+            values, weights = np.linalg.eigh(basis.T @ images)
+            values, weights = values[::-1][:width], weights[:, ::-1][:, :width]
+            vectors = basis @ weights
+            block = images @ weights - vectors * values
+            # Errors count beside the noise, and a dominant axis must be the more exact for it.
+            allowed = _KRYLOV_TOLERANCE * np.sqrt(np.abs(values * values[-1])) + 1e-14 * values[0]
+            if (np.linalg.norm(block, axis=0) < allowed)[:count].all():
+                break
+            if basis.shape[1] + width > len(unit):
+                break
+        self._guess = vectors[:, : count + 1] / scale
+        return values, vectors
+
+    def _streamed_residual(self, mixing: Array, projector: Array) -> Array:
+        return self._mean(blocks.residual_squares, mixing=mixing, projector=projector)
+
+    def residual(self, mixing: Array, projector: Array) -> Array:
+        """The variance of each feature of `x - mixing @ projector' x`."""
+        product = self._times(projector)
+        explained = 2 * product - mixing @ (projector.T @ product)
+        residual = self.diagonal - (mixing * explained).sum(axis=1)
+        if residual.sum() * RESOLVABLE > self.diagonal.sum():
+            return np.maximum(residual, 0)
+        if self.is_formed:
+            return ((self._root - self._root @ projector @ mixing.T) ** 2).sum(axis=0)
+        return self._streamed_residual(mixing, projector)
+
+    def unique_variances(self) -> Array | None:
+        """What the other features leave of each one, if that can be computed."""
+        n_rows, size = self._rows.n_rows, self._rows.n_features
+        if not self.is_formed or n_rows < 2 * size:
+            return None
+        factor, failed = linalg.lapack.dpotrf(self.matrix)
+        if failed or np.min(np.diag(factor) ** 2 / self.diagonal) * RESOLVABLE < 1:
+            factor = self._root
+        if np.min(np.diag(factor) ** 2 / self.diagonal) < 1e-28:
+            return None
+        inverse = linalg.solve_triangular(factor, np.eye(size))
+        return n_rows / (n_rows - size) / (inverse**2).sum(axis=1)

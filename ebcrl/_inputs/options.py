@@ -26,9 +26,9 @@ class Options:
     random_state: Any
 
     def __post_init__(self) -> None:
-        checks.choice("method", self.method, ("paper",))
-        checks.choice("mixing", self.mixing, ("auto", "orthogonal"))
-        checks.choice("noise", self.noise, ("auto", "isotropic"))
+        checks.choice("method", self.method, ("adaptive", "paper"))
+        checks.choice("mixing", self.mixing, ("auto", "orthogonal", "general"))
+        checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
         checks.choice("device", self.device, ("cpu",))
         self.damping = checks.number("damping", self.damping, 0, 1)
         self._check_if_given("n_knots", checks.integer, 2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._compute.rows import Rows
+from .._names import Names
 from .._types import Array
 from . import checks
 from .dag import read_dag
@@ -20,8 +21,9 @@ class Problem:
     dag: Array  # (d, d) of bool
     weights: Array  # (n,)
     known_mixing: Array | None
-    known_noise: float | None
+    known_noise: float | Array | None
     init: str | Array | None
+    names: Names
 
     @property
     def n_nodes(self) -> int:
@@ -36,6 +38,15 @@ def _mixing_matrix(name: str, value: Any, shape: tuple[int, int]) -> Array:
     if not norms.all() or np.linalg.matrix_rank(matrix / norms) < shape[1]:
         raise ValueError(f"{name} must have full column rank, but its columns are dependent.")
     return matrix
+
+
+def _noise_variance(value: Any, n_features: int) -> float | Array:
+    variance = checks.finite_array("known_noise", value)
+    if variance.shape not in ((), (n_features,)) or not (variance > 0).all():
+        raise ValueError(
+            f"known_noise must be a positive variance, or one for each of the {n_features} features."
+        )
+    return variance if variance.ndim else float(variance)
 
 
 def build_problem(
@@ -59,10 +70,15 @@ def build_problem(
         if init is not None:
             raise ValueError("init cannot be given beside known_mixing, which is held fixed.")
     if known_noise is not None:
-        known_noise = checks.positive("known_noise", known_noise)
+        known_noise = _noise_variance(known_noise, rows.n_features)
     if isinstance(init, str):
-        checks.choice("init", init, ("pca",))
+        checks.choice("init", init, ("pca", "invariance"))
     elif init is not None:
         init = _mixing_matrix("init", init, shape)
     row_weights = read_weights(weights, design)
-    return Problem(rows, design, graph, row_weights, known_mixing, known_noise, init)
+    return Problem(rows, design, graph, row_weights, known_mixing, known_noise, init, Names())
+
+
+def is_orthogonal(mixing: Array) -> bool:
+    unit = mixing / np.linalg.norm(mixing, axis=0)
+    return bool(np.abs(unit.T @ unit - np.eye(unit.shape[1])).max() < 1e-6)

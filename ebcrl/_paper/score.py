@@ -10,12 +10,12 @@ from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_layout import DEGREES, TensorLayout, own_length
 
-from .._compute.memory import total_memory
+from .._compute.memory import require_memory
 from .._compute.pool import Pool
 from .._compute.workspace import Workspace
-from .._exceptions import TooLargeError
 from .._graph import parents_of
 from .._measurement import Measurement
+from .._names import Names
 from .._types import Array
 
 _NARROW = 64  # past this bandwidth, LAPACK's blocked Cholesky wins
@@ -31,19 +31,18 @@ def _solver_bytes(grid: Grid, n_parents: int) -> int:
     return 8 * (size ** (n_parents + 1) * (bandwidth + 1) + 2 * (4 * size) ** (n_parents + 1))
 
 
-def refuse_if_too_large(dag: Array, grid: Grid) -> None:
+def refuse_if_too_large(dag: Array, grid: Grid, names: Names) -> None:
     n_parents = dag.sum(axis=0).tolist()
     widest = int(np.argmax(n_parents))
     tables = sum(2 * 8 * _moment_count(grid, count) for count in n_parents)
     needed = 2 * tables + 2 * _solver_bytes(grid, n_parents[widest])
-    if needed > total_memory() // 2:
-        raise TooLargeError(
-            f"dag is too dense for method='paper': node {widest} has {n_parents[widest]} parents, "
-            f"so its spline has {grid.n_cells + 3}^{n_parents[widest] + 1} coefficients and needs "
-            f"about {min(needed, 10**30) / 1e9:.3g} GB, over half of the "
-            f"{total_memory() / 1e9:.3g} GB of memory. Lower n_knots, give the node fewer "
-            "parents, or use method='adaptive'."
-        )
+    require_memory(
+        needed,
+        f"dag is too dense for method='paper': {names.node(widest)} has "
+        f"{n_parents[widest]} parents, so its spline of {grid.n_cells + 3}^{n_parents[widest] + 1} "
+        "coefficients",
+        "Lower n_knots, give the node fewer parents, or use method='adaptive'.",
+    )
 
 
 def tensor_layout(dag: Array, grid: Grid) -> TensorLayout:
@@ -76,14 +75,33 @@ class TensorScore:
         )
 
 
+@dataclass(frozen=True)
+class CoupledTensorScore(TensorScore):
+    """For `mixing = O L` with L symmetric: the score is of `y = O' x`, and L mixes its entries."""
+
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        """Returns (2, d, d): the sums over rows of `mean mean'` and of the covariance."""
+        unmixing, noise = (
+            np.linalg.inv(measurement.projector.T @ measurement.mixing),
+            measurement.noise,
+        )
+        outer, jacobian = workspace.coupled_tweedie(
+            self.grid, self.layout, self.coefficients, unmixing, noise, damping
+        )
+        # An estimated Jacobian need be neither symmetric nor give a definite covariance.
+        values, axes = np.linalg.eigh(noise**2 * (jacobian + jacobian.T) / 2)
+        root = unmixing @ axes * np.sqrt(np.maximum(values + noise * workspace.rows.n_rows, 0))
+        return np.array([outer, root @ root.T])
+
+
 def _solve_wide_band(band: Array, right: Array) -> bool:
     _, right[:], failed = lapack.dpbsv(band.T, right, lower=1, overwrite_ab=1)
     return not failed
 
 
-def solve_score(
+def solve_coefficients(
     moments: Array, grid: Grid, layout: TensorLayout, ridge: float, pool: Pool
-) -> TensorScore:
+) -> Array:
     coefficients = np.zeros(layout.coefficient_starts[-1])
     starts, n_parents = layout.moment_starts.tolist(), layout.n_parents.tolist()
 
@@ -102,4 +120,4 @@ def solve_score(
     # A node's two labels share the threads, so at most two large systems are in memory.
     for node, count in enumerate(n_parents):
         list((pool.map if count > 1 else map)(solve_part, [2 * node, 2 * node + 1]))
-    return TensorScore(grid, layout, coefficients)
+    return coefficients

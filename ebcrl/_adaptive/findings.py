@@ -1,0 +1,71 @@
+"""What the adaptive method chose and found, in words."""
+
+import numpy as np
+
+from .._inputs.problem import Problem
+from .._invariance.evidence import Evidence
+from .._report import DomainCheck, Report
+from .start import Start
+
+_MOST_NOTES = 3
+_SOURCES = {
+    "covariance": "the leading directions of X, refined by the M-step",
+    "shifts": "the domains' mean shifts, since the noise is correlated across features",
+    "known": "known",
+}
+
+
+def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCheck:
+    name, conditions = problem.names.node, evidence.conditions
+    sizes, breached = (values[:, domain] for values in evidence.departures)
+    notes = [f"{name(j)} changes, but no target is upstream" for j in np.flatnonzero(breached)]
+    stray = np.triu(evidence.stray_correlations[..., domain])
+    for j, k in sorted(np.argwhere(stray).tolist(), key=lambda pair: -abs(stray[tuple(pair)])):
+        soft = conditions.is_cut[conditions.claim[j, k, domain]]
+        if (
+            soft
+            or conditions.mean_group[[j, k], domain].tolist()
+            == conditions.mean_group[[j, k], 0].tolist()
+        ):
+            cause = "a soft intervention or a wrong edge" if soft else "a missing edge"
+            notes.append(f"{name(j)} and {name(k)} correlate ({stray[j, k]:+.2f}): {cause}")
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more"]
+    return DomainCheck(
+        problem.names.domain(conditions.labels[domain]),
+        int(evidence.misfit.moments.counts[domain]),
+        float(sizes.max()),
+        not breached.any(),
+        notes,
+    )
+
+
+def describe(problem: Problem, start: Start, evidence: Evidence) -> Report:
+    subspace, unmixing, name = start.subspace, start.unmixing, problem.names.node
+    mixing = "known"
+    if unmixing is not None:
+        mixing = f"{'orthogonal' if unmixing.orthogonal else 'general'} ({unmixing.reason})"
+    noise = f"{'diagonal' if np.ndim(subspace.noise) else 'isotropic'} ({subspace.noise_reason})"
+    checks = [_domain_check(problem, evidence, k) for k in range(len(problem.design.labels))]
+    doubts = list(subspace.doubts)
+    if "reject it, but" in subspace.noise_reason:
+        doubts.append(
+            "The features differ in their noise, which is fitted as equal. Pass known_noise."
+        )
+    if broken := [check.name for check in checks if not check.holds]:
+        doubts.append(
+            f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "
+            "A target or an edge may be wrong; see summary()."
+        )
+    edges = evidence.missing_edges
+    return Report(
+        choices={"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]},
+        obstacles=[""] * problem.n_nodes if unmixing is None else unmixing.obstacles,
+        domains=checks,
+        notes=[
+            f"{name(j)} correlates with {name(k)} beyond its parents ({edges[k, j]:+.2f}): "
+            "an edge may be missing."
+            for k, j in np.argwhere(edges)[:10]
+        ],
+        doubts=doubts,
+    )

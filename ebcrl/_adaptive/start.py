@@ -1,0 +1,82 @@
+"""The invariance start: a measurement model whose column j is node j."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._compute.scatter import Scatter
+from .._compute.survey import Survey
+from .._compute.workspace import Workspace
+from .._inputs.problem import Problem
+from .._invariance.conditions import Conditions
+from .._invariance.unmixing import Unmixing, UnmixingProblem, conventional_signs
+from .._measurement import Measurement
+from .._moments import Moments
+from .._types import Array
+from .correlated import correlated_noise
+from .subspace import Subspace, SubspaceFinder
+
+
+@dataclass(frozen=True)
+class Start:
+    measurement: Measurement
+    subspace: Subspace
+    unmixing: Unmixing | None  # None if the mixing is known
+
+
+def domain_moments(workspace: Workspace, survey: Survey, measurement: Measurement) -> Moments:
+    """The moments of the workspace's y, which must be this measurement's projection."""
+    counts = workspace.counts.astype(float)
+    means = survey.domain_sums @ measurement.projector / counts[:, None]
+    scatter = workspace.domain_scatter(means)
+    covariances = scatter / np.maximum(counts - 1, 1)[:, None, None]
+    return Moments(counts, means, covariances, measurement.latent_noise)
+
+
+def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:
+    """The intercept takes the part of the mean that no latent could."""
+    return Measurement(mixing, noise, projector, mean - mixing @ (mean @ projector))
+
+
+def invariance_start(
+    problem: Problem,
+    workspace: Workspace,
+    survey: Survey,
+    conditions: Conditions,
+    models: tuple[str, str],
+    seed: int,
+) -> Start:
+    """Also leaves the workspace projected. `models` names the mixing's and the noise's."""
+    mean = survey.domain_sums.sum(axis=0) / problem.rows.n_rows
+    scatter = Scatter(problem.rows, workspace.pool, mean, hints=survey.domain_sums)
+    subspace = SubspaceFinder(problem, scatter, survey).find(models[1])
+    white = with_offset(subspace.mixing, subspace.noise, subspace.projector, mean)
+    if subspace.source == "shifts":
+        white = replace(white, correlated_noise=np.eye(problem.n_nodes))
+    workspace.project(white.projector)
+    if problem.known_mixing is not None:
+        return Start(white, subspace, None)
+    moments = domain_moments(workspace, survey, white)
+    own_start = None
+    if isinstance(problem.init, np.ndarray):
+        own_start = np.linalg.pinv(white.projector.T @ problem.init)
+    elif problem.init == "pca":
+        own_start = np.eye(problem.n_nodes)
+    # Triangular, so that a heavy-tailed leading axis stays out of the later coordinates.
+    to_orthonormal = np.asarray(np.linalg.qr(white.mixing, mode="r"))
+    unmixing = UnmixingProblem(
+        conditions, moments, to_orthonormal, *workspace.sample(), own_start, seed
+    ).solve(models[0])
+    mixing = np.linalg.solve(unmixing.matrix.T, white.mixing.T).T
+    loadings = (mixing.T / np.sqrt(white.noise)).T
+    scales = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
+    scales *= np.linalg.norm(mixing, axis=0)
+    matrix = unmixing.matrix * scales[:, None]
+    measurement = Measurement(
+        mixing / scales, white.noise, white.projector @ matrix.T, white.offset
+    )
+    if subspace.source == "shifts":
+        noise = correlated_noise(conditions, moments.mapped(matrix))
+        measurement = replace(measurement, correlated_noise=noise)
+    workspace.reproject(matrix, measurement.projector)
+    return Start(measurement, subspace, unmixing)

@@ -1,0 +1,74 @@
+"""The additive kernels on one block of rows, in pieces that stay in the cache."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ebcrl_kernels import additive
+from ebcrl_kernels.blanket import FOLDS, TARGET, Blanket, Terms, is_drawn
+
+from .._types import Array
+
+_PIECE_TERMS = 2**13  # rows times terms, at 64 bytes each
+
+NodeModel = tuple[Terms, Array, Array]  # with each domain's choice among the coefficient lines
+
+
+def _pieces(
+    y: Array, domain: Array, blanket: Blanket, terms: Terms
+) -> Iterator[tuple[slice, Array, Array, Array]]:
+    n_terms = len(terms.terms)
+    step = max(_PIECE_TERMS // max(n_terms, 1), 1)
+    columns = np.empty((len(terms.columns), step, 2))
+    places, bases = np.empty((step, n_terms), np.int64), np.empty(8 * step * n_terms)
+    for start in range(0, len(y), step):
+        rows = slice(start, start + step)
+        additive.expand_terms(y[rows], domain[rows], blanket, terms, columns, places, bases)
+        yield rows, columns, places, bases
+
+
+class GramTask(NamedTuple):
+    terms: Terms
+    size: int  # coefficients
+    reaches: Array  # see `add_gram`
+    shares: Array  # (domains,): how much of each domain to use
+
+
+def gram(
+    y: Array, domain: Array, weights: Array, first_row: int, blanket: Blanket, task: GramTask
+) -> Array:
+    terms, size, reaches, shares = task
+    drawn = np.flatnonzero(is_drawn(first_row + np.arange(len(y)), shares[domain]))
+    slot = blanket.labels[domain[drawn], terms.node] * FOLDS + ((first_row + drawn) % FOLDS).astype(
+        np.uint8
+    )
+    order = np.argsort(slot, kind="stable")  # keeps one matrix in the cache at a time
+    y, domain, weights = (np.take(array, drawn[order], axis=0) for array in (y, domain, weights))
+    sums, slot = np.zeros((2, FOLDS, size + 1, size)), slot[order]
+    for rows, columns, places, bases in _pieces(y, domain, blanket, terms):
+        additive.add_gram(columns[TARGET], places, bases, slot[rows], weights[rows], reaches, sums)
+    return sums
+
+
+def tweedie(
+    y: Array,
+    domain: Array,
+    mean: Array,
+    variance: Array,
+    blanket: Blanket,
+    models: list[NodeModel],
+    damping: float,
+) -> None:
+    for terms, choice, coefficients in models:
+        node = terms.node
+        for rows, *expansion in _pieces(y, domain, blanket, terms):
+            per_row = (y[rows], domain[rows], mean[rows], variance[rows])
+            model = (node, choice, coefficients, blanket.noise[node, node], damping)
+            additive.additive_tweedie(*per_row, *expansion, *model)
+
+
+def column_values(y: Array, domain: Array, blanket: Blanket, kind: int, node: int) -> Array:
+    terms = Terms(node, np.array([[kind, node]], np.int64), np.empty((0, 4), np.int64), 0 * y[0])
+    pieces = _pieces(y, domain, blanket, terms)
+    return np.concatenate([columns[0, : len(y[rows]), 0].copy() for rows, columns, _, _ in pieces])

@@ -1,0 +1,1 @@
+"""Which direction of the subspace is which node, from what experiments leave unchanged."""

@@ -1,0 +1,177 @@
+"""The choice between orthogonal and general mixing, and the unmixing that results."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from .._compute.memory import require_memory
+from .._moments import Moments, chi_square_limit
+from .._types import Array
+from . import identification, starts
+from .conditions import Conditions
+from .descent import Family, Rotations, Unmixings
+from .evidence import Evidence, tail_inflation
+from .misfit import Misfit
+from .search import Solution, best_solution
+
+
+@dataclass(frozen=True)
+class Unmixing:
+    matrix: Array  # applied to the white coordinates
+    family: Family
+    reason: str
+    obstacles: list[str]  # for each node, why it is not identified, or ""
+
+    @property
+    def orthogonal(self) -> bool:
+        return isinstance(self.family, Rotations)
+
+
+def refuse_if_too_large(n_nodes: int, n_domains: int) -> None:
+    require_memory(
+        8 * (5 * n_nodes**4 + 3 * n_nodes**3 * n_domains),
+        f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: finding the mixing",
+        "Use fewer nodes or domains, or pass known_mixing.",
+    )
+
+
+def weigh_evidence(
+    conditions: Conditions, moments: Moments, sample: Array, domain: Array
+) -> Evidence:
+    inflation = tail_inflation(sample, domain, len(moments.counts))
+    return Evidence(Misfit(conditions, moments), inflation)
+
+
+@dataclass(frozen=True)
+class UnmixingProblem:
+    conditions: Conditions
+    white: Moments  # in coordinates of the subspace where the noise is white
+    to_orthonormal: Array  # takes those to coordinates that are orthonormal in the units of X
+    sample: Array  # rows in the white coordinates
+    sample_domain: Array
+    start: Array | None  # the user's own
+    seed: int
+
+    def solve(self, mixing: str) -> Unmixing:
+        if mixing == "general":
+            return self._general_result(*self._general([]), "as asked")
+        solution, evidence = self._orthogonal(self.start)
+        if mixing == "orthogonal":
+            return self._orthogonal_result(solution, evidence, "as asked")
+        rejected = False
+        if _leaves_room(evidence):
+            white = solution.unmixing @ self.to_orthonormal
+            general, support = self._general([white / np.linalg.norm(white, axis=1, keepdims=True)])
+            if _rejects_orthogonal(evidence, support) and self.start is None:
+                # The wider search may have found what the first one missed.
+                retried = self._orthogonal(general.unmixing)
+                if retried[0].cost < solution.cost - 1:
+                    solution, evidence = retried
+            blocked = any(identification.general_obstacles(support))
+            rejected = _rejects_orthogonal(evidence, support)
+            if rejected and (
+                not blocked or (general.misfit.invariance_holds and support.cut_seen.any())
+            ):
+                return self._general_result(general, support, "the data reject orthogonal mixing")
+        # Without cuts, a shear along the graph meets every condition and shows only as an extra edge.
+        untested = evidence.cuts_absent
+        if rejected or (untested and evidence.lacks_many_edges):
+            reason = "the data reject it, but the experiments do not identify general mixing"
+            return self._orthogonal_result(
+                solution, evidence, reason, identification.NOT_ORTHOGONAL
+            )
+        reason = "the data do not reject it" + ", a weak test without hard interventions" * bool(
+            untested
+        )
+        return self._orthogonal_result(solution, evidence, reason)
+
+    def _evidence(self, solution: Solution, matrix: Array) -> Evidence:
+        n_domains = len(self.white.counts)
+        inflation = tail_inflation(self.sample @ matrix.T, self.sample_domain, n_domains)
+        return Evidence(solution.misfit, inflation)
+
+    def _orthogonal(self, start: Array | None) -> tuple[Solution, Evidence]:
+        base = self.white.mapped(self.to_orthonormal)
+        candidates: Iterable[Array] = starts.rotations(self.conditions, base, self.seed)
+        if start is not None:
+            left, _, right = np.linalg.svd(start @ np.linalg.inv(self.to_orthonormal))
+            candidates = [left @ right]
+        solution = best_solution(self.conditions, base, Rotations(len(base.noise)), candidates)
+        return solution, self._evidence(solution, solution.unmixing @ self.to_orthonormal)
+
+    def _general(self, extra: list[Array]) -> tuple[Solution, Evidence]:
+        conditions, base = self.conditions, self.white
+        rotations = starts.rotations(conditions, base, self.seed)
+        sheared = (starts.sheared(conditions, base, rotation) for rotation in rotations)
+        candidates: Iterable[Array] = chain([next(sheared)], extra, sheared)
+        if self.start is not None:
+            candidates = [self.start / np.linalg.norm(self.start, axis=1, keepdims=True)]
+        solution = best_solution(conditions, base, Unmixings(len(base.noise)), candidates)
+        return solution, self._evidence(solution, solution.unmixing)
+
+    def _orthogonal_result(
+        self, solution: Solution, evidence: Evidence, reason: str, obstacle: str = ""
+    ) -> Unmixing:
+        family, structural = Rotations(len(solution.tied)), [obstacle] * len(solution.tied)
+        obstacles = identification.obstacles(evidence, family, solution.tied, structural)
+        return Unmixing(solution.unmixing @ self.to_orthonormal, family, reason, obstacles)
+
+    def _general_result(self, solution: Solution, evidence: Evidence, reason: str) -> Unmixing:
+        family, structural = (
+            Unmixings(len(solution.tied)),
+            identification.general_obstacles(evidence),
+        )
+        obstacles = identification.obstacles(evidence, family, solution.tied, structural)
+        return Unmixing(solution.unmixing, family, reason, obstacles)
+
+
+def _needed_gain(n_nodes: int) -> float:
+    # The conditions are correlated, which inflates the difference.
+    return 2 * float(chi_square_limit(n_nodes * (n_nodes - 1) / 2))
+
+
+def _leaves_room(orthogonal: Evidence) -> bool:
+    """Whether general mixing could fit so much better that it is worth the search."""
+    misfit, claims = orthogonal.misfit, orthogonal.testable_claims
+    expected = misfit.invariance_dof + misfit.claim_dof[claims].sum()
+    least = max(1.15 * expected, _needed_gain(len(misfit.variances)))
+    return not misfit.all_holds and orthogonal.disagreement(claims) > least
+
+
+def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
+    # General mixing can always make a soft intervention look hard, so only cuts that are seen count.
+    conditions = general.conditions
+    unseen = conditions.labels.T & (conditions.dag.any(axis=0) & ~general.cut_seen)[:, None]
+    doubtful = conditions.is_cut & (
+        conditions.by_claim(np.broadcast_to(unseen.any(axis=0), conditions.claim.shape)) > 0
+    )
+    claims = ~doubtful & (general.misfit.excess < 1)
+    worse, better = orthogonal.disagreement(claims), general.disagreement(claims)
+    return worse - better > _needed_gain(len(conditions.dag)) and worse > 1.3 * better
+
+
+def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array) -> Array:
+    """Targeting a node raises its mean. Where it does not move it, the largest loading is positive."""
+    signs = np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(loadings.shape[1])])
+    errors = (np.abs(moments.variances) + np.diag(moments.noise) / 100) / moments.counts[:, None]
+    for node in np.flatnonzero(conditions.targeted):
+        weights = 1 / np.minimum(errors[:, node], 1e6 * errors[:, node].min())
+        # The targeted domains against those that differ from them only at this node, if any do.
+        contrast, separable = conditions.contrast(node, conditions.lineage[:, node], weights)
+        if not separable:
+            contrast = _against_median(conditions, moments, node)
+        shift = contrast @ moments.means[:, node]
+        if shift**2 > 16 * contrast**2 @ errors[:, node]:
+            signs[node] = np.sign(shift)
+    return signs
+
+
+def _against_median(conditions: Conditions, moments: Moments, node: int) -> Array:
+    """Without a control, the median of the other domains stands in for one."""
+    targeted, means = conditions.labels[:, node], moments.means[:, node]
+    others = np.flatnonzero(~targeted)
+    contrast = targeted / targeted.sum()
+    contrast[others[np.argsort(means[others])[len(others) // 2]]] = -1
+    return contrast

@@ -1,0 +1,52 @@
+"""The mean and covariance of y in each domain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._types import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    counts: Array  # (domains,)
+    means: Array  # (domains, d)
+    covariances: Array  # (domains, d, d), unbiased; zero for a single row
+    noise: Array  # (d, d): the part of each covariance that is measurement noise
+
+    def mapped(self, matrix: Array) -> "Moments":
+        """The moments of `matrix @ y`."""
+        return Moments(
+            self.counts,
+            self.means @ matrix.T,
+            matrix @ self.covariances @ matrix.T,
+            matrix @ self.noise @ matrix.T,
+        )
+
+    @property
+    def variances(self) -> Array:
+        return np.einsum("ejj->ej", self.covariances)
+
+    def pooled(self, weights: Array) -> tuple[Array, Array]:
+        """The mean and covariance of a mixture of the domains."""
+        shares = weights / weights.sum()
+        mean = shares @ self.means
+        shifts = self.means - mean
+        within = np.einsum("e,ejk->jk", shares * (1 - 1 / self.counts), self.covariances)
+        return mean, within + shifts.T * shares @ shifts
+
+    def restricted(self, nodes: list[int]) -> "Moments":
+        covariances = self.covariances[:, nodes][:, :, nodes]
+        return Moments(self.counts, self.means[:, nodes], covariances, self.noise[nodes][:, nodes])
+
+
+def solve_scaled(matrix: Array, right: Array) -> Array:
+    """Solve a positive definite system whose diagonal may span many orders of magnitude."""
+    unit = 1 / np.sqrt(np.diag(matrix))
+    balanced = matrix * unit * unit[:, None] + 1e-13 * np.eye(len(unit))
+    return (unit * np.linalg.solve(balanced, (unit * right.T).T).T).T
+
+
+def chi_square_limit(dof: float | Array) -> Array:
+    """A value that a chi-square statistic all but never reaches."""
+    return dof + 6 * np.sqrt(2 * dof) + 10
