@@ -147,9 +147,9 @@ def missing(seeds):
         )
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (chain, dags, bayes, general, missing)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_parts(description, *functions):
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
@@ -158,3 +158,7 @@ if __name__ == "__main__":
     for name in arguments.parts:
         print(f"# {name}")
         parts[name](range(arguments.first_seed, arguments.first_seed + arguments.seeds))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, chain, dags, bayes, general, missing)

@@ -1,6 +1,7 @@
 """Empirical Bayes for causal representation learning. Start with `ebcrl.fit`."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ._exceptions import (
@@ -13,8 +14,11 @@ from ._exceptions import (
 
 if TYPE_CHECKING:
     from . import datasets, graphs, metrics
+    from . import plot as plot
+    from ._estimator import EBCRL as EBCRL
     from ._fit import fit
     from ._result import Result
+    from ._storage import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,12 +31,13 @@ __all__ = [
     "datasets",
     "fit",
     "graphs",
+    "load",
     "metrics",
 ]
 
 # Names load on first use, so that importing is quick and needs no optional package.
-_SUBMODULES = ("datasets", "graphs", "metrics")
-_HOMES = {"fit": "._fit", "Result": "._result"}
+_SUBMODULES = ("datasets", "graphs", "metrics", "plot")
+_HOMES = {"fit": "._fit", "load": "._storage", "Result": "._result", "EBCRL": "._estimator"}
 
 
 def __getattr__(name: str) -> Any:
@@ -44,4 +49,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_SUBMODULES, *_HOMES, "__version__"})
+    return sorted({*__all__, *_SUBMODULES, "__version__", *["EBCRL"] * bool(find_spec("sklearn"))})

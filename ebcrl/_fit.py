@@ -1,22 +1,30 @@
 """The entry point."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ._adaptive.method import AdaptiveMethod
+from ._compute.device import workspace_type
 from ._compute.pool import Pool
-from ._compute.survey import survey_rows
-from ._compute.workspace import Workspace
+from ._denoiser import Denoiser
 from ._exceptions import ConvergenceWarning, warn
 from ._inputs.options import Options
-from ._inputs.problem import Problem, build_problem
-from ._inputs.values import refuse_non_finite, refuse_uninformative, warn_if_unresolved
-from ._loop import iterate
+from ._inputs.problem import Problem, build_problem, is_orthogonal
+from ._inputs.values import warn_if_unresolved
+from ._likelihood.method import LikelihoodMethod
+from ._likelihood.result import LikelihoodResult
+from ._loop import Method, Run, iterate
 from ._paper.method import PaperMethod
-from ._result import Denoiser, Result
+from ._preparation import prepare
+from ._result import Experiment, Result
 
-_METHODS = {"adaptive": AdaptiveMethod, "paper": PaperMethod}
+_METHODS: dict[str, Any] = {
+    "adaptive": (AdaptiveMethod, Result),
+    "paper": (PaperMethod, Result),
+    "likelihood": (LikelihoodMethod, LikelihoodResult),
+}
 
 
 def fit(
@@ -24,6 +32,8 @@ def fit(
     A: Any,
     dag: Any,
     *,
+    targets: Any = None,
+    layer: str | None = None,
     method: str = "adaptive",
     mixing: str = "auto",
     noise: str = "auto",
@@ -42,7 +52,57 @@ def fit(
     progress: bool | None = None,
     random_state: Any = 0,
 ) -> Result:
-    """Estimate the latent causal variables behind noisy, linearly mixed measurements."""
+    """Estimate the latent causal variables behind noisy, linearly mixed measurements.
+
+    The model is `x = mixing @ z + noise`, where z follows a causal model on `dag` under the
+    interventions in `A`. Inputs with names are matched by name, and none is modified.
+
+    Parameters
+    ----------
+    X : (n, features), or a list with one matrix for each domain
+        An array, DataFrame, sparse matrix, AnnData object, memory map or Dask array. NaN is a
+        missing value under the default method.
+    A : (n, d) of 0 and 1, a label for each row, or the name of a column of X or `X.obs`
+        The nodes that were intervened on. Beside a list it has one entry for each domain.
+        Labels such as "a", "a+b" and "control" need no `targets`.
+    dag : (d, d) with `dag[parent, child] = 1`
+        Or a labelled frame, a list of (parent, child), a dict of parents, or a networkx graph.
+    targets : dict, optional
+        From each label to its node, a list of nodes, or None.
+    layer : str, optional
+        The layer of an AnnData object to use in place of `.X`.
+    method : {"adaptive", "paper", "likelihood"}
+        "paper" is Algorithm 1 of Wu, von Kügelgen and Blei. "likelihood" adds an explicit prior.
+    mixing : {"auto", "orthogonal", "general"}
+    noise : {"auto", "isotropic", "diagonal"}
+        "auto" takes the simplest model that the data do not reject and the experiments identify.
+    known_mixing : (features, d) of full rank, optional
+    known_noise : float or (features,), optional
+        Held fixed. The noise is a variance.
+    init : {"pca", "invariance"} or (features, d), optional
+    damping : float in [0, 1]
+        The share of the Tweedie step to take. 0 means no shrinkage.
+    weights : (domains,), (n,) or dict by label, optional
+        The weight of each domain's rows in the fit of the prior.
+    n_knots, knot_range, ridge : optional
+        The splines' knots on each axis, their ends, and the penalty. None is the method's own.
+    max_iter, tol : optional
+        `tol=0` runs exactly `max_iter` iterations.
+    device : {"cpu", "cuda"}
+    n_threads : int, optional
+        All cores by default. The result does not depend on it.
+    progress : bool, optional
+        By default a bar shows on slow work, on a terminal or in a notebook.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    IdentificationWarning, DataWarning, ConvergenceWarning
+    """
     options = Options(
         method=method,
         mixing=mixing,
@@ -59,38 +119,69 @@ def fit(
         random_state=random_state,
     )
     problem = build_problem(
-        X, A, dag, weights=weights, known_mixing=known_mixing, known_noise=known_noise, init=init
+        X,
+        A,
+        dag,
+        targets=targets,
+        layer=layer,
+        weights=weights,
+        known_mixing=known_mixing,
+        known_noise=known_noise,
+        init=init,
     )
     return solve(problem, options)
 
 
-def solve(problem: Problem, options: Options) -> Result:
-    method, design = _METHODS[options.method](problem, options), problem.design
-    with Pool(options.n_threads) as pool:
-        survey = survey_rows(problem.rows, pool, design.domain, len(design.labels))
-        refuse_non_finite(survey)
-        refuse_uninformative(survey, problem)
-        workspace = Workspace(problem.rows, pool, design.domain, design.labels, problem.weights)
-        start = method.start(workspace, survey)
-        warn_if_unresolved(survey, start.noise)
-        run = iterate(method, workspace, start)
-        outcome = method.finish(workspace, run)
-    if not run.converged and method.schedule.tol > 0:
+def _warn_if_unconverged(run: Run, tol: float) -> None:
+    if not run.converged and tol > 0:
         warn(
             f"The fit did not converge in max_iter={len(run.history)} iterations: the last change "
-            f"was {run.history['change'][-1]:.2e}, and tol is {method.schedule.tol:.2e}.",
+            f"was {run.history['change'][-1]:.2e}, and tol is {tol:.2e}.",
             ConvergenceWarning,
         )
-    outcome.report.give_warnings(problem.names)
-    latents, variance = workspace.posterior()
-    return Result(
+
+
+def solve(given: Problem, options: Options) -> Result:
+    known, design = given.known_mixing, given.design
+    if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
+        raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
+    method_type, result_type = _METHODS[options.method]
+    method: Method = method_type(given, options)  # refuses what it can before X is read
+    on_device = workspace_type(options.device)
+    with Pool(options.n_threads, options.progress) as pool:
+        prepared = prepare(given, options, method, pool)
+        problem, features = prepared.problem, prepared.features
+        if problem is not given:
+            method = method_type(problem, options)
+        workspace = on_device(problem.rows, pool, design.domain, design.labels, given.weights)
+        start = method.start(workspace, prepared.survey)
+        warn_if_unresolved(prepared.survey, start.noise)
+        run = iterate(method, workspace, start)
+        outcome = method.finish(workspace, run)
+        mixing, scales = features.loadings(outcome.reported.mixing), np.ones(given.n_nodes)
+        if known is None and len(features.kept) < len(mixing):  # duplicates lengthen the columns
+            scales = np.linalg.norm(mixing, axis=0)
+        model = Denoiser(
+            features, outcome.measurement, outcome.score, options.damping, outcome.imputer, scales
+        )
+        if prepared.has_gaps:
+            latents, variance = model.apply(given.rows, design, pool, has_gaps=True)
+        else:
+            latents, variance = model.rescaled(*workspace.posterior())
+    _warn_if_unconverged(run, method.schedule.tol)
+    report = replace(outcome.report, notes=outcome.report.notes + features.note())
+    report.give_warnings(given.names)
+    return result_type(
         latents=latents,
         latent_variance=variance,
-        mixing=outcome.reported.mixing,
-        noise_variance=outcome.reported.noise,
-        identified=np.array([not obstacle for obstacle in outcome.report.obstacles]),
+        mixing=mixing / scales if known is None else known,
+        noise_variance=features.noise(outcome.reported.noise),
+        identified=np.array([not obstacle for obstacle in report.obstacles]),
         converged=run.converged,
         history=run.history,
-        _denoiser=Denoiser(outcome.measurement, outcome.score, options.damping, design.labels),
-        _report=outcome.report,
+        _method=options.method,
+        _model=model,
+        _experiment=Experiment(given.dag, design.labels, design.domain),
+        _names=given.names,
+        _report=report,
     )

@@ -23,3 +23,9 @@ def lineage(dag: Array) -> Array:
     for node in topological_order(dag):
         reaches[:, node] |= reaches[:, parents_of(dag, node)].any(axis=1)
     return reaches
+
+
+def edge_lists(dag: Array) -> tuple[Array, Array]:
+    """Where each child's edges start (d + 1,), and the parent of each edge."""
+    starts = np.concatenate([[0], np.cumsum(dag.sum(axis=0))])
+    return starts.astype(np.int64), np.ascontiguousarray(np.nonzero(dag.T)[1], np.int64)

@@ -1,13 +1,14 @@
 """The EM loop: project, match scores, Tweedie, M-step."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ._compute.survey import Survey
 from ._compute.workspace import Workspace
 from ._exceptions import ConvergenceWarning, warn
+from ._gaps import Imputer
 from ._measurement import Measurement
 from ._progress import steps
 from ._report import Report
@@ -17,7 +18,7 @@ HISTORY = np.dtype([("change", float), ("noise_variance", float)])
 
 
 class Score(Protocol):
-    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Any:
         """Fill in the workspace's posterior, and return the sums that the M-step needs."""
 
 
@@ -25,12 +26,14 @@ class Method(Protocol):
     """The parts in which methods differ."""
 
     schedule: "Schedule"
+    sets_features_aside: bool
+    fills_gaps: bool
 
     def start(self, workspace: Workspace, survey: Survey) -> Measurement: ...
 
     def match_score(self, workspace: Workspace, measurement: Measurement) -> Score: ...
 
-    def update(self, workspace: Workspace, measurement: Measurement, sums: Array) -> Measurement:
+    def update(self, workspace: Workspace, measurement: Measurement, sums: Any) -> Measurement:
         """The M-step."""
 
     def change(self, before: Measurement, after: Measurement) -> float:
@@ -63,6 +66,7 @@ class Outcome:
     measurement: Measurement  # that the score belongs to
     reported: Measurement
     report: Report
+    imputer: Imputer | None = None
 
 
 def iterate(method: Method, workspace: Workspace, start: Measurement) -> Run:

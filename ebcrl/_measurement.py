@@ -26,6 +26,11 @@ class Measurement:
         return np.ascontiguousarray((self.projector.T * self.noise) @ self.projector)
 
 
+def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:
+    """The intercept takes the part of the mean that no latent could."""
+    return Measurement(mixing, noise, projector, mean - mixing @ (mean @ projector))
+
+
 def least_squares_projector(mixing: Array, noise: float | Array) -> Array:
     """The projector that gives the best linear unbiased estimate of z."""
     deviations = np.sqrt(noise)

@@ -14,6 +14,12 @@ class Moments:
     covariances: Array  # (domains, d, d), unbiased; zero for a single row
     noise: Array  # (d, d): the part of each covariance that is measurement noise
 
+    @classmethod
+    def from_scatter(cls, counts: Array, means: Array, scatter: Array, noise: Array) -> "Moments":
+        return cls(
+            counts.astype(float), means, scatter / np.maximum(counts - 1, 1)[:, None, None], noise
+        )
+
     def mapped(self, matrix: Array) -> "Moments":
         """The moments of `matrix @ y`."""
         return Moments(

@@ -12,6 +12,8 @@ class Names:
     nodes: list[str] | None = None
     features: list[str] | None = None
     targets: dict[str, list[int]] = field(default_factory=dict)  # of each named domain
+    rows: Array | None = None
+    layer: str | None = None  # of an AnnData object
 
     def node(self, index: int) -> str:
         return f"node {index}" if self.nodes is None else self.nodes[index]

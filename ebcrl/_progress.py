@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Iterable
+from typing import TypeVar
 
+Item = TypeVar("Item")
 _QUIET_SECONDS = 1.0
 
 
@@ -11,10 +13,14 @@ def _someone_is_watching() -> bool:
     return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def steps(count: int, title: str, progress: bool | None) -> Iterable[int]:
-    """`range(count)` with a bar. With `progress=None` only slow work shows one, to a person."""
+def watched(items: Iterable[Item], count: int, title: str, progress: bool | None) -> Iterable[Item]:
+    """The items, with a bar. With `progress=None` only slow work shows one, to a person."""
     if not (_someone_is_watching() if progress is None else progress):
-        return range(count)
+        return items
     from tqdm import tqdm
 
-    return tqdm(range(count), desc=title, leave=False, delay=0 if progress else _QUIET_SECONDS)
+    return tqdm(items, title, count, leave=False, delay=0 if progress else _QUIET_SECONDS)
+
+
+def steps(count: int, title: str, progress: bool | None) -> Iterable[int]:
+    return watched(range(count), count, title, progress)

@@ -1,77 +1,202 @@
 """What a fit returns."""
 
 from dataclasses import dataclass
+from io import BytesIO
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ._compute.pool import Pool
+from ._compute.rows import Rows
 from ._compute.survey import survey_rows
-from ._compute.workspace import Workspace
-from ._inputs.checks import finite_array
-from ._inputs.labels import read_design
-from ._inputs.measurements import read_measurements
-from ._inputs.values import refuse_non_finite
-from ._loop import Score
-from ._measurement import Measurement
+from ._denoiser import Denoiser
+from ._inputs import checks
+from ._inputs.labels import Design, Labels, labels_of_rows, read_design
+from ._inputs.matching import by_name, positions
+from ._inputs.measurements import is_anndata, read_measurements
+from ._inputs.targets import read_targets
+from ._inputs.values import refuse_bad_entries
+from ._names import Names
+from ._optional import require
+from ._report import Report, render
 from ._types import Array
 
 
 @dataclass(frozen=True)
-class Denoiser:
-    """The last E-step, kept for new rows."""
+class Experiment:
+    """The graph and the labels of a fit."""
 
-    measurement: Measurement
-    score: Score
-    damping: float
-    seen_labels: Array
-
-    def apply(self, X: Any, A: Any) -> tuple[Array, Array]:
-        n_features, n_nodes = self.measurement.mixing.shape
-        measurements = read_measurements(X)
-        rows = measurements.rows
-        if rows.n_features != n_features:
-            raise ValueError(f"X has {rows.n_features} features, but the fit had {n_features}.")
-        design = read_design(A, measurements, n_nodes)
-        for node in range(n_nodes):
-            for label in set(design.labels[:, node]) - set(self.seen_labels[:, node]):
-                how = "never" if label else "always"
-                raise ValueError(
-                    f"A has label {label} for node {node}, which was {how} targeted in the fit."
-                )
-        with Pool() as pool:
-            refuse_non_finite(survey_rows(rows, pool, design.domain, len(design.labels)))
-            workspace = Workspace(rows, pool, design.domain, design.labels, np.ones(rows.n_rows))
-            workspace.project(self.measurement.projector)
-            self.score.denoise(workspace, self.measurement, self.damping)
-        return workspace.posterior()
+    dag: Array
+    labels: Array  # (domains, d)
+    domain: Array  # (n,)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A fitted model and the latents of the rows that it was fitted to."""
+    """A fitted model, and the latents of the rows that it was fitted to.
+
+    Attributes
+    ----------
+    latents : (n, d)
+        Posterior means. Column j is node j.
+    latent_variance : (n, d)
+        Posterior variances, given the fitted model.
+    mixing : (features, d)
+        Columns have unit norm, except under `method="paper"` or `known_mixing`.
+    noise_variance : float or (features,)
+    identified : (d,) of bool
+        Which latents the experiments determine.
+    converged : bool
+    history : (n_iter,) with the fields "change" and "noise_variance"
+    """
 
     latents: Array
     latent_variance: Array
     mixing: Array
-    noise_variance: float
+    noise_variance: float | Array
     identified: Array
     converged: bool
     history: Array
-    _denoiser: Denoiser
-    _report: Any
+    _method: str
+    _model: Denoiser
+    _experiment: Experiment
+    _names: Names
+    _report: Report
 
     @property
     def n_iter(self) -> int:
         return len(self.history)
 
-    def transform(self, X: Any, A: Any) -> Array:
-        """Posterior means of the latents of new rows."""
-        return self._denoiser.apply(X, A)[0]
+    @property
+    def node_names(self) -> list[str]:
+        """The name of each latent: z0, z1 and so on, if the inputs had none."""
+        return list(self._names.nodes or (f"z{j}" for j in range(self.mixing.shape[1])))
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
+        return list(self._names.features or (f"x{k}" for k in range(len(self.mixing))))
+
+    def transform(
+        self,
+        X: Any,
+        A: Any,
+        *,
+        targets: Any = None,
+        layer: str | None = None,
+        return_variance: bool = False,
+    ) -> Any:
+        """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
+
+        The arguments are those of `fit`, whose named labels and layer are remembered. Each
+        node's label must have been seen in the fit, though not in that combination.
+        """
+        rows, design = self._read(X, A, targets, layer)
+        with Pool() as pool:
+            posterior = self._model.apply(rows, design, pool, self._has_gaps(rows, design, pool))
+        return posterior if return_variance else posterior[0]
 
     def inverse_transform(self, Z: Any) -> Array:
         """The noise-free measurements that latents `Z` of shape (n, d) give."""
-        latents = finite_array("Z", Z)
+        return self._latents("Z", Z) @ self.mixing.T + self._model.offset
+
+    def summary(self) -> str:
+        """The model chosen, the noise, each latent's shrinkage, and each domain's invariance."""
+        state = "converged" if self.converged else "stopped"
+        title = f"{self!r}\n{state.capitalize()} after {self.n_iter} iterations"
+        before, after = self._model.unshrunk_variance, self.latent_variance.mean(axis=0)
+        return render(title, self._report, self._names, self.noise_variance, before, after)
+
+    def to_frame(self, what: str = "latents") -> Any:
+        """ "latents", "latent_variance" or "mixing" as a pandas DataFrame with names."""
+        checks.choice("what", what, ("latents", "latent_variance", "mixing"))
+        pandas = require("pandas", "pandas", "to_frame")
+        index = self.feature_names if what == "mixing" else self._names.rows
+        return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
+
+    def to_anndata(self, adata: Any, key: str = "ebcrl") -> None:
+        """Write to `.obsm["X_" + key]`, `.obsm[key + "_variance"]`, `.varm[key + "_mixing"]` and
+        `.uns[key]`. Rows and features are matched by name, if the fit had names.
+        """
+        if not is_anndata(adata):
+            raise ValueError(f"adata must be an AnnData object; got a {type(adata).__name__}.")
+        own_rows = self._names.rows
+        named_rows = None if own_rows is None or own_rows.dtype.kind != "U" else own_rows.tolist()
+        rows = _lookup(list(adata.obs_names), named_rows, len(self.latents), "row")
+        features = _lookup(list(adata.var_names), self._names.features, len(self.mixing), "feature")
+        noise = self.noise_variance
+        adata.obsm[f"X_{key}"] = self.latents[rows]
+        adata.obsm[f"{key}_variance"] = self.latent_variance[rows]
+        adata.varm[f"{key}_mixing"] = self.mixing[features]
+        adata.uns[key] = {
+            "nodes": self.node_names,
+            "identified": self.identified.copy(),
+            "noise_variance": noise[features] if isinstance(noise, np.ndarray) else noise,
+            "summary": str(self.summary()),
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""
+        from ._storage import save
+
+        save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds the versioned file, so it outlives changes to the private classes.
+        from ._storage import load, write
+
+        write(self, file := BytesIO())
+        return load, (BytesIO(file.getvalue()),)
+
+    def __repr__(self) -> str:
+        return (
+            f"ebcrl fit ({self._method}): {len(self.latents)} rows, {len(self.mixing)} features, "
+            f"{self.identified.sum()} of {len(self.identified)} latents identified"
+        )
+
+    def _latents(self, name: str, value: Any) -> Array:
+        latents = checks.finite_array(name, by_name(value, 1, self._names.nodes, name))
         if latents.ndim != 2 or latents.shape[1] != self.mixing.shape[1]:
-            raise ValueError(f"Z must have shape (n, {self.mixing.shape[1]}); got {latents.shape}.")
-        return latents @ self.mixing.T
+            raise ValueError(
+                f"{name} must have shape (n, {self.mixing.shape[1]}); got {latents.shape}."
+            )
+        return latents
+
+    def _read(self, X: Any, A: Any, targets: Any, layer: str | None) -> tuple[Rows, Design]:
+        if layer is None and is_anndata(X):
+            layer = self._names.layer
+        measurements = read_measurements(X, A, layer).with_features(self._names.features)
+        rows = measurements.rows
+        if rows.n_features != len(self.mixing):
+            raise ValueError(
+                f"X has {rows.n_features} features, but the fit had {len(self.mixing)}."
+            )
+        return rows, self._design(labels_of_rows(A, measurements), targets)
+
+    def _has_gaps(self, rows: Rows, design: Design, pool: Pool) -> bool:
+        survey = survey_rows(rows, pool, design.domain, len(design.labels))
+        refuse_bad_entries(survey, self._names, gaps_allowed=self._model.imputer is not None)
+        return bool(survey.n_missing.any())
+
+    def _design(self, labels: Labels, targets: Any) -> Design:
+        names, seen = self._names, self._experiment.labels
+        nodes = names.nodes or [str(j) for j in range(seen.shape[1])]
+        known = {label: [nodes[j] for j in own] for label, own in names.targets.items()}
+        design = read_design(labels, known | read_targets(targets), names.nodes, len(nodes))
+        for node in range(len(nodes)):
+            for label in set(design.labels[:, node]) - set(seen[:, node]):
+                how = "never" if label else "always"
+                raise ValueError(
+                    f"A has label {label} for {names.node(node)}, "
+                    f"which was {how} targeted in the fit."
+                )
+        return design
+
+
+def _lookup(wanted: list[str], own: list[str] | None, count: int, kind: str) -> Array:
+    if own is not None:
+        return positions(wanted, own, "The fit", kind)
+    if len(wanted) != count:
+        raise ValueError(f"adata has {len(wanted)} {kind}s, but the fit had {count}.")
+    return np.arange(count)

@@ -83,7 +83,7 @@ def simulate(
     noise_variance : float or (n_features,)
     random_state : int, Generator or None
     """
-    graph = read_dag(graphs.chain(4) if dag is None else dag)
+    graph = read_dag(graphs.chain(4) if dag is None else dag).matrix
     labels = _domain_labels(targets, control, len(graph))
     sizes = _domain_sizes(n_per_domain, len(labels))
     if not callable(mechanism):

@@ -1,6 +1,6 @@
 """Sums and linear maps that differ by domain."""
 
-from .jit import Array, flat_kernel
+from .jit import Array, flat_kernel, helper
 
 
 @flat_kernel
@@ -14,16 +14,20 @@ def add_domain_scatter(y: Array, domain: Array, centres: Array, scatter: Array) 
                 scatter[own, j, k] += left * (y[row, k] - centres[own, k])
 
 
+@helper
+def affine_row(y: Array, out: Array, row: int, maps: Array, own: int) -> None:
+    for j in range(out.shape[1]):
+        total = maps[own, j, y.shape[1]]
+        for k in range(y.shape[1]):
+            total += maps[own, j, k] * y[row, k]
+        out[row, j] = total
+
+
 @flat_kernel
 def domain_affine(y: Array, domain: Array, out: Array, maps: Array) -> None:
     """out[row] = maps[domain] @ (y[row], 1)"""
     for row in range(y.shape[0]):
-        own = domain[row]
-        for j in range(out.shape[1]):
-            total = maps[own, j, y.shape[1]]
-            for k in range(y.shape[1]):
-                total += maps[own, j, k] * y[row, k]
-            out[row, j] = total
+        affine_row(y, out, row, maps, domain[row])
 
 
 @flat_kernel

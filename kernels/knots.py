@@ -1,17 +1,12 @@
 """Cubic B-splines on uneven knots, shared by the CPU and the CUDA kernels.
 
 An axis is stored as its knots and, for each cell, the four live basis functions as cubics in the
-position t in [0, 1].
+position t in [0, 1]: `knots` (axes, cells + 1) and `polynomials` (axes, cells, power, function).
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from .jit import Array, helper
-
-
-class Axes(NamedTuple):
-    knots: Array  # (axes, cells + 1), rising
-    polynomials: Array  # (axes, cells, power of t, basis function)
 
 
 @helper

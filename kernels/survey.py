@@ -2,32 +2,44 @@
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, flat_kernel, helper
+
+LOWEST, HIGHEST, MISSING, FINGERPRINT = range(4)
 
 
-@kernel
-def feature_extremes(block: Array) -> Array:
-    """(3, features): the minimum and the maximum, which skip NaN, and the number of NaN."""
-    out = np.zeros((3, block.shape[1]))
-    lowest, highest, missing = out[0], out[1], out[2]
-    for k in range(block.shape[1]):
-        lowest[k], highest[k] = np.inf, -np.inf
+@helper
+def _note(value: float, k: int, domain: int, mark: float, summary: Array, sums: Array) -> None:
+    summary[LOWEST, k] = value if value < summary[LOWEST, k] else summary[LOWEST, k]
+    summary[HIGHEST, k] = value if value > summary[HIGHEST, k] else summary[HIGHEST, k]
+    summary[MISSING, k] += 1.0 if value != value else 0.0
+    value = value if value == value else 0.0
+    summary[FINGERPRINT, k] += mark * value
+    sums[domain, k] += value
+
+
+@flat_kernel
+def survey_dense(block: Array, domain: Array, marks: Array, summary: Array, sums: Array) -> None:
+    """Add the rows to `summary` (4, features) and `sums` (domains, features), skipping NaN.
+
+    A feature's fingerprint is the sum of its values times the rows' `marks`.
+    """
     for row in range(block.shape[0]):
+        own, mark = domain[row], marks[row]
         for k in range(block.shape[1]):
-            value = np.float64(block[row, k])
-            lowest[k] = value if value < lowest[k] else lowest[k]
-            highest[k] = value if value > highest[k] else highest[k]
-            missing[k] += 1.0 if value != value else 0.0
-    return out
+            _note(np.float64(block[row, k]), k, own, mark, summary, sums)
 
 
-@kernel
-def domain_sums(block: Array, domain: Array, n_domains: int) -> Array:
-    """(domains, features): the sum of each domain's rows, with NaN read as zero."""
-    out = np.zeros((n_domains, block.shape[1]))
-    for row in range(block.shape[0]):
-        total = out[domain[row]]
-        for k in range(block.shape[1]):
-            value = np.float64(block[row, k])
-            total[k] += value if value == value else 0.0
-    return out
+@flat_kernel
+def survey_sparse(
+    values: Array,
+    columns: Array,
+    starts: Array,
+    domain: Array,
+    marks: Array,
+    summary: Array,
+    sums: Array,
+) -> None:
+    """`survey_dense` for the stored entries of a CSR matrix."""
+    for row in range(starts.shape[0] - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            _note(values[entry], columns[entry], domain[row], marks[row], summary, sums)

@@ -13,9 +13,10 @@ from ebcrl_kernels.blanket import RESIDUAL, Blanket, Terms
 
 from .._compute import additive
 from .._compute.workspace import Workspace
-from .._graph import parents_of
+from .._graph import edge_lists, parents_of
 from .._inputs.options import Options
 from .._measurement import Measurement
+from .._progress import steps
 from .._splines import basis_polynomials, cell_polynomials, quantile_knots, roughness
 from .._types import Array
 from .gaussian import GaussianScore
@@ -43,13 +44,11 @@ class BlanketScore:
     penalties: Array  # (d, label)
 
     def blanket(self, labels: Array, noise: Array) -> Blanket:
-        edge_starts = np.concatenate([[0], np.cumsum(self.dag.sum(axis=0))])
         return Blanket(
             labels,
             self.knots,
             basis_polynomials(self.knots),
-            edge_starts.astype(np.int64),
-            np.ascontiguousarray(np.nonzero(self.dag.T)[1], np.int64),
+            *edge_lists(self.dag),
             self.curves,
             noise,
             np.ascontiguousarray(self.gaussian.gain(labels, noise)),
@@ -170,7 +169,7 @@ def match_blanket(
         # Shared noise comes from unrecorded variables, seldom Gaussian ones. Splines would take
         # its shape for signal, while the Gaussian rule stays the best linear one.
         return score
-    for node in range(n_nodes):
+    for node in steps(n_nodes, "Matching scores", options.progress):
         terms = score.terms(node, noise)
         sums = _gram(workspace, blanket, terms, np.array([[0.0, np.inf]] * 2))
         for label in (0, 1):

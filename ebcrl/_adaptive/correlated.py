@@ -1,7 +1,7 @@
 """The covariance of the noise in y, where the noise is correlated across features.
 
 The features then say little about it. But latents that the graph leaves unrelated covary through
-noise alone, which fixes those entries. The others stay as near the per-feature estimate as they can.
+noise alone, which fixes those entries. The others stay near the per-feature estimate.
 """
 
 import numpy as np

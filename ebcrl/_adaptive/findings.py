@@ -18,7 +18,9 @@ _SOURCES = {
 def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCheck:
     name, conditions = problem.names.node, evidence.conditions
     sizes, breached = (values[:, domain] for values in evidence.departures)
-    notes = [f"{name(j)} changes, but no target is upstream" for j in np.flatnonzero(breached)]
+    notes = [
+        f"{name(j)} changes, but no target is upstream" for j in np.flatnonzero(breached).tolist()
+    ]
     stray = np.triu(evidence.stray_correlations[..., domain])
     for j, k in sorted(np.argwhere(stray).tolist(), key=lambda pair: -abs(stray[tuple(pair)])):
         soft = conditions.is_cut[conditions.claim[j, k, domain]]

@@ -8,19 +8,21 @@ import numpy as np
 
 from .._compute.survey import Survey
 from .._compute.workspace import Workspace
+from .._gaps import Imputer
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._invariance.conditions import Conditions
 from .._invariance.descent import repin
 from .._invariance.unmixing import refuse_if_too_large, weigh_evidence
 from .._loop import Outcome, Run, Schedule
-from .._measurement import Measurement, least_squares_projector, nearest_orthonormal
+from .._measurement import Measurement, least_squares_projector, nearest_orthonormal, with_offset
 from .._moments import solve_scaled
 from .._types import Array
 from .blanket import match_blanket
+from .completion import match_imputer
 from .findings import describe
 from .gaussian import GaussianScore, match_gaussian
-from .start import domain_moments, invariance_start, with_offset
+from .start import domain_moments, invariance_start
 from .subspace import diagonal_noise_identified
 
 _MAX_ITER, _TOL = 50, 5e-3
@@ -32,15 +34,13 @@ class AdaptiveMethod:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._options = problem, options
         design = problem.design
-        if problem.known_mixing is None:
-            refuse_if_too_large(problem.n_nodes, len(design.labels))
+        refuse_if_too_large(problem.n_nodes, len(design.labels), problem.known_mixing is None)
         estimated = problem.known_noise is None
         if options.noise == "diagonal" and estimated and not diagonal_noise_identified(problem):
             raise ValueError(
                 f"noise='diagonal' cannot be estimated from {problem.rows.n_features} features "
                 f"beside {problem.n_nodes} latents. Pass known_noise, or use noise='isotropic'."
             )
-        self._conditions = Conditions(problem.dag, design.labels)
         self._domain_weights = np.bincount(design.domain, problem.weights)
         tol = _TOL if options.tol is None else options.tol
         self.schedule = Schedule(
@@ -49,6 +49,7 @@ class AdaptiveMethod:
 
     def start(self, workspace: Workspace, survey: Survey) -> Measurement:
         options, self._survey = self._options, survey
+        self._conditions = Conditions(self._problem.dag, workspace.labels)
         models = (options.mixing, options.noise)
         self._start = invariance_start(
             self._problem, workspace, survey, self._conditions, models, options.random_state
@@ -65,7 +66,7 @@ class AdaptiveMethod:
         unmixing, noise = self._start.unmixing, measurement.noise
         if unmixing is None or self._start.subspace.source != "covariance":
             return measurement
-        moments, mean = self._moments, self._survey.domain_sums.sum(axis=0) / workspace.rows.n_rows
+        moments, mean = self._moments, self._survey.mean
         # Pin the rotation again, or it drifts. The family wants rows of unit length.
         unit = (
             np.ones(len(moments.noise)) if unmixing.orthogonal else np.sqrt(np.diag(moments.noise))
@@ -114,4 +115,11 @@ class AdaptiveMethod:
         score = match_blanket(workspace, self._gaussian, problem.dag, measurement, self._options)
         score.denoise(workspace, measurement, self.schedule.damping)
         evidence = weigh_evidence(self._conditions, self._moments, *workspace.sample())
-        return Outcome(score, measurement, measurement, describe(problem, self._start, evidence))
+        start = self._start
+        if start.subspace.source == "shifts":
+            imputer = match_imputer(
+                problem, workspace.pool, self._survey, start.scatter, start.subspace
+            )
+        else:
+            imputer = Imputer.of(measurement, self._moments, workspace.labels)
+        return Outcome(score, measurement, measurement, describe(problem, start, evidence), imputer)

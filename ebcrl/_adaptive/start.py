@@ -10,9 +10,8 @@ from .._compute.workspace import Workspace
 from .._inputs.problem import Problem
 from .._invariance.conditions import Conditions
 from .._invariance.unmixing import Unmixing, UnmixingProblem, conventional_signs
-from .._measurement import Measurement
+from .._measurement import Measurement, with_offset
 from .._moments import Moments
-from .._types import Array
 from .correlated import correlated_noise
 from .subspace import Subspace, SubspaceFinder
 
@@ -21,21 +20,17 @@ from .subspace import Subspace, SubspaceFinder
 class Start:
     measurement: Measurement
     subspace: Subspace
+    scatter: Scatter
     unmixing: Unmixing | None  # None if the mixing is known
 
 
 def domain_moments(workspace: Workspace, survey: Survey, measurement: Measurement) -> Moments:
     """The moments of the workspace's y, which must be this measurement's projection."""
-    counts = workspace.counts.astype(float)
+    counts = workspace.counts
     means = survey.domain_sums @ measurement.projector / counts[:, None]
-    scatter = workspace.domain_scatter(means)
-    covariances = scatter / np.maximum(counts - 1, 1)[:, None, None]
-    return Moments(counts, means, covariances, measurement.latent_noise)
-
-
-def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:
-    """The intercept takes the part of the mean that no latent could."""
-    return Measurement(mixing, noise, projector, mean - mixing @ (mean @ projector))
+    return Moments.from_scatter(
+        counts, means, workspace.domain_scatter(means), measurement.latent_noise
+    )
 
 
 def invariance_start(
@@ -47,7 +42,7 @@ def invariance_start(
     seed: int,
 ) -> Start:
     """Also leaves the workspace projected. `models` names the mixing's and the noise's."""
-    mean = survey.domain_sums.sum(axis=0) / problem.rows.n_rows
+    mean = survey.mean
     scatter = Scatter(problem.rows, workspace.pool, mean, hints=survey.domain_sums)
     subspace = SubspaceFinder(problem, scatter, survey).find(models[1])
     white = with_offset(subspace.mixing, subspace.noise, subspace.projector, mean)
@@ -55,7 +50,7 @@ def invariance_start(
         white = replace(white, correlated_noise=np.eye(problem.n_nodes))
     workspace.project(white.projector)
     if problem.known_mixing is not None:
-        return Start(white, subspace, None)
+        return Start(white, subspace, scatter, None)
     moments = domain_moments(workspace, survey, white)
     own_start = None
     if isinstance(problem.init, np.ndarray):
@@ -79,4 +74,4 @@ def invariance_start(
         noise = correlated_noise(conditions, moments.mapped(matrix))
         measurement = replace(measurement, correlated_noise=noise)
     workspace.reproject(matrix, measurement.projector)
-    return Start(measurement, subspace, unmixing)
+    return Start(measurement, subspace, scatter, unmixing)

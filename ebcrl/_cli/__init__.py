@@ -1,11 +1,23 @@
-"""The `ebcrl` command."""
+"""The `ebcrl` command. Each subcommand imports its work when it runs, so that help is quick."""
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
-from .. import __version__
-from . import demo
+from .. import EbcrlWarning, __version__
+from . import demo, fit, simulate, transform
+
+
+def _show_warning(message: Warning | str, *_: Any) -> None:
+    print(f"ebcrl: warning: {message}", file=sys.stderr)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error) or type(error).__name__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,12 +26,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ebcrl {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (demo,):
+    for command in (fit, transform, simulate, demo):
         command.register(commands)
     options = parser.parse_args(arguments)
     try:
-        options.run(options)
-    except ValueError as error:
-        print(f"ebcrl: error: {error}", file=sys.stderr)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EbcrlWarning)
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            options.run(options)
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"ebcrl: error: {_describe(error)}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("ebcrl: interrupted.", file=sys.stderr)
+        return 130
     return 0

@@ -3,11 +3,6 @@
 import argparse
 from typing import Any
 
-import numpy as np
-
-from .. import datasets, fit, metrics
-from .._types import Array
-
 
 def register(commands: Any) -> None:
     about = "Simulate four experiments, fit them, and print the recovery beside PCA."
@@ -16,17 +11,11 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def _line(name: str, latents: Array, mixing: Array, truth: datasets.Dataset) -> str:
-    order, signs = metrics.align(mixing, truth.mixing)
-    latents, mixing = latents[:, order] * signs, mixing[:, order] * signs
-    return (
-        f"{name:<8}{metrics.mean_correlation(latents, truth.latents):>12.3f}"
-        f"{metrics.rel_mse(latents, truth.latents):>10.3f}"
-        f"{metrics.frobenius_error(mixing, truth.mixing):>15.3f}"
-    )
-
-
 def run(options: argparse.Namespace) -> None:
+    import numpy as np
+
+    from .. import datasets, fit, metrics
+
     data = datasets.simulate(kappa=0.1, random_state=options.seed)
     (n_rows, n_features), n_nodes = data.X.shape, len(data.dag)
     print(f"Simulated {n_rows} rows of {n_features} features from a chain of {n_nodes} latents.")
@@ -34,6 +23,15 @@ def run(options: argparse.Namespace) -> None:
     result = fit(data.X, data.A, data.dag)
     axes = np.linalg.svd(data.X, full_matrices=False)[2][:n_nodes].T
     print(f"{'':<8}{'correlation':>12}{'RelMSE':>10}{'mixing error':>15}")
-    print(_line("ebcrl", result.latents, result.mixing, data))
-    print(_line("PCA", data.X @ axes, axes, data))
-    print("\nColumns are matched to the truth by their best order and signs.")
+    for name, latents, mixing in (
+        ("ebcrl", result.latents, result.mixing),
+        ("PCA", data.X @ axes, axes),
+    ):
+        order, signs = metrics.align(mixing, data.mixing, permute=name == "PCA")
+        latents, mixing = latents[:, order] * signs, mixing[:, order] * signs
+        print(
+            f"{name:<8}{metrics.mean_correlation(latents, data.latents):>12.3f}"
+            f"{metrics.rel_mse(latents, data.latents):>10.3f}"
+            f"{metrics.frobenius_error(mixing, data.mixing):>15.3f}"
+        )
+    print("\nPCA is given the order of columns that suits it best. ebcrl keeps its own.")

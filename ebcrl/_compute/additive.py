@@ -36,18 +36,18 @@ class GramTask(NamedTuple):
 
 
 def gram(
-    y: Array, domain: Array, weights: Array, first_row: int, blanket: Blanket, task: GramTask
+    y: Array, domain: Array, weights: Array, rows: range, blanket: Blanket, task: GramTask
 ) -> Array:
     terms, size, reaches, shares = task
-    drawn = np.flatnonzero(is_drawn(first_row + np.arange(len(y)), shares[domain]))
-    slot = blanket.labels[domain[drawn], terms.node] * FOLDS + ((first_row + drawn) % FOLDS).astype(
-        np.uint8
-    )
+    drawn = np.flatnonzero(is_drawn(np.arange(rows.start, rows.stop), shares[domain]))
+    slot = blanket.labels[domain[drawn], terms.node] * FOLDS + (
+        (rows.start + drawn) % FOLDS
+    ).astype(np.uint8)
     order = np.argsort(slot, kind="stable")  # keeps one matrix in the cache at a time
     y, domain, weights = (np.take(array, drawn[order], axis=0) for array in (y, domain, weights))
     sums, slot = np.zeros((2, FOLDS, size + 1, size)), slot[order]
-    for rows, columns, places, bases in _pieces(y, domain, blanket, terms):
-        additive.add_gram(columns[TARGET], places, bases, slot[rows], weights[rows], reaches, sums)
+    for own, columns, places, bases in _pieces(y, domain, blanket, terms):
+        additive.add_gram(columns[TARGET], places, bases, slot[own], weights[own], reaches, sums)
     return sums
 
 
@@ -62,10 +62,10 @@ def tweedie(
 ) -> None:
     for terms, choice, coefficients in models:
         node = terms.node
-        for rows, *expansion in _pieces(y, domain, blanket, terms):
+        for rows, columns, places, bases in _pieces(y, domain, blanket, terms):
             per_row = (y[rows], domain[rows], mean[rows], variance[rows])
             model = (node, choice, coefficients, blanket.noise[node, node], damping)
-            additive.additive_tweedie(*per_row, *expansion, *model)
+            additive.additive_tweedie(*per_row, columns, places, bases, *model)
 
 
 def column_values(y: Array, domain: Array, blanket: Blanket, kind: int, node: int) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ebcrl_kernels import products
+from ebcrl_kernels.domains import add_domain_scatter
 
 from .._types import Array
 
@@ -77,3 +78,14 @@ def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array)
         centred = dense(block[rows]) - centre
         total += ((centred - centred @ projector @ mixing.T) ** 2).sum(axis=0)
     return total
+
+
+def domain_scatter(y: Array, domain: Array, centres: Array) -> Array:
+    """(domains, d, d): sums of outer products of y about each domain's centre."""
+    scatter = np.zeros((*centres.shape, centres.shape[1]))
+    add_domain_scatter(y, domain, centres, scatter)
+    return scatter
+
+
+def projected_scatter(block: Any, domain: Array, directions: Array, centres: Array) -> Array:
+    return domain_scatter(project(block, directions), domain, centres)

@@ -61,8 +61,8 @@ def available_cores() -> int:
 class Pool:
     """Threads that live for one call of the library, so that a fork inherits none."""
 
-    def __init__(self, n_threads: int | None = None) -> None:
-        self.n_threads = n_threads or available_cores()
+    def __init__(self, n_threads: int | None = None, progress: bool | None = None) -> None:
+        self.n_threads, self.progress = n_threads or available_cores(), progress
 
     def __enter__(self) -> Self:
         _serial_blas.acquire()
@@ -93,14 +93,11 @@ class Pool:
 
 
 def add_up(parts: Iterable[Any]) -> Any:
-    """Sum arrays, or tuples of arrays, in the order given. Reuses the first part's memory."""
+    """Sum in the order given. Reuses the first part's memory."""
     remaining = iter(parts)
     total = next(remaining)
     for part in remaining:
-        if isinstance(total, tuple):
-            total = tuple(left + right for left, right in zip(total, part, strict=True))
-        else:
-            total += part
+        total += part
     return total
 
 

@@ -2,18 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from .._progress import watched
 from .._types import Array
 from .pool import Pool, add_up, block_rows, split_rows
 
+Task = Callable[..., Any]
 _BLOCK_ENTRIES = 2**21
+_MANY_BLOCKS = 40
 
 
-def as_block(values: Any) -> Array:
-    """The one form that kernels are compiled for: read-only, C-ordered, float32 or float64."""
+def as_block(values: Any) -> Any:
+    """The forms that kernels are compiled for: CSR, or read-only C-ordered float32 or float64."""
+    if sparse.issparse(values):
+        block = sparse.csr_array(values, dtype=np.float64, copy=True)
+        block.sum_duplicates()
+        return block
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     block = np.ascontiguousarray(values, dtype=dtype).view()
     block.flags.writeable = False
@@ -26,33 +35,72 @@ class Rows(ABC):
     blocks: list[slice]
 
     @abstractmethod
-    def map(self, pool: Pool, function: Callable[..., Any], *beside: Array) -> Iterator[Any]:
+    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
         """Yield `function(block, *rows of beside)` for each block, in order."""
 
-    def add_up(self, pool: Pool, function: Callable[..., Any], *beside: Array) -> Any:
+    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
         return add_up(self.map(pool, function, *beside))
+
+    def fill(self, out: Array, pool: Pool, function: Task, *beside: Array) -> Array:
+        """Write the result for each block to its rows of `out`."""
+        for rows, part in zip(self.blocks, self.map(pool, function, *beside), strict=True):
+            out[rows] = part
+        return out
+
+    def columns(self, chosen: Array) -> "Rows":
+        if np.array_equal(chosen, np.arange(self.n_features)):
+            return self
+        return ChangedRows(self, partial(_take_columns, chosen=chosen), n_features=len(chosen))
 
 
 class LocalRows(Rows):
-    """Matrices that can be sliced by row, stacked without a copy."""
+    """Matrices that can be sliced by row, in memory or on disk, stacked without a copy."""
 
     def __init__(self, parts: list[Any]) -> None:
         self._parts = parts
         self._starts = np.cumsum([0] + [part.shape[0] for part in parts]).tolist()
         self.n_rows, self.n_features = self._starts[-1], parts[0].shape[1]
-        most = min(block_rows(self.n_rows), max(_BLOCK_ENTRIES // self.n_features, 64))
+        most = min(block_rows(self.n_rows), max(_BLOCK_ENTRIES // self.n_features, 16))
         self.blocks = split_rows(self.n_rows, most)
 
-    def read(self, rows: slice) -> Array:
+    def read(self, rows: slice) -> Any:
         pieces = [
-            part[max(rows.start - start, 0) : rows.stop - start]
+            as_block(part[max(rows.start - start, 0) : min(rows.stop - start, part.shape[0])])
             for part, start in zip(self._parts, self._starts, strict=False)
             if start < rows.stop and rows.start < start + part.shape[0]
         ]
-        return as_block(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+        if len(pieces) == 1:
+            return pieces[0]
+        if any(map(sparse.issparse, pieces)):
+            return as_block(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
+        return as_block(np.concatenate(pieces))
 
-    def map(self, pool: Pool, function: Callable[..., Any], *beside: Array) -> Iterator[Any]:
+    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
         def task(rows: slice) -> Any:
             return function(self.read(rows), *(array[rows] for array in beside))
 
-        return pool.map(task, self.blocks)
+        progress = len(self.blocks) > _MANY_BLOCKS and pool.progress
+        return iter(watched(pool.map(task, self.blocks), len(self.blocks), "Reading X", progress))
+
+
+def _take_columns(block: Any, chosen: Array) -> Any:
+    return block[:, chosen] if sparse.issparse(block) else np.take(block, chosen, axis=1)
+
+
+def _after(change: Task, n_own: int, function: Task, block: Any, *beside: Array) -> Any:
+    return function(as_block(change(block, *beside[:n_own])), *beside[n_own:])
+
+
+class ChangedRows(Rows):
+    """Other rows, with `change(block, *rows of beside)` applied to each block where it is read."""
+
+    def __init__(self, base: Rows, change: Task, *beside: Array, n_features: int = 0) -> None:
+        self._base, self._after, self._beside = base, partial(_after, change, len(beside)), beside
+        self.n_rows, self.blocks = base.n_rows, base.blocks
+        self.n_features = n_features or base.n_features
+
+    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+        return self._base.map(pool, partial(self._after, function), *self._beside, *beside)
+
+    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
+        return self._base.add_up(pool, partial(self._after, function), *self._beside, *beside)

@@ -3,7 +3,7 @@
 Methods see only the sums that these operations return, so they run wherever the rows are.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from ebcrl_kernels.blanket import Blanket
 from ebcrl_kernels.bspline import Grid
-from ebcrl_kernels.domains import add_domain_scatter, domain_affine
-from ebcrl_kernels.tensor_coupled import coupled_tweedie
+from ebcrl_kernels.domains import domain_affine
+from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_layout import TensorLayout
 from ebcrl_kernels.tensor_moments import tensor_moments
 from ebcrl_kernels.tensor_tweedie import tensor_tweedie
@@ -34,8 +34,11 @@ class Workspace:
         self.domain, self.labels, self.weights = domain, labels, weights
         self.counts = np.bincount(domain, minlength=len(labels))
         shape = (rows.n_rows, labels.shape[1])
-        self.y, self.mean, self.variance = np.empty(shape), np.empty(shape), np.empty(shape)
+        self.y, self.mean, self.variance = (self._allocate(shape) for _ in range(3))
         self._projector: Array | None = None
+
+    def _allocate(self, shape: tuple[int, int]) -> Any:
+        return np.empty(shape)
 
     def project(self, projector: Array) -> None:
         """y = X @ projector"""
@@ -43,13 +46,12 @@ class Workspace:
             return
         self._projector = projector
         task = partial(blocks.project, directions=np.ascontiguousarray(projector.T))
-        for rows, part in zip(self.rows.blocks, self.rows.map(self.pool, task), strict=True):
-            self.y[rows] = part
+        self.rows.fill(self.y, self.pool, task)
 
     def reproject(self, matrix: Array, projector: Array) -> None:
         """y = y @ matrix', which is the projection by `projector` without a pass over X."""
         self._projector = projector
-        self._for_blocks(lambda rows: np.matmul(self.y[rows], matrix.T, out=self.y[rows]))
+        self.for_pieces(lambda y: np.matmul(y, matrix.T, out=y), self.y)
 
     def cross_product(self) -> Array:
         """X' @ mean"""
@@ -62,52 +64,51 @@ class Workspace:
 
     def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
         # Each block returns a whole table, so a large table needs many rows to pay for it.
-        least = int(layout.moment_starts[-1]) // 16
-        per_row = (self.y, self.domain, self.weights)
-        return self._add_up(tensor_moments, per_row, (self.labels, grid, layout), least)
+        return self.sum_pieces(
+            partial(tensor_moments, labels=self.labels, grid=grid, layout=layout),
+            *(self.y, self.domain, self.weights),
+            least_rows=int(layout.moment_starts[-1]) // 16,
+        )
 
     def tensor_tweedie(self, *model: Any) -> Array:
-        per_row = (self.y, self.domain, self.mean, self.variance)
-        return self._add_up(tensor_tweedie, per_row, (self.labels, *model))
+        return self.sum_pieces(
+            lambda y, domain, mean, variance: tensor_tweedie(
+                y, domain, mean, variance, self.labels, *model
+            ),
+            *self._state,
+        )
 
-    def coupled_tweedie(self, *model: Any) -> Array:
-        def task(rows: slice) -> Array:
-            sums = np.zeros((2, self.y.shape[1], self.y.shape[1]))
-            per_row = (self.y[rows], self.domain[rows], self.mean[rows], self.variance[rows])
-            coupled_tweedie(*per_row, self.labels, *model, sums)
+    def coupled_tweedie(self, model: Coupled) -> Array:
+        def task(y: Array, domain: Array, mean: Array, variance: Array) -> Array:
+            sums = np.zeros((2, y.shape[1], y.shape[1]))
+            coupled_tweedie(y, domain, mean, variance, self.labels, model, sums)
             return sums
 
-        return add_up(self.pool.map(task, self._blocks()))
+        return self.sum_pieces(task, *self._state)
 
     def domain_scatter(self, centres: Array) -> Array:
-        """(domains, d, d): sums of outer products of y about each domain's centre."""
-
-        def task(rows: slice) -> Array:
-            scatter = np.zeros((*centres.shape, centres.shape[1]))
-            add_domain_scatter(self.y[rows], self.domain[rows], centres, scatter)
-            return scatter
-
-        return add_up(self.pool.map(task, self._blocks(least_rows=8 * len(centres))))
+        task = partial(blocks.domain_scatter, centres=centres)
+        return self.sum_pieces(task, self.y, self.domain, least_rows=8 * len(centres))
 
     def affine_mean(self, maps: Array) -> None:
         """mean = maps[domain] @ (y, 1)"""
-        maps = np.ascontiguousarray(maps)
-        self._for_blocks(lambda r: domain_affine(self.y[r], self.domain[r], self.mean[r], maps))
+        self.for_pieces(partial(domain_affine, maps=np.ascontiguousarray(maps)), *self._state[:3])
 
     def additive_gram(self, blanket: Blanket, task: GramTask) -> Array:
-        def block_gram(rows: slice) -> Array:
-            per_row = (self.y[rows], self.domain[rows], self.weights[rows])
-            return additive.gram(*per_row, rows.start, blanket, task)
-
         least_rows = int(40 * task.size * self.rows.n_rows / (task.shares @ self.counts))
-        return add_up(self.pool.map(block_gram, self._blocks(min(least_rows, 2**18))))
+        return self.sum_pieces(
+            partial(additive.gram, blanket=blanket, task=task),
+            *(self.y, self.domain, self.weights, range(self.rows.n_rows)),
+            least_rows=min(least_rows, 2**18),
+        )
 
     def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
-        def task(rows: slice) -> None:
-            per_row = (self.y[rows], self.domain[rows], self.mean[rows], self.variance[rows])
-            additive.tweedie(*per_row, blanket, models, damping)
+        task = partial(additive.tweedie, blanket=blanket, models=models, damping=damping)
+        self.for_pieces(task, *self._state)
 
-        self._for_blocks(task)
+    @property
+    def _state(self) -> tuple[Array, ...]:
+        return self.y, self.domain, self.mean, self.variance
 
     @cached_property
     def _sampled_rows(self) -> Array:
@@ -126,21 +127,16 @@ class Workspace:
     def posterior(self) -> tuple[Array, Array]:
         return self.mean, self.variance
 
-    def _blocks(self, least_rows: int = 0) -> list[slice]:
-        return split_rows(self.rows.n_rows, max(block_rows(self.rows.n_rows), least_rows))
-
-    def _for_blocks(self, task: Callable[[slice], Any]) -> None:
-        for _ in self.pool.map(task, self._blocks()):
+    def for_pieces(self, task: Callable[..., Any], *per_row: Any) -> None:
+        """Call `task` on each block of the arrays' rows."""
+        for _ in self._map(task, per_row, 0):
             pass
 
-    def _add_up(
-        self,
-        kernel: Callable[..., Any],
-        per_row: tuple[Array, ...],
-        shared: tuple[Any, ...],
-        least_rows: int = 0,
-    ) -> Any:
-        def task(rows: slice) -> Any:
-            return kernel(*(array[rows] for array in per_row), *shared)
+    def sum_pieces(self, task: Callable[..., Any], *per_row: Any, least_rows: int = 0) -> Any:
+        return add_up(self._map(task, per_row, least_rows))
 
-        return add_up(self.pool.map(task, self._blocks(least_rows)))
+    def _map(
+        self, task: Callable[..., Any], per_row: tuple[Any, ...], least_rows: int
+    ) -> Iterator[Any]:
+        pieces = split_rows(self.rows.n_rows, max(block_rows(self.rows.n_rows), least_rows))
+        return self.pool.map(lambda rows: task(*(array[rows] for array in per_row)), pieces)

@@ -1,13 +1,18 @@
 """The `A` and `weights` arguments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._optional import is_frame, is_series
 from .._types import Array
 from .checks import binary_matrix, finite_array
+from .matching import as_name, by_name, given_names, is_missing, positions, suggestion
 from .measurements import Measurements
+from .targets import Targets, targets_of
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,9 @@ class Design:
     domain: Array  # (n,) of int32: each row's index in `labels`
     given_domain: Array  # (n,): each row's domain as the user counts them
     n_given: int
+    targets: dict[str, list[int]]  # of each given domain, if they have names
 
-    @property
+    @cached_property
     def counts(self) -> Array:
         return np.bincount(self.domain, minlength=len(self.labels))
 
@@ -39,33 +45,122 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     return starts[np.sort(first)], np.repeat(by_appearance[kind], np.diff(starts, append=len(keys)))
 
 
-def _design(given_labels: Array, given_domain: Array) -> Design:
-    used = np.bincount(given_domain, minlength=len(given_labels)) > 0
-    labels, inverse = np.unique(given_labels[used], axis=0, return_inverse=True)
-    merged = np.zeros(len(given_labels), np.int32)
-    merged[used] = inverse.ravel()
-    return Design(labels.astype(np.uint8), merged[given_domain], given_domain, len(given_labels))
+@dataclass(frozen=True)
+class Labels:
+    """`A` as its distinct values, in order of appearance, and the one that each row has."""
+
+    kinds: Array | list[str]  # lines of 0 and 1, or names
+    kind: Array
+    columns: list[str] | None = None
 
 
-def read_design(A: Any, measurements: Measurements, n_nodes: int) -> Design:
-    matrix = binary_matrix("A", A)
+def _aligned(A: Any, index: Any) -> Any:
+    """Rows are matched by name where both sides name them, or number the same rows."""
+    if index is None or not (is_frame(A) or is_series(A)) or A.index.equals(index):
+        return A
+    wanted, found = ([as_name(name) for name in names] for names in (index, A.index))
+    unnamed = given_names(index) is None or given_names(A.index) is None
+    if unnamed and len(wanted) == len(found) and set(wanted) != set(found):
+        return A
+    return A.take(positions(wanted, found, "A", "row"))
+
+
+def _named_labels(A: Any) -> Labels:
+    if is_series(A):
+        kind, values = A.factorize(use_na_sentinel=False)
+    else:
+        seen: dict[Any, int] = {}
+        kind = np.array([seen.setdefault(value, len(seen)) for value in np.asarray(A, object)], int)
+        values = list(seen)
+    for code, value in enumerate(values):
+        if is_missing(value):
+            row = np.argmax(kind == code)
+            raise ValueError(
+                f"A has no label in row {row}. Label rows with no intervention 'control'."
+            )
+    names = [as_name(value) for value in values]
+    merged = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    return Labels(list(merged), np.array([merged[name] for name in names], int)[kind])
+
+
+def read_labels(A: Any, merged: bool = True) -> Labels:
+    """Unless `merged`, equal lines of a matrix stay apart."""
+    A = A.toarray() if hasattr(A, "toarray") else A
+    flat = isinstance(A, list | tuple) and len(A) > 0 and np.ndim(A[0]) == 0
+    if flat or getattr(A, "ndim", 2) == 1:
+        return _named_labels(A)
+    matrix, columns = binary_matrix("A", A), given_names(A.columns) if is_frame(A) else None
+    if matrix.size == 0:
+        raise ValueError(f"A is empty: it has shape {matrix.shape}.")
+    first, kind = distinct_rows(matrix) if merged else (np.arange(len(matrix)),) * 2
+    return Labels(matrix[first], kind, columns)
+
+
+def labels_of_rows(A: Any, measurements: Measurements) -> Labels:
+    A = _aligned(A, measurements.index) if measurements.labels is None else measurements.labels
+    sizes, n_rows = measurements.sizes, measurements.rows.n_rows
+    labels = read_labels(
+        A, merged=sizes is None or np.shape(np.asarray(A, object))[:1] != (len(sizes),)
+    )
+    if sizes is not None and len(labels.kind) == len(sizes):
+        return Labels(labels.kinds, np.repeat(labels.kind, sizes), labels.columns)
+    if len(labels.kind) != n_rows:
+        has = f"{n_rows} rows" if sizes is None else f"{len(sizes)} domains"
+        raise ValueError(f"A has {len(labels.kind)} rows, but X has {has}.")
+    return labels
+
+
+def _label_matrix(labels: Labels, nodes: list[str] | None, n_nodes: int) -> Array:
+    matrix = np.asarray(labels.kinds)
+    if labels.columns is not None and nodes is not None:
+        for name in labels.columns:
+            if name not in nodes:
+                raise ValueError(
+                    f"A has the column {name!r}, which is not a node of dag. "
+                    f"{suggestion(name, nodes)}"
+                )
+        return matrix[:, positions(nodes, labels.columns, "A", "column")]
     if matrix.shape[1] != n_nodes:
         raise ValueError(f"A has {matrix.shape[1]} columns, but dag has {n_nodes} nodes.")
-    sizes, n_rows = measurements.sizes, measurements.rows.n_rows
-    if sizes is not None and len(matrix) == len(sizes):
-        return _design(matrix, np.repeat(np.arange(len(sizes)), sizes))
-    if len(matrix) != n_rows:
-        has = f"{n_rows} rows" if sizes is None else f"{len(sizes)} domains"
-        raise ValueError(f"A has {len(matrix)} rows, but X has {has}.")
-    first, kind = distinct_rows(matrix)
-    return _design(matrix[first], kind)
+    return matrix
 
 
-def read_weights(weights: Any, design: Design) -> Array:
+def read_design(labels: Labels, targets: Targets, nodes: list[str] | None, n_nodes: int) -> Design:
+    named = {}
+    if isinstance(labels.kinds, list):
+        named = {name: targets_of(name, targets, nodes, n_nodes) for name in labels.kinds}
+        given = np.zeros((len(named), n_nodes), bool)
+        for line, own in zip(given, named.values(), strict=True):
+            line[own] = True
+    else:
+        given = _label_matrix(labels, nodes, n_nodes)
+    used = np.bincount(labels.kind, minlength=len(given)) > 0
+    distinct, inverse = np.unique(given[used], axis=0, return_inverse=True)
+    merged = np.zeros(len(given), np.int32)
+    merged[used] = inverse.ravel()
+    return Design(
+        np.ascontiguousarray(distinct, np.uint8),
+        merged[labels.kind],
+        labels.kind,
+        len(given),
+        named,
+    )
+
+
+def read_weights(weights: Any, design: Design, index: Any) -> Array:
     """A weight for each row, with mean 1, so that equal weights change nothing."""
     n_rows = len(design.domain)
     if weights is None:
         return np.ones(n_rows)
+    if isinstance(weights, Mapping):
+        if not design.targets:
+            raise ValueError("weights can be a mapping only if A has a label for each row.")
+        order = positions(list(design.targets), list(map(as_name, weights)), "weights", "label")
+        weights = np.array(list(weights.values()))[order]
+    elif is_series(weights) and len(weights) == n_rows:
+        weights = _aligned(weights, index)
+    elif is_series(weights):
+        weights = by_name(weights, 0, list(design.targets) or None, "weights")
     values = finite_array("weights", weights)
     if values.shape == (design.n_given,):
         values = values[design.given_domain]

@@ -26,10 +26,10 @@ class Options:
     random_state: Any
 
     def __post_init__(self) -> None:
-        checks.choice("method", self.method, ("adaptive", "paper"))
+        checks.choice("method", self.method, ("adaptive", "paper", "likelihood"))
         checks.choice("mixing", self.mixing, ("auto", "orthogonal", "general"))
         checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
-        checks.choice("device", self.device, ("cpu",))
+        checks.choice("device", self.device, ("cpu", "cuda"))
         self.damping = checks.number("damping", self.damping, 0, 1)
         self._check_if_given("n_knots", checks.integer, 2)
         self._check_if_given("knot_range", _interval)

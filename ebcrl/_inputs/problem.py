@@ -1,17 +1,20 @@
 """The checked problem that every method starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._compute.rows import Rows
+from .._exceptions import DataWarning, warn
 from .._names import Names
 from .._types import Array
-from . import checks
-from .dag import read_dag
-from .labels import Design, read_design, read_weights
+from . import checks, limits
+from .dag import Graph, read_dag
+from .labels import Design, Labels, labels_of_rows, read_design, read_weights
+from .matching import by_name, require_distinct
 from .measurements import read_measurements
+from .targets import Targets, named_nodes, read_targets
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,50 @@ class Problem:
     def n_nodes(self) -> int:
         return len(self.dag)
 
+    def with_features(self, kept: Array) -> "Problem":
+        def own(value: Any) -> Any:
+            return value[kept] if isinstance(value, np.ndarray) else value
 
-def _mixing_matrix(name: str, value: Any, shape: tuple[int, int]) -> Array:
+        mixing, noise, init = map(own, (self.known_mixing, self.known_noise, self.init))
+        if mixing is not None and np.linalg.matrix_rank(mixing) < self.n_nodes:
+            raise ValueError("known_mixing has dependent columns on the features of X that vary.")
+        return replace(
+            self, rows=self.rows.columns(kept), known_mixing=mixing, known_noise=noise, init=init
+        )
+
+
+def _with_nodes_of(
+    labels: Labels, targets: Targets, graph: Graph
+) -> tuple[Array, list[str] | None]:
+    """The graph and its names, completed from the labels where it leaves them open."""
+    matrix, names = graph.matrix, graph.names
+    if isinstance(labels.kinds, list):
+        if len(matrix) == 0:
+            names = named_nodes(labels.kinds, targets)
+            if not names:
+                raise ValueError("dag names no node, and A targets none.")
+            limits.check_nodes(len(names))
+            matrix = np.zeros((len(names), len(names)), bool)
+    elif names is None:
+        limits.check_nodes(width := labels.kinds.shape[1])
+        if graph.from_edges:
+            matrix = np.pad(matrix, (0, max(width - len(matrix), 0)))
+        names = labels.columns if width == len(matrix) else None
+        require_distinct(names or [], "The columns of A")
+    elif graph.from_edges and labels.columns is None and names != sorted(names):
+        warn(
+            f"A has no column names, so its columns are taken as {', '.join(names)}: the order in "
+            "which dag mentions them. Name the columns to be sure.",
+            DataWarning,
+        )
+    elif graph.from_edges and labels.columns and sorted(labels.columns) == sorted(names):
+        order = [names.index(name) for name in labels.columns]
+        matrix, names = matrix[np.ix_(order, order)], labels.columns
+    return matrix, names
+
+
+def _mixing_matrix(name: str, value: Any, shape: tuple[int, int], names: Names) -> Array:
+    value = by_name(by_name(value, 0, names.features, name), 1, names.nodes, name)
     matrix = checks.finite_array(name, value)
     if matrix.shape != shape:
         raise ValueError(f"{name} must have shape {shape} (features, nodes); got {matrix.shape}.")
@@ -44,19 +89,43 @@ def _noise_variance(value: Any, n_features: int) -> float | Array:
     variance = checks.finite_array("known_noise", value)
     if variance.shape not in ((), (n_features,)) or not (variance > 0).all():
         raise ValueError(
-            f"known_noise must be a positive variance, or one for each of the {n_features} features."
+            f"known_noise must be a positive variance, or one for each of {n_features} features."
         )
     return variance if variance.ndim else float(variance)
 
 
+def _row_names(index: Any) -> Array | None:
+    if index is None:
+        return None
+    values = index.to_numpy()
+    return values.copy() if values.dtype.kind in "iufM" else np.array(list(map(str, values)))
+
+
 def build_problem(
-    X: Any, A: Any, dag: Any, *, weights: Any, known_mixing: Any, known_noise: Any, init: Any
+    X: Any,
+    A: Any,
+    dag: Any,
+    *,
+    targets: Any,
+    layer: str | None,
+    weights: Any,
+    known_mixing: Any,
+    known_noise: Any,
+    init: Any,
 ) -> Problem:
     """Check all that can be checked without reading X."""
-    graph = read_dag(dag)
-    measurements = read_measurements(X)
-    rows, n_nodes = measurements.rows, len(graph)
-    design = read_design(A, measurements, n_nodes)
+    graph, mapping = read_dag(dag), read_targets(targets)
+    measurements = read_measurements(X, A, layer)
+    rows = measurements.rows
+    limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
+    labels = labels_of_rows(A, measurements)
+    matrix, nodes = _with_nodes_of(labels, mapping, graph)
+    n_nodes = len(matrix)
+    design = read_design(labels, mapping, nodes, n_nodes)
+    limits.check_domains(len(design.labels), rows.n_features)
+    names = Names(
+        nodes, measurements.feature_names, design.targets, _row_names(measurements.index), layer
+    )
     if n_nodes > rows.n_features:
         raise ValueError(
             f"dag has {n_nodes} nodes but X has {rows.n_features} features: "
@@ -66,17 +135,19 @@ def build_problem(
         raise ValueError(f"X has {rows.n_rows} rows, but {n_nodes} latents need {n_nodes + 2}.")
     shape = (rows.n_features, n_nodes)
     if known_mixing is not None:
-        known_mixing = _mixing_matrix("known_mixing", known_mixing, shape)
+        known_mixing = _mixing_matrix("known_mixing", known_mixing, shape, names)
         if init is not None:
             raise ValueError("init cannot be given beside known_mixing, which is held fixed.")
     if known_noise is not None:
-        known_noise = _noise_variance(known_noise, rows.n_features)
+        known_noise = _noise_variance(
+            by_name(known_noise, 0, names.features, "known_noise"), rows.n_features
+        )
     if isinstance(init, str):
         checks.choice("init", init, ("pca", "invariance"))
     elif init is not None:
-        init = _mixing_matrix("init", init, shape)
-    row_weights = read_weights(weights, design)
-    return Problem(rows, design, graph, row_weights, known_mixing, known_noise, init, Names())
+        init = _mixing_matrix("init", init, shape, names)
+    row_weights = read_weights(weights, design, measurements.index)
+    return Problem(rows, design, matrix, row_weights, known_mixing, known_noise, init, names)
 
 
 def is_orthogonal(mixing: Array) -> bool:

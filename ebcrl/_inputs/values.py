@@ -4,6 +4,7 @@ import numpy as np
 
 from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
+from .._names import Names
 from .._types import Array
 from .problem import Problem
 
@@ -11,13 +12,25 @@ _LARGEST = 1e70  # fourth powers must stay finite
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-def refuse_non_finite(survey: Survey) -> None:
-    for what, place in (("infinity", survey.first_infinite), ("NaN", survey.first_missing)):
-        if place is not None:
-            raise ValueError(f"X contains {what}, first at row {place[0]}, column {place[1]}.")
+def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None:
+    def first(place: tuple[int, int]) -> str:
+        return f"first at row {place[0]}, column {names.feature(place[1])}"
+
+    if survey.first_infinite:
+        raise ValueError(f"X contains infinity, {first(survey.first_infinite)}.")
+    if survey.first_missing and not gaps_allowed:
+        raise ValueError(
+            f"X contains NaN, {first(survey.first_missing)}. "
+            "Only method='adaptive' takes missing values."
+        )
+    if survey.first_empty:
+        raise ValueError(f"X has an empty row: row {survey.first_empty[0]} is all NaN. Drop it.")
 
 
 def refuse_uninformative(survey: Survey, problem: Problem) -> None:
+    for column in np.flatnonzero(survey.n_missing == survey.n_rows).tolist():
+        name = problem.names.feature(column)
+        raise ValueError(f"X has an empty column: column {name} is all NaN. Drop it.")
     n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
     if n_varying == 0:
         raise ValueError("X has no variance: every column is constant.")

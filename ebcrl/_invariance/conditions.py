@@ -8,6 +8,8 @@ The first two hold for any mechanisms and interventions. The third fails for sof
 and hidden confounders, so it is split into claims that the data can reject one by one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._graph import lineage, parents_of, topological_order
@@ -40,7 +42,7 @@ class Conditions:
     def __init__(self, dag: Array, labels: Array) -> None:
         self.dag, self.labels = dag, labels.astype(bool)
         self.lineage = lineage(dag)
-        self.targeted = self.labels.any(axis=0) & ~self.labels.all(axis=0)
+        self.targeted: Any = self.labels.any(axis=0) & ~self.labels.all(axis=0)
         n_nodes = len(dag)
         # Sums of random integers, exact in float64, stand for sets of labels.
         keys = self.labels * np.random.default_rng(0).integers(2**44, size=n_nodes).astype(float)

@@ -73,7 +73,7 @@ class Evidence:
         """`[node]`: targeting it changes its covariance with its parents, and its variance."""
         conditions, moments = self.conditions, self.misfit.moments
         dependence, spread = np.zeros((2, len(conditions.dag)), bool)
-        for node in np.flatnonzero(conditions.targeted & conditions.dag.any(axis=0)):
+        for node in np.flatnonzero(conditions.targeted & conditions.dag.any(axis=0)).tolist():
             family = [*parents_of(conditions.dag, node), node]
             precision = self.misfit.precision[node, family] / self._inflation[node, family]
             weights = np.exp(np.log(precision).mean(axis=0))

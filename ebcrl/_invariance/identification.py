@@ -71,7 +71,7 @@ def general_obstacles(evidence: Evidence) -> list[str]:
     conditions = evidence.conditions
     everyone, equal = np.ones(len(conditions.dag), bool), np.ones(len(conditions.labels))
     obstacles = []
-    for node, has_parents in enumerate(conditions.dag.any(axis=0)):
+    for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
         if (
             conditions.labels.any(axis=1).all()
             and not conditions.contrast(node, everyone, equal)[1]

@@ -29,11 +29,12 @@ class Unmixing:
         return isinstance(self.family, Rotations)
 
 
-def refuse_if_too_large(n_nodes: int, n_domains: int) -> None:
+def refuse_if_too_large(n_nodes: int, n_domains: int, searched: bool) -> None:
+    search = 5 * n_nodes**4 + 3 * n_nodes**3 * n_domains
     require_memory(
-        8 * (5 * n_nodes**4 + 3 * n_nodes**3 * n_domains),
-        f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: finding the mixing",
-        "Use fewer nodes or domains, or pass known_mixing.",
+        8 * (20 * n_nodes**2 * n_domains + search * searched),
+        f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: comparing the domains",
+        "Use fewer nodes or domains" + ", or pass known_mixing" * searched + ".",
     )
 
 
@@ -75,7 +76,7 @@ class UnmixingProblem:
                 not blocked or (general.misfit.invariance_holds and support.cut_seen.any())
             ):
                 return self._general_result(general, support, "the data reject orthogonal mixing")
-        # Without cuts, a shear along the graph meets every condition and shows only as an extra edge.
+        # Without cuts, a shear along the graph meets every condition, and looks like an edge.
         untested = evidence.cuts_absent
         if rejected or (untested and evidence.lacks_many_edges):
             reason = "the data reject it, but the experiments do not identify general mixing"
@@ -141,7 +142,7 @@ def _leaves_room(orthogonal: Evidence) -> bool:
 
 
 def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
-    # General mixing can always make a soft intervention look hard, so only cuts that are seen count.
+    # General mixing can always make a soft intervention look hard, so only seen cuts count.
     conditions = general.conditions
     unseen = conditions.labels.T & (conditions.dag.any(axis=0) & ~general.cut_seen)[:, None]
     doubtful = conditions.is_cut & (
@@ -153,10 +154,10 @@ def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
 
 
 def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array) -> Array:
-    """Targeting a node raises its mean. Where it does not move it, the largest loading is positive."""
+    """Targeting a node raises its mean. Failing that, the largest loading is positive."""
     signs = np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(loadings.shape[1])])
     errors = (np.abs(moments.variances) + np.diag(moments.noise) / 100) / moments.counts[:, None]
-    for node in np.flatnonzero(conditions.targeted):
+    for node in np.flatnonzero(conditions.targeted).tolist():
         weights = 1 / np.minimum(errors[:, node], 1e6 * errors[:, node].min())
         # The targeted domains against those that differ from them only at this node, if any do.
         contrast, separable = conditions.contrast(node, conditions.lineage[:, node], weights)

@@ -28,7 +28,7 @@ class PaperMethod:
     sets_features_aside = fills_gaps = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        if options.noise == "diagonal" or np.ndim(problem.known_noise):
+        if options.noise == "diagonal" or isinstance(problem.known_noise, np.ndarray):
             raise ValueError(
                 "method='paper' has one noise variance for all features, so noise cannot be "
                 "'diagonal' nor known_noise a vector. Use method='adaptive'."
@@ -100,7 +100,7 @@ class PaperMethod:
 
     def change(self, before: Measurement, after: Measurement) -> float:
         moved = np.linalg.norm(after.mixing - before.mixing) / np.linalg.norm(before.mixing)
-        return max(float(moved), float(abs(after.noise / before.noise - 1)))
+        return max(float(moved), abs(float(after.noise / before.noise) - 1))
 
     def finish(self, workspace: Workspace, run: Run) -> Outcome:
         problem, doubts = self._problem, []

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.tensor_coupled import Coupled
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_layout import DEGREES, TensorLayout, own_length
 
@@ -81,13 +82,10 @@ class CoupledTensorScore(TensorScore):
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Returns (2, d, d): the sums over rows of `mean mean'` and of the covariance."""
-        unmixing, noise = (
-            np.linalg.inv(measurement.projector.T @ measurement.mixing),
-            measurement.noise,
-        )
-        outer, jacobian = workspace.coupled_tweedie(
-            self.grid, self.layout, self.coefficients, unmixing, noise, damping
-        )
+        unmixing = np.linalg.inv(measurement.projector.T @ measurement.mixing)
+        noise = float(measurement.noise)
+        model = Coupled(self.grid, self.layout, self.coefficients, unmixing, noise, damping)
+        outer, jacobian = workspace.coupled_tweedie(model)
         # An estimated Jacobian need be neither symmetric nor give a definite covariance.
         values, axes = np.linalg.eigh(noise**2 * (jacobian + jacobian.T) / 2)
         root = unmixing @ axes * np.sqrt(np.maximum(values + noise * workspace.rows.n_rows, 0))

@@ -1,0 +1,1 @@
+"""The study of the paper, rerun: `python -m benchmarks.study`."""

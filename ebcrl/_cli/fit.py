@@ -1,0 +1,93 @@
+"""`ebcrl fit`"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._optional import require
+from . import output
+from .arguments import add_data_arguments
+
+_FILES = ("latents.csv", "latent_variance.csv", "mixing.csv", "summary.txt", "result.npz")
+_PLOTS = ("latents", "loadings", "convergence", "edges")
+
+
+def register(commands: Any) -> None:
+    about = "Fit measurements, and write named latents, the mixing and the model."
+    example = "example: ebcrl fit data.csv --targets targets.csv --edges edges.csv -o fit --plots"
+    parser = commands.add_parser("fit", help=about, description=about, epilog=example)
+    add_data_arguments(parser)
+    parser.add_argument(
+        "--edges",
+        type=Path,
+        metavar="FILE",
+        help="the graph, as lines of 'parent,child' (default: the targeted nodes, with no edges)",
+    )
+    output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)}")
+    parser.add_argument("--plots", action="store_true", help="also write PNG files")
+    add = parser.add_argument_group("the model").add_argument
+    for name, choices in {
+        "method": ["adaptive", "paper", "likelihood"],
+        "mixing": ["auto", "orthogonal", "general"],
+        "noise": ["auto", "isotropic", "diagonal"],
+        "device": ["cpu", "cuda"],
+    }.items():
+        add(f"--{name}", choices=choices, default=choices[0], help="(default: %(default)s)")
+    add("--known-noise", type=float, metavar="VARIANCE", help="hold the noise variance fixed")
+    add("--max-iter", type=int, metavar="N", help="(default: the method's own)")
+    add("--threads", type=int, metavar="N", help="(default: all cores)")
+    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    parser.set_defaults(run=run)
+
+
+def _write_plot(name: str, result: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from .. import plot
+
+    getattr(plot, name)(result, Figure()).savefig(path, dpi=130)
+
+
+def run(options: argparse.Namespace) -> None:
+    from .. import fit
+    from .._tables.pairs import read_edges
+    from .._tables.text import read_sheet
+    from .._tables.writing import write_matrix
+    from .data import read_data
+
+    edges = read_edges(read_sheet(options.edges, options.encoding)) if options.edges else []
+    plots = [
+        name
+        for name in _PLOTS
+        if options.plots and (name != "edges" or any(child for _, child in edges))
+    ]
+    if plots:
+        require("matplotlib", "plot", "--plots")
+    paths = [options.out / name for name in (*_FILES, *(f"{name}.png" for name in plots))]
+    output.check_writable(
+        paths, options.force, [options.data, options.targets, options.edges, options.labels]
+    )
+    data = read_data(options)
+    passed = ("layer", "method", "mixing", "noise", "device", "known_noise", "max_iter")
+    result = fit(
+        data.X,
+        data.labels,
+        edges,
+        targets=data.targets,
+        n_threads=options.threads,
+        random_state=options.seed,
+        **{name: getattr(options, name) for name in passed},
+    )
+    nodes, summary = result.node_names, result.summary()
+    writers: list[Callable[[Path], object]] = [
+        lambda path: write_matrix(path, data.leading, nodes, result.latents),
+        lambda path: write_matrix(path, data.leading, nodes, result.latent_variance),
+        lambda path: write_matrix(path, {"feature": result.feature_names}, nodes, result.mixing),
+        lambda path: path.write_text(summary + "\n", encoding="utf-8"),
+        result.save,
+        *(partial(_write_plot, name, result) for name in plots),
+    ]
+    output.write_all(dict(zip(paths, writers, strict=True)))
+    print(f"{summary}\n\nWrote {', '.join(path.name for path in paths)} to {options.out}")

@@ -1,0 +1,24 @@
+"""The choice of device. CUDA is imported and probed only when it is asked for."""
+
+from .workspace import Workspace
+
+
+def workspace_type(device: str) -> type[Workspace]:
+    if device == "cpu":
+        return Workspace
+    advice = (
+        "It needs an NVIDIA GPU, its driver, and: pip install 'ebcrl[cuda]'. Or use device='cpu'."
+    )
+    try:
+        from numba import cuda
+
+        available = cuda.is_available()
+    except Exception as error:  # each layer of the CUDA stack fails with its own class
+        raise ValueError(
+            f"device is 'cuda', but CUDA failed to load ({error}). {advice}"
+        ) from error
+    if not available:
+        raise ValueError(f"device is 'cuda', but no usable GPU was found. {advice}")
+    from .gpu import CudaWorkspace
+
+    return CudaWorkspace

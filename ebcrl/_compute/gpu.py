@@ -1,0 +1,167 @@
+"""The workspace on a CUDA device. Rows go up once, and only sums and the final posterior return."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba import cuda
+
+from ebcrl_kernels.blanket import FOLDS, Blanket
+from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.gpu import additive, linear, tensor
+from ebcrl_kernels.tensor_coupled import Coupled
+from ebcrl_kernels.tensor_layout import TensorLayout
+
+from .._exceptions import TooLargeError
+from .._types import Array
+from .additive import GramTask, NodeModel
+from .blocks import dense
+from .pool import Pool
+from .rows import Rows
+from .workspace import Workspace
+
+_SLAB_ENTRIES = 2**25
+_THREADS, _MOST_BLOCKS, _ROWS_A_THREAD = 128, 1024, 16
+
+
+def _on_device(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*map(_on_device, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    # Not empty, since a device cannot allocate nothing. One integer type, for one compilation.
+    padded = (
+        value if value.size else np.zeros([max(length, 1) for length in value.shape], value.dtype)
+    )
+    return cuda.to_device(
+        np.ascontiguousarray(padded, float if value.dtype.kind == "f" else np.int64)
+    )
+
+
+def _launch(kernel: Any, n_rows: int, *arguments: Any) -> None:
+    n_threads = -(-n_rows // _ROWS_A_THREAD)
+    per_block = min(max(n_threads // 2, 1), _THREADS)
+    n_blocks = min(-(-n_threads // per_block), _MOST_BLOCKS)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*Grid size")  # small data need no more
+        kernel[n_blocks, per_block](*map(_on_device, arguments))
+
+
+def _zeros(shape: tuple[int, ...]) -> Any:
+    return cuda.to_device(np.zeros(math.prod(shape)))
+
+
+def _require_room(rows: Rows, n_nodes: int, entry_bytes: int) -> None:
+    needed = rows.n_rows * (entry_bytes * rows.n_features + 16)
+    free = cuda.current_context().get_memory_info().free - 8 * rows.n_rows * n_nodes
+    if needed > free:
+        raise TooLargeError(
+            f"X needs {needed / 1e9:.3g} GB on the GPU, which has {free / 1e9:.3g} GB free. "
+            "Use float32, fewer rows, or device='cpu'."
+        )
+
+
+def _slabs(rows: Rows, pool: Pool) -> Iterator[tuple[int, Array]]:
+    """Blocks joined until they fill a GPU, each with its first row."""
+    first, waiting = 0, []
+    for own, block in zip(rows.blocks, rows.map(pool, dense), strict=True):
+        waiting.append(block)
+        if (own.stop - first) * rows.n_features >= _SLAB_ENTRIES or own.stop == rows.n_rows:
+            yield first, np.asfortranarray(np.concatenate(waiting))
+            first, waiting = own.stop, []
+
+
+class CudaWorkspace(Workspace):
+    def __init__(self, rows: Rows, pool: Pool, domain: Array, labels: Array, weights: Array):
+        super().__init__(rows, pool, domain, labels, weights)
+        self._slabs = []
+        for first, slab in _slabs(rows, pool):
+            if first == 0:
+                _require_room(rows, labels.shape[1], slab.itemsize)
+            self._slabs.append((cuda.to_device(slab), first))
+        self._domain, self._labels, self._weights = map(_on_device, (domain, labels, weights))
+
+    def _allocate(self, shape: tuple[int, int]) -> Any:
+        return cuda.device_array(shape, order="F")
+
+    @property
+    def _state(self) -> tuple[Any, ...]:
+        return self.y, self._domain, self.mean, self.variance
+
+    def _sum(self, kernel: Any, shape: tuple[int, ...], *arguments: Any) -> Array:
+        _launch(kernel, self.rows.n_rows, *arguments, total := _zeros(shape))
+        return total.copy_to_host().reshape(shape)
+
+    def _for_slabs(self, kernel: Any, *arguments: Any) -> None:
+        shared = list(map(_on_device, arguments))
+        for slab, first in self._slabs:
+            _launch(kernel, slab.shape[0], slab, first, *shared)
+
+    def project(self, projector: Array) -> None:
+        if projector is not self._projector:
+            self._projector = projector
+            self._for_slabs(linear.project, projector, self.y)
+
+    def reproject(self, matrix: Array, projector: Array) -> None:
+        self.project(projector)
+
+    def cross_product(self) -> Array:
+        shape = (self.rows.n_features, self.labels.shape[1])
+        self._for_slabs(linear.cross_product, self.mean, total := _zeros(shape))
+        return total.copy_to_host().reshape(shape)
+
+    def residual_energy(self, mixing: Array) -> float:
+        self._for_slabs(linear.residual_energy, self.mean, mixing, total := _zeros((1,)))
+        return float(total.copy_to_host()[0])
+
+    def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
+        shape, per_row = (int(layout.moment_starts[-1]),), (self.y, self._domain, self._weights)
+        return self._sum(tensor.tensor_moments, shape, *per_row, self._labels, grid, layout)
+
+    def tensor_tweedie(self, *model: Any) -> Array:
+        grid, layout, coefficients, scales, noise, damping = model
+        coupled = Coupled(grid, layout, coefficients, np.diag(1 / scales), noise, damping)
+        return self._sum(
+            tensor.tensor_tweedie, (2, len(scales)), *self._state, self._labels, coupled
+        )
+
+    def coupled_tweedie(self, model: Coupled) -> Array:
+        shape = (2, *model.unmixing.shape)
+        return self._sum(tensor.coupled_tweedie, shape, *self._state, self._labels, model)
+
+    def domain_scatter(self, centres: Array) -> Array:
+        shape = (*centres.shape, centres.shape[1])
+        return self._sum(linear.domain_scatter, shape, self.y, self._domain, centres)
+
+    def affine_mean(self, maps: Array) -> None:
+        _launch(linear.domain_affine, self.rows.n_rows, *self._state[:3], maps)
+
+    def additive_gram(self, blanket: Blanket, task: GramTask) -> Array:
+        shape, per_row = (2, FOLDS, task.size, task.size + 1), (self.y, self._domain, self._weights)
+        sums = self._sum(additive.additive_gram, shape, *per_row, blanket, *task)
+        return np.concatenate([sums[..., :-1], sums[..., None, :, -1]], axis=2)
+
+    def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
+        shared = _on_device(blanket)
+        for model in models:
+            _launch(
+                additive.additive_tweedie, self.rows.n_rows, *self._state, shared, *model, damping
+            )
+
+    def sample(self) -> tuple[Array, Array]:
+        rows = self._sampled_rows
+        out = self._allocate((len(rows), self.labels.shape[1]))
+        _launch(linear.gather, len(rows), self.y, rows, out)
+        return _to_host(out), self.domain[rows]
+
+    def projection(self) -> Array:
+        return _to_host(self.y)
+
+    def posterior(self) -> tuple[Array, Array]:
+        return _to_host(self.mean), _to_host(self.variance)
+
+
+def _to_host(array: Any) -> Array:
+    return np.ascontiguousarray(array.copy_to_host())

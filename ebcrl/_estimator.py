@@ -1,0 +1,137 @@
+"""The scikit-learn transformer."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._fit import fit
+from ._optional import is_frame, require
+from ._types import Array
+
+require("sklearn", "sklearn", "ebcrl.EBCRL")
+
+from sklearn.base import BaseEstimator, TransformerMixin  # noqa: E402
+from sklearn.naive_bayes import GaussianNB  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+
+class EBCRL(TransformerMixin, BaseEstimator):
+    """`ebcrl.fit` as a scikit-learn transformer, with the same parameters.
+
+    The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
+    also come as `y`: a matrix, names, or keys of `targets`. Where `transform` gets no labels, it
+    gives each row its likeliest domain.
+
+    Attributes
+    ----------
+    result_ : Result
+    mixing_ : (features, d)
+    """
+
+    def __init__(
+        self,
+        dag: Any = None,
+        *,
+        label_column: str | None = None,
+        targets: Any = None,
+        method: str = "adaptive",
+        mixing: str = "auto",
+        noise: str = "auto",
+        known_mixing: Any = None,
+        known_noise: Any = None,
+        init: Any = None,
+        damping: float = 1.0,
+        weights: Any = None,
+        n_knots: int | None = None,
+        knot_range: tuple[float, float] | None = None,
+        ridge: float | None = None,
+        max_iter: int | None = None,
+        tol: float | None = None,
+        device: str = "cpu",
+        n_threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.dag, self.label_column, self.targets = dag, label_column, targets
+        self.method, self.mixing, self.noise = method, mixing, noise
+        self.known_mixing, self.known_noise, self.init = known_mixing, known_noise, init
+        self.damping, self.weights = damping, weights
+        self.n_knots, self.knot_range, self.ridge = n_knots, knot_range, ridge
+        self.max_iter, self.tol = max_iter, tol
+        self.device, self.n_threads, self.random_state = device, n_threads, random_state
+
+    def fit(self, X: Any, y: Any = None, A: Any = None) -> Self:
+        X, A = self._checked(X, A, reset=True)
+        if A is None and y is not None and self._holds_labels(y):
+            A = y
+        options = self.get_params(deep=False)
+        dag, _ = options.pop("dag"), options.pop("label_column")
+        if dag is None:  # no edges, among the nodes that the labels name
+            dag = [[0]] if A is None else []
+        self.result_ = fit(X, np.full(X.shape[0], "control") if A is None else A, dag, **options)
+        self.mixing_, self.n_iter_ = self.result_.mixing, self.result_.n_iter
+        self._classifier = GaussianNB(var_smoothing=1e-30)
+        self._classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, A: Any = None) -> Array:
+        return self.fit(X, y, A).result_.latents.copy()
+
+    def transform(self, X: Any, A: Any = None) -> Array:
+        check_is_fitted(self)
+        X, A = self._checked(X, A, reset=False)
+        if A is None:
+            A = self.result_._experiment.labels[self._classifier.predict(self._as_first_domain(X))]
+        return self.result_.transform(X, A, targets=self.targets)
+
+    def inverse_transform(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return self.result_.inverse_transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        check_is_fitted(self)
+        if input_features is not None:
+            given = [name for name in input_features if name != self.label_column]
+            if not np.array_equal(given, getattr(self, "feature_names_in_", given)):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            if len(given) != self.n_features_in_:
+                raise ValueError(
+                    f"input_features should have length equal to {self.n_features_in_}."
+                )
+        return np.array(self.result_.node_names, object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.method == "adaptive"
+        return tags
+
+    def _holds_labels(self, y: Any) -> bool:
+        """Rather than the response of a later step in a pipeline."""
+        values = np.asarray(y)
+        return values.ndim == 2 or self.targets is not None or isinstance(values.flat[0], str)
+
+    def _as_first_domain(self, X: Any) -> Array:
+        return self.result_.transform(
+            X, np.tile(self.result_._experiment.labels[0], (X.shape[0], 1))
+        )
+
+    def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
+        if self.label_column is not None:
+            if is_frame(X) and self.label_column in X:
+                X, A = X.drop(columns=self.label_column), X[self.label_column] if A is None else A
+            elif reset:
+                raise ValueError(
+                    f"label_column is {self.label_column!r}, but X has no such column."
+                )
+        least = {"ensure_min_samples": 3, "ensure_min_features": 1 + (self.known_noise is None)}
+        values = validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr",
+            ensure_all_finite="allow-nan",
+            **(least if reset else {}),
+        )
+        return X if is_frame(X) else values, A
+
+
+EBCRL.__module__ = "ebcrl"  # pickles name the class, so it must be found at its public home

@@ -1,0 +1,81 @@
+"""Features that add nothing, and so are set aside: constants and copies of other features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._compute.survey import Survey
+from ._types import Array
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Features:
+    """Feature f is `intercept[f] + slope[f] * x[kept][source[f]]`."""
+
+    kept: Array
+    source: Array
+    slope: Array
+    intercept: Array
+
+    @classmethod
+    def all_of(cls, count: int) -> "Features":
+        return cls(np.arange(count), np.arange(count), np.ones(count), np.zeros(count))
+
+    def loadings(self, mixing: Array) -> Array:
+        return mixing[self.source] * self.slope[:, None]
+
+    def noise(self, variance: float | Array) -> float | Array:
+        return (
+            variance[self.source] * self.slope**2 if isinstance(variance, np.ndarray) else variance
+        )
+
+    def values(self, kept_values: Array) -> Array:
+        return kept_values[..., self.source] * self.slope + self.intercept
+
+    def note(self) -> list[str]:
+        n_constant = int((self.slope == 0).sum())
+        n_copies = len(self.slope) - len(self.kept) - n_constant
+        if n_constant + n_copies == 0:
+            return []
+        return [
+            f"Features set aside: {n_constant} constant or all but empty, {n_copies} duplicated."
+        ]
+
+
+def _originals(survey: Survey, usable: Array) -> Array:
+    """For each usable feature, the first that it equals up to scale and offset."""
+    span = (survey.highest - survey.lowest)[usable]
+    middle = (survey.highest + survey.lowest)[usable] / 2
+    contrast = survey.fingerprint[usable] / np.sqrt(survey.n_rows)
+    keys = np.array([contrast, survey.mean[usable] - middle]) * np.sign(contrast) / span
+    slack = _ROUNDING * np.sqrt(survey.n_rows) * survey.magnitude[usable] / span
+    order = np.argsort(keys[0], kind="stable")
+    differs = (
+        np.abs(np.diff(keys[:, order])) > np.maximum(slack[order][1:], slack[order][:-1])
+    ).any(axis=0)
+    opens = np.concatenate([[True], differs])
+    originals = np.empty_like(usable)
+    originals[order] = np.minimum.reduceat(usable[order], np.flatnonzero(opens))[
+        np.cumsum(opens) - 1
+    ]
+    return originals
+
+
+def informative_features(survey: Survey, n_nodes: int) -> Features:
+    too_few = (survey.n_missing > 0) & (survey.n_rows - survey.n_missing < 2 * (n_nodes + 1))
+    usable = np.flatnonzero(survey.varies & ~too_few)
+    if len(usable) < n_nodes:
+        raise ValueError(
+            f"X has enough values in only {len(usable)} features, but dag has {n_nodes} nodes."
+        )
+    originals = _originals(survey, usable)
+    if len(np.unique(originals)) <= n_nodes:  # one latent drowns all else; a later check warns
+        originals = usable
+    kept, span = np.unique(originals), survey.highest - survey.lowest
+    source, slope = np.zeros(len(span), np.int64), np.zeros(len(span))
+    source[usable] = np.searchsorted(kept, originals)
+    opposed = np.sign(survey.fingerprint[usable]) * np.sign(survey.fingerprint[originals]) < 0
+    slope[usable] = np.where(opposed, -1, 1) * span[usable] / span[originals]
+    return Features(kept, source, slope, survey.mean - slope * survey.mean[kept][source])

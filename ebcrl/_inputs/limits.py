@@ -1,0 +1,33 @@
+"""The largest problems that are accepted. docs/limits.md states them."""
+
+from .._compute.memory import require_memory
+from .._exceptions import TooLargeError
+
+MAX_NODES = 128
+MAX_DOMAINS = 10_000
+MAX_FEATURES = 2_000_000
+MAX_ROWS = 2**31 - 1
+
+
+def _check(argument: str, count: int, unit: str, most: int) -> None:
+    if count > most:
+        raise TooLargeError(f"{argument} has {count:,} {unit}, and the limit is {most:,}.")
+
+
+def check_nodes(n_nodes: int) -> None:
+    _check("dag", n_nodes, "nodes", MAX_NODES)
+
+
+def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:
+    _check("X", n_rows, "rows", MAX_ROWS)
+    _check("X", n_features, "features", MAX_FEATURES)
+    what = f"X has {n_rows:,} rows: holding their {n_nodes} latents"
+    require_memory(
+        n_rows * (24 * n_nodes + 40), what, "Fit a sample, then transform the rest in parts."
+    )
+
+
+def check_domains(n_domains: int, n_features: int) -> None:
+    _check("A", n_domains, "distinct labels", MAX_DOMAINS)
+    what = f"A has {n_domains:,} distinct labels: their means of {n_features:,} features"
+    require_memory(64 * n_domains * n_features, what, "Use fewer features or domains.")

@@ -1,0 +1,67 @@
+"""The small files of a fit: targets, edges and labels."""
+
+from .._inputs.dag import EDGE_HEADERS, edge_columns
+from .._inputs.targets import Targets, gather_targets
+from .text import Line, Sheet
+
+_TARGET_HEADERS = ("target", "targets", "node", "nodes")
+
+
+def _pairs(sheet: Sheet, start: int, columns: tuple[int, int]) -> list[tuple[str, str]]:
+    header, pairs = sheet.lines[start], []
+    # R leaves out the cell above the row names.
+    shift = all(
+        len(line.cells) == len(header.cells) + 1 and line.cells[0] == str(k)
+        for k, line in enumerate(sheet.lines[start + 1 :], 1)
+    )
+    for line in sheet.lines[start + 1 :]:
+        cells = [*line.cells[shift:], *[""] * len(header.cells)]
+        for column, cell in enumerate(cells):
+            if cell and column > 0 and not [*header.cells, ""][min(column, len(header.cells))]:
+                raise sheet.error(
+                    line,
+                    column,
+                    f"{cell!r} has no header above it. Give each pair a line of its own.",
+                )
+        if not cells[columns[0]]:
+            raise sheet.error(
+                line, columns[0], f"is empty, but needs a {header.cells[columns[0]] or 'name'}."
+            )
+        pairs.append((cells[columns[0]], cells[columns[1]]))
+    return pairs
+
+
+def _lowered(line: Line) -> list[str]:
+    return [cell.lower() for cell in line.cells]
+
+
+def read_edges(sheet: Sheet) -> list[tuple[str, str]]:
+    """A line with no child names a node alone."""
+    for start, line in enumerate(sheet.lines):
+        if any(set(pair) <= set(_lowered(line)) for pair in EDGE_HEADERS):
+            return _pairs(sheet, start, edge_columns(line.cells))
+    raise sheet.error(sheet.lines[0], None, "an edge list needs the header 'parent,child'.")
+
+
+def read_targets(sheet: Sheet) -> tuple[str, Targets]:
+    """The name of the column of labels, and their targets."""
+    for start, line in enumerate(sheet.lines):
+        named = [column for column, cell in enumerate(line.cells) if cell not in ("", "Unnamed: 0")]
+        target = next(
+            (column for column in named if _lowered(line)[column] in _TARGET_HEADERS), None
+        )
+        if target is not None and len(named) > 1:
+            label = next(column for column in named if column != target)
+            return line.cells[label], gather_targets(_pairs(sheet, start, (label, target)))
+    raise sheet.error(
+        sheet.lines[0], None, "a targets file needs a header such as 'domain,target'."
+    )
+
+
+def read_labels(sheet: Sheet, n_rows: int) -> list[str]:
+    """The last cell of each line, below an optional header."""
+    labels = [line.cells[-1] for line in sheet.lines]
+    has_header = len(labels) == n_rows + 1 and labels.count(labels[0]) == 1
+    if len(labels) != n_rows + has_header:
+        raise ValueError(f"{sheet.path} has {len(labels)} lines, but the data have {n_rows} rows.")
+    return labels[has_header:]

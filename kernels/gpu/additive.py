@@ -1,0 +1,115 @@
+"""The Gram matrices and Tweedie updates of the additive score. The CPU twins have the details."""
+
+from typing import Any
+
+from numba import cuda, float64
+
+from ..blanket import (
+    FOLDS,
+    TARGET,
+    Blanket,
+    Terms,
+    column,
+    is_drawn,
+    outlier_weight,
+    place_term,
+    posterior,
+)
+from ..jit import Array
+from ..knots import cubic
+from .sums import SHARED, add, close_window, open_window
+
+
+@cuda.jit(device=True)
+def _column(y: Array, row: int, own: int, index: int, blanket: Blanket, terms: Terms) -> Any:
+    return column(
+        y, row, own, terms.columns[index, 0], terms.columns[index, 1], terms.direction, blanket
+    )
+
+
+@cuda.jit(device=True)
+def _term(y: Array, row: int, own: int, term: int, blanket: Blanket, terms: Terms) -> Any:
+    """The term's first live coefficient, and what `_basis` needs."""
+    value, tangent = _column(y, row, own, terms.terms[term, 0], blanket, terms)
+    factor, factor_tangent = _column(y, row, own, terms.terms[term, 1], blanket, terms)
+    first, axis, cell, t, per_unit = place_term(term, own, value, blanket, terms)
+    return first, (axis, cell, t, per_unit * tangent, factor, factor_tangent)
+
+
+@cuda.jit(device=True)
+def _basis(table: Array, place: Any, k: int) -> Any:
+    """The value and tangent of a term's k-th live basis function."""
+    axis, cell, t, speed, factor, factor_tangent = place
+    a, b = table[axis, cell, 0, k], table[axis, cell, 1, k]
+    height, slope = cubic(a, b, table[axis, cell, 2, k], table[axis, cell, 3, k], t)
+    return height * factor, slope * speed * factor + height * factor_tangent
+
+
+@cuda.jit
+def additive_gram(
+    y: Array,
+    domain: Array,
+    weights: Array,
+    blanket: Blanket,
+    terms: Terms,
+    size: int,
+    reaches: Array,
+    shares: Array,
+    total: Array,
+) -> None:
+    """`total` is (label, fold, size, size + 1), with the right-hand side as its last column.
+
+    A window is one term's lines in one fold.
+    """
+    partial, n_terms = cuda.shared.array(SHARED, float64), terms.terms.shape[0]
+    for window in range(2 * FOLDS * n_terms):
+        slot, term = window // n_terms, window % n_terms
+        label, top = slot // FOLDS, terms.terms[term, 3]
+        bottom = terms.terms[term + 1, 3] if term + 1 < n_terms else size
+        start, length = (slot * size + top) * (size + 1), (bottom - top) * (size + 1)
+        open_window(partial, length)
+        for row in range(slot % FOLDS + FOLDS * cuda.grid(1), y.shape[0], FOLDS * cuda.gridsize(1)):
+            own = domain[row]
+            if blanket.labels[own, terms.node] != label or not is_drawn(row, shares[own]):
+                continue
+            target = _column(y, row, own, TARGET, blanket, terms)[0]
+            weight = weights[row] * outlier_weight(target, reaches[label, 0], reaches[label, 1])
+            first, place = _term(y, row, own, term, blanket, terms)
+            for other in range(term, n_terms):
+                second, other_place = _term(y, row, own, other, blanket, terms)
+                for k in range(4):
+                    value, tangent = _basis(blanket.polynomials, place, k)
+                    line = (first + k - top) * (size + 1)
+                    if other == term:
+                        add(partial, total, start, line + size, weight * (value * target + tangent))
+                    for m in range(4):
+                        product = weight * value * _basis(blanket.polynomials, other_place, m)[0]
+                        add(partial, total, start, line + second + m, product)
+        close_window(partial, total, start, length)
+
+
+@cuda.jit
+def additive_tweedie(
+    y: Array,
+    domain: Array,
+    mean: Array,
+    variance: Array,
+    blanket: Blanket,
+    terms: Terms,
+    choice: Array,
+    coefficients: Array,
+    damping: float,
+) -> None:
+    node = terms.node
+    for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+        own = domain[row]
+        displacement, slope = _column(y, row, own, TARGET, blanket, terms)
+        for term in range(terms.terms.shape[0]):
+            first, place = _term(y, row, own, term, blanket, terms)
+            for k in range(4):
+                value, tangent = _basis(blanket.polynomials, place, k)
+                displacement += coefficients[choice[own], first + k] * value
+                slope += coefficients[choice[own], first + k] * tangent
+        mean[row, node], variance[row, node] = posterior(
+            y[row, node], displacement, slope, blanket.noise[node, node], damping
+        )

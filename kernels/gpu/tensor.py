@@ -1,0 +1,110 @@
+"""The moments and Tweedie updates of the tensor-product score. The CPU twins have the details."""
+
+from numba import cuda, float64
+
+from ..bspline import Grid, locate
+from ..jit import Array
+from ..tensor_coupled import Coupled, add_entry
+from ..tensor_layout import DEGREES, OWN_WIDTH, TensorLayout, own_length, own_slot
+from ..tensor_point import VALUE, axis_node, tensor_score
+from .sums import SHARED, add, close_window, open_window
+
+
+@cuda.jit
+def tensor_moments(
+    y: Array,
+    domain: Array,
+    weights: Array,
+    labels: Array,
+    grid: Grid,
+    layout: TensorLayout,
+    total: Array,
+) -> None:
+    partial = cuda.shared.array(SHARED, float64)
+    for part in range(2 * y.shape[1]):
+        node, start = part // 2, layout.moment_starts[part]
+        size, n_combinations = layout.moment_starts[part + 1] - start, 1
+        for _ in range(layout.n_parents[node]):
+            n_combinations *= DEGREES
+        open_window(partial, size)
+        for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+            if labels[domain[row], node] != part % 2:
+                continue
+            own_cell, own = locate(grid, y[row, node])
+            for combination in range(n_combinations):
+                line, rest, monomial = 0, combination, weights[row]
+                for axis in range(layout.n_parents[node]):
+                    cell, t = locate(grid, y[row, layout.parents[node, axis]])
+                    degree, rest = rest % DEGREES, rest // DEGREES
+                    line = (line * grid.n_cells + cell) * DEGREES + degree
+                    for _ in range(degree):
+                        monomial *= t
+                place = line * own_length(grid) + own_slot(grid, y[row, node], own_cell) * OWN_WIDTH
+                for degree in range(DEGREES):
+                    add(partial, total, start, place + degree, monomial)
+                    monomial *= own
+        close_window(partial, total, start, size)
+
+
+@cuda.jit
+def tensor_tweedie(
+    y: Array,
+    domain: Array,
+    mean: Array,
+    variance: Array,
+    labels: Array,
+    model: Coupled,
+    total: Array,
+) -> None:
+    """For a diagonal unmixing. Adds the squared means and the variances to `total` (2, d)."""
+    grid, layout, coefficients, unmixing, noise, damping = model
+    partial = cuda.shared.array(SHARED, float64)
+    open_window(partial, total.size)
+    for node in range(y.shape[1]):
+        squares, spread, unscale = 0.0, 0.0, unmixing[node, node]
+        for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+            label, own_axis = labels[domain[row], node], layout.n_parents[node]
+            score = tensor_score(y, row, label, node, VALUE, grid, layout, coefficients)
+            slope = tensor_score(y, row, label, node, own_axis, grid, layout, coefficients)
+            centre = (y[row, node] + damping * noise * score) * unscale
+            width = max(noise + noise * noise * slope, 0.0) * unscale * unscale
+            mean[row, node], variance[row, node] = centre, width
+            squares, spread = squares + centre * centre, spread + width
+        add(partial, total, 0, node, squares)
+        add(partial, total, 0, y.shape[1] + node, spread)
+    close_window(partial, total, 0, total.size)
+
+
+@cuda.jit
+def coupled_tweedie(
+    y: Array,
+    domain: Array,
+    mean: Array,
+    variance: Array,
+    labels: Array,
+    model: Coupled,
+    total: Array,
+) -> None:
+    partial, size = cuda.shared.array(SHARED, float64), y.shape[1]
+    open_window(partial, total.size)
+    for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+        for j in range(size):
+            mean[row, j] = variance[row, j] = 0.0
+        for node in range(size):
+            for axis in range(VALUE, model.layout.n_parents[node] + 1):
+                value = add_entry(
+                    y, mean, variance, row, labels[domain[row], node], node, axis, model
+                )
+                if axis != VALUE:
+                    add(
+                        partial,
+                        total,
+                        0,
+                        (size + node) * size + axis_node(model.layout, node, axis),
+                        value,
+                    )
+        for j in range(size):
+            variance[row, j] = max(variance[row, j], 0.0)
+            for k in range(size):
+                add(partial, total, 0, j * size + k, mean[row, j] * mean[row, k])
+    close_window(partial, total, 0, total.size)

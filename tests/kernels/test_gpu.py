@@ -1,0 +1,115 @@
+"""The CUDA kernels without a GPU: run in the simulator, and compiled for real architectures."""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import ebcrl
+from ebcrl._paper.score import tensor_layout
+from ebcrl_kernels.blanket import Blanket, Terms
+from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.tensor_coupled import Coupled
+
+ROOT = Path(__file__).parents[2]
+
+
+def python(*arguments, **environment):
+    return subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | environment,
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_simulated_fits_agree_with_the_cpu():
+    run = python("-m", "benchmarks.gpu", NUMBA_ENABLE_CUDASIM="1")
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert run.stdout.count("differs from the CPU") == 5
+
+
+def test_cuda_is_neither_probed_unasked_nor_replaced_in_silence():
+    code = (
+        "import sys, ebcrl; d = ebcrl.datasets.simulate(n_per_domain=50); "
+        "ebcrl.fit(d.X, d.A, d.dag); print('numba.cuda' in sys.modules); "
+        "ebcrl.fit(d.X, d.A, d.dag, device='cuda')"
+    )
+    run = python("-c", code, CUDA_VISIBLE_DEVICES="")
+    assert run.stdout.strip() == "False"
+    assert re.search(r"ValueError: device is 'cuda', but .*ebcrl\[cuda\]", run.stderr)
+
+
+def example_arguments():
+    """A value of the right type for each parameter name of the kernels."""
+
+    def floats(ndim):
+        return np.zeros((2,) * ndim)
+
+    def integers(ndim):
+        return np.zeros((2,) * ndim, np.int64)
+
+    grid = Grid(-1.0, 1.0, 3)
+    layout = tensor_layout(ebcrl.graphs.chain(3), grid)
+    return {
+        **dict.fromkeys(["y", "mean", "variance", "out"], np.asfortranarray(floats(2))),
+        **dict.fromkeys(["projector", "mixing", "centres", "reaches", "coefficients"], floats(2)),
+        **dict.fromkeys(["total", "weights", "shares"], floats(1)),
+        **dict.fromkeys(["domain", "rows", "choice"], integers(1)),
+        "slab": np.asfortranarray(floats(2), np.float32),
+        "first": 0,
+        "size": 0,
+        "damping": 1.0,
+        "maps": floats(3),
+        "labels": integers(2),
+        "grid": grid,
+        "layout": layout,
+        "model": Coupled(grid, layout, floats(1), floats(2), 1.0, 1.0),
+        "terms": Terms(0, integers(2), integers(2), floats(1)),
+        "blanket": Blanket(
+            integers(2), floats(2), floats(4), integers(1), integers(1), *map(floats, (5, 2, 3, 3))
+        ),
+    }
+
+
+def find_ptxas():
+    packaged = (path for folder in sys.path for path in Path(folder).glob("nvidia/*/bin/ptxas"))
+    return shutil.which("ptxas") or next(packaged, None)
+
+
+@pytest.mark.skipif(not find_spec("numba_cuda"), reason="needs ebcrl[cuda]")
+@pytest.mark.parametrize("capability", [(8, 0), (9, 0)])
+def test_every_kernel_compiles_without_spills(capability, monkeypatch, tmp_path):
+    from numba import cuda
+    from numba.cuda.typing.typeof import typeof
+
+    from ebcrl_kernels.gpu import additive, linear, tensor
+
+    device = SimpleNamespace(compute_capability=capability)
+    monkeypatch.setattr(cuda.dispatcher, "get_current_device", lambda: device)
+    kernels = [
+        kernel.py_func
+        for module in (additive, linear, tensor)
+        for kernel in vars(module).values()
+        if isinstance(kernel, cuda.dispatcher.CUDADispatcher) and not kernel.targetoptions["device"]
+    ]
+    assert len(kernels) == 11
+    for kernel in kernels:
+        signature = tuple(
+            typeof(example_arguments()[name]) for name in inspect.signature(kernel).parameters
+        )
+        (tmp_path / "kernel.ptx").write_text(cuda.compile_ptx(kernel, signature, cc=capability)[0])
+        command = [find_ptxas(), "-v", "-arch=sm_{}{}".format(*capability), "kernel.ptx"]
+        log = subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stderr
+        assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}, f"{kernel.__name__}: {log}"
