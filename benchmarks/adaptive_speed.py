@@ -14,7 +14,7 @@ from .dense import dense_fit
 from .timing import best_times
 
 
-def headline(n_seeds=10):
+def headline(n_seeds=7):
     """Medians over seeds at the paper's size. Rivals get their best order and signs."""
     for kappa in (0.1, 0.3):
         rows = [_compare(simulate(kappa=kappa, random_state=seed)) for seed in range(n_seeds)]

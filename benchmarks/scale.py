@@ -34,7 +34,8 @@ def rows():
             rounds=4,
         ).values()
         print(
-            f"{name}: {two:.2f} s at 1e6 rows, {two / tenth:.1f}x the time of 1e5; two threads {one / two:.2f}x one"
+            f"{name}: {two:.2f} s at 1e6 rows, {two / tenth:.1f}x the time of 1e5; "
+            f"two threads {one / two:.2f}x one"
         )
 
 

@@ -4,14 +4,19 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import ebcrl
 from ebcrl._compute.rows import as_block
+from ebcrl._likelihood.sampling import training_draws
 from ebcrl._paper.score import tensor_layout
-from ebcrl_kernels import products, survey
+from ebcrl._splines import basis_polynomials
+from ebcrl_kernels import additive, domains, importance, products, survey
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
+from ebcrl_kernels.laplace import find_modes
+from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_moments import tensor_moments
 from ebcrl_kernels.tensor_tweedie import tensor_tweedie
@@ -28,7 +33,23 @@ def case():
     c.moments = tensor_moments(c.y, c.domain, c.weights, c.labels, GRID, c.layout)
     c.last = c.moments[slice(*c.layout.moment_starts[-3:-1])]
     c.score = (c.labels, GRID, c.layout, np.ones(c.layout.coefficient_starts[-1]), np.ones(4))
-    c.posterior = (np.empty_like(c.y), np.empty_like(c.y))
+    c.posterior = (np.zeros_like(c.y), np.zeros_like(c.y))
+    c.csr, c.roots = sparse.csr_array(data.X * (data.X > 3)), np.tile(np.eye(4), (8000, 1, 1))
+    fitted = ebcrl.fit(
+        data.X, data.A, data.dag, known_mixing=data.mixing, method="likelihood"
+    )._model.score
+    c.prior, c.blanket, c.terms = (
+        fitted.prior,
+        fitted.guide.blanket(c.labels, np.eye(4)),
+        fitted.guide.terms(1, np.eye(4)),
+    )
+    n_columns, n_terms = len(c.terms.columns), len(c.terms.terms)
+    c.expansion = (
+        np.zeros((n_columns, 8000, 2)),
+        np.zeros((8000, n_terms), int),
+        np.zeros(64_000 * n_terms),
+    )
+    additive.expand_terms(c.y, c.domain, c.blanket, c.terms, *c.expansion)
     return c
 
 
@@ -36,8 +57,89 @@ CALLS = {
     products.project: lambda c: (c.X, c.loadings),
     products.cross_product: lambda c: (c.X, c.y),
     products.residual_energy: lambda c: (c.X, c.y, c.loadings),
-    survey.feature_extremes: lambda c: (c.X,),
-    survey.domain_sums: lambda c: (c.X, c.domain, 4),
+    survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 4, 100))),
+    survey.survey_sparse: lambda c: (
+        c.csr.data,
+        c.csr.indices,
+        c.csr.indptr,
+        c.domain,
+        c.weights,
+        *np.zeros((2, 4, 100)),
+    ),
+    domains.add_domain_scatter: lambda c: (c.y, c.domain, np.eye(4), np.zeros((4, 4, 4))),
+    domains.domain_affine: lambda c: (c.y, c.domain, c.posterior[0], np.ones((4, 4, 5))),
+    domains.centre_groups: lambda c: (
+        c.y.copy(),
+        c.domain.astype(int),
+        c.weights,
+        c.weights,
+        np.zeros((4, 5)),
+    ),
+    coupled_tweedie: lambda c: (
+        c.y,
+        c.domain,
+        *c.posterior,
+        c.labels,
+        Coupled(*c.score[1:4], np.eye(4), 2.0, 1.0),
+        np.zeros((2, 4, 4)),
+    ),
+    additive.expand_terms: lambda c: (c.y, c.domain, c.blanket, c.terms, *c.expansion),
+    additive.add_gram: lambda c: (
+        c.expansion[0][1],
+        *c.expansion[1:],
+        c.labels[c.domain, 1] * 3,
+        c.weights,
+        np.ones((2, 2)),
+        np.zeros((2, 3, 201, 200)),
+    ),
+    additive.additive_tweedie: lambda c: (
+        c.y,
+        c.domain,
+        *c.posterior,
+        *c.expansion,
+        1,
+        np.zeros(4, int),
+        np.ones((3, 200)),
+        2.0,
+        1.0,
+    ),
+    find_modes: lambda c: (
+        c.y,
+        c.domain,
+        c.y.copy(),
+        c.roots.copy(),
+        c.labels,
+        c.prior,
+        np.eye(4),
+        3,
+        np.zeros((3, 4)),
+    ),
+    importance.draw_posterior: lambda c: (
+        c.y,
+        c.domain,
+        c.y,
+        c.roots,
+        c.domain.astype(int),
+        c.labels,
+        c.prior,
+        np.eye(4),
+        training_draws(4, 4, 0),
+        np.zeros((32_000, 4)),
+        np.zeros((8000, 4)),
+    ),
+    importance.add_mechanism_sums: lambda c: (
+        c.y,
+        np.ones((8000, 1)),
+        c.domain,
+        c.labels,
+        c.prior,
+        basis_polynomials(c.prior.knots),
+        1,
+        np.zeros(16, int),
+        np.zeros(16),
+        np.zeros((2, 16, 16)),
+        np.zeros((2, 3, 3)),
+    ),
     locate_columns: lambda c: (c.y, GRID),
     tensor_moments: lambda c: (c.y, c.domain, c.weights, c.labels, GRID, c.layout),
     normal_equations: lambda c: (c.last, GRID, 1, 1.0),
@@ -48,5 +150,7 @@ CALLS = {
 
 @pytest.mark.parametrize("kernel", CALLS, ids=lambda kernel: kernel.__name__)
 def test_kernel(benchmark, case, kernel):
-    output = benchmark(kernel, *CALLS[kernel](case))
-    assert all(np.isfinite(part).all() for part in (output if type(output) is tuple else [output]))
+    arguments = CALLS[kernel](case)
+    output = benchmark(kernel, *arguments)
+    written = arguments if output is None else output if type(output) is tuple else [output]
+    assert all(np.isfinite(part).all() for part in written if not isinstance(part, tuple))

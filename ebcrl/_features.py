@@ -1,13 +1,19 @@
 """Features that add nothing, and so are set aside: constants and copies of other features."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ._compute.blocks import dense
+from ._compute.pool import Pool
+from ._compute.rows import Rows
+from ._compute.scatter import WIDE
 from ._compute.survey import Survey
 from ._types import Array
 
 _ROUNDING = 1e-13
+_LEAST_OVERLAP = 30
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,26 @@ def _originals(survey: Survey, usable: Array) -> Array:
     return originals
 
 
-def informative_features(survey: Survey, n_nodes: int) -> Features:
+def _mismatches(block: Any) -> Array:
+    """(2, features, features): where both are present, a sum that only equal values keep at zero,
+    and the number of rows.
+    """
+    values = np.asarray(dense(block), float) + 0.0  # merges the two zeros
+    present = (~np.isnan(values)).astype(float)
+    hashes = present * (values.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(54))
+    squares = (hashes**2).T @ present
+    return np.array([squares + squares.T - 2 * hashes.T @ hashes, present.T @ present])
+
+
+def _exact_originals(rows: Rows, pool: Pool, usable: Array) -> Array:
+    """Gaps in different places hide a copy from its fingerprint."""
+    mismatch, overlap = rows.columns(usable).add_up(pool, _mismatches)
+    same = (mismatch == 0) & (overlap >= _LEAST_OVERLAP) | np.eye(len(usable), dtype=bool)
+    first = same.argmax(axis=0)
+    return usable[np.where(first[first] == first, first, np.arange(len(usable)))]
+
+
+def informative_features(rows: Rows, pool: Pool, survey: Survey, n_nodes: int) -> Features:
     too_few = (survey.n_missing > 0) & (survey.n_rows - survey.n_missing < 2 * (n_nodes + 1))
     usable = np.flatnonzero(survey.varies & ~too_few)
     if len(usable) < n_nodes:
@@ -71,11 +96,19 @@ def informative_features(survey: Survey, n_nodes: int) -> Features:
             f"X has enough values in only {len(usable)} features, but dag has {n_nodes} nodes."
         )
     originals = _originals(survey, usable)
+    scaled = originals != usable
+    if survey.first_missing and len(usable) <= WIDE:
+        exact = np.arange(len(survey.lowest))
+        exact[usable[~scaled]] = _exact_originals(rows, pool, usable[~scaled])
+        scaled &= exact[originals] == originals
+        originals = np.where(scaled, originals, exact[usable])
     if len(np.unique(originals)) <= n_nodes:  # one latent drowns all else; a later check warns
         originals = usable
     kept, span = np.unique(originals), survey.highest - survey.lowest
     source, slope = np.zeros(len(span), np.int64), np.zeros(len(span))
     source[usable] = np.searchsorted(kept, originals)
     opposed = np.sign(survey.fingerprint[usable]) * np.sign(survey.fingerprint[originals]) < 0
-    slope[usable] = np.where(opposed, -1, 1) * span[usable] / span[originals]
-    return Features(kept, source, slope, survey.mean - slope * survey.mean[kept][source])
+    slope[usable] = np.where(scaled, np.where(opposed, -1, 1) * span[usable] / span[originals], 1)
+    intercept = survey.mean - slope * survey.mean[kept][source]
+    intercept[usable[~scaled]] = 0
+    return Features(kept, source, slope, intercept)

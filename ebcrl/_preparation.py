@@ -29,12 +29,18 @@ def prepare(given: Problem, options: Options, method: Method, pool: Pool) -> Pre
     values.refuse_uninformative(survey, given)
     features, problem = Features.all_of(given.rows.n_features), given
     if method.sets_features_aside:
-        features = informative_features(survey, given.n_nodes)
+        features = informative_features(given.rows, pool, survey, given.n_nodes)
     if len(features.kept) < given.rows.n_features:
         problem = given.with_features(features.kept)
     has_gaps = bool(np.any(survey.n_missing[features.kept]))
     if has_gaps:
-        problem = complete(problem, pool, survey.mean[features.kept], options)
+        try:
+            problem = complete(problem, pool, survey.mean[features.kept], options)
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "X has missing values, and some features that others give exactly, so its noise "
+                "cannot be modelled. Drop sums and rescaled copies of features."
+            ) from None
     if problem is not given:
         survey = survey_rows(problem.rows, pool, design.domain, len(design.labels))
     return Prepared(problem, survey, features, has_gaps)

@@ -1,6 +1,20 @@
 """Gram matrices and Tweedie updates of the additive score. See `blanket` for its terms."""
 
-from .blanket import FOLDS, TARGET, Blanket, Terms, column, outlier_weight, place_term, posterior
+from typing import Any
+
+import numpy as np
+
+from .blanket import (
+    FOLDS,
+    TARGET,
+    Blanket,
+    Terms,
+    column,
+    first_coefficient,
+    outlier_weight,
+    place_column,
+    posterior,
+)
 from .jit import Array, flat_kernel
 from .simd import add_product, fma, lane, lane_sums, load, splat, store
 
@@ -26,11 +40,15 @@ def expand_terms(
         for row in range(y.shape[0]):
             value, tangent = column(y, row, domain[row], kind, node, terms.direction, blanket)
             columns[k, row, 0], columns[k, row, 1] = value, tangent
-    for term in range(n_terms):
-        source, factor = terms.terms[term, 0], terms.terms[term, 1]
+    stop = 0
+    while stop < n_terms:  # a run of terms on one column shares its basis
+        start, source = stop, terms.terms[stop, 0]
+        while stop < n_terms and terms.terms[stop, 0] == source:
+            stop += 1
         for row in range(y.shape[0]):
-            first, axis, cell, t, per_unit = place_term(
-                term, domain[row], columns[source, row, 0], blanket, terms
+            own: Any = np.uint32(domain[row])
+            axis, cell, t, per_unit = place_column(
+                source, own, columns[source, row, 0], blanket, terms
             )
             table, at = 16 * (axis * n_cells + cell), splat(t)
             top = load(blanket.polynomials, table + 12)
@@ -38,10 +56,12 @@ def expand_terms(
             lower = fma(upper, at, load(blanket.polynomials, table + 4))
             basis = fma(lower, at, load(blanket.polynomials, table))
             slope = fma(fma(top, at, upper), at, lower) * splat(per_unit * columns[source, row, 1])
-            size, into = splat(columns[factor, row, 0]), 8 * (row * n_terms + term)
-            places[row, term] = first
-            store(bases, into, basis * size)
-            store(bases, into + 4, fma(slope, size, basis * splat(columns[factor, row, 1])))
+            for term in range(np.uint32(start), np.uint32(stop)):
+                factor, into = np.uint64(terms.terms[term, 1]), 8 * (row * n_terms + term)
+                size = splat(columns[factor, row, 0])
+                places[row, term] = cell + first_coefficient(term, own, blanket, terms)
+                store(bases, into, basis * size)
+                store(bases, into + 4, fma(slope, size, basis * splat(columns[factor, row, 1])))
 
 
 @flat_kernel

@@ -38,7 +38,9 @@ class Terms(NamedTuple):
 
     node: int
     columns: Array  # (columns, 2): kind and node
-    terms: Array  # (terms, 4): column, factor, the node whose label gates it or -1, first index
+    # (terms, 4): column, factor, the node whose label gates it or -1, first coefficient. Terms
+    # on one column are best kept together.
+    terms: Array
     direction: Array  # (d,)
 
 
@@ -105,20 +107,24 @@ def column(
 
 
 @helper
-def place_term(
-    term: int, domain: int, value: float, blanket: Blanket, terms: Terms
-) -> tuple[Any, Any, Any, float, float]:
-    """A term's first live coefficient, its axis, cell and position, and dt / dvalue."""
-    source, gate = terms.terms[term, 0], terms.terms[term, 2]
-    node, axis = terms.columns[source, 1], blanket.knots.shape[0] - 1
-    if terms.columns[source, 0] == COORDINATE:
+def place_column(
+    index: int, domain: int, value: float, blanket: Blanket, terms: Terms
+) -> tuple[Any, Any, float, float]:
+    """A column's axis, its cell and position there, and dt / dvalue."""
+    node, axis = terms.columns[index, 1], blanket.knots.shape[0] - 1
+    if terms.columns[index, 0] == COORDINATE:
         axis = 2 * node + blanket.labels[domain, node]
     cell, position, per_unit = locate(blanket.knots, axis, value)
-    first = terms.terms[term, 3] + cell
-    if gate >= 0:
-        first += blanket.labels[domain, gate] * (blanket.knots.shape[1] + 2)
     t = clamp(position)
-    return first, axis, cell, t, per_unit if t == position else 0.0
+    return axis, cell, t, per_unit if t == position else 0.0
+
+
+@helper
+def first_coefficient(term: int, domain: int, blanket: Blanket, terms: Terms) -> Any:
+    gate, first = terms.terms[term, 2], terms.terms[term, 3]
+    return (
+        first + blanket.labels[domain, gate] * (blanket.knots.shape[1] + 2) if gate >= 0 else first
+    )
 
 
 @helper

@@ -102,7 +102,8 @@ def numbers(experiments, scores):
         for field in ("rel_mse", "frobenius")
     )
     for name, values in errors.items():
-        yield f"{name:<22}{len(values):>3} runs  RelMSE {_spread(values):<28} Frobenius {_spread(distances[name])}"
+        both = f"RelMSE {_spread(values):<28} Frobenius {_spread(distances[name])}"
+        yield f"{name:<22}{len(values):>3} runs  {both}"
     for axis in ("nodes", "rows"):
         groups = _by(
             experiments[axis],
@@ -115,4 +116,5 @@ def numbers(experiments, scores):
     for setting in ("oracle", "learned"):
         for job in experiments[setting]:
             values = scores[job]["by_domain"] or [np.nan]
-            yield f"{job.method:<22}{setting:<8} RelMSE {np.mean(values):.3g}, by environment {min(values):.3g} to {max(values):.3g}"
+            ends = f"by environment {min(values):.3g} to {max(values):.3g}"
+            yield f"{job.method:<22}{setting:<8} RelMSE {np.mean(values):.3g}, {ends}"

@@ -6,7 +6,7 @@ import numpy as np
 
 import ebcrl
 
-OPTIONS = {"paper": {"method": "paper", "max_iter": 5}}
+OPTIONS = {"adaptive": {}, "paper": {"method": "paper", "max_iter": 5}}
 
 
 class _Fit:

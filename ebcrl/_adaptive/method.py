@@ -26,6 +26,7 @@ from .start import domain_moments, invariance_start
 from .subspace import diagonal_noise_identified
 
 _MAX_ITER, _TOL = 50, 5e-3
+_FAR_OFFSET = 1e5  # standard deviations
 
 
 class AdaptiveMethod:
@@ -95,6 +96,8 @@ class AdaptiveMethod:
         step to the same point; a little is kept for latents with next to no signal.
         """
         moments, n_rows = self._moments, workspace.rows.n_rows
+        if np.any(np.abs(mean) > _FAR_OFFSET * np.sqrt(self._start.scatter.diagonal)):
+            return np.zeros_like(measurement.mixing)  # uncentred products would lose every digit
         linear, shares = maps[..., :-1], moments.counts / n_rows
         means = np.einsum("ejk,ek->ej", linear, moments.means) + maps[..., -1]
         shifts = means - shares @ means

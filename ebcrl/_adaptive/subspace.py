@@ -39,6 +39,18 @@ class SubspaceFinder:
         self._floor = noise_floor(survey)
 
     def find(self, noise_model: str) -> Subspace:
+        testable = self._problem.known_noise is None and self._scatter.is_formed
+        redundant = self._scatter.redundant(self._unexplained(None)[0]).tolist() if testable else []
+        subspace = self._find(noise_model)
+        if len(redundant):
+            names = ", ".join(self._problem.names.feature(k) for k in redundant[:8])
+            subspace.doubts.append(
+                f"Some features are linear combinations of others, noise and all: {names}. "
+                "They distort the noise estimate, so drop them."
+            )
+        return subspace
+
+    def _find(self, noise_model: str) -> Subspace:
         problem, n_nodes = self._problem, self._problem.n_nodes
         if problem.known_noise is not None:
             noise, reason = problem.known_noise, "known"

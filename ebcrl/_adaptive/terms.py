@@ -56,6 +56,7 @@ def score_terms(dag: Array, node: int, size: int, direction: Array) -> Terms:
     for child in parents_of(dag.T, node):
         terms += [(own, factor, child) for factor in (_CONSTANT, (RESIDUAL, child))]
         terms += [((kind, child), _CONSTANT, child) for kind in (RESIDUAL, COORDINATE)]
+    terms.sort(key=lambda term: term[0])
     return _assemble(node, (DISPLACEMENT, node), terms, size, direction)
 
 

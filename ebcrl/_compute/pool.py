@@ -1,55 +1,17 @@
 """A thread pool whose results do not depend on the number of threads."""
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from .blas import limit_this_thread, serial_blas
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any fit runs.
-
-    Its idle threads spin on the cores that the pool needs, and its rounding varies with its
-    thread count. The setting is process-wide, so concurrent fits share one count of holders.
-    """
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-
-    def acquire(self) -> None:
-        with self._lock:
-            if self._holders == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._holders += 1
-
-    def release(self) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                self._limit.restore_original_limits()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-_serial_blas = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_serial_blas.reset)
 
 
 def available_cores() -> int:
@@ -65,15 +27,20 @@ class Pool:
         self.n_threads, self.progress = n_threads or available_cores(), progress
 
     def __enter__(self) -> Self:
-        _serial_blas.acquire()
-        self._executor = ThreadPoolExecutor(self.n_threads, thread_name_prefix="ebcrl")
+        with ExitStack() as stack:
+            stack.enter_context(serial_blas())
+            self._executor = ThreadPoolExecutor(self.n_threads, "ebcrl", limit_this_thread)
+            stack.callback(self._executor.shutdown, cancel_futures=True)
+            self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        try:
-            self._executor.shutdown(cancel_futures=True)
-        finally:
-            _serial_blas.release()
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._stack.close()
+        # Ctrl-C while numba boxes a kernel's arrays comes out wrapped in SystemErrors.
+        while isinstance(error, SystemError):
+            error = error.__cause__
+            if isinstance(error, KeyboardInterrupt):
+                raise error from None
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         """Yield results in order, with few in memory at once."""

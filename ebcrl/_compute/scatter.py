@@ -142,6 +142,14 @@ class Scatter:
             return ((self._root - self._root @ projector @ mixing.T) ** 2).sum(axis=0)
         return self._streamed_residual(mixing, projector)
 
+    def redundant(self, residual: Array) -> Array:
+        """The features that earlier ones give all but exactly, beside their `residual` variance."""
+        if self._rows.n_rows < 2 * self._rows.n_features:
+            return np.empty(0, int)
+        jitter = 1e-12 * self.diagonal
+        factor, failed = linalg.lapack.dpotrf(self.matrix + np.diag(jitter))
+        return np.flatnonzero((np.diag(factor) ** 2 < 1e-5 * residual) & (not failed))
+
     def unique_variances(self) -> Array | None:
         """What the other features leave of each one, if that can be computed."""
         n_rows, size = self._rows.n_rows, self._rows.n_features

@@ -39,8 +39,14 @@ class Problem:
         mixing, noise, init = map(own, (self.known_mixing, self.known_noise, self.init))
         if mixing is not None and np.linalg.matrix_rank(mixing) < self.n_nodes:
             raise ValueError("known_mixing has dependent columns on the features of X that vary.")
+        features = [self.names.features[k] if self.names.features else str(k) for k in kept]
         return replace(
-            self, rows=self.rows.columns(kept), known_mixing=mixing, known_noise=noise, init=init
+            self,
+            names=replace(self.names, features=features),
+            rows=self.rows.columns(kept),
+            known_mixing=mixing,
+            known_noise=noise,
+            init=init,
         )
 
 

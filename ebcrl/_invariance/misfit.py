@@ -185,7 +185,8 @@ class Misfit:
         own = means.transpose(0, 2, 1) @ means + lines.transpose(0, 2, 1) @ lines
         if self._leak_weights.any():
             plain = _signal(self.moments).transpose(0, 2, 1).reshape(-1, n_nodes)
-            own += (plain.T * self._leak_weights.reshape(n_nodes, 1, -1)) @ plain
+            both = self._leak_weights + self._leak_weights.transpose(1, 0, 2)
+            own += (plain.T * both.reshape(n_nodes, 1, -1)) @ plain
         blocks = covariances.transpose(0, 1, 3, 2) @ covariances.transpose(1, 0, 2, 3)
         blocks[nodes, nodes] += own
         return blocks.transpose(0, 2, 1, 3), own[nodes, nodes] - self._chance_gradient()

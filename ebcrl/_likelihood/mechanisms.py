@@ -82,6 +82,7 @@ class Mechanisms:
         mass, first, second = sums.noise.sum(axis=2).transpose(2, 0, 1)
         mass = np.maximum(mass, 1e-300)
         variances = np.maximum(second / mass - (first / mass) ** 2, 0) + added[:, None]
+        variances = np.where(mass > 1e-300, variances, [node.variances for node in self.nodes])
         self.nodes = [
             replace(node, mixture=_near_gaussian(own))
             for node, own in zip(self.nodes, variances, strict=True)

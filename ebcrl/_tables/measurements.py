@@ -41,7 +41,9 @@ def _filled(line: Line) -> int:
 
 def _header_and_body(sheet: Sheet) -> tuple[Line, list[Line]]:
     lines = sheet.lines
-    width = Counter(len(line.cells) for line in lines[len(lines) // 2 :]).most_common(1)[0][0]
+    width = Counter(
+        len(line.cells) for line in lines[min(len(lines) // 2, max(len(lines) - 3, 1)) :] or lines
+    ).most_common(1)[0][0]
     if width < 2:
         raise sheet.error(
             lines[-1], None, "found one column. Separate cells by commas, semicolons or tabs."

@@ -50,7 +50,7 @@ def read_targets(sheet: Sheet) -> tuple[str, Targets]:
         target = next(
             (column for column in named if _lowered(line)[column] in _TARGET_HEADERS), None
         )
-        if target is not None and len(named) > 1:
+        if target is not None and len(named) > 1 and target != named[0]:
             label = next(column for column in named if column != target)
             return line.cells[label], gather_targets(_pairs(sheet, start, (label, target)))
     raise sheet.error(

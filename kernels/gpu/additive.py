@@ -10,9 +10,10 @@ from ..blanket import (
     Blanket,
     Terms,
     column,
+    first_coefficient,
     is_drawn,
     outlier_weight,
-    place_term,
+    place_column,
     posterior,
 )
 from ..jit import Array
@@ -32,7 +33,8 @@ def _term(y: Array, row: int, own: int, term: int, blanket: Blanket, terms: Term
     """The term's first live coefficient, and what `_basis` needs."""
     value, tangent = _column(y, row, own, terms.terms[term, 0], blanket, terms)
     factor, factor_tangent = _column(y, row, own, terms.terms[term, 1], blanket, terms)
-    first, axis, cell, t, per_unit = place_term(term, own, value, blanket, terms)
+    axis, cell, t, per_unit = place_column(terms.terms[term, 0], own, value, blanket, terms)
+    first = cell + first_coefficient(term, own, blanket, terms)
     return first, (axis, cell, t, per_unit * tangent, factor, factor_tangent)
 
 

@@ -10,9 +10,23 @@ def changed(array, value):
     return copy
 
 
+def many_domains():
+    A = np.arange(2**14)[:, None] >> np.arange(14) & 1
+    return {"X": np.zeros((len(A), 15)), "A": A, "dag": np.zeros((14, 14))}
+
+
 CASES = [
     (lambda d: {"X": changed(d.X, np.nan), "method": "paper"}, "X contains NaN.*row 2, column 1"),
     (lambda d: {"X": changed(d.X, np.inf)}, "X contains infinity.*row 2, column 1"),
+    (lambda d: {"X": np.vstack([d.X[:-1], d.X[0] * np.nan])}, "empty row: row 1199"),
+    (lambda d: {"X": np.column_stack([d.X, d.X[:, 0] * np.nan])}, "empty column: column 12"),
+    (lambda d: {"X": d.X[:, :4], "noise": "diagonal"}, "noise='diagonal' cannot be estimated"),
+    (lambda d: {"method": "paper", "noise": "diagonal"}, "one noise variance for all"),
+    (lambda d: {"method": "likelihood", "device": "cuda"}, "device must be 'cpu'"),
+    (lambda d: {"known_mixing": d.mixing + 1, "mixing": "orthogonal"}, "known_mixing are not"),
+    (lambda d: {"dag": np.zeros((129, 129))}, "dag has 129 nodes, and the limit is 128"),
+    (lambda d: {"X": np.broadcast_to(0.0, (2**31, 5))}, "X has .* rows, and the limit is"),
+    (lambda d: many_domains(), "A has 16,384 distinct labels, and the limit is 10,000"),
     (lambda d: {"X": d.X[0]}, "X must be 2-D"),
     (lambda d: {"X": d.X[:0], "A": d.A[:0]}, "X is empty"),
     (lambda d: {"X": d.X * 1j}, "X must hold real numbers"),
@@ -49,14 +63,14 @@ def test_error_names_the_argument_and_the_cause(small, change, message):
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
-@pytest.mark.parametrize("method", ["paper"])
+@pytest.mark.parametrize("method", ["paper", "adaptive", "likelihood"])
 def test_data_beyond_float64_warn(method):
     data = ebcrl.datasets.simulate(kappa=3, n_per_domain=200, n_features=10)
     with pytest.warns(ebcrl.DataWarning, match="float64 can resolve"):
         ebcrl.fit(data.X, data.A, data.dag, method=method, max_iter=3)
 
 
-@pytest.mark.parametrize("method", ["paper"])
+@pytest.mark.parametrize("method", ["paper", "adaptive", "likelihood"])
 def test_inputs_are_not_modified(small, method):
     given = {"X": small.X, "A": small.A, "dag": small.dag, "init": small.mixing}
     given["weights"] = np.arange(1.0, 5)

@@ -3,11 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import ebcrl
 
 DATA = ebcrl.datasets.simulate(n_per_domain=3500, n_features=10, kappa=0.1)
-METHODS = {"paper": {"max_iter": 3}}
+METHODS = {"paper": {"max_iter": 3}, "adaptive": {}, "likelihood": {"max_iter": 2, "tol": 0}}
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
 
@@ -22,9 +23,11 @@ def test_thread_count_changes_nothing(method):
 
 
 def test_concurrent_fits_agree(method):
+    blas_before, expected = threadpool_info(), latents(method)
     with ThreadPoolExecutor(2) as executor:
         for result in executor.map(latents, [method] * 4):
-            np.testing.assert_array_equal(result, latents(method))
+            np.testing.assert_array_equal(result, expected)
+    assert all(library in threadpool_info() for library in blas_before)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

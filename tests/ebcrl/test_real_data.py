@@ -1,6 +1,10 @@
 import numpy as np
+import pytest
 
 import ebcrl
+from benchmarks.real_accuracy import correlations, held_out_split
+from benchmarks.real_data import FOLDER
+from ebcrl._cli import main
 
 SACHS_KNOTS = {"method": "paper", "knot_range": (-5, 5)}
 
@@ -9,3 +13,33 @@ def test_paper_method_denoises_sachs(sachs):
     known = {"known_mixing": sachs.mixing, "known_noise": 0.5}
     result = ebcrl.fit(sachs.X, sachs.A, sachs.dag, max_iter=1, **known, **SACHS_KNOTS)
     assert np.mean((result.latents - sachs.latents) ** 2) <= 0.30
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+def test_default_denoises_sachs_and_claims_no_untargeted_protein(sachs):
+    result = ebcrl.fit(sachs.X, sachs.A, sachs.dag, known_mixing=sachs.mixing)
+    assert np.mean((result.latents - sachs.latents) ** 2) <= 0.24
+    with pytest.warns(ebcrl.IdentificationWarning):
+        assert not ebcrl.fit(sachs.X, sachs.A, sachs.dag).identified[~sachs.A.any(axis=0)].any()
+
+
+def test_light_tunnel_colours_are_found_in_any_units(light_tunnel):
+    (train, held), found = held_out_split(light_tunnel), []
+    for X in (light_tunnel.X, light_tunnel.X * np.geomspace(1e3, 1e-3, 7) + 5):
+        result = ebcrl.fit(X[train], light_tunnel.A[train], light_tunnel.dag)
+        found.append(
+            correlations(
+                result.transform(X[held], light_tunnel.A[held]), light_tunnel.latents[held]
+            )
+        )
+    assert found[0].mean() >= 0.72
+    np.testing.assert_allclose(*found, atol=1e-3)
+
+
+def test_one_command_fits_the_light_tunnel(light_tunnel, tmp_path):
+    data, targets = (
+        str(FOLDER / "light_tunnel" / name) for name in ("measurements.csv", "targets.csv")
+    )
+    assert main(["fit", data, "--targets", targets, "--out", str(tmp_path), "--plots"]) == 0
+    assert (tmp_path / "latents.csv").read_text().startswith("domain,red,green,blue\n")
+    assert len(list(tmp_path.glob("*.png"))) == 3

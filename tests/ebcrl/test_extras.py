@@ -1,0 +1,73 @@
+"""The scikit-learn transformer, the plots, and life without the optional packages."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import ebcrl
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@parametrize_with_checks([ebcrl.EBCRL()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_pipeline_with_a_label_column(small):
+    frame = (
+        pd.DataFrame(small.X)
+        .add_prefix("f")
+        .assign(drug=np.array(["control", "a", "b", "c"])[small.domain])
+    )
+    step = ebcrl.EBCRL([("a", "b"), ("b", "c")], label_column="drug").set_output(transform="pandas")
+    pipeline = clone(make_pipeline(step, LinearRegression())).fit(frame, small.latents[:, 1])
+    latents = pickle.loads(pickle.dumps(pipeline))[0].transform(frame)
+    assert list(latents) == ["a", "b", "c"] and pipeline.score(frame, small.latents[:, 1]) > 0.9
+    np.testing.assert_allclose(latents, ebcrl.fit(small.X, small.A, small.dag).latents, atol=1e-9)
+
+
+def test_rows_without_labels_get_their_likeliest_domain(small):
+    step = ebcrl.EBCRL(small.dag)
+    labelled = step.fit_transform(small.X, small.A)
+    assert np.isclose(step.transform(small.X), labelled).mean() > 0.97
+
+
+def test_plots_show_the_result(small, tmp_path):
+    result = ebcrl.fit(small.X, pd.DataFrame(small.A, columns=["a", "$\\b$", "c"]), small.dag)
+    figures = {name: getattr(ebcrl.plot, name)(result, Figure()) for name in ebcrl.plot.__all__}
+    for figure in figures.values():
+        figure.savefig(tmp_path / "plot.png")
+    assert [panel.get_title() for panel in figures["latents"].axes] == result.node_names
+    assert [panel.get_ylabel() for panel in figures["edges"].axes] == result.node_names[1:]
+    np.testing.assert_array_equal(
+        np.sign(figures["loadings"].axes[0].images[0].get_array()), np.sign(result.mixing)
+    )
+    np.testing.assert_array_equal(
+        figures["convergence"].axes[0].lines[0].get_ydata(), result.history["change"]
+    )
+
+
+def test_core_needs_no_extra_and_names_the_missing_one():
+    code = """
+import sys
+sys.modules.update(dict.fromkeys(["pandas", "sklearn", "matplotlib", "anndata", "dask"]))
+import ebcrl
+data = ebcrl.datasets.simulate(n_per_domain=200, kappa=0.1, control=True)
+result = ebcrl.fit(data.X, data.A, data.dag)
+for use in (result.to_frame, lambda: ebcrl.EBCRL, lambda: ebcrl.plot.latents(result)):
+    try:
+        use()
+    except ImportError as error:
+        print(str(error).split()[-1])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed.split() == ["'ebcrl[pandas]'", "'ebcrl[sklearn]'", "'ebcrl[plot]'"]

@@ -1,0 +1,117 @@
+"""Rows on disk, wide rows, and rows on a cluster."""
+
+import os
+import tracemalloc
+
+import anndata
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from scipy import sparse
+
+import ebcrl
+from ebcrl._compute import scatter
+from ebcrl.datasets import simulate
+
+DATA = simulate(
+    ebcrl.graphs.chain(3), n_per_domain=1500, n_features=12, mechanism="tanh", control=True
+)
+CHUNKS = ((1, 2500, 0, 499, 3000), (5, 7))
+METHODS = [{}, {"method": "paper", "max_iter": 3}]
+
+
+def assert_same_fit(X, reference=DATA.X, **options):
+    ours, expected = (ebcrl.fit(own, DATA.A, DATA.dag, **options) for own in (X, reference))
+    for name in ("latents", "latent_variance", "mixing"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(expected, name), rtol=0, atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, **options) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_cluster_agrees_with_memory(client, options):
+    with dask.config.set(scheduler=client):
+        assert_same_fit(da.from_array(DATA.X, CHUNKS), **options)
+
+
+def test_fit_survives_a_workers_death(client, tmp_path):
+    def read(chunk, block_id=None):
+        if block_id == (1, 0):
+            with open(tmp_path / "reads", "a") as file:
+                file.write("x")
+                file.flush()
+                if file.tell() == 2:
+                    os._exit(1)
+        return chunk
+
+    with dask.config.set(scheduler=client):
+        assert_same_fit(da.from_array(DATA.X, (2000, 12)).map_blocks(read, dtype=float))
+    assert len((tmp_path / "reads").read_text()) > 2
+
+
+def test_passes_over_x_are_as_documented():
+    reads = []
+    X = da.from_array(DATA.X, (3000, 12)).map_blocks(
+        lambda chunk: reads.append(1) or chunk, meta=np.empty((0, 0))
+    )
+    assert 2 * ebcrl.fit(X, DATA.A, DATA.dag).n_iter + 2 == len(reads) / 2
+
+
+def test_gaps_are_filled_alike_in_any_chunks():
+    X = np.where(np.random.default_rng(0).random(DATA.X.shape) < 0.05, np.nan, DATA.X)
+    assert_same_fit(da.from_array(X, CHUNKS), X)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_backed_h5ad_agrees_with_memory(tmp_path, form):
+    anndata.AnnData(form(DATA.X)).write_h5ad(tmp_path / "X.h5ad")
+    assert_same_fit(anndata.read_h5ad(tmp_path / "X.h5ad", backed="r"))
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_memory_map_agrees_with_memory(tmp_path, options):
+    np.save(tmp_path / "X.npy", np.asfortranarray(DATA.X))
+    assert_same_fit(np.load(tmp_path / "X.npy", mmap_mode="r"), **options)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+@pytest.mark.parametrize("form", ["float32", "sparse"])
+def test_wide_data_are_neither_copied_nor_squared(form):
+    data = simulate(
+        DATA.dag,
+        n_per_domain=1000,
+        n_features=8000,
+        mechanism="tanh",
+        control=True,
+        noise_variance=0.1,
+    )
+    X = (
+        data.X.astype(np.float32)
+        if form == "float32"
+        else sparse.csr_array(data.X * (np.abs(data.X) > 0.6))
+    )
+    ebcrl.fit(
+        X[::4], data.A[::4], data.dag, known_mixing=data.mixing, noise="isotropic"
+    )  # compiles
+    tracemalloc.start()
+    latents = ebcrl.fit(X, data.A, data.dag, n_threads=2).latents
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < data.X.nbytes / 4 and ebcrl.metrics.mean_correlation(latents, data.latents) > 0.9
+
+
+def test_the_wide_route_finds_the_same_subspace(monkeypatch):
+    data = simulate(kappa=0.1, n_per_domain=500, control=True)
+    narrow = ebcrl.fit(data.X, data.A, data.dag)
+    monkeypatch.setattr(scatter, "WIDE", 10)
+    np.testing.assert_allclose(ebcrl.fit(data.X, data.A, data.dag).mixing, narrow.mixing, atol=1e-3)
