@@ -41,10 +41,11 @@ def _compare(data):
     times["Algorithm 1, NumPy"] = 200 * (times["6 dense"] - times["1 dense"])
     estimates = {name: (fit.latents, fit.mixing) for name, fit in fits.items()}
     for name, mixing in (("FastICA", ica.mixing_), ("PCA", pca.components_.T)):
-        mixing = mixing / np.linalg.norm(mixing, axis=0)
         estimates[name] = data.X @ np.linalg.pinv(mixing).T, mixing
     table = {}
     for name, (latents, mixing) in estimates.items():
+        norms = np.linalg.norm(mixing, axis=0)  # no method can know the scale
+        latents, mixing = latents * norms, mixing / norms
         order, signs = metrics.align(mixing, data.mixing, permute=name != "ebcrl")
         error = metrics.frobenius_error(mixing[:, order] * signs, data.mixing)
         rel_mse = metrics.rel_mse(latents[:, order] * signs, data.latents)

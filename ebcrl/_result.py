@@ -103,8 +103,9 @@ class Result:
 
     def summary(self) -> str:
         """The model chosen, the noise, each latent's shrinkage, and each domain's invariance."""
-        state = "converged" if self.converged else "stopped"
-        title = f"{self!r}\n{state.capitalize()} after {self.n_iter} iterations"
+        title = (
+            f"{self!r}\n{'Converged' if self.converged else 'Stopped'} in iteration {self.n_iter}"
+        )
         before, after = self._model.unshrunk_variance, self.latent_variance.mean(axis=0)
         return render(title, self._report, self._names, self.noise_variance, before, after)
 

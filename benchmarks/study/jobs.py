@@ -74,7 +74,7 @@ def experiments(plan, kappa):
 
 def run(job):
     """The scores of a job. They are NaN if its data overflow, or the method fails on them."""
-    scores = {"rel_mse": np.nan, "frobenius": np.nan, "by_domain": [], "error": ""}
+    scores = dict.fromkeys(["rel_mse", "as_returned", "frobenius"], np.nan) | {"by_domain": []}
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore")
         data = ebcrl.datasets.simulate(
@@ -86,6 +86,10 @@ def run(job):
         )
         try:
             latents, mixing = estimate(job.method, data, job.iterations, job.oracle)
+            scores["as_returned"] = metrics.rel_mse(latents, data.latents)
+            # The scale of a latent is not identifiable, and Algorithm 1 lets it drift.
+            norms = np.linalg.norm(mixing, axis=0)
+            latents, mixing = latents * norms, mixing / norms
             scores["rel_mse"] = metrics.rel_mse(latents, data.latents)
             scores["frobenius"] = metrics.frobenius_error(mixing, data.mixing)
             scores["by_domain"] = metrics.rel_mse_by_domain(

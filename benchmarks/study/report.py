@@ -97,13 +97,15 @@ def _spread(values):
 
 def numbers(experiments, scores):
     """Medians, with quartiles."""
-    errors, distances = (
-        _by(experiments["methods"], scores, field, lambda job: job.method)
-        for field in ("rel_mse", "frobenius")
+    fields = ("rel_mse", "frobenius", "as_returned")
+    errors, distances, raw = (
+        _by(experiments["methods"], scores, field, lambda job: job.method) for field in fields
     )
     for name, values in errors.items():
-        both = f"RelMSE {_spread(values):<28} Frobenius {_spread(distances[name])}"
-        yield f"{name:<22}{len(values):>3} runs  {both}"
+        yield (
+            f"{name:<22}{len(values):>3} runs  RelMSE {_spread(values):<28} Frobenius "
+            f"{_spread(distances[name]):<28} RelMSE at its own scale {_quartiles(raw[name])[1]:.3g}"
+        )
     for axis in ("nodes", "rows"):
         groups = _by(
             experiments[axis],

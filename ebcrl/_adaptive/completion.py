@@ -19,7 +19,7 @@ from .._measurement import with_offset
 from .._moments import Moments
 from .._progress import steps
 from .._types import Array
-from .subspace import Subspace, SubspaceFinder
+from .subspace import Subspace, find_subspace
 
 _MAX_ROUNDS, _MAX_REFITS = 60, 10
 _TOLERANCE = 0.01
@@ -29,7 +29,7 @@ _SHARED_NOISE_FACTORS = 20
 def match_imputer(
     problem: Problem, pool: Pool, survey: Survey, scatter: Scatter, subspace: Subspace
 ) -> Imputer:
-    mixing, noise, projector = subspace.mixing, subspace.noise, subspace.projector
+    mixing, noise, projector = subspace.mixing, subspace.noise.variance, subspace.projector
     if subspace.source == "shifts":  # correlated noise predicts a gap too, as further factors
         n_features, variances = problem.rows.n_features, scatter.diagonal
         count = min(problem.n_nodes + _SHARED_NOISE_FACTORS, n_features - 1)
@@ -69,7 +69,7 @@ def complete(problem: Problem, pool: Pool, means: Array, options: Options) -> Pr
     for _ in steps(_MAX_ROUNDS, "Filling gaps", options.progress):
         survey = survey_rows(completed.rows, pool, design.domain, len(design.labels))
         scatter = Scatter(completed.rows, pool, survey.mean, survey.domain_sums)
-        subspace = SubspaceFinder(completed, scatter, survey).find(options.noise)
+        subspace = find_subspace(completed, scatter, survey, options.noise)
         imputer = match_imputer(completed, pool, survey, scatter, subspace)
         refitted = imputer
         for _ in range(_MAX_REFITS):

@@ -24,11 +24,9 @@ def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCh
     stray = np.triu(evidence.stray_correlations[..., domain])
     for j, k in sorted(np.argwhere(stray).tolist(), key=lambda pair: -abs(stray[tuple(pair)])):
         soft = conditions.is_cut[conditions.claim[j, k, domain]]
-        if (
-            soft
-            or conditions.mean_group[[j, k], domain].tolist()
-            == conditions.mean_group[[j, k], 0].tolist()
-        ):
+        # A missing edge is noted only in domains that leave both nodes as in the first.
+        groups = conditions.mean_group[[j, k]]
+        if soft or (groups[:, domain] == groups[:, 0]).all():
             cause = "a soft intervention or a wrong edge" if soft else "a missing edge"
             notes.append(f"{name(j)} and {name(k)} correlate ({stray[j, k]:+.2f}): {cause}")
     if len(notes) > _MOST_NOTES:
@@ -47,13 +45,11 @@ def describe(problem: Problem, start: Start, evidence: Evidence) -> Report:
     mixing = "known"
     if unmixing is not None:
         mixing = f"{'orthogonal' if unmixing.orthogonal else 'general'} ({unmixing.reason})"
-    noise = f"{'diagonal' if np.ndim(subspace.noise) else 'isotropic'} ({subspace.noise_reason})"
-    checks = [_domain_check(problem, evidence, k) for k in range(len(problem.design.labels))]
-    doubts = list(subspace.doubts)
-    if "reject it, but" in subspace.noise_reason:
-        doubts.append(
-            "The features differ in their noise, which is fitted as equal. Pass known_noise."
-        )
+    form = "diagonal" if np.ndim(subspace.noise.variance) else "isotropic"
+    noise, labels = f"{form} ({subspace.noise.reason})", problem.design.labels
+    order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
+    checks = [_domain_check(problem, evidence, domain) for domain in order]
+    doubts = subspace.noise.doubts + subspace.doubts
     if broken := [check.name for check in checks if not check.holds]:
         doubts.append(
             f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "

@@ -22,8 +22,8 @@ from .blanket import match_blanket
 from .completion import match_imputer
 from .findings import describe
 from .gaussian import GaussianScore, match_gaussian
+from .noise import diagonal_noise_identified
 from .start import domain_moments, invariance_start
-from .subspace import diagonal_noise_identified
 
 _MAX_ITER, _TOL = 50, 5e-3
 _FAR_OFFSET = 1e5  # standard deviations
@@ -68,18 +68,12 @@ class AdaptiveMethod:
         if unmixing is None or self._start.subspace.source != "covariance":
             return measurement
         moments, mean = self._moments, self._survey.mean
-        # Pin the rotation again, or it drifts. The family wants rows of unit length.
-        unit = (
-            np.ones(len(moments.noise)) if unmixing.orthogonal else np.sqrt(np.diag(moments.noise))
+        # Pin the rotation again, or it drifts. General unmixings live where the noise is white.
+        root = (
+            np.eye(len(moments.noise)) if unmixing.orthogonal else np.linalg.cholesky(moments.noise)
         )
-        root = np.eye(len(unit)) if unmixing.orthogonal else np.linalg.cholesky(moments.noise)
-        pinned = repin(
-            self._conditions,
-            moments.mapped(np.linalg.inv(root)),
-            unmixing.family,
-            root / unit[:, None],
-        )
-        turn = pinned @ np.linalg.inv(root)
+        whiten, present = np.linalg.inv(root), root / np.linalg.norm(root, axis=1, keepdims=True)
+        turn = repin(self._conditions, moments.mapped(whiten), unmixing.family, present) @ whiten
         mixing = measurement.mixing + self._subspace_step(workspace, measurement, sums, mean)
         mixing = np.linalg.solve(turn.T, mixing.T).T
         if unmixing.orthogonal:  # the SVD step, in which the latents count by their variance

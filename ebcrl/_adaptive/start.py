@@ -13,7 +13,7 @@ from .._invariance.unmixing import Unmixing, UnmixingProblem, conventional_signs
 from .._measurement import Measurement, with_offset
 from .._moments import Moments
 from .correlated import correlated_noise
-from .subspace import Subspace, SubspaceFinder
+from .subspace import Subspace, find_subspace
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ def invariance_start(
     """Also leaves the workspace projected. `models` names the mixing's and the noise's."""
     mean = survey.mean
     scatter = Scatter(problem.rows, workspace.pool, mean, hints=survey.domain_sums)
-    subspace = SubspaceFinder(problem, scatter, survey).find(models[1])
-    white = with_offset(subspace.mixing, subspace.noise, subspace.projector, mean)
+    subspace = find_subspace(problem, scatter, survey, models[1])
+    white = with_offset(subspace.mixing, subspace.noise.variance, subspace.projector, mean)
     if subspace.source == "shifts":
         white = replace(white, correlated_noise=np.eye(problem.n_nodes))
     workspace.project(white.projector)

@@ -62,10 +62,10 @@ def tweedie(
 ) -> None:
     for terms, choice, coefficients in models:
         node = terms.node
+        model = (node, choice, coefficients, float(blanket.noise[node, node]), damping)
         for rows, columns, places, bases in _pieces(y, domain, blanket, terms):
-            per_row = (y[rows], domain[rows], mean[rows], variance[rows])
-            model = (node, choice, coefficients, blanket.noise[node, node], damping)
-            additive.additive_tweedie(*per_row, columns, places, bases, *model)
+            arrays = (y[rows], domain[rows], mean[rows], variance[rows], columns, places, bases)
+            additive.additive_tweedie(*(arrays + model))
 
 
 def column_values(y: Array, domain: Array, blanket: Blanket, kind: int, node: int) -> Array:

@@ -42,8 +42,8 @@ def residual_energy(block: Any, latents: Array, loadings: Array) -> float:
 
 
 def _strips(block: Any) -> list[slice]:
-    """Rows few enough to hold densely in float64."""
-    step = max(2**21 // block.shape[1], 1)
+    """Rows that fit the cache in float64 if they are short, and else a few megabytes of them."""
+    step = int(np.clip(1024 * block.shape[1], 2**17, 2**21)) // block.shape[1] + 1
     return [slice(start, start + step) for start in range(0, block.shape[0], step)]
 
 

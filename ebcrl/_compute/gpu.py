@@ -120,8 +120,8 @@ class CudaWorkspace(Workspace):
         shape, per_row = (int(layout.moment_starts[-1]),), (self.y, self._domain, self._weights)
         return self._sum(tensor.tensor_moments, shape, *per_row, self._labels, grid, layout)
 
-    def tensor_tweedie(self, *model: Any) -> Array:
-        grid, layout, coefficients, scales, noise, damping = model
+    def tensor_tweedie(self, grid: Grid, layout: TensorLayout, *model: Any) -> Array:
+        coefficients, scales, noise, damping = model
         coupled = Coupled(grid, layout, coefficients, np.diag(1 / scales), noise, damping)
         return self._sum(
             tensor.tensor_tweedie, (2, len(scales)), *self._state, self._labels, coupled

@@ -42,9 +42,14 @@ class Pool:
             if isinstance(error, KeyboardInterrupt):
                 raise error from None
 
-    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-        """Yield results in order, with few in memory at once."""
-        if self.n_threads == 1 or len(items) < 2:
+    def map(
+        self, function: Callable[[Item], Value], items: Sequence[Item], brief: bool = False
+    ) -> Iterator[Value]:
+        """Yield results in order, with few in memory at once.
+
+        `brief` work, under a millisecond in all, is done sooner than a thread can be woken.
+        """
+        if brief or self.n_threads == 1 or len(items) < 2:
             yield from map(function, items)
             return
         # The caller takes the first item itself, which hides the time a thread needs to wake.

@@ -14,6 +14,7 @@ from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
 _BLOCK_ENTRIES = 2**21
+_BRIEF_ENTRIES = 2**20
 _MANY_BLOCKS = 40
 
 
@@ -80,7 +81,8 @@ class LocalRows(Rows):
             return function(self.read(rows), *(array[rows] for array in beside))
 
         progress = len(self.blocks) > _MANY_BLOCKS and pool.progress
-        return iter(watched(pool.map(task, self.blocks), len(self.blocks), "Reading X", progress))
+        parts = pool.map(task, self.blocks, brief=self.n_rows * self.n_features < _BRIEF_ENTRIES)
+        return iter(watched(parts, len(self.blocks), "Reading X", progress))
 
 
 def _take_columns(block: Any, chosen: Array) -> Any:

@@ -144,7 +144,7 @@ class Scatter:
 
     def redundant(self, residual: Array) -> Array:
         """The features that earlier ones give all but exactly, beside their `residual` variance."""
-        if self._rows.n_rows < 2 * self._rows.n_features:
+        if not self.is_formed or self._rows.n_rows < 2 * self._rows.n_features:
             return np.empty(0, int)
         jitter = 1e-12 * self.diagonal
         factor, failed = linalg.lapack.dpotrf(self.matrix + np.diag(jitter))

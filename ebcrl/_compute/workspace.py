@@ -24,6 +24,7 @@ from .pool import Pool, add_up, block_rows, split_rows
 from .rows import Rows
 
 _SAMPLE_ROWS = 2**14
+_BRIEF_WORK = 200_000
 
 
 class Workspace:
@@ -62,21 +63,23 @@ class Workspace:
         task = partial(blocks.residual_energy, loadings=np.ascontiguousarray(mixing.T))
         return self.rows.add_up(self.pool, task, self.mean)
 
-    def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
-        # Each block returns a whole table, so a large table needs many rows to pay for it.
-        return self.sum_pieces(
-            partial(tensor_moments, labels=self.labels, grid=grid, layout=layout),
-            *(self.y, self.domain, self.weights),
-            least_rows=int(layout.moment_starts[-1]) // 16,
-        )
+    def _is_brief(self, layout: TensorLayout) -> bool:
+        return self.rows.n_rows * (4**layout.n_parents).sum() < _BRIEF_WORK
 
-    def tensor_tweedie(self, *model: Any) -> Array:
-        return self.sum_pieces(
-            lambda y, domain, mean, variance: tensor_tweedie(
-                y, domain, mean, variance, self.labels, *model
-            ),
-            *self._state,
+    def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
+        task = partial(tensor_moments, labels=self.labels, grid=grid, layout=layout)
+        # Each block returns a whole table, so a large table needs many rows to pay for it.
+        least_rows, per_row = (
+            int(layout.moment_starts[-1]) // 16,
+            (self.y, self.domain, self.weights),
         )
+        return add_up(self._map(task, per_row, least_rows, self._is_brief(layout)))
+
+    def tensor_tweedie(self, grid: Grid, layout: TensorLayout, *model: Any) -> Array:
+        def task(y: Array, domain: Array, mean: Array, variance: Array) -> Array:
+            return tensor_tweedie(y, domain, mean, variance, self.labels, grid, layout, *model)
+
+        return add_up(self._map(task, self._state, 0, self._is_brief(layout)))
 
     def coupled_tweedie(self, model: Coupled) -> Array:
         def task(y: Array, domain: Array, mean: Array, variance: Array) -> Array:
@@ -136,7 +139,11 @@ class Workspace:
         return add_up(self._map(task, per_row, least_rows))
 
     def _map(
-        self, task: Callable[..., Any], per_row: tuple[Any, ...], least_rows: int
+        self,
+        task: Callable[..., Any],
+        per_row: tuple[Any, ...],
+        least_rows: int,
+        brief: bool = False,
     ) -> Iterator[Any]:
         pieces = split_rows(self.rows.n_rows, max(block_rows(self.rows.n_rows), least_rows))
-        return self.pool.map(lambda rows: task(*(array[rows] for array in per_row)), pieces)
+        return self.pool.map(lambda rows: task(*(array[rows] for array in per_row)), pieces, brief)

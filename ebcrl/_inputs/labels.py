@@ -36,13 +36,17 @@ class Design:
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """The first row of each kind in a boolean matrix, in order, and the kind of every row."""
-    packed = np.ascontiguousarray(np.packbits(matrix, axis=1))
-    keys = packed.view(f"S{packed.shape[1]}").ravel()
     # Rows usually come in runs, and then there is little left to sort.
-    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    _, first, kind = np.unique(keys[starts], return_index=True, return_inverse=True)
+    opens = np.zeros(len(matrix), bool)
+    opens[0] = opens[1 + np.flatnonzero(matrix[1:] != matrix[:-1]) // matrix.shape[1]] = True
+    starts = np.flatnonzero(opens)
+    packed = np.ascontiguousarray(np.packbits(matrix[starts], axis=1))
+    keys = packed.view(f"S{packed.shape[1]}").ravel()
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
     by_appearance = np.argsort(np.argsort(first))
-    return starts[np.sort(first)], np.repeat(by_appearance[kind], np.diff(starts, append=len(keys)))
+    return starts[np.sort(first)], np.repeat(
+        by_appearance[kind], np.diff(starts, append=len(opens))
+    )
 
 
 @dataclass(frozen=True)

@@ -117,5 +117,5 @@ def solve_coefficients(
 
     # A node's two labels share the threads, so at most two large systems are in memory.
     for node, count in enumerate(n_parents):
-        list((pool.map if count > 1 else map)(solve_part, [2 * node, 2 * node + 1]))
+        list(pool.map(solve_part, [2 * node, 2 * node + 1], brief=count < 2))
     return coefficients

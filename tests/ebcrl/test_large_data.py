@@ -100,9 +100,7 @@ def test_wide_data_are_neither_copied_nor_squared(form):
         if form == "float32"
         else sparse.csr_array(data.X * (np.abs(data.X) > 0.6))
     )
-    ebcrl.fit(
-        X[::4], data.A[::4], data.dag, known_mixing=data.mixing, noise="isotropic"
-    )  # compiles
+    ebcrl.fit(X[::4], data.A[::4], data.dag, known_mixing=data.mixing)  # loads the kernels
     tracemalloc.start()
     latents = ebcrl.fit(X, data.A, data.dag, n_threads=2).latents
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,0 +1,43 @@
+"""The code in the README and the docs runs, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from ebcrl._cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+WITH_CODE = [
+    name
+    for name, path in PAGES.items()
+    if re.search(r"^(```python|ebcrl \w+ --)", path.read_text("utf-8"), re.M)
+]
+
+
+@pytest.mark.parametrize("page", WITH_CODE)
+def test_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    namespace = {}
+    for language, code in re.findall(
+        r"```(python|sh)\n(.*?)```", PAGES[page].read_text("utf-8"), re.S
+    ):
+        if language == "python":
+            exec(code, namespace)  # the pages hold their own assertions
+        for command in re.findall(r"^ebcrl (.*)", code, re.M):
+            assert main(shlex.split(command)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_resolve(page):
+    for target, anchor in re.findall(
+        r"\]\(([\w./-]+)(?:#([\w-]+))?\)", PAGES[page].read_text("utf-8")
+    ):
+        path = PAGES[page].parent / target
+        assert path.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
