@@ -36,7 +36,7 @@ def random_data(seed, n_nodes=None, **options):
     dag = graphs.empty(n_nodes)
     while dag.sum(axis=0).max() < 2 or dag.sum(axis=1).max() < 2:
         dag = graphs.random(n_nodes, max_parents=3, random_state=rng)
-    if options.get("targets") == NEIGHBOURS:  # node 0, then each node with the one before it
+    if options.get("targets") is NEIGHBOURS:  # node 0, then each node with the one before it
         options["targets"] = np.eye(n_nodes) + np.eye(n_nodes, k=-1)
     return simulate(dag, **{"control": True} | options, random_state=seed)
 

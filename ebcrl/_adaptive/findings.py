@@ -56,11 +56,13 @@ def describe(problem: Problem, start: Start, evidence: Evidence) -> Report:
             "A target or an edge may be wrong; see summary()."
         )
     edges = evidence.missing_edges
+    kept = ["The data fit best if the interventions leave the parents' effects as they were."]
     return Report(
         choices={"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]},
         obstacles=[""] * problem.n_nodes if unmixing is None else unmixing.obstacles,
         domains=checks,
-        notes=[
+        notes=kept * evidence.conditions.parents_kept
+        + [
             f"{name(j)} correlates with {name(k)} beyond its parents ({edges[k, j]:+.2f}): "
             "an edge may be missing."
             for k, j in np.argwhere(edges)[:10]

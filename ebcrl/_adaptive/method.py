@@ -55,6 +55,8 @@ class AdaptiveMethod:
         self._start = invariance_start(
             self._problem, workspace, survey, self._conditions, models, options.random_state
         )
+        if self._start.unmixing is not None:
+            self._conditions = self._start.unmixing.conditions
         return self._start.measurement
 
     def match_score(self, workspace: Workspace, measurement: Measurement) -> GaussianScore:

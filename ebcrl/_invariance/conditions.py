@@ -6,6 +6,10 @@
 
 The first two hold for any mechanisms and interventions. The third fails for soft interventions
 and hidden confounders, so it is split into claims that the data can reject one by one.
+
+If interventions change only a target's own noise, nothing is cut, and another condition holds:
+
+4. Targeting a node leaves its covariance with its non-descendants as it was.
 """
 
 from typing import Any
@@ -39,22 +43,24 @@ def _unrelated(dag: Array, cut: Array) -> Array:
 class Conditions:
     """Arrays are indexed [node, domain] or [node, node, domain]."""
 
-    def __init__(self, dag: Array, labels: Array) -> None:
-        self.dag, self.labels = dag, labels.astype(bool)
+    def __init__(self, dag: Array, labels: Array, parents_kept: bool = False) -> None:
+        self.dag, self.labels, self.parents_kept = dag, labels.astype(bool), parents_kept
         self.lineage = lineage(dag)
         self.targeted: Any = self.labels.any(axis=0) & ~self.labels.all(axis=0)
+        self.has_control = not self.labels.any(axis=1).all()
         n_nodes = len(dag)
         # Sums of random integers, exact in float64, stand for sets of labels.
         keys = self.labels * np.random.default_rng(0).integers(2**44, size=n_nodes).astype(float)
         either = (self.lineage.T[:, None] | self.lineage.T).astype(float)
         self.mean_group = _numbered(self.lineage.T @ keys.T)
-        self.covariance_group = _numbered(either @ keys.T)
+        spared = parents_kept * ~self.lineage[..., None] * keys.T[:, None]  # j's label, for (j, k)
+        self.covariance_group = _numbered(either @ keys.T - spared - spared.transpose(1, 0, 2))
 
         # One claim for each pair that is always unrelated, and one for each set of cuts.
         low, high = np.sort(np.indices((n_nodes, n_nodes)), axis=0)[..., None]
         always = _unrelated(dag, np.zeros((1, n_nodes), bool))
         owner = np.where(always, -1 - low * n_nodes - high, either @ (keys * dag.any(axis=0)).T)
-        self.claimed = _unrelated(dag, self.labels)
+        self.claimed = _unrelated(dag, self.labels & (not parents_kept))
         owners, numbers = np.unique(owner[self.claimed], return_inverse=True)
         self.n_claims, self.is_cut = len(owners), owners > 0
         self.claim = np.full(owner.shape, self.n_claims)

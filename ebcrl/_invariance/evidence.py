@@ -96,36 +96,60 @@ class Evidence:
         return (dependence | (spread & dependence.any())) & ~self.cut_rejected
 
     @property
+    def targets_shift(self) -> bool:
+        """Every targeted node has a mean that differs between domains."""
+        means, precision = (
+            self.misfit.moments.means.T,
+            self.misfit.moments.counts / self.misfit.variances,
+        )
+        centre = np.average(means, axis=1, weights=precision, keepdims=True)
+        moved = (precision * (means - centre) ** 2).sum(axis=1) > chi_square_limit(means.shape[1])
+        return bool(moved[self.conditions.targeted].all())
+
+    @property
     def cuts_absent(self) -> bool:
         """The graph has edges, and no intervention appears to cut one."""
         claimed = self.conditions.is_cut.any() and not self.cut_rejected.any()
         return bool(self.conditions.dag.any() and not claimed and not self.cut_seen.any())
 
     @cached_property
-    def missing_edges(self) -> Array:
+    def _unexplained(self) -> tuple[Array, Array, Array]:
         """`[k, j]`: the correlation of node j with an ancestor k that its parents do not explain.
 
         Curved mechanisms give some too, mostly in a few domains, so this is the median domain's.
+        Then its spread over the domains, and the rows that it rests on.
         """
         conditions, moments = self.conditions, self.misfit.moments
-        found = np.zeros(conditions.dag.shape)
+        typical, spread, rows = np.zeros((3, *conditions.dag.shape))
         for node, dag_parents in enumerate(conditions.dag.T):
             parents, uncut = np.flatnonzero(dag_parents), ~conditions.labels[:, node]
             distant = conditions.lineage[:, node] & ~dag_parents
             distant[node] = False
-            rows = moments.counts[uncut].sum()
-            if not distant.any() or rows == 0 or moments.counts[uncut].min() < 20 * len(parents):
-                continue
-            correlations = [
-                _partial_correlations(covariance, moments.noise, node, parents)
-                for covariance in moments.covariances[uncut]
-            ]
-            typical = np.median(correlations, axis=0)
-            steady = np.abs(typical) - 1.5 * np.std(correlations, axis=0)
-            notable = (np.abs(typical) > _NOTABLE_CORRELATION) | (steady > _NOTABLE_CORRELATION / 2)
-            significant = np.abs(typical) > 2 * _SIGNIFICANT / np.sqrt(rows)
-            found[:, node] = np.where(distant & notable & significant, typical, 0.0)
-        return found
+            if distant.any() and uncut.any() and moments.counts[uncut].min() >= 20 * len(parents):
+                correlations = [
+                    _partial_correlations(covariance, moments.noise, node, parents)
+                    for covariance in moments.covariances[uncut]
+                ]
+                typical[:, node] = distant * np.median(correlations, axis=0)
+                spread[:, node], rows[:, node] = (
+                    np.std(correlations, axis=0),
+                    moments.counts[uncut].sum(),
+                )
+        return typical, spread, rows
+
+    @cached_property
+    def missing_edges(self) -> Array:
+        """`[k, j]`: that correlation, where it is large or steady enough to suggest an edge."""
+        typical, spread, rows = self._unexplained
+        size = np.abs(typical)
+        notable = (size > _NOTABLE_CORRELATION) | (size - 1.5 * spread > _NOTABLE_CORRELATION / 2)
+        return np.where(notable & (size * np.sqrt(rows) > 2 * _SIGNIFICANT), typical, 0.0)
+
+    @property
+    def edge_disagreement(self) -> float:
+        """A rough chi-square over all those correlations."""
+        typical, _, rows = self._unexplained
+        return float(np.vdot(rows, typical**2))
 
     @property
     def lacks_many_edges(self) -> bool:
@@ -137,8 +161,7 @@ class Evidence:
     @cached_property
     def testable_claims(self) -> Array:
         """All claims, less those of cuts if the interventions plainly only shift their targets."""
-        has_control = not self.conditions.labels.any(axis=1).all()
-        shifts_only = has_control and not self._target_changes[0].any()
+        shifts_only = self.conditions.has_control and not self._target_changes[0].any()
         return ~(self.conditions.is_cut & shifts_only)
 
     def disagreement(self, claims: Array) -> float:

@@ -72,10 +72,7 @@ def general_obstacles(evidence: Evidence) -> list[str]:
     everyone, equal = np.ones(len(conditions.dag), bool), np.ones(len(conditions.labels))
     obstacles = []
     for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
-        if (
-            conditions.labels.any(axis=1).all()
-            and not conditions.contrast(node, everyone, equal)[1]
-        ):
+        if not conditions.has_control and not conditions.contrast(node, everyone, equal)[1]:
             obstacles.append(NO_CONTROL)
         elif has_parents and not evidence.cut_seen[node]:
             obstacles.append(NOT_CUT)

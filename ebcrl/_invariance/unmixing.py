@@ -1,7 +1,7 @@
 """The choice between orthogonal and general mixing, and the unmixing that results."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -16,11 +16,14 @@ from .evidence import Evidence, tail_inflation
 from .misfit import Misfit
 from .search import Solution, best_solution
 
+_MARGIN = 20.0  # the chi-square by which one reading of the data must beat another
+
 
 @dataclass(frozen=True)
 class Unmixing:
     matrix: Array  # applied to the white coordinates
     family: Family
+    conditions: Conditions  # that it meets
     reason: str
     obstacles: list[str]  # for each node, why it is not identified, or ""
 
@@ -59,6 +62,7 @@ class UnmixingProblem:
         if mixing == "general":
             return self._general_result(*self._general([]), "as asked")
         solution, evidence = self._orthogonal(self.start)
+        solution, evidence = self._or_with_parents_kept(solution, evidence)
         if mixing == "orthogonal":
             return self._orthogonal_result(solution, evidence, "as asked")
         rejected = False
@@ -102,6 +106,24 @@ class UnmixingProblem:
         solution = best_solution(self.conditions, base, Rotations(len(base.noise)), candidates)
         return solution, self._evidence(solution, solution.unmixing @ self.to_orthonormal)
 
+    def _or_with_parents_kept(
+        self, solution: Solution, evidence: Evidence
+    ) -> tuple[Solution, Evidence]:
+        """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
+        conditions = self.conditions
+        testable = conditions.is_cut.any() and conditions.has_control
+        if not testable or (solution.misfit.all_holds and evidence.targets_shift):
+            return solution, evidence
+        kept = Conditions(conditions.dag, conditions.labels, parents_kept=True)
+        rival, support = replace(self, conditions=kept)._orthogonal(self.start)
+        better = rival.cost < solution.cost - _MARGIN
+        sheared = support.lacks_many_edges and evidence.cut_seen.any()
+        return (
+            (rival, support)
+            if rival.misfit.all_holds and better and not sheared
+            else (solution, evidence)
+        )
+
     def _general(self, extra: list[Array]) -> tuple[Solution, Evidence]:
         conditions, base = self.conditions, self.white
         rotations = starts.rotations(conditions, base, self.seed)
@@ -117,7 +139,9 @@ class UnmixingProblem:
     ) -> Unmixing:
         family, structural = Rotations(len(solution.tied)), [obstacle] * len(solution.tied)
         obstacles = identification.obstacles(evidence, family, solution.tied, structural)
-        return Unmixing(solution.unmixing @ self.to_orthonormal, family, reason, obstacles)
+        return Unmixing(
+            solution.unmixing @ self.to_orthonormal, family, evidence.conditions, reason, obstacles
+        )
 
     def _general_result(self, solution: Solution, evidence: Evidence, reason: str) -> Unmixing:
         family, structural = (
@@ -125,7 +149,7 @@ class UnmixingProblem:
             identification.general_obstacles(evidence),
         )
         obstacles = identification.obstacles(evidence, family, solution.tied, structural)
-        return Unmixing(solution.unmixing, family, reason, obstacles)
+        return Unmixing(solution.unmixing, family, evidence.conditions, reason, obstacles)
 
 
 def _needed_gain(n_nodes: int) -> float:
@@ -149,8 +173,21 @@ def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
         conditions.by_claim(np.broadcast_to(unseen.any(axis=0), conditions.claim.shape)) > 0
     )
     claims = ~doubtful & (general.misfit.excess < 1)
-    worse, better = orthogonal.disagreement(claims), general.disagreement(claims)
-    return worse - better > _needed_gain(len(conditions.dag)) and worse > 1.3 * better
+
+    def clearly_worse(among: Array) -> bool:
+        worse, better = orthogonal.disagreement(among), general.disagreement(among)
+        return worse - better > _needed_gain(len(conditions.dag)) and worse > 1.3 * better
+
+    only_cuts = conditions.has_control and not clearly_worse(claims & ~conditions.is_cut)
+    if not (only_cuts and clearly_worse(claims)):
+        return clearly_worse(claims)
+    # Only the cuts speak against it, and interventions that weaken edges would do the same. The
+    # wrong one of the two is sheared along the graph, which shows as extra edges.
+    own, other = orthogonal.edge_disagreement, general.edge_disagreement
+    if abs(own - other) > _MARGIN + min(own, other):
+        return own > other
+    unordered = ~(conditions.lineage | conditions.lineage.T)
+    return bool(unordered.sum() < 4)  # each such pair has tested orthogonality, and passed
 
 
 def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array) -> Array:

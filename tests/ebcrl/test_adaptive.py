@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ebcrl
 from benchmarks.accuracy import RANDOM_CASES, aligned_fit, mse, random_data
 from benchmarks.bayes import linear_bayes, sampled_bayes
-from ebcrl import graphs
+from ebcrl import _scm, graphs
 from ebcrl.datasets import simulate
 
 
@@ -28,6 +28,18 @@ def test_relabellings_that_tie_without_a_control_are_told_apart(seed):
 def test_random_dags_are_recovered(case):
     result, _, error = aligned_fit(random_data(13, n_features=20, **RANDOM_CASES[case]))
     assert error < 0.2 and "orthogonal" in result.summary()
+
+
+@pytest.mark.parametrize(
+    "regime", [_scm.Regime(0.5, 4, 1), _scm.Regime(1, 0, 4)], ids=["weakened", "noisier"]
+)
+@pytest.mark.parametrize("seed", [100, 101])
+def test_soft_interventions_do_not_pass_for_cuts(regime, seed, monkeypatch):
+    monkeypatch.setitem(_scm.INTERVENTIONS, "soft", regime)
+    assert (
+        aligned_fit(random_data(seed, mechanism="tanh", intervention="soft", n_features=20))[2]
+        < 0.2
+    )
 
 
 def test_targeting_a_node_raises_its_latent(small):
