@@ -129,7 +129,13 @@ def fit(
         known_noise=known_noise,
         init=init,
     )
-    return solve(problem, options)
+    try:
+        return solve(problem, options)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"X is too ill-conditioned for float64 ({error}). Its values may span too many orders "
+            "of magnitude, or some features may be sums or rescaled copies of others."
+        ) from error
 
 
 def _warn_if_unconverged(run: Run, tol: float) -> None:

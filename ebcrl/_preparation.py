@@ -34,13 +34,7 @@ def prepare(given: Problem, options: Options, method: Method, pool: Pool) -> Pre
         problem = given.with_features(features.kept)
     has_gaps = bool(np.any(survey.n_missing[features.kept]))
     if has_gaps:
-        try:
-            problem = complete(problem, pool, survey.mean[features.kept], options)
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                "X has missing values, and some features that others give exactly, so its noise "
-                "cannot be modelled. Drop sums and rescaled copies of features."
-            ) from None
+        problem = complete(problem, pool, survey.mean[features.kept], options)
     if problem is not given:
         survey = survey_rows(problem.rows, pool, design.domain, len(design.labels))
     return Prepared(problem, survey, features, has_gaps)

@@ -12,6 +12,7 @@ _COLOURS = {name: f"C{k}" for k, name in enumerate((*PAPERS, *RIVALS, *OURS))} |
     SHORTENED: "C0",
 }
 _COLOURS |= {"adaptive": "crimson", "likelihood": "darkcyan", "pooled": "goldenrod"}
+_HIGHEST = 10
 
 
 def _by(jobs, scores, field, key):
@@ -23,16 +24,16 @@ def _by(jobs, scores, field, key):
 
 def _quartiles(values):
     """A failed run counts as the worst."""
-    return np.percentile(
-        np.where(np.isfinite(values), values, np.inf), [25, 50, 75], method="nearest"
-    )
+    return np.percentile(np.where(values < 1e300, values, 1e300), [25, 50, 75])
 
 
 def _boxes(panel, jobs, scores, field):
     groups = _by(
         [job for job in jobs if job.method != SHORTENED], scores, field, lambda job: job.method
     )
-    groups = {name: values[values > 0] for name, values in groups.items() if (values > 0).any()}
+    groups = {
+        name: values[values > 1e-20] for name, values in groups.items() if (values > 1e-20).any()
+    }
     boxes = panel.boxplot(
         groups.values(),
         patch_artist=True,
@@ -48,7 +49,7 @@ def _curves(panel, jobs, scores, axis):
     for method in dict.fromkeys(job.method for job in jobs):
         own = [job for job in jobs if job.method == method]
         groups = _by(own, scores, "rel_mse", lambda job: getattr(job, axis))
-        low, middle, high = np.transpose([_quartiles(values) for values in groups.values()])
+        low, middle, high = np.minimum([_quartiles(own) for own in groups.values()], 1e6).T
         panel.plot(list(groups), middle, "o-", color=_COLOURS[method], markersize=4)
         panel.fill_between(list(groups), low, high, color=_COLOURS[method], alpha=0.15, linewidth=0)
 
@@ -74,6 +75,8 @@ def draw(experiments, scores, kappa, path):
         )
     for panel in figure.axes:
         panel.set(yscale="log", ylabel="RelMSE")
+        if panel.dataLim.y1 > _HIGHEST:
+            panel.set(ylim=(panel.dataLim.y0 / 1.5, _HIGHEST), ylabel=f"RelMSE (cut at {_HIGHEST})")
     frobenius.set(ylabel="squared Frobenius error of the mixing")
     nodes.set(xlabel="nodes", title="Median and quartiles")
     rows.set(xlabel="rows a domain", xscale="log")
@@ -81,7 +84,7 @@ def draw(experiments, scores, kappa, path):
         lines.values(),
         lines,
         loc="outside lower center",
-        ncols=len(lines),
+        ncols=6,
         frameon=False,
         fontsize=9,
     )
