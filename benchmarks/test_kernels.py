@@ -16,6 +16,7 @@ from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
 from ebcrl_kernels.laplace import find_modes
+from ebcrl_kernels.sparse_products import cross_product_sparse, project_sparse
 from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_moments import tensor_moments
@@ -57,6 +58,8 @@ CALLS = {
     products.project: lambda c: (c.X, c.loadings),
     products.cross_product: lambda c: (c.X, c.y),
     products.residual_energy: lambda c: (c.X, c.y, c.loadings),
+    project_sparse: lambda c: (c.csr.data, c.csr.indices, c.csr.indptr, c.loadings.T.copy()),
+    cross_product_sparse: lambda c: (c.csr.data, c.csr.indices, c.csr.indptr, c.y, 100),
     survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 4, 100))),
     survey.survey_sparse: lambda c: (
         c.csr.data,

@@ -38,9 +38,7 @@ def match_imputer(
         mixing, projector = axes.directions * deviations, axes.directions / deviations
     measurement, design = with_offset(mixing, noise, projector, survey.mean), problem.design
     means = survey.domain_sums @ projector / design.counts[:, None]
-    task = partial(
-        blocks.projected_scatter, directions=np.ascontiguousarray(projector.T), centres=means
-    )
+    task = partial(blocks.projected_scatter, directions=blocks.Directions(projector), centres=means)
     sums = problem.rows.add_up(pool, task, design.domain)
     return Imputer.of(
         measurement,

@@ -40,7 +40,7 @@ class Quadratic:
 
     def _minimum(self, gram: Array, right: Array, strength: float) -> Array:
         system = gram + strength * self._penalty
-        _, solution, failed = linalg.lapack.dposv(system.T, -right, overwrite_a=1)
+        _, solution, failed = linalg.lapack.dposv(system.T, -right, lower=1, overwrite_a=1)
         return (
             self._minimum(gram, right, 100 * strength) if failed and strength < 1e12 else solution
         )

@@ -1,15 +1,35 @@
 """Statistics of one block of X, dense or sparse, by whichever routine is fastest for it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ebcrl_kernels import products
 from ebcrl_kernels.domains import add_domain_scatter
+from ebcrl_kernels.sparse_products import cross_product_sparse, project_sparse
 
 from .._types import Array
 
 _THIN = 12  # above this many latents BLAS wins
+
+
+def _padded(matrix: Array) -> Array:
+    """A C-ordered copy, with columns of zeros up to a multiple of four."""
+    out = np.zeros((len(matrix), -(-matrix.shape[1] // 4) * 4))
+    out[:, : matrix.shape[1]] = matrix
+    return out
+
+
+class Directions:
+    """A (features, k) matrix, laid out once for all dense blocks and once for all sparse ones."""
+
+    def __init__(self, columns: Array) -> None:
+        self.for_dense = np.ascontiguousarray(columns.T)
+
+    @cached_property
+    def for_sparse(self) -> Array:
+        return _padded(self.for_dense.T)
 
 
 def _for_kernel(block: Any, width: int) -> bool:
@@ -20,16 +40,22 @@ def dense(block: Any) -> Array:
     return block if isinstance(block, np.ndarray) else block.toarray()
 
 
-def project(block: Any, directions: Array) -> Array:
-    if _for_kernel(block, len(directions)):
-        return products.project(block, directions)
-    return block @ directions.T
+def project(block: Any, directions: Directions) -> Array:
+    lines = directions.for_dense
+    if not isinstance(block, np.ndarray):
+        y = project_sparse(block.data, block.indices, block.indptr, directions.for_sparse)
+        return np.ascontiguousarray(y[:, : len(lines)])
+    return products.project(block, lines) if _for_kernel(block, len(lines)) else block @ lines.T
 
 
 def cross_product(block: Any, latents: Array) -> Array:
+    """`latents.T @ block`, in either memory order."""
+    if not isinstance(block, np.ndarray):
+        stored = (block.data, block.indices, block.indptr)
+        return cross_product_sparse(*stored, _padded(latents), block.shape[1]).T[: latents.shape[1]]
     if _for_kernel(block, latents.shape[1]):
         return products.cross_product(block, latents)
-    return np.ascontiguousarray(latents.T @ block)
+    return latents.T @ block
 
 
 def residual_energy(block: Any, latents: Array, loadings: Array) -> float:
@@ -66,10 +92,16 @@ def squares(block: Any, centre: Array) -> Array:
     )
 
 
-def gram_product(block: Any, centre: Array, directions: Array) -> Array:
-    """`directions @ gram(block, centre)`"""
-    y = project(block, directions) - directions @ centre
-    return cross_product(block, y) - np.outer(y.sum(axis=0), centre)
+def gram_product(block: Any, centre: Array, directions: Directions) -> Array:
+    """`y' [block, 1]` for the centred projection y.
+
+    The last column lets the caller centre the block's side once, and not in every block.
+    """
+    y = project(block, directions) - directions.for_dense @ centre
+    product = cross_product(block, y)
+    out = np.empty_like(product, shape=(len(product), len(centre) + 1))
+    out[:, :-1], out[:, -1] = product, y.sum(axis=0)
+    return out
 
 
 def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array) -> Array:
@@ -87,5 +119,5 @@ def domain_scatter(y: Array, domain: Array, centres: Array) -> Array:
     return scatter
 
 
-def projected_scatter(block: Any, domain: Array, directions: Array, centres: Array) -> Array:
+def projected_scatter(block: Any, domain: Array, directions: Directions, centres: Array) -> Array:
     return domain_scatter(project(block, directions), domain, centres)

@@ -30,6 +30,16 @@ def as_block(values: Any) -> Any:
     return block
 
 
+def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
+    if not (sparse.issparse(matrix) and matrix.format == "csr"):
+        return matrix[start:stop]
+    # SciPy's own slice tests the column of every entry, which costs more than a product.
+    starts = matrix.indptr[start : stop + 1]
+    entries = slice(starts[0], starts[-1])
+    stored = (matrix.data[entries], matrix.indices[entries], starts - starts[0])
+    return sparse.csr_array(stored, shape=(stop - start, matrix.shape[1]))
+
+
 class Rows(ABC):
     n_rows: int
     n_features: int
@@ -66,7 +76,9 @@ class LocalRows(Rows):
 
     def read(self, rows: slice) -> Any:
         pieces = [
-            as_block(part[max(rows.start - start, 0) : min(rows.stop - start, part.shape[0])])
+            as_block(
+                _slice_rows(part, max(rows.start - start, 0), min(rows.stop - start, part.shape[0]))
+            )
             for part, start in zip(self._parts, self._starts, strict=False)
             if start < rows.stop and rows.start < start + part.shape[0]
         ]

@@ -50,7 +50,7 @@ class Scatter:
         self._guess = hints.T
         self._last: tuple[Any, ...] = (None, None, None)
 
-    def _mean(self, statistic: Any, **arguments: Array) -> Array:
+    def _mean(self, statistic: Any, **arguments: Any) -> Array:
         task = partial(statistic, centre=self.centre, **arguments)
         return self._rows.add_up(self._pool, task) / self._rows.n_rows
 
@@ -72,7 +72,8 @@ class Scatter:
     def _times(self, columns: Array) -> Array:
         if self.is_formed:
             return self.matrix @ columns
-        return self._mean(blocks.gram_product, directions=np.ascontiguousarray(columns.T)).T
+        product = self._mean(blocks.gram_product, directions=blocks.Directions(columns)).T
+        return product[:-1] - np.outer(self.centre, product[-1])
 
     def leading(self, count: int, noise: Any = None) -> Axes:
         """The axes of X, with each feature divided by the root of its `noise` if that is given."""

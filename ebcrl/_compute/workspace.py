@@ -46,7 +46,7 @@ class Workspace:
         if projector is self._projector:
             return
         self._projector = projector
-        task = partial(blocks.project, directions=np.ascontiguousarray(projector.T))
+        task = partial(blocks.project, directions=blocks.Directions(projector))
         self.rows.fill(self.y, self.pool, task)
 
     def reproject(self, matrix: Array, projector: Array) -> None:

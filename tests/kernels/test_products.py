@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from ebcrl._compute.rows import as_block
+from ebcrl._compute import blocks
+from ebcrl._compute.rows import LocalRows, as_block
 from ebcrl._compute.survey import _survey_block
 from ebcrl_kernels import domains, products
 
@@ -19,6 +20,28 @@ def test_products_match_numpy_on_ragged_tiles(shape, dtype):
     np.testing.assert_allclose(products.project(X, W), X @ W.T, atol=1e-12)
     np.testing.assert_allclose(products.cross_product(X, Z), Z.T @ X, atol=1e-12)
     np.testing.assert_allclose(products.residual_energy(X, Z, W), ((X - Z @ W) ** 2).sum())
+
+
+@given(shapes, st.sampled_from([0.0, 0.3, 1.0]), st.sampled_from([np.int32, np.int64]))
+def test_sparse_products_match_numpy(shape, density, index_type):
+    (n, p, d), rng = shape, np.random.default_rng(0)
+    X = rng.standard_normal((n, p)) * (rng.random((n, p)) < density)
+    block = as_block(sparse.csr_array(X))
+    block.indices, block.indptr = block.indices.astype(index_type), block.indptr.astype(index_type)
+    W, Z, centre = rng.standard_normal((p, d)), rng.standard_normal((n, d)), rng.random(p)
+    np.testing.assert_allclose(blocks.project(block, blocks.Directions(W)), X @ W, atol=1e-12)
+    np.testing.assert_allclose(blocks.cross_product(block, Z), Z.T @ X, atol=1e-12)
+    product = blocks.gram_product(block, centre, blocks.Directions(W))
+    np.testing.assert_allclose(product, ((X - centre) @ W).T @ np.c_[X, np.ones(n)], atol=1e-11)
+
+
+def test_reading_sums_repeated_sparse_entries_and_leaves_the_input_alone():
+    stored = ([1.0, 2.0, 3.0, 4.0, 5.0], [1, 2, 0, 2, 1], [0, 1, 4, 4, 5])
+    X = sparse.csr_array(stored, shape=(4, 3))
+    block = LocalRows([X]).read(slice(1, 4))
+    assert block.data.tolist() == [3.0, 6.0, 5.0]
+    np.testing.assert_array_equal(block.toarray(), X.toarray()[1:])
+    assert (X.data.tolist(), X.indices.tolist(), X.indptr.tolist()) == stored
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
