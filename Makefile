@@ -10,7 +10,7 @@ demo: $(VENV)/.core
 	$(BIN)/ebcrl demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy needs the kernels under the name that they install as.
 lint: $(VENV)/.dev
@@ -36,6 +36,8 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet -e .
 	touch $@
 
+# Most modules of these packages are never imported, so each is compiled and cached on first use.
+unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet -e '.[dev]'
+	$(BIN)/pip install --quiet --no-compile -e '.[dev]'
 	touch $@ $(VENV)/.core
