@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable --benchmark-only \
 	--benchmark-warmup=on --benchmark-warmup-iterations=3 --benchmark-columns=min,median,rounds
 
+# The dev install compiles no bytecode, so every recipe must be free to cache it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint asv bench-save bench-check
 
 demo: $(VENV)/.core
@@ -36,8 +39,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet -e .
 	touch $@
 
-# Most modules of these packages are never imported, so each is compiled and cached on first use.
-unexport PYTHONDONTWRITEBYTECODE
+# Most modules of these packages are never imported, so each is compiled on first use.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile -e '.[dev]'
 	touch $@ $(VENV)/.core
