@@ -78,12 +78,17 @@ class Mechanisms:
             self.nodes[j] = mstep.update(node, sums.grams[j], sums.noise[j], rough, least, stride)
 
     def reset_noise(self, sums: Sums, added: Array) -> None:
-        """Near-Gaussian noise, with the variance of the residuals in `sums` plus `added`."""
+        """Near-Gaussian noise, with the variance of the residuals in `sums` plus `added`.
+
+        `added` is (node, label). The residuals' mean goes to the intercepts, which EM would move
+        only slowly.
+        """
         mass, first, second = sums.noise.sum(axis=2).transpose(2, 0, 1)
         mass = np.maximum(mass, 1e-300)
-        variances = np.maximum(second / mass - (first / mass) ** 2, 0) + added[:, None]
+        means = first / mass
+        variances = np.maximum(second / mass - means**2, 0) + added
         variances = np.where(mass > 1e-300, variances, [node.variances for node in self.nodes])
         self.nodes = [
-            replace(node, mixture=_near_gaussian(own))
-            for node, own in zip(self.nodes, variances, strict=True)
+            replace(node, intercepts=node.intercepts + mean, mixture=_near_gaussian(variance))
+            for node, mean, variance in zip(self.nodes, means, variances, strict=True)
         ]

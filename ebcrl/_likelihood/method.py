@@ -48,6 +48,16 @@ class _EStep:
         )
 
 
+def _means_by_label(values: Array, labels: Array) -> Array:
+    """(node, label): each column's mean over the rows with that label, or 0 if there are none."""
+    return np.array(
+        [
+            np.bincount(label, own, 2) / np.maximum(np.bincount(label, minlength=2), 1)
+            for own, label in zip(values.T, labels.T, strict=True)
+        ]
+    )
+
+
 class LikelihoodMethod:
     sets_features_aside, fills_gaps = True, False
 
@@ -89,9 +99,10 @@ class LikelihoodMethod:
             np.median(mean, axis=0),
             mean.var(axis=0) + noise,
         )
+        hidden = _means_by_label(variance, workspace.labels[workspace.domain])
         for _ in range(_WARM_UP_STEPS):  # regress the adaptive latents on their parents
             mechanisms.update(self._sums_at_means(workspace))
-            mechanisms.reset_noise(self._sums_at_means(workspace), variance.mean(axis=0))
+            mechanisms.reset_noise(self._sums_at_means(workspace), hidden)
         self._draws = training_draws(len(noise), _EARLY_DRAWS, options.random_state)
         return self._guide.measurement
 

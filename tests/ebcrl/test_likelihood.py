@@ -42,6 +42,16 @@ def test_mechanisms_are_recovered(data, result):
         assert mse(result.mechanism(node, latents, intervened=label), truth) < 0.06
 
 
+def test_without_edges_the_prior_has_the_moments_of_the_data():
+    # EM moves slowly, so a start that misses them outlasts the stopping rule.
+    data = simulate(graphs.empty(5), n_features=12, control=True)
+    result, y = fit(data, known_mixing=data.mixing, known_noise=2.0), data.X @ data.mixing
+    for node, label in enumerate(np.eye(5, dtype=int)):
+        drawn, measured = result.sample(label, 100_000)[0][:, node], y[data.A[:, node] == 1, node]
+        assert drawn.mean() == pytest.approx(measured.mean(), abs=0.015)
+        assert drawn.var() == pytest.approx(measured.var() - 2, rel=0.04)
+
+
 def test_it_predicts_a_double_intervention(data, result):
     label, rng = [1, 0, 0, 1, 0], np.random.default_rng(0)
     (latents, X), truth = result.sample(label, 20_000), data._model.sample(label, 20_000, rng)
