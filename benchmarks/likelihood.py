@@ -43,6 +43,28 @@ def denoising(seeds):
             print(f"{name:<20} MSE over {title:<25} {figures}")
 
 
+def hard_cases(seeds):
+    cases = {
+        "tanh, uniform noise": lambda seed: random_data(
+            seed, 5, mechanism="tanh", mechanism_noise="uniform"
+        ),
+        "chain, kappa 0.3": lambda seed: simulate(kappa=0.3, random_state=seed),
+    }
+    for name, make in cases.items():
+        ratios, n_warned = [], 0
+        for data in map(make, seeds):
+            with warnings.catch_warnings(record=True) as warned:
+                warnings.simplefilter("always")
+                ours = aligned_fit(data, method="likelihood")[1]
+            n_warned += any("explicit prior does not suit" in str(w.message) for w in warned)
+            error = partial(metrics.rel_mse, truth=data.latents)
+            ratios.append(error(ours) / error(aligned_fit(data)[1]))
+        print(
+            f"{name:<20} RelMSE over adaptive: median {np.median(ratios):.4f}, "
+            f"worst {max(ratios):.4f}; {n_warned} of {len(ratios)} fits warn of the prior"
+        )
+
+
 def speed(seeds):
     for kappa in (0.1, 0.3):
         data = simulate(kappa=kappa, random_state=seeds[0])
@@ -56,7 +78,7 @@ def speed(seeds):
         )
 
 
-def double_interventions(seeds):
+def double_interventions(seeds, n_per_domain=2000):
     for options in (
         {"mechanism": "tanh"},
         {"mechanism": "sine"},
@@ -64,7 +86,8 @@ def double_interventions(seeds):
     ):
         errors = {False: [], True: []}
         for seed in seeds:
-            data, rng = random_data(seed, 5, **options), np.random.default_rng(seed)
+            data = random_data(seed, 5, n_per_domain=n_per_domain, **options)
+            rng = np.random.default_rng(seed)
             result = ebcrl.fit(data.X, data.A, data.dag, method="likelihood")
             signs = metrics.align(result.mixing, data.mixing, permute=False)[1]
             for pair in np.argwhere(np.tri(5, k=-1)):
@@ -82,6 +105,11 @@ def double_interventions(seeds):
             f"{np.median(quiet):.3f}, worst {quiet.max():.3f}, within 0.15 in "
             f"{(quiet <= 0.15).sum()} of {len(quiet)} pairs; {len(errors[True])} more warn"
         )
+
+
+def more_rows(seeds):
+    """Sampling error halves with four times the rows, while a bias stays."""
+    double_interventions(seeds, n_per_domain=8000)
 
 
 def graph_choice(seeds):
@@ -102,4 +130,4 @@ def graph_choice(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, denoising, speed, double_interventions, graph_choice)
+    run_parts(__doc__, denoising, hard_cases, speed, double_interventions, more_rows, graph_choice)
