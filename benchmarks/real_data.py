@@ -1,4 +1,4 @@
-"""The two public data sets that the tests and benchmarks read. See docs/accuracy.md."""
+"""The public data sets that the tests and benchmarks read. See docs/accuracy.md."""
 
 import csv
 import os
@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 FOLDER = Path(os.environ.get("EBCRL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -45,3 +46,24 @@ def light_tunnel():
     X = np.array([row[1:] for row in rows], float)
     A = _labels("light_tunnel", [row[0] for row in rows], nodes)
     return SimpleNamespace(X=X, A=A, dag=np.zeros((3, 3), int), latents=latents, nodes=nodes)
+
+
+def _screen(folder, control):
+    with np.load(FOLDER / folder / "matrix.npz") as file:
+        X, features = file["X"], file["features"]
+    rows = pd.read_csv(FOLDER / folder / "rows.csv.gz")
+    return SimpleNamespace(
+        X=X,
+        features=features,
+        labels=rows["label"].replace(control, "control").to_numpy(str),
+        batch=rows["batch"].to_numpy(str),
+        library_size=rows["total_umis"].to_numpy() if "total_umis" in rows else None,
+    )
+
+
+def papalexi():
+    return _screen("papalexi", "non-targeting")
+
+
+def glioblastoma():
+    return _screen("glioblastoma", "ctrl")

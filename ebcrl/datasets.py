@@ -9,9 +9,10 @@ import numpy as np
 from . import _scm, graphs
 from ._inputs import checks
 from ._inputs.dag import read_dag
+from ._screens import Screen, simulate_screen
 from ._types import Array
 
-__all__ = ["Dataset", "simulate"]
+__all__ = ["Dataset", "Screen", "simulate", "simulate_screen"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

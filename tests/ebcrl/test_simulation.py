@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ebcrl import graphs, metrics
-from ebcrl.datasets import simulate
+from ebcrl.datasets import simulate, simulate_screen
 
 
 @given(st.integers(1, 9), st.floats(0, 1), st.integers(0, 3))
@@ -48,3 +48,33 @@ def test_align_finds_the_signed_permutation(shuffle):
     order, signs = metrics.align(estimate, truth)
     np.testing.assert_array_equal(estimate[:, order] * signs, truth)
     assert metrics.align(estimate, truth, permute=False)[0].tolist() == [0, 1, 2, 3]
+
+
+def test_a_screen_follows_its_truth():
+    screen = simulate_screen(3, n_per_label=2000, n_features=40, n_background=2, escaping=0.25)
+    rest = screen.X - screen.latents @ screen.mixing.T
+    expected = screen.background @ screen.background.T + np.diag(screen.noise_variance)
+    assert np.linalg.norm(np.cov(rest.T) - expected) < 0.07 * np.linalg.norm(expected)
+    aimed = screen.A[:, 0] == 1
+    assert screen.responded[aimed].mean() == pytest.approx(0.75, abs=0.03)
+    assert screen.latents[aimed & screen.responded, 0].mean() == pytest.approx(3, abs=0.1)
+    assert screen.latents[aimed & ~screen.responded, 0].mean() == pytest.approx(0, abs=0.2)
+
+
+def test_a_screen_has_the_habits_asked_for():
+    screen = simulate_screen(
+        2, n_batches=4, confounded=True, counts=True, doses=[0.5, 1], labels_per_node=2, n_dead=1
+    )
+    assert screen.targets == {
+        "control": [],
+        "z0": ["z0"],
+        "z1": ["z1"],
+        "z0_2": ["z0"],
+        "z1_2": ["z1"],
+        "dead0": [],
+    }
+    weakest = (screen.labels == "z0_2") & (screen.dose == 0.5)
+    assert screen.latents[weakest, 0].mean() == pytest.approx(0.75, abs=0.2)
+    in_batches = np.unique(screen.batch[screen.labels == "z1"], return_counts=True)[1]
+    assert in_batches.max() / 500 == pytest.approx(0.8, abs=0.05)
+    assert screen.X.dtype.kind == "i" and np.corrcoef(screen.X.sum(1), screen.depth)[0, 1] > 0.9
