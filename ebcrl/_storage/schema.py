@@ -1,0 +1,199 @@
+"""Format 2: which entry of the file holds what. docs/file-format.md gives their meaning.
+
+The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.prior import Prior
+from ebcrl_kernels.tensor_layout import TensorLayout
+
+from .._adaptive.blanket import BlanketScore
+from .._adaptive.gaussian import GaussianScore
+from .._denoiser import Denoiser
+from .._features import Features
+from .._gaps import Imputer
+from .._likelihood.prior import PriorScore
+from .._likelihood.result import LikelihoodResult
+from .._loop import Score
+from .._measurement import Measurement
+from .._names import Names
+from .._paper.score import CoupledTensorScore, TensorScore
+from .._report import DomainCheck, Report
+from .._result import Experiment, Result
+from .._types import Array
+
+Entries = dict[str, Any]
+Header = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Entries with one prefix, which hold the attributes of one object. None is left out."""
+
+    prefix: str
+    names: str  # separated by spaces
+    attributes: dict[str, str] = field(default_factory=dict)  # where they differ from the names
+
+    def _pairs(self) -> list[tuple[str, str]]:
+        return [
+            (self.prefix + name, self.attributes.get(name, name)) for name in self.names.split()
+        ]
+
+    def entries(self, owner: Any) -> Entries:
+        if owner is None:
+            return {}
+        values = {entry: getattr(owner, attribute) for entry, attribute in self._pairs()}
+        return {entry: value for entry, value in values.items() if value is not None}
+
+    def arguments(self, entries: Entries) -> dict[str, Any]:
+        stored = [(entry, attribute) for entry, attribute in self._pairs() if entry in entries]
+        return {attribute: _number_or_array(entries[entry]) for entry, attribute in stored}
+
+    def optional(self, kind: Any, entries: Entries) -> Any:
+        arguments = self.arguments(entries)
+        return kind(**arguments) if arguments else None
+
+
+def _number_or_array(array: Array) -> Any:
+    return array.item() if array.ndim == 0 else array
+
+
+_RESULT = _Group("", "latents latent_variance mixing noise_variance identified converged history")
+_EXPERIMENT = _Group("experiment.", "dag labels domain")
+_ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
+_OUTPUT = _Group("", "damping scales")
+_FEATURES = _Group("features.", "kept source slope intercept")
+_MEASUREMENT = _Group(
+    "measurement.",
+    "mixing noise projector offset latent_noise",
+    {"latent_noise": "correlated_noise"},
+)
+_GAPS = _Group("gaps.", "offset deviations loadings labels means precisions")
+_GAUSSIAN = _Group("gaussian.", "slopes variances")
+_SPLINES = _Group(
+    "splines.", "dag splined knots curves standards seen_pairs coefficients penalties"
+)
+_PRIOR = _Group("prior.", "edge_starts parents knots curves intercepts components variances")
+_GRID = _Group("tensor.", "low high n_cells")
+_LAYOUT = _Group("tensor.", "parents n_parents moment_starts coefficient_starts")
+
+
+def describe(result: Result) -> tuple[Header, Entries]:
+    names, model = result._names, result._model
+    header = {
+        "method": result._method,
+        "nodes": names.nodes,
+        "features": names.features,
+        "targets": names.targets,
+        "layer": names.layer,
+        "report": _describe_report(result._report),
+    }
+    entries = {
+        **_RESULT.entries(result),
+        **_EXPERIMENT.entries(result._experiment),
+        **_ROW_NAMES.entries(names),
+        **_OUTPUT.entries(model),
+        **_FEATURES.entries(model.features),
+        **_MEASUREMENT.entries(model.measurement),
+        **_GAPS.entries(model.imputer),
+        **_describe_score(model.score),
+    }
+    return header, entries
+
+
+def restore(header: Header, entries: Entries) -> Result:
+    method = header["method"]
+    names = Names(
+        nodes=header["nodes"],
+        features=header["features"],
+        targets=header["targets"],
+        layer=header["layer"],
+        **_ROW_NAMES.arguments(entries),
+    )
+    model = Denoiser(
+        features=Features(**_FEATURES.arguments(entries)),
+        measurement=Measurement(**_MEASUREMENT.arguments(entries)),
+        score=_restore_score(method, entries),
+        imputer=_GAPS.optional(Imputer, entries),
+        **_OUTPUT.arguments(entries),
+    )
+    result_type = LikelihoodResult if method == "likelihood" else Result
+    return result_type(
+        **_RESULT.arguments(entries),
+        _method=method,
+        _model=model,
+        _experiment=Experiment(**_EXPERIMENT.arguments(entries)),
+        _names=names,
+        _report=_restore_report(header["report"]),
+    )
+
+
+def _describe_score(score: Any) -> Entries:
+    if isinstance(score, TensorScore):
+        return {
+            **_GRID.entries(score.grid),
+            **_LAYOUT.entries(score.layout),
+            "tensor.coefficients": score.coefficients,
+            "tensor.coupled": np.asarray(isinstance(score, CoupledTensorScore)),
+        }
+    if isinstance(score, PriorScore):
+        return {
+            **_PRIOR.entries(score.prior),
+            "prior.ranges": score.ranges,
+            **_describe_score(score.guide),
+        }
+    return _GAUSSIAN.entries(score.gaussian) | _SPLINES.entries(score)
+
+
+def _restore_score(method: str, entries: Entries) -> Score:
+    if method == "paper":
+        score_type = CoupledTensorScore if entries["tensor.coupled"] else TensorScore
+        grid = Grid(**_GRID.arguments(entries))
+        layout = TensorLayout(**_LAYOUT.arguments(entries))
+        return score_type(grid, layout, entries["tensor.coefficients"])
+    gaussian = GaussianScore(**_GAUSSIAN.arguments(entries))
+    splines = BlanketScore(gaussian, **_SPLINES.arguments(entries))
+    if method == "likelihood":
+        return PriorScore(Prior(**_PRIOR.arguments(entries)), entries["prior.ranges"], splines)
+    return splines
+
+
+def _describe_report(report: Report) -> Header:
+    domains = [
+        {
+            "name": check.name,
+            "n_rows": check.n_rows,
+            "departure": check.departure,
+            "holds": check.holds,
+            "notes": check.notes,
+        }
+        for check in report.domains
+    ]
+    return {
+        "choices": report.choices,
+        "obstacles": report.obstacles,
+        "domains": domains,
+        "notes": report.notes,
+        "doubts": report.doubts,
+        "claims_identification": report.claims_identification,
+    }
+
+
+def _restore_report(stored: Header) -> Report:
+    domains = [
+        DomainCheck(own["name"], own["n_rows"], own["departure"], own["holds"], own["notes"])
+        for own in stored["domains"]
+    ]
+    return Report(
+        choices=stored["choices"],
+        obstacles=stored["obstacles"],
+        domains=domains,
+        notes=stored["notes"],
+        doubts=stored["doubts"],
+        claims_identification=stored["claims_identification"],
+    )
