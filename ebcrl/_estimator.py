@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._fit import fit
+from ._inputs.covariates import column_names
 from ._optional import is_frame, require
 from ._types import Array
 
@@ -19,8 +20,11 @@ class EBCRL(TransformerMixin, BaseEstimator):
     """`ebcrl.fit` as a scikit-learn transformer, with the same parameters.
 
     The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
-    also come as `y`: a matrix, names, or keys of `targets`. Where `transform` gets no labels, it
-    gives each row its likeliest domain.
+    also come as `y`: a matrix, names, or keys of `targets`. The parameters `covariates` and
+    `library_size` name columns of a DataFrame. Their values can instead be passed to each method.
+
+    Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
+    covariates or counts gives each row its likeliest domain instead.
 
     Attributes
     ----------
@@ -28,12 +32,22 @@ class EBCRL(TransformerMixin, BaseEstimator):
     mixing_ : (features, d)
     """
 
+    # Pickles from before these parameters existed do not hold them.
+    covariates: Any = None
+    background: int | str = "auto"
+    counts: bool = False
+    library_size: Any = None
+
     def __init__(
         self,
         dag: Any = None,
         *,
         label_column: str | None = None,
         targets: Any = None,
+        covariates: Any = None,
+        background: int | str = "auto",
+        counts: bool = False,
+        library_size: Any = None,
         method: str = "adaptive",
         mixing: str = "auto",
         noise: str = "auto",
@@ -52,6 +66,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
         random_state: Any = 0,
     ) -> None:
         self.dag, self.label_column, self.targets = dag, label_column, targets
+        self.covariates, self.background = covariates, background
+        self.counts, self.library_size = counts, library_size
         self.method, self.mixing, self.noise = method, mixing, noise
         self.known_mixing, self.known_noise, self.init = known_mixing, known_noise, init
         self.damping, self.weights = damping, weights
@@ -59,29 +75,50 @@ class EBCRL(TransformerMixin, BaseEstimator):
         self.max_iter, self.tol = max_iter, tol
         self.device, self.n_threads, self.random_state = device, n_threads, random_state
 
-    def fit(self, X: Any, y: Any = None, A: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+    ) -> Self:
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
             A = y
         options = self.get_params(deep=False)
         dag, _ = options.pop("dag"), options.pop("label_column")
+        if covariates is not None:
+            options["covariates"] = covariates
+        if library_size is not None:
+            options["library_size"] = library_size
         if dag is None:  # no edges, among the nodes that the labels name
             dag = [[0]] if A is None else []
         self.result_ = fit(X, np.full(X.shape[0], "control") if A is None else A, dag, **options)
         self.mixing_, self.n_iter_ = self.result_.mixing, self.result_.n_iter
-        self._classifier = GaussianNB(var_smoothing=1e-30)
-        self._classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
+        self._classifier = self._domain_classifier(X)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, A: Any = None) -> Array:
-        return self.fit(X, y, A).result_.latents.copy()
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any = None,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+    ) -> Array:
+        return self.fit(X, y, A, covariates, library_size).result_.latents.copy()
 
-    def transform(self, X: Any, A: Any = None) -> Array:
+    def transform(
+        self, X: Any, A: Any = None, covariates: Any = None, library_size: Any = None
+    ) -> Array:
         check_is_fitted(self)
         X, A = self._checked(X, A, reset=False)
-        if A is None:
+        if A is None and self._classifier is not None:
             A = self.result_._experiment.labels[self._classifier.predict(self._as_first_domain(X))]
-        return self.result_.transform(X, A, targets=self.targets)
+        return self.result_.transform(
+            X, A, targets=self.targets, covariates=covariates, library_size=library_size
+        )
 
     def inverse_transform(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -90,7 +127,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         check_is_fitted(self)
         if input_features is not None:
-            given = [name for name in input_features if name != self.label_column]
+            given = [name for name in input_features if name not in self._other_columns()]
             if not np.array_equal(given, getattr(self, "feature_names_in_", given)):
                 raise ValueError("input_features is not equal to feature_names_in_.")
             if len(given) != self.n_features_in_:
@@ -102,12 +139,26 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.method == "adaptive"
+        tags.input_tags.positive_only = self.counts
         return tags
 
     def _holds_labels(self, y: Any) -> bool:
         """Rather than the response of a later step in a pipeline."""
         values = np.asarray(y)
         return values.ndim == 2 or self.targets is not None or isinstance(values.flat[0], str)
+
+    def _domain_classifier(self, X: Any) -> Any:
+        """None for a screen, whose domains overlap too much for one to be picked."""
+        model = self.result_._model
+        beyond_the_paper = (model.cleaning.adjustment, model.cleaning.strays, model.scores)
+        if self.result_.n_background or any(part is not None for part in beyond_the_paper):
+            return None
+        classifier = GaussianNB(var_smoothing=1e-30)
+        return classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
+
+    def _other_columns(self) -> list[Any]:
+        """The columns of a DataFrame that are no features."""
+        return [self.label_column, *column_names(self.covariates, self.library_size)]
 
     def _as_first_domain(self, X: Any) -> Array:
         return self.result_.transform(
@@ -123,9 +174,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
                     f"label_column is {self.label_column!r}, but X has no such column."
                 )
         least = {"ensure_min_samples": 3, "ensure_min_features": 1 + (self.known_noise is None)}
+        features = X.drop(columns=self._other_columns(), errors="ignore") if is_frame(X) else X
         values = validate_data(
             self,
-            X,
+            features,
             reset=reset,
             accept_sparse="csr",
             ensure_all_finite="allow-nan",

@@ -5,11 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ._compute.survey import Survey
 from ._compute.workspace import Workspace
 from ._exceptions import ConvergenceWarning, warn
-from ._gaps import Imputer
-from ._measurement import Measurement
+from ._measurement.gaps import Imputer
+from ._measurement.model import Measurement
 from ._progress import steps
 from ._report import Report
 from ._types import Array
@@ -26,10 +25,8 @@ class Method(Protocol):
     """The parts in which methods differ."""
 
     schedule: "Schedule"
-    sets_features_aside: bool
-    fills_gaps: bool
 
-    def start(self, workspace: Workspace, survey: Survey) -> Measurement: ...
+    def start(self, workspace: Workspace) -> Measurement: ...
 
     def match_score(self, workspace: Workspace, measurement: Measurement) -> Score: ...
 

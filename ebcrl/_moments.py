@@ -56,3 +56,16 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
 def chi_square_limit(dof: float | Array) -> Array:
     """A value that a chi-square statistic all but never reaches."""
     return dof + 6 * np.sqrt(2 * dof) + 10
+
+
+def spread_score(first: Array, second: Array) -> float:
+    """How far the first sample lies from its median, beside the second, by a rank-sum test.
+
+    It is about standard normal if they have one distribution, however heavy its tails.
+    """
+    gaps = [np.abs(sample - np.median(sample)) for sample in (first, second)]
+    ordered = np.sort(gaps[1])
+    below = np.searchsorted(ordered, gaps[0], "left") + np.searchsorted(ordered, gaps[0], "right")
+    n_pairs = len(first) * len(second)
+    deviation = np.sqrt(n_pairs * (len(first) + len(second) + 1) / 12)
+    return float((below.sum() - n_pairs) / 2 / deviation)

@@ -40,7 +40,7 @@ class Report:
         for doubt in self.doubts:
             warn(doubt, DataWarning)
         if self.claims_identification and any(self.obstacles):
-            ending = "These latents are denoised, but each may be a mixture of nodes."
+            ending = "Each still has a latent, which may be a mixture of nodes, or noise."
             warn(" ".join([*self.unidentified(names), ending]), IdentificationWarning)
 
 
@@ -74,7 +74,7 @@ def render(
                 "no" if obstacle else "yes",
                 f"{raw:.3g}",
                 f"{left:.3g}",
-                f"{1 - left / raw:.0%}",
+                f"{1 - left / raw:z.0%}",
             ]
             for j, (obstacle, raw, left) in enumerate(
                 zip(report.obstacles, before, after, strict=True)

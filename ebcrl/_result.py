@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 from os import PathLike
 from typing import Any
@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ._compute.pool import Pool
-from ._compute.rows import Rows
 from ._compute.survey import survey_rows
 from ._denoiser import Denoiser
 from ._inputs import checks
+from ._inputs.covariates import column_names, encode, read_covariates, read_library_size
 from ._inputs.labels import Design, Labels, labels_of_rows, read_design
 from ._inputs.matching import by_name, positions
 from ._inputs.measurements import is_anndata, read_measurements
 from ._inputs.targets import read_targets
 from ._inputs.values import refuse_bad_entries
+from ._measurement.cleaning import CleanRows
 from ._names import Names
 from ._optional import require
 from ._report import Report, render
@@ -39,7 +40,8 @@ class Result:
     Attributes
     ----------
     latents : (n, d)
-        Posterior means. Column j is node j.
+        Posterior means. Column j is node j. The labels enter the prior, so these differ by label
+        even if the labels are noise. To compare labels, `transform` other rows without labels.
     latent_variance : (n, d)
         Posterior variances, given the fitted model.
     mixing : (features, d)
@@ -69,6 +71,11 @@ class Result:
         return len(self.history)
 
     @property
+    def n_background(self) -> int:
+        """The number of shared factors that no intervention moves."""
+        return self._model.measurement.n_background
+
+    @property
     def node_names(self) -> list[str]:
         """The name of each latent: z0, z1 and so on, if the inputs had none."""
         return list(self._names.nodes or (f"z{j}" for j in range(self.mixing.shape[1])))
@@ -81,25 +88,33 @@ class Result:
     def transform(
         self,
         X: Any,
-        A: Any,
+        A: Any = None,
         *,
         targets: Any = None,
         layer: str | None = None,
+        covariates: Any = None,
+        library_size: Any = None,
         return_variance: bool = False,
     ) -> Any:
         """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
 
-        The arguments are those of `fit`, whose named labels and layer are remembered. Each
-        node's label must have been seen in the fit, though not in that combination.
+        The arguments are those of `fit`, whose named labels, layer and columns are remembered.
+        Each node's label must have been seen in the fit, though not in that combination. Without
+        `A`, the posterior averages over the fit's domains.
         """
-        rows, design = self._read(X, A, targets, layer)
         with Pool() as pool:
-            posterior = self._model.apply(rows, design, pool, self._has_gaps(rows, design, pool))
+            clean, design = self._read(X, A, targets, layer, covariates, library_size, pool)
+            posterior = self._model.apply(clean, design, pool)
         return posterior if return_variance else posterior[0]
 
     def inverse_transform(self, Z: Any) -> Array:
-        """The noise-free measurements that latents `Z` of shape (n, d) give."""
-        return self._latents("Z", Z) @ self.mixing.T + self._model.offset
+        """The noise-free measurements that latents `Z` of shape (n, d) give.
+
+        They have no background and the average covariates, and for counts they are logarithms.
+        Latents that the fit set aside add nothing, or twins would count their shift twice.
+        """
+        kept = self._model.nodes.kept
+        return self._latents("Z", Z)[:, kept] @ self.mixing[:, kept].T + self._model.offset
 
     def summary(self) -> str:
         """The model chosen, the noise, each latent's shrinkage, and each domain's invariance."""
@@ -164,21 +179,53 @@ class Result:
             )
         return latents
 
-    def _read(self, X: Any, A: Any, targets: Any, layer: str | None) -> tuple[Rows, Design]:
+    def _read(
+        self,
+        X: Any,
+        A: Any,
+        targets: Any,
+        layer: str | None,
+        covariates: Any,
+        library_size: Any,
+        pool: Pool,
+    ) -> tuple[CleanRows, Design | None]:
+        """New rows, checked and cleaned as those of the fit were."""
+        names, cleaning = self._names, self._model.cleaning
         if layer is None and is_anndata(X):
-            layer = self._names.layer
-        measurements = read_measurements(X, A, layer).with_features(self._names.features)
+            layer = names.layer
+        library_size = self._library_size(library_size)
+        columns = [*column_names(covariates, library_size), *names.covariates]
+        measurements = read_measurements(X, A, layer, columns, names.features)
+        measurements = measurements.with_features(names.features)
         rows = measurements.rows
         if rows.n_features != len(self.mixing):
             raise ValueError(
                 f"X has {rows.n_features} features, but the fit had {len(self.mixing)}."
             )
-        return rows, self._design(labels_of_rows(A, measurements), targets)
+        design = None if A is None else self._design(labels_of_rows(A, measurements), targets)
+        if covariates is None:
+            covariates = {name: measurements.columns.get(name) for name in names.covariates}
+            covariates = {name: own for name, own in covariates.items() if own is not None}
+        elif not names.covariates:
+            raise ValueError("covariates were given, but the fit had none.")
+        encoded = encode(read_covariates(covariates, measurements), names.covariates, rows.n_rows)
+        sizes = read_library_size(library_size, measurements)
 
-    def _has_gaps(self, rows: Rows, design: Design, pool: Pool) -> bool:
-        survey = survey_rows(rows, pool, design.domain, len(design.labels))
-        refuse_bad_entries(survey, self._names, gaps_allowed=self._model.imputer is not None)
-        return bool(survey.n_missing.any())
+        names = replace(names, rows=measurements.row_names)
+        survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
+        refuse_bad_entries(survey, names, gaps_allowed=self._model.imputer is not None)
+        has_gaps = bool(survey.n_missing.any())
+        return cleaning.apply(rows, encoded, sizes, has_gaps, names, pool), design
+
+    def _library_size(self, given: Any) -> Any:
+        counts = self._model.cleaning.counts
+        if given is not None and counts is None:
+            raise ValueError("library_size was given, but the fit was not of counts.")
+        if given is None and counts is not None and counts.sizes_given:
+            if self._names.library_size is None:
+                raise ValueError("library_size is needed for these rows too, as the fit had one.")
+            return self._names.library_size
+        return given
 
     def _design(self, labels: Labels, targets: Any) -> Design:
         names, seen = self._names, self._experiment.labels

@@ -196,7 +196,7 @@ def _edge_weights(n_nodes: int, rng: np.random.Generator) -> Array:
     weights = np.zeros((n_nodes, n_nodes))
     order = rng.permutation(n_nodes)
     for position in range(1, n_nodes):
-        n_parents = min(rng.integers(1, 3), position)
+        n_parents = min(int(rng.integers(1, 3)), position)
         parents = rng.choice(order[:position], n_parents, replace=False)
         signs = rng.choice([-1, 1], n_parents)
         weights[parents, order[position]] = signs * rng.uniform(0.5, 1, n_parents)

@@ -15,7 +15,7 @@ from .._compute import additive
 from .._compute.workspace import Workspace
 from .._graph import edge_lists, parents_of
 from .._inputs.options import Options
-from .._measurement import Measurement
+from .._measurement.model import Measurement
 from .._progress import steps
 from .._splines import basis_polynomials, cell_polynomials, quantile_knots, roughness
 from .._types import Array
@@ -130,6 +130,7 @@ def match_blanket(
     dag: Array,
     measurement: Measurement,
     options: Options,
+    gaussian_noise: bool,
 ) -> BlanketScore:
     noise = measurement.latent_noise
     n_nodes, labels, deviations = len(dag), workspace.labels, np.sqrt(np.diag(noise))
@@ -165,9 +166,8 @@ def match_blanket(
         bounded = additive.column_values(sample, sample_domain, blanket, RESIDUAL, node)
         score.standards[node] = _centre_and_scale(bounded, own, 0.3)
 
-    if measurement.correlated_noise is not None:
-        # Shared noise comes from unrecorded variables, seldom Gaussian ones. Splines would take
-        # its shape for signal, while the Gaussian rule stays the best linear one.
+    if not gaussian_noise:
+        # Splines would take its shape for signal. The Gaussian rule is still the best linear one.
         return score
     for node in steps(n_nodes, "Matching scores", options.progress):
         terms = score.terms(node, noise)

@@ -4,13 +4,17 @@ import numpy as np
 
 from .._inputs.problem import Problem
 from .._invariance.evidence import Evidence
+from .._invariance.identification import drowned_latents, unproven_latents
+from .._measurement.subspace import Subspace
 from .._report import DomainCheck, Report
+from .._types import Array
 from .start import Start
 
 _MOST_NOTES = 3
+_MOST_EDGES = 10
 _SOURCES = {
-    "covariance": "the leading directions of X, refined by the M-step",
-    "shifts": "the domains' mean shifts, since the noise is correlated across features",
+    "leading": "the leading directions of X, refined by the M-step",
+    "labels": "what the labels change",
     "known": "known",
 }
 
@@ -40,8 +44,52 @@ def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCh
     )
 
 
-def describe(problem: Problem, start: Start, evidence: Evidence) -> Report:
-    subspace, unmixing, name = start.subspace, start.unmixing, problem.names.node
+def _obstacles(
+    subspace: Subspace, start: Start, evidence: Evidence, sample: Array, domain: Array
+) -> list[str]:
+    """For each of all the nodes. A cause that lies in the measurements comes first."""
+    obstacles = list(subspace.obstacles)
+    if start.unmixing is None:
+        return obstacles
+    causes = [start.unmixing.obstacles, unproven_latents(evidence, sample, domain)]
+    if subspace.noise_is_determined:
+        causes.append(drowned_latents(evidence))
+    for cause in causes:
+        for node, reason in zip(subspace.nodes.kept, cause, strict=True):
+            obstacles[node] = obstacles[node] or reason
+    return obstacles
+
+
+def _notes(problem: Problem, subspace: Subspace, start: Start, evidence: Evidence) -> list[str]:
+    notes = start.units.notes(problem.names)
+    if not subspace.noise_is_determined:
+        notes.append(
+            "X has too few features to tell the noise from so many factors, so the latents' "
+            "variances are rough."
+        )
+    if evidence.conditions.parents_kept:
+        notes.append(
+            "The data fit best if the interventions leave the parents' effects as they were."
+        )
+    name, edges = problem.names.node, evidence.missing_edges
+    for ancestor, node in np.argwhere(edges)[:_MOST_EDGES]:
+        notes.append(
+            f"{name(node)} correlates with {name(ancestor)} beyond its parents "
+            f"({edges[ancestor, node]:+.2f}): an edge may be missing."
+        )
+    return notes
+
+
+def describe(
+    problem: Problem,
+    subspace: Subspace,
+    start: Start,
+    evidence: Evidence,
+    sample: Array,
+    sample_domain: Array,
+) -> Report:
+    """`sample` holds rows of y."""
+    unmixing = start.unmixing
     mixing = "known"
     if unmixing is not None:
         mixing = f"{'orthogonal' if unmixing.orthogonal else 'general'} ({unmixing.reason})"
@@ -49,23 +97,21 @@ def describe(problem: Problem, start: Start, evidence: Evidence) -> Report:
     noise, labels = f"{form} ({subspace.noise.reason})", problem.design.labels
     order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
     checks = [_domain_check(problem, evidence, domain) for domain in order]
-    doubts = subspace.noise.doubts + subspace.doubts
+    doubts = list(subspace.doubts)
     if broken := [check.name for check in checks if not check.holds]:
         doubts.append(
             f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "
             "A target or an edge may be wrong; see summary()."
         )
-    edges = evidence.missing_edges
-    kept = ["The data fit best if the interventions leave the parents' effects as they were."]
+    choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
+    if n_background := subspace.measurement.n_background:
+        choices["Background factors"] = str(n_background)
+    if not subspace.gaussian_noise:
+        choices["Score"] = "no splines, since the noise is not Gaussian"
     return Report(
-        choices={"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]},
-        obstacles=[""] * problem.n_nodes if unmixing is None else unmixing.obstacles,
+        choices=choices,
+        obstacles=_obstacles(subspace, start, evidence, sample, sample_domain),
         domains=checks,
-        notes=kept * evidence.conditions.parents_kept
-        + [
-            f"{name(j)} correlates with {name(k)} beyond its parents ({edges[k, j]:+.2f}): "
-            "an edge may be missing."
-            for k, j in np.argwhere(edges)[:10]
-        ],
+        notes=_notes(problem, subspace, start, evidence),
         doubts=doubts,
     )

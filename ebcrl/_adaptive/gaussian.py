@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compute.workspace import Workspace
 from .._graph import parents_of
-from .._measurement import Measurement
+from .._measurement.model import Measurement
 from .._moments import Moments, solve_scaled
 from .._types import Array
 

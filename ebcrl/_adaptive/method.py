@@ -4,25 +4,28 @@ The loop refines the subspace under the Gaussian rule, which makes no discrete c
 converges smoothly. The splines are matched once, on the final projection.
 """
 
+from typing import cast
+
 import numpy as np
 
-from .._compute.survey import Survey
 from .._compute.workspace import Workspace
-from .._gaps import Imputer
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._invariance.conditions import Conditions
-from .._invariance.descent import repin
+from .._invariance.descent import Family, Rotations, repin
 from .._invariance.unmixing import refuse_if_too_large, weigh_evidence
+from .._linear import nearest_orthonormal
 from .._loop import Outcome, Run, Schedule
-from .._measurement import Measurement, least_squares_projector, nearest_orthonormal, with_offset
+from .._measurement.gaps import Imputer
+from .._measurement.model import Measurement, least_squares_projector, with_offset
+from .._measurement.noise import diagonal_noise_identified
+from .._measurement.stage import Measured, measure
+from .._measurement.subspace import Subspace
 from .._moments import solve_scaled
 from .._types import Array
 from .blanket import match_blanket
-from .completion import match_imputer
 from .findings import describe
 from .gaussian import GaussianScore, match_gaussian
-from .noise import diagonal_noise_identified
 from .start import domain_moments, invariance_start
 
 _MAX_ITER, _TOL = 50, 5e-3
@@ -30,33 +33,41 @@ _FAR_OFFSET = 1e5  # standard deviations
 
 
 class AdaptiveMethod:
-    sets_features_aside = fills_gaps = True
+    measure = staticmethod(measure)
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self._problem, self._options = problem, options
-        design = problem.design
-        refuse_if_too_large(problem.n_nodes, len(design.labels), problem.known_mixing is None)
-        estimated = problem.known_noise is None
-        if options.noise == "diagonal" and estimated and not diagonal_noise_identified(problem):
+    @staticmethod
+    def refuse(problem: Problem, options: Options) -> None:
+        """What can be refused before X is read."""
+        n_features, n_nodes = problem.rows.n_features, problem.n_nodes
+        refuse_if_too_large(n_nodes, len(problem.design.labels), problem.known_mixing is None)
+        estimated = options.noise == "diagonal" and problem.known_noise is None
+        if estimated and not diagonal_noise_identified(n_features, n_nodes):
             raise ValueError(
-                f"noise='diagonal' cannot be estimated from {problem.rows.n_features} features "
-                f"beside {problem.n_nodes} latents. Pass known_noise, or use noise='isotropic'."
+                f"noise='diagonal' cannot be estimated from {n_features} features "
+                f"beside {n_nodes} latents. Pass known_noise, or use noise='isotropic'."
             )
-        self._domain_weights = np.bincount(design.domain, problem.weights)
+
+    def __init__(self, measured: Measured, options: Options) -> None:
+        problem = measured.problem
+        self.refuse(problem, options)  # fewer features may be left
+        self._problem, self._options = problem, options
+        self._survey, self._scatter = measured.survey, measured.scatter
+        self._subspace = cast(Subspace, measured.subspace)
+        self._domain_weights = np.bincount(problem.design.domain, problem.weights)
         tol = _TOL if options.tol is None else options.tol
         self.schedule = Schedule(
             options.max_iter or _MAX_ITER, tol, options.damping, options.progress
         )
 
-    def start(self, workspace: Workspace, survey: Survey) -> Measurement:
-        options, self._survey = self._options, survey
-        self._conditions = Conditions(self._problem.dag, workspace.labels)
-        models = (options.mixing, options.noise)
+    def start(self, workspace: Workspace) -> Measurement:
+        problem, options = self._problem, self._options
         self._start = invariance_start(
-            self._problem, workspace, survey, self._conditions, models, options.random_state
+            problem, workspace, self._survey, self._subspace, options.mixing, options.random_state
         )
-        if self._start.unmixing is not None:
-            self._conditions = self._start.unmixing.conditions
+        unmixing = self._start.unmixing
+        self._conditions = (
+            Conditions(problem.dag, workspace.labels) if unmixing is None else unmixing.conditions
+        )
         return self._start.measurement
 
     def match_score(self, workspace: Workspace, measurement: Measurement) -> GaussianScore:
@@ -67,21 +78,27 @@ class AdaptiveMethod:
 
     def update(self, workspace: Workspace, measurement: Measurement, sums: Array) -> Measurement:
         unmixing, noise = self._start.unmixing, measurement.noise
-        if unmixing is None or self._start.subspace.source != "covariance":
+        # Beside a background the M-step would turn the subspace toward its strongest factors.
+        if unmixing is None or self._subspace.source != "leading":
             return measurement
         moments, mean = self._moments, self._survey.mean
-        # Pin the rotation again, or it drifts. General unmixings live where the noise is white.
-        root = (
-            np.eye(len(moments.noise)) if unmixing.orthogonal else np.linalg.cholesky(moments.noise)
-        )
-        whiten, present = np.linalg.inv(root), root / np.linalg.norm(root, axis=1, keepdims=True)
-        turn = repin(self._conditions, moments.mapped(whiten), unmixing.family, present) @ whiten
         mixing = measurement.mixing + self._subspace_step(workspace, measurement, sums, mean)
-        mixing = np.linalg.solve(turn.T, mixing.T).T
+        if unmixing.family is not None:
+            mixing = np.linalg.solve(self._turn(unmixing.family).T, mixing.T).T
+        units = self._start.units
         if unmixing.orthogonal:  # the SVD step, in which the latents count by their variance
-            mixing = nearest_orthonormal(mixing * np.diag(moments.pooled(moments.counts)[1]))
+            weighted = mixing * units.factors[:, None] * np.diag(moments.pooled(moments.counts)[1])
+            mixing = nearest_orthonormal(weighted) / units.factors[:, None]
+        mixing[units.useless] = 0
         mixing /= np.linalg.norm(mixing, axis=0)
         return with_offset(mixing, noise, least_squares_projector(mixing, noise), mean)
+
+    def _turn(self, family: Family) -> Array:
+        """Pins the rotation again, or it drifts. General unmixings live where N is white."""
+        moments, noise = self._moments, self._moments.noise
+        root = np.eye(len(noise)) if isinstance(family, Rotations) else np.linalg.cholesky(noise)
+        whiten, present = np.linalg.inv(root), root / np.linalg.norm(root, axis=1, keepdims=True)
+        return repin(self._conditions, moments.mapped(whiten), family, present) @ whiten
 
     def _subspace_step(
         self, workspace: Workspace, measurement: Measurement, maps: Array, mean: Array
@@ -92,7 +109,7 @@ class AdaptiveMethod:
         step to the same point; a little is kept for latents with next to no signal.
         """
         moments, n_rows = self._moments, workspace.rows.n_rows
-        if np.any(np.abs(mean) > _FAR_OFFSET * np.sqrt(self._start.scatter.diagonal)):
+        if np.any(np.abs(mean) > _FAR_OFFSET * np.sqrt(self._scatter.diagonal)):
             return np.zeros_like(measurement.mixing)  # uncentred products would lose every digit
         linear, shares = maps[..., :-1], moments.counts / n_rows
         means = np.einsum("ejk,ek->ej", linear, moments.means) + maps[..., -1]
@@ -111,14 +128,16 @@ class AdaptiveMethod:
 
     def finish(self, workspace: Workspace, run: Run) -> Outcome:
         problem, measurement = self._problem, run.measurement
-        score = match_blanket(workspace, self._gaussian, problem.dag, measurement, self._options)
+        score = match_blanket(
+            workspace,
+            self._gaussian,
+            problem.dag,
+            measurement,
+            self._options,
+            self._subspace.gaussian_noise,
+        )
         score.denoise(workspace, measurement, self.schedule.damping)
         evidence = weigh_evidence(self._conditions, self._moments, *workspace.sample())
-        start = self._start
-        if start.subspace.source == "shifts":
-            imputer = match_imputer(
-                problem, workspace.pool, self._survey, start.scatter, start.subspace
-            )
-        else:
-            imputer = Imputer.of(measurement, self._moments, workspace.labels)
-        return Outcome(score, measurement, measurement, describe(problem, start, evidence), imputer)
+        report = describe(problem, self._subspace, self._start, evidence, *workspace.sample())
+        imputer = Imputer.of(measurement, self._moments, workspace.labels)
+        return Outcome(score, measurement, measurement, report, imputer)

@@ -4,23 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._compute.scatter import Scatter
 from .._compute.survey import Survey
 from .._compute.workspace import Workspace
 from .._inputs.problem import Problem
 from .._invariance.conditions import Conditions
+from .._invariance.overlap import noise_with_overlap
 from .._invariance.unmixing import Unmixing, UnmixingProblem, conventional_signs
-from .._measurement import Measurement, with_offset
+from .._measurement.model import Measurement
+from .._measurement.subspace import Subspace
+from .._measurement.units import Units
 from .._moments import Moments
-from .correlated import correlated_noise
-from .subspace import Subspace, find_subspace
 
 
 @dataclass(frozen=True)
 class Start:
     measurement: Measurement
-    subspace: Subspace
-    scatter: Scatter
+    units: Units
     unmixing: Unmixing | None  # None if the mixing is known
 
 
@@ -37,41 +36,43 @@ def invariance_start(
     problem: Problem,
     workspace: Workspace,
     survey: Survey,
-    conditions: Conditions,
-    models: tuple[str, str],
+    subspace: Subspace,
+    mixing_model: str,
     seed: int,
 ) -> Start:
-    """Also leaves the workspace projected. `models` names the mixing's and the noise's."""
-    mean = survey.mean
-    scatter = Scatter(problem.rows, workspace.pool, mean, hints=survey.domain_sums)
-    subspace = find_subspace(problem, scatter, survey, models[1])
-    white = with_offset(subspace.mixing, subspace.noise.variance, subspace.projector, mean)
-    if subspace.source == "shifts":
-        white = replace(white, correlated_noise=np.eye(problem.n_nodes))
+    """Also leaves the workspace projected."""
+    white = subspace.measurement
     workspace.project(white.projector)
     if problem.known_mixing is not None:
-        return Start(white, subspace, scatter, None)
+        return Start(white, Units.alike(len(white.mixing)), None)
     moments = domain_moments(workspace, survey, white)
+    units = Units.of(white, moments.pooled(moments.counts)[1], survey.n_rows)
+    white = units.without_useless(white, survey.mean)
     own_start = None
     if isinstance(problem.init, np.ndarray):
         own_start = np.linalg.pinv(white.projector.T @ problem.init)
     elif problem.init == "pca":
         own_start = np.eye(problem.n_nodes)
     # Triangular, so that a heavy-tailed leading axis stays out of the later coordinates.
-    to_orthonormal = np.asarray(np.linalg.qr(white.mixing, mode="r"))
+    to_orthonormal = np.asarray(np.linalg.qr(white.mixing * units.factors[:, None], mode="r"))
+    shared_noise = white.n_background > 0
+    conditions = Conditions(problem.dag, workspace.labels, shared_noise=shared_noise)
     unmixing = UnmixingProblem(
-        conditions, moments, to_orthonormal, *workspace.sample(), own_start, seed
-    ).solve(models[0])
-    mixing = np.linalg.solve(unmixing.matrix.T, white.mixing.T).T
-    loadings = (mixing.T / np.sqrt(white.noise)).T
-    scales = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
-    scales *= np.linalg.norm(mixing, axis=0)
-    matrix = unmixing.matrix * scales[:, None]
-    measurement = Measurement(
-        mixing / scales, white.noise, white.projector @ matrix.T, white.offset
-    )
-    if subspace.source == "shifts":
-        noise = correlated_noise(conditions, moments.mapped(matrix))
-        measurement = replace(measurement, correlated_noise=noise)
+        conditions,
+        moments,
+        to_orthonormal,
+        *workspace.sample(),
+        own_start,
+        seed,
+        subspace.all_shift,
+    ).solve(mixing_model)
+    mixing = white.unmixed(unmixing.matrix).mixing
+    loadings = mixing / white.deviations[:, None]
+    signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
+    matrix = unmixing.matrix * (signs * np.linalg.norm(mixing, axis=0))[:, None]
+    measurement = white.unmixed(matrix)
+    if shared_noise:
+        noise = noise_with_overlap(conditions, moments.mapped(matrix))
+        measurement = replace(measurement, noise_in_y=noise)
     workspace.reproject(matrix, measurement.projector)
-    return Start(measurement, subspace, scatter, unmixing)
+    return Start(measurement, units, unmixing)

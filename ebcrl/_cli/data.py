@@ -1,14 +1,14 @@
 """Reading the data that the command line names."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._inputs.matching import as_name, suggestion
-from .._inputs.measurements import NamedMatrix
+from .._inputs.measurements import NamedMatrix, checked_matrix, is_anndata
 from .._inputs.targets import Targets
 from .._optional import require
 from .._tables import pairs
@@ -18,10 +18,21 @@ from .._tables.text import read_sheet
 
 @dataclass(frozen=True)
 class Data:
-    X: Any
-    labels: Any
+    X: Any  # with its side columns: covariates and library sizes
+    labels: Any  # None if the rows have none
     targets: Targets
     leading: dict[str, Any]  # the columns that go before the latents in a written table
+
+
+@dataclass(frozen=True)
+class _Source:
+    """What the file of measurements holds."""
+
+    X: Any
+    labels: Any
+    label_column: str
+    row_names: list[str] | None
+    columns: list[str]  # beside the features
 
 
 def _read_npy(path: Path) -> Any:
@@ -40,43 +51,87 @@ def _read_h5ad(path: Path) -> Any:
         raise ValueError(f"{path} is not a whole .h5ad file ({error}).") from None
 
 
-def read_data(options: argparse.Namespace) -> Data:
+def _read_source(options: argparse.Namespace, layout: Layout) -> _Source:
+    path, suffix = options.data, options.data.suffix.lower()
+    column = layout.label_column or layout.likely_label_column or "domain"
+    if options.ignore and suffix in (".npy", ".h5ad"):
+        raise ValueError("--ignore applies only to text tables.")
+    if suffix == ".npy":
+        return _Source(_read_npy(path), None, column, None, [])
+    if suffix == ".h5ad":
+        data = _read_h5ad(path)
+        return _Source(data, data.obs.get(column), column, list(data.obs_names), list(data.obs))
+    table = read_table(read_sheet(path, options.encoding), layout)
+    X = NamedMatrix(
+        table.values,
+        table.features,
+        columns=table.side,
+        row_names=table.row_names,
+    )
+    return _Source(X, table.labels, table.label_column, table.row_names, list(table.side))
+
+
+def _with_labels_file(source: _Source, options: argparse.Namespace, side: list[str]) -> _Source:
+    sheet, X = read_sheet(options.labels, options.encoding), source.X
+    n_rows = X.shape[0] if X.shape else 0
+    wanted = [name for name in side if name not in source.columns]
+    columns = pairs.read_side_columns(sheet, n_rows, wanted, options.decimal)
+    if not options.label_column and columns.keys() & {sheet.lines[0].cells[-1]}:
+        raise ValueError(
+            f"The last column of {options.labels} is taken for the labels, but is also named as "
+            "a covariate or library size. Pass --label-column."
+        )
+    if is_anndata(X):
+        X.obs = X.obs.assign(**columns)
+    elif isinstance(X, NamedMatrix):
+        X = replace(X, columns=X.columns | columns)
+    elif columns:
+        X = NamedMatrix(checked_matrix("X", X), columns=columns)
+    labels = pairs.read_labels(sheet, n_rows, options.label_column)
+    return replace(source, X=X, labels=labels, columns=[*source.columns, *columns])
+
+
+def _refuse_unlabelled(source: _Source, path: Path) -> None:
+    if not is_anndata(source.X):
+        raise ValueError(f"{path} holds no labels. Pass --labels.")
+    raise ValueError(
+        f"{path} has no column {source.label_column!r} in .obs; pass --label-column. "
+        f"{suggestion(source.label_column, source.columns)}"
+    )
+
+
+def read_data(
+    options: argparse.Namespace, side: list[str], features: list[str] | None = None
+) -> Data:
+    """`side` names further columns to read. Given the `features` of a fit, labels are optional."""
     likely = None
     targets: Targets = {}
     if options.targets:
         likely, targets = pairs.read_targets(read_sheet(options.targets, options.encoding))
-    labels, row_names, column = None, None, options.label_column or likely or "domain"
-    suffix = options.data.suffix.lower()
-    if options.ignore and suffix in (".npy", ".h5ad"):
-        raise ValueError("--ignore applies only to text tables.")
-    if suffix == ".npy":
-        X = _read_npy(options.data)
-        if not options.labels:
-            raise ValueError(f"{options.data} holds no labels. Pass --labels.")
-    elif suffix == ".h5ad":
-        X = _read_h5ad(options.data)
-        row_names = list(X.obs_names)
-        if not options.labels and column not in X.obs:
-            raise ValueError(
-                f"{options.data} has no column {column!r} in .obs; pass --label-column. "
-                f"{suggestion(column, X.obs)}"
-            )
-        labels = None if options.labels else X.obs[column]
-    else:
-        layout = Layout(
-            options.label_column,
-            likely,
-            not options.labels,
-            targets,
-            options.ignore,
-            options.decimal,
-        )
-        table = read_table(read_sheet(options.data, options.encoding), layout)
-        X, labels = NamedMatrix(table.values, table.features), table.labels
-        row_names, column = table.row_names, table.label_column
-    if labels is None:
-        labels = pairs.read_labels(
-            read_sheet(options.labels, options.encoding), X.shape[0] if X.shape else 0
-        )
-    leading = {} if row_names is None else {"": row_names}
-    return Data(X, labels, targets, leading | {column: list(map(as_name, labels))})
+    layout = Layout(
+        label_column=options.label_column,
+        likely_label_column=likely,
+        has_labels=not options.labels,
+        known_labels=targets,
+        ignored=options.ignore,
+        decimal=options.decimal,
+        side=side,
+        features=features or (),
+    )
+    source = _read_source(options, layout)
+    if options.labels:
+        source = _with_labels_file(source, options, side)
+    needs_labels = features is None or options.label_column or options.targets
+    if source.labels is None and needs_labels:
+        _refuse_unlabelled(source, options.data)
+    for name in side:
+        if name not in source.columns:
+            files = " or ".join(str(path) for path in (options.data, options.labels) if path)
+            hint = suggestion(name, source.columns or getattr(source.X, "feature_names", []))
+            raise ValueError(f"There is no column {name!r} in {files}. {hint}")
+    leading: dict[str, Any] = {}
+    if source.row_names is not None:
+        leading[""] = source.row_names
+    if source.labels is not None:
+        leading[source.label_column] = [as_name(label) for label in source.labels]
+    return Data(source.X, source.labels, targets, leading)

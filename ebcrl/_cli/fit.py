@@ -12,6 +12,26 @@ from .arguments import add_data_arguments
 
 _FILES = ("latents.csv", "latent_variance.csv", "mixing.csv", "summary.txt", "result.npz")
 _PLOTS = ("latents", "loadings", "convergence", "edges")
+_PASSED_ON = (
+    "layer",
+    "method",
+    "mixing",
+    "noise",
+    "counts",
+    "library_size",
+    "background",
+    "device",
+    "known_noise",
+    "max_iter",
+)
+
+
+def _auto_or_count(text: str) -> str | int:
+    if text == "auto":
+        return text
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be 'auto' or a number of factors; got {text!r}")
+    return int(text)
 
 
 def register(commands: Any) -> None:
@@ -35,6 +55,23 @@ def register(commands: Any) -> None:
         "device": ["cpu", "cuda"],
     }.items():
         add(f"--{name}", choices=choices, default=choices[0], help="(default: %(default)s)")
+    add("--counts", action="store_true", help="DATA holds raw counts")
+    add(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="columns to regress out, such as the batch: of DATA, its .obs, or the --labels file",
+    )
+    add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
+    add(
+        "--background",
+        type=_auto_or_count,
+        default="auto",
+        metavar="N",
+        help="the number of shared factors that no intervention moves (default: auto)",
+    )
     add("--known-noise", type=float, metavar="VARIANCE", help="hold the noise variance fixed")
     add("--max-iter", type=int, metavar="N", help="(default: the method's own)")
     add("--threads", type=int, metavar="N", help="(default: all cores)")
@@ -69,16 +106,19 @@ def run(options: argparse.Namespace) -> None:
     output.check_writable(
         paths, options.force, [options.data, options.targets, options.edges, options.labels]
     )
-    data = read_data(options)
-    passed = ("layer", "method", "mixing", "noise", "device", "known_noise", "max_iter")
+    named = [name for given in options.covariates for name in given.split(",")]
+    covariates = list(dict.fromkeys(named))
+    sizes = [options.library_size] if options.library_size else []
+    data = read_data(options, covariates + sizes)
     result = fit(
         data.X,
         data.labels,
         edges,
         targets=data.targets,
+        covariates=covariates or None,
         n_threads=options.threads,
         random_state=options.seed,
-        **{name: getattr(options, name) for name in passed},
+        **{name: getattr(options, name) for name in _PASSED_ON},
     )
     nodes, summary = result.node_names, result.summary()
     writers: list[Callable[[Path], object]] = [

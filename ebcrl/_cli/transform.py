@@ -14,6 +14,12 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("transform", help=about, description=about, epilog=example)
     parser.add_argument("result", type=Path, metavar="RESULT", help="a result.npz of ebcrl fit")
     add_data_arguments(parser)
+    parser.add_argument(
+        "--no-labels", action="store_true", help="do not use the rows' labels, if they have any"
+    )
+    parser.add_argument(
+        "--library-size", metavar="NAME", help="its column (default: that of the fit, if any)"
+    )
     output.add_arguments(parser, "FILE", "the CSV file to write")
     parser.set_defaults(run=run)
 
@@ -28,9 +34,17 @@ def run(options: argparse.Namespace) -> None:
         options.force,
         [options.result, options.data, options.targets, options.labels],
     )
-    result, data = load(options.result), read_data(options)
-    latents = result.transform(data.X, data.labels, targets=data.targets, layer=options.layer)
+    result = load(options.result)
+    names = result._names
+    library_size = options.library_size or names.library_size
+    side = [*names.covariates, *([library_size] if library_size else [])]
+    data = read_data(options, side, result.feature_names)
+    labels = None if options.no_labels else data.labels
+    latents = result.transform(
+        data.X, labels, targets=data.targets, layer=options.layer, library_size=library_size
+    )
     output.write_all(
         {options.out: lambda path: write_matrix(path, data.leading, result.node_names, latents)}
     )
-    print(f"Wrote the latents of {len(latents)} rows to {options.out}")
+    how = ", without labels," if labels is None else ""
+    print(f"Wrote the latents of {len(latents)} rows{how} to {options.out}")

@@ -10,12 +10,15 @@ from scipy import sparse
 
 from .._progress import watched
 from .._types import Array
+from .blocks import dense
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
 _BLOCK_ENTRIES = 2**21
 _BRIEF_ENTRIES = 2**20
 _MANY_BLOCKS = 40
+_SAMPLE_ENTRIES = 2**19
+_SAMPLE_ROWS = (100, 2000)  # at least and at most
 
 
 def as_block(values: Any) -> Any:
@@ -62,6 +65,18 @@ class Rows(ABC):
         if np.array_equal(chosen, np.arange(self.n_features)):
             return self
         return ChangedRows(self, partial(_take_columns, chosen=chosen), n_features=len(chosen))
+
+    def subset(self, kept: Array) -> "Rows":
+        """The rows where the mask `kept` is true."""
+        return self if kept.all() else _KeptRows(self, kept)
+
+    def sample(self, pool: Pool) -> Array:
+        """Evenly spaced rows as one small dense array."""
+        count = np.clip(_SAMPLE_ENTRIES // self.n_features, *_SAMPLE_ROWS)
+        chosen = np.zeros(self.n_rows, bool)
+        chosen[np.linspace(0, self.n_rows - 1, count).astype(int)] = True
+        rows = self.subset(chosen)
+        return rows.fill(np.empty((rows.n_rows, self.n_features)), pool, dense)
 
 
 class LocalRows(Rows):
@@ -110,11 +125,48 @@ class ChangedRows(Rows):
 
     def __init__(self, base: Rows, change: Task, *beside: Array, n_features: int = 0) -> None:
         self._base, self._after, self._beside = base, partial(_after, change, len(beside)), beside
+        self._change = change
         self.n_rows, self.blocks = base.n_rows, base.blocks
         self.n_features = n_features or base.n_features
 
     def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
         return self._base.map(pool, partial(self._after, function), *self._beside, *beside)
 
+    def subset(self, kept: Array) -> Rows:
+        """Rows are dropped before the change, which may cost more than reading them."""
+        beside = (array[kept] for array in self._beside)
+        base = self._base.subset(kept)
+        return ChangedRows(base, self._change, *beside, n_features=self.n_features)
+
     def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
         return self._base.add_up(pool, partial(self._after, function), *self._beside, *beside)
+
+
+def _on_kept(function: Task, block: Any, kept: Array, *beside: Array) -> Any:
+    chosen = np.flatnonzero(kept)
+    return function(as_block(block[chosen]), *(array[chosen] for array in beside))
+
+
+class _KeptRows(Rows):
+    """Some of the rows of each block of other rows. A block may be left empty."""
+
+    def __init__(self, base: Rows, kept: Array) -> None:
+        self._base, self._kept = base, kept
+        before = np.concatenate([[0], np.cumsum(kept)])
+        self.blocks = [slice(int(before[own.start]), int(before[own.stop])) for own in base.blocks]
+        self.n_rows, self.n_features = int(before[-1]), base.n_features
+
+    def _spread(self, beside: tuple[Array, ...]) -> list[Array]:
+        """The arrays with a line for each row of the base."""
+        spread = [np.zeros((len(self._kept), *array.shape[1:]), array.dtype) for array in beside]
+        for full, array in zip(spread, beside, strict=True):
+            full[self._kept] = array
+        return spread
+
+    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+        task = partial(_on_kept, function)
+        return self._base.map(pool, task, self._kept, *self._spread(beside))
+
+    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
+        task = partial(_on_kept, function)
+        return self._base.add_up(pool, task, self._kept, *self._spread(beside))

@@ -17,8 +17,9 @@ from .rows import Rows
 RESOLVABLE = 1e7
 WIDE = 1500  # features; past this, no features-by-features matrix is formed
 _EXTRA_DIRECTIONS = 4
-_KRYLOV_STEPS = 12
+_KRYLOV_STEPS, _ROUGH_KRYLOV_STEPS = 12, 4
 _KRYLOV_TOLERANCE = 1e-3
+_ROUNDING = 1e-12  # of a variance, in what a subtraction leaves of it
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Scatter:
 
     def __init__(self, rows: Rows, pool: Pool, centre: Array, hints: Array) -> None:
         self._rows, self._pool, self.centre = rows, pool, centre
+        self.n_rows, self.n_features = rows.n_rows, rows.n_features
         self.is_formed = rows.n_features <= WIDE
         self._guess = hints.T
         self._last: tuple[Any, ...] = (None, None, None)
@@ -75,13 +77,18 @@ class Scatter:
         product = self._mean(blocks.gram_product, directions=blocks.Directions(columns)).T
         return product[:-1] - np.outer(self.centre, product[-1])
 
-    def leading(self, count: int, noise: Any = None) -> Axes:
-        """The axes of X, with each feature divided by the root of its `noise` if that is given."""
+    def leading(self, count: int, noise: Any = None, rough: bool = False) -> Axes:
+        """The axes of X, with each feature divided by the root of its `noise` if that is given.
+
+        On wide data a `rough` answer takes few passes. The next call goes on from it.
+        """
+        if rough and not self.is_formed:
+            return self._leading(count, noise, _ROUGH_KRYLOV_STEPS)
         if self._last[0] != count or self._last[1] is not noise:
-            self._last = (count, noise, self._leading(count, noise))
+            self._last = (count, noise, self._leading(count, noise, _KRYLOV_STEPS))
         return self._last[2]
 
-    def _leading(self, count: int, noise: Array | None) -> Axes:
+    def _leading(self, count: int, noise: Array | None, n_passes: int) -> Axes:
         size = self._rows.n_features
         unit = np.ones(size) if noise is None else 1 / np.sqrt(noise)
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
@@ -90,7 +97,7 @@ class Scatter:
             values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
             values, vectors = values[::-1], vectors[:, ::-1]
         else:
-            values, vectors = self._krylov(count, unit)
+            values, vectors = self._krylov(count, unit, n_passes)
         residual = diagonal - vectors[:, :count] ** 2 @ values[:count]
         if count < size and residual.sum() * RESOLVABLE < diagonal.sum():
             if self.is_formed:
@@ -104,14 +111,14 @@ class Scatter:
         following = float(values[count]) if count < len(values) else 0.0
         return Axes(values[:count], _signed(vectors[:, :count]), np.maximum(residual, 0), following)
 
-    def _krylov(self, count: int, unit: Array) -> tuple[Array, Array]:
+    def _krylov(self, count: int, unit: Array, n_passes: int) -> tuple[Array, Array]:
         """Block Lanczos with full orthogonalisation: one pass over X a step."""
         width, scale = count + _EXTRA_DIRECTIONS, unit[:, None]
         block = np.random.default_rng(0).standard_normal((len(unit), width))
         hints = linalg.svd(self._guess * scale, full_matrices=False)[0][:, : count + 1]
         block[:, : hints.shape[1]] = hints
         basis = images = np.empty((len(unit), 0))
-        for _ in range(_KRYLOV_STEPS):
+        for _ in range(n_passes):
             for _ in range(2):  # once is not enough in floating point
                 block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
             image = self._times(block * scale) * scale
@@ -163,3 +170,34 @@ class Scatter:
             return None
         inverse = linalg.solve_triangular(factor, np.eye(size))
         return n_rows / (n_rows - size) / (inverse**2).sum(axis=1)
+
+
+class ResidualScatter(Scatter):
+    """The scatter of `rows`, which are those of `whole` less a fit of low rank.
+
+    It equals the scatter of `whole` less `removed' removed` plus `added' added`. So it needs no
+    further covariance pass, and sparse rows stay sparse. `rows` are read only where digits run out.
+    """
+
+    def __init__(
+        self, whole: Scatter, rows: Rows, centre: Array, removed: Array, added: Array
+    ) -> None:
+        super().__init__(rows, whole._pool, centre, whole._guess.T)
+        self._whole = whole
+        self._terms = np.vstack([removed, added])
+        self._signs = np.repeat([-1.0, 1.0], [len(removed), len(added)])
+
+    @cached_property
+    def matrix(self) -> Array:
+        matrix = self._whole.matrix + (self._terms.T * self._signs) @ self._terms
+        np.fill_diagonal(matrix, self.diagonal)
+        return matrix
+
+    @cached_property
+    def diagonal(self) -> Array:
+        whole = self._whole.diagonal
+        return np.maximum(whole + self._signs @ self._terms**2, _ROUNDING * whole)
+
+    def _times(self, columns: Array) -> Array:
+        change = (self._terms.T * self._signs) @ (self._terms @ columns)
+        return self._whole._times(columns) + change

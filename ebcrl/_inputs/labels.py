@@ -1,7 +1,7 @@
 """The `A` and `weights` arguments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,25 @@ class Design:
     def counts(self) -> Array:
         return np.bincount(self.domain, minlength=len(self.labels))
 
+    def with_rows(self, kept: Array) -> "Design":
+        present, domain = np.unique(self.domain[kept], return_inverse=True)
+        return replace(
+            self,
+            labels=self.labels[present],
+            domain=domain.astype(np.int32),
+            given_domain=self.given_domain[kept],
+        )
+
+    def relabelled(self, labels: Array, targets: dict[str, list[int]]) -> "Design":
+        """With other labels for each domain. Domains that then agree are merged."""
+        distinct, merged = np.unique(labels, axis=0, return_inverse=True)
+        return replace(
+            self,
+            labels=np.ascontiguousarray(distinct, np.uint8),
+            domain=merged.ravel().astype(np.int32)[self.domain],
+            targets=targets,
+        )
+
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     """The first row of each kind in a boolean matrix, in order, and the kind of every row."""
@@ -58,7 +77,7 @@ class Labels:
     columns: list[str] | None = None
 
 
-def _aligned(A: Any, index: Any) -> Any:
+def aligned(A: Any, index: Any, argument: str = "A") -> Any:
     """Rows are matched by name where both sides name them, or number the same rows."""
     if index is None or not (is_frame(A) or is_series(A)) or A.index.equals(index):
         return A
@@ -66,7 +85,7 @@ def _aligned(A: Any, index: Any) -> Any:
     unnamed = given_names(index) is None or given_names(A.index) is None
     if unnamed and len(wanted) == len(found) and set(wanted) != set(found):
         return A
-    return A.take(positions(wanted, found, "A", "row"))
+    return A.take(positions(wanted, found, argument, "row"))
 
 
 def _named_labels(A: Any) -> Labels:
@@ -101,7 +120,7 @@ def read_labels(A: Any, merged: bool = True) -> Labels:
 
 
 def labels_of_rows(A: Any, measurements: Measurements) -> Labels:
-    A = _aligned(A, measurements.index) if measurements.labels is None else measurements.labels
+    A = aligned(A, measurements.index) if measurements.labels is None else measurements.labels
     sizes, n_rows = measurements.sizes, measurements.rows.n_rows
     labels = read_labels(
         A, merged=sizes is None or np.shape(np.asarray(A, object))[:1] != (len(sizes),)
@@ -162,7 +181,7 @@ def read_weights(weights: Any, design: Design, index: Any) -> Array:
         order = positions(list(design.targets), list(map(as_name, weights)), "weights", "label")
         weights = np.array(list(weights.values()))[order]
     elif is_series(weights) and len(weights) == n_rows:
-        weights = _aligned(weights, index)
+        weights = aligned(weights, index, "weights")
     elif is_series(weights):
         weights = by_name(weights, 0, list(design.targets) or None, "weights")
     values = finite_array("weights", weights)

@@ -1,6 +1,7 @@
 """The `X` argument: arrays, frames, sparse matrices, AnnData, Dask arrays, or a list of them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import sparse
 from .._compute.memory import total_memory
 from .._compute.rows import LocalRows, Rows, as_block
 from .._optional import is_frame, is_instance
+from .._types import Array
 from .checks import real_array
-from .matching import as_name, given_names, positions, suggestion
+from .matching import as_name, given_names, is_missing, positions, suggestion
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,9 @@ class Measurements:
     feature_names: list[str] | None
     index: Any  # the pandas index of the rows, or None
     labels: Any  # the column that `A` names, or None
+    columns: dict[str, Any]  # those of the wanted columns that X or its `.obs` has
+    available: list[str]  # the names of all such columns, for messages
+    row_names: Array | None = None
 
     def with_features(self, names: list[str] | None) -> "Measurements":
         if names is None or self.feature_names is None:
@@ -34,10 +39,23 @@ class NamedMatrix:
     feature_names: list[str] | None = None
     index: Any = None
     labels: Any = None
+    columns: dict[str, Any] = field(default_factory=dict)
+    available: list[str] = field(default_factory=list)
+    row_names: list[str] | None = None  # where there is no pandas index
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.matrix.shape
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to take from X, where it has names."""
+
+    label_column: str | None
+    layer: str | None
+    columns: Collection[str]  # that are no features
+    features: list[str] | None  # if given, a frame's other columns are passed over
 
 
 def is_anndata(value: Any) -> bool:
@@ -53,7 +71,7 @@ def _is_on_disk(value: Any) -> bool:
     return isinstance(value, np.memmap) or any(is_instance(value, *store) for store in stores)
 
 
-def _matrix(name: str, value: Any) -> Any:
+def checked_matrix(name: str, value: Any) -> Any:
     if is_instance(value, "anndata.abc", "CSCDataset"):  # cannot be read by rows
         value = value.to_memory()
     if np.ma.isMaskedArray(value):
@@ -77,21 +95,35 @@ def _label_column(table: Any, column: str, where: str) -> Any:
     return table[column]
 
 
-def _frame_part(name: str, frame: Any, column: str | None) -> NamedMatrix:
+def _side_columns(table: Any, wanted: Wanted) -> tuple[dict[str, Any], list[str]]:
+    columns = {name: table[name] for name in wanted.columns if name in table.columns}
+    return columns, [as_name(name) for name in table.columns]
+
+
+def _frame_part(name: str, frame: Any, wanted: Wanted) -> NamedMatrix:
+    column = wanted.label_column
     labels = None if column is None else _label_column(frame, column, name)
-    frame = frame if column is None else frame.drop(columns=column)
+    columns, available = _side_columns(frame, wanted)
+    unwanted = {*columns, column} - {None}
+    if wanted.features is not None and set(wanted.features) <= set(available):
+        features = set(wanted.features)
+        unwanted = {own for own in frame.columns if as_name(own) not in features}
+    if unwanted:
+        frame = frame.drop(columns=list(unwanted))
     for feature, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf":
             raise ValueError(
                 f"{name} must hold numbers, but its column {feature!r} has dtype {dtype}. "
-                f"Drop it, or pass A={feature!r} if it holds the labels."
+                f"Drop it, pass A={feature!r} if it holds the labels, or name it in covariates."
             )
     single = all(dtype == np.float32 for dtype in frame.dtypes)
     values = frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
-    return NamedMatrix(_matrix(name, values), given_names(frame.columns), frame.index, labels)
+    matrix = checked_matrix(name, values)
+    return NamedMatrix(matrix, given_names(frame.columns), frame.index, labels, columns, available)
 
 
-def _anndata_part(name: str, data: Any, column: str | None, layer: str | None) -> NamedMatrix:
+def _anndata_part(name: str, data: Any, wanted: Wanted) -> NamedMatrix:
+    column, layer = wanted.label_column, wanted.layer
     if layer is not None and layer not in data.layers:
         raise ValueError(
             f"layer is {layer!r}, but {name} has no such layer. {suggestion(layer, data.layers)}"
@@ -100,23 +132,26 @@ def _anndata_part(name: str, data: Any, column: str | None, layer: str | None) -
     if values is None:
         raise ValueError(f"{name} has no .X. Choose one of its layers with layer=.")
     labels = None if column is None else _label_column(data.obs, column, f"{name}.obs")
-    return NamedMatrix(_matrix(name, values), list(data.var_names), data.obs_names, labels)
+    columns, available = _side_columns(data.obs, wanted)
+    matrix = checked_matrix(name, values)
+    return NamedMatrix(matrix, list(data.var_names), data.obs_names, labels, columns, available)
 
 
-def _part(name: str, value: Any, column: str | None, layer: str | None) -> NamedMatrix:
+def _part(name: str, value: Any, wanted: Wanted) -> NamedMatrix:
+    column = wanted.label_column
     if is_anndata(value):
-        return _anndata_part(name, value, column, layer)
-    if layer is not None:
+        return _anndata_part(name, value, wanted)
+    if wanted.layer is not None:
         raise ValueError(f"layer applies only to AnnData, but {name} is not one.")
     if isinstance(value, NamedMatrix):
         return value
     if is_frame(value):
-        return _frame_part(name, value, column)
+        return _frame_part(name, value, wanted)
     if column is not None:
         raise ValueError(
             f"A is the column name {column!r}, which needs {name} to be a DataFrame or AnnData."
         )
-    return NamedMatrix(_matrix(name, value))
+    return NamedMatrix(checked_matrix(name, value))
 
 
 def _stacked(parts: list[NamedMatrix]) -> Rows:
@@ -141,15 +176,57 @@ def _stacked(parts: list[NamedMatrix]) -> Rows:
     return DaskRows(dask.array.concatenate(matrices))
 
 
-def read_measurements(X: Any, A: Any = None, layer: str | None = None) -> Measurements:
-    column = A if isinstance(A, str) else None
-    listed = isinstance(X, list | tuple) and len(X) > 0
-    if not (listed and (len(X[0].shape) if hasattr(X[0], "shape") else np.ndim(X[0])) == 2):
-        part = _part("X", X, column, layer)
-        return Measurements(_stacked([part]), None, part.feature_names, part.index, part.labels)
-    parts = [_part(f"X[{k}]", value, column, layer) for k, value in enumerate(X)]
-    labels = (
-        None if column is None else np.concatenate([np.asarray(p.labels, object) for p in parts])
-    )
+def _is_list_of_matrices(X: Any) -> bool:
+    if not isinstance(X, list | tuple) or len(X) == 0:
+        return False
+    return (len(X[0].shape) if hasattr(X[0], "shape") else np.ndim(X[0])) == 2
+
+
+def _joined(columns: list[Any]) -> Any:
+    """One column from a piece of it in each domain. Categories stay text."""
+    as_text = any(str(column.dtype) == "category" for column in columns)
+    values = np.concatenate([np.asarray(column, object) for column in columns])
+    if as_text:
+        return np.array(
+            [value if is_missing(value) else as_name(value) for value in values], object
+        )
+    return values
+
+
+def _row_names(part: NamedMatrix) -> Array | None:
+    if part.index is None:
+        return None if part.row_names is None else np.array(part.row_names)
+    values = part.index.to_numpy()
+    return values.copy() if values.dtype.kind in "iufM" else np.array(list(map(str, values)))
+
+
+def read_measurements(
+    X: Any,
+    A: Any = None,
+    layer: str | None = None,
+    columns: Collection[str] = (),
+    features: list[str] | None = None,
+) -> Measurements:
+    wanted = Wanted(A if isinstance(A, str) else None, layer, columns, features)
+    if not _is_list_of_matrices(X):
+        part = _part("X", X, wanted)
+        rows = _stacked([part])
+        return Measurements(
+            rows=rows,
+            sizes=None,
+            feature_names=part.feature_names,
+            index=part.index,
+            labels=part.labels,
+            columns=part.columns,
+            available=part.available,
+            row_names=_row_names(part),
+        )
+    parts = [_part(f"X[{k}]", value, wanted) for k, value in enumerate(X)]
+    labels = None if wanted.label_column is None else _joined([part.labels for part in parts])
+    shared = [name for name in columns if all(name in part.columns for part in parts)]
+    joined = {name: _joined([part.columns[name] for part in parts]) for name in shared}
     sizes = [part.matrix.shape[0] for part in parts]
-    return Measurements(_stacked(parts), sizes, parts[0].feature_names, None, labels)
+    first = parts[0]
+    return Measurements(
+        _stacked(parts), sizes, first.feature_names, None, labels, joined, first.available
+    )

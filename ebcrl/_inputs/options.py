@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from . import checks
@@ -14,6 +15,8 @@ class Options:
     method: str
     mixing: str
     noise: str
+    background: Any  # None once checked, if the data are to say
+    counts: bool
     damping: float
     n_knots: int | None
     knot_range: tuple[float, float] | None
@@ -30,6 +33,9 @@ class Options:
         checks.choice("mixing", self.mixing, ("auto", "orthogonal", "general"))
         checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
         checks.choice("device", self.device, ("cpu", "cuda"))
+        self.background = _background(self.background)
+        if self.counts not in (True, False):
+            raise ValueError(f"counts must be True or False; got {self.counts!r}.")
         self.damping = checks.number("damping", self.damping, 0, 1)
         self._check_if_given("n_knots", checks.integer, 2)
         self._check_if_given("knot_range", _interval)
@@ -44,6 +50,14 @@ class Options:
     def _check_if_given(self, name: str, check: Callable[..., Any], *bounds: float) -> None:
         if (value := getattr(self, name)) is not None:
             setattr(self, name, check(name, value, *bounds))
+
+
+def _background(value: Any) -> int | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise ValueError(f"background must be 'auto' or a number of factors; got {value!r}.")
+    return int(value)
 
 
 def _interval(name: str, value: Any) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from .._exceptions import DataWarning, warn
 from .._names import Names
 from .._types import Array
 from . import checks, limits
+from .covariates import column_names, encode, levels_of, read_covariates, read_library_size
 from .dag import Graph, read_dag
 from .labels import Design, Labels, labels_of_rows, read_design, read_weights
 from .matching import by_name, require_distinct
@@ -27,10 +28,32 @@ class Problem:
     known_noise: float | Array | None
     init: str | Array | None
     names: Names
+    covariates: Array  # (n, q), with a column of 0 and 1 for each level
+    library_size: Array | None  # (n,)
 
     @property
     def n_nodes(self) -> int:
         return len(self.dag)
+
+    def with_rows(self, kept: Array) -> "Problem":
+        if kept.all():
+            return self
+        if kept.sum() < self.n_nodes + 2:
+            raise ValueError(
+                f"X has only {kept.sum()} usable rows, but {self.n_nodes} latents need "
+                f"{self.n_nodes + 2}. The others are empty or far off."
+            )
+        weights = self.weights[kept]
+        if not weights.any():
+            raise ValueError("weights are zero in every usable row of X.")
+        return replace(
+            self,
+            rows=self.rows.subset(kept),
+            design=self.design.with_rows(kept),
+            weights=weights / weights.mean(),
+            covariates=self.covariates[kept],
+            library_size=None if self.library_size is None else self.library_size[kept],
+        )
 
     def with_features(self, kept: Array) -> "Problem":
         def own(value: Any) -> Any:
@@ -100,13 +123,6 @@ def _noise_variance(value: Any, n_features: int) -> float | Array:
     return variance if variance.ndim else float(variance)
 
 
-def _row_names(index: Any) -> Array | None:
-    if index is None:
-        return None
-    values = index.to_numpy()
-    return values.copy() if values.dtype.kind in "iufM" else np.array(list(map(str, values)))
-
-
 def build_problem(
     X: Any,
     A: Any,
@@ -118,10 +134,12 @@ def build_problem(
     known_mixing: Any,
     known_noise: Any,
     init: Any,
+    covariates: Any,
+    library_size: Any,
 ) -> Problem:
     """Check all that can be checked without reading X."""
     graph, mapping = read_dag(dag), read_targets(targets)
-    measurements = read_measurements(X, A, layer)
+    measurements = read_measurements(X, A, layer, column_names(covariates, library_size))
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
     labels = labels_of_rows(A, measurements)
@@ -129,8 +147,15 @@ def build_problem(
     n_nodes = len(matrix)
     design = read_design(labels, mapping, nodes, n_nodes)
     limits.check_domains(len(design.labels), rows.n_features)
+    table = read_covariates(covariates, measurements)
     names = Names(
-        nodes, measurements.feature_names, design.targets, _row_names(measurements.index), layer
+        nodes=nodes,
+        features=measurements.feature_names,
+        targets=design.targets,
+        rows=measurements.row_names,
+        layer=layer,
+        covariates=levels_of(table, rows.n_rows - len(design.labels)),
+        library_size=library_size if isinstance(library_size, str) else None,
     )
     if n_nodes > rows.n_features:
         raise ValueError(
@@ -153,7 +178,18 @@ def build_problem(
     elif init is not None:
         init = _mixing_matrix("init", init, shape, names)
     row_weights = read_weights(weights, design, measurements.index)
-    return Problem(rows, design, matrix, row_weights, known_mixing, known_noise, init, names)
+    return Problem(
+        rows=rows,
+        design=design,
+        dag=matrix,
+        weights=row_weights,
+        known_mixing=known_mixing,
+        known_noise=known_noise,
+        init=init,
+        names=names,
+        covariates=encode(table, names.covariates, rows.n_rows),
+        library_size=read_library_size(library_size, measurements),
+    )
 
 
 def is_orthogonal(mixing: Array) -> bool:

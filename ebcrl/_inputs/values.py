@@ -54,8 +54,12 @@ def noise_floor(survey: Survey) -> float:
     return float(_EPSILON * survey.magnitude.max()) ** 2 / 1e4
 
 
+def is_lost_in_rounding(survey: Survey, noise: float | Array) -> bool:
+    return bool(np.any(np.sqrt(noise) < 100 * _EPSILON * survey.magnitude))
+
+
 def warn_if_unresolved(survey: Survey, noise: float | Array) -> None:
-    if np.any(np.sqrt(noise) < 100 * _EPSILON * survey.magnitude):
+    if is_lost_in_rounding(survey, noise):
         warn(
             f"The range of X exceeds what float64 can resolve beside the noise: values reach "
             f"{survey.magnitude.max():.1e}, so noise of standard deviation "

@@ -41,9 +41,15 @@ def _unrelated(dag: Array, cut: Array) -> Array:
 
 
 class Conditions:
-    """Arrays are indexed [node, domain] or [node, node, domain]."""
+    """Arrays are indexed [node, domain] or [node, node, domain].
 
-    def __init__(self, dag: Array, labels: Array, parents_kept: bool = False) -> None:
+    With `shared_noise`, nodes that are unrelated in every domain may covary all the same.
+    """
+
+    def __init__(
+        self, dag: Array, labels: Array, parents_kept: bool = False, shared_noise: bool = False
+    ) -> None:
+        self.shared_noise = shared_noise
         self.dag, self.labels, self.parents_kept = dag, labels.astype(bool), parents_kept
         self.lineage = lineage(dag)
         self.targeted: Any = self.labels.any(axis=0) & ~self.labels.all(axis=0)
@@ -60,7 +66,10 @@ class Conditions:
         low, high = np.sort(np.indices((n_nodes, n_nodes)), axis=0)[..., None]
         always = _unrelated(dag, np.zeros((1, n_nodes), bool))
         owner = np.where(always, -1 - low * n_nodes - high, either @ (keys * dag.any(axis=0)).T)
+        self.unrelated = always[..., 0]
         self.claimed = _unrelated(dag, self.labels & (not parents_kept))
+        if shared_noise:
+            self.claimed &= ~always
         owners, numbers = np.unique(owner[self.claimed], return_inverse=True)
         self.n_claims, self.is_cut = len(owners), owners > 0
         self.claim = np.full(owner.shape, self.n_claims)

@@ -12,17 +12,19 @@ from .._types import Array
 from . import identification, starts
 from .conditions import Conditions
 from .descent import Family, Rotations, Unmixings
+from .direct import Direct, unmix_directly
 from .evidence import Evidence, tail_inflation
 from .misfit import Misfit
 from .search import Solution, best_solution
 
 _MARGIN = 20.0  # the chi-square by which one reading of the data must beat another
+_WEAK_TEST = "the data do not reject it, a weak test without hard interventions"
 
 
 @dataclass(frozen=True)
 class Unmixing:
     matrix: Array  # applied to the white coordinates
-    family: Family
+    family: Family | None  # that was searched; None for the closed form
     conditions: Conditions  # that it meets
     reason: str
     obstacles: list[str]  # for each node, why it is not identified, or ""
@@ -30,6 +32,10 @@ class Unmixing:
     @property
     def orthogonal(self) -> bool:
         return isinstance(self.family, Rotations)
+
+    @property
+    def n_identified(self) -> int:
+        return self.obstacles.count("")
 
 
 def refuse_if_too_large(n_nodes: int, n_domains: int, searched: bool) -> None:
@@ -57,8 +63,37 @@ class UnmixingProblem:
     sample_domain: Array
     start: Array | None  # the user's own
     seed: int
+    all_shift: bool  # beside a background, every node was found by its label's shift
 
     def solve(self, mixing: str) -> Unmixing:
+        if mixing == "orthogonal" or self.start is not None:
+            return self._search(mixing)
+        if self.all_shift and (direct := unmix_directly(self.conditions, self.white)):
+            if mixing == "auto" and not self._shows_cuts(direct):
+                # Only orthogonal mixing could identify these, so it gets its chance.
+                solution, evidence = self._orthogonal(None)
+                if solution.misfit.all_holds and not evidence.lacks_many_edges:
+                    return self._orthogonal_result(solution, evidence, _WEAK_TEST)
+            return self._direct_result(direct)
+        searched = self._search(mixing)
+        if any(searched.obstacles) and (direct := unmix_directly(self.conditions, self.white)):
+            rival = self._direct_result(direct)
+            if self._shows_cuts(direct) and rival.n_identified > searched.n_identified:
+                return rival
+        return searched
+
+    def _shows_cuts(self, direct: Direct) -> bool:
+        return bool(2 * direct.cut_seen.sum() >= self.conditions.dag.any(axis=0).sum())
+
+    def _direct_result(self, direct: Direct) -> Unmixing:
+        moments, sample = self.white.mapped(direct.unmixing), self.sample @ direct.unmixing.T
+        evidence = weigh_evidence(self.conditions, moments, sample, self.sample_domain)
+        obstacles = identification.direct_obstacles(evidence, direct)
+        return Unmixing(
+            direct.unmixing, None, self.conditions, "from the labels' shifts", obstacles
+        )
+
+    def _search(self, mixing: str) -> Unmixing:
         if mixing == "general":
             return self._general_result(*self._general([]), "as asked")
         solution, evidence = self._orthogonal(self.start)
@@ -76,8 +111,11 @@ class UnmixingProblem:
                     solution, evidence = retried
             blocked = any(identification.general_obstacles(support))
             rejected = _rejects_orthogonal(evidence, support)
-            if rejected and (
-                not blocked or (general.misfit.invariance_holds and support.cut_seen.any())
+            collapsed = general.unchanged.sum() > solution.unchanged.sum() + len(white) / 4
+            if (
+                rejected
+                and not collapsed
+                and (not blocked or (general.misfit.invariance_holds and support.cut_seen.any()))
             ):
                 return self._general_result(general, support, "the data reject orthogonal mixing")
         # Without cuts, a shear along the graph meets every condition, and looks like an edge.
@@ -87,9 +125,7 @@ class UnmixingProblem:
             return self._orthogonal_result(
                 solution, evidence, reason, identification.NOT_ORTHOGONAL
             )
-        reason = "the data do not reject it" + ", a weak test without hard interventions" * bool(
-            untested
-        )
+        reason = _WEAK_TEST if untested else "the data do not reject it"
         return self._orthogonal_result(solution, evidence, reason)
 
     def _evidence(self, solution: Solution, matrix: Array) -> Evidence:
@@ -114,7 +150,7 @@ class UnmixingProblem:
         testable = conditions.is_cut.any() and conditions.has_control
         if not testable or (solution.misfit.all_holds and evidence.targets_shift):
             return solution, evidence
-        kept = Conditions(conditions.dag, conditions.labels, parents_kept=True)
+        kept = Conditions(conditions.dag, conditions.labels, True, conditions.shared_noise)
         rival, support = replace(self, conditions=kept)._orthogonal(self.start)
         better = rival.cost < solution.cost - _MARGIN
         sheared = support.lacks_many_edges and evidence.cut_seen.any()

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._adaptive.blanket import BlanketScore
 from .._adaptive.method import AdaptiveMethod
-from .._compute.survey import Survey
 from .._compute.workspace import Workspace
 from .._graph import edge_lists
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._loop import Outcome, Run, Schedule, iterate
-from .._measurement import Measurement
+from .._measurement.model import Measurement
+from .._measurement.stage import Measured, measure
 from .._types import Array
 from .mechanisms import N_KNOTS, Mechanisms, axis_knots
 from .mstep import CUT, FREE, SHARED
@@ -59,16 +59,21 @@ def _means_by_label(values: Array, labels: Array) -> Array:
 
 
 class LikelihoodMethod:
-    sets_features_aside, fills_gaps = True, False
+    measure = staticmethod(measure)
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    @staticmethod
+    def refuse(problem: Problem, options: Options) -> None:
+        """What can be refused before X is read."""
         if options.device != "cpu":
             raise ValueError(
                 "device must be 'cpu' for method='likelihood', which has no CUDA kernels."
             )
-        self._problem, self._options = problem, options
+        AdaptiveMethod.refuse(problem, options)
+
+    def __init__(self, measured: Measured, options: Options) -> None:
+        self._problem, self._options = measured.problem, options
         self._adaptive = AdaptiveMethod(
-            problem, replace(options, max_iter=None, tol=None, damping=1.0, n_knots=None)
+            measured, replace(options, max_iter=None, tol=None, damping=1.0, n_knots=None)
         )
         tol = _TOL if options.tol is None else options.tol
         self.schedule = Schedule(
@@ -76,10 +81,10 @@ class LikelihoodMethod:
         )
         self._reached, self._stride = -np.inf, _STRIDE
 
-    def start(self, workspace: Workspace, survey: Survey) -> Measurement:
+    def start(self, workspace: Workspace) -> Measurement:
         adaptive, options = self._adaptive, self._options
         self._guide = adaptive.finish(
-            workspace, iterate(adaptive, workspace, adaptive.start(workspace, survey))
+            workspace, iterate(adaptive, workspace, adaptive.start(workspace))
         )
         (mean, variance), noise = (
             workspace.posterior(),

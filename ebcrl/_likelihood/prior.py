@@ -9,7 +9,7 @@ from ebcrl_kernels.prior import CENTRE, LOG_PEAK, PRECISION, Prior
 from .._adaptive.blanket import BlanketScore
 from .._compute.workspace import Workspace
 from .._graph import topological_order
-from .._measurement import Measurement
+from .._measurement.model import Measurement
 from .._types import Array
 from .sampling import Sampler, final_draws
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from .._compute import blocks
 from .._compute.pool import Pool
+from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._inputs import checks
-from .._inputs.labels import read_labels
+from .._inputs.labels import Design, read_labels
 from .._inputs.matching import as_name, suggestion
+from .._measurement.model import Measurement
 from .._result import Result
 from .._types import Array
 from .prior import PriorScore
@@ -19,35 +21,69 @@ _MANY_STRAYS = 0.05
 
 
 def _misfit(block: Any, offset: Array, deviations: Array, frame: Array) -> Array:
-    """Each row's squared distance from the latents' subspace, in units of the noise."""
+    """Each row's squared length in units of the noise, less its part along `frame`.
+
+    Rows of `frame` past the features' belong to the background's prior, where a row has zeros.
+    """
     white = (blocks.dense(block) - offset) / deviations
-    return ((white - white @ frame @ frame.T) ** 2).sum(axis=1)
+    fitted = white @ frame[: len(deviations)] @ frame.T
+    fitted[:, : len(deviations)] -= white
+    return (fitted**2).sum(axis=1)
+
+
+def _log_density_beside_y(measurement: Measurement, rows: Rows, pool: Pool) -> Array:
+    """Of what the latents leave of each row, with the background integrated out."""
+    deviations, n_background = measurement.deviations, measurement.n_background
+    n_features, n_nodes = measurement.mixing.shape
+    loadings = np.hstack([measurement.mixing, measurement.shared]) / deviations[:, None]
+    prior = np.eye(n_background, n_nodes + n_background, n_nodes)
+    frame, triangle = np.linalg.qr(np.vstack([loadings, prior]))
+    offset = np.asarray(measurement.offset)
+    task = partial(_misfit, offset=offset, deviations=deviations, frame=frame)
+    misfit = rows.fill(np.empty(rows.n_rows), pool, task)
+    volume = np.log(deviations).sum() + np.log(np.abs(np.diag(triangle))).sum()
+    return -volume - (misfit + (n_features - n_nodes) * np.log(2 * np.pi)) / 2
+
+
+def _drawn_noise(measurement: Measurement, count: int, rng: np.random.Generator) -> Array:
+    n_features, n_nodes = measurement.mixing.shape
+    values = rng.standard_normal((count, n_features)) * measurement.deviations
+    values += rng.standard_normal((count, measurement.n_background)) @ measurement.shared.T
+    if measurement.noise_in_y is not None:  # replace the part that y sees
+        seen = rng.multivariate_normal(np.zeros(n_nodes), measurement.noise_in_y, count)
+        values += (seen - values @ measurement.projector) @ measurement.mixing.T
+    return values
 
 
 class LikelihoodResult(Result):
     """The result of `method="likelihood"`."""
 
     def log_likelihood(
-        self, X: Any, A: Any, *, targets: Any = None, layer: str | None = None
+        self,
+        X: Any,
+        A: Any,
+        *,
+        targets: Any = None,
+        layer: str | None = None,
+        covariates: Any = None,
+        library_size: Any = None,
     ) -> Array:
         """log p(x | a) of each row, over the features that the fit did not set aside.
 
         It is an importance-sampling estimate, so on average a tight lower bound. To compare
-        graphs, fit each to the same rows and sum this over others.
+        graphs, fit each to the same rows and sum this over others. With counts it is the density
+        of their logarithms. An empty or wild row gets 0, since it has no say.
         """
-        rows, design = self._read(X, A, targets, layer)
-        model, measurement = self._model, self._model.measurement
-        deviations = np.sqrt(measurement.noise) * np.ones(len(measurement.mixing))
-        frame, triangle = np.linalg.qr(measurement.mixing / deviations[:, None])
+        if A is None:
+            raise ValueError("A is None, but log_likelihood needs each row's label.")
+        model = self._model
         with Pool() as pool:
-            self._has_gaps(rows, design, pool)
-            density = self._score.denoise(model.workspace(rows, design, pool), measurement, 1.0)
-            task = partial(
-                _misfit, offset=np.asarray(measurement.offset), deviations=deviations, frame=frame
-            )
-            misfit = rows.columns(model.features.kept).fill(np.empty(rows.n_rows), pool, task)
-        volume = np.log(deviations).sum() + np.log(np.abs(np.diag(triangle))).sum()
-        return density - volume - (misfit + (len(frame) - len(triangle)) * np.log(2 * np.pi)) / 2
+            clean, design = self._read(X, A, targets, layer, covariates, library_size, pool)
+            kept = model.nodes.design(cast(Design, design))
+            workspace = model.workspace(clean.rows, kept.domain, kept.labels, pool)
+            density = self._score.denoise(workspace, model.measurement, 1.0)
+            density += _log_density_beside_y(model.measurement, clean.rows, pool)
+        return np.where(clean.blank, 0.0, density)
 
     def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
         """The mean of `node` given its parents' values in the latents `Z` (n, d)."""
@@ -64,9 +100,16 @@ class LikelihoodResult(Result):
             raise ValueError(
                 f"intervened is {intervened}, but {names[index]} was {how} targeted in the fit."
             )
+        kept = self._model.nodes.kept.tolist()
+        if index not in kept:
+            raise ValueError(
+                f"node is {names[index]}, which the fit set aside, so it has no mechanism. "
+                "summary() says why."
+            )
+        place, latents = kept.index(index), latents[:, kept]
         label = np.full(len(latents), int(bool(intervened)))
-        self._warn_of_strays(index, latents, label, np.zeros(len(label), int))
-        return self._score.conditional_mean(index, latents, label) * self._model.scales[index]
+        self._warn_of_strays(place, latents, label, np.zeros(len(label), int))
+        return self._score.conditional_mean(place, latents, label) * self._model.scales[index]
 
     def sample(
         self, A: Any, n_per_label: int = 1, *, targets: Any = None, random_state: Any = 0
@@ -82,37 +125,35 @@ class LikelihoodResult(Result):
             one_line and not self._names.targets.keys() >= set(map(as_name, A))
         ):
             A = [A]
-        design = self._design(read_labels(A), targets)
-        domain, model = np.repeat(design.domain, count), self._model
+        model = self._model
+        design = model.nodes.design(self._design(read_labels(A), targets))
+        domain = np.repeat(design.domain, count)
         labels = design.labels[domain]
-        latents = self._score.sample(self._experiment.dag, labels, rng)
+        latents = self._score.sample(model.nodes.graph(self._experiment.dag), labels, rng)
         for node in range(labels.shape[1]):
             self._warn_of_strays(node, latents, labels[:, node], domain)
         measurement = model.measurement
-        values = rng.standard_normal((len(latents), len(measurement.mixing))) * np.sqrt(
-            measurement.noise
-        )
-        if measurement.correlated_noise is not None:  # replace the part that y sees
-            shared = rng.multivariate_normal(
-                np.zeros(labels.shape[1]), measurement.correlated_noise, len(values)
-            )
-            values += (shared - values @ measurement.projector) @ measurement.mixing.T
+        values = _drawn_noise(measurement, len(latents), rng)
         values += latents @ measurement.mixing.T + measurement.offset
-        return latents * model.scales, model.features.values(values)
+        if model.scores is not None:
+            latents = model.nodes.joined(latents, values @ model.scores.projector)
+        return latents * model.scales, model.cleaning.features.values(values)
 
     @property
     def _score(self) -> PriorScore:
         return cast(PriorScore, self._model.score)
 
     def _warn_of_strays(self, node: int, latents: Array, label: Array, group: Array) -> None:
+        """`node` and the columns of `latents` count among the kept nodes."""
         sizes = np.bincount(group)
+        names = [self._names.node(own) for own in self._model.nodes.kept.tolist()]
         for parent, outside in self._score.strays(node, latents, label).items():
             counts = np.bincount(group, outside, len(sizes))
             # A few rows leave the range by chance.
             if np.any(counts > np.maximum(_MANY_STRAYS * sizes, np.minimum(sizes / 2, 2))):
                 warn(
-                    f"{self._names.node(parent)} leaves the range in which its effect on "
-                    f"{self._names.node(node)} was seen, in up to {np.max(counts / sizes):.0%} of "
+                    f"{names[parent]} leaves the range in which its effect on "
+                    f"{names[node]} was seen, in up to {np.max(counts / sizes):.0%} of "
                     "the rows of a label. The mechanism is extrapolated there, and may be wrong.",
                     DataWarning,
                 )

@@ -6,14 +6,15 @@ from ebcrl_kernels.bspline import Grid
 
 from .._adaptive.start import invariance_start
 from .._compute.scatter import RESOLVABLE, Scatter
-from .._compute.survey import Survey
 from .._compute.workspace import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem, is_orthogonal
 from .._inputs.values import noise_floor
-from .._invariance.conditions import Conditions
 from .._loop import Outcome, Run, Schedule
-from .._measurement import Measurement
+from .._measurement.leading import leading_factors
+from .._measurement.model import Measurement
+from .._measurement.stage import Measured, as_given
+from .._measurement.subspace import leading_subspace
 from .._report import Report
 from .._types import Array
 from .mstep import General, Orthogonal
@@ -24,20 +25,41 @@ _OVERFLOWING = 1e150  # sums of squares past this overflow in the next step
 _UNPINNED = "Algorithm 1 does not tie its columns to nodes; use method='adaptive'"
 
 
-class PaperMethod:
-    sets_features_aside = fills_gaps = False
+def _grid(options: Options) -> Grid:
+    low, high = options.knot_range or (-15.0, 15.0)
+    return Grid(low, high, (options.n_knots or 8) - 1)
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+
+class PaperMethod:
+    measure = staticmethod(as_given)
+
+    @staticmethod
+    def refuse(problem: Problem, options: Options) -> None:
+        """What can be refused before X is read."""
+        beyond_the_paper = {
+            "covariates": bool(problem.names.covariates),
+            "counts": options.counts,
+            "background": bool(options.background),
+        }
+        for argument, given in beyond_the_paper.items():
+            if given:
+                raise ValueError(
+                    f"method='paper' is Algorithm 1 as printed, which has no {argument}. "
+                    "Use method='adaptive'."
+                )
         if options.noise == "diagonal" or isinstance(problem.known_noise, np.ndarray):
             raise ValueError(
                 "method='paper' has one noise variance for all features, so noise cannot be "
                 "'diagonal' nor known_noise a vector. Use method='adaptive'."
             )
+        refuse_if_too_large(problem.dag, _grid(options), problem.names)
+
+    def __init__(self, measured: Measured, options: Options) -> None:
+        problem = measured.problem
         self._problem, self._seed = problem, options.random_state
-        low, high = options.knot_range or (-15.0, 15.0)
-        self._grid = Grid(low, high, (options.n_knots or 8) - 1)
+        self._survey, self._centred = measured.survey, measured.scatter
+        self._grid = _grid(options)
         self._ridge = options.ridge or 1.0
-        refuse_if_too_large(problem.dag, self._grid, problem.names)
         self._layout = tensor_layout(problem.dag, self._grid)
         oblique = problem.known_mixing is not None and not is_orthogonal(problem.known_mixing)
         self._form = General() if options.mixing == "general" or oblique else Orthogonal()
@@ -46,8 +68,8 @@ class PaperMethod:
         tol = options.tol if options.tol is not None else 1e-12 if all_known else 0.0
         self.schedule = Schedule(options.max_iter or 1000, tol, options.damping, options.progress)
 
-    def start(self, workspace: Workspace, survey: Survey) -> Measurement:
-        problem, rows = self._problem, workspace.rows
+    def start(self, workspace: Workspace) -> Measurement:
+        problem, survey, rows = self._problem, self._survey, workspace.rows
         scatter = Scatter(rows, workspace.pool, np.zeros(rows.n_features), survey.domain_sums)
         axes = scatter.leading(problem.n_nodes)
         self._energy = scatter.diagonal.sum() * rows.n_rows
@@ -57,11 +79,15 @@ class PaperMethod:
         )
         given = problem.init if problem.known_mixing is None else problem.known_mixing
         if isinstance(given, str) and given == "invariance":
-            conditions, models = (
-                Conditions(problem.dag, workspace.labels),
-                (self._form.name, "isotropic"),
+            leading = leading_factors(problem, self._centred, survey, "isotropic", problem.n_nodes)
+            start = invariance_start(
+                problem,
+                workspace,
+                survey,
+                leading_subspace(problem, leading),
+                self._form.name,
+                self._seed,
             )
-            start = invariance_start(problem, workspace, survey, conditions, models, self._seed)
             given = start.measurement.mixing
         if not isinstance(given, np.ndarray):
             return Measurement(axes.directions, noise, axes.directions)

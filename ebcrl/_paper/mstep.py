@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._measurement import Measurement, match_columns, nearest_orthonormal
+from .._linear import match_columns, nearest_orthonormal
+from .._measurement.model import Measurement
 from .._moments import solve_scaled
 from .._types import Array
 from .score import CoupledTensorScore, TensorScore

@@ -15,7 +15,7 @@ from .._compute.memory import require_memory
 from .._compute.pool import Pool
 from .._compute.workspace import Workspace
 from .._graph import parents_of
-from .._measurement import Measurement
+from .._measurement.model import Measurement
 from .._names import Names
 from .._types import Array
 

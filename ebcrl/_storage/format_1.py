@@ -47,7 +47,7 @@ def _plain(value: Any, arrays: dict[str, Array]) -> Any:
 
 
 def _flattened(tree: dict[str, Any], path: str, groups: dict[str, str]) -> dict[str, Array]:
-    entries = {}
+    entries: dict[str, Array] = {}
     for name, value in tree.items():
         if isinstance(value, dict):
             entries |= _flattened(value, f"{path}.{name}".lstrip("."), groups)
@@ -55,6 +55,31 @@ def _flattened(tree: dict[str, Any], path: str, groups: dict[str, str]) -> dict[
             entry = f"{groups.get(path, path)}.{name}".lstrip(".")
             entries[_RENAMED.get(entry, entry)] = np.asarray(value)
     return entries
+
+
+def _domains(entries: dict[str, Array]) -> dict[str, Array]:
+    """Format 1 lacks the domains' moments of y. The stored posterior gives them back."""
+    projector, scales = entries["measurement.projector"], entries["scales"]
+    noise = entries.get("measurement.latent_noise")
+    if noise is None:
+        noise = (projector.T * entries["measurement.noise"]) @ projector
+    to_y = projector.T @ entries["measurement.mixing"] / scales
+    labels, domain = entries["experiment.labels"], entries["experiment.domain"]
+    counts = np.bincount(domain, minlength=len(labels))
+    means, covariances = [], []
+    with np.errstate(all="ignore"):  # a fit that diverged must still open
+        for rows in np.split(np.argsort(domain, kind="stable"), np.cumsum(counts)[:-1]):
+            latents = entries["latents"][rows]
+            centred = latents - latents.mean(axis=0)
+            hidden = np.diag(entries["latent_variance"][rows].mean(axis=0))
+            means.append(to_y @ latents.mean(axis=0))
+            covariances.append(to_y @ (centred.T @ centred / len(rows) + hidden) @ to_y.T + noise)
+    return {
+        "domains.labels": labels,
+        "domains.shares": counts / counts.sum(),
+        "domains.means": np.array(means),
+        "domains.covariances": np.array(covariances),
+    }
 
 
 def upgrade(
@@ -68,6 +93,8 @@ def upgrade(
         "features": names["features"],
         "targets": names["targets"],
         "layer": names["layer"],
+        "covariates": {},
+        "library_size": None,
         "report": tree.pop("report"),
     }
     tree["names"] = {"rows": names["rows"]}
@@ -75,4 +102,5 @@ def upgrade(
     entries = _flattened(tree, "", _GROUPS | {"model.score": _SCORE_GROUPS[score_tag]})
     if header["method"] == "paper":
         entries["tensor.coupled"] = np.asarray(score_tag == "coupled tensor score")
-    return header, entries
+    entries["nodes.kept"] = entries["nodes.acts_on"] = np.arange(len(entries["scales"]))
+    return header, entries | _domains(entries)

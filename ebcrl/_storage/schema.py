@@ -15,12 +15,19 @@ from ebcrl_kernels.tensor_layout import TensorLayout
 from .._adaptive.blanket import BlanketScore
 from .._adaptive.gaussian import GaussianScore
 from .._denoiser import Denoiser
-from .._features import Features
-from .._gaps import Imputer
+from .._domains import Domains
 from .._likelihood.prior import PriorScore
 from .._likelihood.result import LikelihoodResult
 from .._loop import Score
-from .._measurement import Measurement
+from .._measurement.background import Scores
+from .._measurement.cleaning import Cleaning
+from .._measurement.counts import Counts
+from .._measurement.covariates import Adjustment
+from .._measurement.features import Features
+from .._measurement.gaps import Imputer
+from .._measurement.model import Measurement
+from .._measurement.nodes import Nodes
+from .._measurement.strays import Strays
 from .._names import Names
 from .._paper.score import CoupledTensorScore, TensorScore
 from .._report import DomainCheck, Report
@@ -67,11 +74,17 @@ _RESULT = _Group("", "latents latent_variance mixing noise_variance identified c
 _EXPERIMENT = _Group("experiment.", "dag labels domain")
 _ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = _Group("", "damping scales")
+_COUNTS = _Group("counts.", "typical_size sizes_given")
+_STRAYS = _Group("strays.", "centre unit frame checked row_limit")
+_COVARIATES = _Group("covariates.", "centre effects")
+_NODES = _Group("nodes.", "kept acts_on")
+_SCORES = _Group("scores.", "mixing projector noise means variances")
+_DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
     "measurement.",
-    "mixing noise projector offset latent_noise",
-    {"latent_noise": "correlated_noise"},
+    "mixing noise projector offset background latent_noise",
+    {"latent_noise": "noise_in_y"},
 )
 _GAPS = _Group("gaps.", "offset deviations loadings labels means precisions")
 _GAUSSIAN = _Group("gaussian.", "slopes variances")
@@ -91,6 +104,8 @@ def describe(result: Result) -> tuple[Header, Entries]:
         "features": names.features,
         "targets": names.targets,
         "layer": names.layer,
+        "covariates": names.covariates,
+        "library_size": names.library_size,
         "report": _describe_report(result._report),
     }
     entries = {
@@ -98,7 +113,13 @@ def describe(result: Result) -> tuple[Header, Entries]:
         **_EXPERIMENT.entries(result._experiment),
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
-        **_FEATURES.entries(model.features),
+        **_COUNTS.entries(model.cleaning.counts),
+        **_STRAYS.entries(model.cleaning.strays),
+        **_FEATURES.entries(model.cleaning.features),
+        **_COVARIATES.entries(model.cleaning.adjustment),
+        **_NODES.entries(model.nodes),
+        **_SCORES.entries(model.scores),
+        **_DOMAINS.entries(model.domains),
         **_MEASUREMENT.entries(model.measurement),
         **_GAPS.entries(model.imputer),
         **_describe_score(model.score),
@@ -113,10 +134,21 @@ def restore(header: Header, entries: Entries) -> Result:
         features=header["features"],
         targets=header["targets"],
         layer=header["layer"],
+        covariates=header["covariates"],
+        library_size=header["library_size"],
         **_ROW_NAMES.arguments(entries),
     )
-    model = Denoiser(
+    cleaning = Cleaning(
+        counts=_COUNTS.optional(Counts, entries),
+        strays=_STRAYS.optional(Strays, entries),
         features=Features(**_FEATURES.arguments(entries)),
+        adjustment=_COVARIATES.optional(Adjustment, entries),
+    )
+    model = Denoiser(
+        cleaning=cleaning,
+        nodes=Nodes(**_NODES.arguments(entries)),
+        scores=_SCORES.optional(Scores, entries),
+        domains=Domains(**_DOMAINS.arguments(entries)),
         measurement=Measurement(**_MEASUREMENT.arguments(entries)),
         score=_restore_score(method, entries),
         imputer=_GAPS.optional(Imputer, entries),

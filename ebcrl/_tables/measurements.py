@@ -8,7 +8,7 @@ from .._exceptions import DataWarning, warn
 from .._inputs.matching import suggestion
 from .._inputs.targets import CONTROLS
 from .._types import Array
-from .numbers import is_number, read_numbers
+from .numbers import is_number, read_column, read_numbers
 from .text import Line, Sheet
 
 _UNNAMED = ("", "Unnamed: 0")
@@ -21,6 +21,7 @@ class Table:
     labels: list[str] | None
     row_names: list[str] | None
     label_column: str
+    side: dict[str, Array]  # those of the layout's side columns that it has
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Layout:
     known_labels: Collection[str] = ()
     ignored: Collection[str] = ()
     decimal: str | None = None
+    side: Collection[str] = ()  # columns that are neither labels nor features
+    features: Collection[str] = ()  # of a fit; a table of these alone has no labels
 
 
 def _filled(line: Line) -> int:
@@ -124,6 +127,12 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
         for column, name in enumerate(header.cells)
         if name not in layout.ignored and (name or any(line.cells[column] for line in body))
     ]
+    side = {
+        header.cells[column]: read_column(sheet, body, column, layout.decimal)
+        for column in columns
+        if header.cells[column] in layout.side
+    }
+    columns = [column for column in columns if header.cells[column] not in side]
     row_names = None
     while columns:
         name, cells = header.cells[columns[0]], [line.cells[columns[0]] for line in body]
@@ -143,15 +152,17 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
         else:
             break
         row_names, columns = cells, columns[1:]
-    if len(columns) < 1 + layout.has_labels:
+    only_features = {header.cells[column] for column in columns} <= set(layout.features)
+    has_labels = layout.has_labels and bool(layout.label_column or not only_features)
+    if len(columns) < 1 + has_labels:
         raise sheet.error(header, None, "leaves no column for the features.")
-    label = _label_column(sheet, header, columns, layout) if layout.has_labels else None
+    label = _label_column(sheet, header, columns, layout) if has_labels else None
     features = [column for column in columns if column != label]
     _check_header(sheet, header, features, label, layout)
     values = read_numbers(sheet, body, features, layout.decimal)
     names = [header.cells[column] for column in features]
     if label is None:
-        return Table(values, names, None, row_names, "domain")
+        return Table(values, names, None, row_names, "domain", side)
     for line in body:
         if not line.cells[label] and "" not in layout.known_labels:
             raise sheet.error(
@@ -163,4 +174,5 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
         [line.cells[label] for line in body],
         row_names,
         header.cells[label] or "domain",
+        side,
     )

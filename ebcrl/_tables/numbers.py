@@ -55,6 +55,21 @@ def _value(sheet: Sheet, line: Line, column: int, mark: str) -> float:
     return float(cell.replace(mark, ".").replace("\u2212", "-"))
 
 
+def read_column(sheet: Sheet, lines: list[Line], column: int, mark: str | None) -> Array:
+    """Numbers if every cell is one or is missing, and else the text as it is written."""
+    cells = [line.cells[column] for line in lines]
+    if all(is_number(cell) or cell.lower() in MISSING for cell in cells):
+        values = read_numbers(sheet, lines, [column], mark)[:, 0]
+        gaps = ~np.isfinite(values)
+    else:
+        values = np.array(cells)
+        gaps = values == ""
+    if gaps.any():
+        cause = "has no value, which a covariate or a library's size needs in every row."
+        raise sheet.error(lines[gaps.argmax()], column, cause)
+    return values
+
+
 def read_numbers(sheet: Sheet, lines: list[Line], columns: list[int], mark: str | None) -> Array:
     mark = mark or _decimal_mark(sheet, lines, columns)
     plain = re.compile(rf"[-+0-9eE{mark} ]*")

@@ -1,7 +1,11 @@
 """The small files of a fit: targets, edges and labels."""
 
+from collections.abc import Collection
+
 from .._inputs.dag import EDGE_HEADERS, edge_columns
 from .._inputs.targets import Targets, gather_targets
+from .._types import Array
+from .numbers import read_column
 from .text import Line, Sheet
 
 _TARGET_HEADERS = ("target", "targets", "node", "nodes")
@@ -58,10 +62,42 @@ def read_targets(sheet: Sheet) -> tuple[str, Targets]:
     )
 
 
-def read_labels(sheet: Sheet, n_rows: int) -> list[str]:
-    """The last cell of each line, below an optional header."""
-    labels = [line.cells[-1] for line in sheet.lines]
-    has_header = len(labels) == n_rows + 1 and labels.count(labels[0]) == 1
-    if len(labels) != n_rows + has_header:
-        raise ValueError(f"{sheet.path} has {len(labels)} lines, but the data have {n_rows} rows.")
-    return labels[has_header:]
+def _has_header(sheet: Sheet, n_rows: int) -> bool:
+    last_cells = [line.cells[-1] for line in sheet.lines]
+    has_header = len(last_cells) == n_rows + 1 and last_cells.count(last_cells[0]) == 1
+    if len(last_cells) != n_rows + has_header:
+        raise ValueError(
+            f"{sheet.path} has {len(last_cells)} lines, but the data have {n_rows} rows."
+        )
+    return has_header
+
+
+def _place(sheet: Sheet, name: str) -> int:
+    """Of a column, in the lines below the header, which may have left out its first cell."""
+    header, *body = sheet.lines
+    width = max(len(body[0].cells), len(header.cells))
+    for line in body:
+        if len(line.cells) != width:
+            raise sheet.error(line, None, f"has {len(line.cells)} cells, but needs {width}.")
+    return header.cells.index(name) + width - len(header.cells)
+
+
+def read_labels(sheet: Sheet, n_rows: int, column: str | None = None) -> list[str]:
+    """The cells below the header `column`, or else the last cell of each line."""
+    if not _has_header(sheet, n_rows):
+        return [line.cells[-1] for line in sheet.lines]
+    place = -1
+    if column is not None and column in sheet.lines[0].cells:
+        place = _place(sheet, column)
+    return [line.cells[place] for line in sheet.lines[1:]]
+
+
+def read_side_columns(
+    sheet: Sheet, n_rows: int, names: Collection[str], decimal: str | None
+) -> dict[str, Array]:
+    """Those of `names` that stand in the header of a labels file."""
+    if not _has_header(sheet, n_rows):
+        return {}
+    header, *body = sheet.lines
+    present = [name for name in names if name in header.cells]
+    return {name: read_column(sheet, body, _place(sheet, name), decimal) for name in present}

@@ -6,7 +6,7 @@ import pytest
 import ebcrl
 from benchmarks.accuracy import aligned_fit, mse, random_data, spread_noise
 from benchmarks.dense import axis_bases, row_kronecker
-from ebcrl._measurement import nearest_orthonormal
+from ebcrl._linear import nearest_orthonormal
 from ebcrl.datasets import simulate
 
 GENERAL = {"n_nodes": 5, "mechanism": "tanh", "mixing": "general", "n_features": 30}

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ._compute.blocks import dense
-from ._compute.pool import Pool
-from ._compute.rows import Rows
-from ._compute.scatter import WIDE
-from ._compute.survey import Survey
-from ._types import Array
+from .._compute.blocks import dense
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._compute.scatter import WIDE
+from .._compute.survey import Survey
+from .._types import Array
 
 _ROUNDING = 1e-13
 _LEAST_OVERLAP = 30

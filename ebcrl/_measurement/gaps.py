@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ._compute.blocks import dense
-from ._compute.pool import Pool
-from ._compute.rows import ChangedRows, Rows
-from ._measurement import Measurement
-from ._moments import Moments
-from ._types import Array
+from .._compute.blocks import dense
+from .._compute.pool import Pool
+from .._compute.rows import ChangedRows, Rows
+from .._moments import Moments
+from .._types import Array
+from .model import Measurement
 
 _LEAST_SIGNAL = 0.01  # of the noise variance
 
@@ -48,6 +48,12 @@ class Imputer:
         deviations = np.sqrt(measurement.noise) * ones
         loadings = measurement.mixing @ root / deviations[:, None]
         means = np.vstack([white.means, mean])
+        # The background's factors follow, with one standard normal prior in every domain.
+        extra = measurement.n_background
+        loadings = np.hstack([loadings, measurement.shared / deviations[:, None]])
+        means = np.pad(means, ((0, 0), (0, extra)))
+        precisions = np.pad(precisions, ((0, 0), (0, extra), (0, extra)))
+        precisions[:, size:, size:] = np.eye(extra)
         return cls(measurement.offset * ones, deviations, loadings, labels, means, precisions)
 
     def priors(self, labels: Array) -> Array:

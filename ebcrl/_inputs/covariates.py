@@ -1,0 +1,179 @@
+"""The `covariates` and `library_size` arguments."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._compute.memory import require_memory
+from .._optional import is_frame, is_series
+from .._types import Array
+from .labels import aligned
+from .matching import as_name, is_missing, require_distinct, suggestion
+from .measurements import Measurements
+
+Table = dict[str, Array]  # for each covariate, a number or a string in each row
+Levels = dict[str, list[str] | None]  # None for a covariate that is a number
+
+
+def _texts(value: Any) -> list[str]:
+    """The value as a list of strings, or an empty list if it is none."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return list(value)
+    return []
+
+
+def column_names(covariates: Any, library_size: Any) -> list[str]:
+    """The strings in the two arguments that may name columns of X."""
+    return list(dict.fromkeys(_texts(covariates) + _texts(library_size)))
+
+
+def _column_of_x(argument: str, name: str, measurements: Measurements) -> Any:
+    if name in measurements.columns:
+        return measurements.columns[name]
+    if not measurements.available:
+        raise ValueError(
+            f"{argument} names the column {name!r}, which needs X to be a DataFrame or AnnData. "
+            f"Or pass a value for each of its {measurements.rows.n_rows} rows."
+        )
+    raise ValueError(
+        f"{argument} names {name!r}, but X has no such column. "
+        f"{suggestion(name, measurements.available)}"
+    )
+
+
+def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any]:
+    texts = _texts(covariates)
+    # A list of strings names columns, unless it is a level for each row.
+    if texts and len(texts) != measurements.rows.n_rows and len(set(texts)) == len(texts):
+        return {name: _column_of_x("covariates", name, measurements) for name in texts}
+    if is_frame(covariates):
+        names = [as_name(name) for name in covariates.columns]
+        require_distinct(names, "The columns of covariates")
+        return {name: covariates.iloc[:, place] for place, name in enumerate(names)}
+    if isinstance(covariates, Mapping):
+        return {as_name(name): values for name, values in covariates.items()}
+    if is_series(covariates) or hasattr(covariates, "categories"):
+        name = getattr(covariates, "name", None)
+        return {"0" if name is None else as_name(name): covariates}
+    array = covariates if isinstance(covariates, np.ndarray) else np.array(covariates, object)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            "covariates must be a frame, an array with a line for each row, or names of columns; "
+            f"got a {type(covariates).__name__} of shape {array.shape}."
+        )
+    if array.size == 0:
+        return {}
+    columns = array.reshape(len(array), -1).T
+    return {str(place): column for place, column in enumerate(columns)}
+
+
+def _row_values(what: str, column: Any, measurements: Measurements) -> Array:
+    """Floats if the column holds only numbers and is not categorical, and else strings."""
+    n_rows = measurements.rows.n_rows
+    if np.shape(column) != (n_rows,) and not (is_series(column) and len(column) > n_rows):
+        raise ValueError(f"{what} has shape {np.shape(column)}, but X has {n_rows} rows.")
+    column = aligned(column, measurements.index, what)
+    if len(column) != n_rows:
+        raise ValueError(f"{what} has {len(column)} rows, but X has {n_rows}.")
+    categorical = str(getattr(column, "dtype", "")) == "category"
+    values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
+    numeric = values.dtype.kind in "biuf" or all(isinstance(value, Real) for value in values)
+    if numeric and not categorical:
+        values = values.astype(float)
+        gaps = ~np.isfinite(values)
+    else:
+        gaps = np.array([is_missing(value) or str(value) == "" for value in values])
+        values = np.array([as_name(value) for value in values])
+    if np.ma.isMaskedArray(column):
+        gaps |= np.ma.getmaskarray(column)
+    if gaps.any():
+        raise ValueError(
+            f"{what} is missing or infinite in {gaps.sum()} of the rows, first in row "
+            f"{gaps.argmax()}. Fill it in, or drop those rows."
+        )
+    return values
+
+
+def read_covariates(covariates: Any, measurements: Measurements) -> Table:
+    if covariates is None:
+        return {}
+    return {
+        name: _row_values(f"covariates[{name!r}]", column, measurements)
+        for name, column in _named_columns(covariates, measurements).items()
+    }
+
+
+def levels_of(table: Table, n_free_rows: int) -> Levels:
+    """`n_free_rows` are left once each domain has its mean."""
+    levels = {
+        name: np.unique(values).tolist() if values.dtype.kind == "U" else None
+        for name, values in table.items()
+    }
+    widths = {name: len(own) if own else 1 for name, own in levels.items()}
+    if widths and 2 * sum(widths.values()) > n_free_rows:
+        widest = max(widths, key=lambda name: widths[name])
+        raise ValueError(
+            f"covariates have {sum(widths.values())} levels and numbers in all, too many for the "
+            f"rows of X. {widest!r} has {widths[widest]}; text counts as categorical."
+        )
+    return levels
+
+
+def _in_order(table: Table, levels: Levels) -> list[Array]:
+    """By name, or by position if one side has no names."""
+    if levels.keys() <= table.keys():
+        return [table[name] for name in levels]
+    positions = [str(place) for place in range(len(levels))]
+    if len(table) == len(levels) and positions in (list(table), list(levels)):
+        return list(table.values())
+    raise ValueError(
+        f"covariates must be those of the fit, {list(levels)}; got {list(table) or 'none'}."
+    )
+
+
+def _indicators(name: str, values: Array, levels: list[str]) -> Array:
+    distinct, code = np.unique(values, return_inverse=True)
+    places = {level: place for place, level in enumerate(levels)}
+    found = [as_name(value) for value in distinct]
+    for level in found:
+        if level not in places:
+            raise ValueError(
+                f"covariates[{name!r}] has the level {level!r}, which the fit never saw. "
+                f"{suggestion(level, levels)}"
+            )
+    return np.array([places[level] for level in found])[code, None] == np.arange(len(levels))
+
+
+def encode(table: Table, levels: Levels, n_rows: int) -> Array:
+    """(n, q): each number as it is, and a column of 0 and 1 for each level."""
+    width = sum(len(own) if own else 1 for own in levels.values())
+    require_memory(
+        32 * n_rows * width, f"covariates have {width} columns: each row's", "Use fewer."
+    )
+    columns = [np.empty((n_rows, 0))]
+    for (name, own), values in zip(levels.items(), _in_order(table, levels), strict=True):
+        if own is not None:
+            columns.append(_indicators(name, values, own))
+        elif values.dtype.kind == "f":
+            columns.append(values[:, None])
+        else:
+            raise ValueError(f"covariates[{name!r}] holds text, but held numbers in the fit.")
+    return np.hstack(columns)
+
+
+def read_library_size(library_size: Any, measurements: Measurements) -> Array | None:
+    if library_size is None:
+        return None
+    if isinstance(library_size, str):
+        library_size = _column_of_x("library_size", library_size, measurements)
+    sizes = _row_values("library_size", library_size, measurements)
+    if sizes.dtype.kind != "f":
+        raise ValueError(f"library_size must hold numbers, but has {str(sizes[0])!r}.")
+    if (sizes < 0).any():
+        row = int(sizes.argmin())
+        raise ValueError(f"library_size must not be negative, but is {sizes[row]:g} in row {row}.")
+    return sizes

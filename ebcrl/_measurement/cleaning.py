@@ -1,0 +1,72 @@
+"""What a fit does to rows before it projects them, kept so that new rows get the same."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._names import Names
+from .._types import Array
+from .counts import Counts, library_sizes
+from .covariates import Adjustment
+from .features import Features
+from .strays import Strays, screen
+
+
+def _covariate(name: str, levels: list[str] | None) -> str:
+    title = f"column {name}" if name.isdigit() else name
+    return f"{title} ({len(levels)} levels)" if levels else f"{title} (a number)"
+
+
+@dataclass(frozen=True)
+class CleanRows:
+    rows: Rows  # of the kept features; they may have gaps
+    blank: Array  # (n,) of bool: rows that say nothing, being empty or wild
+    has_gaps: bool
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The steps, in order."""
+
+    counts: Counts | None
+    strays: Strays | None
+    features: Features
+    adjustment: Adjustment | None
+
+    def apply(
+        self,
+        rows: Rows,
+        covariates: Array,
+        library_size: Array | None,
+        has_gaps: bool,
+        names: Names,
+        pool: Pool,
+    ) -> CleanRows:
+        blank = np.zeros(rows.n_rows, bool)
+        if self.counts is not None:
+            sizes = library_sizes(rows, library_size, names, pool)
+            rows = self.counts.logged(rows, sizes)
+            covariates = self.counts.with_depth(covariates, sizes)
+            blank = sizes == 0
+        if self.strays is not None:
+            rows, wild = screen(self.strays, rows, blank, names, pool)
+            blank = blank | wild
+        return CleanRows(self.adjusted(rows, covariates), blank, has_gaps)
+
+    def choices(self, names: Names) -> dict[str, str]:
+        """For the summary."""
+        choices = {}
+        if self.counts is not None:
+            size = "library_size" if self.counts.sizes_given else "the row's sum"
+            choices["Counts"] = f"log1p(count * {self.counts.typical_size:.6g} / {size})"
+        if names.covariates:
+            described = [_covariate(name, levels) for name, levels in names.covariates.items()]
+            choices["Covariates"] = ", ".join(described)
+        return choices
+
+    def adjusted(self, rows: Rows, covariates: Array) -> Rows:
+        """The last two steps."""
+        rows = rows.columns(self.features.kept)
+        return rows if self.adjustment is None else self.adjustment.applied(rows, covariates)

@@ -1,0 +1,95 @@
+"""Raw counts, brought to a scale on which noise adds: `log1p(x * typical size / size)`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._compute.pool import Pool
+from .._compute.rows import ChangedRows, Rows
+from .._compute.survey import Survey
+from .._exceptions import DataWarning, warn
+from .._names import Names, listing
+from .._types import Array
+
+_TOTAL, _BAD_COLUMN, _BAD_VALUE = range(3)
+
+
+def _row_totals(block: Any) -> Array:
+    """(rows, 3): the sum, and the column and value of an entry that is no count, or -1 and 0."""
+    out = np.tile([0.0, -1.0, 0.0], (block.shape[0], 1))
+    values = block if isinstance(block, np.ndarray) else block.data
+    bad = (values < 0) | (np.floor(values) < values)
+    if isinstance(block, np.ndarray):
+        out[:, _TOTAL] = np.nansum(block, axis=1, dtype=float)
+        rows, columns = np.nonzero(bad)
+    else:
+        row_of_entry = np.repeat(np.arange(len(out)), np.diff(block.indptr))
+        out[:, _TOTAL] = np.bincount(row_of_entry, np.nan_to_num(values), len(out))
+        rows, columns = row_of_entry[bad], block.indices[bad]
+    rows, first = np.unique(rows, return_index=True)
+    out[rows, _BAD_COLUMN] = columns[first]
+    out[rows, _BAD_VALUE] = values[bad][first]
+    return out
+
+
+def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> Array:
+    """The size of each row's library, and 0 for a row with no counts. Refuses what is no count."""
+    totals, bad_columns, bad_values = rows.fill(np.empty((rows.n_rows, 3)), pool, _row_totals).T
+    if (bad_columns >= 0).any():
+        row = int(np.argmax(bad_columns >= 0))
+        kind = "negative" if bad_values[row] < 0 else "fractional"
+        raise ValueError(
+            f"counts is True, but X has the {kind} value {bad_values[row]:.10g} at "
+            f"{names.row(row)}, column {names.feature(int(bad_columns[row]))}. Pass raw counts, or "
+            "counts=False for values that are already normalised."
+        )
+    empty = totals == 0
+    if given is not None and (given[~empty] == 0).any():
+        row = int(np.argmax(~empty & (given == 0)))
+        raise ValueError(f"library_size is 0 in {names.row(row)}, where X has counts.")
+    if empty.any():
+        first = [names.row(row) for row in np.flatnonzero(empty)[:5].tolist()]
+        warn(
+            f"X has no counts in {listing(first, int(empty.sum()))}. Such a row says nothing, and "
+            "gets the prior's mean and variance.",
+            DataWarning,
+        )
+    return np.where(empty, 0.0, totals if given is None else given)
+
+
+def _logged(block: Any, factors: Array) -> Any:
+    if isinstance(block, np.ndarray):
+        return np.log1p(block * factors[:, None])
+    logged = block.copy()  # zeros stay zeros
+    logged.data = np.log1p(block.data * np.repeat(factors, np.diff(block.indptr)))
+    return logged
+
+
+@dataclass(frozen=True)
+class Counts:
+    typical_size: float
+    sizes_given: bool  # rather than the rows' sums
+
+    def _relative(self, sizes: Array) -> Array:
+        return np.where(sizes > 0, sizes / self.typical_size, 1.0)
+
+    def logged(self, rows: Rows, sizes: Array) -> Rows:
+        return ChangedRows(rows, _logged, 1 / self._relative(sizes))
+
+    def with_depth(self, covariates: Array, sizes: Array) -> Array:
+        """Scaling leaves a trend with depth, since small counts round to zero."""
+        return np.column_stack([covariates, np.log(self._relative(sizes))])
+
+
+def warn_if_counts(survey: Survey) -> None:
+    """Sums of fractions are all but never whole, so the survey is enough to tell."""
+    facts = np.vstack([survey.lowest, survey.highest, survey.domain_sums])
+    whole = (facts >= 0).all() and (facts == np.round(facts)).all()
+    # An instrument's readings can be whole too, but they seldom reach zero.
+    if whole and (survey.lowest[survey.varies] == 0).mean() > 0.5 and survey.highest.max() > 1:
+        warn(
+            "X holds only whole numbers from 0 up, as raw counts do, and is fitted as it is. If it "
+            "holds counts, pass counts=True.",
+            DataWarning,
+        )

@@ -1,0 +1,59 @@
+"""The fitted measurement model of clean rows, x = offset + mixing z + background h + noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Measurement:
+    mixing: Array  # (features, d)
+    noise: float | Array  # a variance, or one for each feature
+    projector: Array  # (features, d): the score is a function of y = x @ projector
+    offset: float | Array = 0.0  # (features,), with offset @ projector = 0
+    background: Array | None = None  # (features, k), of standard normal factors
+    noise_in_y: Array | None = None  # (d, d), where the features' own noise is not all of it
+
+    @property
+    def shared(self) -> Array:
+        """(features, k): the background, which may have no columns."""
+        return self.mixing[:, :0] if self.background is None else self.background
+
+    @property
+    def n_background(self) -> int:
+        return self.shared.shape[1]
+
+    @property
+    def deviations(self) -> Array:
+        """(features,): of each feature's own noise."""
+        return np.sqrt(self.noise) * np.ones(len(self.mixing))
+
+    @property
+    def latent_noise(self) -> Array:
+        """(d, d): the covariance of the noise in y."""
+        if self.noise_in_y is not None:
+            return self.noise_in_y
+        return np.ascontiguousarray((self.projector.T * self.noise) @ self.projector)
+
+    def unmixed(self, matrix: Array) -> "Measurement":
+        """The same model, for the latents `matrix @ z`."""
+        return replace(
+            self,
+            mixing=np.linalg.solve(matrix.T, self.mixing.T).T,
+            projector=self.projector @ matrix.T,
+            noise_in_y=None if self.noise_in_y is None else matrix @ self.noise_in_y @ matrix.T,
+        )
+
+
+def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:
+    """The intercept takes the part of the mean that no latent could."""
+    return Measurement(mixing, noise, projector, mean - mixing @ (mean @ projector))
+
+
+def least_squares_projector(mixing: Array, noise: float | Array) -> Array:
+    """The projector that gives the best linear unbiased estimate of z under independent noise."""
+    deviations = np.sqrt(noise)
+    basis, triangle = np.linalg.qr((mixing.T / deviations).T)
+    return (np.linalg.solve(triangle, basis.T) / deviations).T

@@ -1,0 +1,33 @@
+"""Whether the noise and the background are Gaussian.
+
+Tweedie's formula credits the latents with all in the shape of y that is not Gaussian. Where the
+noise has a shape of its own, as that of counts has, only the best linear rule is safe.
+"""
+
+import numpy as np
+
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._types import Array
+from .factors import Factors
+
+_NOTABLE_SHAPE = 0.01  # skewness^2 / 6 + excess kurtosis^2 / 24: a skewness of a quarter
+
+
+def _excess_shape(columns: Array) -> float:
+    """The mean over the columns of the Jarque-Bera statistic for one row, beyond chance."""
+    centred = columns - columns.mean(axis=0)
+    standard = centred / np.maximum(centred.std(axis=0), 1e-300)
+    squares = standard**2
+    skewness, kurtosis = (squares * standard).mean(axis=0), (squares**2).mean(axis=0) - 3
+    chance = (2 + 6 / np.sqrt(columns.shape[1])) / len(columns)  # its mean and three deviations
+    return float(np.mean(skewness**2 / 6 + kurtosis**2 / 24)) - chance
+
+
+def noise_is_gaussian(residuals: Rows, causal: Array, factors: Factors, pool: Pool) -> bool:
+    """`residuals` are rows about their domain's mean, and `causal` the whitened directions."""
+    white = factors.whitened(residuals.sample(pool))
+    beside = white - white @ causal.T @ causal
+    mostly_beside = ((causal @ factors.axes) ** 2).sum(axis=0) < 0.5
+    parts = [beside, beside @ factors.axes[:, mostly_beside]]
+    return all(_excess_shape(part) < _NOTABLE_SHAPE for part in parts if part.size)

@@ -1,0 +1,217 @@
+"""Wild values and wild rows, found by a fit that they cannot steer.
+
+Size alone proves nothing, since a heavy-tailed latent moves a row far too. But it moves the row
+along a direction that other rows share. A stray leaves those directions.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._compute import blocks
+from .._compute.pool import Pool
+from .._compute.rows import ChangedRows, Rows
+from .._exceptions import DataWarning, warn
+from .._inputs.problem import Problem
+from .._moments import chi_square_limit
+from .._names import Names, listing
+from .._types import Array
+
+_FEWEST_ROWS = 20  # with fewer, nothing stands out as rare
+_TRIMMED = 0.05  # the share of the sample, farthest out, that has no say in the directions
+_SPARE_DIRECTIONS = 20  # beside the latents', for the background
+_WILD_VALUE = 10.0  # robust standard deviations
+_DOMINANT_VALUE = 0.1  # its share of its row's squared length
+_WILD_ROW = 6.0  # times the usual squared distance from the shared directions
+_FEWEST_IN_GROUP = 5
+_COMMON_IN_GROUP = 0.2  # what so many rows of a domain or batch do is an effect, and no stray
+_MENDING_STEPS = 5
+_MAD_TO_DEVIATION = 1.4826
+
+
+@dataclass(frozen=True)
+class Strays:
+    centre: Array  # (features,)
+    unit: Array  # one over each feature's robust deviation, or 0 where that is unknown
+    frame: Array  # (features, k), orthonormal: the directions that standardised rows share
+    checked: Array  # (features,) of bool: where a far value counts as wild
+    row_limit: float
+
+    def mended(self, rows: Rows) -> Rows:
+        """The rows with each wild value replaced by what the rest of its row predicts."""
+        return ChangedRows(rows, self._mend)
+
+    def wild_values(self, rows: Rows, pool: Pool) -> tuple[Array, Array, Array]:
+        """Their rows, columns and values."""
+        found = list(rows.map(pool, self._wild_values))
+        starts = [own.start for own in rows.blocks]
+        return (
+            np.concatenate([part[0] + start for part, start in zip(found, starts, strict=True)]),
+            np.concatenate([part[1] for part in found]),
+            np.concatenate([part[2] for part in found]),
+        )
+
+    def distances(self, rows: Rows, pool: Pool) -> tuple[Array, Array]:
+        """Each row's squared length, and what the shared directions leave of it."""
+        lengths, left = rows.fill(np.empty((rows.n_rows, 2)), pool, self._distances).T
+        return lengths, left
+
+    def are_wild(self, lengths: Array, left: Array) -> Array:
+        n_features, n_directions = self.frame.shape
+        random_share = 1 - n_directions / n_features  # what they leave of a random direction
+        return (left > self.row_limit) & (left > random_share / 2 * lengths)
+
+    def _standardised(self, block: Any) -> Array:
+        return np.nan_to_num((blocks.dense(block) - self.centre) * self.unit, copy=False)
+
+    def _wild_values(self, block: Any) -> tuple[Array, Array, Array]:
+        reach = self.unit * self.checked
+        if isinstance(block, np.ndarray):
+            suspects = np.flatnonzero((np.abs(block - self.centre) * reach > _WILD_VALUE).any(1))
+        else:
+            far = np.abs(block.data - self.centre[block.indices]) * reach[block.indices]
+            entries = np.flatnonzero(far > _WILD_VALUE)
+            suspects = np.unique(np.searchsorted(block.indptr, entries, side="right") - 1)
+        values = blocks.dense(block[suspects])
+        standard = self._standardised(values)
+        left = standard - standard @ self.frame @ self.frame.T
+        dominant = left**2 > _DOMINANT_VALUE * (standard**2).sum(axis=1, keepdims=True)
+        # A zero is never wild: it is what a sparse matrix does not store.
+        wild = dominant & self.checked & (np.abs(standard) > _WILD_VALUE) & (values != 0)
+        lines, columns = np.nonzero(wild)
+        return suspects[lines], columns, values[lines, columns].astype(float)
+
+    def _mend(self, block: Any) -> Any:
+        rows, columns, _ = self._wild_values(block)
+        if len(rows) == 0:
+            return block
+        affected, lines = np.unique(rows, return_inverse=True)
+        standard = self._standardised(block[affected])
+        standard[lines, columns] = 0
+        for _ in range(_MENDING_STEPS):
+            standard[lines, columns] = (standard @ self.frame @ self.frame.T)[lines, columns]
+        mended = block.astype(float, copy=True)
+        mended[rows, columns] = self.centre[columns] + standard[lines, columns] / self.unit[columns]
+        return mended
+
+    def _distances(self, block: Any) -> Array:
+        if isinstance(block, np.ndarray) or np.isnan(block.data).any():
+            standard = self._standardised(block)
+            lengths, along = np.einsum("if,if->i", standard, standard), standard @ self.frame
+        else:
+            weights, directions = self.unit**2, self.frame * self.unit[:, None]
+            lengths = block.power(2) @ weights - 2 * (block @ (weights * self.centre))
+            lengths += weights @ self.centre**2
+            along = block @ directions - self.centre @ directions
+        return np.column_stack([lengths, lengths - (along**2).sum(axis=1)])
+
+
+@dataclass(frozen=True)
+class Found:
+    rows: Array  # (n,) of bool
+    values: tuple[Array, Array, Array]  # rows, columns and values, outside the wild rows
+
+    @classmethod
+    def among(cls, wild_rows: Array, values: tuple[Array, Array, Array]) -> "Found":
+        rows, columns, entries = values
+        apart = ~wild_rows[rows]
+        return cls(wild_rows, (rows[apart], columns[apart], entries[apart]))
+
+    def describe(self, names: Names, positions: Array) -> list[str]:
+        """`positions` gives each row's place in X."""
+        sentences = []
+        rows, columns, values = (own[:5].tolist() for own in self.values)
+        if rows:
+            cells = [
+                f"{value:g} at {names.row(positions[row])}, column {names.feature(column)}"
+                for row, column, value in zip(rows, columns, values, strict=True)
+            ]
+            sentences.append(
+                "X has wild values, each replaced by what the rest of its row predicts: "
+                f"{listing(cells, len(self.values[0]))}."
+            )
+        if self.rows.any():
+            first = [names.row(row) for row in positions[self.rows][:5].tolist()]
+            sentences.append(
+                "X has wild rows, far off in many features, which have no say in the fit and get "
+                f"the prior's mean and variance: {listing(first, int(self.rows.sum()))}."
+            )
+        return sentences
+
+
+def _medians(values: Array) -> Array:
+    """Of each column without its NaN, or 0 if nothing is left."""
+    ordered = np.sort(values, axis=0)
+    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
+    return np.nan_to_num(ordered[middle, np.arange(values.shape[1])])
+
+
+def _robust_model(sample: Array, n_nodes: int) -> Strays:
+    centre = _medians(sample)
+    gaps = np.abs(sample - centre)
+    gaps[gaps == 0] = np.nan  # so that a feature that is mostly zero has the scale of the rest
+    deviations = _MAD_TO_DEVIATION * _medians(gaps)
+    unit = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 0)
+    standard = np.nan_to_num((sample - centre) * unit, copy=False)
+    lengths = np.linalg.norm(standard, axis=1)
+    near = (lengths > 0) & (lengths <= np.quantile(lengths, 1 - _TRIMMED))
+    # Each row counts as a direction alone, so that none outweighs the others.
+    directions = np.linalg.svd(standard[near] / lengths[near, None], full_matrices=False)[2]
+    n_rows, n_features = sample.shape
+    wanted = np.clip(n_features // 2, n_nodes, n_nodes + _SPARE_DIRECTIONS)
+    count = min(wanted, n_features - 1, n_rows // 4)
+    return Strays(centre, unit, directions[:count].T.copy(), unit > 0, np.inf)
+
+
+def _groups(problem: Problem) -> list[Array]:
+    """The rows of each domain and of each level of a covariate, unless they are very few."""
+    design = problem.design
+    groups = np.split(np.argsort(design.domain, kind="stable"), np.cumsum(design.counts)[:-1])
+    for column in problem.covariates.T:
+        if np.isin(column, (0, 1)).all():
+            groups += [np.flatnonzero(column == 0), np.flatnonzero(column == 1)]
+    return [group for group in groups if len(group) >= _FEWEST_IN_GROUP]
+
+
+def _common_columns(rows: Array, columns: Array, groups: list[Array], n_features: int) -> Array:
+    common = np.zeros(n_features, bool)
+    for group in groups if len(rows) else []:
+        counts = np.bincount(columns[np.isin(rows, group)], minlength=n_features)
+        common |= counts > max(_COMMON_IN_GROUP * len(group), 2)
+    return common
+
+
+def find_strays(problem: Problem, pool: Pool) -> tuple[Strays, Found] | None:
+    """The rule and what it finds, or None if X has no strays."""
+    rows = problem.rows
+    if rows.n_rows < _FEWEST_ROWS:
+        return None
+    groups = _groups(problem)
+    strays = _robust_model(rows.sample(pool), problem.n_nodes)
+    value_rows, columns, values = strays.wild_values(rows, pool)
+    common = _common_columns(value_rows, columns, groups, rows.n_features)
+    strays = replace(strays, checked=strays.checked & ~common)
+    rare = ~common[columns]
+
+    lengths, left = strays.distances(strays.mended(rows) if rare.any() else rows, pool)
+    usual = max([np.median(left)] + [np.median(left[group]) for group in groups])
+    n_spare = rows.n_features - strays.frame.shape[1]
+    # With few spare directions chance goes far, and further in real tails than in Gaussian ones.
+    by_chance = 3 * float(chi_square_limit(n_spare)) / n_spare
+    strays = replace(strays, row_limit=float(usual) * max(_WILD_ROW, by_chance) or np.inf)
+    wild_values = (value_rows[rare], columns[rare], values[rare])
+    found = Found.among(strays.are_wild(lengths, left), wild_values)
+    return (strays, found) if found.rows.any() or rare.any() else None
+
+
+def screen(
+    strays: Strays, rows: Rows, empty: Array, names: Names, pool: Pool
+) -> tuple[Rows, Array]:
+    """New rows under the rule of a fit: mended, and which are wild. It warns of both."""
+    mended = strays.mended(rows)
+    wild_rows = strays.are_wild(*strays.distances(mended, pool)) & ~empty
+    found = Found.among(wild_rows, strays.wild_values(rows, pool))
+    for sentence in found.describe(names, np.arange(rows.n_rows)):
+        warn(sentence, DataWarning)
+    return mended, wild_rows

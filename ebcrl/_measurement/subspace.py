@@ -1,0 +1,127 @@
+"""The subspace that the latents span, and what lies beside it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._compute.pool import Pool
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._inputs.values import noise_floor
+from .._types import Array
+from .background import Scores, causal_directions, scores_along, separate
+from .covariates import Regression
+from .factors import Factors, factor_analysis
+from .leading import TOO_FEW_FEATURES, Leading
+from .model import Measurement
+from .nodes import Nodes, sort_nodes
+from .noise import Noise, diagonal_noise_identified
+from .shape import noise_is_gaussian
+from .shifts import Contrasts, estimate_shifts, without_leak
+from .spreads import Spreads
+
+
+@dataclass(frozen=True)
+class Subspace:
+    measurement: Measurement  # of the kept nodes; N is white unless the mixing is known
+    noise: Noise
+    source: str  # "leading", "labels" or "known"
+    nodes: Nodes
+    obstacles: list[str]  # for each of all the nodes, why it is not identified, or ""
+    scores: Scores | None = None  # of the nodes that are set aside
+    doubts: list[str] = field(default_factory=list)
+    gaussian_noise: bool = True  # the background included
+    all_shift: bool = False  # each kept node was found by its label's shift
+
+    @property
+    def noise_is_determined(self) -> bool:
+        n_features, n_nodes = self.measurement.mixing.shape
+        n_background = self.measurement.n_background
+        if self.noise.reason == "known" or n_background == 0:
+            return True
+        return diagonal_noise_identified(n_features, n_nodes + n_background)
+
+
+def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
+    n_nodes, doubts = problem.n_nodes, list(leading.redundancy)
+    if leading.noise.reason == TOO_FEW_FEATURES:
+        doubts.append(
+            "The features differ in their noise, which is fitted as equal. Pass known_noise."
+        )
+    if leading.has_more:
+        doubts.append(
+            f"The features share more than {n_nodes} latents and independent noise explain: "
+            "dag may lack a node, or X has a background."
+        )
+    if leading.n_weak:
+        doubts.append(
+            f"Only {n_nodes - leading.n_weak} of {n_nodes} directions in X stand above the noise."
+        )
+    source = "leading" if problem.known_mixing is None else "known"
+    nodes = Nodes.all_of(n_nodes)
+    return Subspace(leading.measurement, leading.noise, source, nodes, [""] * n_nodes, None, doubts)
+
+
+def _span(lines: Array, rank: int) -> Array:
+    return np.linalg.svd(lines, full_matrices=False)[2][:rank] if rank else lines[:0]
+
+
+def _known_subspace(known: Array, factors: Factors, count: int | None, mean: Array) -> Subspace:
+    n_nodes = known.shape[1]
+    lines = np.array([without_leak(line, factors) for line in factors.whitened(known.T)])
+    white = separate(_span(lines, n_nodes), lines[:0], factors, count, mean)
+    unmixed = white.unmixed(np.linalg.inv(white.projector.T @ known))
+    measurement = replace(unmixed, mixing=known, offset=mean - known @ (mean @ unmixed.projector))
+    return Subspace(measurement, factors.noise, "known", Nodes.all_of(n_nodes), [""] * n_nodes)
+
+
+def labelled_subspace(
+    problem: Problem, regression: Regression, options: Options, pool: Pool
+) -> Subspace:
+    """Where X has a background, the latents span what the labels change."""
+    survey, count = regression.survey, options.background
+
+    def analyse(least: int) -> Factors:
+        within, n_free_rows = regression.within, regression.n_free_rows
+        return factor_analysis(
+            problem, within, n_free_rows, options.noise, noise_floor(survey), least
+        )
+
+    factors = analyse(0 if count is None else problem.n_nodes + count)
+    if problem.known_mixing is not None:
+        subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
+        directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
+        gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
+        return replace(subspace, gaussian_noise=gaussian)
+
+    contrasts = Contrasts.of(problem.design)
+    shifts = estimate_shifts(problem, regression, contrasts, factors, pool)
+    spreads = Spreads(regression.rows, problem.design, factors, pool)
+    sorting = sort_nodes(problem, contrasts, shifts, spreads)
+    nodes, shifting = sorting.nodes, sorting.shifting
+    # Without a control, the shifts are those from the average, and span one direction less.
+    rank = np.linalg.matrix_rank(contrasts.weights[shifting], 1e-9) if len(shifting) else 0
+    shifted = _span(shifts.directions[shifting], int(rank))
+    directions = causal_directions(shifted, len(nodes.kept), factors, spreads)
+    if len(directions) < len(nodes.kept):  # too few factors stand above the noise
+        moved = factors.coloured(shifted)
+        factors = analyse(len(nodes.kept))
+        shifted = _span(factors.whitened(moved), int(rank))
+        spreads = Spreads(regression.rows, problem.design, factors, pool)
+        directions = causal_directions(shifted, len(nodes.kept), factors, spreads)
+    errors = shifts.directions[shifting] * np.sqrt(1 - shifts.reliability[shifting, None])
+    measurement = separate(directions, errors, factors, count, survey.mean)
+    scores = None
+    if len(nodes.aside):
+        own = shifts.directions[nodes.aside]
+        scores = scores_along(own, factors, measurement.shared, survey.mean)
+    return Subspace(
+        measurement=measurement,
+        noise=factors.noise,
+        source="labels",
+        nodes=nodes,
+        obstacles=sorting.obstacles,
+        scores=scores,
+        gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
+        all_shift=len(shifted) == len(nodes.kept),
+    )
