@@ -78,19 +78,18 @@ def shrinkage_lda(screen, train, test):
 METHODS = {"ebcrl": ours, "difference of means": difference_of_means, "LDA": shrinkage_lda}
 
 
+def two_fold_auroc(screen, score, seed):
+    areas = []
+    for train, test in halves(screen, seed):
+        areas.append(auroc(score(screen, train, test), screen.labels[test], targets_of(screen)))
+    return np.mean(areas)
+
+
 def held_out(seeds):
     for name, read in SCREENS.items():
         screen = read()
         for method, score in METHODS.items():
-            areas = [
-                np.mean(
-                    [
-                        auroc(score(screen, train, test), screen.labels[test], targets_of(screen))
-                        for train, test in halves(screen, seed)
-                    ]
-                )
-                for seed in seeds
-            ]
+            areas = [two_fold_auroc(screen, score, seed) for seed in seeds]
             print(
                 f"{name:<13} {method:<20} {np.mean(areas):.3f} "
                 f"({min(areas):.3f} to {max(areas):.3f})",

@@ -194,8 +194,8 @@ def _fitted_model(
     if scores is not None:
         mixing = nodes.joined(mixing, scores.mixing)
     mixing, scales = features.loadings(mixing), np.ones(given.n_nodes)
-    if given.known_mixing is None and len(features.kept) < len(mixing):
-        scales = np.linalg.norm(mixing, axis=0)  # duplicates lengthen the columns
+    if given.known_mixing is None and subspace is not None:
+        scales = np.linalg.norm(mixing, axis=0)  # duplicates and odd units lengthen the columns
     moments = domain_moments(workspace, measured.survey, outcome.measurement)
     model = Denoiser(
         cleaning=measured.cleaning,

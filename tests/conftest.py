@@ -36,6 +36,18 @@ def sachs():
 
 
 @pytest.fixture(scope="session")
+def papalexi():
+    _require("papalexi")
+    return real_data.papalexi()
+
+
+@pytest.fixture(scope="session")
+def glioblastoma():
+    _require("glioblastoma")
+    return real_data.glioblastoma()
+
+
+@pytest.fixture(scope="session")
 def light_tunnel():
     _require("light_tunnel")
     return real_data.light_tunnel()

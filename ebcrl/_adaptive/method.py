@@ -90,7 +90,7 @@ class AdaptiveMethod:
             weighted = mixing * units.factors[:, None] * np.diag(moments.pooled(moments.counts)[1])
             mixing = nearest_orthonormal(weighted) / units.factors[:, None]
         mixing[units.useless] = 0
-        mixing /= np.linalg.norm(mixing, axis=0)
+        mixing /= units.lengths(mixing)
         return with_offset(mixing, noise, least_squares_projector(mixing, noise), mean)
 
     def _turn(self, family: Family) -> Array:

@@ -69,7 +69,7 @@ def invariance_start(
     mixing = white.unmixed(unmixing.matrix).mixing
     loadings = mixing / white.deviations[:, None]
     signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
-    matrix = unmixing.matrix * (signs * np.linalg.norm(mixing, axis=0))[:, None]
+    matrix = unmixing.matrix * (signs * units.lengths(mixing))[:, None]
     measurement = white.unmixed(matrix)
     if shared_noise:
         noise = noise_with_overlap(conditions, moments.mapped(matrix))

@@ -67,6 +67,16 @@ def _shift_errors(inverse: Array, contrasts: Array, base: Moments) -> float:
     return float(typical @ (contrasts**2 @ (1 / base.counts)))
 
 
+def _comparable(ancestors_labels: Array, cut: Array) -> Array:
+    """The domains that leave a node alone, and its ancestors as in one that targets it.
+
+    A curved mechanism has another slope where the parents are moved, which would look like a cut.
+    """
+    kind = np.unique(ancestors_labels, axis=0, return_inverse=True)[1].ravel()
+    alike = ~cut & np.isin(kind, kind[cut])
+    return alike if alike.any() else ~cut
+
+
 def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
     """`base` has white noise. None if the design does not tell each node's shift."""
     n_nodes = len(conditions.dag)
@@ -85,9 +95,11 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
             continue
         ancestors = np.setdiff1d(np.flatnonzero(conditions.lineage[:, node]), node)
         cut = conditions.labels[:, node]
-        own_noise = _freed(unmixing[node], unmixing[ancestors], ~cut, base).row
+        uncut = _comparable(conditions.labels[:, ancestors], cut)
+        own_noise = _freed(unmixing[node], unmixing[ancestors], uncut, base).row
         fit = _freed(own_noise, unmixing[parents], cut, base)
-        cut_seen[node] = chdtrc(len(parents), fit.chi2) < _LEVEL
+        both_errors = 1 + base.counts[cut].sum() / base.counts[uncut].sum()
+        cut_seen[node] = chdtrc(len(parents), fit.chi2 / both_errors) < _LEVEL
         wider = _freed(fit.row, unmixing[ancestors], cut, base)
         if wider.chi2 > chi_square_limit(len(ancestors)):  # the parents are not the whole effect
             fit = wider

@@ -24,6 +24,7 @@ _SPARE_DIRECTIONS = 20  # beside the latents', for the background
 _WILD_VALUE = 10.0  # robust standard deviations
 _DOMINANT_VALUE = 0.1  # its share of its row's squared length
 _WILD_ROW = 6.0  # times the usual squared distance from the shared directions
+_STRAY_SHARE = 1 / 3  # of what those leave of a random row; a far latent leaves next to nothing
 _FEWEST_IN_GROUP = 5
 _COMMON_IN_GROUP = 0.2  # what so many rows of a domain or batch do is an effect, and no stray
 _MENDING_STEPS = 5
@@ -60,7 +61,7 @@ class Strays:
     def are_wild(self, lengths: Array, left: Array) -> Array:
         n_features, n_directions = self.frame.shape
         random_share = 1 - n_directions / n_features  # what they leave of a random direction
-        return (left > self.row_limit) & (left > random_share / 2 * lengths)
+        return (left > self.row_limit) & (left > _STRAY_SHARE * random_share * lengths)
 
     def _standardised(self, block: Any) -> Array:
         return np.nan_to_num((blocks.dense(block) - self.centre) * self.unit, copy=False)

@@ -36,6 +36,10 @@ class Units:
         by_chance = n_rows * explained / unexplained < chi_square_limit(len(signal))
         return cls(np.where(odd, ratios, 1.0), odd & (ratios < 1) & by_chance)
 
+    def lengths(self, mixing: Array) -> Array:
+        """Of its columns, on the typical scale."""
+        return np.linalg.norm(mixing * self.factors[:, None], axis=0)
+
     def without_useless(self, measurement: Measurement, mean: Array) -> Measurement:
         """Their loadings are sampling noise, which their scale would make the largest of all."""
         if not self.useless.any():

@@ -1,7 +1,11 @@
+import anndata
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
 import ebcrl
+from benchmarks import real_screens
 from benchmarks.real_accuracy import correlations, held_out_split
 from benchmarks.real_data import FOLDER
 from ebcrl._cli import main
@@ -43,3 +47,30 @@ def test_one_command_fits_the_light_tunnel(light_tunnel, tmp_path):
     assert main(["fit", data, "--targets", targets, "--out", str(tmp_path), "--plots"]) == 0
     assert (tmp_path / "latents.csv").read_text().startswith("domain,red,green,blue\n")
     assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize(("name", "least"), [("papalexi", 0.63), ("glioblastoma", 0.95)])
+def test_held_out_cells_show_their_labels(request, name, least):
+    screen = request.getfixturevalue(name)
+    assert real_screens.two_fold_auroc(screen, real_screens.ours, seed=0) >= least
+
+
+@pytest.mark.parametrize("name", ["papalexi", "glioblastoma"])
+def test_shuffled_labels_of_real_cells_identify_nothing(request, name):
+    screen = request.getfixturevalue(name)
+    labels = np.random.default_rng(0).permutation(screen.labels)
+    with pytest.warns(ebcrl.EbcrlWarning):
+        assert not real_screens.fit_counts(screen, slice(None), labels).identified.any()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_one_command_fits_raw_counts(papalexi, tmp_path):
+    obs = pd.DataFrame({"gene": papalexi.labels, "replicate": papalexi.batch}).rename(index=str)
+    var = pd.DataFrame(index=papalexi.features)
+    anndata.AnnData(sparse.csr_matrix(papalexi.X), obs, var).write_h5ad(tmp_path / "cells.h5ad")
+    options = ["--label-column", "gene", "--counts", "--covariates", "replicate"]
+    assert main(["fit", str(tmp_path / "cells.h5ad"), *options, "-o", str(tmp_path)]) == 0
+    latents = pd.read_csv(tmp_path / "latents.csv", index_col=0)
+    assert set(latents) == {"gene", *real_screens.targets_of(papalexi)}
+    assert real_screens.auroc(latents[["JAK2"]].to_numpy(), papalexi.labels, ["JAK2"]) > 0.85
