@@ -8,6 +8,7 @@ from scipy import linalg
 from .._types import Array
 from .factors import Factors
 from .model import Measurement, with_offset
+from .nodes import Sorting
 from .spreads import Spreads
 
 _INSIDE = 0.5  # the squared cosine with the factors above which a causal direction is one of them
@@ -31,15 +32,15 @@ def _unused(found: Array, factors: Factors) -> Array:
     return linalg.null_space(along) if along.size else np.eye(along.shape[1])
 
 
-def causal_directions(shifts: Array, count: int, factors: Factors, spreads: Spreads) -> Array:
-    """(at most count, features), orthonormal and whitened: the span of what the labels change.
+def causal_directions(shifts: Array, sorting: Sorting, factors: Factors, spreads: Spreads) -> Array:
+    """(at most the kept nodes, features), orthonormal and whitened: what the labels change.
 
     It starts with the orthonormal `shifts`. Directions whose spread changes fill it up, and after
     them the strongest factors.
     """
-    found = shifts
+    found, count = shifts, len(sorting.nodes.kept)
     if len(found) < count:
-        changing = spreads.changing(_unused(found, factors))
+        changing = spreads.changing(_unused(found, factors), least=len(sorting.spreading))
         found = np.vstack([found, (factors.axes @ changing).T])
     if len(found) < count:
         unused = _unused(found, factors)

@@ -83,6 +83,7 @@ class Nodes:
 class Sorting:
     nodes: Nodes
     shifting: Array  # the kept nodes whose shifts are usable
+    spreading: list[int]  # and those that change only a spread
     obstacles: list[str]  # for each node, why it is not identified, or ""
 
 
@@ -107,12 +108,15 @@ def sort_nodes(problem: Problem, contrasts: Contrasts, shifts: Shifts, spreads: 
     moves = np.arange(n_nodes)  # the node that each label moves, or -1
     obstacles = [""] * n_nodes
     distinct: list[int] = []
+    spreading: list[int] = []
     strongest_first = np.argsort(-shifts.sizes * shifts.reliability, kind="stable").tolist()
     for node in strongest_first:
         if not contrasts.targeted[node]:
             obstacles[node] = UNMOVED
         elif not shifted[node]:
-            if abs(spreads.score(node)) < _CHANGED_SPREAD:
+            if abs(spreads.score(node)) > _CHANGED_SPREAD:
+                spreading.append(node)
+            else:
                 moves[node] = -1
                 obstacles[node] = NOISY if shifts.p_values[node] < _LEVEL else DEAD
         elif contrasts.separable[node] and (twin := _twin_of(node, distinct, shifts)) is not None:
@@ -121,6 +125,10 @@ def sort_nodes(problem: Problem, contrasts: Contrasts, shifts: Shifts, spreads: 
             distinct.append(node)
             obstacles[node] = NOISY if shifts.reliability[node] < _RELIABLE else ""
 
+    # A cut changes the spread along the node's parents too, so all must be found to tell which.
+    if (moves < 0).any():
+        for node in spreading:
+            obstacles[node] = NOISY
     for node in distinct:
         group = np.flatnonzero(moves == node).tolist()
         names = listing([problem.names.node(member) for member in group], most=12)
@@ -131,4 +139,4 @@ def sort_nodes(problem: Problem, contrasts: Contrasts, shifts: Shifts, spreads: 
         distinct.append(strongest_first[0])
     kept = np.unique(moves[moves >= 0])
     acts_on = np.where(moves >= 0, np.searchsorted(kept, moves), -1)
-    return Sorting(Nodes(kept, acts_on), np.array(sorted(distinct), int), obstacles)
+    return Sorting(Nodes(kept, acts_on), np.array(sorted(distinct), int), spreading, obstacles)

@@ -55,8 +55,11 @@ class Spreads:
         direction = directions[:, np.abs(changes).argmax()]
         return spread_score(targeted[1::2] @ direction, others[1::2] @ direction)
 
-    def changing(self, among: Array) -> Array:
-        """The directions in the span of `among` (k, m) whose covariances change, most first."""
+    def changing(self, among: Array, least: int) -> Array:
+        """The directions in the span of `among` (k, m) whose covariances change, most first.
+
+        The first `least` are returned even if chance could give their change.
+        """
         if among.shape[1] == 0:
             return among
         pooled = _covariance(np.vstack(self._scores))
@@ -67,7 +70,8 @@ class Spreads:
         n_terms = (len(self._scores) - 1) * (len(pooled) + 1)
         chance = (np.sqrt(n_terms) + np.sqrt(2 * among.shape[1])) ** 2
         values, directions = np.linalg.eigh(total)
-        return among @ directions[:, values > _CHANCE_MARGIN * chance][:, ::-1]
+        count = max(int((values > _CHANCE_MARGIN * chance).sum()), least)
+        return among @ directions[:, ::-1][:, :count]
 
 
 def _covariance(centred: Array) -> Array:

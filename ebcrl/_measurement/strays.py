@@ -83,22 +83,30 @@ class Strays:
         lines, columns = np.nonzero(wild)
         return suspects[lines], columns, values[lines, columns].astype(float)
 
+    def _predicted(self, standard: Array, unknown: Array) -> Array:
+        """The rows, with the unknown values as the others predict them."""
+        standard = np.where(unknown, 0, standard)
+        for _ in range(_MENDING_STEPS):
+            standard = np.where(unknown, standard @ self.frame @ self.frame.T, standard)
+        return standard
+
     def _mend(self, block: Any) -> Any:
         rows, columns, _ = self._wild_values(block)
         if len(rows) == 0:
             return block
         affected, lines = np.unique(rows, return_inverse=True)
-        standard = self._standardised(block[affected])
-        standard[lines, columns] = 0
-        for _ in range(_MENDING_STEPS):
-            standard[lines, columns] = (standard @ self.frame @ self.frame.T)[lines, columns]
+        unknown = np.zeros((len(affected), block.shape[1]), bool)
+        unknown[lines, columns] = True
+        standard = self._predicted(self._standardised(block[affected]), unknown)
         mended = block.astype(float, copy=True)
         mended[rows, columns] = self.centre[columns] + standard[lines, columns] / self.unit[columns]
         return mended
 
     def _distances(self, block: Any) -> Array:
         if isinstance(block, np.ndarray) or np.isnan(block.data).any():
-            standard = self._standardised(block)
+            standard, gaps = self._standardised(block), np.isnan(blocks.dense(block))
+            if gaps.any():  # left at the centre, they would take a far row off its direction
+                standard = self._predicted(standard, gaps)
             lengths, along = np.einsum("if,if->i", standard, standard), standard @ self.frame
         else:
             weights, directions = self.unit**2, self.frame * self.unit[:, None]

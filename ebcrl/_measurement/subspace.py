@@ -102,13 +102,13 @@ def labelled_subspace(
     # Without a control, the shifts are those from the average, and span one direction less.
     rank = np.linalg.matrix_rank(contrasts.weights[shifting], 1e-9) if len(shifting) else 0
     shifted = _span(shifts.directions[shifting], int(rank))
-    directions = causal_directions(shifted, len(nodes.kept), factors, spreads)
+    directions = causal_directions(shifted, sorting, factors, spreads)
     if len(directions) < len(nodes.kept):  # too few factors stand above the noise
         moved = factors.coloured(shifted)
         factors = analyse(len(nodes.kept))
         shifted = _span(factors.whitened(moved), int(rank))
         spreads = Spreads(regression.rows, problem.design, factors, pool)
-        directions = causal_directions(shifted, len(nodes.kept), factors, spreads)
+        directions = causal_directions(shifted, sorting, factors, spreads)
     errors = shifts.directions[shifting] * np.sqrt(1 - shifts.reliability[shifting, None])
     measurement = separate(directions, errors, factors, count, survey.mean)
     scores = None

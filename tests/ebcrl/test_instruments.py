@@ -111,3 +111,14 @@ def test_copies_are_found_through_gaps(small):
 def test_a_column_of_totals_is_named(small):
     with pytest.warns(ebcrl.DataWarning, match="linear combinations of others, noise and all: 12"):
         ebcrl.fit(np.column_stack([small.X, small.X.sum(axis=1)]), small.A, small.dag)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+@pytest.mark.parametrize("n_background", [0, 3])
+def test_a_soft_intervention_on_a_curved_mechanism_is_no_cut(n_background):
+    data = random_data(4, 5, mechanism="tanh", mixing="general", intervention="soft")
+    rng = np.random.default_rng(0)
+    X = data.X + rng.normal(size=(len(data.X), n_background)) @ rng.normal(size=(n_background, 100))
+    with pytest.warns(ebcrl.IdentificationWarning):
+        identified = ebcrl.fit(X, data.A, data.dag).identified
+    assert not identified[data.dag.any(axis=0)].any()

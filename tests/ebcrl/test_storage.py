@@ -1,4 +1,5 @@
 import pickle
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,46 @@ def test_format_1_still_opens(kind):
     np.testing.assert_allclose(
         result.transform(rows["X"], rows["labels"]), result.latents, atol=1e-7
     )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_1_upgrades_to_a_whole_result(kind):
+    old = ebcrl.load(FIXTURES / f"format-1-{kind}.npz")
+    X = np.load(FIXTURES / "format-1-rows.npz")["X"]
+    new = pickle.loads(pickle.dumps(old))
+    assert new.summary() == old.summary()
+    np.testing.assert_array_equal(new.transform(X), old.transform(X))
+    assert ebcrl.metrics.mean_correlation(new.transform(X), old.latents) > 0.95
+
+
+@pytest.mark.filterwarnings("ignore:X has wild")
+def test_format_2_still_opens():
+    """A screen with counts, batches, strays and a dead label. It is never written again."""
+    result = ebcrl.load(FIXTURES / "format-2-screen.npz")
+    rows = np.load(FIXTURES / "format-2-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"], covariates=rows["batch"])
+    unlabelled = result.transform(rows["X"], covariates=rows["batch"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-7)
+    np.testing.assert_allclose(unlabelled, rows["unlabelled"], atol=1e-7)
+
+
+def test_the_docs_name_every_entry():
+    documented = (FIXTURES.parents[1] / "docs" / "file-format.md").read_text()
+    for path in FIXTURES.glob("format-*.npz"):
+        if "rows" not in path.name:
+            _storage.write(ebcrl.load(path), file := BytesIO())
+            for entry in np.load(BytesIO(file.getvalue())):
+                assert f"{entry.rpartition('.')[2]}`" in documented
+
+
+def test_an_estimator_pickled_without_the_later_parameters_works(small):
+    estimator = ebcrl.EBCRL(small.dag).fit(small.X, A=small.A)
+    expected = estimator.transform(small.X)
+    for name in ("covariates", "background", "counts", "library_size"):
+        delattr(estimator, name)
+    restored = pickle.loads(pickle.dumps(estimator))
+    np.testing.assert_array_equal(restored.transform(small.X), expected)
+    np.testing.assert_array_equal(restored.fit(small.X, A=small.A).transform(small.X), expected)
 
 
 def test_damaged_and_newer_files_are_explained(tmp_path):

@@ -71,6 +71,14 @@ def test_shuffled_labels_identify_nothing(habits):
         assert not fit_screen(screen, shuffled).identified.any()
 
 
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize("seed", [2, 17])
+def test_no_poor_latent_is_claimed_under_weak_shifts(seed):
+    screen = simulate_screen(shift=0.25, random_state=seed)
+    result = fit_screen(screen)
+    assert not result.identified[correlations(result.latents, screen) < 0.5].any()
+
+
 def with_extra_node(screen, label):
     return np.column_stack([screen.A * (screen.labels != label)[:, None], screen.labels == label])
 

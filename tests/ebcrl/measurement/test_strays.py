@@ -9,6 +9,9 @@ from ebcrl.datasets import simulate, simulate_screen
 
 DATA = {
     "screen": simulate_screen(3, n_per_label=300, n_controls=600, n_features=60, n_background=3),
+    "sparse loadings": simulate_screen(
+        3, n_per_label=150, n_controls=150, n_features=30, n_background=0, random_state=11
+    ),
     "paper": simulate(kappa=0.1, control=True, n_per_domain=500, n_features=40),
 }
 REPORTS = {
