@@ -1,13 +1,11 @@
 """`python -m benchmarks.screens [PART ...] [--seeds N]`: the default fit on simulated screens.
 
 Correlations with the truth are taken in the control rows. The ceiling is a ridge regression of
-the true latents on X, scored on held-out folds.
+the true latents on X, scored by leaving each row out.
 """
 
 import numpy as np
 from sklearn.decomposition import PCA
-from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import KFold, cross_val_predict
 
 import ebcrl
 from ebcrl.datasets import simulate, simulate_screen
@@ -58,14 +56,25 @@ def regressors(screen):
     return np.hstack([X / np.maximum(X.std(axis=0), 1e-9), batches])
 
 
+def held_out_ridge(X, targets):
+    """Leave-one-out predictions in closed form, at the best of several penalties."""
+    X, targets = X - X.mean(axis=0), targets - targets.mean(axis=0)
+    variances, axes = np.linalg.eigh(X.T @ X)
+    scores = X @ axes
+    candidates = []
+    for penalty in np.geomspace(1, 1e4, 9):
+        weighted = scores / (variances + penalty)
+        leverage = (weighted * scores).sum(axis=1, keepdims=True) + 1 / len(X)
+        candidates.append((targets - weighted @ (scores.T @ targets)) / (1 - leverage))
+    return targets - min(candidates, key=np.linalg.norm)
+
+
 def ceiling(screen):
     """It is told which rows are strays, and gives those the controls' mean."""
-    ridge, usual = RidgeCV(np.geomspace(1, 1e4, 9)), ~screen.stray
-    folds = KFold(5, shuffle=True, random_state=0)
+    usual = ~screen.stray
     estimate = np.zeros_like(screen.latents)
-    estimate[usual] = cross_val_predict(
-        ridge, regressors(screen)[usual], screen.latents[usual], cv=folds
-    )
+    estimate[usual] = held_out_ridge(regressors(screen)[usual], screen.latents[usual])
+    estimate[usual] += screen.latents[usual].mean(axis=0)
     return correlations(estimate, screen)
 
 
