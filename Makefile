@@ -19,6 +19,7 @@ test: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	links=$$(mktemp -d) && ln -s "$(CURDIR)/kernels" "$$links/ebcrl_kernels" && \
 	MYPYPATH="$$links" $(BIN)/mypy -p ebcrl -p ebcrl_kernels; status=$$?; rm -r "$$links"; exit $$status
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from ebcrl._graph import topological_order
+from ebcrl._common.graph import topological_order
 
 LOG_DENSITIES = {
     "gaussian": lambda u: -(u**2) / 2,

@@ -8,9 +8,9 @@ from scipy import sparse
 
 import ebcrl
 from ebcrl._compute.rows import as_block
-from ebcrl._likelihood.sampling import training_draws
-from ebcrl._paper.score import tensor_layout
-from ebcrl._splines import basis_polynomials
+from ebcrl._methods.likelihood.sampling import training_draws
+from ebcrl._methods.paper.score import tensor_layout
+from ebcrl._methods.splines import basis_polynomials
 from ebcrl_kernels import additive, domains, importance, products, survey
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid

@@ -4,6 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from ._common.version import __version__ as __version__
 from ._exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -17,10 +18,9 @@ if TYPE_CHECKING:
     from . import plot as plot
     from ._estimator import EBCRL as EBCRL
     from ._fit import fit
-    from ._result import Result
-    from ._storage import load
+    from ._results.loading import load
+    from ._results.result import Result
 
-__version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",
@@ -37,7 +37,12 @@ __all__ = [
 
 # Names load on first use, so that importing is quick and needs no optional package.
 _SUBMODULES = ("datasets", "graphs", "metrics", "plot")
-_HOMES = {"fit": "._fit", "load": "._storage", "Result": "._result", "EBCRL": "._estimator"}
+_HOMES = {
+    "fit": "._fit",
+    "load": "._results.loading",
+    "Result": "._results.result",
+    "EBCRL": "._estimator",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -49,4 +54,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_SUBMODULES, "__version__", *["EBCRL"] * bool(find_spec("sklearn"))})
+    names = {*__all__, *_SUBMODULES, "__version__"}
+    if find_spec("sklearn"):
+        names.add("EBCRL")
+    return sorted(names)

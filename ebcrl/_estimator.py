@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ._common.optional import is_frame, require
 from ._fit import fit
 from ._inputs.covariates import column_names
-from ._optional import is_frame, require
 from ._types import Array
 
 require("sklearn", "sklearn", "ebcrl.EBCRL")

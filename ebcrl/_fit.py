@@ -1,35 +1,31 @@
-"""The entry point."""
+"""The entry point, and the stages in order."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._adaptive.method import AdaptiveMethod
-from ._adaptive.start import domain_moments
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
-from ._compute.workspace import Workspace
-from ._denoiser import Denoiser
-from ._domains import Domains
-from ._exceptions import ConvergenceWarning, warn
 from ._inputs.options import Options
-from ._inputs.problem import Problem, build_problem, is_orthogonal
-from ._inputs.values import warn_if_unresolved
-from ._likelihood.method import LikelihoodMethod
-from ._likelihood.result import LikelihoodResult
-from ._loop import Method, Outcome, Run, iterate
-from ._measurement.nodes import Nodes
-from ._measurement.stage import Measured
-from ._paper.method import PaperMethod
-from ._result import Experiment, Result
-from ._types import Array
+from ._inputs.problem import Problem, build_problem, refuse_conflicts
+from ._measurement.stage import measure
+from ._methods.stage import METHODS
+from ._results.result import Result
+from ._results.stage import assemble
+from ._structure.stage import find_structure
 
-_METHODS: dict[str, Any] = {
-    "adaptive": (AdaptiveMethod, Result),
-    "paper": (PaperMethod, Result),
-    "likelihood": (LikelihoodMethod, LikelihoodResult),
-}
+
+def _run_stages(problem: Problem, options: Options) -> Result:
+    method = METHODS[options.method]
+    refuse_conflicts(problem, options)
+    method.refuse(problem, options)
+    on_device = workspace_type(options.device)
+    with Pool(options.n_threads, options.progress) as pool:
+        measured = measure(problem, options, pool)
+        workspace = measured.workspace(on_device, pool)
+        structure = find_structure(measured, workspace, options)
+        outcome = method.fit(measured, structure, workspace, options)
+        return assemble(problem, measured, outcome, workspace, options)
 
 
 def fit(
@@ -153,103 +149,9 @@ def fit(
         library_size=library_size,
     )
     try:
-        return solve(problem, options)
+        return _run_stages(problem, options)
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"X is too ill-conditioned for float64 ({error}). Its values may span too many orders "
             "of magnitude, or some features may be sums or rescaled copies of others."
         ) from error
-
-
-def _warn_if_unconverged(run: Run, tol: float) -> None:
-    if not run.converged and tol > 0:
-        warn(
-            f"The fit did not converge in max_iter={len(run.history)} iterations: the last change "
-            f"was {run.history['change'][-1]:.2e}, and tol is {tol:.2e}.",
-            ConvergenceWarning,
-        )
-
-
-def _refuse_conflicts(problem: Problem, options: Options) -> None:
-    known = problem.known_mixing
-    if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
-        raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
-    if problem.library_size is not None and not options.counts:
-        raise ValueError("library_size applies only to raw counts. Pass counts=True.")
-    if options.background and options.background >= problem.rows.n_features - problem.n_nodes:
-        raise ValueError(
-            f"background is {options.background}, but X has only {problem.rows.n_features} "
-            f"features for that many factors, {problem.n_nodes} latents and the noise."
-        )
-
-
-def _fitted_model(
-    given: Problem, measured: Measured, workspace: Workspace, outcome: Outcome, damping: float
-) -> tuple[Denoiser, Array]:
-    """The model, and the mixing of all the features and nodes."""
-    subspace, features = measured.subspace, measured.cleaning.features
-    nodes = Nodes.all_of(given.n_nodes) if subspace is None else subspace.nodes
-    scores = None if subspace is None else subspace.scores
-    mixing = outcome.reported.mixing
-    if scores is not None:
-        mixing = nodes.joined(mixing, scores.mixing)
-    mixing, scales = features.loadings(mixing), np.ones(given.n_nodes)
-    if given.known_mixing is None and subspace is not None:
-        scales = np.linalg.norm(mixing, axis=0)  # duplicates and odd units lengthen the columns
-    moments = domain_moments(workspace, measured.survey, outcome.measurement)
-    model = Denoiser(
-        cleaning=measured.cleaning,
-        nodes=nodes,
-        measurement=outcome.measurement,
-        score=outcome.score,
-        damping=damping,
-        domains=Domains.of(workspace.labels, moments),
-        imputer=outcome.imputer,
-        scores=scores,
-        scales=scales,
-    )
-    return model, mixing / scales if given.known_mixing is None else given.known_mixing
-
-
-def solve(given: Problem, options: Options) -> Result:
-    method_type, result_type = _METHODS[options.method]
-    _refuse_conflicts(given, options)
-    method_type.refuse(given, options)
-    on_device = workspace_type(options.device)
-    with Pool(options.n_threads, options.progress) as pool:
-        measured: Measured = method_type.measure(given, options, pool)
-        problem, design = measured.problem, measured.problem.design
-        method: Method = method_type(measured, options)
-        workspace = on_device(problem.rows, pool, design.domain, design.labels, problem.weights)
-        start = method.start(workspace)
-        warn_if_unresolved(measured.survey, start.noise)
-        run = iterate(method, workspace, start)
-        outcome = method.finish(workspace, run)
-        model, mixing = _fitted_model(given, measured, workspace, outcome, options.damping)
-        clean = measured.clean
-        if clean.has_gaps or clean.blank.any() or model.scores is not None:
-            latents, variance = model.apply(clean, given.design, pool)
-        else:
-            latents, variance = model.rescaled(*workspace.posterior())
-    _warn_if_unconverged(run, method.schedule.tol)
-    cleaning = measured.cleaning
-    report = replace(
-        outcome.report,
-        choices=cleaning.choices(given.names) | outcome.report.choices,
-        notes=outcome.report.notes + cleaning.features.note(),
-    )
-    report.give_warnings(given.names)
-    return result_type(
-        latents=latents,
-        latent_variance=variance,
-        mixing=mixing,
-        noise_variance=cleaning.features.noise(outcome.reported.noise),
-        identified=np.array([not obstacle for obstacle in report.obstacles]),
-        converged=run.converged,
-        history=run.history,
-        _method=options.method,
-        _model=model,
-        _experiment=Experiment(given.dag, given.design.labels, given.design.domain),
-        _names=given.names,
-        _report=report,
-    )

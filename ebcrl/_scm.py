@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._graph import parents_of, topological_order
+from ._common.graph import parents_of, topological_order
 from ._types import Array
 
 Link = Callable[[Array], Array]

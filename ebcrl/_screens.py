@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._graph import topological_order
+from ._common.graph import topological_order
 from ._inputs import checks
 from ._types import Array
 

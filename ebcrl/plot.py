@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._optional import require
-from ._result import Result
+from ._common.optional import require
+from ._results.result import Result
 from ._types import Array
 
 __all__ = ["convergence", "edges", "latents", "loadings"]

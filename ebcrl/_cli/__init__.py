@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .. import EbcrlWarning, __version__
+from .._common.version import __version__
+from .._exceptions import EbcrlWarning
 from . import demo, fit, simulate, transform
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._common.optional import require
 from .._inputs.matching import as_name, suggestion
 from .._inputs.measurements import NamedMatrix, checked_matrix, is_anndata
+from .._inputs.tables import pairs
+from .._inputs.tables.measurements import Layout, read_table
+from .._inputs.tables.text import read_sheet
 from .._inputs.targets import Targets
-from .._optional import require
-from .._tables import pairs
-from .._tables.measurements import Layout, read_table
-from .._tables.text import read_sheet
 
 
 @dataclass(frozen=True)

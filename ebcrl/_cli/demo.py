@@ -14,7 +14,8 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     import numpy as np
 
-    from .. import datasets, fit, metrics
+    from .. import datasets, metrics
+    from .._fit import fit
 
     data = datasets.simulate(kappa=0.1, random_state=options.seed)
     (n_rows, n_features), n_nodes = data.X.shape, len(data.dag)

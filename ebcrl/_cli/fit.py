@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._optional import require
+from .._common.optional import require
 from . import output
 from .arguments import add_data_arguments
 
@@ -88,11 +88,11 @@ def _write_plot(name: str, result: Any, path: Path) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .. import fit
-    from .._tables.pairs import read_edges
-    from .._tables.text import read_sheet
-    from .._tables.writing import write_matrix
+    from .._fit import fit
+    from .._inputs.tables.pairs import read_edges
+    from .._inputs.tables.text import read_sheet
     from .data import read_data
+    from .writing import write_matrix
 
     edges = read_edges(read_sheet(options.edges, options.encoding)) if options.edges else []
     plots = [

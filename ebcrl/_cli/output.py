@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from .._files import replacing
+from .._common.files import replacing
 
 
 def add_arguments(parser: argparse.ArgumentParser, metavar: str, about: str) -> None:

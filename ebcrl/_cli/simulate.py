@@ -44,7 +44,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from .. import datasets, graphs
-    from .._tables.writing import write_matrix, write_rows
+    from .writing import write_matrix, write_rows
 
     paths = [options.out / name for name in _FILES]
     output.check_writable(paths, options.force)

@@ -25,9 +25,9 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .. import load
-    from .._tables.writing import write_matrix
+    from .._results.loading import load
     from .data import read_data
+    from .writing import write_matrix
 
     output.check_writable(
         [options.out],

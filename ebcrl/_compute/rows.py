@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._progress import watched
+from .._common.progress import watched
 from .._types import Array
 from .blocks import dense
 from .pool import Pool, add_up, block_rows, split_rows

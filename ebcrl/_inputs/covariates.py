@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.optional import is_frame, is_series
 from .._compute.memory import require_memory
-from .._optional import is_frame, is_series
 from .._types import Array
 from .labels import aligned
 from .matching import as_name, is_missing, require_distinct, suggestion

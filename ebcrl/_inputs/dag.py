@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._graph import topological_order
-from .._optional import is_frame, is_instance
+from .._common.graph import topological_order
+from .._common.optional import is_frame, is_instance
 from .._types import Array
 from . import limits
 from .checks import binary_matrix

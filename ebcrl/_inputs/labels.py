@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import is_frame, is_series
+from .._common.optional import is_frame, is_series
 from .._types import Array
 from .checks import binary_matrix, finite_array
 from .matching import as_name, by_name, given_names, is_missing, positions, suggestion

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.optional import is_frame, is_instance
 from .._compute.memory import total_memory
 from .._compute.rows import LocalRows, Rows, as_block
-from .._optional import is_frame, is_instance
 from .._types import Array
 from .checks import real_array
 from .matching import as_name, given_names, is_missing, positions, suggestion

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._common.names import Names
 from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
-from .._names import Names
 from .._types import Array
 from . import checks, limits
 from .covariates import column_names, encode, levels_of, read_covariates, read_library_size
@@ -15,6 +15,7 @@ from .dag import Graph, read_dag
 from .labels import Design, Labels, labels_of_rows, read_design, read_weights
 from .matching import by_name, require_distinct
 from .measurements import read_measurements
+from .options import Options
 from .targets import Targets, named_nodes, read_targets
 
 
@@ -195,3 +196,16 @@ def build_problem(
 def is_orthogonal(mixing: Array) -> bool:
     unit = mixing / np.linalg.norm(mixing, axis=0)
     return bool(np.abs(unit.T @ unit - np.eye(unit.shape[1])).max() < 1e-6)
+
+
+def refuse_conflicts(problem: Problem, options: Options) -> None:
+    known = problem.known_mixing
+    if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
+        raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
+    if problem.library_size is not None and not options.counts:
+        raise ValueError("library_size applies only to raw counts. Pass counts=True.")
+    if options.background and options.background >= problem.rows.n_features - problem.n_nodes:
+        raise ValueError(
+            f"background is {options.background}, but X has only {problem.rows.n_features} "
+            f"features for that many factors, {problem.n_nodes} latents and the noise."
+        )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import is_frame, is_series
+from .._common.optional import is_frame, is_series
 from .matching import as_name, is_missing, suggestion
 
 CONTROLS = ("", "control", "ctrl", "none", "obs", "observational", "reference", "non-targeting")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._common.names import Names
 from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
-from .._names import Names
 from .._types import Array
 from .problem import Problem
 

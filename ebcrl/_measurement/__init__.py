@@ -1,7 +1,9 @@
-"""From X to `y = z + e`, where the noise e has a known covariance.
+"""Stage 2: from X to `y = z + e`, where the noise e has a known covariance N.
 
     g(x) = offset + B covariates + mixing z + background h + noise
 
 g is the identity, or a shifted logarithm for counts. h has one distribution in every domain. The
-paper's model is the case with no covariates and no background. `stage.measure` is the entry point.
+paper's model is the case with no covariates and no background.
+
+In: a `Problem`. Out: `Measured`, from `stage.measure`: clean rows, and the latents' span.
 """

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
-from .._names import Names
 from .._types import Array
 from .counts import Counts, library_sizes
 from .covariates import Adjustment

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.moments import Moments
+from .._common.progress import steps
 from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows
@@ -15,8 +17,6 @@ from .._exceptions import ConvergenceWarning, warn
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._inputs.values import noise_floor
-from .._moments import Moments
-from .._progress import steps
 from .._types import Array
 from .factors import factor_analysis
 from .gaps import Imputer

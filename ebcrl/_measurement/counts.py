@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._common.names import Names, listing
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows
 from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
-from .._names import Names, listing
 from .._types import Array
 
 _TOTAL, _BAD_COLUMN, _BAD_VALUE = range(3)

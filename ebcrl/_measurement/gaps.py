@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from .._common.moments import Moments
 from .._compute.blocks import dense
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows
-from .._moments import Moments
 from .._types import Array
 from .model import Measurement
 

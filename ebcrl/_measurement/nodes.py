@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._common.names import listing
 from .._inputs.labels import Design
 from .._inputs.problem import Problem
-from .._names import listing
 from .._types import Array
 from .shifts import Contrasts, Shifts
 from .spreads import Spreads

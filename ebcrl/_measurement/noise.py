@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.moments import chi_square_limit
 from .._compute.scatter import Scatter
-from .._moments import chi_square_limit
+from .._inputs.problem import Problem
 from .._types import Array
 
 _TOLERANCE = 1e-3
@@ -33,6 +34,16 @@ def diagonal_noise_identified(n_features: int, n_factors: int) -> bool:
     """Whether the covariance has as many entries as the model has unknowns (Ledermann's bound)."""
     spare = n_features - n_factors
     return spare * (spare + 1) / 2 >= n_features
+
+
+def refuse_diagonal_noise(problem: Problem, model: str) -> None:
+    n_features, n_nodes = problem.rows.n_features, problem.n_nodes
+    estimated = model == "diagonal" and problem.known_noise is None
+    if estimated and not diagonal_noise_identified(n_features, n_nodes):
+        raise ValueError(
+            f"noise='diagonal' cannot be estimated from {n_features} features "
+            f"beside {n_nodes} latents. Pass known_noise, or use noise='isotropic'."
+        )
 
 
 def common_level(residual: Array, share: Array, floor: float) -> float:

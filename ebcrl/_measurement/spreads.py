@@ -4,11 +4,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._common.moments import spread_score
 from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._inputs.labels import Design
-from .._moments import spread_score
 from .._types import Array
 from .factors import Factors
 

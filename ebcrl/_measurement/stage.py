@@ -8,6 +8,7 @@ import numpy as np
 from .._compute.pool import Pool
 from .._compute.scatter import Scatter
 from .._compute.survey import Survey, survey_rows
+from .._compute.workspace import Workspace
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
@@ -18,6 +19,7 @@ from .counts import Counts, library_sizes, warn_if_counts
 from .covariates import Regression
 from .features import Features, informative_features
 from .leading import Leading, leading_factors
+from .noise import refuse_diagonal_noise
 from .shifts import Contrasts
 from .strays import find_strays
 from .subspace import Subspace, labelled_subspace, leading_subspace
@@ -30,9 +32,14 @@ class Measured:
     problem: Problem  # of the usable rows, complete and clean, and of the kept features and nodes
     survey: Survey  # of those rows
     scatter: Scatter  # of those rows
-    subspace: Subspace | None  # None if X was taken as it is
+    subspace: Subspace | None  # None where Algorithm 1 needs none
     cleaning: Cleaning
     clean: CleanRows  # all the rows of X
+    is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
+
+    def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
+        problem, design = self.problem, self.problem.design
+        return on_device(problem.rows, pool, design.domain, design.labels, problem.weights)
 
 
 def _survey(problem: Problem, pool: Pool) -> Survey:
@@ -48,13 +55,15 @@ def _checked_survey(given: Problem, options: Options, pool: Pool) -> Survey:
     return survey
 
 
-def as_given(given: Problem, options: Options, pool: Pool) -> Measured:
-    """X checked and left as it is, for a method with a measurement model of its own."""
-    survey = _checked_survey(given, options, pool)
+def _as_given(given: Problem, survey: Survey, pool: Pool) -> Measured:
     scatter = Scatter(given.rows, pool, survey.mean, survey.domain_sums)
     cleaning = Cleaning(None, None, Features.all_of(given.rows.n_features), None)
     clean = CleanRows(given.rows, np.zeros(given.rows.n_rows, bool), has_gaps=False)
-    return Measured(given, survey, scatter, None, cleaning, clean)
+    subspace = None
+    if isinstance(given.init, str) and given.init == "invariance":
+        leading = leading_factors(given, scatter, survey, "isotropic", given.n_nodes)
+        subspace = leading_subspace(given, leading)
+    return Measured(given, survey, scatter, subspace, cleaning, clean, is_as_given=True)
 
 
 class _Reading:
@@ -66,6 +75,7 @@ class _Reading:
         kept, surveyed = self.features.kept, problem
         if len(kept) < problem.rows.n_features:
             problem = problem.with_features(kept)
+            refuse_diagonal_noise(problem, options.noise)
         if survey.n_missing[kept].any():
             problem = replace(problem, rows=complete(problem, pool, survey.mean[kept], options))
         if problem is not surveyed:
@@ -85,6 +95,8 @@ class _Reading:
 def measure(given: Problem, options: Options, pool: Pool) -> Measured:
     """From the checked inputs to clean rows and the subspace of their latents."""
     survey = _checked_survey(given, options, pool)
+    if options.method == "paper":
+        return _as_given(given, survey, pool)
     has_gaps = bool(survey.n_missing.any())
     every_row, counts = given, None
     usable = np.ones(given.rows.n_rows, bool)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .._common.moments import chi_square_limit
+from .._common.names import Names, listing
 from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows
 from .._exceptions import DataWarning, warn
 from .._inputs.problem import Problem
-from .._moments import chi_square_limit
-from .._names import Names, listing
 from .._types import Array
 
 _FEWEST_ROWS = 20  # with fewer, nothing stands out as rare

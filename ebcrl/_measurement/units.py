@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._moments import chi_square_limit
-from .._names import Names, listing
+from .._common.moments import chi_square_limit
+from .._common.names import Names, listing
 from .._types import Array
 from .model import Measurement
 

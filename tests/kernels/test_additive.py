@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 import ebcrl
-from ebcrl._adaptive.terms import coefficient_count
 from ebcrl._compute import additive
-from ebcrl._splines import _extended, basis_polynomials, cell_polynomials, roughness
+from ebcrl._methods.adaptive.terms import coefficient_count
+from ebcrl._methods.splines import _extended, basis_polynomials, cell_polynomials, roughness
 from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, is_drawn
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import ebcrl
-from ebcrl._paper.score import tensor_layout
+from ebcrl._methods.paper.score import tensor_layout
 from ebcrl_kernels.blanket import Blanket, Terms
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.tensor_coupled import Coupled

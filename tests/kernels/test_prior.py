@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 import ebcrl
-from ebcrl._likelihood.sampling import Sampler, Sums, final_draws
-from ebcrl._splines import _extended, basis_polynomials
+from ebcrl._methods.likelihood.sampling import Sampler, Sums, final_draws
+from ebcrl._methods.splines import _extended, basis_polynomials
 from ebcrl_kernels.laplace import find_modes
 
 

@@ -4,7 +4,7 @@ from scipy.linalg import solveh_banded
 
 import ebcrl
 from benchmarks.dense import axis_bases, row_kronecker
-from ebcrl._paper.score import tensor_layout
+from ebcrl._methods.paper.score import tensor_layout
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.tensor_gram import normal_equations

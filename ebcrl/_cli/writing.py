@@ -1,0 +1,31 @@
+"""Writing CSV files."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._inputs.tables.numbers import is_number
+from .._inputs.tables.text import FORMULA_STARTS
+from .._types import Array
+
+
+def _as_text(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not is_number(cell)
+    return f"'{cell}" if risky else cell
+
+
+def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_as_text, header))
+        writer.writerows(map(_as_text, row) for row in rows)
+
+
+def write_matrix(
+    path: Path, leading: dict[str, Sequence[str]], names: Sequence[str], matrix: Array
+) -> None:
+    """The columns of text in `leading`, then the matrix at full precision."""
+    lines = zip(*leading.values(), matrix, strict=True)
+    write_rows(path, [*leading, *names], ([*text, *values.tolist()] for *text, values in lines))

@@ -1,0 +1,33 @@
+"""Linear algebra that several stages share."""
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Array
+
+_GRADED = 1e4  # a ratio of singular values past which a plain SVD loses the small ones
+
+
+def nearest_orthonormal(matrix: Array) -> Array:
+    """U V' from the SVD, which solves the orthogonal Procrustes problem."""
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    if singular[0] < _GRADED * singular[-1]:
+        return left @ right
+    # Heavy-tailed latents give columns of very unequal norm. Pivoted QR first keeps the
+    # small ones accurate.
+    basis, triangle, order = linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    left, _, right = np.linalg.svd(triangle)
+    out = np.empty_like(basis)
+    out[:, order] = basis @ (left @ right)
+    return out
+
+
+def match_columns(similarity: Array) -> tuple[Array, Array]:
+    """The order and signs of the candidates that best match the references.
+
+    `similarity[r, c]` compares reference r with candidate c.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    references, order = linear_sum_assignment(np.abs(similarity), maximize=True)
+    return order, np.where(similarity[references, order] < 0, -1.0, 1.0)

@@ -1,0 +1,76 @@
+"""The mean and covariance of y in each domain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Moments:
+    counts: Array  # (domains,)
+    means: Array  # (domains, d)
+    covariances: Array  # (domains, d, d), unbiased; zero for a single row
+    noise: Array  # (d, d): the part of each covariance that is measurement noise
+
+    @classmethod
+    def from_scatter(cls, counts: Array, means: Array, scatter: Array, noise: Array) -> "Moments":
+        return cls(
+            counts.astype(float), means, scatter / np.maximum(counts - 1, 1)[:, None, None], noise
+        )
+
+    def mapped(self, matrix: Array) -> "Moments":
+        """The moments of `matrix @ y`."""
+        return Moments(
+            self.counts,
+            self.means @ matrix.T,
+            matrix @ self.covariances @ matrix.T,
+            matrix @ self.noise @ matrix.T,
+        )
+
+    @property
+    def variances(self) -> Array:
+        return np.einsum("ejj->ej", self.covariances)
+
+    @property
+    def floored_variances(self) -> Array:
+        """Positive even in a domain of one row, so that they can be divided by."""
+        return np.abs(self.variances) + np.diag(self.noise) / 100
+
+    def pooled(self, weights: Array) -> tuple[Array, Array]:
+        """The mean and covariance of a mixture of the domains."""
+        shares = weights / weights.sum()
+        mean = shares @ self.means
+        shifts = self.means - mean
+        within = np.einsum("e,ejk->jk", shares * (1 - 1 / self.counts), self.covariances)
+        return mean, within + shifts.T * shares @ shifts
+
+    def restricted(self, nodes: list[int]) -> "Moments":
+        covariances = self.covariances[:, nodes][:, :, nodes]
+        return Moments(self.counts, self.means[:, nodes], covariances, self.noise[nodes][:, nodes])
+
+
+def solve_scaled(matrix: Array, right: Array) -> Array:
+    """Solve a positive definite system whose diagonal may span many orders of magnitude."""
+    unit = 1 / np.sqrt(np.diag(matrix))
+    balanced = matrix * unit * unit[:, None] + 1e-13 * np.eye(len(unit))
+    return (unit * np.linalg.solve(balanced, (unit * right.T).T).T).T
+
+
+def chi_square_limit(dof: float | Array) -> Array:
+    """A value that a chi-square statistic all but never reaches."""
+    return dof + 6 * np.sqrt(2 * dof) + 10
+
+
+def spread_score(first: Array, second: Array) -> float:
+    """How far the first sample lies from its median, beside the second, by a rank-sum test.
+
+    It is about standard normal if they have one distribution, however heavy its tails.
+    """
+    gaps = [np.abs(sample - np.median(sample)) for sample in (first, second)]
+    ordered = np.sort(gaps[1])
+    below = np.searchsorted(ordered, gaps[0], "left") + np.searchsorted(ordered, gaps[0], "right")
+    n_pairs = len(first) * len(second)
+    deviation = np.sqrt(n_pairs * (len(first) + len(second) + 1) / 12)
+    return float((below.sum() - n_pairs) / 2 / deviation)

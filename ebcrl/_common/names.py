@@ -1,0 +1,42 @@
+"""The names that the user gave, for results and messages."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Names:
+    nodes: list[str] | None = None
+    features: list[str] | None = None
+    targets: dict[str, list[int]] = field(default_factory=dict)  # of each named domain
+    rows: Array | None = None
+    layer: str | None = None  # of an AnnData object
+    covariates: dict[str, list[str] | None] = field(default_factory=dict)  # with any levels
+    library_size: str | None = None  # the column that held it
+
+    def node(self, index: int) -> str:
+        return f"node {index}" if self.nodes is None else self.nodes[index]
+
+    def feature(self, index: int) -> str:
+        return str(index) if self.features is None else repr(self.features[index])
+
+    def row(self, index: int) -> str:
+        named = self.rows is not None and self.rows.dtype.kind == "U"
+        return (
+            f"row {str(self.rows[index])!r}" if self.rows is not None and named else f"row {index}"
+        )
+
+    def domain(self, labels: Array) -> str:
+        targets = np.flatnonzero(labels).tolist()
+        given = [name for name, own in self.targets.items() if own == targets]
+        return "/".join(given[:3]) or "+".join(map(self.node, targets)) or "control"
+
+
+def listing(items: list[str], total: int | None = None, most: int = 5) -> str:
+    """The first few items, and how many others there are of `total`."""
+    hidden = (len(items) if total is None else total) - len(items[:most])
+    shown = ", ".join(items[:most])
+    return f"{shown} and {hidden} more" if hidden else shown

@@ -1,0 +1,180 @@
+"""The Markov-blanket score: the Gaussian rule plus penalised splines.
+
+It fits the Tweedie displacement `t = N s` itself. By Stein's lemma its score-matching loss,
+`t_j^2 + 2 (N grad t_j)_j`, is the squared error of the latent up to a constant, for any noise
+covariance N. The posterior variance is `N_jj + (N grad t_j)_j`, the diagonal of `N + N J N`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebcrl_kernels.blanket import RESIDUAL, Blanket, Terms
+
+from ..._common.graph import edge_lists, parents_of
+from ..._common.progress import steps
+from ..._compute import additive
+from ..._compute.workspace import Workspace
+from ..._inputs.options import Options
+from ..._measurement.model import Measurement
+from ..._types import Array
+from ..splines import basis_polynomials, cell_polynomials, quantile_knots, roughness
+from .gaussian import GaussianScore
+from .penalty import Quadratic, penalty_matrix
+from .terms import coefficient_count, mechanism_terms, score_terms, strongest_edges
+
+_N_KNOTS = 6
+_MOST_NEIGHBOURS = 8  # parents, and children, with splines; the others enter linearly
+_MOST_PARENTS = 30  # in a residual
+_ENOUGH_ROWS = 25_000  # more would lower the error by a few parts in a thousand
+_STANDARD_RANGE = 3.0
+_MECHANISM_PENALTY = 1.0
+
+
+@dataclass(frozen=True)
+class BlanketScore:
+    gaussian: GaussianScore
+    dag: Array  # the edges in residuals
+    splined: Array  # the edges with terms in the score
+    knots: Array
+    curves: Array
+    standards: Array
+    seen_pairs: Array  # (d, d, 2, 2): some row had these labels on these two nodes
+    coefficients: Array  # (d, label, most coefficients)
+    penalties: Array  # (d, label)
+
+    def blanket(self, labels: Array, noise: Array) -> Blanket:
+        return Blanket(
+            labels,
+            self.knots,
+            basis_polynomials(self.knots),
+            *edge_lists(self.dag),
+            self.curves,
+            noise,
+            np.ascontiguousarray(self.gaussian.gain(labels, noise)),
+            self.standards,
+        )
+
+    def terms(self, node: int, noise: Array) -> Terms:
+        return score_terms(self.splined, node, self.knots.shape[1] + 2, noise[node])
+
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        labels, noise = workspace.labels, measurement.latent_noise
+        parents, children = np.nonzero(self.dag)
+        seen = self.seen_pairs[parents, children, labels[:, parents], labels[:, children]]
+        models = []
+        for node in range(len(self.dag)):
+            # Splines say nothing of labels that never met on an edge. The Gaussian rule does.
+            known = seen[:, (children == node) | self.splined[node, children]].all(axis=1)
+            choice = np.where(known, labels[:, node], 2).astype(np.int64)
+            coefficients = np.vstack([self.coefficients[node], 0 * self.coefficients[node, 0]])
+            models.append((self.terms(node, noise), choice, coefficients))
+        workspace.additive_tweedie(self.blanket(labels, noise), models, damping)
+        return np.empty(0)
+
+
+def _axis_knots(sample: Array, labels: Array, noise: Array, options: Options) -> Array:
+    n_cells = (options.n_knots or _N_KNOTS) - 1
+    knots = [
+        np.linspace(*options.knot_range, n_cells + 1)
+        if options.knot_range
+        else quantile_knots(values[own == label], n_cells, np.sqrt(variance) * 2 / n_cells)
+        for values, own, variance in zip(sample.T, labels.T, np.diag(noise), strict=True)
+        for label in (0, 1)
+    ]
+    return np.array([*knots, np.linspace(-_STANDARD_RANGE, _STANDARD_RANGE, n_cells + 1)])
+
+
+def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
+    """(label, 2), from quartiles."""
+    out = np.empty((2, 2))
+    for label in (0, 1):
+        ordered = np.sort(values[labels == label]) if (labels == label).any() else np.zeros(1)
+        low, middle, high = ordered[np.arange(1, 4) * len(ordered) // 4]
+        out[label] = middle, max((high - low) / 1.35, least)
+    return out
+
+
+def _gram(workspace: Workspace, blanket: Blanket, terms: Terms, reaches: Array) -> Array:
+    """From at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
+    nodes = np.unique([terms.node, *terms.columns[1:, 1]])
+    kind = np.unique(workspace.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
+    shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, workspace.counts), 1)[kind]
+    size = coefficient_count(terms, blanket.knots.shape[1] + 2)
+    return workspace.additive_gram(blanket, additive.GramTask(terms, size, reaches, shares))
+
+
+def _fit_mechanism(
+    workspace: Workspace, blanket: Blanket, dag: Array, node: int, reaches: Array, rough: Array
+) -> Array:
+    """(parents, child's label, parent's label, cells, power)"""
+    size, parents = rough.shape[1], np.array(parents_of(dag, node))
+    terms = mechanism_terms(dag, node, size)
+    sums = _gram(workspace, blanket, terms, reaches)
+    curves = np.empty((len(parents), 2, 2, size - 3, 4))
+    for label, (centre, _) in enumerate(reaches):
+        # About its centre, so that the penalty does not depend on the offset of X.
+        grams = np.triu(sums[label, :, :-1])
+        row_sums = grams.sum(axis=1) + grams.sum(axis=2) - np.einsum("fkk->fk", grams)
+        sums[label, :, -1] -= row_sums * centre / len(parents)
+        quadratic = Quadratic(sums[label], penalty_matrix(terms, label, rough, level=1e-4))
+        coefficients = centre / len(parents) - quadratic.solve(_MECHANISM_PENALTY)
+        axes = blanket.polynomials[2 * parents[:, None] + [0, 1]]
+        curves[:, label] = cell_polynomials(axes, coefficients.reshape(-1, 2, size))
+    return curves
+
+
+def match_blanket(
+    workspace: Workspace,
+    gaussian: GaussianScore,
+    dag: Array,
+    measurement: Measurement,
+    options: Options,
+    gaussian_noise: bool,
+) -> BlanketScore:
+    noise = measurement.latent_noise
+    n_nodes, labels, deviations = len(dag), workspace.labels, np.sqrt(np.diag(noise))
+    sample, sample_domain = workspace.sample()
+    sample_labels = labels[sample_domain]
+    knots = _axis_knots(sample, sample_labels, noise, options)
+    rough, size = roughness(knots), knots.shape[1] + 2
+    strengths = np.abs(gaussian.slopes[..., :-1]).max(axis=0).T * deviations[:, None] / deviations
+    dag = strongest_edges(dag, strengths, _MOST_PARENTS)
+    splined = strongest_edges(dag, strengths, _MOST_NEIGHBOURS)
+    has_label = np.stack([labels == 0, labels == 1], axis=-1).astype(float)
+    counts = [
+        coefficient_count(score_terms(splined, j, size, noise[j]), size) for j in range(n_nodes)
+    ]
+    score = BlanketScore(
+        gaussian,
+        dag,
+        splined,
+        knots,
+        curves=np.zeros((dag.sum(), 2, 2, size - 3, 4)),
+        standards=np.tile([0.0, 1.0], (n_nodes, 2, 1)),
+        seen_pairs=np.einsum("eja,ekb->jkab", has_label, has_label) > 0,
+        coefficients=np.zeros((n_nodes, 2, max(counts))),
+        penalties=np.full((n_nodes, 2), np.inf),
+    )
+    blanket = score.blanket(labels, noise)  # shares the arrays that are filled in below
+
+    for node in np.flatnonzero(dag.any(axis=0)).tolist():
+        own = sample_labels[:, node]
+        reaches = _centre_and_scale(sample[:, node], own, deviations[node]) * [1, 8]
+        edges = slice(*blanket.edge_starts[node : node + 2])
+        score.curves[edges] = _fit_mechanism(workspace, blanket, dag, node, reaches, rough)
+        bounded = additive.column_values(sample, sample_domain, blanket, RESIDUAL, node)
+        score.standards[node] = _centre_and_scale(bounded, own, 0.3)
+
+    if not gaussian_noise:
+        # Splines would take its shape for signal. The Gaussian rule is still the best linear one.
+        return score
+    for node in steps(n_nodes, "Matching scores", options.progress):
+        terms = score.terms(node, noise)
+        sums = _gram(workspace, blanket, terms, np.array([[0.0, np.inf]] * 2))
+        for label in (0, 1):
+            quadratic = Quadratic(sums[label], penalty_matrix(terms, label, rough))
+            strength = options.ridge or quadratic.best_strength(margin=noise[node, node])
+            score.coefficients[node, label, : counts[node]] = quadratic.solve(strength)
+            score.penalties[node, label] = strength
+    return score

@@ -1,0 +1,67 @@
+"""The Bayes rule of a linear Gaussian model on the graph: the linear part of the score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._common.graph import parents_of
+from ..._common.moments import Moments, solve_scaled
+from ..._compute.workspace import Workspace
+from ..._measurement.model import Measurement
+from ..._types import Array
+
+
+@dataclass(frozen=True)
+class GaussianScore:
+    """For each label of node j, z_j = slopes[label, j] @ (z, 1) + noise of variances[label, j]."""
+
+    slopes: Array  # (2, d, d + 1)
+    variances: Array  # (2, d)
+
+    def natural(self, labels: Array) -> Array:
+        """(domains, d, d + 1): the prior's score is `-natural @ (z, 1)`."""
+        nodes = np.arange(labels.shape[1])
+        innovations = np.eye(len(nodes), len(nodes) + 1) - self.slopes[labels, nodes]
+        weighted = innovations[..., :-1] / self.variances[labels, nodes][..., None]
+        return weighted.transpose(0, 2, 1) @ innovations
+
+    def gain(self, labels: Array, noise: Array) -> Array:
+        """(domains, d, d + 1): the posterior mean is `y + gain @ (y, 1)`."""
+        natural = self.natural(labels)
+        return -np.linalg.solve(np.linalg.inv(noise) + natural[..., :-1], natural)
+
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        """Fill in the means alone, which are all that the M-step reads. Returns their map."""
+        maps = damping * self.gain(workspace.labels, measurement.latent_noise)
+        maps += np.eye(*maps.shape[1:])
+        workspace.affine_mean(maps)
+        return maps
+
+
+def _regress(family: Moments, weights: Array) -> tuple[Array, float, float]:
+    """The last latent on the others, corrected for the noise in all of them."""
+    mean, covariance = family.pooled(weights)
+    n_rows, size = family.counts[weights > 0].sum(), len(mean)
+    covariance = (n_rows * covariance + 3 * size * family.noise) / (n_rows - 1 + size)
+    # Fuller's correction: subtract no more noise than leaves the covariance clearly definite.
+    noisiest = np.linalg.eigvals(solve_scaled(covariance, family.noise)).real.max()
+    signal = covariance - min(1.0, (1 - 1 / np.sqrt(n_rows + 1)) / noisiest) * family.noise
+    precision = solve_scaled(signal, np.eye(size)[-1])
+    slopes = -precision[:-1] / precision[-1]
+    return slopes, mean[-1] - slopes @ mean[:-1], 1 / precision[-1]
+
+
+def match_gaussian(moments: Moments, dag: Array, labels: Array, weights: Array) -> GaussianScore:
+    """`weights` is the total weight of each domain's rows."""
+    n_nodes = len(dag)
+    slopes = np.zeros((2, n_nodes, n_nodes + 1))
+    variances = np.tile(1e12 * np.diag(moments.noise), (2, 1))  # flat for labels with no weight
+    for node in range(n_nodes):
+        parents = parents_of(dag, node)
+        family = moments.restricted([*parents, node])
+        for label in (0, 1):
+            own = weights * (labels[:, node] == label)
+            if own.any():
+                line = slopes[label, node]
+                line[parents], line[-1], variances[label, node] = _regress(family, own)
+    return GaussianScore(slopes, variances)

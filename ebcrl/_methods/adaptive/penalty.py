@@ -1,0 +1,70 @@
+"""Penalised solves of an additive model's Gram matrices."""
+
+import numpy as np
+from scipy import linalg
+
+from ebcrl_kernels.blanket import COORDINATE, Terms
+
+from ..._types import Array
+
+_STRENGTHS = 1e4 / 5.0 ** np.arange(7)
+_LEVEL_COST = 0.05  # of a coefficient's size, beside its roughness
+
+
+def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float = _LEVEL_COST) -> Array:
+    """Block diagonal, with the roughness of the axis that each block of coefficients lies on."""
+    axes = []
+    for source, _, gate, _ in terms.terms.tolist():
+        kind, node = terms.columns[source].tolist()
+        for gate_label in (0, 1) if gate >= 0 else (0,):
+            own = label if node == terms.node else gate_label
+            axes.append(2 * node + own if kind == COORDINATE else -1)
+    size, blocks = roughness.shape[1], np.arange(len(axes))
+    matrix = np.zeros((len(axes), size, len(axes), size))
+    matrix[blocks, :, blocks, :] = roughness[axes] + level * np.eye(size)
+    return matrix.reshape(len(axes) * size, -1)
+
+
+class Quadratic:
+    """The loss `theta' G theta + 2 b' theta` of each fold, on the coefficients that rows touch."""
+
+    def __init__(self, sums: Array, penalty: Array) -> None:
+        self._size = sums.shape[-1]
+        touched = np.einsum("fkk->k", sums[:, :-1]) > 0
+        self._active = active = np.flatnonzero(touched)
+        upper = np.triu(sums[:, active[:, None], active])
+        self._grams = upper + np.triu(upper, 1).transpose(0, 2, 1)
+        self._rights = sums[:, -1, active]
+        self._gram, self._right = self._grams.sum(axis=0), self._rights.sum(axis=0)
+        self._penalty = penalty[active[:, None], active]
+
+    def _minimum(self, gram: Array, right: Array, strength: float) -> Array:
+        system = gram + strength * self._penalty
+        _, solution, failed = linalg.lapack.dposv(system.T, -right, lower=1, overwrite_a=1)
+        return (
+            self._minimum(gram, right, 100 * strength) if failed and strength < 1e12 else solution
+        )
+
+    def solve(self, strength: float) -> Array:
+        coefficients = np.zeros(self._size)
+        if len(self._active) and np.isfinite(strength):
+            coefficients[self._active] = self._minimum(self._gram, self._right, strength)
+        return coefficients
+
+    def _held_out_loss(self, strength: float) -> float:
+        loss, share = 0.0, 1 - 1 / len(self._grams)
+        for gram, right in zip(self._grams, self._rights, strict=True):
+            theta = self._minimum(self._gram - gram, self._right - right, share * strength)
+            loss += theta @ gram @ theta + 2 * right @ theta
+        return loss
+
+    def best_strength(self, margin: float) -> float:
+        """The penalty with the lowest held-out loss. Each weaker one must gain `margin` more."""
+        best, lowest = np.inf, 0.0
+        for step, strength in enumerate(_STRENGTHS if len(self._active) else []):
+            loss = self._held_out_loss(strength) + margin * step
+            if loss < lowest:
+                best, lowest = strength, loss
+            elif loss > lowest + 3 * margin:
+                break
+        return best

@@ -1,0 +1,68 @@
+"""Which terms make up each node's additive models."""
+
+import numpy as np
+
+from ebcrl_kernels.blanket import (
+    COORDINATE,
+    DISPLACEMENT,
+    ONE,
+    RESIDUAL,
+    SCALED_DISPLACEMENT,
+    Terms,
+)
+
+from ..._common.graph import parents_of
+from ..._types import Array
+
+Column = tuple[int, int]
+_CONSTANT = (ONE, 0)
+_UNGATED = -1
+
+
+def _assemble(
+    node: int, target: Column, terms: list[tuple[Column, Column, int]], size: int, direction: Array
+) -> Terms:
+    """`terms` lists (the spline's column, its factor, the node whose label gates it)."""
+    columns = list(dict.fromkeys([_CONSTANT, target, *(c for term in terms for c in term[:2])]))
+    table, first = [], 0
+    for source, factor, gate in terms:
+        table.append((columns.index(source), columns.index(factor), gate, first))
+        first += size if gate == _UNGATED else 2 * size
+    return Terms(node, np.array(columns, np.int64), np.array(table, np.int64), direction.copy())
+
+
+def coefficient_count(terms: Terms, size: int) -> int:
+    return size * int(len(terms.terms) + (terms.terms[:, 2] != _UNGATED).sum())
+
+
+def mechanism_terms(dag: Array, node: int, size: int) -> Terms:
+    """The regression of a node on a spline in each parent."""
+    terms = [((COORDINATE, parent), _CONSTANT, parent) for parent in parents_of(dag, node)]
+    return _assemble(node, (COORDINATE, node), terms, size, np.zeros(len(dag)))
+
+
+def score_terms(dag: Array, node: int, size: int, direction: Array) -> Terms:
+    """What the Gaussian rule misses.
+
+    For additive noise the score is `-psi(r_j) + sum over children of f'(z_j) psi(r_c)`, with r a
+    residual. Measurement noise blurs that, which the further terms absorb.
+    """
+    own, own_residual = (COORDINATE, node), (RESIDUAL, node)
+    terms = [(own, _CONSTANT, _UNGATED), (own, (SCALED_DISPLACEMENT, node), _UNGATED)]
+    if parents_of(dag, node):
+        terms += [(own_residual, _CONSTANT, _UNGATED), (own, own_residual, _UNGATED)]
+    for parent in parents_of(dag, node):
+        terms += [((COORDINATE, parent), factor, parent) for factor in (_CONSTANT, own_residual)]
+    for child in parents_of(dag.T, node):
+        terms += [(own, factor, child) for factor in (_CONSTANT, (RESIDUAL, child))]
+        terms += [((kind, child), _CONSTANT, child) for kind in (RESIDUAL, COORDINATE)]
+    terms.sort(key=lambda term: term[0])
+    return _assemble(node, (DISPLACEMENT, node), terms, size, direction)
+
+
+def strongest_edges(dag: Array, strengths: Array, most: int) -> Array:
+    """The graph with at most `most` parents and `most` children for each node."""
+    ranks = [
+        np.argsort(np.argsort(-strengths * dag, axis=k, kind="stable"), axis=k) for k in (0, 1)
+    ]
+    return dag & (ranks[0] < most) & (ranks[1] < most)

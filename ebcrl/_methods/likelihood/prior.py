@@ -1,0 +1,77 @@
+"""The fitted prior: its posterior, its mechanisms, and samples from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebcrl_kernels.prior import CENTRE, LOG_PEAK, PRECISION, Prior
+
+from ..._common.graph import topological_order
+from ..._compute.workspace import Workspace
+from ..._measurement.model import Measurement
+from ..._types import Array
+from ..adaptive.blanket import BlanketScore
+from .sampling import Sampler, final_draws
+
+_N_DRAWS = 256
+_NEWTON_STEPS = 20
+
+
+@dataclass(frozen=True)
+class PriorScore:
+    prior: Prior
+    ranges: Array  # (edges, child's label, 2): where each mechanism saw its parent
+    guide: BlanketScore  # starts the search for each row's mode
+
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
+        """Returns each row's log density of y."""
+        self.guide.denoise(workspace, measurement, 1.0)
+        y, (mean, variance) = workspace.projection(), workspace.posterior()
+        draws, density = final_draws(y.shape[1], _N_DRAWS), np.empty(len(y))
+        sampler = Sampler(
+            workspace.labels, self.prior, measurement.latent_noise, draws, _NEWTON_STEPS
+        )
+        workspace.for_pieces(sampler.moments, y, workspace.domain, mean, variance, density)
+        if damping != 1:
+            mean += (1 - damping) * (y - mean)
+        return density
+
+    def _edges(self, node: int) -> range:
+        return range(*self.prior.edge_starts[node : node + 2])
+
+    def conditional_mean(self, node: int, latents: Array, label: Array) -> Array:
+        prior, mean = self.prior, self.prior.intercepts[node, label]
+        for edge in self._edges(node):
+            knots, values = prior.knots[prior.parents[edge]], latents[:, prior.parents[edge]]
+            cell = np.searchsorted(knots[1:-1], values, side="right")
+            position = (values - knots[cell]) / np.diff(knots)[cell]
+            t, (a, b, c, d) = np.clip(position, 0, 1), prior.curves[edge, label, cell].T
+            mean = (
+                mean
+                + a
+                + t * (b + t * (c + t * d))
+                + (b + t * (2 * c + 3 * t * d)) * (position - t)
+            )
+        return mean
+
+    def strays(self, node: int, latents: Array, label: Array) -> dict[int, Array]:
+        """For each parent, the rows in which the node's mechanism would extrapolate."""
+        found = {}
+        for edge in self._edges(node):
+            (low, high), parent = self.ranges[edge, label].T, int(self.prior.parents[edge])
+            found[parent] = (latents[:, parent] < low) | (latents[:, parent] > high)
+        return found
+
+    def sample(self, dag: Array, labels: Array, rng: np.random.Generator) -> Array:
+        latents, rows = np.zeros(labels.shape), np.arange(len(labels))
+        for node in topological_order(dag):
+            components = self.prior.components[node, labels[:, node]]
+            log_weights = components[..., LOG_PEAK] - np.log(components[..., PRECISION]) / 2
+            chosen = components[
+                rows, (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)
+            ]
+            noise = chosen[:, CENTRE] + rng.standard_normal(len(rows)) / np.sqrt(
+                chosen[:, PRECISION]
+            )
+            latents[:, node] = self.conditional_mean(node, latents, labels[:, node]) + noise
+        return latents

@@ -1,0 +1,129 @@
+"""The posterior under the explicit prior, for one block of rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from ebcrl_kernels.importance import add_mechanism_sums, draw_posterior
+from ebcrl_kernels.laplace import find_modes
+from ebcrl_kernels.prior import N_COMPONENTS, Prior
+
+from ..._types import Array
+
+_PIECE_ENTRIES = 2**17
+
+
+def _with_density(normals: Array, widths: Array) -> Array:
+    """Mirror the draws, scale them by `widths` in turn, and append their log density."""
+    size = normals.shape[-1]
+    scaled = normals * np.resize(widths, normals.shape[1])[:, None]
+    points = np.concatenate([scaled, -scaled], axis=1)
+    logs = -(points**2).sum(axis=-1, keepdims=True) / (2 * widths**2) - size * np.log(widths)
+    density = np.logaddexp.reduce(logs, axis=-1, keepdims=True) - np.log(len(widths))
+    return np.concatenate([points, density - size / 2 * np.log(2 * np.pi)], axis=-1)
+
+
+def training_draws(n_nodes: int, n_draws: int, seed: int) -> Array:
+    """Many small sets, which rows take in turn, so that their errors cancel."""
+    normals = np.random.default_rng(seed).standard_normal((1009, n_draws // 2, n_nodes))
+    return _with_density(normals / normals.std(axis=(0, 1)), np.ones(1))
+
+
+@cache
+def final_draws(n_nodes: int, n_draws: int) -> Array:
+    """One even set for all rows, so that a row's result depends on that row alone.
+
+    A wider quarter reaches the tails and further modes that the curvature at one mode hides.
+    """
+    from scipy.stats.qmc import Sobol  # slow to import
+
+    quarters = ndtri(Sobol(n_nodes, seed=0).random(n_draws // 2)).reshape(4, -1, n_nodes)
+    for quarter in quarters if quarters.shape[1] > 2 * n_nodes else ():
+        quarter[:] = np.linalg.solve(
+            np.linalg.cholesky(quarter.T @ quarter / len(quarter)), quarter.T
+        ).T
+    widths = np.array([1, 1, 1, 1 + 1.5 / np.sqrt(n_nodes)])
+    return _with_density(quarters.transpose(1, 0, 2).reshape(1, -1, n_nodes), widths)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    labels: Array
+    prior: Prior
+    noise: Array  # (d, d), of y
+    draws: Array
+    newton_steps: int
+
+    def _pieces(
+        self, y: Array, domain: Array, modes: Array
+    ) -> Iterator[tuple[slice, Array, Array, Array]]:
+        """Draws, their normalised weights, and each row's log density of y."""
+        (n_sets, n_draws, _), size = self.draws.shape, y.shape[1]
+        precision, scratch = np.linalg.inv(self.noise), np.empty((3, size))
+        constant = np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2 + np.log(n_draws)
+        step = max(_PIECE_ENTRIES // (size * max(n_draws, size)), 1)
+        for start in range(0, len(y), step):
+            rows, count = slice(start, start + step), min(step, len(y) - start)
+            per_row = (y[rows], domain[rows], modes[rows], np.empty((count, size, size)))
+            model = (self.labels, self.prior, precision)
+            find_modes(*per_row, *model, self.newton_steps, scratch)
+            z, weights = np.empty((count * n_draws, size)), np.empty((count, n_draws))
+            draw_posterior(
+                *per_row, (start + np.arange(count)) % n_sets, *model, self.draws, z, weights
+            )
+            top = weights.max(axis=1, keepdims=True)
+            np.exp(weights - top, out=weights)
+            total = weights.sum(axis=1, keepdims=True)
+            yield rows, z, weights / total, (top + np.log(total))[:, 0] - constant
+
+    def moments(
+        self, y: Array, domain: Array, mean: Array, variance: Array, density: Array
+    ) -> None:
+        """Start from `mean`, and fill in all three."""
+        for rows, z, weights, own in self._pieces(y, domain, mean):
+            offsets = z.reshape(*weights.shape, -1) - mean[rows, None]
+            shift = (weights[:, None] @ offsets)[:, 0]
+            variance[rows] = np.maximum((weights[:, None] @ offsets**2)[:, 0] - shift**2, 0)
+            mean[rows] += shift
+            density[rows] = own
+
+    def sums(
+        self, y: Array, domain: Array, modes: Array, row_weights: Array, polynomials: Array
+    ) -> "Sums":
+        """Improves `modes`."""
+        sums = Sums(self.prior)
+        for rows, z, weights, density in self._pieces(y, domain, modes):
+            sums.log_likelihood += density @ row_weights[rows]
+            sums.add_draws(
+                z, weights * row_weights[rows, None], domain[rows], self.labels, polynomials
+            )
+        return sums
+
+
+class Sums:
+    """What the M-step needs. See `add_mechanism_sums`."""
+
+    def __init__(self, prior: Prior) -> None:
+        counts, width = np.diff(prior.edge_starts), prior.knots.shape[1] + 2
+        self.grams = [np.zeros((2, count * width + 2, count * width + 2)) for count in counts]
+        self.noise, self.log_likelihood = np.zeros((len(counts), 2, N_COMPONENTS, 3)), 0.0
+        self._prior = prior
+
+    def add_draws(
+        self, z: Array, weights: Array, domain: Array, labels: Array, polynomials: Array
+    ) -> None:
+        scratch = np.empty(4 * z.shape[1], np.int64), np.empty(4 * z.shape[1])
+        for node, gram in enumerate(self.grams):
+            model = (labels, self._prior, polynomials, node)
+            add_mechanism_sums(z, weights, domain, *model, *scratch, gram, self.noise[node])
+
+    def __iadd__(self, other: "Sums") -> "Sums":
+        for mine, theirs in zip(
+            [self.noise, *self.grams], [other.noise, *other.grams], strict=True
+        ):
+            mine += theirs
+        self.log_likelihood += other.log_likelihood
+        return self

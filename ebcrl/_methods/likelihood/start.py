@@ -1,0 +1,54 @@
+"""The first mechanisms: regressions of the adaptive latents on their parents."""
+
+import numpy as np
+
+from ..._compute.workspace import Workspace
+from ..._inputs.options import Options
+from ..._measurement.model import Measurement
+from ..._types import Array
+from .mechanisms import Mechanisms, axis_knots
+from .sampling import Sums
+
+_N_KNOTS = 12
+_WARM_UP_STEPS = 3
+
+
+def _means_by_label(values: Array, labels: Array) -> Array:
+    """(node, label): each column's mean over the rows with that label, or 0 if there are none."""
+    means = []
+    for column, label in zip(values.T, labels.T, strict=True):
+        counts = np.bincount(label, minlength=2)
+        means.append(np.bincount(label, column, 2) / np.maximum(counts, 1))
+    return np.array(means)
+
+
+def _sums_at_means(mechanisms: Mechanisms, workspace: Workspace) -> Sums:
+    prior = mechanisms.prior()
+
+    def task(mean: Array, weights: Array, domain: Array) -> Sums:
+        sums = Sums(prior)
+        one_draw = weights.reshape(-1, 1)
+        sums.add_draws(mean, one_draw, domain, workspace.labels, mechanisms.polynomials)
+        return sums
+
+    return workspace.sum_pieces(task, workspace.mean, workspace.weights, workspace.domain)
+
+
+def starting_mechanisms(
+    dag: Array, workspace: Workspace, measurement: Measurement, options: Options
+) -> Mechanisms:
+    """The workspace holds the adaptive posterior."""
+    mean, variance = workspace.posterior()
+    noise = np.diag(measurement.latent_noise)
+    n_knots = options.n_knots or _N_KNOTS
+    if options.knot_range:
+        knots = np.tile(np.linspace(*options.knot_range, n_knots), (len(dag), 1))
+    else:
+        knots = np.array([axis_knots(mean[:, j], noise[j], n_knots) for j in range(len(dag))])
+    mechanisms = Mechanisms(dag, knots, noise, np.median(mean, axis=0), mean.var(axis=0) + noise)
+
+    hidden = _means_by_label(variance, workspace.labels[workspace.domain])
+    for _ in range(_WARM_UP_STEPS):
+        mechanisms.update(_sums_at_means(mechanisms, workspace))
+        mechanisms.reset_noise(_sums_at_means(mechanisms, workspace), hidden)
+    return mechanisms

@@ -1,0 +1,96 @@
+"""The EM loop: project, match the score, apply Tweedie's formula, take an M-step."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._common.progress import steps
+from .._common.report import Report
+from .._compute.workspace import Workspace
+from .._exceptions import ConvergenceWarning, warn
+from .._inputs.options import Options
+from .._measurement.gaps import Imputer
+from .._measurement.model import Measurement
+from .._types import Array
+
+HISTORY = np.dtype([("change", float), ("noise_variance", float)])
+
+
+class Score(Protocol):
+    def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Any:
+        """Fill in the workspace's posterior, and return the sums that the M-step needs."""
+
+
+class Steps(Protocol):
+    """The parts in which methods differ."""
+
+    def match_score(self, measurement: Measurement) -> Score:
+        """Of the workspace's y."""
+
+    def update(self, measurement: Measurement, score: Any, sums: Any) -> tuple[Measurement, float]:
+        """The M-step, and the change that `tol` bounds, which is infinite if it diverged."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    max_iter: int
+    tol: float
+    damping: float
+    progress: bool | None
+
+    @classmethod
+    def of(cls, options: Options, default_max_iter: int, default_tol: float) -> "Schedule":
+        max_iter = default_max_iter if options.max_iter is None else options.max_iter
+        tol = default_tol if options.tol is None else options.tol
+        return cls(max_iter, tol, options.damping, options.progress)
+
+
+@dataclass(frozen=True)
+class Run:
+    score: Any  # of the last E-step
+    measurement: Measurement  # that the last E-step used
+    updated: Measurement  # by the last M-step
+    history: Array
+    tol: float
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.history["change"][-1] <= self.tol)
+
+    def warn_if_unconverged(self) -> None:
+        if not self.converged and self.tol > 0:
+            warn(
+                f"The fit did not converge in max_iter={len(self.history)} iterations: the last "
+                f"change was {self.history['change'][-1]:.2e}, and tol is {self.tol:.2e}.",
+                ConvergenceWarning,
+            )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: Run
+    score: Score
+    measurement: Measurement  # that the score belongs to
+    reported: Measurement
+    report: Report
+    imputer: Imputer | None = None
+
+
+def iterate(method: Steps, workspace: Workspace, start: Measurement, schedule: Schedule) -> Run:
+    history = []
+    updated = start
+    for _ in steps(schedule.max_iter, "Fitting", schedule.progress):
+        measurement = updated
+        workspace.project(measurement.projector)
+        score = method.match_score(measurement)
+        sums = score.denoise(workspace, measurement, schedule.damping)
+        updated, change = method.update(measurement, score, sums)
+        history.append((change, np.mean(updated.noise)))
+        if not np.isfinite(change):
+            warn(f"The fit diverged in iteration {len(history)}, and stopped.", ConvergenceWarning)
+            updated = measurement
+            break
+        if change < schedule.tol:
+            break
+    return Run(score, measurement, updated, np.array(history, HISTORY), schedule.tol)

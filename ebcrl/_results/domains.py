@@ -1,0 +1,51 @@
+"""Each domain's distribution of y, which stands in for labels that are not given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.moments import Moments
+from .._types import Array
+
+_NEGLIGIBLE = 1e-4  # a domain's probability for a row
+
+
+@dataclass(frozen=True)
+class Domains:
+    labels: Array  # (domains, d)
+    shares: Array  # (domains,): of the rows
+    means: Array  # (domains, d)
+    covariances: Array  # (domains, d, d)
+
+    @classmethod
+    def of(cls, labels: Array, moments: Moments) -> "Domains":
+        """A small domain borrows the covariance of the largest, as much as a row an entry."""
+        n_nodes, free = labels.shape[1], moments.counts - 1
+        own = (free / (free + n_nodes * (n_nodes + 1) / 2))[:, None, None]
+        largest = moments.covariances[free.argmax()] + moments.noise / (1 + free.max())
+        covariances = own * moments.covariances + (1 - own) * largest
+        return cls(labels, moments.counts / moments.counts.sum(), moments.means, covariances)
+
+    def probabilities(self, y: Array) -> Array:
+        """(n, domains). Those that are negligible are exactly 0."""
+        logs = np.empty((len(y), len(self.shares)))
+        for domain, covariance in enumerate(self.covariances):
+            # As correlations, since the variances may span many orders of magnitude.
+            deviations = np.sqrt(np.diag(covariance))
+            values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
+            values = np.maximum(values, 1e-14)
+            distances = ((y - self.means[domain]) / deviations @ axes) ** 2 @ (1 / values)
+            volume = np.log(deviations).sum() + np.log(values).sum() / 2
+            logs[:, domain] = np.log(self.shares[domain]) - volume - distances / 2
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        weights[weights < _NEGLIGIBLE] = 0
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def prior(self, labels: Array | None, noise: Array) -> tuple[Array, Array]:
+        """The latents' mean and variance under a line of labels. Unseen ones take all domains."""
+        shares = self.shares
+        if labels is not None and (same := (self.labels == labels).all(axis=1)).any():
+            shares = same.astype(float)
+        mean = shares @ self.means
+        variances = np.einsum("ejj->ej", self.covariances) + (self.means - mean) ** 2
+        return mean, np.maximum(shares @ variances - np.diag(noise), np.diag(noise) / 100)

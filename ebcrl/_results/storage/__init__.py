@@ -1,0 +1,71 @@
+"""Results as versioned `.npz` files. docs/file-format.md describes the format.
+
+`schema` turns a result into named arrays and a header, and back. Older formats are first upgraded
+to the present one, as data, so that only `schema` knows the classes.
+"""
+
+import json
+import zipfile
+import zlib
+from os import PathLike
+from typing import IO, Any
+
+import numpy as np
+
+from ..._common.files import replacing
+from ..._common.version import __version__
+from ..._types import Array
+from ..record import Record
+from . import format_1, schema
+
+FORMAT = 2
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    TypeError,
+    ValueError,
+    NotImplementedError,
+)
+
+
+def write(record: Record, file: IO[bytes]) -> None:
+    header, entries = schema.describe(record)
+    encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(file, ebcrl_format=FORMAT, ebcrl_version=__version__, header=encoded, **entries)
+
+
+def save(record: Record, path: str | PathLike[str]) -> None:
+    with replacing(path) as temporary, open(temporary, "wb") as file:
+        write(record, file)
+
+
+def _read_entries(file: Any) -> dict[str, Array]:
+    entries = {}
+    with zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                array = np.lib.format.read_array(member, allow_pickle=False)
+                member.read()  # the checksum is tested at the end
+            entries[name.removesuffix(".npy")] = array
+    return entries
+
+
+def read(path: str | PathLike[str] | IO[bytes]) -> Record:
+    try:
+        entries = _read_entries(path)
+        version = int(entries["ebcrl_format"])
+        if version <= FORMAT:
+            header = json.loads(entries["header"].tobytes())
+            if version == 1:
+                header, entries = format_1.upgrade(header, entries)
+            return schema.restore(header, entries)
+    except _DAMAGE as error:
+        raise ValueError(
+            f"{path} is truncated, damaged, or not a result of ebcrl ({error})."
+        ) from None
+    raise ValueError(
+        f"{path} has format {version}, from a newer ebcrl ({entries.get('ebcrl_version')}). "
+        f"This one reads formats up to {FORMAT}. Upgrade ebcrl."
+    )

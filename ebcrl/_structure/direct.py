@@ -1,0 +1,109 @@
+"""General mixing in closed form, where each node has a label that shifts its mean.
+
+1. Inverting the shifts gives coordinates that each move under one label alone. Each is its node,
+   mixed with that node's ancestors.
+2. Freeing it of the ancestors, where the node is not targeted, leaves the node's own noise.
+3. The node is that noise plus its parents' effect. The effect is the one that leaves the node free
+   of its parents where it is cut from them.
+
+The search weighs all conditions at once, and is the more exact on clean data. But with many nodes
+or weak effects it gains by merging rows of the unmixing, and this cannot.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._common.graph import parents_of, topological_order
+from .._common.moments import Moments, chi_square_limit, solve_scaled
+from .._types import Array
+from .conditions import Conditions
+
+_LEVEL = 0.01  # of the test that a cut shows
+_LEAST_SIGNAL = 0.1  # of the noise, in any direction of the regressors
+
+
+@dataclass(frozen=True)
+class Direct:
+    unmixing: Array  # with rows of length 1
+    errors: Array  # (d,): the expected squared angle of each latent's error
+    cut_seen: Array  # (d,): targeting it changes how it depends on its parents
+
+
+@dataclass(frozen=True)
+class _Fit:
+    row: Array  # of the unmixing, less what the regressors explain
+    chi2: float  # of their slopes
+    error: float  # what the slopes' sampling noise adds to the variance of the row
+
+
+def _freed(row: Array, regressors: Array, domains: Array, base: Moments) -> _Fit:
+    """Regress within these domains, allowing for the noise in the regressors."""
+    moments = base.mapped(np.vstack([regressors, row]))
+    # A domain counts the less, the wider it spreads, so that one heavy tail does not rule.
+    spreads = np.abs(moments.variances).sum(axis=1) + 1
+    weights = domains * (moments.counts - 1 + 1e-9) / spreads
+    weights /= weights.sum()
+    n_rows = 1 / (weights**2 @ (1 / moments.counts))
+    covariance = np.tensordot(weights, moments.covariances, 1)
+    signal = covariance - moments.noise
+    values, axes = np.linalg.eigh(signal[:-1, :-1])
+    values = np.maximum(values, _LEAST_SIGNAL)
+    slopes = axes @ (signal[-1, :-1] @ axes / values)
+
+    residual = np.append(-slopes, 1)
+    left = max(residual @ covariance @ residual, moments.noise[-1, -1] * _LEAST_SIGNAL)
+    observed = covariance[:-1, :-1] + _LEAST_SIGNAL * moments.noise[:-1, :-1] / n_rows
+    chi2 = n_rows * signal[-1, :-1] @ solve_scaled(observed, signal[-1, :-1]) / left
+    error = left / n_rows * np.sum(np.diag(axes.T @ observed @ axes) / values)
+    return _Fit(row - slopes @ regressors, float(chi2), float(error))
+
+
+def _shift_errors(inverse: Array, contrasts: Array, base: Moments) -> float:
+    """Each shift's sampling noise turns every coordinate a little toward that shift's."""
+    variances = np.abs(base.mapped(inverse).variances)  # (domains, d), for shifts of length 1
+    typical = np.median(variances, axis=0)
+    return float(typical @ (contrasts**2 @ (1 / base.counts)))
+
+
+def _comparable(ancestors_labels: Array, cut: Array) -> Array:
+    """The domains that leave a node alone, and its ancestors as in one that targets it.
+
+    A curved mechanism has another slope where the parents are moved, which would look like a cut.
+    """
+    kind = np.unique(ancestors_labels, axis=0, return_inverse=True)[1].ravel()
+    alike = ~cut & np.isin(kind, kind[cut])
+    return alike if alike.any() else ~cut
+
+
+def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
+    """`base` has white noise. None if the design does not tell each node's shift."""
+    n_nodes = len(conditions.dag)
+    everyone = np.ones(n_nodes, bool)
+    found = [conditions.contrast(node, everyone, base.counts) for node in range(n_nodes)]
+    contrasts = np.array([contrast for contrast, _ in found])
+    shifts = contrasts @ base.means
+    if not all(separable for _, separable in found) or np.linalg.matrix_rank(shifts) < n_nodes:
+        return None
+    inverse = np.linalg.inv(shifts.T)
+    unmixing = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
+    errors = np.full(n_nodes, _shift_errors(inverse, contrasts, base))
+    cut_seen = np.zeros(n_nodes, bool)
+    for node in topological_order(conditions.dag):
+        if not (parents := parents_of(conditions.dag, node)):
+            continue
+        ancestors = np.setdiff1d(np.flatnonzero(conditions.lineage[:, node]), node)
+        cut = conditions.labels[:, node]
+        uncut = _comparable(conditions.labels[:, ancestors], cut)
+        own_noise = _freed(unmixing[node], unmixing[ancestors], uncut, base).row
+        fit = _freed(own_noise, unmixing[parents], cut, base)
+        both_errors = 1 + base.counts[cut].sum() / base.counts[uncut].sum()
+        cut_seen[node] = chdtrc(len(parents), fit.chi2 / both_errors) < _LEVEL
+        wider = _freed(fit.row, unmixing[ancestors], cut, base)
+        if wider.chi2 > chi_square_limit(len(ancestors)):  # the parents are not the whole effect
+            fit = wider
+        variance = np.median(np.abs(base.mapped(fit.row[None]).variances))
+        errors[node] += fit.error / max(variance, fit.row @ fit.row)
+        unmixing[node] = fit.row / np.linalg.norm(fit.row)
+    return Direct(unmixing, errors, cut_seen)

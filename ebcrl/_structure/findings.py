@@ -1,0 +1,123 @@
+"""What the fit chose and found, in words."""
+
+import numpy as np
+
+from .._common.moments import Moments
+from .._common.report import DomainCheck, Report
+from .._compute.workspace import Workspace
+from .._inputs.problem import Problem
+from .._measurement.subspace import Subspace
+from .._types import Array
+from .evidence import Evidence
+from .identification import drowned_latents, unproven_latents
+from .stage import Structure
+from .unmixing import weigh_evidence
+
+_MOST_NOTES = 3
+_MOST_EDGES = 10
+_SOURCES = {
+    "leading": "the leading directions of X, refined by the M-step",
+    "labels": "what the labels change",
+    "known": "known",
+}
+
+
+def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCheck:
+    name, conditions = problem.names.node, evidence.conditions
+    sizes, breached = (values[:, domain] for values in evidence.departures)
+    notes = [
+        f"{name(j)} changes, but no target is upstream" for j in np.flatnonzero(breached).tolist()
+    ]
+    stray = np.triu(evidence.stray_correlations[..., domain])
+    for j, k in sorted(np.argwhere(stray).tolist(), key=lambda pair: -abs(stray[tuple(pair)])):
+        soft = conditions.is_cut[conditions.claim[j, k, domain]]
+        # A missing edge is noted only in domains that leave both nodes as in the first.
+        groups = conditions.mean_group[[j, k]]
+        if soft or (groups[:, domain] == groups[:, 0]).all():
+            cause = "a soft intervention or a wrong edge" if soft else "a missing edge"
+            notes.append(f"{name(j)} and {name(k)} correlate ({stray[j, k]:+.2f}): {cause}")
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more"]
+    return DomainCheck(
+        problem.names.domain(conditions.labels[domain]),
+        int(evidence.misfit.moments.counts[domain]),
+        float(sizes.max()),
+        not breached.any(),
+        notes,
+    )
+
+
+def _obstacles(
+    subspace: Subspace, structure: Structure, evidence: Evidence, sample: Array, domain: Array
+) -> list[str]:
+    """For each of all the nodes. A cause that lies in the measurements comes first."""
+    obstacles = list(subspace.obstacles)
+    if structure.unmixing is None:
+        return obstacles
+    causes = [structure.unmixing.obstacles, unproven_latents(evidence, sample, domain)]
+    if subspace.noise_is_determined:
+        causes.append(drowned_latents(evidence))
+    for cause in causes:
+        for node, reason in zip(subspace.nodes.kept, cause, strict=True):
+            obstacles[node] = obstacles[node] or reason
+    return obstacles
+
+
+def _notes(
+    problem: Problem, subspace: Subspace, structure: Structure, evidence: Evidence
+) -> list[str]:
+    notes = structure.units.notes(problem.names)
+    if not subspace.noise_is_determined:
+        notes.append(
+            "X has too few features to tell the noise from so many factors, so the latents' "
+            "variances are rough."
+        )
+    if evidence.conditions.parents_kept:
+        notes.append(
+            "The data fit best if the interventions leave the parents' effects as they were."
+        )
+    name, edges = problem.names.node, evidence.missing_edges
+    for ancestor, node in np.argwhere(edges)[:_MOST_EDGES]:
+        notes.append(
+            f"{name(node)} correlates with {name(ancestor)} beyond its parents "
+            f"({edges[ancestor, node]:+.2f}): an edge may be missing."
+        )
+    return notes
+
+
+def describe(
+    problem: Problem,
+    subspace: Subspace,
+    structure: Structure,
+    moments: Moments,
+    workspace: Workspace,
+) -> Report:
+    """`moments` are those of the workspace's y."""
+    sample, sample_domain = workspace.sample()
+    evidence = weigh_evidence(structure.conditions, moments, sample, sample_domain)
+    unmixing = structure.unmixing
+    mixing = "known"
+    if unmixing is not None:
+        mixing = f"{'orthogonal' if unmixing.orthogonal else 'general'} ({unmixing.reason})"
+    form = "diagonal" if np.ndim(subspace.noise.variance) else "isotropic"
+    noise, labels = f"{form} ({subspace.noise.reason})", problem.design.labels
+    order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
+    checks = [_domain_check(problem, evidence, domain) for domain in order]
+    doubts = list(subspace.doubts)
+    if broken := [check.name for check in checks if not check.holds]:
+        doubts.append(
+            f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "
+            "A target or an edge may be wrong; see summary()."
+        )
+    choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
+    if n_background := subspace.measurement.n_background:
+        choices["Background factors"] = str(n_background)
+    if not subspace.gaussian_noise:
+        choices["Score"] = "no splines, since the noise is not Gaussian"
+    return Report(
+        choices=choices,
+        obstacles=_obstacles(subspace, structure, evidence, sample, sample_domain),
+        domains=checks,
+        notes=_notes(problem, subspace, structure, evidence),
+        doubts=doubts,
+    )

@@ -1,0 +1,180 @@
+"""Which latents the experiments determine, and what would determine the others."""
+
+import numpy as np
+from scipy import linalg
+
+from .._common.moments import chi_square_limit, solve_scaled, spread_score
+from .._types import Array
+from .conditions import Conditions
+from .descent import Family
+from .direct import Direct
+from .evidence import Evidence
+from .misfit import Misfit
+
+_LARGEST_ERROR = 0.15  # squared angle of a row of the unmixing
+_MOST_PROBES = 6
+_LEAST_CORRELATION = 0.5  # that a latent is expected to have with its truth, within a domain
+
+# Why a latent is not identified, and the remedy. "{}" stands for the nodes.
+UNTARGETED = "no experiment separates them from other nodes; intervene on {}, one at a time"
+WEAK = "the interventions change too little; add rows, or stronger interventions on {}"
+DROWNED = "noise far outweighs the variation within a domain; measure more features"
+CONTRADICTED = "the data contradict the graph or the labels; check the targets and parents of {}"
+NO_CONTROL = "general mixing needs a control domain; add one with no intervention"
+NOT_CUT = "general mixing needs hard interventions; add ones that cut {} from their parents"
+NOT_ORTHOGONAL = (
+    "the data do not fit orthogonal mixing on this graph, and do not identify general mixing; "
+    "check the graph, and give a control domain and a hard intervention on each of {}"
+)
+
+
+def row_errors(misfit: Misfit, family: Family) -> Array:
+    """The expected squared error of each row of the unmixing.
+
+    Sampling noise in the moments looks like information, so its share is taken out first.
+    """
+    n_nodes = len(misfit.variances)
+    if n_nodes == 1:
+        return np.zeros(1)
+    blocks, dof = misfit.chance_information()
+    chance = family.restrict_blocks(blocks + 0.1 * np.eye(n_nodes))
+    unit = 1 / np.sqrt(np.diag(chance))
+    balance = unit * unit[:, None]
+    information = family.restrict_both(misfit.linearised()[0]) * balance
+    ratios, directions = linalg.eigh(information, chance * balance + 1e-8 * np.eye(len(unit)))
+    squares = (directions * unit[:, None]) ** 2
+    real = np.maximum(ratios - 1.5 - 6 * np.sqrt(2 / max(np.median(dof), 1)), 1e-12)
+    variances = np.minimum(np.maximum(ratios, real) / real**2, 1 / squares.sum(axis=0))
+    for k in np.flatnonzero(variances * squares.sum(axis=0) > _LARGEST_ERROR / 2)[-_MOST_PROBES:]:
+        step = directions[:, k] * unit * np.sqrt(_LARGEST_ERROR / squares[:, k].sum())
+        if _rules_out(misfit, family, step) and _rules_out(misfit, family, -step):
+            variances[k] = _LARGEST_ERROR / 10 / squares[:, k].sum()
+    return family.by_row(squares @ variances)
+
+
+def _rules_out(misfit: Misfit, family: Family, step: Array) -> bool:
+    """A direct test, for the linear analysis is too cautious where variances are very unequal."""
+    turn = family.moved(np.eye(len(misfit.variances)), step)
+    moved, trusted = Misfit(misfit.conditions, misfit.moments.mapped(turn)), misfit.excess < 1
+    before, after = (m.invariance_loss + m.claim_chi2[trusted].sum() for m in (misfit, moved))
+    return bool(after > chi_square_limit(before) + 20)
+
+
+def _interchangeable(conditions: Conditions) -> Array:
+    """Nodes that every experiment treats alike: the moments may fix their axes, not their names."""
+    groups = conditions.mean_group
+    first_alike = (groups[:, :, None] == groups[:, None, :]).argmax(axis=2)
+    signatures = np.hstack([first_alike, conditions.labels.T & conditions.targeted[:, None]])
+    _, kind, counts = np.unique(signatures, axis=0, return_inverse=True, return_counts=True)
+    return counts[kind.ravel()] > 1
+
+
+def general_obstacles(evidence: Evidence) -> list[str]:
+    """For each node, what the design lacks to identify it under general mixing, or ""."""
+    conditions = evidence.conditions
+    everyone, equal = np.ones(len(conditions.dag), bool), np.ones(len(conditions.labels))
+    obstacles = []
+    for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
+        if not conditions.has_control and not conditions.contrast(node, everyone, equal)[1]:
+            obstacles.append(NO_CONTROL)
+        elif has_parents and not evidence.cut_seen[node]:
+            obstacles.append(NOT_CUT)
+        else:
+            obstacles.append("")
+    return obstacles
+
+
+def _contradicted(evidence: Evidence) -> Array:
+    contradicted = evidence.departures[1].any(axis=1)
+    return contradicted | (contradicted.mean() > 1 / 3)  # then the rest may fit by accident
+
+
+def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
+    """For each node, the first reason why the closed form does not identify it, or ""."""
+    has_parents = evidence.conditions.dag.sum(axis=0) > 0
+    contradicted = _contradicted(evidence)
+    found = []
+    for node, error in enumerate(direct.errors):
+        if error > _LARGEST_ERROR:
+            found.append(WEAK)
+        elif has_parents[node] and not direct.cut_seen[node]:
+            found.append(NOT_CUT)
+        else:
+            found.append(CONTRADICTED if contradicted[node] else "")
+    return found
+
+
+def obstacles(evidence: Evidence, family: Family, tied: Array, structural: list[str]) -> list[str]:
+    """For each node, the first reason why it is not identified, or ""."""
+    conditions = evidence.conditions
+    vague = tied | (row_errors(evidence.misfit, family) > _LARGEST_ERROR)
+    alike, contradicted = _interchangeable(conditions), _contradicted(evidence)
+    found = []
+    for node, reason in enumerate(structural):
+        if alike[node] or (vague[node] and not conditions.targeted[node]):
+            reason = reason or UNTARGETED
+        found.append(reason or CONTRADICTED * bool(contradicted[node]) or WEAK * bool(vague[node]))
+    return found
+
+
+def _responds(evidence: Evidence, sample: Array, domain: Array, node: int) -> bool:
+    """Whether targeting the node changes its mean or its spread, by tests that heavy tails pass.
+
+    The unmixing was chosen to make it so, hence a limit with a degree of freedom for each node.
+    """
+    moments, labels = evidence.misfit.moments, evidence.conditions.labels
+    limit = chi_square_limit(labels.shape[1])
+    n_targets = np.where(labels[:, node], np.inf, labels.sum(axis=1))
+    targeted, baseline = labels[:, node], n_targets == n_targets.min()
+    own = moments.counts * targeted / moments.counts[targeted].sum()
+    errors = evidence.misfit.variances[node] / moments.counts
+    # Without a control, the baseline's domains differ, and any one of them will do.
+    gaps = (own @ moments.means[:, node] - moments.means[baseline, node]) ** 2
+    if (gaps / (own**2 @ errors + errors[baseline])).max() > limit:
+        return True
+    centred = sample - moments.means[domain]
+    values, parents = centred[:, node], centred[:, evidence.conditions.dag[:, node]]
+    # Strong parents hide a change in the node's own noise.
+    residuals = values - parents @ np.linalg.lstsq(parents, values)[0]
+    return any(
+        spread_score(own[targeted[domain]], own[baseline[domain]]) ** 2 > limit
+        for own in (values, residuals)
+    )
+
+
+def _expected_correlations(evidence: Evidence) -> Array:
+    """Of each latent's best linear estimate with its truth, where its node is not targeted."""
+    moments, labels = evidence.misfit.moments, evidence.conditions.labels
+    correlations = np.empty(labels.shape[1])
+    for node, targeted in enumerate(labels.T):
+        weights = (moments.counts - 1 + 1e-9) * (~targeted | targeted.all())
+        covariance = np.tensordot(weights / weights.sum(), moments.covariances, 1)
+        covariance += moments.noise / (1 + weights.sum())  # definite, however few the rows
+        noise = moments.noise[node]
+        before = covariance[node, node] - noise[node]
+        after = noise[node] - noise @ solve_scaled(covariance, noise)
+        correlations[node] = np.sqrt(np.clip(1 - after / before, 0, 1)) if before > 0 else 0.0
+    return correlations
+
+
+def drowned_latents(evidence: Evidence) -> list[str]:
+    """For each node, DROWNED if even the right direction gives mostly noise, or ""."""
+    correlations = _expected_correlations(evidence)
+    return [DROWNED if own < _LEAST_CORRELATION else "" for own in correlations]
+
+
+def unproven_latents(evidence: Evidence, sample: Array, domain: Array) -> list[str]:
+    """For each node, why its latent is not to be trusted although the conditions fix it, or ""."""
+    targeted = evidence.conditions.targeted
+    silent = np.zeros(len(targeted), bool)
+    for node in np.flatnonzero(targeted).tolist():
+        silent[node] = not _responds(evidence, sample, domain, node)
+    reasons = []
+    for node in range(len(targeted)):
+        if silent[node]:
+            reasons.append(WEAK)
+        elif silent.any() and not targeted[node]:  # only the other nodes' labels could place it
+            reasons.append(UNTARGETED)
+        else:
+            reasons.append("")
+    return reasons

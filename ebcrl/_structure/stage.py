@@ -1,0 +1,103 @@
+"""The structure stage, step by step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.moments import Moments
+from .._compute.memory import require_memory
+from .._compute.survey import Survey
+from .._compute.workspace import Workspace
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._measurement.model import Measurement
+from .._measurement.stage import Measured
+from .._measurement.units import Units
+from .._types import Array
+from .conditions import Conditions
+from .overlap import noise_with_overlap
+from .signs import conventional_signs
+from .unmixing import Unmixing, UnmixingProblem
+
+
+@dataclass(frozen=True)
+class Structure:
+    measurement: Measurement  # whose column j is node j
+    conditions: Conditions  # that its latents meet
+    units: Units
+    unmixing: Unmixing | None  # None if the mixing is known
+
+
+def refuse_if_too_large(problem: Problem) -> None:
+    n_nodes, n_domains = problem.n_nodes, len(problem.design.labels)
+    n_floats = 20 * n_nodes**2 * n_domains
+    remedy = "Use fewer nodes or domains."
+    if problem.known_mixing is None:
+        n_floats += 5 * n_nodes**4 + 3 * n_nodes**3 * n_domains
+        remedy = "Use fewer nodes or domains, or pass known_mixing."
+    work = f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: comparing the domains"
+    require_memory(8 * n_floats, work, remedy)
+
+
+def domain_moments(workspace: Workspace, survey: Survey, measurement: Measurement) -> Moments:
+    """The moments of the workspace's y, which must be this measurement's projection."""
+    counts = workspace.counts
+    means = survey.domain_sums @ measurement.projector / counts[:, None]
+    scatter = workspace.domain_scatter(means)
+    return Moments.from_scatter(counts, means, scatter, measurement.latent_noise)
+
+
+def _given_start(problem: Problem, white: Measurement) -> Array | None:
+    """The unmixing that `init` stands for."""
+    if isinstance(problem.init, np.ndarray):
+        return np.linalg.pinv(white.projector.T @ problem.init)
+    return np.eye(problem.n_nodes) if problem.init == "pca" else None
+
+
+def _mixing_model(options: Options) -> str:
+    if options.method == "paper" and options.mixing == "auto":
+        return "orthogonal"
+    return options.mixing
+
+
+def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
+    """None if X was taken as it is. Otherwise it leaves the workspace projected."""
+    problem, survey, subspace = measured.problem, measured.survey, measured.subspace
+    if subspace is None:
+        return None
+    white = subspace.measurement
+    workspace.project(white.projector)
+    if problem.known_mixing is not None:
+        conditions = Conditions(problem.dag, workspace.labels)
+        return Structure(white, conditions, Units.alike(len(white.mixing)), None)
+
+    moments = domain_moments(workspace, survey, white)
+    _, covariance = moments.pooled(moments.counts)
+    units = Units.of(white, covariance, survey.n_rows)
+    white = units.without_useless(white, survey.mean)
+
+    has_background = white.n_background > 0
+    sample, sample_domain = workspace.sample()
+    unmixing = UnmixingProblem(
+        conditions=Conditions(problem.dag, workspace.labels, shared_noise=has_background),
+        white=moments,
+        # Triangular, so that a heavy-tailed leading axis stays out of the later coordinates.
+        to_orthonormal=np.asarray(np.linalg.qr(white.mixing * units.factors[:, None], mode="r")),
+        sample=sample,
+        sample_domain=sample_domain,
+        start=_given_start(problem, white),
+        seed=options.random_state,
+        all_shift=subspace.all_shift,
+    ).solve(_mixing_model(options))
+
+    conditions = unmixing.conditions
+    mixing = white.unmixed(unmixing.matrix).mixing
+    loadings = mixing / white.deviations[:, None]
+    signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
+    matrix = unmixing.matrix * (signs * units.lengths(mixing))[:, None]
+    measurement = white.unmixed(matrix)
+    if has_background:
+        noise = noise_with_overlap(conditions, moments.mapped(matrix))
+        measurement = replace(measurement, noise_in_y=noise)
+    workspace.reproject(matrix, measurement.projector)
+    return Structure(measurement, conditions, units, unmixing)

@@ -1,0 +1,94 @@
+import gzip
+
+import pytest
+
+import ebcrl
+from ebcrl._inputs.tables import pairs
+from ebcrl._inputs.tables.measurements import Layout, read_table
+from ebcrl._inputs.tables.text import read_sheet
+
+CLEAN = "domain,Größe,b,c\nNA,1.5,-2,3e2\n1,4.25,5,6\nNA,7,8.125,9\n"
+LINES = CLEAN.splitlines()
+
+
+def joined(change):
+    return "".join(change(k, line) + "\n" for k, line in enumerate(LINES))
+
+
+@pytest.fixture
+def sheet(tmp_path):
+    def read(content):
+        (path := tmp_path / "table.csv").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
+        return read_sheet(path)
+
+    return read
+
+
+SAME = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "CRLF and blank rows": CLEAN.replace("\n", "\r\n\r\n,,,\r\n"),
+    "title": "Run 7, exported in May\n\n" + CLEAN,
+    "padded title": "Run 7,,,\n" + CLEAN,
+    "pandas index": joined(lambda k, line: f"{k - 1 if k else ''},{line}"),
+    "R row names": joined(lambda k, line: f'"{k}",{line}' if k else line),
+    "spaces": CLEAN.replace(",", " , "),
+    "quotes": joined(lambda k, line: '"' + line.replace(",", '" , "') + '"'),
+    "trailing delimiters": joined(lambda k, line: line + ",,"),
+}
+
+
+@pytest.mark.parametrize("variant", SAME)
+def test_variants_read_as_the_clean_file(sheet, variant):
+    table = read_table(sheet(SAME[variant]), Layout())
+    assert (table.features, table.labels) == (["Größe", "b", "c"], ["NA", "1", "NA"])
+    assert table.values.tolist() == [[1.5, -2, 300], [4.25, 5, 6], [7, 8.125, 9]]
+
+
+def test_a_guessed_code_page_warns(sheet):
+    with pytest.warns(ebcrl.DataWarning, match="Windows-1252.*'Größe' in line 1"):
+        assert read_table(sheet(CLEAN.encode("cp1252")), Layout()).features[0] == "Größe"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "domain;a;b\nx;1.234;5\ny;12;7.500\n",
+            "line 2, column 2: '1.234' may have a decimal mark",
+        ),
+        (
+            "domain;a;b\nx;1,5;5\ny;12;7.500\n",
+            "line 3, column 3: '7.500' does not have the decimal",
+        ),
+        (CLEAN.replace("4.25", "4_25"), "line 3, column 2: '4_25' is not a finite number"),
+        (CLEAN.replace("4.25", "4,25"), "line 3, column 5: has 5 cells"),
+        (CLEAN + "NA,1", "line 5, column 3: has 2 cells"),
+        (CLEAN.replace("\n1,", "\n,"), "line 3, column 1: has no label"),
+        (CLEAN.replace(",c", ",b"), "line 1, column 4: repeats the name 'b'"),
+        (CLEAN.replace("\n1,", '\n"1,'), "line 3: a quotation mark"),
+        ("control,1.5,2\nx,3,4\n", "line 1: holds data, not names"),
+        (CLEAN.encode() + b"\xeb,1,2,3", "line 5: not valid UTF-8"),
+        (b"PK\x03\x04", "workbook"),
+        ("\n", "is empty"),
+    ],
+)
+def test_ambiguous_files_name_the_place_and_the_cause(sheet, content, message):
+    with pytest.raises(ValueError, match=message):
+        read_table(sheet(content), Layout())
+
+
+def test_targets_and_edges_are_found_by_their_headers(sheet):
+    targets = sheet("Targets, final\n,condition,target\n0,NA,\n1,1,a\n2,1, b\n")
+    assert pairs.read_targets(targets) == ("condition", {"NA": [], "1": ["a", "b"]})
+    assert pairs.read_edges(sheet("child;parent;note\nb;a;x\n")) == [("a", "b")]
+    with pytest.raises(ValueError, match="needs the header 'parent,child'"):
+        pairs.read_edges(sheet("a,b\nb,c\n"))
+    with pytest.raises(ValueError, match="line 2, column 3: 'b' has no header"):
+        pairs.read_targets(sheet("domain,target\nboth,a,b\n"))
