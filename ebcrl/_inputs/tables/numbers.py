@@ -10,6 +10,7 @@ from .text import Line, Sheet
 
 MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "<na>", "none"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_MOSTLY = 0.95  # of a column's distinct cells
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -55,10 +56,17 @@ def _value(sheet: Sheet, line: Line, column: int, mark: str) -> float:
     return float(cell.replace(mark, ".").replace("\u2212", "-"))
 
 
+def _holds_numbers(cells: list[str]) -> bool:
+    """One spoiled cell must not turn a measured covariate into hundreds of levels."""
+    distinct = {cell for cell in cells if cell.lower() not in MISSING}
+    n_numbers = sum(map(is_number, distinct))
+    return n_numbers >= _MOSTLY * len(distinct)
+
+
 def read_column(sheet: Sheet, lines: list[Line], column: int, mark: str | None) -> Array:
-    """Numbers if every cell is one or is missing, and else the text as it is written."""
+    """Numbers, or else the text as it is written."""
     cells = [line.cells[column] for line in lines]
-    if all(is_number(cell) or cell.lower() in MISSING for cell in cells):
+    if _holds_numbers(cells):
         values = read_numbers(sheet, lines, [column], mark)[:, 0]
         gaps = ~np.isfinite(values)
     else:

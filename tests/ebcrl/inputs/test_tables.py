@@ -92,3 +92,13 @@ def test_targets_and_edges_are_found_by_their_headers(sheet):
         pairs.read_edges(sheet("a,b\nb,c\n"))
     with pytest.raises(ValueError, match="line 2, column 3: 'b' has no header"):
         pairs.read_targets(sheet("domain,target\nboth,a,b\n"))
+
+
+def test_a_spoiled_number_does_not_make_a_covariate_categorical(sheet):
+    lines = [f"control,{age}.5,{age % 3 or 'b'},7" for age in range(40)]
+    text = "\n".join(["domain,age,plate,x", *lines])
+    layout = Layout(side=["age", "plate"])
+    side = read_table(sheet(text), layout).side
+    assert side["age"][3] == 3.5 and side["plate"][:2].tolist() == ["b", "1"]
+    with pytest.raises(ValueError, match="line 9, column 2: '#DIV/0!' is not a finite number"):
+        read_table(sheet(text.replace(",7.5,", ",#DIV/0!,")), layout)
