@@ -87,10 +87,10 @@ def loadings(result: Result, figure: Any = None) -> Any:
     )
     panel.set_xticks(range(matrix.shape[1]), _titles(result), rotation=45, ha="right", **_PLAIN)
     panel.set_yticks(range(len(shown)), np.array(result.feature_names)[shown], **_PLAIN)
-    panel.set_title(
-        "Loadings" + f": {len(shown)} of {len(matrix)} features" * (len(shown) < len(matrix))
-    )
-    figure.colorbar(image, label=f"loading{' / noise' * unequal}, relative to the largest")
+    some = len(shown) < len(matrix)
+    panel.set_title(f"Loadings: {len(shown)} of {len(matrix)} features" if some else "Loadings")
+    quantity = "loading / noise" if unequal else "loading"
+    figure.colorbar(image, label=f"{quantity}, relative to the largest")
     return figure
 
 

@@ -62,9 +62,9 @@ def run(options: argparse.Namespace) -> None:
         **{name: getattr(options, name) for name in passed},
     )
     nodes, features = [f"z{j}" for j in range(len(dag))], [f"x{k}" for k in range(options.features)]
-    targets = [("control", "")] * (not options.no_control) + [
-        (f"do_{node}", node) for node in nodes
-    ]
+    targets = [(f"do_{node}", node) for node in nodes]
+    if not options.no_control:
+        targets.insert(0, ("control", ""))
     # Each node alone first, which fixes their order and keeps those with no edge.
     edges = [(node, "") for node in nodes] + [
         (nodes[j], nodes[k]) for j, k in zip(*dag.nonzero(), strict=True)

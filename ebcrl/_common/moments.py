@@ -58,8 +58,13 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
     return (unit * np.linalg.solve(balanced, (unit * right.T).T).T).T
 
 
+def bounded_weights(variances: Array) -> Array:
+    """Their inverses, within a range that a least-squares solve can resolve."""
+    return 1 / np.minimum(variances, 1e6 * variances.min())
+
+
 def chi_square_limit(dof: float | Array) -> Array:
-    """A value that a chi-square statistic all but never reaches."""
+    """The critical value of a chi-square test, at a level of under 2e-5 for any `dof`."""
     return dof + 6 * np.sqrt(2 * dof) + 10
 
 

@@ -24,10 +24,9 @@ class Names:
         return str(index) if self.features is None else repr(self.features[index])
 
     def row(self, index: int) -> str:
-        named = self.rows is not None and self.rows.dtype.kind == "U"
-        return (
-            f"row {str(self.rows[index])!r}" if self.rows is not None and named else f"row {index}"
-        )
+        if self.rows is None or self.rows.dtype.kind != "U":
+            return f"row {index}"
+        return f"row {str(self.rows[index])!r}"
 
     def domain(self, labels: Array) -> str:
         targets = np.flatnonzero(labels).tolist()

@@ -56,44 +56,43 @@ def _table(header: list[str], rows: list[list[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in (header, *rows)]
 
 
+def _noise_level(noise: float | Array) -> str:
+    if not isinstance(noise, np.ndarray):
+        return f"{noise:.4g}"
+    levels = noise[noise > 0]
+    return f"{levels.min():.4g} to {levels.max():.4g}"
+
+
+def _latent_table(report: Report, names: Names, before: Array, after: Array) -> list[str]:
+    rows = []
+    for node, obstacle in enumerate(report.obstacles):
+        identified = "no" if obstacle else "yes"
+        shrinkage = 1 - after[node] / before[node]
+        figures = [f"{before[node]:.3g}", f"{after[node]:.3g}", f"{shrinkage:z.0%}"]
+        rows.append([names.node(node), identified, *figures])
+    return _table(
+        ["latent", "identified", "noise variance", "posterior variance", "shrinkage"], rows
+    )
+
+
+def _domain_table(checks: list[DomainCheck]) -> list[str]:
+    rows = []
+    for check in checks:
+        verdict = "holds" if check.holds else "FAILS"
+        notes = "; ".join(check.notes)
+        rows.append([check.name, str(check.n_rows), verdict, f"{check.departure:.2f}", notes])
+    return _table(["domain", "rows", "invariance", "departure (sd)", "notes"], rows)
+
+
 def render(
     title: str, report: Report, names: Names, noise: float | Array, before: Array, after: Array
 ) -> Text:
     """`before` and `after` are each latent's error variance without and with shrinkage."""
-    levels = np.atleast_1d(noise)[np.atleast_1d(noise) > 0]
-    level = (
-        f"{levels[0]:.4g}" if np.ndim(noise) == 0 else f"{levels.min():.4g} to {levels.max():.4g}"
-    )
-    lines = [title, *(f"{key}: {value}" for key, value in report.choices.items())]
-    lines += [f"Noise variance: {level}", ""]
-    lines += _table(
-        ["latent", "identified", "noise variance", "posterior variance", "shrinkage"],
-        [
-            [
-                names.node(j),
-                "no" if obstacle else "yes",
-                f"{raw:.3g}",
-                f"{left:.3g}",
-                f"{1 - left / raw:z.0%}",
-            ]
-            for j, (obstacle, raw, left) in enumerate(
-                zip(report.obstacles, before, after, strict=True)
-            )
-        ],
-    )
-    if report.domains:
-        lines += [""] + _table(  # noqa: RUF005
-            ["domain", "rows", "invariance", "departure (sd)", "notes"],
-            [
-                [
-                    d.name,
-                    str(d.n_rows),
-                    "holds" if d.holds else "FAILS",
-                    f"{d.departure:.2f}",
-                    "; ".join(d.notes),
-                ]
-                for d in report.domains
-            ],
-        )
-    remarks = [*report.unidentified(names), *report.doubts, *report.notes]
-    return Text("\n".join(lines + [""] * bool(remarks) + remarks))
+    choices = [f"{key}: {value}" for key, value in report.choices.items()]
+    paragraphs = [
+        [title, *choices, f"Noise variance: {_noise_level(noise)}"],
+        _latent_table(report, names, before, after),
+        _domain_table(report.domains) if report.domains else [],
+        [*report.unidentified(names), *report.doubts, *report.notes],
+    ]
+    return Text("\n\n".join("\n".join(lines) for lines in paragraphs if lines))

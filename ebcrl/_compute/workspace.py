@@ -69,10 +69,8 @@ class Workspace:
     def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
         task = partial(tensor_moments, labels=self.labels, grid=grid, layout=layout)
         # Each block returns a whole table, so a large table needs many rows to pay for it.
-        least_rows, per_row = (
-            int(layout.moment_starts[-1]) // 16,
-            (self.y, self.domain, self.weights),
-        )
+        least_rows = int(layout.moment_starts[-1]) // 16
+        per_row = (self.y, self.domain, self.weights)
         return add_up(self._map(task, per_row, least_rows, self._is_brief(layout)))
 
     def tensor_tweedie(self, grid: Grid, layout: TensorLayout, *model: Any) -> Array:

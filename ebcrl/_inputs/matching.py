@@ -35,7 +35,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"
     shown = ", ".join(map(repr, list(by_lower.values())[:8]))
-    return f"There are: {shown or 'none'}{', ...' * (len(by_lower) > 8)}."
+    if len(by_lower) > 8:
+        return f"There are: {shown} and {len(by_lower) - 8} more."
+    return f"There are: {shown or 'none'}."
 
 
 def require_distinct(names: Sequence[str], what: str) -> None:

@@ -75,10 +75,8 @@ class Imputer:
 
     def _factors(self, values: Array, gaps: Array, prior: Array) -> tuple[Array, Array, Array]:
         """The whitened rows, and the posterior means and covariances of their factors."""
-        white, covariance = (
-            np.where(gaps, 0, (values - self.offset) / self.deviations),
-            self._covariance(gaps, prior),
-        )
+        white = np.where(gaps, 0, (values - self.offset) / self.deviations)
+        covariance = self._covariance(gaps, prior)
         pull = white @ self.loadings + np.einsum("ejk,ek->ej", self.precisions, self.means)[prior]
         return white, np.einsum("ijk,ik->ij", covariance, pull), covariance
 
@@ -87,10 +85,8 @@ class Imputer:
         values, size = dense(block), self.loadings.shape[1]
         gaps = np.isnan(values)
         white, factors, covariance = self._factors(values, gaps, prior)
-        residuals, present = (
-            np.where(gaps, 0, white - factors @ self.loadings.T),
-            (~gaps).T.astype(float),
-        )
+        residuals = np.where(gaps, 0, white - factors @ self.loadings.T)
+        present = (~gaps).T.astype(float)
         factors = np.column_stack([factors, np.ones(len(factors))])
         sums = np.zeros((len(self.loadings), size + 2, size + 2))
         sums[:, :-1, :-1] = _sum_over(present, factors, factors)
@@ -120,7 +116,8 @@ class Imputer:
         rows = np.flatnonzero(np.isnan(filled).any(axis=1))
         gaps = np.isnan(filled[rows])
         _, factors, covariance = self._factors(filled[rows], gaps, prior[rows])
-        (line, column), (n_features, size) = np.nonzero(gaps), self.loadings.shape
+        line, column = np.nonzero(gaps)
+        n_features, size = self.loadings.shape
         noise = np.zeros(1)
         if seed is not None:
             first = (index[rows] * (n_features + size)).astype(np.uint64) + np.uint64(seed)

@@ -40,6 +40,12 @@ def _unrelated(dag: Array, cut: Array) -> Array:
     return (reaches.transpose(0, 2, 1) @ reaches == 0).transpose(1, 2, 0)
 
 
+def _codes(labels: Array) -> Array:
+    """(nodes, domains): random integers, whose sums are exact and stand for sets of labels."""
+    integers = np.random.default_rng(0).integers(2**44, size=labels.shape[1])
+    return (labels * integers.astype(float)).T
+
+
 class Conditions:
     """Arrays are indexed [node, domain] or [node, node, domain].
 
@@ -49,30 +55,39 @@ class Conditions:
     def __init__(
         self, dag: Array, labels: Array, parents_kept: bool = False, shared_noise: bool = False
     ) -> None:
+        self.dag = dag
+        self.labels = labels.astype(bool)
+        self.parents_kept = parents_kept
         self.shared_noise = shared_noise
-        self.dag, self.labels, self.parents_kept = dag, labels.astype(bool), parents_kept
         self.lineage = lineage(dag)
         self.targeted: Any = self.labels.any(axis=0) & ~self.labels.all(axis=0)
         self.has_control = not self.labels.any(axis=1).all()
-        n_nodes = len(dag)
-        # Sums of random integers, exact in float64, stand for sets of labels.
-        keys = self.labels * np.random.default_rng(0).integers(2**44, size=n_nodes).astype(float)
-        either = (self.lineage.T[:, None] | self.lineage.T).astype(float)
-        self.mean_group = _numbered(self.lineage.T @ keys.T)
-        spared = parents_kept * ~self.lineage[..., None] * keys.T[:, None]  # j's label, for (j, k)
-        self.covariance_group = _numbered(either @ keys.T - spared - spared.transpose(1, 0, 2))
 
-        # One claim for each pair that is always unrelated, and one for each set of cuts.
-        low, high = np.sort(np.indices((n_nodes, n_nodes)), axis=0)[..., None]
+        # Conditions 1, 2 and 4: domains with one group number share that moment.
+        codes = _codes(self.labels)
+        above_either = (self.lineage.T[:, None] | self.lineage.T).astype(float)  # [j, k, ancestor]
+        pair_codes = above_either @ codes
+        if parents_kept:
+            spared = ~self.lineage[..., None] * codes[:, None]  # j's label, unless j is above k
+            pair_codes -= spared + spared.transpose(1, 0, 2)
+        self.mean_group = _numbered(self.lineage.T @ codes)
+        self.covariance_group = _numbered(pair_codes)
+
+        # Condition 3: one claim for each pair that is always unrelated, and for each set of cuts.
+        n_nodes = len(dag)
         always = _unrelated(dag, np.zeros((1, n_nodes), bool))
-        owner = np.where(always, -1 - low * n_nodes - high, either @ (keys * dag.any(axis=0)).T)
         self.unrelated = always[..., 0]
         self.claimed = _unrelated(dag, self.labels & (not parents_kept))
         if shared_noise:
             self.claimed &= ~always
+        low, high = np.sort(np.indices((n_nodes, n_nodes)), axis=0)[..., None]
+        has_parents = dag.sum(axis=0) > 0
+        cut_codes = above_either @ (codes * has_parents[:, None])
+        owner = np.where(always, -1 - low * n_nodes - high, cut_codes)
         owners, numbers = np.unique(owner[self.claimed], return_inverse=True)
-        self.n_claims, self.is_cut = len(owners), owners > 0
-        self.claim = np.full(owner.shape, self.n_claims)
+        self.n_claims = len(owners)
+        self.is_cut = owners > 0
+        self.claim = np.full(owner.shape, self.n_claims)  # one past the last, where there is none
         self.claim[self.claimed] = numbers
 
     def by_claim(self, values: Array) -> Array:

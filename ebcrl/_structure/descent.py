@@ -10,8 +10,10 @@ from .._types import Array
 from .conditions import Conditions
 from .misfit import Misfit
 
-_MAX_STEPS = 60
+_MAX_STEPS = 60  # a start that needs more is lost
+_LARGEST_STEP = 0.5  # in any entry of E: the linearisation holds no further
 _NEGLIGIBLE = 0.02  # a drop in chi-square
+_ANCHOR = 10.0  # times the information that chance gives: what holds a loose direction still
 _PULL = 5.0  # toward uncorrelated noise: it keeps undetermined rows of W from merging
 
 
@@ -96,7 +98,9 @@ def _newton_step(matrix: Array, gradient: Array, damping: float) -> Array:
     balanced = matrix * unit * unit[:, None]
     np.fill_diagonal(balanced, 1 + damping)
     _, step, failed = linalg.lapack.dposv(balanced.T, -gradient * unit, overwrite_a=1)
-    return _newton_step(matrix, gradient, 100 * damping) if failed and damping < 1 else step * unit
+    if failed and damping < 1:
+        return _newton_step(matrix, gradient, 100 * damping)
+    return step * unit
 
 
 def _linearise(misfit: Misfit, family: Family) -> tuple[Array, Array]:
@@ -114,14 +118,16 @@ def descend(
     cuts: float = 1.0,
 ) -> Array:
     """Reweigh and step until a step gains nothing."""
-    damping, moments = 1e-6, base.mapped(unmixing)
+    damping = 1e-6
+    moments = base.mapped(unmixing)
     for _ in range(_MAX_STEPS if len(family.rows) else 0):
         misfit = Misfit(conditions, moments, robust, cuts)
         matrix, gradient = _linearise(misfit, family)
         before = misfit.squares(moments) + family.penalty(moments.noise)[0]
         while True:
             step = _newton_step(matrix, gradient, damping)
-            candidate = family.moved(unmixing, step / max(1.0, 2 * np.abs(step).max()))
+            step /= max(1.0, np.abs(step).max() / _LARGEST_STEP)
+            candidate = family.moved(unmixing, step)
             moments = base.mapped(candidate)
             gain = before - misfit.squares(moments) - family.penalty(moments.noise)[0]
             if gain >= 0:
@@ -129,7 +135,8 @@ def descend(
             if damping > 1e3:
                 return unmixing
             damping = max(30 * damping, 1e-3)
-        unmixing, damping = candidate, max(damping / 10, 1e-12)
+        unmixing = candidate
+        damping = max(damping / 10, 1e-12)
         if gain < _NEGLIGIBLE + 1e-4 * misfit.invariance_loss:
             break
     return unmixing
@@ -141,5 +148,7 @@ def repin(conditions: Conditions, base: Moments, family: Family, unmixing: Array
         return unmixing
     misfit = Misfit(conditions, base.mapped(unmixing))
     matrix, gradient = _linearise(misfit, family)
-    matrix += 10 * family.restrict_blocks(misfit.chance_information()[0] + np.eye(len(unmixing)))
+    matrix += _ANCHOR * family.restrict_blocks(
+        misfit.chance_information()[0] + np.eye(len(unmixing))
+    )
     return family.moved(unmixing, _newton_step(matrix, gradient, 1e-12))

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._common.graph import parents_of, topological_order
-from .._common.moments import Moments, chi_square_limit, solve_scaled
+from .._common.moments import Moments, solve_scaled
 from .._types import Array
 from .conditions import Conditions
 
@@ -100,9 +100,6 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
         fit = _freed(own_noise, unmixing[parents], cut, base)
         both_errors = 1 + base.counts[cut].sum() / base.counts[uncut].sum()
         cut_seen[node] = chdtrc(len(parents), fit.chi2 / both_errors) < _LEVEL
-        wider = _freed(fit.row, unmixing[ancestors], cut, base)
-        if wider.chi2 > chi_square_limit(len(ancestors)):  # the parents are not the whole effect
-            fit = wider
         variance = np.median(np.abs(base.mapped(fit.row[None]).variances))
         errors[node] += fit.error / max(variance, fit.row @ fit.row)
         unmixing[node] = fit.row / np.linalg.norm(fit.row)

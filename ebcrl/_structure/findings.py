@@ -8,13 +8,12 @@ from .._compute.workspace import Workspace
 from .._inputs.problem import Problem
 from .._measurement.subspace import Subspace
 from .._types import Array
-from .evidence import Evidence
+from .evidence import Evidence, weigh_evidence
 from .identification import drowned_latents, unproven_latents
 from .stage import Structure
-from .unmixing import weigh_evidence
 
-_MOST_NOTES = 3
-_MOST_EDGES = 10
+_MOST_NOTES = 3  # on a domain's line of the summary
+_MOST_EDGES = 10  # that the summary suggests
 _SOURCES = {
     "leading": "the leading directions of X, refined by the M-step",
     "labels": "what the labels change",
@@ -76,7 +75,8 @@ def _notes(
         notes.append(
             "The data fit best if the interventions leave the parents' effects as they were."
         )
-    name, edges = problem.names.node, evidence.missing_edges
+    name = problem.names.node
+    edges = evidence.unexplained.missing_edges
     for ancestor, node in np.argwhere(edges)[:_MOST_EDGES]:
         notes.append(
             f"{name(node)} correlates with {name(ancestor)} beyond its parents "

@@ -1,18 +1,15 @@
 """Which latents the experiments determine, and what would determine the others."""
 
 import numpy as np
-from scipy import linalg
 
 from .._common.moments import chi_square_limit, solve_scaled, spread_score
 from .._types import Array
 from .conditions import Conditions
 from .descent import Family
 from .direct import Direct
+from .errors import LARGEST_ERROR, row_errors
 from .evidence import Evidence
-from .misfit import Misfit
 
-_LARGEST_ERROR = 0.15  # squared angle of a row of the unmixing
-_MOST_PROBES = 6
 _LEAST_CORRELATION = 0.5  # that a latent is expected to have with its truth, within a domain
 
 # Why a latent is not identified, and the remedy. "{}" stands for the nodes.
@@ -28,38 +25,6 @@ NOT_ORTHOGONAL = (
 )
 
 
-def row_errors(misfit: Misfit, family: Family) -> Array:
-    """The expected squared error of each row of the unmixing.
-
-    Sampling noise in the moments looks like information, so its share is taken out first.
-    """
-    n_nodes = len(misfit.variances)
-    if n_nodes == 1:
-        return np.zeros(1)
-    blocks, dof = misfit.chance_information()
-    chance = family.restrict_blocks(blocks + 0.1 * np.eye(n_nodes))
-    unit = 1 / np.sqrt(np.diag(chance))
-    balance = unit * unit[:, None]
-    information = family.restrict_both(misfit.linearised()[0]) * balance
-    ratios, directions = linalg.eigh(information, chance * balance + 1e-8 * np.eye(len(unit)))
-    squares = (directions * unit[:, None]) ** 2
-    real = np.maximum(ratios - 1.5 - 6 * np.sqrt(2 / max(np.median(dof), 1)), 1e-12)
-    variances = np.minimum(np.maximum(ratios, real) / real**2, 1 / squares.sum(axis=0))
-    for k in np.flatnonzero(variances * squares.sum(axis=0) > _LARGEST_ERROR / 2)[-_MOST_PROBES:]:
-        step = directions[:, k] * unit * np.sqrt(_LARGEST_ERROR / squares[:, k].sum())
-        if _rules_out(misfit, family, step) and _rules_out(misfit, family, -step):
-            variances[k] = _LARGEST_ERROR / 10 / squares[:, k].sum()
-    return family.by_row(squares @ variances)
-
-
-def _rules_out(misfit: Misfit, family: Family, step: Array) -> bool:
-    """A direct test, for the linear analysis is too cautious where variances are very unequal."""
-    turn = family.moved(np.eye(len(misfit.variances)), step)
-    moved, trusted = Misfit(misfit.conditions, misfit.moments.mapped(turn)), misfit.excess < 1
-    before, after = (m.invariance_loss + m.claim_chi2[trusted].sum() for m in (misfit, moved))
-    return bool(after > chi_square_limit(before) + 20)
-
-
 def _interchangeable(conditions: Conditions) -> Array:
     """Nodes that every experiment treats alike: the moments may fix their axes, not their names."""
     groups = conditions.mean_group
@@ -72,10 +37,11 @@ def _interchangeable(conditions: Conditions) -> Array:
 def general_obstacles(evidence: Evidence) -> list[str]:
     """For each node, what the design lacks to identify it under general mixing, or ""."""
     conditions = evidence.conditions
-    everyone, equal = np.ones(len(conditions.dag), bool), np.ones(len(conditions.labels))
+    everyone = np.ones(len(conditions.dag), bool)
+    equal_weights = np.ones(len(conditions.labels))
     obstacles = []
     for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
-        if not conditions.has_control and not conditions.contrast(node, everyone, equal)[1]:
+        if not conditions.has_control and not conditions.contrast(node, everyone, equal_weights)[1]:
             obstacles.append(NO_CONTROL)
         elif has_parents and not evidence.cut_seen[node]:
             obstacles.append(NOT_CUT)
@@ -85,8 +51,8 @@ def general_obstacles(evidence: Evidence) -> list[str]:
 
 
 def _contradicted(evidence: Evidence) -> Array:
-    contradicted = evidence.departures[1].any(axis=1)
-    return contradicted | (contradicted.mean() > 1 / 3)  # then the rest may fit by accident
+    _, breached = evidence.departures
+    return breached.sum(axis=1) > 0
 
 
 def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
@@ -95,7 +61,7 @@ def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
     contradicted = _contradicted(evidence)
     found = []
     for node, error in enumerate(direct.errors):
-        if error > _LARGEST_ERROR:
+        if error > LARGEST_ERROR:
             found.append(WEAK)
         elif has_parents[node] and not direct.cut_seen[node]:
             found.append(NOT_CUT)
@@ -107,13 +73,18 @@ def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
 def obstacles(evidence: Evidence, family: Family, tied: Array, structural: list[str]) -> list[str]:
     """For each node, the first reason why it is not identified, or ""."""
     conditions = evidence.conditions
-    vague = tied | (row_errors(evidence.misfit, family) > _LARGEST_ERROR)
+    vague = tied | (row_errors(evidence.misfit, family) > LARGEST_ERROR)
     alike, contradicted = _interchangeable(conditions), _contradicted(evidence)
     found = []
     for node, reason in enumerate(structural):
-        if alike[node] or (vague[node] and not conditions.targeted[node]):
-            reason = reason or UNTARGETED
-        found.append(reason or CONTRADICTED * bool(contradicted[node]) or WEAK * bool(vague[node]))
+        if reason:
+            found.append(reason)
+        elif alike[node] or (vague[node] and not conditions.targeted[node]):
+            found.append(UNTARGETED)
+        elif contradicted[node]:
+            found.append(CONTRADICTED)
+        else:
+            found.append(WEAK if vague[node] else "")
     return found
 
 

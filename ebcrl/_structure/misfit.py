@@ -16,16 +16,26 @@ from .._types import Array
 from .conditions import Conditions
 
 _PRIOR_ROWS = 4  # tiny domains borrow the typical domain's variances
-_OUTLIER = 25.0  # squared standard errors
-_MANY_CONDITIONS = 400
+_OUTLIER = 25.0  # squared standard errors, past which a breach counts ever less
+_REWEIGHTINGS = 3
+_MANY_CONDITIONS = 400  # at which half of their bias by chance is taken out
 _DWARFING = 100.0  # a ratio of variances
-_TOLERATED = 0.01  # squared standard deviations: real data miss every condition a little
+# Real data miss every condition a little, which enough rows would make significant.
+_TOLERATED_SHIFT = 0.01  # squared standard deviations
+_TOLERATED_CORRELATION = 0.002  # squared
+_TOLERATED_EXCESS = 1.25  # of the invariances' chi-square, over its degrees of freedom
 
 
 def group_mean(values: Array, weights: Array, group: Array) -> tuple[Array, Array]:
     """For each entry, its group's weighted mean and its own share of the group's weight."""
     share = weights / np.bincount(group.ravel(), weights.ravel())[group]
     return np.bincount(group.ravel(), (share * values).ravel())[group], share
+
+
+def _centre(lines: Array, group: Array, weights: Array, kept: Array) -> None:
+    width = lines.shape[-1]
+    scratch = np.zeros((group.max() + 1, width + 1))
+    centre_groups(lines.reshape(-1, width), group.ravel(), weights.ravel(), kept.ravel(), scratch)
 
 
 def _signal(moments: Moments) -> Array:
@@ -46,13 +56,31 @@ class Invariance:
     def of(
         cls, values: Array, precision: Array, group: Array, counts: Array, robust: bool
     ) -> "Invariance":
-        limit, weights = np.maximum(_OUTLIER, _TOLERATED * counts), precision
-        for _ in range(3 if robust else 1):
+        limit = np.maximum(_OUTLIER, _TOLERATED_SHIFT * counts)
+        weights = precision
+        for _ in range(_REWEIGHTINGS if robust else 1):
             centre, share = group_mean(values, weights, group)
             scores = (values - centre) * np.sqrt(precision)
             if robust:
                 weights = precision / (1 + scores**2 / limit)
         return cls(scores, weights, centre, share, limit * np.log1p(scores**2 / limit))
+
+
+def _steadied_variances(moments: Moments) -> Array:
+    """`[node, domain]`"""
+    counts = moments.counts
+    own = ((counts - 1) / (counts - 1 + _PRIOR_ROWS))[:, None]
+    typical = np.sort(moments.variances, axis=0)[len(counts) // 2]
+    typical = np.maximum(typical, np.diag(moments.noise))
+    return (own * np.maximum(moments.variances, 0) + (1 - own) * typical).T
+
+
+def _covariance_precision(moments: Moments, variances: Array) -> Array:
+    """Var(covariance) is (C_jj C_kk + C_jk^2) / n. Sums over both orders of a pair are halved."""
+    off_diagonal = ~np.eye(len(variances), dtype=bool)[..., None]
+    spread = variances[:, None] * variances
+    spread += moments.covariances.transpose(1, 2, 0) ** 2 * off_diagonal
+    return np.maximum(moments.counts - 1, 1e-6) / spread
 
 
 class Misfit:
@@ -64,37 +92,31 @@ class Misfit:
     def __init__(
         self, conditions: Conditions, moments: Moments, robust: bool = True, cuts: float = 1.0
     ) -> None:
-        self.conditions, self.moments = conditions, moments
+        self.conditions = conditions
+        self.moments = moments
         counts = moments.counts
-        own = ((counts - 1) / (counts - 1 + _PRIOR_ROWS))[:, None]
-        typical = np.sort(moments.variances, axis=0)[len(counts) // 2]
-        typical = np.maximum(typical, np.diag(moments.noise))
-        self.variances = (own * np.maximum(moments.variances, 0) + (1 - own) * typical).T
-        # Var(covariance) is (C_jj C_kk + C_jk^2) / n. Sums over both orders of a pair are halved.
-        spread = self.variances[:, None] * self.variances
-        spread += (
-            moments.covariances.transpose(1, 2, 0) ** 2
-            * ~np.eye(len(spread), dtype=bool)[..., None]
-        )
-        self.precision = np.maximum(counts - 1, 1e-6) / spread
+        self.variances = _steadied_variances(moments)
+        self.precision = _covariance_precision(moments, self.variances)
         self.means = Invariance.of(
             moments.means.T, counts / self.variances, conditions.mean_group, counts, robust
         )
         self.covariances = Invariance.of(
             _signal(moments), self.precision, conditions.covariance_group, counts, robust
         )
+
         share = self.covariances.share
         self.claim_chi2 = conditions.by_claim(self.covariances.weights * self.covariances.centre**2)
         self.claim_dof = conditions.by_claim(share)
         rows = conditions.by_claim(np.broadcast_to(counts, share.shape)) / self.claim_dof
-        self.claim_limit = chi_square_limit(self.claim_dof) + 0.2 * _TOLERATED * rows
+        self.claim_limit = chi_square_limit(self.claim_dof) + _TOLERATED_CORRELATION * rows
         self.excess = self.claim_chi2 / self.claim_limit  # above 1, the claim is rejected
         trust = 1 / (1 + self.excess**2) if robust else np.where(conditions.is_cut, cuts, 1.0)
+        self.kept = np.sqrt(np.append(trust, 0.0))[conditions.claim]
+
         # A latent that dwarfs another in some domain swamps it there at the slightest leak, even
         # where no condition applies. A few rows' worth of belief in no correlation prevents that.
         dwarfed = self.variances > _DWARFING * self.variances[:, None]
         self._leak_weights = _PRIOR_ROWS * dwarfed / (self.variances[:, None] * self.variances)
-        self.kept = np.sqrt(np.append(trust, 0.0))[conditions.claim]
 
     @property
     def invariance_loss(self) -> float:
@@ -110,14 +132,10 @@ class Misfit:
         return self.invariance_loss + float(self.claim_limit @ np.arctan(self.excess))
 
     @property
-    def blame(self) -> Array:
-        """Each node's part in the breaches."""
-        stray = self.covariances.weights * self.covariances.centre**2 * self.conditions.claimed
-        return self.means.loss.sum(axis=1) + (self.covariances.loss + stray).sum(axis=(1, 2))
-
-    @property
     def invariance_holds(self) -> bool:
-        return bool(self.invariance_loss < chi_square_limit(1.25 * self.invariance_dof))
+        return bool(
+            self.invariance_loss < chi_square_limit(_TOLERATED_EXCESS * self.invariance_dof)
+        )
 
     @property
     def all_holds(self) -> bool:
@@ -125,15 +143,9 @@ class Misfit:
 
     def _centred(self, means: Array, covariances: Array) -> tuple[Array, Array]:
         """Weighted residuals of lines of means and of covariances, written over them."""
-        for values, group, weights, kept in (
-            (means, self.conditions.mean_group, self.means.weights, np.zeros(means.shape[:-1])),
-            (covariances, self.conditions.covariance_group, self.covariances.weights, self.kept),
-        ):
-            width = values.shape[-1]
-            scratch = np.zeros((group.max() + 1, width + 1))
-            centre_groups(
-                values.reshape(-1, width), group.ravel(), weights.ravel(), kept.ravel(), scratch
-            )
+        conditions = self.conditions
+        _centre(means, conditions.mean_group, self.means.weights, np.zeros(means.shape[:-1]))
+        _centre(covariances, conditions.covariance_group, self.covariances.weights, self.kept)
         return means, covariances
 
     def squares(self, moments: Moments) -> float:
@@ -166,11 +178,11 @@ class Misfit:
         return trust * means / self.variances, trust * pairs * per_spread
 
     def _chance_gradient(self) -> Array:
-        (by_mean, by_pair), full = self._chance_weights, self.moments.covariances.transpose(1, 2, 0)
+        by_mean, by_pair = self._chance_weights
+        full = self.moments.covariances.transpose(1, 2, 0)
         own = by_mean + (by_pair * self.moments.variances.T).sum(axis=1)
-        return np.einsum("je,jme->jm", own, full) + np.tensordot(
-            by_pair * full, full, ((1, 2), (0, 2))
-        )
+        through_variances = np.einsum("je,jme->jm", own, full)
+        return through_variances + np.tensordot(by_pair * full, full, ((1, 2), (0, 2)))
 
     def linearised(self) -> tuple[Array, Array]:
         """The Gauss-Newton matrix (d, d, d, d) and the gradient (d, d) of half the squares."""

@@ -11,8 +11,8 @@ from .._common.moments import Moments, chi_square_limit, solve_scaled
 from .._types import Array
 from .conditions import Conditions
 
-_NEWTON_STEPS = 200
-_HALVINGS = 8
+_NEWTON_STEPS = 200  # at most; damped steps are short at first
+_HALVINGS = 8  # of the features' own noise, until the entries fit within the variance
 _MOST_NOISE = 1.05  # of the variance in any direction: sampling error can take it past 1
 _LEAST_NOISE = 1e-8  # below it, the entries asked for make no covariance
 _MOST_PAIRS = 500  # the clearest; each Newton step costs their cube

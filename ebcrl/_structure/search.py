@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from .descent import Family, descend
 from .misfit import Misfit
 from .starts import target_changes
 
-_CLEAR_CHANGE = 50.0  # chi-square
-_TIE = 6.0
-_MOST_SWAPS = 6
-_SAME = 0.9  # cosine
+# Without a control, relabellings can meet the conditions alike. The one whose targets change wins.
+_WORTH_OF_CHANGE = 3.0  # chi-square, for each e-fold of a target's own change
+_CLEAR_CHANGE = 50.0  # chi-square, of a target's own change
+_TIE = 6.0  # chi-square: odds of under 20 to 1 between two solutions
+_CONFIRMATIONS = 3  # further starts that must agree with a solution, for each flaw that it has
+_MOST_SWAPS = 6  # each costs a descent
+_SAME = 0.9  # the cosine above which two rows are one solution
 
 
 @dataclass(frozen=True)
@@ -24,66 +27,64 @@ class Solution:
     unmixing: Array
     misfit: Misfit
     cost: float
-    unchanged: Array  # (d,): targeted, to no clear effect on itself
-    tied: Array  # (d,): an equally good solution has another row here
+    targets_change: bool  # each of them clearly, when it is targeted
 
 
 def _cost(solution: Solution) -> float:
     return solution.cost
 
 
-def _differs(left: Array, right: Array) -> Array:
-    return np.abs((left * right).sum(axis=1)) < _SAME
+def _differing_rows(left: Solution, right: Solution) -> Array:
+    return np.abs((left.unmixing * right.unmixing).sum(axis=1)) < _SAME
 
 
 def _solutions(
     conditions: Conditions, base: Moments, family: Family, starts: Iterable[Array]
 ) -> Iterator[Solution]:
+    # First as if all interventions were hard, then as if none were.
+    weights_of_cuts = (1.0, 0.0) if conditions.is_cut.any() else (1.0,)
     for start in starts:
-        # First as if all interventions were hard, then as if none were.
-        for cuts in (1.0, 0.0) if conditions.is_cut.any() else (1.0,):
+        for cuts in weights_of_cuts:
             rough = descend(conditions, base, family, start, robust=False, cuts=cuts)
             unmixing = descend(conditions, base, family, rough)
             misfit = Misfit(conditions, base.mapped(unmixing))
             changes = target_changes(conditions, misfit.moments)
-            # Without a control, relabellings can tie. Prefer targets that change.
-            cost = (
-                misfit.loss - 3 * np.log1p(changes).sum() + family.penalty(misfit.moments.noise)[0]
-            )
-            unchanged = conditions.targeted.copy()
-            unchanged[conditions.targeted] = changes < _CLEAR_CHANGE
-            yield Solution(unmixing, misfit, cost, unchanged, np.zeros(len(start), bool))
+            penalty, _ = family.penalty(misfit.moments.noise)
+            cost = misfit.loss - _WORTH_OF_CHANGE * np.log1p(changes).sum() + penalty
+            yield Solution(unmixing, misfit, cost, bool((changes >= _CLEAR_CHANGE).all()))
 
 
-def _swaps(conditions: Conditions, best: Solution) -> Iterator[Array]:
-    """Exchanges of rows that no invariance ties to their nodes, or that their targeting spares."""
+def _swaps(conditions: Conditions, unmixing: Array) -> Iterator[Array]:
+    """Exchanges of rows that no invariance ties to their nodes."""
     n_groups = np.ptp(conditions.mean_group, axis=1) + 1
-    loose = n_groups == len(conditions.labels)
-    pairs = list(combinations(np.flatnonzero(loose), 2))
-    if not best.misfit.all_holds and best.unchanged.any():
-        suspects = np.argsort(-best.misfit.blame)[:4]
-        pairs += [(j, k) for j in np.flatnonzero(best.unchanged) for k in suspects if j != k]
-    for j, k in pairs[:_MOST_SWAPS]:
-        swapped = best.unmixing.copy()
+    loose = np.flatnonzero(n_groups == len(conditions.labels))
+    for j, k in islice(combinations(loose, 2), _MOST_SWAPS):
+        swapped = unmixing.copy()
         swapped[[j, k]] = swapped[[k, j]]
         yield swapped
 
 
+def _is_settled(best: Solution, found: list[Solution]) -> bool:
+    n_agreeing = sum(not _differing_rows(best, other).any() for other in found)
+    needed = 1 if best.misfit.all_holds else _CONFIRMATIONS
+    if not best.targets_change:
+        needed += _CONFIRMATIONS
+    return n_agreeing >= needed
+
+
 def best_solution(
     conditions: Conditions, base: Moments, family: Family, starts: Iterable[Array]
-) -> Solution:
+) -> tuple[Solution, Array]:
+    """Also returns the rows in which an equally good solution differs from it."""
     found: list[Solution] = []
     for solution in _solutions(conditions, base, family, starts):
         found.append(solution)
         best = min(found, key=_cost)
-        n_agreeing = sum(not _differs(best.unmixing, other.unmixing).any() for other in found)
-        needed = 1 if best.misfit.all_holds else 3
-        if n_agreeing >= needed + 3 * best.unchanged.any():
+        if _is_settled(best, found):
             break
-    for swapped in _swaps(conditions, best):
+    for swapped in _swaps(conditions, best.unmixing):
         found.append(next(_solutions(conditions, base, family, [swapped])))
+
     best = min(found, key=_cost)
-    for other in found:
-        if other.cost < best.cost + _TIE:
-            best.tied[_differs(best.unmixing, other.unmixing)] = True
-    return best
+    ties = [_differing_rows(best, other) for other in found if other.cost < best.cost + _TIE]
+    return best, np.any([np.zeros(len(best.unmixing), bool), *ties], axis=0)

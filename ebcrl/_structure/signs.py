@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.moments import Moments
+from .._common.moments import Moments, bounded_weights
 from .._types import Array
 from .conditions import Conditions
 
@@ -15,7 +15,7 @@ def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array
     signs = np.sign(loadings[largest, np.arange(len(largest))])
     errors = moments.floored_variances / moments.counts[:, None]
     for node in np.flatnonzero(conditions.targeted).tolist():
-        weights = 1 / np.minimum(errors[:, node], 1e6 * errors[:, node].min())
+        weights = bounded_weights(errors[:, node])
         # The targeted domains against those that differ from them only at this node, if any do.
         contrast, separable = conditions.contrast(node, conditions.lineage[:, node], weights)
         if not separable:

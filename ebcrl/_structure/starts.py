@@ -9,126 +9,109 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._common.graph import parents_of, topological_order
-from .._common.moments import Moments, chi_square_limit, solve_scaled
+from .._common.graph import topological_order
+from .._common.moments import Moments, bounded_weights, chi_square_limit, solve_scaled
 from .._types import Array
 from .conditions import Conditions
 
+# From the moments, and the contrast of the domains that targets a node, to that node's direction.
 Rule = Callable[[Moments, Array], Array]
-_N_RANDOM = 4
-_DOMINANT = 100.0
+
+_LEAST_SIGNAL = 0.25  # of the noise, so that a precision stays finite
+_N_RANDOM = 4  # tried only while no solution meets every condition
 
 
-def _from_covariances(moments: Moments, contrast: Array) -> Array:
+def _from_shift(moments: Moments, contrast: Array) -> Array:
+    """The shift of the mean, or failing that the greatest change of spread."""
+    shift = contrast @ moments.means
+    covariances = moments.covariances + moments.noise / 100
+    error = np.tensordot(contrast**2 / moments.counts, covariances, 1)
+    if shift @ solve_scaled(error, shift) > chi_square_limit(len(shift)):
+        return shift / np.linalg.norm(shift)
     changes, directions = np.linalg.eigh(np.tensordot(contrast, moments.covariances, 1))
     return directions[:, np.abs(changes).argmax()]
 
 
-def _from_means(moments: Moments, contrast: Array) -> Array:
-    shift = contrast @ moments.means
-    error = np.tensordot(contrast**2 / moments.counts, moments.covariances + moments.noise / 100, 1)
-    if shift @ solve_scaled(error, shift) < chi_square_limit(len(shift)):
-        return _from_covariances(moments, contrast)
-    return shift / np.linalg.norm(shift)
-
-
 def _from_independence(moments: Moments, contrast: Array) -> Array:
     """A node cut from all others is a principal axis of its domain, with or without a control."""
-    axes = np.linalg.eigh(moments.covariances[contrast.argmax()])[1]
+    _, axes = np.linalg.eigh(moments.covariances[contrast.argmax()])
     along = moments.mapped(axes.T)
-    variances = np.abs(along.variances) + np.diag(along.noise) / 100
-    return axes[:, _own_change(along.means, variances, moments.counts, contrast > 0).argmax()]
+    changes = _own_change(along.means, along.floored_variances, moments.counts, contrast > 0)
+    return axes[:, changes.argmax()]
 
 
 def _own_change(means: Array, variances: Array, counts: Array, targeted: Array) -> Array:
     """For each column, a chi-square between the targeted domains and the nearest other one."""
-    gaps = (means[targeted, None] - means[~targeted]) ** 2
-    gaps /= (variances[targeted, None] + variances[~targeted]) / 2
-    gaps += np.log(variances[targeted, None] / variances[~targeted]) ** 2 / 2
+    own, others = variances[targeted, None], variances[~targeted]
+    of_means = (means[targeted, None] - means[~targeted]) ** 2 / ((own + others) / 2)
+    of_spreads = np.log(own / others) ** 2 / 2
     rows = 1 / (1 / counts[targeted, None] + 1 / counts[~targeted])
-    return (gaps * rows[..., None]).max(axis=0).min(axis=0)
+    chi2 = (of_means + of_spreads) * rows[..., None]  # (targeted, others, columns)
+    return chi2.max(axis=0).min(axis=0)
 
 
 def target_changes(conditions: Conditions, moments: Moments) -> Array:
     """How clearly each targeted node stands out when it is targeted."""
-    variances = np.abs(moments.variances) + np.diag(moments.noise) / 100
-    return np.array(
-        [
-            _own_change(moments.means[:, [j]], variances[:, [j]], moments.counts, targeted)[0]
-            for j, targeted in enumerate(conditions.labels.T)
-            if conditions.targeted[j]
-        ]
-    )
-
-
-def _snapped(direction: Array, moments: Moments) -> Array:
-    """A heavy-tailed latent is a principal axis, and known far more precisely as one."""
-    variances, axes = np.linalg.eigh(moments.pooled(moments.counts)[1])
-    cosines = np.abs(direction @ axes)
-    best = cosines.argmax()
-    dominant = variances[best] > _DOMINANT * max(variances[0], np.diag(moments.noise).max())
-    return axes[:, best] if dominant and cosines[best] > 0.9 else direction
+    variances = moments.floored_variances
+    changes = []
+    for node in np.flatnonzero(conditions.targeted):
+        own = (moments.means[:, [node]], variances[:, [node]])
+        changes.append(_own_change(*own, moments.counts, conditions.labels[:, node])[0])
+    return np.array(changes)
 
 
 def _peel(conditions: Conditions, base: Moments, rule: Rule) -> Array:
-    unmixing, rest = np.empty_like(base.noise), np.eye(len(base.noise))
-    left = conditions.targeted.copy()
-    order = topological_order(conditions.dag)[::-1]
-    for node in (node for node in order if conditions.targeted[node]):
+    unmixing = np.empty_like(base.noise)
+    rest = np.eye(len(base.noise))  # spans the directions that are not peeled yet
+    waiting = conditions.targeted.copy()
+    last_first = topological_order(conditions.dag)[::-1]
+    for node in last_first:
+        if not conditions.targeted[node]:
+            continue
         moments = base.mapped(rest)
-        spread = np.abs(moments.variances).sum(axis=1) + np.trace(moments.noise)
-        weights = moments.counts / np.minimum(spread, 1e6 * spread.min())
-        direction = _snapped(rule(moments, conditions.contrast(node, left, weights)[0]), moments)
+        spreads = np.abs(moments.variances).sum(axis=1) + np.trace(moments.noise)
+        contrast, _ = conditions.contrast(node, waiting, moments.counts * bounded_weights(spreads))
+        direction = rule(moments, contrast)
         frame = np.linalg.qr(direction[:, None], mode="complete")[0].T @ rest
-        unmixing[node], rest, left[node] = frame[0], frame[1:], False
+        unmixing[node] = frame[0]
+        rest = frame[1:]
+        waiting[node] = False
     if len(rest):
-        axes = np.linalg.eigh(base.mapped(rest).pooled(base.counts)[1])[1]
-        unmixing[[node for node in order if not conditions.targeted[node]]] = axes.T[::-1] @ rest
+        _, covariance = base.mapped(rest).pooled(base.counts)
+        _, axes = np.linalg.eigh(covariance)
+        untargeted = [node for node in last_first if not conditions.targeted[node]]
+        unmixing[untargeted] = axes.T[::-1] @ rest
     return unmixing
 
 
 def _peel_forward(conditions: Conditions, base: Moments) -> Array:
+    """It finds interventions that shift no mean."""
     values, axes = np.linalg.eigh(base.covariances - base.noise)
-    values = np.maximum(values, np.diag(base.noise).mean() / 4)
+    values = np.maximum(values, _LEAST_SIGNAL * np.diag(base.noise).mean())
     precisions = axes / values[:, None] @ axes.transpose(0, 2, 1)
-    unmixing, rest = np.empty_like(base.noise), np.eye(len(base.noise))
-    left = conditions.targeted.copy()
+    unmixing = np.empty_like(base.noise)
+    rest = np.eye(len(base.noise))
+    waiting = conditions.targeted.copy()
     order = topological_order(conditions.dag)
     # The precision of the other nodes given the peeled ones does not change with their labels.
     for node in sorted(order, key=lambda node: not conditions.targeted[node]):
         change = precisions.mean(axis=0)
-        if left[node]:
-            change = np.tensordot(conditions.contrast(node, left, base.counts)[0], precisions, 1)
+        if waiting[node]:
+            contrast, _ = conditions.contrast(node, waiting, base.counts)
+            change = np.tensordot(contrast, precisions, 1)
         changes, directions = np.linalg.eigh(rest @ change @ rest.T)
         frame = directions[:, np.argsort(-np.abs(changes))].T @ rest
-        unmixing[node], rest, left[node] = frame[0], frame[1:], False
+        unmixing[node] = frame[0]
+        rest = frame[1:]
+        waiting[node] = False
     return unmixing
 
 
 def rotations(conditions: Conditions, base: Moments, seed: int) -> Iterator[Array]:
     """Orthogonal starts, the likeliest first."""
-    yield _peel(conditions, base, _from_means)
+    yield _peel(conditions, base, _from_shift)
     yield _peel_forward(conditions, base)
     yield _peel(conditions, base, _from_independence)
-    yield _peel(conditions, base, _from_covariances)
     rng = np.random.default_rng(seed)
     for _ in range(_N_RANDOM):
         yield np.linalg.qr(rng.standard_normal(base.noise.shape))[0]
-
-
-def sheared(conditions: Conditions, base: Moments, rotation: Array) -> Array:
-    """A general start. Peeling leaves each row mixed with earlier nodes, and a cut tells how."""
-    unmixing, order = rotation.copy(), topological_order(conditions.dag)
-    for position, node in enumerate(order):
-        cut, earlier = conditions.labels[:, node], order[:position]
-        if not parents_of(conditions.dag, node):
-            cut = np.ones_like(cut)
-        if cut.any() and earlier:
-            moments = base.mapped(unmixing[[*earlier, node]])
-            weights = cut * moments.counts / (np.abs(moments.variances).sum(axis=1) + 1)
-            signal = np.tensordot(weights / weights.sum(), moments.covariances, 1) - moments.noise
-            values, axes = np.linalg.eigh(signal[:-1, :-1])
-            slopes = axes @ (signal[-1, :-1] @ axes / np.maximum(values, 0.1))
-            unmixing[node] -= slopes @ unmixing[earlier]
-            unmixing[node] /= np.linalg.norm(unmixing[node])
-    return unmixing

@@ -1,4 +1,4 @@
-"""The choice between orthogonal and general mixing, and the unmixing that results."""
+"""The choice between orthogonal mixing, general mixing and the closed form."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,13 +11,13 @@ from .._types import Array
 from . import identification, starts
 from .conditions import Conditions
 from .descent import Family, Rotations, Unmixings
-from .direct import Direct, unmix_directly
-from .evidence import Evidence, tail_inflation
-from .misfit import Misfit
-from .search import Solution, best_solution
+from .direct import unmix_directly
+from .evidence import Evidence, weigh_evidence
+from .search import best_solution
 
-_MARGIN = 20.0  # the chi-square by which one reading of the data must beat another
+_MARGIN = 20.0  # the chi-square by which one reading of the data must beat another: odds of e^10
 _WEAK_TEST = "the data do not reject it, a weak test without hard interventions"
+_NEITHER = "the data reject it, but the experiments do not identify general mixing"
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,22 @@ class Unmixing:
         return self.obstacles.count("")
 
 
-def weigh_evidence(
-    conditions: Conditions, moments: Moments, sample: Array, domain: Array
-) -> Evidence:
-    inflation = tail_inflation(sample, domain, len(moments.counts))
-    return Evidence(Misfit(conditions, moments), inflation)
+@dataclass(frozen=True)
+class _Candidate:
+    """The best unmixing of one family."""
+
+    matrix: Array
+    family: Family
+    cost: float
+    tied: Array  # (d,): an equally good solution has another row here
+    evidence: Evidence
+
+    def chosen(self, reason: str, obstacle: str = "") -> Unmixing:
+        structural = [obstacle] * len(self.matrix)
+        if isinstance(self.family, Unmixings):
+            structural = identification.general_obstacles(self.evidence)
+        obstacles = identification.obstacles(self.evidence, self.family, self.tied, structural)
+        return Unmixing(self.matrix, self.family, self.evidence.conditions, reason, obstacles)
 
 
 @dataclass(frozen=True)
@@ -58,159 +69,128 @@ class UnmixingProblem:
     def solve(self, mixing: str) -> Unmixing:
         if mixing == "orthogonal" or self.start is not None:
             return self._search(mixing)
-        if self.all_shift and (direct := unmix_directly(self.conditions, self.white)):
-            if mixing == "auto" and not self._shows_cuts(direct):
-                # Only orthogonal mixing could identify these, so it gets its chance.
-                solution, evidence = self._orthogonal(None)
-                if solution.misfit.all_holds and not evidence.lacks_many_edges:
-                    return self._orthogonal_result(solution, evidence, _WEAK_TEST)
-            return self._direct_result(direct)
+        if self.all_shift:
+            direct, _ = self._closed_form()
+            return direct or self._search(mixing)
         searched = self._search(mixing)
-        if any(searched.obstacles) and (direct := unmix_directly(self.conditions, self.white)):
-            rival = self._direct_result(direct)
-            if self._shows_cuts(direct) and rival.n_identified > searched.n_identified:
-                return rival
+        if not any(searched.obstacles):
+            return searched
+        direct, shows_cuts = self._closed_form()
+        if direct is not None and shows_cuts and direct.n_identified > searched.n_identified:
+            return direct
         return searched
 
-    def _shows_cuts(self, direct: Direct) -> bool:
-        return bool(2 * direct.cut_seen.sum() >= self.conditions.dag.any(axis=0).sum())
+    def _evidence(self, moments: Moments, matrix: Array) -> Evidence:
+        return weigh_evidence(self.conditions, moments, self.sample @ matrix.T, self.sample_domain)
 
-    def _direct_result(self, direct: Direct) -> Unmixing:
-        moments, sample = self.white.mapped(direct.unmixing), self.sample @ direct.unmixing.T
-        evidence = weigh_evidence(self.conditions, moments, sample, self.sample_domain)
+    def _closed_form(self) -> tuple[Unmixing | None, bool]:
+        """If the design allows it, and whether most nodes with parents show their cut."""
+        direct = unmix_directly(self.conditions, self.white)
+        if direct is None:
+            return None, False
+        evidence = self._evidence(self.white.mapped(direct.unmixing), direct.unmixing)
         obstacles = identification.direct_obstacles(evidence, direct)
-        return Unmixing(
-            direct.unmixing, None, self.conditions, "from the labels' shifts", obstacles
-        )
+        reason = "from the labels' shifts"
+        shows_cuts = 2 * direct.cut_seen.sum() >= self.conditions.dag.any(axis=0).sum()
+        return Unmixing(direct.unmixing, None, self.conditions, reason, obstacles), bool(shows_cuts)
 
     def _search(self, mixing: str) -> Unmixing:
         if mixing == "general":
-            return self._general_result(*self._general([]), "as asked")
-        solution, evidence = self._orthogonal(self.start)
-        solution, evidence = self._or_with_parents_kept(solution, evidence)
+            return self._general([]).chosen("as asked")
+        orthogonal = self._or_with_parents_kept(self._orthogonal())
         if mixing == "orthogonal":
-            return self._orthogonal_result(solution, evidence, "as asked")
-        rejected = False
+            return orthogonal.chosen("as asked")
+
+        evidence = orthogonal.evidence
         if _leaves_room(evidence):
-            white = solution.unmixing @ self.to_orthonormal
-            general, support = self._general([white / np.linalg.norm(white, axis=1, keepdims=True)])
-            if _rejects_orthogonal(evidence, support) and self.start is None:
-                # The wider search may have found what the first one missed.
-                retried = self._orthogonal(general.unmixing)
-                if retried[0].cost < solution.cost - 1:
-                    solution, evidence = retried
-            blocked = any(identification.general_obstacles(support))
-            rejected = _rejects_orthogonal(evidence, support)
-            collapsed = general.unchanged.sum() > solution.unchanged.sum() + len(white) / 4
-            if (
-                rejected
-                and not collapsed
-                and (not blocked or (general.misfit.invariance_holds and support.cut_seen.any()))
-            ):
-                return self._general_result(general, support, "the data reject orthogonal mixing")
+            general = self._general([_unit_rows(orthogonal.matrix)])
+            if _rejects_orthogonal(evidence, general.evidence):
+                if _can_stand(general.evidence):
+                    return general.chosen("the data reject orthogonal mixing")
+                return orthogonal.chosen(_NEITHER, identification.NOT_ORTHOGONAL)
+        if not evidence.cuts_absent:
+            return orthogonal.chosen("the data do not reject it")
         # Without cuts, a shear along the graph meets every condition, and looks like an edge.
-        untested = evidence.cuts_absent
-        if rejected or (untested and evidence.lacks_many_edges):
-            reason = "the data reject it, but the experiments do not identify general mixing"
-            return self._orthogonal_result(
-                solution, evidence, reason, identification.NOT_ORTHOGONAL
-            )
-        reason = _WEAK_TEST if untested else "the data do not reject it"
-        return self._orthogonal_result(solution, evidence, reason)
+        if evidence.unexplained.lacks_many_edges:
+            return orthogonal.chosen(_NEITHER, identification.NOT_ORTHOGONAL)
+        return orthogonal.chosen(_WEAK_TEST)
 
-    def _evidence(self, solution: Solution, matrix: Array) -> Evidence:
-        n_domains = len(self.white.counts)
-        inflation = tail_inflation(self.sample @ matrix.T, self.sample_domain, n_domains)
-        return Evidence(solution.misfit, inflation)
-
-    def _orthogonal(self, start: Array | None) -> tuple[Solution, Evidence]:
+    def _orthogonal(self) -> _Candidate:
         base = self.white.mapped(self.to_orthonormal)
         candidates: Iterable[Array] = starts.rotations(self.conditions, base, self.seed)
-        if start is not None:
-            left, _, right = np.linalg.svd(start @ np.linalg.inv(self.to_orthonormal))
-            candidates = [left @ right]
-        solution = best_solution(self.conditions, base, Rotations(len(base.noise)), candidates)
-        return solution, self._evidence(solution, solution.unmixing @ self.to_orthonormal)
-
-    def _or_with_parents_kept(
-        self, solution: Solution, evidence: Evidence
-    ) -> tuple[Solution, Evidence]:
-        """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
-        conditions = self.conditions
-        testable = conditions.is_cut.any() and conditions.has_control
-        if not testable or (solution.misfit.all_holds and evidence.targets_shift):
-            return solution, evidence
-        kept = Conditions(conditions.dag, conditions.labels, True, conditions.shared_noise)
-        rival, support = replace(self, conditions=kept)._orthogonal(self.start)
-        better = rival.cost < solution.cost - _MARGIN
-        sheared = support.lacks_many_edges and evidence.cut_seen.any()
-        return (
-            (rival, support)
-            if rival.misfit.all_holds and better and not sheared
-            else (solution, evidence)
-        )
-
-    def _general(self, extra: list[Array]) -> tuple[Solution, Evidence]:
-        conditions, base = self.conditions, self.white
-        rotations = starts.rotations(conditions, base, self.seed)
-        sheared = (starts.sheared(conditions, base, rotation) for rotation in rotations)
-        candidates: Iterable[Array] = chain([next(sheared)], extra, sheared)
         if self.start is not None:
-            candidates = [self.start / np.linalg.norm(self.start, axis=1, keepdims=True)]
-        solution = best_solution(conditions, base, Unmixings(len(base.noise)), candidates)
-        return solution, self._evidence(solution, solution.unmixing)
+            left, _, right = np.linalg.svd(self.start @ np.linalg.inv(self.to_orthonormal))
+            candidates = [left @ right]
+        family = Rotations(len(base.noise))
+        solution, tied = best_solution(self.conditions, base, family, candidates)
+        matrix = solution.unmixing @ self.to_orthonormal
+        evidence = self._evidence(solution.misfit.moments, matrix)
+        return _Candidate(matrix, family, solution.cost, tied, evidence)
 
-    def _orthogonal_result(
-        self, solution: Solution, evidence: Evidence, reason: str, obstacle: str = ""
-    ) -> Unmixing:
-        family, structural = Rotations(len(solution.tied)), [obstacle] * len(solution.tied)
-        obstacles = identification.obstacles(evidence, family, solution.tied, structural)
-        return Unmixing(
-            solution.unmixing @ self.to_orthonormal, family, evidence.conditions, reason, obstacles
-        )
+    def _general(self, more_starts: list[Array]) -> _Candidate:
+        rotations = starts.rotations(self.conditions, self.white, self.seed)
+        candidates: Iterable[Array] = chain([next(rotations)], more_starts, rotations)
+        if self.start is not None:
+            candidates = [_unit_rows(self.start)]
+        family = Unmixings(len(self.white.noise))
+        solution, tied = best_solution(self.conditions, self.white, family, candidates)
+        evidence = self._evidence(solution.misfit.moments, solution.unmixing)
+        return _Candidate(solution.unmixing, family, solution.cost, tied, evidence)
 
-    def _general_result(self, solution: Solution, evidence: Evidence, reason: str) -> Unmixing:
-        family, structural = (
-            Unmixings(len(solution.tied)),
-            identification.general_obstacles(evidence),
-        )
-        obstacles = identification.obstacles(evidence, family, solution.tied, structural)
-        return Unmixing(solution.unmixing, family, evidence.conditions, reason, obstacles)
+    def _or_with_parents_kept(self, found: _Candidate) -> _Candidate:
+        """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
+        conditions, evidence = self.conditions, found.evidence
+        testable = conditions.is_cut.any() and conditions.has_control
+        if not testable or (evidence.misfit.all_holds and evidence.targets_shift):
+            return found
+        kept = Conditions(conditions.dag, conditions.labels, True, conditions.shared_noise)
+        rival = replace(self, conditions=kept)._orthogonal()
+        if rival.evidence.misfit.all_holds and rival.cost < found.cost - _MARGIN:
+            return rival
+        return found
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
 
 
 def _needed_gain(n_nodes: int) -> float:
-    # The conditions are correlated, which inflates the difference.
+    """For general mixing's further unknowns. Correlated conditions about double the gain."""
     return 2 * float(chi_square_limit(n_nodes * (n_nodes - 1) / 2))
 
 
 def _leaves_room(orthogonal: Evidence) -> bool:
     """Whether general mixing could fit so much better that it is worth the search."""
-    misfit, claims = orthogonal.misfit, orthogonal.testable_claims
-    expected = misfit.invariance_dof + misfit.claim_dof[claims].sum()
-    least = max(1.15 * expected, _needed_gain(len(misfit.variances)))
-    return not misfit.all_holds and orthogonal.disagreement(claims) > least
+    misfit = orthogonal.misfit
+    every_claim = np.ones(misfit.conditions.n_claims, bool)
+    needed = _needed_gain(len(misfit.variances))
+    return not misfit.all_holds and orthogonal.disagreement(every_claim) > needed
+
+
+def _can_stand(general: Evidence) -> bool:
+    """Whether the design identifies general mixing, or at least the data bear it out."""
+    if not any(identification.general_obstacles(general)):
+        return True
+    return general.misfit.invariance_holds and bool(general.cut_seen.any())
 
 
 def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
-    # General mixing can always make a soft intervention look hard, so only seen cuts count.
     conditions = general.conditions
-    unseen = conditions.labels.T & (conditions.dag.any(axis=0) & ~general.cut_seen)[:, None]
-    doubtful = conditions.is_cut & (
-        conditions.by_claim(np.broadcast_to(unseen.any(axis=0), conditions.claim.shape)) > 0
-    )
-    claims = ~doubtful & (general.misfit.excess < 1)
+    claims = general.misfit.excess < 1
 
     def clearly_worse(among: Array) -> bool:
-        worse, better = orthogonal.disagreement(among), general.disagreement(among)
-        return worse - better > _needed_gain(len(conditions.dag)) and worse > 1.3 * better
+        gain = orthogonal.disagreement(among) - general.disagreement(among)
+        return gain > _needed_gain(len(conditions.dag))
 
-    only_cuts = conditions.has_control and not clearly_worse(claims & ~conditions.is_cut)
-    if not (only_cuts and clearly_worse(claims)):
-        return clearly_worse(claims)
+    if not clearly_worse(claims):
+        return False
+    if not conditions.has_control or clearly_worse(claims & ~conditions.is_cut):
+        return True
     # Only the cuts speak against it, and interventions that weaken edges would do the same. The
     # wrong one of the two is sheared along the graph, which shows as extra edges.
-    own, other = orthogonal.edge_disagreement, general.edge_disagreement
+    own, other = orthogonal.unexplained.disagreement, general.unexplained.disagreement
     if abs(own - other) > _MARGIN + min(own, other):
         return own > other
-    unordered = ~(conditions.lineage | conditions.lineage.T)
-    return bool(unordered.sum() < 4)  # each such pair has tested orthogonality, and passed
+    # Each pair of nodes with no order between them has tested orthogonality, and passed.
+    n_unordered = np.triu(~(conditions.lineage | conditions.lineage.T)).sum()
+    return bool(n_unordered < 2)

@@ -60,13 +60,9 @@ def _evident_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    return (
-        None
-        if max(even, odd) < len(data[:2000]) / 5
-        else "utf-16-le"
-        if odd > even
-        else "utf-16-be"
-    )
+    if max(even, odd) < len(data[:2000]) / 5:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _decode(path: Path, encoding: str | None) -> str:

@@ -23,12 +23,15 @@ from .gaussian import GaussianScore
 from .penalty import Quadratic, penalty_matrix
 from .terms import coefficient_count, mechanism_terms, score_terms, strongest_edges
 
-_N_KNOTS = 6
+_N_KNOTS = 6  # on each axis; the Gaussian rule does most of the work
 _MOST_NEIGHBOURS = 8  # parents, and children, with splines; the others enter linearly
-_MOST_PARENTS = 30  # in a residual
+_MOST_PARENTS = 30  # in a residual, which bounds the size of a Gram matrix
 _ENOUGH_ROWS = 25_000  # more would lower the error by a few parts in a thousand
-_STANDARD_RANGE = 3.0
-_MECHANISM_PENALTY = 1.0
+_STANDARD_RANGE = 3.0  # of the knots on a standardised residual
+_MECHANISM_PENALTY = 1.0  # a row's worth: it only bridges cells with no rows
+_MECHANISM_REACH = 8.0  # robust deviations of the child, past which a row counts ever less
+_LEAST_RESIDUAL = 0.3  # its scale, in noise deviations
+_NO_SPLINES = 2  # the choice of coefficients, beside one for each label
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ class BlanketScore:
         for node in range(len(self.dag)):
             # Splines say nothing of labels that never met on an edge. The Gaussian rule does.
             known = seen[:, (children == node) | self.splined[node, children]].all(axis=1)
-            choice = np.where(known, labels[:, node], 2).astype(np.int64)
-            coefficients = np.vstack([self.coefficients[node], 0 * self.coefficients[node, 0]])
+            choice = np.where(known, labels[:, node], _NO_SPLINES).astype(np.int64)
+            coefficients = np.pad(self.coefficients[node], ((0, 1), (0, 0)))
             models.append((self.terms(node, noise), choice, coefficients))
         workspace.additive_tweedie(self.blanket(labels, noise), models, damping)
         return np.empty(0)
@@ -75,14 +78,16 @@ class BlanketScore:
 
 def _axis_knots(sample: Array, labels: Array, noise: Array, options: Options) -> Array:
     n_cells = (options.n_knots or _N_KNOTS) - 1
-    knots = [
-        np.linspace(*options.knot_range, n_cells + 1)
-        if options.knot_range
-        else quantile_knots(values[own == label], n_cells, np.sqrt(variance) * 2 / n_cells)
-        for values, own, variance in zip(sample.T, labels.T, np.diag(noise), strict=True)
-        for label in (0, 1)
-    ]
-    return np.array([*knots, np.linspace(-_STANDARD_RANGE, _STANDARD_RANGE, n_cells + 1)])
+    axes = []
+    for values, own, variance in zip(sample.T, labels.T, np.diag(noise), strict=True):
+        least_gap = np.sqrt(variance) * 2 / n_cells
+        for label in (0, 1):
+            if options.knot_range:
+                axes.append(np.linspace(*options.knot_range, n_cells + 1))
+            else:
+                axes.append(quantile_knots(values[own == label], n_cells, least_gap))
+    axes.append(np.linspace(-_STANDARD_RANGE, _STANDARD_RANGE, n_cells + 1))
+    return np.array(axes)
 
 
 def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
@@ -124,6 +129,31 @@ def _fit_mechanism(
     return curves
 
 
+def _blank_score(
+    gaussian: GaussianScore, dag: Array, knots: Array, labels: Array, noise: Array
+) -> BlanketScore:
+    """With no mechanisms and no splines yet, so that it is the Gaussian rule."""
+    n_nodes, size = len(dag), knots.shape[1] + 2
+    deviations = np.sqrt(np.diag(noise))
+    strengths = np.abs(gaussian.slopes[..., :-1]).max(axis=0).T * deviations[:, None] / deviations
+    dag = strongest_edges(dag, strengths, _MOST_PARENTS)
+    splined = strongest_edges(dag, strengths, _MOST_NEIGHBOURS)
+    has_label = np.stack([labels == 0, labels == 1], axis=-1).astype(float)
+    all_terms = [score_terms(splined, node, size, noise[node]) for node in range(n_nodes)]
+    most_coefficients = max(coefficient_count(terms, size) for terms in all_terms)
+    return BlanketScore(
+        gaussian,
+        dag,
+        splined,
+        knots,
+        curves=np.zeros((dag.sum(), 2, 2, size - 3, 4)),
+        standards=np.tile([0.0, 1.0], (n_nodes, 2, 1)),
+        seen_pairs=np.einsum("eja,ekb->jkab", has_label, has_label) > 0,
+        coefficients=np.zeros((n_nodes, 2, most_coefficients)),
+        penalties=np.full((n_nodes, 2), np.inf),
+    )
+
+
 def match_blanket(
     workspace: Workspace,
     gaussian: GaussianScore,
@@ -132,49 +162,34 @@ def match_blanket(
     options: Options,
     gaussian_noise: bool,
 ) -> BlanketScore:
-    noise = measurement.latent_noise
-    n_nodes, labels, deviations = len(dag), workspace.labels, np.sqrt(np.diag(noise))
+    noise, labels = measurement.latent_noise, workspace.labels
     sample, sample_domain = workspace.sample()
     sample_labels = labels[sample_domain]
     knots = _axis_knots(sample, sample_labels, noise, options)
-    rough, size = roughness(knots), knots.shape[1] + 2
-    strengths = np.abs(gaussian.slopes[..., :-1]).max(axis=0).T * deviations[:, None] / deviations
-    dag = strongest_edges(dag, strengths, _MOST_PARENTS)
-    splined = strongest_edges(dag, strengths, _MOST_NEIGHBOURS)
-    has_label = np.stack([labels == 0, labels == 1], axis=-1).astype(float)
-    counts = [
-        coefficient_count(score_terms(splined, j, size, noise[j]), size) for j in range(n_nodes)
-    ]
-    score = BlanketScore(
-        gaussian,
-        dag,
-        splined,
-        knots,
-        curves=np.zeros((dag.sum(), 2, 2, size - 3, 4)),
-        standards=np.tile([0.0, 1.0], (n_nodes, 2, 1)),
-        seen_pairs=np.einsum("eja,ekb->jkab", has_label, has_label) > 0,
-        coefficients=np.zeros((n_nodes, 2, max(counts))),
-        penalties=np.full((n_nodes, 2), np.inf),
-    )
+    rough = roughness(knots)
+    score = _blank_score(gaussian, dag, knots, labels, noise)
     blanket = score.blanket(labels, noise)  # shares the arrays that are filled in below
 
-    for node in np.flatnonzero(dag.any(axis=0)).tolist():
+    for node in np.flatnonzero(score.dag.any(axis=0)).tolist():
         own = sample_labels[:, node]
-        reaches = _centre_and_scale(sample[:, node], own, deviations[node]) * [1, 8]
-        edges = slice(*blanket.edge_starts[node : node + 2])
-        score.curves[edges] = _fit_mechanism(workspace, blanket, dag, node, reaches, rough)
-        bounded = additive.column_values(sample, sample_domain, blanket, RESIDUAL, node)
-        score.standards[node] = _centre_and_scale(bounded, own, 0.3)
+        reaches = _centre_and_scale(sample[:, node], own, np.sqrt(noise[node, node]))
+        reaches[:, 1] *= _MECHANISM_REACH
+        edges = slice(blanket.edge_starts[node], blanket.edge_starts[node + 1])
+        score.curves[edges] = _fit_mechanism(workspace, blanket, score.dag, node, reaches, rough)
+        residuals = additive.column_values(sample, sample_domain, blanket, RESIDUAL, node)
+        score.standards[node] = _centre_and_scale(residuals, own, _LEAST_RESIDUAL)
 
     if not gaussian_noise:
         # Splines would take its shape for signal. The Gaussian rule is still the best linear one.
         return score
-    for node in steps(n_nodes, "Matching scores", options.progress):
+    unbounded = np.array([[0.0, np.inf], [0.0, np.inf]])
+    for node in steps(len(dag), "Matching scores", options.progress):
         terms = score.terms(node, noise)
-        sums = _gram(workspace, blanket, terms, np.array([[0.0, np.inf]] * 2))
+        sums = _gram(workspace, blanket, terms, unbounded)
         for label in (0, 1):
             quadratic = Quadratic(sums[label], penalty_matrix(terms, label, rough))
-            strength = options.ridge or quadratic.best_strength(margin=noise[node, node])
-            score.coefficients[node, label, : counts[node]] = quadratic.solve(strength)
+            strength = options.ridge or quadratic.best_strength(row_loss=noise[node, node])
+            coefficients = quadratic.solve(strength)
+            score.coefficients[node, label, : len(coefficients)] = coefficients
             score.penalties[node, label] = strength
     return score

@@ -42,6 +42,7 @@ def _regress(family: Moments, weights: Array) -> tuple[Array, float, float]:
     """The last latent on the others, corrected for the noise in all of them."""
     mean, covariance = family.pooled(weights)
     n_rows, size = family.counts[weights > 0].sum(), len(mean)
+    # With few rows, a few rows' worth of noise keeps the covariance definite.
     covariance = (n_rows * covariance + 3 * size * family.noise) / (n_rows - 1 + size)
     # Fuller's correction: subtract no more noise than leaves the covariance clearly definite.
     noisiest = np.linalg.eigvals(solve_scaled(covariance, family.noise)).real.max()

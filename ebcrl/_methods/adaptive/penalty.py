@@ -7,8 +7,9 @@ from ebcrl_kernels.blanket import COORDINATE, Terms
 
 from ..._types import Array
 
-_STRENGTHS = 1e4 / 5.0 ** np.arange(7)
-_LEVEL_COST = 0.05  # of a coefficient's size, beside its roughness
+_STRENGTHS = 1e4 / 5.0 ** np.arange(7)  # from all but straight to all but free
+_LEVEL_COST = 0.05  # of a coefficient's size, beside its roughness: overlapping terms need one
+_PATIENCE = 3.0  # rows' worth of loss, past the best, at which weaker penalties are given up
 
 
 def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float = _LEVEL_COST) -> Array:
@@ -31,7 +32,8 @@ class Quadratic:
     def __init__(self, sums: Array, penalty: Array) -> None:
         self._size = sums.shape[-1]
         touched = np.einsum("fkk->k", sums[:, :-1]) > 0
-        self._active = active = np.flatnonzero(touched)
+        active = np.flatnonzero(touched)
+        self._active = active
         upper = np.triu(sums[:, active[:, None], active])
         self._grams = upper + np.triu(upper, 1).transpose(0, 2, 1)
         self._rights = sums[:, -1, active]
@@ -41,9 +43,9 @@ class Quadratic:
     def _minimum(self, gram: Array, right: Array, strength: float) -> Array:
         system = gram + strength * self._penalty
         _, solution, failed = linalg.lapack.dposv(system.T, -right, lower=1, overwrite_a=1)
-        return (
-            self._minimum(gram, right, 100 * strength) if failed and strength < 1e12 else solution
-        )
+        if failed and strength < 1e12:
+            return self._minimum(gram, right, 100 * strength)
+        return solution
 
     def solve(self, strength: float) -> Array:
         coefficients = np.zeros(self._size)
@@ -58,13 +60,16 @@ class Quadratic:
             loss += theta @ gram @ theta + 2 * right @ theta
         return loss
 
-    def best_strength(self, margin: float) -> float:
-        """The penalty with the lowest held-out loss. Each weaker one must gain `margin` more."""
+    def best_strength(self, row_loss: float) -> float:
+        """The penalty with the lowest held-out loss. An infinite one gives no splines."""
         best, lowest = np.inf, 0.0
-        for step, strength in enumerate(_STRENGTHS if len(self._active) else []):
-            loss = self._held_out_loss(strength) + margin * step
+        if len(self._active) == 0:
+            return best
+        for step, strength in enumerate(_STRENGTHS):
+            # Each weaker penalty must gain a row's worth, which ends a search through noise early.
+            loss = self._held_out_loss(strength) + row_loss * step
             if loss < lowest:
                 best, lowest = strength, loss
-            elif loss > lowest + 3 * margin:
+            elif loss > lowest + _PATIENCE * row_loss:
                 break
         return best

@@ -24,7 +24,8 @@ def _assemble(
 ) -> Terms:
     """`terms` lists (the spline's column, its factor, the node whose label gates it)."""
     columns = list(dict.fromkeys([_CONSTANT, target, *(c for term in terms for c in term[:2])]))
-    table, first = [], 0
+    table = []
+    first = 0
     for source, factor, gate in terms:
         table.append((columns.index(source), columns.index(factor), gate, first))
         first += size if gate == _UNGATED else 2 * size
@@ -62,7 +63,7 @@ def score_terms(dag: Array, node: int, size: int, direction: Array) -> Terms:
 
 def strongest_edges(dag: Array, strengths: Array, most: int) -> Array:
     """The graph with at most `most` parents and `most` children for each node."""
-    ranks = [
-        np.argsort(np.argsort(-strengths * dag, axis=k, kind="stable"), axis=k) for k in (0, 1)
-    ]
-    return dag & (ranks[0] < most) & (ranks[1] < most)
+    order = -strengths * dag
+    among_parents = np.argsort(np.argsort(order, axis=0, kind="stable"), axis=0)
+    among_children = np.argsort(np.argsort(order, axis=1, kind="stable"), axis=1)
+    return dag & (among_parents < most) & (among_children < most)

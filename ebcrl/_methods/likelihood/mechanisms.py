@@ -37,8 +37,11 @@ class Mechanisms:
         self, dag: Array, knots: Array, noise: Array, centres: Array, variances: Array
     ) -> None:
         """They start flat, with one centre and variance for each node."""
-        (self._starts, self._parents), self._knots, self._noise = edge_lists(dag), knots, noise
-        self.polynomials, self._rough = basis_polynomials(knots), roughness(knots)
+        self._starts, self._parents = edge_lists(dag)
+        self._knots = knots
+        self._noise = noise
+        self._rough = roughness(knots)
+        self.polynomials = basis_polynomials(knots)
         self.nodes = [
             mstep.Mechanism(
                 splines=np.zeros((2, count * (knots.shape[1] + 2))),
@@ -53,21 +56,18 @@ class Mechanisms:
         width = self._knots.shape[1] + 2
         splines = np.hstack([node.splines for node in self.nodes]).reshape(2, -1, width)
         curves = cell_polynomials(self.polynomials[self._parents], splines).swapaxes(0, 1)
-        weight, centre, variance = np.array([node.mixture for node in self.nodes]).transpose(
-            3, 0, 1, 2
-        )
+        mixtures = np.array([node.mixture for node in self.nodes])
+        weight, centre, variance = mixtures.transpose(3, 0, 1, 2)
+        log_peak = np.log(weight / np.sqrt(2 * np.pi * variance))
+        components = np.stack([log_peak, centre, 1 / variance], axis=-1)
         return Prior(
-            self._starts,
-            self._parents,
-            self._knots,
-            np.ascontiguousarray(curves),
-            np.array([node.intercepts for node in self.nodes]),
-            np.ascontiguousarray(
-                np.stack(
-                    [np.log(weight / np.sqrt(2 * np.pi * variance)), centre, 1 / variance], axis=-1
-                )
-            ),
-            np.array([node.variances for node in self.nodes]),
+            edge_starts=self._starts,
+            parents=self._parents,
+            knots=self._knots,
+            curves=np.ascontiguousarray(curves),
+            intercepts=np.array([node.intercepts for node in self.nodes]),
+            components=np.ascontiguousarray(components),
+            variances=np.array([node.variances for node in self.nodes]),
         )
 
     def update(self, sums: Sums, stride: float = 1.0) -> None:

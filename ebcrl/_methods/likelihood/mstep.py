@@ -87,18 +87,14 @@ def _mixture(sums: Array, previous: Array, least: float, stride: float) -> Array
     # EM changes the shape far more slowly than the variance, so it goes `stride` times as far.
     old = np.array([np.log(weight), centre, np.log(variance)])
     new = np.array([np.log(mass / mass.sum()), new_centre, np.log(np.maximum(spread, least))])
-    (old, _), (new, total) = _standardised(old), _standardised(new)
+    old, _ = _standardised(old)
+    new, total = _standardised(new)
     step = (stride - 1) * (new - old)
-    (log_weight, centre, log_variance), _ = _standardised(
-        new + step / max(1.0, 3 * np.abs(step).max())
-    )
-    return np.column_stack(
-        [
-            np.exp(log_weight),
-            centre * np.sqrt(total),
-            np.maximum(np.exp(log_variance) * total, least),
-        ]
-    )
+    step /= max(1.0, 3 * np.abs(step).max())
+    shape, _ = _standardised(new + step)
+    log_weight, centre, log_variance = shape
+    variance = np.maximum(np.exp(log_variance) * total, least)
+    return np.column_stack([np.exp(log_weight), centre * np.sqrt(total), variance])
 
 
 def _standardised(mixture: Array) -> tuple[Array, float]:
@@ -118,16 +114,12 @@ def update(
     stride: float,
 ) -> Mechanism:
     """`upper` and `noise_sums` are those of `add_mechanism_sums`. `rough` is (parents, K, K)."""
-    grams, rows = upper + np.triu(upper, 1).transpose(0, 2, 1), noise_sums[..., 0].sum(axis=1)
-    present, seen = (
-        np.column_stack([old.splines, old.intercepts]),
-        np.flatnonzero(rows > 0).tolist(),
-    )
+    grams = upper + np.triu(upper, 1).transpose(0, 2, 1)
+    rows = noise_sums[..., 0].sum(axis=1)
+    seen = np.flatnonzero(rows > 0).tolist()
+    present = np.column_stack([old.splines, old.intercepts])
     mixture = np.array(
-        [
-            _mixture(*pair, least_variance, stride)
-            for pair in zip(noise_sums, old.mixture, strict=True)
-        ]
+        [_mixture(noise_sums[k], old.mixture[k], least_variance, stride) for k in (0, 1)]
     )
     new = replace(
         old,
@@ -146,7 +138,8 @@ def update(
         choices[SHARED] = [([0, 1], _fit(grams, present, old.smoothing[0], rough))]
     # Where the parents vary too little to tell, a changed noise variance speaks for a cut.
     unchanged = abs(np.log(new.variances[1] / new.variances[0])) < 0.25
-    bonus = {CUT: _CUE * (not unchanged), SHARED: _CUE * unchanged, FREE: 0.0}
+    bonus = {CUT: 0.0, SHARED: 0.0, FREE: 0.0}
+    bonus[SHARED if unchanged else CUT] = _CUE
     price = 2 * np.log(rows.sum())  # twice the BIC's, as drawn latents overstate the evidence
 
     def cost(kind: str) -> float:
@@ -154,9 +147,7 @@ def update(
 
     kind = min(choices, key=cost)
     for labels, fit in choices[kind]:
-        new.splines[labels], new.intercepts[labels], new.smoothing[labels] = (
-            fit.splines,
-            fit.intercepts,
-            fit.smoothing,
-        )
+        new.splines[labels] = fit.splines
+        new.intercepts[labels] = fit.intercepts
+        new.smoothing[labels] = fit.smoothing
     return replace(new, kind=kind)

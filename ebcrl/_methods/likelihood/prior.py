@@ -26,8 +26,10 @@ class PriorScore:
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Returns each row's log density of y."""
         self.guide.denoise(workspace, measurement, 1.0)
-        y, (mean, variance) = workspace.projection(), workspace.posterior()
-        draws, density = final_draws(y.shape[1], _N_DRAWS), np.empty(len(y))
+        y = workspace.projection()
+        mean, variance = workspace.posterior()
+        density = np.empty(len(y))
+        draws = final_draws(y.shape[1], _N_DRAWS)
         sampler = Sampler(
             workspace.labels, self.prior, measurement.latent_noise, draws, _NEWTON_STEPS
         )
@@ -40,25 +42,26 @@ class PriorScore:
         return range(*self.prior.edge_starts[node : node + 2])
 
     def conditional_mean(self, node: int, latents: Array, label: Array) -> Array:
-        prior, mean = self.prior, self.prior.intercepts[node, label]
+        prior = self.prior
+        mean = prior.intercepts[node, label]
         for edge in self._edges(node):
-            knots, values = prior.knots[prior.parents[edge]], latents[:, prior.parents[edge]]
+            parent = prior.parents[edge]
+            knots, values = prior.knots[parent], latents[:, parent]
             cell = np.searchsorted(knots[1:-1], values, side="right")
             position = (values - knots[cell]) / np.diff(knots)[cell]
-            t, (a, b, c, d) = np.clip(position, 0, 1), prior.curves[edge, label, cell].T
-            mean = (
-                mean
-                + a
-                + t * (b + t * (c + t * d))
-                + (b + t * (2 * c + 3 * t * d)) * (position - t)
-            )
+            t = np.clip(position, 0, 1)
+            a, b, c, d = prior.curves[edge, label, cell].T
+            value = a + t * (b + t * (c + t * d))
+            slope = b + t * (2 * c + 3 * t * d)
+            mean = mean + value + slope * (position - t)  # straight beyond the knots
         return mean
 
     def strays(self, node: int, latents: Array, label: Array) -> dict[int, Array]:
         """For each parent, the rows in which the node's mechanism would extrapolate."""
         found = {}
         for edge in self._edges(node):
-            (low, high), parent = self.ranges[edge, label].T, int(self.prior.parents[edge])
+            low, high = self.ranges[edge, label].T
+            parent = int(self.prior.parents[edge])
             found[parent] = (latents[:, parent] < low) | (latents[:, parent] > high)
         return found
 
@@ -67,11 +70,9 @@ class PriorScore:
         for node in topological_order(dag):
             components = self.prior.components[node, labels[:, node]]
             log_weights = components[..., LOG_PEAK] - np.log(components[..., PRECISION]) / 2
-            chosen = components[
-                rows, (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)
-            ]
-            noise = chosen[:, CENTRE] + rng.standard_normal(len(rows)) / np.sqrt(
-                chosen[:, PRECISION]
-            )
+            picks = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)
+            chosen = components[rows, picks]
+            deviations = 1 / np.sqrt(chosen[:, PRECISION])
+            noise = chosen[:, CENTRE] + deviations * rng.standard_normal(len(rows))
             latents[:, node] = self.conditional_mean(node, latents, labels[:, node]) + noise
         return latents

@@ -61,8 +61,10 @@ class Sampler:
         self, y: Array, domain: Array, modes: Array
     ) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Draws, their normalised weights, and each row's log density of y."""
-        (n_sets, n_draws, _), size = self.draws.shape, y.shape[1]
-        precision, scratch = np.linalg.inv(self.noise), np.empty((3, size))
+        n_sets, n_draws, _ = self.draws.shape
+        size = y.shape[1]
+        precision = np.linalg.inv(self.noise)
+        scratch = np.empty((3, size))
         constant = np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2 + np.log(n_draws)
         step = max(_PIECE_ENTRIES // (size * max(n_draws, size)), 1)
         for start in range(0, len(y), step):

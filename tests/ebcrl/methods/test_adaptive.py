@@ -137,3 +137,16 @@ def test_a_missing_edge_shows():
 def test_the_invariance_start_serves_the_papers_method():
     data = simulate(kappa=0.1, n_features=20, control=True)
     assert aligned_fit(data, method="paper", init="invariance", max_iter=3)[2] < 0.06
+
+
+def test_two_labellings_that_tie_are_not_claimed():
+    data = simulate(graphs.chain(2), kappa=0.1, n_features=20)
+    with pytest.warns(ebcrl.IdentificationWarning):
+        assert not ebcrl.fit(data.X, data.A, data.dag).identified.any()
+
+
+def test_nodes_that_every_experiment_treats_alike_are_not_named():
+    data = simulate(graphs.empty(3), targets=np.eye(3)[:1], control=True, n_features=20)
+    unequal = data.X + 2 * data.latents[:, [2]] @ data.mixing[:, [2]].T  # which fixes their axes
+    with pytest.warns(ebcrl.IdentificationWarning, match="intervene on node 1, node 2"):
+        ebcrl.fit(unequal, data.A, data.dag)
