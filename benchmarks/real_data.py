@@ -56,6 +56,7 @@ def _screen(folder, control):
         X=X,
         features=features,
         labels=rows["label"].replace(control, "control").to_numpy(str),
+        guides=rows["guide"].to_numpy(str) if "guide" in rows else None,
         batch=rows["batch"].to_numpy(str),
         library_size=rows["total_umis"].to_numpy() if "total_umis" in rows else None,
     )

@@ -16,6 +16,7 @@ from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
 from ebcrl_kernels.laplace import find_modes
+from ebcrl_kernels.marginal import log_marginals
 from ebcrl_kernels.sparse_products import cross_product_sparse, project_sparse
 from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
@@ -142,6 +143,15 @@ CALLS = {
         np.zeros(16),
         np.zeros((2, 16, 16)),
         np.zeros((2, 3, 3)),
+    ),
+    log_marginals: lambda c: (
+        np.tile(np.eye(15) + 0.1, (2, 4, 1, 1)),
+        np.arange(24) % 2,
+        np.array([3000.0, 500, 30]),
+        np.ones((24, 14)),
+        np.empty((15, 15)),
+        np.empty(24),
+        np.empty((24, 15)),
     ),
     locate_columns: lambda c: (c.y, GRID),
     tensor_moments: lambda c: (c.y, c.domain, c.weights, c.labels, GRID, c.layout),

@@ -20,8 +20,9 @@ class EBCRL(TransformerMixin, BaseEstimator):
     """`ebcrl.fit` as a scikit-learn transformer, with the same parameters.
 
     The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
-    also come as `y`: a matrix, names, or keys of `targets`. The parameters `covariates` and
-    `library_size` name columns of a DataFrame. Their values can instead be passed to each method.
+    also come as `y`: a matrix, names, or keys of `targets`. The parameters `covariates`,
+    `library_size` and `doses` name columns of a DataFrame. Their values can instead be passed to
+    each method. `dag=None` means no edges, and "learn" learns them.
 
     Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
     covariates or counts gives each row its likeliest domain instead.
@@ -37,6 +38,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
     background: int | str = "auto"
     counts: bool = False
     library_size: Any = None
+    doses: Any = None
+    escape: bool = False
 
     def __init__(
         self,
@@ -48,6 +51,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
         background: int | str = "auto",
         counts: bool = False,
         library_size: Any = None,
+        doses: Any = None,
+        escape: bool = False,
         method: str = "adaptive",
         mixing: str = "auto",
         noise: str = "auto",
@@ -68,6 +73,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         self.dag, self.label_column, self.targets = dag, label_column, targets
         self.covariates, self.background = covariates, background
         self.counts, self.library_size = counts, library_size
+        self.doses, self.escape = doses, escape
         self.method, self.mixing, self.noise = method, mixing, noise
         self.known_mixing, self.known_noise, self.init = known_mixing, known_noise, init
         self.damping, self.weights = damping, weights
@@ -82,16 +88,15 @@ class EBCRL(TransformerMixin, BaseEstimator):
         A: Any = None,
         covariates: Any = None,
         library_size: Any = None,
+        doses: Any = None,
     ) -> Self:
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
             A = y
         options = self.get_params(deep=False)
         dag, _ = options.pop("dag"), options.pop("label_column")
-        if covariates is not None:
-            options["covariates"] = covariates
-        if library_size is not None:
-            options["library_size"] = library_size
+        per_row = {"covariates": covariates, "library_size": library_size, "doses": doses}
+        options |= {name: values for name, values in per_row.items() if values is not None}
         if dag is None:  # no edges, among the nodes that the labels name
             dag = [[0]] if A is None else []
         self.result_ = fit(X, np.full(X.shape[0], "control") if A is None else A, dag, **options)
@@ -106,18 +111,29 @@ class EBCRL(TransformerMixin, BaseEstimator):
         A: Any = None,
         covariates: Any = None,
         library_size: Any = None,
+        doses: Any = None,
     ) -> Array:
-        return self.fit(X, y, A, covariates, library_size).result_.latents.copy()
+        return self.fit(X, y, A, covariates, library_size, doses).result_.latents.copy()
 
     def transform(
-        self, X: Any, A: Any = None, covariates: Any = None, library_size: Any = None
+        self,
+        X: Any,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
     ) -> Array:
         check_is_fitted(self)
         X, A = self._checked(X, A, reset=False)
         if A is None and self._classifier is not None:
             A = self.result_._experiment.labels[self._classifier.predict(self._as_first_domain(X))]
         return self.result_.transform(
-            X, A, targets=self.targets, covariates=covariates, library_size=library_size
+            X,
+            A,
+            targets=self.targets,
+            covariates=covariates,
+            library_size=library_size,
+            doses=doses,
         )
 
     def inverse_transform(self, X: Any) -> Array:
@@ -150,15 +166,25 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def _domain_classifier(self, X: Any) -> Any:
         """None for a screen, whose domains overlap too much for one to be picked."""
         model = self.result_._model
-        beyond_the_paper = (model.cleaning.adjustment, model.cleaning.strays, model.scores)
-        if self.result_.n_background or any(part is not None for part in beyond_the_paper):
+        beyond_the_paper = (
+            model.cleaning.adjustment,
+            model.cleaning.strays,
+            model.scores,
+            model.responses,
+        )
+        learned = self.result_._names.targets_learned
+        if (
+            learned
+            or self.result_.n_background
+            or any(part is not None for part in beyond_the_paper)
+        ):
             return None
         classifier = GaussianNB(var_smoothing=1e-30)
         return classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
 
     def _other_columns(self) -> list[Any]:
         """The columns of a DataFrame that are no features."""
-        return [self.label_column, *column_names(self.covariates, self.library_size)]
+        return [self.label_column, *column_names(self.covariates, self.library_size, self.doses)]
 
     def _as_first_domain(self, X: Any) -> Array:
         return self.result_.transform(

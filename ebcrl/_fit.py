@@ -12,7 +12,9 @@ from ._measurement.stage import measure
 from ._methods.stage import METHODS
 from ._results.result import Result
 from ._results.stage import assemble
+from ._structure.partial import at_full_response
 from ._structure.stage import find_structure
+from ._structure.targets import learn_targets
 
 
 def _run_stages(problem: Problem, options: Options) -> Result:
@@ -21,17 +23,21 @@ def _run_stages(problem: Problem, options: Options) -> Result:
     method.refuse(problem, options)
     on_device = workspace_type(options.device)
     with Pool(options.n_threads, options.progress) as pool:
+        if problem.learns_targets:
+            problem = learn_targets(problem, options, pool)
+            method.refuse(problem, options)  # now that its size is known
         measured = measure(problem, options, pool)
+        measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
         outcome = method.fit(measured, structure, workspace, options)
-        return assemble(problem, measured, outcome, workspace, options)
+        return assemble(problem, measured, structure, outcome, workspace, options)
 
 
 def fit(
     X: Any,
     A: Any,
-    dag: Any,
+    dag: Any = "learn",
     *,
     targets: Any = None,
     layer: str | None = None,
@@ -39,6 +45,8 @@ def fit(
     background: int | str = "auto",
     counts: bool = False,
     library_size: Any = None,
+    doses: Any = None,
+    escape: bool = False,
     method: str = "adaptive",
     mixing: str = "auto",
     noise: str = "auto",
@@ -71,10 +79,12 @@ def fit(
     A : (n, d) of 0 and 1, a label for each row, or the name of a column of X or `X.obs`
         The nodes that were intervened on. Beside a list it has one entry for each domain.
         Labels such as "a", "a+b" and "control" need no `targets`.
-    dag : (d, d) with `dag[parent, child] = 1`
+    dag : "learn", or (d, d) with `dag[parent, child] = 1`
         Or a labelled frame, a list of (parent, child), a dict of parents, or a networkx graph.
-    targets : dict, optional
-        From each label to its node, a list of nodes, or None.
+        `[]` means no edges. A given graph is checked against the data.
+    targets : dict or "learn", optional
+        From each label to its node, a list of nodes, or None. "learn" finds which labels act,
+        and which of them share a latent.
     layer : str, optional
         The layer of an AnnData object to use in place of `.X`.
     covariates : frame, array, or names of columns of X or `X.obs`, optional
@@ -86,6 +96,10 @@ def fit(
         Whether X holds raw counts, which are then scaled by their library's size and logged.
     library_size : (n,) or the name of a column, optional
         By default each row's sum.
+    doses : (n,) or the name of a column, optional
+        The strength of each row's intervention. A dose of 0 is a control.
+    escape : bool
+        Whether some targeted rows may have behaved as controls. See `Result.responded`.
     method : {"adaptive", "paper", "likelihood"}
         "paper" is Algorithm 1 of Wu, von Kügelgen and Blei. "likelihood" adds an explicit prior.
     mixing : {"auto", "orthogonal", "general"}
@@ -124,6 +138,7 @@ def fit(
         noise=noise,
         background=background,
         counts=counts,
+        escape=escape,
         damping=damping,
         n_knots=n_knots,
         knot_range=knot_range,
@@ -147,6 +162,7 @@ def fit(
         init=init,
         covariates=covariates,
         library_size=library_size,
+        doses=doses,
     )
     try:
         return _run_stages(problem, options)

@@ -1,13 +1,15 @@
 """A simulator of screens: what the paper's model has, and the habits of real data besides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ._common.graph import topological_order
 from ._inputs import checks
+from ._inputs.dag import read_dag
 from ._types import Array
 
 _LATENT_LENGTH = 2.5  # of a unit of latent, in noise deviations
@@ -30,7 +32,8 @@ class Screen:
     ----------
     X : (n, n_features)
     labels : (n,) of str
-        "control", "z0", "z1" and so on. Further labels of a node are "z0_2", and dead ones "dead0".
+        "control", "z0", "z1" and so on. Further labels of a node are "z0_2", dead ones "dead0",
+        and those with two targets "double0".
     A : (n, d) of 0 and 1
         The node that each row's label aims at, whether or not the row responded.
     dag : (d, d)
@@ -67,12 +70,14 @@ class Screen:
 
 
 def simulate_screen(
-    n_nodes: int = 6,
+    nodes: Any = 6,
     *,
     n_per_label: int = 500,
     n_controls: int = 3000,
     n_features: int = 300,
     shift: float = 3.0,
+    mechanism: Callable[[Array], Array] | None = None,
+    soft: bool = False,
     n_background: int = 12,
     n_batches: int = 1,
     confounded: bool = False,
@@ -82,18 +87,24 @@ def simulate_screen(
     strays: float = 0.0,
     labels_per_node: int = 1,
     n_dead: int = 0,
+    n_double: int = 0,
     random_state: Any = 0,
 ) -> Screen:
     """Draw a screen with sparse loadings, unequal noise and a strong background.
 
-    Each node after the first has 1 or 2 parents, which act through `2 tanh(z / 2)` with weights of
-    0.5 to 1 and either sign, and noise of variance 1. Interventions are hard.
+    Edges have weights of 0.5 to 1 and either sign, and every node has noise of variance 1.
 
     Parameters
     ----------
-    n_nodes, n_per_label, n_controls, n_features : int
+    nodes : int, or a graph in any form that `fit` takes
+        A number gives a random graph, in which each node after the first has 1 or 2 parents.
+    n_per_label, n_controls, n_features : int
     shift : float
         The mean of a targeted node.
+    mechanism : callable, optional
+        Through which a parent acts. By default `2 tanh(z / 2)`.
+    soft : bool
+        Whether a targeted node keeps its parents' effect.
     n_background : int
         Factors that no label moves. The strongest is 2.5 times as long as a latent.
     n_batches : int
@@ -112,9 +123,12 @@ def simulate_screen(
         The further labels of a node are weaker, down to half of the shift.
     n_dead : int
         Further labels, which do nothing.
+    n_double : int
+        Further labels, each of which targets two nodes: z0 and z1, z2 and z3, and so on.
     random_state : int, Generator or None
     """
-    checks.integer("n_nodes", n_nodes, 1)
+    dag = None if isinstance(nodes, Real) else read_dag(nodes).matrix
+    n_nodes = checks.integer("nodes", nodes if dag is None else len(dag), 1)
     checks.integer("n_per_label", n_per_label, 1)
     checks.integer("n_controls", n_controls, 0)
     checks.integer("n_features", n_features, n_nodes)
@@ -122,6 +136,7 @@ def simulate_screen(
     checks.integer("n_batches", n_batches, 1)
     checks.integer("labels_per_node", labels_per_node, 1)
     checks.integer("n_dead", n_dead, 0)
+    checks.integer("n_double", n_double, 0)
     checks.number("shift", shift)
     checks.number("escaping", escaping, 0, 1)
     checks.number("strays", strays, 0, 1)
@@ -130,15 +145,17 @@ def simulate_screen(
         raise ValueError(f"doses must list at least one number; got {doses!r}.")
     rng = checks.generator(random_state)
 
-    names, nodes, strengths = _labels(n_nodes, labels_per_node, n_dead)
+    names, aims, strengths = _labels(n_nodes, labels_per_node, n_dead, n_double)
     label = np.repeat(np.arange(len(names)), [n_controls] + [n_per_label] * (len(names) - 1))
     n_rows = len(label)
-    aimed = nodes[label, None] == np.arange(n_nodes)
+    aimed = aims[label]
     targeted = aimed.any(axis=1)
     dose = targeted * rng.choice(dose_levels, n_rows)
     responded = targeted & (rng.random(n_rows) >= escaping)
-    weights = _edge_weights(n_nodes, rng)
-    latents = _latents(weights, aimed & responded[:, None], shift * dose * strengths[label], rng)
+    weights = _random_weights(n_nodes, rng) if dag is None else dag * _weights(dag.shape, rng)
+    hit = aimed & responded[:, None]
+    shifts = shift * dose * strengths[label]
+    latents = _latents(weights, mechanism or _saturating, hit, soft, shifts, rng)
 
     # Until the last step, each feature is in units of its own noise.
     mixing = _LATENT_LENGTH * _unit_columns(n_features, n_nodes, _LOADED_SHARE, rng)
@@ -161,7 +178,8 @@ def simulate_screen(
         X = (signal + rng.standard_normal(signal.shape)) * units
         noise_variance = units**2
     targets = {
-        name: [f"z{node}"] if node >= 0 else [] for name, node in zip(names, nodes, strict=True)
+        name: [f"z{node}" for node in np.flatnonzero(own)]
+        for name, own in zip(names, aims, strict=True)
     }
     return Screen(
         X=X,
@@ -181,33 +199,54 @@ def simulate_screen(
     )
 
 
-def _labels(n_nodes: int, labels_per_node: int, n_dead: int) -> tuple[list[str], Array, Array]:
-    """Each label's name, its node or -1, and its share of the shift."""
-    labels = [("control", -1, 0.0)]
+def _labels(
+    n_nodes: int, labels_per_node: int, n_dead: int, n_double: int
+) -> tuple[list[str], Array, Array]:
+    """Each label's name, its line of 0 and 1, and its share of the shift."""
+    labels: list[tuple[str, list[int], float]] = [("control", [], 0.0)]
     for repeat, strength in enumerate(np.linspace(1, 0.5, labels_per_node), 1):
         suffix = f"_{repeat}" if repeat > 1 else ""
-        labels += [(f"z{node}{suffix}", node, strength) for node in range(n_nodes)]
-    labels += [(f"dead{index}", -1, 0.0) for index in range(n_dead)]
+        labels += [(f"z{node}{suffix}", [node], strength) for node in range(n_nodes)]
+    labels += [(f"dead{index}", [], 0.0) for index in range(n_dead)]
+    for index in range(n_double):
+        labels.append((f"double{index}", [2 * index % n_nodes, (2 * index + 1) % n_nodes], 1.0))
     names, nodes, strengths = zip(*labels, strict=True)
-    return list(names), np.array(nodes), np.array(strengths)
+    aims = np.array([np.isin(np.arange(n_nodes), own) for own in nodes])
+    return list(names), aims, np.array(strengths)
 
 
-def _edge_weights(n_nodes: int, rng: np.random.Generator) -> Array:
+def _weights(shape: Any, rng: np.random.Generator) -> Array:
+    return rng.choice([-1, 1], shape) * rng.uniform(0.5, 1, shape)
+
+
+def _random_weights(n_nodes: int, rng: np.random.Generator) -> Array:
     weights = np.zeros((n_nodes, n_nodes))
     order = rng.permutation(n_nodes)
     for position in range(1, n_nodes):
         n_parents = min(int(rng.integers(1, 3)), position)
         parents = rng.choice(order[:position], n_parents, replace=False)
-        signs = rng.choice([-1, 1], n_parents)
-        weights[parents, order[position]] = signs * rng.uniform(0.5, 1, n_parents)
+        weights[parents, order[position]] = _weights(n_parents, rng)
     return weights
 
 
-def _latents(weights: Array, cut: Array, shifts: Array, rng: np.random.Generator) -> Array:
-    latents = rng.standard_normal(cut.shape)
+def _saturating(latents: Array) -> Array:
+    return 2 * np.tanh(latents / 2)
+
+
+def _latents(
+    weights: Array,
+    mechanism: Callable[[Array], Array],
+    hit: Array,
+    soft: bool,
+    shifts: Array,
+    rng: np.random.Generator,
+) -> Array:
+    latents = rng.standard_normal(hit.shape)
     for node in topological_order(weights):
-        inherited = 2 * np.tanh(latents / 2) @ weights[:, node]
-        latents[:, node] += np.where(cut[:, node], shifts, inherited)
+        parents = np.flatnonzero(weights[:, node])
+        inherited = mechanism(latents[:, parents]) @ weights[parents, node]
+        intervened = shifts + inherited if soft else shifts
+        latents[:, node] += np.where(hit[:, node], intervened, inherited)
     return latents
 
 

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", EbcrlWarning)
+            warnings.simplefilter("default", EbcrlWarning)  # each text once
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             options.run(options)
     except (ValueError, OSError, ImportError, MemoryError) as error:

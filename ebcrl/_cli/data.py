@@ -1,6 +1,7 @@
 """Reading the data that the command line names."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -71,11 +72,11 @@ def _read_source(options: argparse.Namespace, layout: Layout) -> _Source:
     return _Source(X, table.labels, table.label_column, table.row_names, list(table.side))
 
 
-def _with_labels_file(source: _Source, options: argparse.Namespace, side: list[str]) -> _Source:
+def _with_labels_file(source: _Source, options: argparse.Namespace, layout: Layout) -> _Source:
     sheet, X = read_sheet(options.labels, options.encoding), source.X
     n_rows = X.shape[0] if X.shape else 0
-    wanted = [name for name in side if name not in source.columns]
-    columns = pairs.read_side_columns(sheet, n_rows, wanted, options.decimal)
+    wanted = [name for name in layout.side if name not in source.columns]
+    columns = pairs.read_side_columns(sheet, n_rows, wanted, layout.decimal, layout.may_have_gaps)
     if not options.label_column and columns.keys() & {sheet.lines[0].cells[-1]}:
         raise ValueError(
             f"The last column of {options.labels} is taken for the labels, but is also named as "
@@ -101,9 +102,15 @@ def _refuse_unlabelled(source: _Source, path: Path) -> None:
 
 
 def read_data(
-    options: argparse.Namespace, side: list[str], features: list[str] | None = None
+    options: argparse.Namespace,
+    side: list[str],
+    features: list[str] | None = None,
+    optional: Sequence[str] = (),
 ) -> Data:
-    """`side` names further columns to read. Given the `features` of a fit, labels are optional."""
+    """`side` names further columns to read. Given the `features` of a fit, labels are optional.
+
+    The `optional` columns are no features, and may be absent.
+    """
     likely = None
     targets: Targets = {}
     if options.targets:
@@ -115,17 +122,18 @@ def read_data(
         known_labels=targets,
         ignored=options.ignore,
         decimal=options.decimal,
-        side=side,
+        side=[*side, *optional],
+        may_have_gaps=[options.doses, *optional],
         features=features or (),
     )
     source = _read_source(options, layout)
     if options.labels:
-        source = _with_labels_file(source, options, side)
+        source = _with_labels_file(source, options, layout)
     needs_labels = features is None or options.label_column or options.targets
     if source.labels is None and needs_labels:
         _refuse_unlabelled(source, options.data)
     for name in side:
-        if name not in source.columns:
+        if name not in source.columns and name not in optional:
             files = " or ".join(str(path) for path in (options.data, options.labels) if path)
             hint = suggestion(name, source.columns or getattr(source.X, "feature_names", []))
             raise ValueError(f"There is no column {name!r} in {files}. {hint}")

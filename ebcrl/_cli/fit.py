@@ -1,7 +1,6 @@
 """`ebcrl fit`"""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ from . import output
 from .arguments import add_data_arguments
 
 _FILES = ("latents.csv", "latent_variance.csv", "mixing.csv", "summary.txt", "result.npz")
-_PLOTS = ("latents", "loadings", "convergence", "edges")
 _PASSED_ON = (
     "layer",
     "method",
@@ -19,6 +17,8 @@ _PASSED_ON = (
     "noise",
     "counts",
     "library_size",
+    "doses",
+    "escape",
     "background",
     "device",
     "known_noise",
@@ -39,11 +39,18 @@ def register(commands: Any) -> None:
     example = "example: ebcrl fit data.csv --targets targets.csv --edges edges.csv -o fit --plots"
     parser = commands.add_parser("fit", help=about, description=about, epilog=example)
     add_data_arguments(parser)
-    parser.add_argument(
+    graph = parser.add_mutually_exclusive_group()
+    graph.add_argument("--learn-graph", action="store_true", help="and write edges.csv")
+    graph.add_argument(
         "--edges",
         type=Path,
         metavar="FILE",
         help="the graph, as lines of 'parent,child' (default: the targeted nodes, with no edges)",
+    )
+    parser.add_argument(
+        "--learn-targets",
+        action="store_true",
+        help="find which labels act, and which share a latent, and write targets.csv",
     )
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)}")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
@@ -65,6 +72,12 @@ def register(commands: Any) -> None:
         help="columns to regress out, such as the batch: of DATA, its .obs, or the --labels file",
     )
     add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
+    add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
+    add(
+        "--escape",
+        action="store_true",
+        help="some targeted rows may not have responded; writes responded.csv",
+    )
     add(
         "--background",
         type=_auto_or_count,
@@ -79,12 +92,27 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def _write_plot(name: str, result: Any, path: Path) -> None:
-    from matplotlib.figure import Figure
+def _refuse_conflicts(options: argparse.Namespace) -> None:
+    for flag, given in (("--edges", options.edges), ("--targets", options.targets)):
+        if options.learn_targets and given:
+            raise ValueError(f"--learn-targets finds the latents itself, so leave out {flag}.")
+    if options.plots:
+        require("matplotlib", "plot", "--plots")
 
-    from .. import plot
 
-    getattr(plot, name)(result, Figure()).savefig(path, dpi=130)
+def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> list[str]:
+    """All that the command may write."""
+    may_have_edges = options.learn_graph or any(child for _, child in edges)
+    optional = {
+        "edges.csv": options.learn_graph,
+        "targets.csv": options.learn_targets,
+        "responded.csv": options.escape,
+        "latents.png": options.plots,
+        "loadings.png": options.plots,
+        "convergence.png": options.plots,
+        "edges.png": options.plots and may_have_edges,
+    }
+    return [*_FILES, *(name for name, wanted in optional.items() if wanted)]
 
 
 def run(options: argparse.Namespace) -> None:
@@ -92,42 +120,28 @@ def run(options: argparse.Namespace) -> None:
     from .._inputs.tables.pairs import read_edges
     from .._inputs.tables.text import read_sheet
     from .data import read_data
-    from .writing import write_matrix
+    from .results import write_file
 
+    _refuse_conflicts(options)
     edges = read_edges(read_sheet(options.edges, options.encoding)) if options.edges else []
-    plots = [
-        name
-        for name in _PLOTS
-        if options.plots and (name != "edges" or any(child for _, child in edges))
-    ]
-    if plots:
-        require("matplotlib", "plot", "--plots")
-    paths = [options.out / name for name in (*_FILES, *(f"{name}.png" for name in plots))]
-    output.check_writable(
-        paths, options.force, [options.data, options.targets, options.edges, options.labels]
-    )
+    paths = [options.out / name for name in _file_names(options, edges)]
+    inputs = [options.data, options.targets, options.edges, options.labels]
+    output.check_writable(paths, options.force, inputs)
+
     named = [name for given in options.covariates for name in given.split(",")]
     covariates = list(dict.fromkeys(named))
-    sizes = [options.library_size] if options.library_size else []
-    data = read_data(options, covariates + sizes)
+    data = read_data(options, [*covariates, *filter(None, [options.library_size, options.doses])])
     result = fit(
         data.X,
         data.labels,
-        edges,
-        targets=data.targets,
+        "learn" if options.learn_graph else edges,
+        targets="learn" if options.learn_targets else data.targets,
         covariates=covariates or None,
         n_threads=options.threads,
         random_state=options.seed,
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
-    nodes, summary = result.node_names, result.summary()
-    writers: list[Callable[[Path], object]] = [
-        lambda path: write_matrix(path, data.leading, nodes, result.latents),
-        lambda path: write_matrix(path, data.leading, nodes, result.latent_variance),
-        lambda path: write_matrix(path, {"feature": result.feature_names}, nodes, result.mixing),
-        lambda path: path.write_text(summary + "\n", encoding="utf-8"),
-        result.save,
-        *(partial(_write_plot, name, result) for name in plots),
-    ]
-    output.write_all(dict(zip(paths, writers, strict=True)))
-    print(f"{summary}\n\nWrote {', '.join(path.name for path in paths)} to {options.out}")
+
+    paths = [path for path in paths if path.name != "edges.png" or result.dag.any()]
+    output.write_all({path: partial(write_file, path.name, result, data.leading) for path in paths})
+    print(f"{result.summary()}\n\nWrote {', '.join(path.name for path in paths)} to {options.out}")

@@ -20,6 +20,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--library-size", metavar="NAME", help="its column (default: that of the fit, if any)"
     )
+    parser.add_argument("--doses", metavar="NAME", help="likewise")
     output.add_arguments(parser, "FILE", "the CSV file to write")
     parser.set_defaults(run=run)
 
@@ -37,11 +38,19 @@ def run(options: argparse.Namespace) -> None:
     result = load(options.result)
     names = result._names
     library_size = options.library_size or names.library_size
-    side = [*names.covariates, *([library_size] if library_size else [])]
-    data = read_data(options, side, result.feature_names)
+    doses = None if options.no_labels else options.doses or names.doses
+    side = [*names.covariates, *filter(None, [library_size, doses])]
+    data = read_data(
+        options, side, result.feature_names, optional=[names.doses] if names.doses else []
+    )
     labels = None if options.no_labels else data.labels
     latents = result.transform(
-        data.X, labels, targets=data.targets, layer=options.layer, library_size=library_size
+        data.X,
+        labels,
+        targets=data.targets,
+        layer=options.layer,
+        library_size=library_size,
+        doses=None if labels is None else doses,
     )
     output.write_all(
         {options.out: lambda path: write_matrix(path, data.leading, result.node_names, latents)}

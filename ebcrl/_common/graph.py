@@ -1,6 +1,6 @@
 """Order and ancestry in a DAG given as `dag[parent, child]`."""
 
-from graphlib import TopologicalSorter
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -17,15 +17,30 @@ def topological_order(dag: Array) -> list[int]:
     return list(TopologicalSorter(parents).static_order())
 
 
+def is_acyclic(dag: Array) -> bool:
+    try:
+        topological_order(dag)
+    except CycleError:
+        return False
+    return True
+
+
 def lineage(dag: Array) -> Array:
     """`[k, j]` is true if k is j or an ancestor of j."""
-    reaches = np.eye(len(dag), dtype=bool)
-    for node in topological_order(dag):
-        reaches[:, node] |= reaches[:, parents_of(dag, node)].any(axis=1)
-    return reaches
+    reaches = np.eye(len(dag), dtype=np.float32) + (dag != 0)
+    for _ in range(max(len(dag) - 2, 0).bit_length()):  # each step doubles the length of the paths
+        reaches = np.minimum(reaches @ reaches, 1)
+    return reaches > 0
 
 
 def edge_lists(dag: Array) -> tuple[Array, Array]:
     """Where each child's edges start (d + 1,), and the parent of each edge."""
     starts = np.concatenate([[0], np.cumsum(dag.sum(axis=0))])
     return starts.astype(np.int64), np.ascontiguousarray(np.nonzero(dag.T)[1], np.int64)
+
+
+def embedded(matrix: Array, nodes: Array, n_nodes: int) -> Array:
+    """A matrix over some nodes as one over all, with zeros for the others."""
+    whole = np.zeros((n_nodes, n_nodes), matrix.dtype)
+    whole[np.ix_(nodes, nodes)] = matrix
+    return whole

@@ -58,6 +58,16 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
     return (unit * np.linalg.solve(balanced, (unit * right.T).T).T).T
 
 
+def gaussian_log_density(centred: Array, covariance: Array) -> Array:
+    """Of each row, up to a constant that depends on the dimension alone."""
+    # As correlations, since the variances may span many orders of magnitude.
+    deviations = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
+    values = np.maximum(values, 1e-14)
+    distances = (centred / deviations @ axes) ** 2 @ (1 / values)
+    return -np.log(deviations).sum() - (np.log(values).sum() + distances) / 2
+
+
 def bounded_weights(variances: Array) -> Array:
     """Their inverses, within a range that a least-squares solve can resolve."""
     return 1 / np.minimum(variances, 1e6 * variances.min())

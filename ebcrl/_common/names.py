@@ -16,6 +16,8 @@ class Names:
     layer: str | None = None  # of an AnnData object
     covariates: dict[str, list[str] | None] = field(default_factory=dict)  # with any levels
     library_size: str | None = None  # the column that held it
+    doses: str | None = None  # likewise
+    targets_learned: bool = False  # then the columns of a matrix A are labels, and no nodes
 
     def node(self, index: int) -> str:
         return f"node {index}" if self.nodes is None else self.nodes[index]

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._common.progress import watched
 from .._types import Array
-from .blocks import dense
+from .blocks import Directions, dense, project
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
@@ -60,6 +60,10 @@ class Rows(ABC):
         for rows, part in zip(self.blocks, self.map(pool, function, *beside), strict=True):
             out[rows] = part
         return out
+
+    def projected(self, projector: Array, pool: Pool) -> Array:
+        task = partial(project, directions=Directions(projector))
+        return self.fill(np.empty((self.n_rows, projector.shape[1])), pool, task)
 
     def columns(self, chosen: Array) -> "Rows":
         if np.array_equal(chosen, np.arange(self.n_features)):

@@ -51,6 +51,15 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     return value
 
 
+def flag(name: str, value: Any) -> None:
+    if np.ndim(value) or value not in (True, False):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def asks_to_learn(value: Any) -> bool:
+    return isinstance(value, str) and value == "learn"
+
+
 def integer(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")

@@ -26,9 +26,9 @@ def _texts(value: Any) -> list[str]:
     return []
 
 
-def column_names(covariates: Any, library_size: Any) -> list[str]:
-    """The strings in the two arguments that may name columns of X."""
-    return list(dict.fromkeys(_texts(covariates) + _texts(library_size)))
+def column_names(*arguments: Any) -> list[str]:
+    """The strings in the arguments that may name columns of X."""
+    return list(dict.fromkeys(text for argument in arguments for text in _texts(argument)))
 
 
 def _column_of_x(argument: str, name: str, measurements: Measurements) -> Any:
@@ -71,7 +71,9 @@ def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any
     return {str(place): column for place, column in enumerate(columns)}
 
 
-def _row_values(what: str, column: Any, measurements: Measurements) -> Array:
+def _row_values(
+    what: str, column: Any, measurements: Measurements, gaps_allowed: bool = False
+) -> Array:
     """Floats if the column holds only numbers and is not categorical, and else strings."""
     n_rows = measurements.rows.n_rows
     if np.shape(column) != (n_rows,) and not (is_series(column) and len(column) > n_rows):
@@ -81,8 +83,10 @@ def _row_values(what: str, column: Any, measurements: Measurements) -> Array:
         raise ValueError(f"{what} has {len(column)} rows, but X has {n_rows}.")
     categorical = str(getattr(column, "dtype", "")) == "category"
     values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
+    if values.dtype.kind == "O":
+        values = np.where([is_missing(value) for value in values], np.nan, values)
     numeric = values.dtype.kind in "biuf" or all(isinstance(value, Real) for value in values)
-    if numeric and not categorical:
+    if numeric and (gaps_allowed or not categorical):
         values = values.astype(float)
         gaps = ~np.isfinite(values)
     else:
@@ -90,7 +94,9 @@ def _row_values(what: str, column: Any, measurements: Measurements) -> Array:
         values = np.array([as_name(value) for value in values])
     if np.ma.isMaskedArray(column):
         gaps |= np.ma.getmaskarray(column)
-    if gaps.any():
+    if gaps_allowed and values.dtype.kind == "f":
+        return np.where(gaps, np.nan, values)
+    if gaps.any() and not gaps_allowed:
         raise ValueError(
             f"{what} is missing or infinite in {gaps.sum()} of the rows, first in row "
             f"{gaps.argmax()}. Fill it in, or drop those rows."
@@ -165,14 +171,24 @@ def encode(table: Table, levels: Levels, n_rows: int) -> Array:
     return np.hstack(columns)
 
 
+def row_numbers(
+    argument: str, given: Any, measurements: Measurements, gaps_allowed: bool = False
+) -> Array:
+    """From a number for each row, or the name of a column of them."""
+    if isinstance(given, str):
+        given = _column_of_x(argument, given, measurements)
+    values = _row_values(argument, given, measurements, gaps_allowed)
+    if values.dtype.kind != "f":
+        raise ValueError(
+            f"{argument} must hold numbers, but holds text such as {str(max(values))!r}."
+        )
+    return values
+
+
 def read_library_size(library_size: Any, measurements: Measurements) -> Array | None:
     if library_size is None:
         return None
-    if isinstance(library_size, str):
-        library_size = _column_of_x("library_size", library_size, measurements)
-    sizes = _row_values("library_size", library_size, measurements)
-    if sizes.dtype.kind != "f":
-        raise ValueError(f"library_size must hold numbers, but has {str(sizes[0])!r}.")
+    sizes = row_numbers("library_size", library_size, measurements)
     if (sizes < 0).any():
         row = int(sizes.argmin())
         raise ValueError(f"library_size must not be negative, but is {sizes[row]:g} in row {row}.")

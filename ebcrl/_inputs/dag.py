@@ -13,7 +13,7 @@ from .._common.graph import topological_order
 from .._common.optional import is_frame, is_instance
 from .._types import Array
 from . import limits
-from .checks import binary_matrix
+from .checks import asks_to_learn, binary_matrix
 from .matching import as_name, by_name, given_names, is_missing, require_distinct
 
 EDGE_HEADERS = [("parent", "child"), ("source", "target"), ("from", "to"), ("cause", "effect")]
@@ -98,6 +98,10 @@ def _lists_edges(dag: Any) -> bool:
 
 
 def _read(dag: Any) -> Graph:
+    if asks_to_learn(dag):
+        return _from_edge_list([])
+    if isinstance(dag, str):
+        raise ValueError(f"dag must be 'learn' or a graph; got the text {dag[:40]!r}.")
     if is_instance(dag, "networkx", "Graph"):
         if not dag.is_directed():
             raise ValueError("dag is an undirected networkx graph. Pass a DiGraph.")

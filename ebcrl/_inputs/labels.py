@@ -27,11 +27,32 @@ class Design:
     domain: Array  # (n,) of int32: each row's index in `labels`
     given_domain: Array  # (n,): each row's domain as the user counts them
     n_given: int
+    given_names: list[str]  # of each given domain, or empty
     targets: dict[str, list[int]]  # of each given domain, if they have names
 
     @cached_property
     def counts(self) -> Array:
         return np.bincount(self.domain, minlength=len(self.labels))
+
+    @property
+    def control(self) -> int | None:
+        """The domain with no target, if there is one."""
+        return None if self.labels[0].any() else 0
+
+    @property
+    def targeted(self) -> Array:
+        """(n,) of bool"""
+        return (self.labels.sum(axis=1) > 0)[self.domain]
+
+    def rows_by_domain(self) -> list[Array]:
+        return np.split(np.argsort(self.domain, kind="stable"), np.cumsum(self.counts)[:-1])
+
+    def with_controls(self, rows: Array) -> "Design":
+        """With no target in the rows of this mask."""
+        labels = np.pad(self.labels, ((0, 1), (0, 0)))
+        domain = np.where(rows, len(self.labels), self.domain)
+        every_row = np.ones(len(domain), bool)
+        return replace(self, domain=domain).relabelled(labels, self.targets).with_rows(every_row)
 
     def with_rows(self, kept: Array) -> "Design":
         present, domain = np.unique(self.domain[kept], return_inverse=True)
@@ -75,6 +96,15 @@ class Labels:
     kinds: Array | list[str]  # lines of 0 and 1, or names
     kind: Array
     columns: list[str] | None = None
+
+    def named(self) -> "Labels":
+        """With each line of a matrix called after its columns, as "a+b" or "control"."""
+        if isinstance(self.kinds, list):
+            return self
+        columns = np.array(self.columns or [str(place) for place in range(self.kinds.shape[1])])
+        names = ["+".join(columns[line]) or "control" for line in self.kinds]
+        codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
+        return Labels(list(codes), np.array([codes[name] for name in names])[self.kind])
 
 
 def aligned(A: Any, index: Any, argument: str = "A") -> Any:
@@ -166,6 +196,7 @@ def read_design(labels: Labels, targets: Targets, nodes: list[str] | None, n_nod
         merged[labels.kind],
         labels.kind,
         len(given),
+        list(named),
         named,
     )
 

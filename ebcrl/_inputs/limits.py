@@ -14,8 +14,8 @@ def _check(argument: str, count: int, unit: str, most: int) -> None:
         raise TooLargeError(f"{argument} has {count:,} {unit}, and the limit is {most:,}.")
 
 
-def check_nodes(n_nodes: int) -> None:
-    _check("dag", n_nodes, "nodes", MAX_NODES)
+def check_nodes(n_nodes: int, argument: str = "dag") -> None:
+    _check(argument, n_nodes, "nodes", MAX_NODES)
 
 
 def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:

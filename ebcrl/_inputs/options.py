@@ -17,6 +17,7 @@ class Options:
     noise: str
     background: Any  # None once checked, if the data are to say
     counts: bool
+    escape: bool
     damping: float
     n_knots: int | None
     knot_range: tuple[float, float] | None
@@ -34,8 +35,8 @@ class Options:
         checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
         checks.choice("device", self.device, ("cpu", "cuda"))
         self.background = _background(self.background)
-        if self.counts not in (True, False):
-            raise ValueError(f"counts must be True or False; got {self.counts!r}.")
+        checks.flag("counts", self.counts)
+        checks.flag("escape", self.escape)
         self.damping = checks.number("damping", self.damping, 0, 1)
         self._check_if_given("n_knots", checks.integer, 2)
         self._check_if_given("knot_range", _interval)

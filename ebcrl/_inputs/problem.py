@@ -12,11 +12,12 @@ from .._types import Array
 from . import checks, limits
 from .covariates import column_names, encode, levels_of, read_covariates, read_library_size
 from .dag import Graph, read_dag
+from .doses import read_doses
 from .labels import Design, Labels, labels_of_rows, read_design, read_weights
 from .matching import by_name, require_distinct
 from .measurements import read_measurements
 from .options import Options
-from .targets import Targets, named_nodes, read_targets
+from .targets import Targets, named_nodes, open_targets, read_targets
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Problem:
     names: Names
     covariates: Array  # (n, q), with a column of 0 and 1 for each level
     library_size: Array | None  # (n,)
+    doses: Array | None  # (n,)
+    learns_dag: bool  # then `dag` has no edges yet
+    learns_targets: bool  # then one node stands for all, at first
 
     @property
     def n_nodes(self) -> int:
@@ -54,6 +58,7 @@ class Problem:
             weights=weights / weights.mean(),
             covariates=self.covariates[kept],
             library_size=None if self.library_size is None else self.library_size[kept],
+            doses=None if self.doses is None else self.doses[kept],
         )
 
     def with_features(self, kept: Array) -> "Problem":
@@ -83,7 +88,9 @@ def _with_nodes_of(
         if len(matrix) == 0:
             names = named_nodes(labels.kinds, targets)
             if not names:
-                raise ValueError("dag names no node, and A targets none.")
+                raise ValueError(
+                    "dag names no node, and A targets none: no row has an intervention."
+                )
             limits.check_nodes(len(names))
             matrix = np.zeros((len(names), len(names)), bool)
     elif names is None:
@@ -124,6 +131,20 @@ def _noise_variance(value: Any, n_features: int) -> float | Array:
     return variance if variance.ndim else float(variance)
 
 
+def _refuse_with_open_targets(graph: Graph, known_mixing: Any, init: Any) -> None:
+    needs_nodes = {
+        "dag": len(graph.matrix) > 0,
+        "known_mixing": known_mixing is not None,
+        "init": init is not None and not isinstance(init, str),
+    }
+    for argument, given in needs_nodes.items():
+        if given:
+            raise ValueError(
+                f"targets is 'learn', so the latents are not known yet, and {argument} cannot "
+                "describe them. Leave it out."
+            )
+
+
 def build_problem(
     X: Any,
     A: Any,
@@ -137,16 +158,25 @@ def build_problem(
     init: Any,
     covariates: Any,
     library_size: Any,
+    doses: Any,
 ) -> Problem:
     """Check all that can be checked without reading X."""
     graph, mapping = read_dag(dag), read_targets(targets)
-    measurements = read_measurements(X, A, layer, column_names(covariates, library_size))
+    learns_targets = checks.asks_to_learn(targets)
+    if learns_targets:
+        _refuse_with_open_targets(graph, known_mixing, init)
+    measurements = read_measurements(X, A, layer, column_names(covariates, library_size, doses))
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
     labels = labels_of_rows(A, measurements)
+    if learns_targets:
+        labels = labels.named()
+        limits.check_domains(len(labels.kinds), rows.n_features)
+        mapping = open_targets(list(labels.kinds), "latent")
     matrix, nodes = _with_nodes_of(labels, mapping, graph)
     n_nodes = len(matrix)
     design = read_design(labels, mapping, nodes, n_nodes)
+    row_doses, design = read_doses(doses, measurements, design)
     limits.check_domains(len(design.labels), rows.n_features)
     table = read_covariates(covariates, measurements)
     names = Names(
@@ -157,6 +187,7 @@ def build_problem(
         layer=layer,
         covariates=levels_of(table, rows.n_rows - len(design.labels)),
         library_size=library_size if isinstance(library_size, str) else None,
+        doses=doses if isinstance(doses, str) else None,
     )
     if n_nodes > rows.n_features:
         raise ValueError(
@@ -190,6 +221,9 @@ def build_problem(
         names=names,
         covariates=encode(table, names.covariates, rows.n_rows),
         library_size=read_library_size(library_size, measurements),
+        doses=row_doses,
+        learns_dag=checks.asks_to_learn(dag),
+        learns_targets=learns_targets,
     )
 
 
@@ -198,7 +232,25 @@ def is_orthogonal(mixing: Array) -> bool:
     return bool(np.abs(unit.T @ unit - np.eye(unit.shape[1])).max() < 1e-6)
 
 
+def _refuse_without_contrast(problem: Problem, options: Options) -> None:
+    needs_contrast = {
+        "targets='learn'": problem.learns_targets,
+        "dag='learn', the default,": problem.learns_dag,
+        "doses": problem.doses is not None,
+        "escape=True": options.escape,
+    }
+    for what in (what for what, asked in needs_contrast.items() if asked):
+        if not problem.design.labels.any():
+            raise ValueError(f"{what} needs interventions, but A targets no node in any row.")
+        if problem.design.control is None:
+            raise ValueError(
+                f"{what} needs control rows, but every row of A has a target. Label the rows with "
+                "no intervention 'control'."
+            )
+
+
 def refuse_conflicts(problem: Problem, options: Options) -> None:
+    _refuse_without_contrast(problem, options)
     known = problem.known_mixing
     if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
         raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")

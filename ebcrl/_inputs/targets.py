@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._common.optional import is_frame, is_series
+from .checks import asks_to_learn
 from .matching import as_name, is_missing, suggestion
 
 CONTROLS = ("", "control", "ctrl", "none", "obs", "observational", "reference", "non-targeting")
@@ -23,7 +24,7 @@ def gather_targets(pairs: Iterable[tuple[Any, Any]]) -> Targets:
 
 
 def read_targets(targets: Any) -> Targets:
-    if targets is None:
+    if targets is None or asks_to_learn(targets):
         return {}
     if isinstance(targets, Mapping) or is_series(targets):
         return gather_targets(targets.items())
@@ -31,7 +32,7 @@ def read_targets(targets: Any) -> Targets:
         return gather_targets(targets.to_numpy(object).tolist())
     raise ValueError(
         "targets must map each label to its nodes, as a dict or a frame with the two columns "
-        f"(label, target); got a {type(targets).__name__}."
+        f"(label, target), or be 'learn'; got a {type(targets).__name__}."
     )
 
 
@@ -45,6 +46,11 @@ def named_nodes(labels: list[str], targets: Targets) -> list[str]:
     if not targets:
         texts = [label for label in labels if label.lower() not in CONTROLS]
     return list(dict.fromkeys(part for text in texts for part in _parts(text, ())))
+
+
+def open_targets(labels: list[str], node: str) -> Targets:
+    """Until they are learned, every label but a control aims at this one node."""
+    return {label: [] if label.lower() in CONTROLS else [node] for label in labels}
 
 
 def targets_of(label: str, targets: Targets, nodes: list[str] | None, n_nodes: int) -> list[int]:

@@ -44,6 +44,7 @@ class Shifts:
     sizes: Array  # (d,): the lengths of the shifts, in standard deviations
     reliability: Array  # (d,): the expected squared cosine with the true shift
     p_values: Array  # (d,): of no shift
+    scores: Array  # (d, features): the shifts as they were seen, in standard errors
 
 
 def _error_inflation(
@@ -99,18 +100,19 @@ def _p_value(scores: Array, errors: Array, axes: Array) -> float:
 def estimate_shifts(
     problem: Problem, regression: Regression, contrasts: Contrasts, factors: Factors, pool: Pool
 ) -> Shifts:
-    n_nodes, n_features = problem.n_nodes, problem.rows.n_features
+    n_nodes, n_features = len(contrasts.weights), problem.rows.n_features
     raw = factors.whitened(contrasts.weights @ regression.means)
     standard_errors = np.sqrt(regression.error_variances(contrasts.weights))
     inflation = _error_inflation(problem, regression, contrasts.weights, pool)
     directions, sizes = np.zeros((n_nodes, n_features)), np.zeros(n_nodes)
     reliability, p_values = np.zeros(n_nodes), np.ones(n_nodes)
+    all_scores = raw / np.maximum(standard_errors, 1e-300)[:, None]
     for node in np.flatnonzero(contrasts.targeted):
-        scores = raw[node] / standard_errors[node]
+        scores = all_scores[node]
         mean, reliability[node] = _shrunk(scores, inflation[node], factors)
         p_values[node] = _p_value(scores, inflation[node], factors.axes)
         length = np.linalg.norm(mean)
         # Domains with the very same means leave no direction, and then any will do.
         directions[node] = mean / length if length > 0 else n_features**-0.5
         sizes[node] = length * standard_errors[node]
-    return Shifts(directions, sizes, reliability, p_values)
+    return Shifts(directions, sizes, reliability, p_values, all_scores / np.sqrt(inflation))

@@ -1,11 +1,10 @@
 """How the domains differ in their covariance, for interventions that shift no mean."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from .._common.moments import spread_score
-from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._inputs.labels import Design
@@ -30,9 +29,7 @@ class Spreads:
         share = np.minimum(_MOST_ROWS / design.counts, 1)[design.domain]
         chosen = np.random.default_rng(0).random(len(share)) < share
         projector = factors.axes / np.sqrt(1 + factors.strengths) / factors.deviations[:, None]
-        scores = np.empty((chosen.sum(), projector.shape[1]))
-        task = partial(blocks.project, directions=blocks.Directions(projector))
-        self._rows.subset(chosen).fill(scores, self._pool, task)
+        scores = self._rows.subset(chosen).projected(projector, self._pool)
         parts = [scores[design.domain[chosen] == own] for own in range(len(design.labels))]
         return [part - part.mean(axis=0) for part in parts]
 

@@ -175,8 +175,7 @@ def _robust_model(sample: Array, n_nodes: int) -> Strays:
 
 def _groups(problem: Problem) -> list[Array]:
     """The rows of each domain and of each level of a covariate, unless they are very few."""
-    design = problem.design
-    groups = np.split(np.argsort(design.domain, kind="stable"), np.cumsum(design.counts)[:-1])
+    groups = problem.design.rows_by_domain()
     for column in problem.covariates.T:
         if np.isin(column, (0, 1)).all():
             groups += [np.flatnonzero(column == 0), np.flatnonzero(column == 1)]

@@ -1,11 +1,11 @@
 """The fitted model, applied to clean rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._compute import blocks
 from .._compute.pool import Pool, split_rows
 from .._compute.rows import LocalRows, Rows
 from .._compute.workspace import Workspace
@@ -17,15 +17,20 @@ from .._measurement.model import Measurement
 from .._measurement.nodes import Nodes
 from .._methods.adaptive.blanket import BlanketScore
 from .._methods.loop import Score
+from .._structure.responses import Responses
 from .._types import Array
 from .domains import Domains
 
 _MOST_PROBABILITIES = 2**22  # rows times domains, held at once
 
 
-def _projected(rows: Rows, projector: Array, pool: Pool) -> Array:
-    task = partial(blocks.project, directions=blocks.Directions(projector))
-    return rows.fill(np.empty((rows.n_rows, projector.shape[1])), pool, task)
+@dataclass(frozen=True)
+class Posterior:
+    mean: Array
+    variance: Array
+    domain: Array  # (n,): each row's own, or its likeliest
+    responded: Array | None = None  # (n,), where targeted rows may have escaped
+    density: Any = None  # (n,): the log density of y, under an explicit prior
 
 
 @dataclass(frozen=True)
@@ -41,82 +46,110 @@ class Denoiser:
     imputer: Imputer | None
     scores: Scores | None  # of the nodes that are set aside
     scales: Array  # (d,): from the model's latents to the reported ones
+    responses: Responses | None = None  # if the fit had doses or escapers
 
-    def workspace(self, rows: Rows, domain: Array, labels: Array, pool: Pool) -> Workspace:
-        workspace = Workspace(rows, pool, domain, labels, np.ones(rows.n_rows))
-        workspace.project(self.measurement.projector)
-        return workspace
-
-    def apply(self, clean: CleanRows, design: Design | None, pool: Pool) -> tuple[Array, Array]:
-        """Posterior means and variances. Without a design, they average over the domains."""
-        rows, imputer = clean.rows, self.imputer
+    def apply(
+        self, clean: CleanRows, design: Design | None, doses: Array | None, pool: Pool
+    ) -> Posterior:
+        """Of all the nodes. Without a design, it averages over the domains."""
         design = None if design is None else self.nodes.design(design)
-        if clean.has_gaps and imputer is not None:
-            gap_priors = np.full(rows.n_rows, len(imputer.labels), np.int32)
-            if design is not None:
-                gap_priors = imputer.priors(design.labels)[design.domain]
-            rows = imputer.expected(rows, gap_priors)
+        rows = clean.rows
+        if clean.has_gaps and self.imputer is not None:
+            rows = self.imputer.expected(rows, _gap_priors(self.imputer, design, rows.n_rows))
+        y = rows.projected(self.measurement.projector, pool)
         if design is None:
-            labels = self.domains.labels
-            mean, variance, domain = self._unlabelled(rows, pool)
+            posterior = self._unlabelled(y, pool)
         else:
-            labels, domain = design.labels, design.domain
-            workspace = self.workspace(rows, domain, labels, pool)
-            self.score.denoise(workspace, self.measurement, self.damping)
-            mean, variance = workspace.posterior()
-        if clean.has_gaps and imputer is not None and isinstance(self.score, BlanketScore):
-            gain = self.score.gaussian.gain(labels, self.measurement.latent_noise)
-            slopes = np.eye(labels.shape[1]) + gain[..., :-1]
-            projector = self.measurement.projector
-            task = partial(imputer.added_variance, projector=projector, slopes=slopes)
-            variance += clean.rows.fill(np.empty_like(mean), pool, task, gap_priors, domain)
-        for own in np.unique(domain[clean.blank]):
-            blank = clean.blank & (domain == own)
-            known = None if design is None else labels[own]
-            mean[blank], variance[blank] = self.domains.prior(known, self.measurement.latent_noise)
-        return self.rescaled(*self._with_scores(mean, variance, rows, clean.blank, pool))
+            posterior = self.labelled(y, design, doses, pool)
+        if clean.has_gaps:
+            self._widen_for_gaps(posterior, clean.rows, design, pool)
+        self._fill_blanks(posterior, clean.blank, design)
+        mean, variance = self.rescaled(*self._with_scores(posterior, rows, clean.blank, pool))
+        return replace(posterior, mean=mean, variance=variance)
 
-    def _unlabelled(self, rows: Rows, pool: Pool) -> tuple[Array, Array, Array]:
-        """The moments of the mixture of the domains' posteriors, and the likeliest domains."""
-        y = _projected(rows, self.measurement.projector, pool)
-        mean, variance, likeliest = np.zeros_like(y), np.zeros_like(y), np.empty(len(y), np.int32)
+    def _denoised(self, y: Array, domain: Array, labels: Array, pool: Pool) -> Posterior:
+        workspace = Workspace(LocalRows([y]), pool, domain, labels, np.ones(len(y)))
+        workspace.y[:] = y
+        density = self.score.denoise(workspace, self.measurement, self.damping)
+        return Posterior(*workspace.posterior(), domain, density=density)
+
+    def _in_one_domain(self, y: Array, labels: Array, pool: Pool) -> Posterior:
+        return self._denoised(y, np.zeros(len(y), np.int32), labels[None].copy(), pool)
+
+    def labelled(self, y: Array, design: Design, doses: Array | None, pool: Pool) -> Posterior:
+        """The design is of the kept nodes."""
+        responses = self.responses
+        if responses is None:
+            return self._denoised(y, design.domain, design.labels, pool)
+        offsets = responses.offsets(design, doses)
+        responding = self._denoised(y - offsets, design.domain, design.labels, pool)
+        responding.mean[:] += offsets
+        if not responses.has_escapers:
+            return responding
+
+        shares = responses.prior_shares(design)
+        responded = responses.probabilities(y, offsets, design, shares)
+        escaping = self._in_one_domain(y, np.zeros_like(design.labels[0]), pool)
+        return _mixture(responding, escaping, shares, responded)
+
+    def _unlabelled(self, y: Array, pool: Pool) -> Posterior:
+        """The moments of the mixture of the domains' posteriors."""
+        # Of steps from y, whose squares keep their digits however large y is.
+        steps, squares = np.zeros_like(y), np.zeros_like(y)
+        likeliest = np.empty(len(y), np.int32)
         for part in split_rows(len(y), _MOST_PROBABILITIES // len(self.domains.labels)):
             probabilities = self.domains.probabilities(y[part])
             likeliest[part] = probabilities.argmax(axis=1)
-            # Steps from y, whose squares keep their digits however large y is.
-            step, square = np.zeros_like(y[part]), np.zeros_like(y[part])
             for labels, weights in zip(self.domains.labels, probabilities.T, strict=True):
-                if len(chosen := np.flatnonzero(weights)):
-                    own_y = y[part][chosen]
-                    own_mean, own_variance = self._posterior_given(own_y, labels, pool)
-                    step[chosen] += weights[chosen, None] * (own_mean - own_y)
-                    square[chosen] += weights[chosen, None] * (
-                        own_variance + (own_mean - own_y) ** 2
-                    )
-            mean[part], variance[part] = y[part] + step, np.maximum(square - step**2, 0)
-        return mean, variance, likeliest
+                rows = part.start + np.flatnonzero(weights)
+                if len(rows) == 0:
+                    continue
+                own = self._in_one_domain(y[rows], labels, pool)
+                step = own.mean - y[rows]
+                shares = weights[weights > 0, None]
+                steps[rows] += shares * step
+                squares[rows] += shares * (own.variance + step**2)
+        return Posterior(y + steps, np.maximum(squares - steps**2, 0), likeliest)
 
-    def _posterior_given(self, y: Array, labels: Array, pool: Pool) -> tuple[Array, Array]:
-        domain = np.zeros(len(y), np.int32)
-        workspace = Workspace(LocalRows([y]), pool, domain, labels[None].copy(), np.ones(len(y)))
-        workspace.y[:] = y
-        self.score.denoise(workspace, self.measurement, self.damping)
-        return workspace.posterior()
+    def _widen_for_gaps(
+        self, posterior: Posterior, rows: Rows, design: Design | None, pool: Pool
+    ) -> None:
+        if self.imputer is None or not isinstance(self.score, BlanketScore):
+            return
+        labels = self.domains.labels if design is None else design.labels
+        gain = self.score.gaussian.gain(labels, self.measurement.latent_noise)
+        slopes = np.eye(labels.shape[1]) + gain[..., :-1]
+        projector = self.measurement.projector
+        task = partial(self.imputer.added_variance, projector=projector, slopes=slopes)
+        priors = _gap_priors(self.imputer, design, rows.n_rows)
+        added = rows.fill(np.empty_like(posterior.mean), pool, task, priors, posterior.domain)
+        posterior.variance[:] += added
+
+    def _fill_blanks(self, posterior: Posterior, blank: Array, design: Design | None) -> None:
+        """Rows that say nothing keep their prior."""
+        noise = self.measurement.latent_noise
+        for domain in np.unique(posterior.domain[blank]):
+            rows = blank & (posterior.domain == domain)
+            labels = None if design is None else design.labels[domain]
+            posterior.mean[rows], posterior.variance[rows] = self.domains.prior(labels, noise)
+        if posterior.responded is not None and self.responses is not None and design is not None:
+            posterior.responded[blank] = self.responses.prior_shares(design)[blank]
 
     def _with_scores(
-        self, mean: Array, variance: Array, rows: Rows, blank: Array, pool: Pool
+        self, posterior: Posterior, rows: Rows, blank: Array, pool: Pool
     ) -> tuple[Array, Array]:
         if self.scores is None:
-            return mean, variance
-        scores = _projected(rows, self.scores.projector, pool)
+            return posterior.mean, posterior.variance
+        scores = rows.projected(self.scores.projector, pool)
         scores[blank] = self.scores.means
         errors = np.where(blank[:, None], self.scores.variances, self.scores.noise)
-        return self.nodes.joined(mean, scores), self.nodes.joined(variance, errors)
+        return self.nodes.joined(posterior.mean, scores), self.nodes.joined(
+            posterior.variance, errors
+        )
 
     def rescaled(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        if (self.scales != 1).any():
-            mean *= self.scales
-            variance *= self.scales**2
+        mean *= self.scales
+        variance *= self.scales**2
         return mean, variance
 
     @property
@@ -136,3 +169,29 @@ class Denoiser:
         if self.scores is not None:
             variances = self.nodes.joined(variances, self.scores.noise)
         return variances * self.scales**2
+
+
+def _gap_priors(imputer: Imputer, design: Design | None, n_rows: int) -> Array:
+    if design is None:
+        return np.full(n_rows, len(imputer.labels), np.int32)
+    return imputer.priors(design.labels)[design.domain]
+
+
+def _mixture(
+    responding: Posterior, escaping: Posterior, shares: Array, responded: Array
+) -> Posterior:
+    """`shares` are the probabilities of a response before the rows are seen."""
+    weights = responded[:, None]
+    gaps = responding.mean - escaping.mean
+    variance = weights * responding.variance + (1 - weights) * (
+        escaping.variance + weights * gaps**2
+    )
+    density = None
+    if len(responding.density):
+        with np.errstate(divide="ignore"):  # a control has a share of 0
+            density = np.logaddexp(
+                np.log(shares) + responding.density, np.log1p(-shares) + escaping.density
+            )
+    return Posterior(
+        escaping.mean + weights * gaps, variance, responding.domain, responded, density
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.moments import Moments
+from .._common.moments import Moments, gaussian_log_density
 from .._types import Array
 
 _NEGLIGIBLE = 1e-4  # a domain's probability for a row
@@ -30,13 +30,8 @@ class Domains:
         """(n, domains). Those that are negligible are exactly 0."""
         logs = np.empty((len(y), len(self.shares)))
         for domain, covariance in enumerate(self.covariances):
-            # As correlations, since the variances may span many orders of magnitude.
-            deviations = np.sqrt(np.diag(covariance))
-            values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
-            values = np.maximum(values, 1e-14)
-            distances = ((y - self.means[domain]) / deviations @ axes) ** 2 @ (1 / values)
-            volume = np.log(deviations).sum() + np.log(values).sum() / 2
-            logs[:, domain] = np.log(self.shares[domain]) - volume - distances / 2
+            logs[:, domain] = gaussian_log_density(y - self.means[domain], covariance)
+        logs += np.log(self.shares)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights[weights < _NEGLIGIBLE] = 0
         return weights / weights.sum(axis=1, keepdims=True)

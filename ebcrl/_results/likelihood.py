@@ -10,11 +10,13 @@ from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._inputs import checks
+from .._inputs.doses import with_doses
 from .._inputs.labels import Design, read_labels
 from .._inputs.matching import as_name, suggestion
 from .._measurement.model import Measurement
 from .._methods.likelihood.prior import PriorScore
 from .._types import Array
+from .new_rows import Arguments, design_of, read_new_rows, refuse_unseen_doses
 from .result import Result
 
 _MANY_STRAYS = 0.05
@@ -55,6 +57,13 @@ def _drawn_noise(measurement: Measurement, count: int, rng: np.random.Generator)
     return values
 
 
+def _one_each(doses: Any, n_labels: int) -> Array:
+    values = checks.finite_array("doses", doses)
+    if values.shape not in ((), (n_labels,)):
+        raise ValueError(f"doses must be one number, or one for each of the {n_labels} labels.")
+    return np.broadcast_to(values, n_labels)
+
+
 class LikelihoodResult(Result):
     """The result of `method="likelihood"`."""
 
@@ -67,6 +76,7 @@ class LikelihoodResult(Result):
         layer: str | None = None,
         covariates: Any = None,
         library_size: Any = None,
+        doses: Any = None,
     ) -> Array:
         """log p(x | a) of each row, over the features that the fit did not set aside.
 
@@ -77,13 +87,14 @@ class LikelihoodResult(Result):
         if A is None:
             raise ValueError("A is None, but log_likelihood needs each row's label.")
         model = self._model
+        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
         with Pool() as pool:
-            clean, design = self._read(X, A, targets, layer, covariates, library_size, pool)
-            kept = model.nodes.design(cast(Design, design))
-            workspace = model.workspace(clean.rows, kept.domain, kept.labels, pool)
-            density = self._score.denoise(workspace, model.measurement, 1.0)
-            density += _log_density_beside_y(model.measurement, clean.rows, pool)
-        return np.where(clean.blank, 0.0, density)
+            new = read_new_rows(self, given, pool)
+            design = model.nodes.design(cast(Design, new.design))
+            y = new.clean.rows.projected(model.measurement.projector, pool)
+            density = model.labelled(y, design, new.doses, pool).density
+            density += _log_density_beside_y(model.measurement, new.clean.rows, pool)
+        return np.where(new.clean.blank, 0.0, density)
 
     def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
         """The mean of `node` given its parents' values in the latents `Z` (n, d)."""
@@ -112,12 +123,19 @@ class LikelihoodResult(Result):
         return self._score.conditional_mean(place, latents, label) * self._model.scales[index]
 
     def sample(
-        self, A: Any, n_per_label: int = 1, *, targets: Any = None, random_state: Any = 0
+        self,
+        A: Any,
+        n_per_label: int = 1,
+        *,
+        targets: Any = None,
+        doses: Any = None,
+        random_state: Any = 0,
     ) -> tuple[Array, Array]:
         """Latents and measurements `(Z, X)` under interventions, seen together or not.
 
         `A` is one label, a list of labels, or lines of 0 and 1. Each gives `n_per_label`
-        consecutive rows. It warns where a mechanism must extrapolate.
+        consecutive rows, all of which respond. After a fit with doses, `doses` has one for each
+        label. It warns where a mechanism must extrapolate.
         """
         count, rng = checks.integer("n_per_label", n_per_label, 1), checks.generator(random_state)
         one_line = np.shape(A) == (len(self.identified),) and np.asarray(A).dtype.kind in "biuf"
@@ -126,12 +144,18 @@ class LikelihoodResult(Result):
         ):
             A = [A]
         model = self._model
-        design = model.nodes.design(self._design(read_labels(A), targets))
+        design = design_of(self, read_labels(A), targets)
+        if doses is not None:
+            doses, design = with_doses(_one_each(doses, len(design.domain)), design)
+        refuse_unseen_doses(self, design, doses)
+        design = model.nodes.design(design)
         domain = np.repeat(design.domain, count)
         labels = design.labels[domain]
         latents = self._score.sample(model.nodes.graph(self._experiment.dag), labels, rng)
         for node in range(labels.shape[1]):
             self._warn_of_strays(node, latents, labels[:, node], domain)
+        if model.responses is not None:
+            latents += np.repeat(model.responses.offsets(design, doses), count, axis=0)
         measurement = model.measurement
         values = _drawn_noise(measurement, len(latents), rng)
         values += latents @ measurement.mixing.T + measurement.offset

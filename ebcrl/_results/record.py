@@ -15,6 +15,9 @@ class Experiment:
     dag: Array
     labels: Array  # (domains, d)
     domain: Array  # (n,)
+    confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
+    oriented: Array | None = None  # (d, d) of bool, likewise
+    responded: Array | None = None  # (n,), if targeted rows may have escaped
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,5 @@
 """What a fit returns."""
 
-from dataclasses import replace
 from io import BytesIO
 from os import PathLike
 from pkgutil import resolve_name
@@ -11,17 +10,13 @@ import numpy as np
 from .._common.optional import require
 from .._common.report import render
 from .._compute.pool import Pool
-from .._compute.survey import survey_rows
 from .._inputs import checks
-from .._inputs.covariates import column_names, encode, read_covariates, read_library_size
-from .._inputs.labels import Design, Labels, labels_of_rows, read_design
 from .._inputs.matching import by_name, positions
-from .._inputs.measurements import is_anndata, read_measurements
-from .._inputs.targets import read_targets
-from .._inputs.values import refuse_bad_entries
-from .._measurement.cleaning import CleanRows
+from .._inputs.measurements import is_anndata
 from .._types import Array
 from . import storage
+from .edges import edge_table
+from .new_rows import Arguments, read_new_rows
 from .record import Record
 
 
@@ -54,6 +49,31 @@ class Result(Record):
         return self._model.measurement.n_background
 
     @property
+    def dag(self) -> Array:
+        """(d, d) of 0 and 1, as `dag[parent, child]`: the graph, given or learned."""
+        return self._experiment.dag.astype(int)
+
+    @property
+    def targets(self) -> dict[str, list[str]]:
+        """From each label to the names of its nodes, given or learned."""
+        nodes = np.array(self.node_names)
+        if self._names.targets:
+            return {label: nodes[own].tolist() for label, own in self._names.targets.items()}
+        lines = [nodes[labels == 1].tolist() for labels in self._experiment.labels]
+        return {"+".join(own) or "control": own for own in lines}
+
+    @property
+    def responded(self) -> Array:
+        """(n,): the probability that a row responded to its intervention, and 0 for a control.
+
+        Without `escape=True`, every targeted row is taken to have responded.
+        """
+        experiment = self._experiment
+        if experiment.responded is not None:
+            return experiment.responded.copy()
+        return (experiment.labels.sum(axis=1) > 0)[experiment.domain].astype(float)
+
+    @property
     def node_names(self) -> list[str]:
         """The name of each latent: z0, z1 and so on, if the inputs had none."""
         return list(self._names.nodes or (f"z{j}" for j in range(self.mixing.shape[1])))
@@ -72,18 +92,21 @@ class Result(Record):
         layer: str | None = None,
         covariates: Any = None,
         library_size: Any = None,
+        doses: Any = None,
         return_variance: bool = False,
     ) -> Any:
         """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
 
         The arguments are those of `fit`, whose named labels, layer and columns are remembered.
-        Each node's label must have been seen in the fit, though not in that combination. Without
+        Each node's label must have been seen in the fit, though not in that combination, and
+        a dose may lie between those seen. Without
         `A`, the posterior averages over the fit's domains.
         """
+        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
         with Pool() as pool:
-            clean, design = self._read(X, A, targets, layer, covariates, library_size, pool)
-            posterior = self._model.apply(clean, design, pool)
-        return posterior if return_variance else posterior[0]
+            new = read_new_rows(self, given, pool)
+            posterior = self._model.apply(new.clean, new.design, new.doses, pool)
+        return (posterior.mean, posterior.variance) if return_variance else posterior.mean
 
     def inverse_transform(self, Z: Any) -> Array:
         """The noise-free measurements that latents `Z` of shape (n, d) give.
@@ -103,9 +126,11 @@ class Result(Record):
         return render(title, self._report, self._names, self.noise_variance, before, after)
 
     def to_frame(self, what: str = "latents") -> Any:
-        """ "latents", "latent_variance" or "mixing" as a pandas DataFrame with names."""
-        checks.choice("what", what, ("latents", "latent_variance", "mixing"))
+        """ "latents", "latent_variance", "mixing" or "edges" as a pandas DataFrame with names."""
+        checks.choice("what", what, ("latents", "latent_variance", "mixing", "edges"))
         pandas = require("pandas", "pandas", "to_frame")
+        if what == "edges":
+            return pandas.DataFrame(edge_table(self, self.node_names))
         index = self.feature_names if what == "mixing" else self._names.rows
         return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
 
@@ -154,68 +179,6 @@ class Result(Record):
                 f"{name} must have shape (n, {self.mixing.shape[1]}); got {latents.shape}."
             )
         return latents
-
-    def _read(
-        self,
-        X: Any,
-        A: Any,
-        targets: Any,
-        layer: str | None,
-        covariates: Any,
-        library_size: Any,
-        pool: Pool,
-    ) -> tuple[CleanRows, Design | None]:
-        """New rows, checked and cleaned as those of the fit were."""
-        names, cleaning = self._names, self._model.cleaning
-        if layer is None and is_anndata(X):
-            layer = names.layer
-        library_size = self._library_size(library_size)
-        columns = [*column_names(covariates, library_size), *names.covariates]
-        measurements = read_measurements(X, A, layer, columns, names.features)
-        measurements = measurements.with_features(names.features)
-        rows = measurements.rows
-        if rows.n_features != len(self.mixing):
-            raise ValueError(
-                f"X has {rows.n_features} features, but the fit had {len(self.mixing)}."
-            )
-        design = None if A is None else self._design(labels_of_rows(A, measurements), targets)
-        if covariates is None:
-            covariates = {name: measurements.columns.get(name) for name in names.covariates}
-            covariates = {name: own for name, own in covariates.items() if own is not None}
-        elif not names.covariates:
-            raise ValueError("covariates were given, but the fit had none.")
-        encoded = encode(read_covariates(covariates, measurements), names.covariates, rows.n_rows)
-        sizes = read_library_size(library_size, measurements)
-
-        names = replace(names, rows=measurements.row_names)
-        survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
-        refuse_bad_entries(survey, names, gaps_allowed=self._model.imputer is not None)
-        has_gaps = bool(survey.n_missing.any())
-        return cleaning.apply(rows, encoded, sizes, has_gaps, names, pool), design
-
-    def _library_size(self, given: Any) -> Any:
-        counts = self._model.cleaning.counts
-        if given is not None and counts is None:
-            raise ValueError("library_size was given, but the fit was not of counts.")
-        if given is None and counts is not None and counts.sizes_given:
-            if self._names.library_size is None:
-                raise ValueError("library_size is needed for these rows too, as the fit had one.")
-            return self._names.library_size
-        return given
-
-    def _design(self, labels: Labels, targets: Any) -> Design:
-        names, seen = self._names, self._experiment.labels
-        nodes = names.nodes or [str(j) for j in range(seen.shape[1])]
-        known = {label: [nodes[j] for j in own] for label, own in names.targets.items()}
-        design = read_design(labels, known | read_targets(targets), names.nodes, len(nodes))
-        for node in range(len(nodes)):
-            for label in set(design.labels[:, node]) - set(seen[:, node]):
-                how = "never" if label else "always"
-                raise ValueError(
-                    f"A has label {label} for {names.node(node)}, "
-                    f"which was {how} targeted in the fit."
-                )
-        return design
 
 
 def _lookup(wanted: list[str], own: list[str] | None, count: int, kind: str) -> Array:

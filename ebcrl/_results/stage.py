@@ -4,23 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._common.graph import embedded
 from .._compute.workspace import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.nodes import Nodes
 from .._measurement.stage import Measured
 from .._methods.loop import Outcome
-from .._structure.stage import domain_moments
+from .._structure.partial import responses_of
+from .._structure.stage import Structure, domain_moments
 from .._types import Array
-from .denoiser import Denoiser
+from .denoiser import Denoiser, Posterior
 from .domains import Domains
+from .learned import learned_choices
 from .loading import as_result
 from .record import Experiment, Record
 from .result import Result
 
 
 def _fitted_model(
-    given: Problem, measured: Measured, outcome: Outcome, workspace: Workspace, damping: float
+    given: Problem, measured: Measured, outcome: Outcome, workspace: Workspace, options: Options
 ) -> tuple[Denoiser, Array]:
     """The model, and the mixing of all the features and nodes."""
     subspace = measured.subspace
@@ -39,41 +42,75 @@ def _fitted_model(
         mixing = mixing / scales
 
     moments = domain_moments(workspace, measured.survey, outcome.measurement)
+    responses = None
+    if measured.as_labelled is not None:  # again, now in terms of the final y
+        labelled, pool = measured.as_labelled, workspace.pool
+        responses, _ = responses_of(labelled, outcome.measurement, options.escape, pool)
     model = Denoiser(
         cleaning=measured.cleaning,
         nodes=nodes,
         measurement=outcome.measurement,
         score=outcome.score,
-        damping=damping,
+        damping=options.damping,
         domains=Domains.of(workspace.labels, moments),
         imputer=outcome.imputer,
         scores=scores,
         scales=scales,
+        responses=responses,
     )
     return model, mixing
 
 
+def _posterior(
+    given: Problem, measured: Measured, model: Denoiser, workspace: Workspace
+) -> Posterior:
+    clean = measured.clean
+    if clean.has_gaps or clean.blank.any() or model.scores or model.responses:
+        return model.apply(clean, given.design, given.doses, workspace.pool)
+    # The workspace has every row and node already.
+    return Posterior(*model.rescaled(*workspace.posterior()), workspace.domain)
+
+
+def _experiment(
+    given: Problem, structure: Structure | None, nodes: Nodes, posterior: Posterior
+) -> Experiment:
+    design = given.design
+    experiment = Experiment(given.dag, design.labels, design.domain, responded=posterior.responded)
+    if structure is None or structure.graph.edges is None:
+        return experiment
+    edges = structure.graph.edges
+    dag, confidence, oriented = (
+        embedded(matrix, nodes.kept, given.n_nodes)
+        for matrix in (structure.graph.dag, edges.confidence, edges.oriented)
+    )
+    return replace(experiment, dag=dag, confidence=confidence, oriented=oriented)
+
+
 def assemble(
-    given: Problem, measured: Measured, outcome: Outcome, workspace: Workspace, options: Options
+    given: Problem,
+    measured: Measured,
+    structure: Structure | None,
+    outcome: Outcome,
+    workspace: Workspace,
+    options: Options,
 ) -> Result:
     """It also gives the fit's warnings."""
-    model, mixing = _fitted_model(given, measured, outcome, workspace, options.damping)
-    clean, cleaning = measured.clean, measured.cleaning
-    if clean.has_gaps or clean.blank.any() or model.scores is not None:
-        latents, variance = model.apply(clean, given.design, workspace.pool)
-    else:  # the workspace has every row and node already
-        latents, variance = model.rescaled(*workspace.posterior())
+    model, mixing = _fitted_model(given, measured, outcome, workspace, options)
+    posterior = _posterior(given, measured, model, workspace)
+    experiment = _experiment(given, structure, model.nodes, posterior)
 
+    cleaning = measured.cleaning
+    choices = cleaning.choices(given.names) | learned_choices(given, experiment)
     report = replace(
         outcome.report,
-        choices=cleaning.choices(given.names) | outcome.report.choices,
+        choices=choices | outcome.report.choices,
         notes=outcome.report.notes + cleaning.features.note(),
     )
     outcome.run.warn_if_unconverged()
     report.give_warnings(given.names)
     record = Record(
-        latents=latents,
-        latent_variance=variance,
+        latents=posterior.mean,
+        latent_variance=posterior.variance,
         mixing=mixing,
         noise_variance=cleaning.features.noise(outcome.reported.noise),
         identified=np.array([not obstacle for obstacle in report.obstacles]),
@@ -81,7 +118,7 @@ def assemble(
         history=outcome.run.history,
         _method=options.method,
         _model=model,
-        _experiment=Experiment(given.dag, given.design.labels, given.design.domain),
+        _experiment=experiment,
         _names=given.names,
         _report=report,
     )

@@ -29,6 +29,7 @@ class Direct:
     unmixing: Array  # with rows of length 1
     errors: Array  # (d,): the expected squared angle of each latent's error
     cut_seen: Array  # (d,): targeting it changes how it depends on its parents
+    shows_cuts: bool  # most nodes with parents do
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,19 @@ def _comparable(ancestors_labels: Array, cut: Array) -> Array:
     return alike if alike.any() else ~cut
 
 
+def _without_overlap(conditions: Conditions, unmixing: Array) -> Array:
+    """The parents' effects at which no loading overlaps with its parents'.
+
+    Soft interventions leave those effects open, and this is then the likeliest choice.
+    """
+    unmixing = unmixing.copy()
+    for node in topological_order(conditions.dag):
+        parents = unmixing[parents_of(conditions.dag, node)]
+        row = unmixing[node] - np.linalg.lstsq(parents.T, unmixing[node])[0] @ parents
+        unmixing[node] = row / np.linalg.norm(row)
+    return unmixing
+
+
 def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
     """`base` has white noise. None if the design does not tell each node's shift."""
     n_nodes = len(conditions.dag)
@@ -103,4 +117,8 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
         variance = np.median(np.abs(base.mapped(fit.row[None]).variances))
         errors[node] += fit.error / max(variance, fit.row @ fit.row)
         unmixing[node] = fit.row / np.linalg.norm(fit.row)
-    return Direct(unmixing, errors, cut_seen)
+    shows_cuts = bool(2 * cut_seen.sum() >= conditions.dag.any(axis=0).sum())
+    if not shows_cuts:
+        unmixing = _without_overlap(conditions, unmixing)
+        cut_seen[:] = False
+    return Direct(unmixing, errors, cut_seen, shows_cuts)

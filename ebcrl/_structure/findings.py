@@ -53,7 +53,11 @@ def _obstacles(
     obstacles = list(subspace.obstacles)
     if structure.unmixing is None:
         return obstacles
-    causes = [structure.unmixing.obstacles, unproven_latents(evidence, sample, domain)]
+    causes = [
+        structure.graph.obstacles,
+        structure.unmixing.obstacles,
+        unproven_latents(evidence, sample, domain),
+    ]
     if subspace.noise_is_determined:
         causes.append(drowned_latents(evidence))
     for cause in causes:
@@ -103,7 +107,7 @@ def describe(
     noise, labels = f"{form} ({subspace.noise.reason})", problem.design.labels
     order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
     checks = [_domain_check(problem, evidence, domain) for domain in order]
-    doubts = list(subspace.doubts)
+    doubts = subspace.doubts + structure.graph.doubts
     if broken := [check.name for check in checks if not check.holds]:
         doubts.append(
             f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "

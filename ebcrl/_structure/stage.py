@@ -15,6 +15,7 @@ from .._measurement.stage import Measured
 from .._measurement.units import Units
 from .._types import Array
 from .conditions import Conditions
+from .graph.verdict import Verdict, check_graph, learn_graph
 from .overlap import noise_with_overlap
 from .signs import conventional_signs
 from .unmixing import Unmixing, UnmixingProblem
@@ -26,6 +27,7 @@ class Structure:
     conditions: Conditions  # that its latents meet
     units: Units
     unmixing: Unmixing | None  # None if the mixing is known
+    graph: Verdict
 
 
 def refuse_if_too_large(problem: Problem) -> None:
@@ -60,6 +62,15 @@ def _mixing_model(options: Options) -> str:
     return options.mixing
 
 
+def _graph(measured: Measured, moments: Moments, gaussian_noise: bool) -> Verdict:
+    problem = measured.problem
+    if measured.is_as_given:
+        return Verdict(problem.dag, [""] * problem.n_nodes)
+    white = moments.mapped(np.linalg.inv(np.linalg.cholesky(moments.noise)))
+    judge = learn_graph if problem.learns_dag else check_graph
+    return judge(problem, white, gaussian_noise)
+
+
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
     """None if X was taken as it is. Otherwise it leaves the workspace projected."""
     problem, survey, subspace = measured.problem, measured.survey, measured.subspace
@@ -67,11 +78,12 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         return None
     white = subspace.measurement
     workspace.project(white.projector)
-    if problem.known_mixing is not None:
-        conditions = Conditions(problem.dag, workspace.labels)
-        return Structure(white, conditions, Units.alike(len(white.mixing)), None)
-
     moments = domain_moments(workspace, survey, white)
+    graph = _graph(measured, moments, subspace.gaussian_noise)
+    if problem.known_mixing is not None:
+        conditions = Conditions(graph.dag, workspace.labels)
+        return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)
+
     _, covariance = moments.pooled(moments.counts)
     units = Units.of(white, covariance, survey.n_rows)
     white = units.without_useless(white, survey.mean)
@@ -79,7 +91,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     has_background = white.n_background > 0
     sample, sample_domain = workspace.sample()
     unmixing = UnmixingProblem(
-        conditions=Conditions(problem.dag, workspace.labels, shared_noise=has_background),
+        conditions=Conditions(graph.dag, workspace.labels, shared_noise=has_background),
         white=moments,
         # Triangular, so that a heavy-tailed leading axis stays out of the later coordinates.
         to_orthonormal=np.asarray(np.linalg.qr(white.mixing * units.factors[:, None], mode="r")),
@@ -100,4 +112,4 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         noise = noise_with_overlap(conditions, moments.mapped(matrix))
         measurement = replace(measurement, noise_in_y=noise)
     workspace.reproject(matrix, measurement.projector)
-    return Structure(measurement, conditions, units, unmixing)
+    return Structure(measurement, conditions, units, unmixing, graph)

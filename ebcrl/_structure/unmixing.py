@@ -91,8 +91,9 @@ class UnmixingProblem:
         evidence = self._evidence(self.white.mapped(direct.unmixing), direct.unmixing)
         obstacles = identification.direct_obstacles(evidence, direct)
         reason = "from the labels' shifts"
-        shows_cuts = 2 * direct.cut_seen.sum() >= self.conditions.dag.any(axis=0).sum()
-        return Unmixing(direct.unmixing, None, self.conditions, reason, obstacles), bool(shows_cuts)
+        return Unmixing(
+            direct.unmixing, None, self.conditions, reason, obstacles
+        ), direct.shows_cuts
 
     def _search(self, mixing: str) -> Unmixing:
         if mixing == "general":

@@ -35,6 +35,7 @@ class Layout:
     ignored: Collection[str] = ()
     decimal: str | None = None
     side: Collection[str] = ()  # columns that are neither labels nor features
+    may_have_gaps: Collection[str] = ()  # among those, as doses do in the controls
     features: Collection[str] = ()  # of a fit; a table of these alone has no labels
 
 
@@ -128,7 +129,9 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
         if name not in layout.ignored and (name or any(line.cells[column] for line in body))
     ]
     side = {
-        header.cells[column]: read_column(sheet, body, column, layout.decimal)
+        header.cells[column]: read_column(
+            sheet, body, column, layout.decimal, header.cells[column] in layout.may_have_gaps
+        )
         for column in columns
         if header.cells[column] in layout.side
     }

@@ -63,7 +63,9 @@ def _holds_numbers(cells: list[str]) -> bool:
     return n_numbers >= _MOSTLY * len(distinct)
 
 
-def read_column(sheet: Sheet, lines: list[Line], column: int, mark: str | None) -> Array:
+def read_column(
+    sheet: Sheet, lines: list[Line], column: int, mark: str | None, gaps_allowed: bool
+) -> Array:
     """Numbers, or else the text as it is written."""
     cells = [line.cells[column] for line in lines]
     if _holds_numbers(cells):
@@ -72,7 +74,7 @@ def read_column(sheet: Sheet, lines: list[Line], column: int, mark: str | None) 
     else:
         values = np.array(cells)
         gaps = values == ""
-    if gaps.any():
+    if gaps.any() and not gaps_allowed:
         cause = "has no value, which a covariate or a library's size needs in every row."
         raise sheet.error(lines[gaps.argmax()], column, cause)
     return values

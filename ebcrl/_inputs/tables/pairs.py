@@ -93,11 +93,18 @@ def read_labels(sheet: Sheet, n_rows: int, column: str | None = None) -> list[st
 
 
 def read_side_columns(
-    sheet: Sheet, n_rows: int, names: Collection[str], decimal: str | None
+    sheet: Sheet,
+    n_rows: int,
+    names: Collection[str],
+    decimal: str | None,
+    may_have_gaps: Collection[str],
 ) -> dict[str, Array]:
     """Those of `names` that stand in the header of a labels file."""
     if not _has_header(sheet, n_rows):
         return {}
     header, *body = sheet.lines
     present = [name for name in names if name in header.cells]
-    return {name: read_column(sheet, body, _place(sheet, name), decimal) for name in present}
+    return {
+        name: read_column(sheet, body, _place(sheet, name), decimal, name in may_have_gaps)
+        for name in present
+    }

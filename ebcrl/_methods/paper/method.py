@@ -38,6 +38,10 @@ def refuse(problem: Problem, options: Options) -> None:
         "covariates": bool(problem.names.covariates),
         "counts": options.counts,
         "background": bool(options.background),
+        "doses": problem.doses is not None,
+        "escape": options.escape,
+        "way to learn the targets": problem.learns_targets,
+        "way to learn dag": problem.learns_dag,
     }
     for argument, given in beyond_the_paper.items():
         if given:

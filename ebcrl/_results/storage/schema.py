@@ -4,6 +4,7 @@ The entries' names are kept for good. If an attribute is renamed, its `_Group` m
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from ..._methods.adaptive.gaussian import GaussianScore
 from ..._methods.likelihood.prior import PriorScore
 from ..._methods.loop import Score
 from ..._methods.paper.score import CoupledTensorScore, TensorScore
+from ..._structure.responses import Responses
 from ..._types import Array
 from ..denoiser import Denoiser
 from ..domains import Domains
@@ -70,7 +72,7 @@ def _number_or_array(array: Array) -> Any:
 
 
 _RESULT = _Group("", "latents latent_variance mixing noise_variance identified converged history")
-_EXPERIMENT = _Group("experiment.", "dag labels domain")
+_EXPERIMENT = _Group("experiment.", "dag labels domain confidence oriented responded")
 _ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = _Group("", "damping scales")
 _COUNTS = _Group("counts.", "typical_size sizes_given")
@@ -78,6 +80,7 @@ _STRAYS = _Group("strays.", "centre unit frame checked row_limit")
 _COVARIATES = _Group("covariates.", "centre effects")
 _NODES = _Group("nodes.", "kept acts_on")
 _SCORES = _Group("scores.", "mixing projector noise means variances")
+_RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
 _DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
@@ -105,6 +108,9 @@ def describe(result: Record) -> tuple[Header, Entries]:
         "layer": names.layer,
         "covariates": names.covariates,
         "library_size": names.library_size,
+        "targets_learned": names.targets_learned,
+        "doses": names.doses,
+        "label_shares": model.responses.label_shares if model.responses else {},
         "report": _describe_report(result._report),
     }
     entries = {
@@ -119,6 +125,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_NODES.entries(model.nodes),
         **_SCORES.entries(model.scores),
         **_DOMAINS.entries(model.domains),
+        **_RESPONSES.entries(model.responses),
         **_MEASUREMENT.entries(model.measurement),
         **_GAPS.entries(model.imputer),
         **_describe_score(model.score),
@@ -135,6 +142,8 @@ def restore(header: Header, entries: Entries) -> Record:
         layer=header["layer"],
         covariates=header["covariates"],
         library_size=header["library_size"],
+        targets_learned=header.get("targets_learned", False),
+        doses=header.get("doses"),
         **_ROW_NAMES.arguments(entries),
     )
     cleaning = Cleaning(
@@ -151,6 +160,9 @@ def restore(header: Header, entries: Entries) -> Record:
         measurement=Measurement(**_MEASUREMENT.arguments(entries)),
         score=_restore_score(method, entries),
         imputer=_GAPS.optional(Imputer, entries),
+        responses=_RESPONSES.optional(
+            partial(Responses, label_shares=header.get("label_shares", {})), entries
+        ),
         **_OUTPUT.arguments(entries),
     )
     return Record(

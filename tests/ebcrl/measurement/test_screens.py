@@ -9,7 +9,7 @@ from benchmarks.screens import ceiling, correlations, coverage, fit_screen
 from ebcrl._compute import scatter
 from ebcrl.datasets import simulate_screen
 
-SMALL = {"n_nodes": 4, "n_per_label": 400, "n_controls": 1200, "n_features": 120, "n_background": 6}
+SMALL = {"nodes": 4, "n_per_label": 400, "n_controls": 1200, "n_features": 120, "n_background": 6}
 quiet_on_identification = pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning")
 
 

@@ -1,0 +1,209 @@
+"""The search for the graph: an order, each node's parents in it, and edges turned round."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._common.graph import is_acyclic, lineage, parents_of, topological_order
+from ..._types import Array
+from .coordinates import Coordinates
+from .family import Family, Regression
+
+_MOST_CANDIDATES = 8  # that are tried as parents, beside the parents of the nearest
+_NEAREST = 3
+_LARGEST_TURN = 8  # edges
+_MOST_SWEEPS = 5  # two or three settle it
+_CAUTION = 1.5  # log odds against an edge, beyond one a node: data with none then show none
+_LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
+
+Families = dict[int, Family]
+
+
+def dag_of(families: Families) -> Array:
+    dag = np.zeros((len(families), len(families)), bool)
+    for node, family in families.items():
+        dag[family.parents, node] = True
+    return dag
+
+
+def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
+    """The correlations of u in the control, and `[k, j]` what targeting j adds to them."""
+    weights = data.targeted.T * data.rows
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    when_targeted = np.einsum("je,ekj->kj", shares, data.signals)
+    deviations = np.sqrt(np.diag(data.usual))
+    scale = np.outer(deviations, deviations)
+    return data.usual / scale, (when_targeted - data.usual) / scale
+
+
+def _turns(dag: Array, node: int) -> Iterator[Array]:
+    """Sets of edges to turn round. One wrong edge drags its neighbours along, hence the groups."""
+    is_node = np.arange(len(dag)) == node
+    for parent in parents_of(dag, node):
+        yield np.outer(np.arange(len(dag)) == parent, is_node)
+    reaches = lineage(dag)
+    above, below = reaches[:, node], reaches[node]
+    for group in (is_node, is_node[:, None], np.outer(above, above), np.outer(below, below)):
+        edges = dag & group
+        if 1 < edges.sum() <= _LARGEST_TURN:
+            yield edges
+
+
+class Search:
+    def __init__(self, data: Coordinates) -> None:
+        self._data = data
+        self._size = len(data.nodes)
+        self._price = np.log(self._size) + _CAUTION  # of an edge
+        usual, changes = _correlation_changes(data)
+        self._claims = changes**2  # [k, j]: to be an ancestor of j
+        self._association = self._claims + self._claims.T + usual**2
+
+    def _value(self, family: Family) -> float:
+        return family.evidence - self._price * len(family.parents)
+
+    def score(self, families: Families) -> float:
+        """The log posterior, up to a constant."""
+        return sum(map(self._value, families.values()))
+
+    def _regression(self, node: int, candidates: list[int], families: Families) -> Regression:
+        # A former descendant holds the node in its row until it is refitted.
+        candidates = [other for other in candidates if families[other].row[node] == 0]
+        rows = np.array([families[other].row for other in candidates]).reshape(-1, self._size)
+        return Regression(self._data, node, candidates, rows)
+
+    def _best_among(self, regression: Regression, choices: list[set[int]], first: Any) -> Any:
+        """`first` wins a tie, and may be None."""
+        families = [regression.family(tuple(sorted(parents))) for parents in choices]
+        return max(filter(None, [first, *families]), key=self._value, default=None)
+
+    def _best_family(self, regression: Regression, start: tuple[int, ...]) -> Family:
+        """Add, drop or exchange the one parent that gains most, until none does."""
+        best = regression.family(tuple(own for own in start if own in regression.candidates))
+        while True:
+            toggled = [set(best.parents) ^ {other} for other in regression.candidates]
+            rival = self._best_among(regression, toggled, best)
+            if rival is best:  # a parent may stand in for one that it resembles
+                additions = [parents for parents in toggled if len(parents) > len(best.parents)]
+                runner_up = self._best_among(regression, additions, None) or best
+                exchanged = [set(runner_up.parents) - {parent} for parent in best.parents]
+                rival = self._best_among(regression, exchanged, best)
+            if rival is best:
+                return best
+            best = rival
+
+    def families_of(self, dag: Array) -> Families:
+        families: Families = {}
+        for node in topological_order(dag):
+            parents = parents_of(dag, node)
+            families[node] = self._regression(node, parents, families).family(tuple(parents))
+        return families
+
+    def _first_order(self) -> list[int]:
+        """A cut changes how a node covaries with its ancestors. Few such changes point back."""
+        advantage = self._claims - self._claims.T
+        order = np.argsort(-advantage.sum(axis=1), kind="stable").tolist()
+        for _ in range(_MOST_SWEEPS):
+            for node in list(order):
+                order.remove(node)
+                losses = np.cumsum(np.append(0, advantage[node, order]))  # at each place
+                order.insert(int(losses.argmin()), node)
+        return order
+
+    def _chosen(
+        self, node: int, allowed: list[int], start: tuple[int, ...], known: Families
+    ) -> Family:
+        """The best parents among the likeliest of the `allowed` nodes."""
+        likeliest = sorted(allowed, key=lambda other: -self._association[other, node])
+        candidates = {*start, *likeliest[:_MOST_CANDIDATES]}
+        for other in likeliest[:_NEAREST]:
+            candidates.update(known[other].parents)
+        return self._best_family(self._regression(node, sorted(candidates), known), start)
+
+    def _in_order(self, order: list[int]) -> Families:
+        families: Families = {}
+        for place, node in enumerate(order):
+            families[node] = self._chosen(node, order[:place], (), families)
+        return families
+
+    def _reconsidered(self, families: Families) -> Families:
+        """Each node's parents chosen anew, among all but its descendants."""
+        changed = dict(families)
+        for node in topological_order(dag_of(families)):
+            allowed = np.flatnonzero(~lineage(dag_of(changed))[node]).tolist()
+            changed[node] = self._chosen(node, allowed, changed[node].parents, changed)
+        return self.families_of(dag_of(changed))
+
+    def _turned(self, families: Families, edges: Array) -> Families | None:
+        """With these edges turned round and the neighbours refitted. None if that makes a cycle."""
+        dag = dag_of(families)
+        ends = np.unique(np.nonzero(edges)).tolist()
+        near = dag[:, ends].sum(axis=1) > 0
+        near[ends] = True
+        dag = dag & ~edges | edges.T
+        if not is_acyclic(dag):
+            return None
+
+        changed = dict(families)
+        for node in topological_order(dag):
+            if node in ends:
+                allowed = near.copy()
+            elif dag[ends, node].any():
+                allowed = np.isin(np.arange(self._size), ends)
+            else:
+                continue
+            allowed = (allowed | dag[:, node]) & ~lineage(dag)[node]
+            regression = self._regression(node, np.flatnonzero(allowed).tolist(), changed)
+            changed[node] = self._best_family(regression, tuple(parents_of(dag, node)))
+            dag[:, node] = False
+            dag[changed[node].parents, node] = True
+        return changed
+
+    def _sweep(self, families: Families, may_move: bool) -> tuple[Families, Array]:
+        """Also the margins that `best` describes, if nothing moved."""
+        margins = np.full((2, self._size, self._size), np.inf)
+        tried = set()
+        for node in range(self._size):
+            for edges in _turns(dag_of(families), node):
+                key = np.flatnonzero(edges).tobytes()
+                rival = None if key in tried else self._turned(families, edges)
+                tried.add(key)
+                if rival is None:
+                    continue
+                margin = self.score(families) - self.score(rival)
+                other = dag_of(rival)
+                differs = dag_of(families) & np.array([~other & ~other.T, other.T])
+                margins[differs] = np.minimum(margins[differs], margin)
+                if may_move and margin < -_LEAST_GAIN:
+                    families = rival
+                    break
+        return families, margins
+
+    def first_guess(self) -> Families:
+        forward = self._in_order(self._first_order())
+        # A chain that is wholly reversed gains nothing from any single turn.
+        backward = self._in_order(topological_order(dag_of(forward))[::-1])
+        return max(forward, backward, key=self.score)
+
+    def best(self, starts: list[Array]) -> tuple[Families, Array]:
+        """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
+        best rival that lacks each edge, and against the best that reverses it.
+        """
+        families = max(map(self.families_of, starts), key=self.score)
+        for remaining in reversed(range(_MOST_SWEEPS)):
+            start = max(families, self._reconsidered(families), key=self.score)
+            families, margins = self._sweep(start, may_move=remaining > 0)
+            if families is start:
+                break
+        return families, margins
+
+    def presence(self, families: Families) -> Array:
+        """`[parent, child]`: the log odds of each edge against its absence."""
+        odds = np.full((self._size, self._size), -np.inf)
+        for node, family in families.items():
+            regression = self._regression(node, list(family.parents), families)
+            whole = self._value(regression.family(family.parents))
+            for parent in family.parents:
+                others = tuple(other for other in family.parents if other != parent)
+                odds[parent, node] = whole - self._value(regression.family(others))
+        return odds

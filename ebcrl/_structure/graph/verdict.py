@@ -1,0 +1,156 @@
+"""What the data say of the graph: the one that they favour, or where a given one fails."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit
+
+from ..._common.graph import embedded, parents_of
+from ..._common.moments import Moments, chi_square_limit
+from ..._common.names import Names, listing
+from ..._inputs.problem import Problem
+from ..._types import Array
+from .coordinates import Coordinates, overlaps, shift_coordinates
+from .search import Families, Search, dag_of
+from .selection import CLEAR, residual_chi2, rows_of, select_graph
+
+# The subspace was fitted to the same rows, and the shapes are approximate. In simulations the log
+# odds are about twice too bold.
+_TEMPERING = 0.5
+_SURE = 0.9  # the probability at which a direction counts as known
+_OVERRULING = 5.0  # the log odds at which the data overrule a given direction
+_NOTABLE_SLOPE = 0.2  # of a missing edge, in standard deviations
+_SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
+_NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
+
+_NO_SHIFT = "its label shifts no mean of its own, so its edges cannot be learned; pass dag"
+_UNORIENTED = "the direction of one of its edges is open; add rows, or pass dag"
+_MAY_BE_SOFT = (
+    "no intervention is seen to cut an edge, and soft ones would hide edges in the loadings; "
+    "pass dag, or add hard interventions on {}"
+)
+_OVERRULED = "the data contradict the graph; check the edges of {}"
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Of a learned graph, as `[parent, child]`."""
+
+    confidence: Array  # the probability that the edge exists and points this way
+    oriented: Array  # of bool: its direction is known
+
+
+@dataclass(frozen=True)
+class Verdict:
+    dag: Array
+    obstacles: list[str]  # for each node, why the graph leaves it unidentified, or ""
+    edges: Edges | None = None  # None for a given graph
+    doubts: list[str] = field(default_factory=list)
+
+
+def _named(edges: Array, names: Names, arrow: str = "->") -> str:
+    pairs = np.argwhere(edges).tolist()
+    return listing([f"{names.node(j)} {arrow} {names.node(k)}" for j, k in pairs], most=10)
+
+
+def _flagged(obstacles: list[str], edges: Array, reason: str) -> list[str]:
+    touched = edges.sum(axis=0) + edges.sum(axis=1) > 0
+    return [own or (reason if flag else "") for own, flag in zip(obstacles, touched, strict=True)]
+
+
+def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
+    """`moments` have white noise."""
+    n_nodes, names = problem.n_nodes, problem.names
+    data = shift_coordinates(moments, problem.design, gaussian_noise)
+    if data is None:
+        empty = np.zeros((n_nodes, n_nodes), bool)
+        obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
+        return Verdict(empty, obstacles, Edges(empty.astype(float), empty))
+
+    best = select_graph(data, [])
+    dag = embedded(dag_of(best.families), data.nodes, n_nodes)
+    presence, direction = expit(_TEMPERING * best.presence), expit(_TEMPERING * best.direction)
+    confidence = embedded(presence * direction, data.nodes, n_nodes)
+    oriented = dag & embedded(direction > _SURE, data.nodes, n_nodes)
+    obstacles = ["" if node in data.nodes else _NO_SHIFT for node in range(n_nodes)]
+    doubts = []
+    if not best.is_suited:
+        oriented[:] = False
+        doubts.append(
+            "The mechanisms are too steep or irregular for the graph to be learned from means "
+            "and covariances. Do not rely on its edges; pass dag."
+        )
+    elif (dag & ~oriented).any():
+        doubts.append(
+            "The data do not orient these edges, which dag holds in their likelier direction: "
+            f"{_named(dag & ~oriented, names, '--')}."
+        )
+    obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
+    if not any(family.cut > 0.5 for family in best.families.values()):
+        overlapping = embedded(np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP, data.nodes, n_nodes)
+        obstacles = _flagged(obstacles, overlapping, _MAY_BE_SOFT)
+    return Verdict(dag, obstacles, Edges(confidence, oriented), doubts)
+
+
+def _fits_plainly(data: Coordinates, families: Families) -> bool:
+    """Then no search is needed, which spares most fits its cost."""
+    chi2 = residual_chi2(data, families)
+    of_pairs = np.einsum("ej,ejk->jk", data.targeted, chi2)
+    simple = all(family.contrived < 0.5 for family in families.values())
+    return simple and bool((of_pairs + of_pairs.T < chi_square_limit(2)).all())
+
+
+def _cut_shows(data: Coordinates, families: Families, parent: int, child: int) -> bool:
+    """Whether targeting the child changes its slope on the parent, whatever the mechanisms."""
+    parents = parents_of(dag_of(families), child)
+    lines = np.vstack([rows_of(families)[parents], np.eye(len(families))[child]])
+    place = parents.index(parent)
+    slopes, error = [], 0.0
+    for domains in (~data.targeted.any(axis=1), data.targeted[:, child]):
+        n_rows = data.rows[domains].sum()
+        signal = np.tensordot(data.rows[domains] / n_rows, data.signals[domains], 1)
+        precision = np.linalg.inv(lines @ signal @ lines.T)
+        slope = -precision[-1, place] / precision[-1, -1]
+        slopes.append(slope)
+        error += (precision[place, place] / precision[-1, -1] - slope**2) / n_rows
+    change = abs(slopes[0] - slopes[1])
+    variances = np.diag(lines @ data.usual @ lines.T)
+    standardised = change * np.sqrt(variances[place] / variances[-1])
+    return bool(change > _SIGNIFICANT * np.sqrt(error) and standardised > _NOTABLE_SLOPE)
+
+
+def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
+    """A given graph can be checked if every node's label shifts it, and there is a control."""
+    dag, names = problem.dag, problem.names
+    accepted = Verdict(dag, [""] * problem.n_nodes)
+    data = shift_coordinates(moments, problem.design, gaussian_noise)
+    if data is None or len(data.nodes) < problem.n_nodes:
+        return accepted
+    search = Search(data)
+    given = search.families_of(dag)
+    reverse_gain = search.score(search.families_of(dag.T)) - search.score(given)
+    if _fits_plainly(data, given) and reverse_gain < 0:
+        return accepted
+
+    best = select_graph(data, [dag, dag.T])
+    if not best.is_suited:
+        return accepted
+    search, learned = best.search, dag_of(best.families)
+    given_score = search.score(search.families_of(dag))
+    turned = np.zeros_like(dag)
+    if search.score(search.families_of(dag.T)) > given_score + _OVERRULING:
+        turned = dag.T
+    if search.score(best.families) > given_score + _OVERRULING and not turned.any():
+        turned = learned & dag.T & (best.direction > _OVERRULING)
+    added = learned & ~dag & ~dag.T & (best.presence > CLEAR) & (not turned.any())
+    for parent, child in np.argwhere(added).tolist():
+        added[parent, child] = _cut_shows(data, best.families, parent, child)
+    wishes = []
+    if turned.any():
+        wishes.append(f"They point these edges the other way: {_named(turned, names)}.")
+    if added.any():
+        wishes.append(f"They want these edges added: {_named(added, names)}.")
+    if not wishes:
+        return accepted
+    doubt = " ".join(["The data contradict dag.", *wishes, "Check it, or let the fit learn it."])
+    return Verdict(dag, _flagged(accepted.obstacles, turned | added, _OVERRULED), None, [doubt])

@@ -1,0 +1,67 @@
+"""Takes doses and escapers out of the rows, before the structure is sought."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._compute import blocks
+from .._compute.pool import Pool
+from .._compute.rows import ChangedRows
+from .._compute.survey import survey_rows
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._measurement.model import Measurement
+from .._measurement.stage import Measured
+from .._types import Array
+from .responses import Responses, fit_responses
+
+_FEWEST_RESPONDERS = 2  # that a domain keeps, however unlikely
+
+
+def _less_offsets(block: Any, offsets: Array, mixing: Array) -> Array:
+    return blocks.dense(block) - offsets @ mixing.T
+
+
+def responses_of(
+    problem: Problem, measurement: Measurement, escape: bool, pool: Pool
+) -> tuple[Responses, Array]:
+    """The model, and the y that it was fitted to."""
+    design = problem.design
+    if design.control is None:
+        raise ValueError("doses and escape need control rows, but all of those are empty or wild.")
+    y = problem.rows.projected(measurement.projector, pool)
+    noise = measurement.latent_noise
+    return fit_responses(y, noise, design, problem.doses, escape), y
+
+
+def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measured:
+    """Each responder at its domain's average dose, and each escaper among the controls.
+
+    Who escaped is drawn by its probability, which keeps the domains' moments unbiased.
+    """
+    problem, design = measured.problem, measured.problem.design
+    if measured.subspace is None or (problem.doses is None and not options.escape):
+        return measured
+    white = measured.subspace.measurement
+    responses, y = responses_of(problem, white, options.escape, pool)
+    offsets = responses.offsets(design, problem.doses)
+    shares = responses.prior_shares(design)
+    probabilities = responses.probabilities(y, offsets, design, shares)
+
+    responded = np.random.default_rng(options.random_state).random(len(y)) < probabilities
+    for rows in design.rows_by_domain():
+        responded[rows[np.argsort(-probabilities[rows])[:_FEWEST_RESPONDERS]]] = True
+    design = design.with_controls(~responded)
+    whole = problem.rows
+    if problem.doses is not None:
+        change = partial(_less_offsets, mixing=white.mixing)
+        whole = ChangedRows(whole, change, offsets * responded[:, None])
+    survey = survey_rows(whole, pool, design.domain, len(design.labels))
+    return replace(
+        measured,
+        problem=replace(problem, rows=whole, design=design),
+        survey=survey,
+        as_labelled=problem,
+    )
