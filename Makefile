@@ -7,13 +7,23 @@ KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable
 # The dev install compiles no bytecode, so every recipe must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint asv bench-save bench-check
+.PHONY: demo test test-oldest lint asv bench-save bench-check
 
 demo: $(VENV)/.core
 	$(BIN)/ebcrl demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Each package that ebcrl names is at its lower bound. The tests' own tools are current.
+test-oldest: $(VENV)/.dev
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct \
+		-e '.[anndata,dask,excel,graphml,pandas,parquet,plot,sklearn]'
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest \
+		hypothesis polars pytest pytest-benchmark pytest-xdist
+	$(VENV)/oldest/bin/pytest -n 2 --dist worksteal
 
 # mypy needs the kernels under the name that they install as.
 lint: $(VENV)/.dev

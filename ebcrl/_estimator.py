@@ -4,9 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common.optional import is_frame, require
+from ._common.optional import is_frame, is_series, require
+from ._exceptions import DataWarning, warn
 from ._fit import fit
 from ._inputs.covariates import column_names
+from ._inputs.dag import read_dag
+from ._inputs.frames import columns_of, without_columns
 from ._types import Array
 
 require("sklearn", "sklearn", "ebcrl.EBCRL")
@@ -16,11 +19,26 @@ from sklearn.naive_bayes import GaussianNB  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
+def _by_position(y: Any, X: Any) -> Any:
+    """`y` without an index, which `fit` would pair with that of X by name."""
+    if not (is_frame(X) and (is_frame(y) or is_series(y))) or y.index.equals(X.index):
+        return y
+    if len(y) != len(X):
+        raise ValueError(f"y has {len(y)} rows, but X has {len(X)}.")
+    warn(
+        "y and X have different indexes, and are paired by position, as in scikit-learn. To pair "
+        "them by name, pass the labels as A.",
+        DataWarning,
+    )
+    return y.set_axis(X.index)
+
+
 class EBCRL(TransformerMixin, BaseEstimator):
     """`ebcrl.fit` as a scikit-learn transformer, with the same parameters.
 
     The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
-    also come as `y`: a matrix, names, or keys of `targets`. The parameters `covariates`,
+    also come as `y`: a matrix of 0 and 1, names, or keys of `targets`. As everywhere in
+    scikit-learn, `y` goes by position. The parameters `covariates`,
     `library_size` and `doses` name columns of a DataFrame. Their values can instead be passed to
     each method. `dag=None` means no edges, and "learn" learns them.
 
@@ -34,6 +52,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
     """
 
     # Pickles from before these parameters existed do not hold them.
+    control: Any = None
+    omit: Any = None
     covariates: Any = None
     background: int | str = "auto"
     counts: bool = False
@@ -47,6 +67,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
         *,
         label_column: str | None = None,
         targets: Any = None,
+        control: Any = None,
+        omit: Any = None,
         covariates: Any = None,
         background: int | str = "auto",
         counts: bool = False,
@@ -71,6 +93,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         random_state: Any = 0,
     ) -> None:
         self.dag, self.label_column, self.targets = dag, label_column, targets
+        self.control, self.omit = control, omit
         self.covariates, self.background = covariates, background
         self.counts, self.library_size = counts, library_size
         self.doses, self.escape = doses, escape
@@ -92,7 +115,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     ) -> Self:
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
-            A = y
+            A = _by_position(y, X)
         options = self.get_params(deep=False)
         dag, _ = options.pop("dag"), options.pop("label_column")
         per_row = {"covariates": covariates, "library_size": library_size, "doses": doses}
@@ -134,6 +157,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
             covariates=covariates,
             library_size=library_size,
             doses=doses,
+            n_threads=self.n_threads,
         )
 
     def inverse_transform(self, X: Any) -> Array:
@@ -160,8 +184,13 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def _holds_labels(self, y: Any) -> bool:
         """Rather than the response of a later step in a pipeline."""
-        values = np.asarray(y)
-        return values.ndim == 2 or self.targets is not None or isinstance(values.flat[0], str)
+        values = y.toarray() if hasattr(y, "toarray") else np.asarray(y)
+        if values.ndim == 2 and values.dtype.kind in "biuf" and np.isin(values, (0, 1)).all():
+            n_nodes = 0 if self.dag is None else len(read_dag(self.dag).matrix)
+            return values.shape[1] > 1 or n_nodes <= 1
+        if values.shape[1:] not in ((), (1,)):
+            return False
+        return self.targets is not None or any(isinstance(value, str) for value in values.flat)
 
     def _domain_classifier(self, X: Any) -> Any:
         """None for a screen, whose domains overlap too much for one to be picked."""
@@ -172,11 +201,12 @@ class EBCRL(TransformerMixin, BaseEstimator):
             model.scores,
             model.responses,
         )
-        learned = self.result_._names.targets_learned
+        names = self.result_._names
         if (
-            learned
-            or self.result_.n_background
-            or any(part is not None for part in beyond_the_paper)
+            self.result_.n_background
+            or names.targets_learned
+            or names.omitted
+            or any(beyond_the_paper)
         ):
             return None
         classifier = GaussianNB(var_smoothing=1e-30)
@@ -188,28 +218,33 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def _as_first_domain(self, X: Any) -> Array:
         return self.result_.transform(
-            X, np.tile(self.result_._experiment.labels[0], (X.shape[0], 1))
+            X,
+            np.tile(self.result_._experiment.labels[0], (X.shape[0], 1)),
+            n_threads=self.n_threads,
         )
 
     def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
+        if np.ma.isMaskedArray(X):
+            X = X.astype(float).filled(np.nan)
+        table = dict(X.items()) if is_frame(X) else columns_of(X)
         if self.label_column is not None:
-            if is_frame(X) and self.label_column in X:
-                X, A = X.drop(columns=self.label_column), X[self.label_column] if A is None else A
+            if table is not None and self.label_column in table:
+                A = table[self.label_column] if A is None else A
+                X = without_columns(X, [self.label_column])
             elif reset:
                 raise ValueError(
                     f"label_column is {self.label_column!r}, but X has no such column."
                 )
         least = {"ensure_min_samples": 3, "ensure_min_features": 1 + (self.known_noise is None)}
-        features = X.drop(columns=self._other_columns(), errors="ignore") if is_frame(X) else X
         values = validate_data(
             self,
-            features,
+            X if table is None else without_columns(X, self._other_columns()),
             reset=reset,
             accept_sparse="csr",
             ensure_all_finite="allow-nan",
             **(least if reset else {}),
         )
-        return X if is_frame(X) else values, A
+        return values if table is None else X, A
 
 
 EBCRL.__module__ = "ebcrl"  # pickles name the class, so it must be found at its public home

@@ -6,10 +6,13 @@ import numpy as np
 
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
+from ._inputs.building import build_problem
+from ._inputs.controls import Roles
 from ._inputs.options import Options
-from ._inputs.problem import Problem, build_problem, refuse_conflicts
+from ._inputs.problem import Problem, refuse_conflicts
 from ._measurement.stage import measure
 from ._methods.stage import METHODS
+from ._results.omitted import with_omitted
 from ._results.result import Result
 from ._results.stage import assemble
 from ._structure.partial import at_full_response
@@ -17,7 +20,8 @@ from ._structure.stage import find_structure
 from ._structure.targets import learn_targets
 
 
-def _run_stages(problem: Problem, options: Options) -> Result:
+def _run_stages(whole: Problem, options: Options) -> Result:
+    problem = whole.without_omitted()
     method = METHODS[options.method]
     refuse_conflicts(problem, options)
     method.refuse(problem, options)
@@ -31,7 +35,8 @@ def _run_stages(problem: Problem, options: Options) -> Result:
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
         outcome = method.fit(measured, structure, workspace, options)
-        return assemble(problem, measured, structure, outcome, workspace, options)
+        result = assemble(problem, measured, structure, outcome, workspace, options)
+        return result if problem.rows is whole.rows else with_omitted(result, whole, pool)
 
 
 def fit(
@@ -40,6 +45,8 @@ def fit(
     dag: Any = "learn",
     *,
     targets: Any = None,
+    control: Any = None,
+    omit: Any = None,
     layer: str | None = None,
     covariates: Any = None,
     background: int | str = "auto",
@@ -81,12 +88,18 @@ def fit(
         Labels such as "a", "a+b" and "control" need no `targets`.
     dag : "learn", or (d, d) with `dag[parent, child] = 1`
         Or a labelled frame, a list of (parent, child), a dict of parents, or a networkx graph.
-        `[]` means no edges. A given graph is checked against the data.
+        Or the path of a file. `[]` means no edges.
+        A given graph is checked against the data.
     targets : dict or "learn", optional
         From each label to its node, a list of nodes, or None. "learn" finds which labels act,
         and which of them share a latent.
+    control : label or list of labels, optional
+        Controls, beyond the usual words such as "control", "NT" and "DMSO".
+    omit : label or list of labels, optional
+        Their rows have no say in the fit, and are scored without a label. "" stands for a missing
+        label too, as that of a cell with no assigned guide.
     layer : str, optional
-        The layer of an AnnData object to use in place of `.X`.
+        The layer of an AnnData object to use in place of `.X`, or "raw" for `.raw`.
     covariates : frame, array, or names of columns of X or `X.obs`, optional
         Known causes such as the batch, which are regressed out. Text is categorical.
     background : "auto" or int
@@ -163,6 +176,7 @@ def fit(
         covariates=covariates,
         library_size=library_size,
         doses=doses,
+        roles=Roles.of(control, omit),
     )
     try:
         return _run_stages(problem, options)

@@ -120,7 +120,9 @@ def edges(result: Result, figure: Any = None) -> Any:
     if len(pairs) == 0:
         raise ValueError("result has no edges to plot: its dag is empty.")
     figure, panels = _panels(figure, len(pairs), 3.2, 2.8)
-    rows = np.random.default_rng(0).permutation(len(result.latents))[:_MOST_POINTS]
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(experiment.domain >= 0))[
+        :_MOST_POINTS
+    ]
     values, labels = result.latents[rows], experiment.labels[experiment.domain[rows]]
     kinds = {"neither": _UNTOUCHED, "parent": _PARENT_TARGETED, "child": _TARGETED}
     for panel, (parent, child) in zip(panels, pairs, strict=True):

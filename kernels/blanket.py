@@ -134,6 +134,13 @@ def is_drawn(row: Any, share: Any) -> Any:
 
 
 @helper
+def fold_of(value: Any, knots: Array, node: int) -> Any:
+    """By fine stripes along the node's axis, so that the order of the rows does not matter."""
+    width = knots[2 * node, 1] - knots[2 * node, 0]
+    return (331.0 * (value - knots[2 * node, 0]) / width + 0.5) // 1.0 % FOLDS
+
+
+@helper
 def outlier_weight(target: float, centre: float, reach: float) -> float:
     distance = (target - centre) / reach
     return 1.0 / (1.0 + distance * distance)

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from .cache import SharedCache
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,14 +30,23 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
+def _needs_jit(*arguments: Any) -> None:
+    raise ValueError(
+        "NUMBA_DISABLE_JIT is set, but ebcrl's kernels use vector instructions that exist only "
+        "in compiled code. Unset it."
+    )
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     # numba names cache files after the function and watches only its own source file.
     # With the digest in the name, an edit to a helper elsewhere cannot leave it stale.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _needs_jit)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # neither the install nor the home folder is writable
+        compiled._cache = SharedCache(function)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

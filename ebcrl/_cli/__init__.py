@@ -4,15 +4,17 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from .._common.version import __version__
 from .._exceptions import EbcrlWarning
 from . import demo, fit, simulate, transform
+from .wording import reworded
 
 
-def _show_warning(message: Warning | str, *_: Any) -> None:
-    print(f"ebcrl: warning: {message}", file=sys.stderr)
+def _show_warning(options: argparse.Namespace, message: Warning | str, *_: Any) -> None:
+    print(f"ebcrl: warning: {reworded(str(message), options)}", file=sys.stderr)
 
 
 def _describe(error: Exception) -> str:
@@ -33,10 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", EbcrlWarning)  # each text once
-            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            warnings.showwarning = partial(_show_warning, options)
             options.run(options)
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"ebcrl: error: {_describe(error)}", file=sys.stderr)
+        print(f"ebcrl: error: {reworded(_describe(error), options)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("ebcrl: interrupted.", file=sys.stderr)

@@ -9,7 +9,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "data",
         type=Path,
         metavar="DATA",
-        help="the measurements: CSV or TSV with a header, .npy or .h5ad",
+        help="the measurements: text, .xlsx, .parquet, .npy, .h5ad, .mtx, or a 10x folder or .h5",
     )
     group = parser.add_argument_group("reading the data")
     add = group.add_argument
@@ -30,7 +30,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "--labels",
         type=Path,
         metavar="FILE",
-        help="each row's domain, one a line, if DATA has none",
+        help="each row's domain, one a line; paired by name where both files name their rows",
     )
     add(
         "--ignore",
@@ -39,6 +39,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a column to leave out; may be repeated",
     )
-    add("--layer", metavar="NAME", help="the layer of an .h5ad file (default: .X)")
+    add("--layer", metavar="NAME", help="the layer of an .h5ad file, or 'raw' (default: .X)")
+    add("--transpose", action="store_true", help="DATA is features by rows (default: detected)")
     add("--encoding", metavar="NAME", help="of the text files, such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' (default: detected)")

@@ -1,145 +1,108 @@
-"""Reading the data that the command line names."""
+"""The data that the command line names: measurements, labels and targets, paired."""
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from .._common.optional import require
-from .._inputs.matching import as_name, suggestion
-from .._inputs.measurements import NamedMatrix, checked_matrix, is_anndata
-from .._inputs.tables import pairs
-from .._inputs.tables.measurements import Layout, read_table
-from .._inputs.tables.text import read_sheet
+from .._inputs.files import pairs
+from .._inputs.files.labels import read_labels_file
+from .._inputs.files.table import Layout
+from .._inputs.files.text import Sheet, read_sheet
+from .._inputs.matching import as_name, is_missing, suggestion
+from .._inputs.pairing import Side
+from .._inputs.parts import NamedMatrix
 from .._inputs.targets import Targets
+from .sources import Source, read_source
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a command wants of the data, beside the features."""
+
+    layer: str | None
+    columns: list[str]  # covariates and library sizes
+    doses: str | None  # a column that rows with no label may lack
+    named_labels: list[str] = field(default_factory=list)  # controls, and those to omit
+    features: list[str] | None = None  # of a fit; then labels are optional
 
 
 @dataclass(frozen=True)
 class Data:
-    X: Any  # with its side columns: covariates and library sizes
+    X: NamedMatrix  # with its side columns
     labels: Any  # None if the rows have none
     targets: Targets
     leading: dict[str, Any]  # the columns that go before the latents in a written table
 
 
-@dataclass(frozen=True)
-class _Source:
-    """What the file of measurements holds."""
-
-    X: Any
-    labels: Any
-    label_column: str
-    row_names: list[str] | None
-    columns: list[str]  # beside the features
+def _row_names(X: NamedMatrix) -> list[str] | None:
+    return None if X.index is None else [as_name(name) for name in X.index]
 
 
-def _read_npy(path: Path) -> Any:
-    try:
-        return np.lib.format.open_memmap(path, mode="r")
-    except ValueError as error:
-        raise ValueError(f"{path} is not a whole .npy file of numbers ({error}).") from None
-
-
-def _read_h5ad(path: Path) -> Any:
-    anndata = require("anndata", "anndata", "Reading .h5ad")
-    path.stat()  # for the plain error if it is absent
-    try:
-        return anndata.read_h5ad(path, backed="r")
-    except (OSError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is not a whole .h5ad file ({error}).") from None
-
-
-def _read_source(options: argparse.Namespace, layout: Layout) -> _Source:
-    path, suffix = options.data, options.data.suffix.lower()
-    column = layout.label_column or layout.likely_label_column or "domain"
-    if options.ignore and suffix in (".npy", ".h5ad"):
-        raise ValueError("--ignore applies only to text tables.")
-    if suffix == ".npy":
-        return _Source(_read_npy(path), None, column, None, [])
-    if suffix == ".h5ad":
-        data = _read_h5ad(path)
-        return _Source(data, data.obs.get(column), column, list(data.obs_names), list(data.obs))
-    table = read_table(read_sheet(path, options.encoding), layout)
-    X = NamedMatrix(
-        table.values,
-        table.features,
-        columns=table.side,
-        row_names=table.row_names,
-    )
-    return _Source(X, table.labels, table.label_column, table.row_names, list(table.side))
-
-
-def _with_labels_file(source: _Source, options: argparse.Namespace, layout: Layout) -> _Source:
-    sheet, X = read_sheet(options.labels, options.encoding), source.X
-    n_rows = X.shape[0] if X.shape else 0
-    wanted = [name for name in layout.side if name not in source.columns]
-    columns = pairs.read_side_columns(sheet, n_rows, wanted, layout.decimal, layout.may_have_gaps)
-    if not options.label_column and columns.keys() & {sheet.lines[0].cells[-1]}:
+def _with_labels_file(
+    source: Source, sheet: Sheet, options: argparse.Namespace, layout: Layout
+) -> Source:
+    X = source.X
+    file = read_labels_file(sheet, Side(str(options.data), X.shape[0], _row_names(X)))
+    columns = file.side_columns([name for name in layout.side if name not in X.columns], layout)
+    header = file.header or []
+    if not options.label_column and header and header[-1] in columns:
         raise ValueError(
             f"The last column of {options.labels} is taken for the labels, but is also named as "
-            "a covariate or library size. Pass --label-column."
+            "a covariate, library size or dose. Pass --label-column."
         )
-    if is_anndata(X):
-        X.obs = X.obs.assign(**columns)
-    elif isinstance(X, NamedMatrix):
-        X = replace(X, columns=X.columns | columns)
-    elif columns:
-        X = NamedMatrix(checked_matrix("X", X), columns=columns)
-    labels = pairs.read_labels(sheet, n_rows, options.label_column)
-    return replace(source, X=X, labels=labels, columns=[*source.columns, *columns])
+    if options.label_column and len(header) > 1 and options.label_column not in header:
+        raise ValueError(
+            f"--label-column is {options.label_column!r}, but {options.labels} has no such column. "
+            f"{suggestion(options.label_column, header)}"
+        )
+    X = replace(X, labels=file.labels(options.label_column), columns=X.columns | columns)
+    return Source(X, source.label_column, [*source.other_columns, *header])
 
 
-def _refuse_unlabelled(source: _Source, path: Path) -> None:
-    if not is_anndata(source.X):
-        raise ValueError(f"{path} holds no labels. Pass --labels.")
+def _refuse_unlabelled(source: Source, options: argparse.Namespace) -> None:
+    if not source.other_columns:
+        raise ValueError(f"{options.data} holds no labels. Pass --labels.")
+    where = " in .obs" if options.data.suffix.lower() == ".h5ad" else ""
     raise ValueError(
-        f"{path} has no column {source.label_column!r} in .obs; pass --label-column. "
-        f"{suggestion(source.label_column, source.columns)}"
+        f"{options.data} has no column {source.label_column!r}{where}; pass --label-column. "
+        f"{suggestion(source.label_column, source.other_columns)}"
     )
 
 
-def read_data(
-    options: argparse.Namespace,
-    side: list[str],
-    features: list[str] | None = None,
-    optional: Sequence[str] = (),
-) -> Data:
-    """`side` names further columns to read. Given the `features` of a fit, labels are optional.
-
-    The `optional` columns are no features, and may be absent.
-    """
+def read_data(options: argparse.Namespace, needs: Needs) -> Data:
     likely = None
     targets: Targets = {}
     if options.targets:
         likely, targets = pairs.read_targets(read_sheet(options.targets, options.encoding))
+    doses = [needs.doses] if needs.doses else []
     layout = Layout(
         label_column=options.label_column,
         likely_label_column=likely,
         has_labels=not options.labels,
-        known_labels=targets,
+        known_labels=[*targets, *needs.named_labels],
         ignored=options.ignore,
         decimal=options.decimal,
-        side=[*side, *optional],
-        may_have_gaps=[options.doses, *optional],
-        features=features or (),
+        side=[*needs.columns, *doses],
+        may_have_gaps=doses,
+        features=needs.features or (),
     )
-    source = _read_source(options, layout)
-    if options.labels:
-        source = _with_labels_file(source, options, layout)
-    needs_labels = features is None or options.label_column or options.targets
-    if source.labels is None and needs_labels:
-        _refuse_unlabelled(source, options.data)
-    for name in side:
-        if name not in source.columns and name not in optional:
+    sheet = read_sheet(options.labels, options.encoding) if options.labels else None
+    source = read_source(options, layout, needs.layer, sheet)
+    if sheet is not None:
+        source = _with_labels_file(source, sheet, options, layout)
+
+    X = source.X
+    if X.labels is None and (needs.features is None or options.label_column or options.targets):
+        _refuse_unlabelled(source, options)
+    for name in filter(None, [*needs.columns, options.doses]):
+        if name not in X.columns:
             files = " or ".join(str(path) for path in (options.data, options.labels) if path)
-            hint = suggestion(name, source.columns or getattr(source.X, "feature_names", []))
+            hint = suggestion(name, source.other_columns)
             raise ValueError(f"There is no column {name!r} in {files}. {hint}")
+
     leading: dict[str, Any] = {}
-    if source.row_names is not None:
-        leading[""] = source.row_names
-    if source.labels is not None:
-        leading[source.label_column] = [as_name(label) for label in source.labels]
-    return Data(source.X, source.labels, targets, leading)
+    if X.index is not None:
+        leading[""] = _row_names(X)
+    if X.labels is not None:
+        leading[source.label_column] = ["" if is_missing(own) else as_name(own) for own in X.labels]
+    return Data(X, X.labels, targets, leading)

@@ -11,7 +11,8 @@ from .arguments import add_data_arguments
 
 _FILES = ("latents.csv", "latent_variance.csv", "mixing.csv", "summary.txt", "result.npz")
 _PASSED_ON = (
-    "layer",
+    "control",
+    "omit",
     "method",
     "mixing",
     "noise",
@@ -45,13 +46,21 @@ def register(commands: Any) -> None:
         "--edges",
         type=Path,
         metavar="FILE",
-        help="the graph, as lines of 'parent,child' (default: the targeted nodes, with no edges)",
+        help="the graph: lines of 'parent,child', an adjacency table, DOT, dagitty, SIF or "
+        "GraphML (default: the targeted nodes, with no edges)",
     )
     parser.add_argument(
         "--learn-targets",
         action="store_true",
         help="find which labels act, and which share a latent, and write targets.csv",
     )
+    for flag, about in (
+        ("--control", "controls, beyond the usual words such as control, NT and DMSO"),
+        ("--omit", "labels whose rows are scored, but have no say in the fit"),
+    ):
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about
+        )
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)}")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
@@ -117,20 +126,21 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
 
 def run(options: argparse.Namespace) -> None:
     from .._fit import fit
-    from .._inputs.tables.pairs import read_edges
-    from .._inputs.tables.text import read_sheet
-    from .data import read_data
+    from .._inputs.files.graphs import read_graph
+    from .data import Needs, read_data
     from .results import write_file
 
     _refuse_conflicts(options)
-    edges = read_edges(read_sheet(options.edges, options.encoding)) if options.edges else []
+    edges = read_graph(options.edges, options.encoding) if options.edges else []
     paths = [options.out / name for name in _file_names(options, edges)]
     inputs = [options.data, options.targets, options.edges, options.labels]
     output.check_writable(paths, options.force, inputs)
 
     named = [name for given in options.covariates for name in given.split(",")]
     covariates = list(dict.fromkeys(named))
-    data = read_data(options, [*covariates, *filter(None, [options.library_size, options.doses])])
+    columns = [*covariates, *filter(None, [options.library_size])]
+    named_labels = [*options.control, *options.omit]
+    data = read_data(options, Needs(options.layer, columns, options.doses, named_labels))
     result = fit(
         data.X,
         data.labels,

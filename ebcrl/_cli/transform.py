@@ -27,7 +27,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from .._results.loading import load
-    from .data import read_data
+    from .data import Needs, read_data
     from .writing import write_matrix
 
     output.check_writable(
@@ -38,19 +38,18 @@ def run(options: argparse.Namespace) -> None:
     result = load(options.result)
     names = result._names
     library_size = options.library_size or names.library_size
-    doses = None if options.no_labels else options.doses or names.doses
-    side = [*names.covariates, *filter(None, [library_size, doses])]
-    data = read_data(
-        options, side, result.feature_names, optional=[names.doses] if names.doses else []
+    needs = Needs(
+        layer=options.layer or names.layer,
+        columns=[*names.covariates, *filter(None, [library_size])],
+        doses=options.doses or names.doses,
+        named_labels=[*names.targets, *names.omitted],
+        features=result.feature_names,
     )
+    data = read_data(options, needs)
     labels = None if options.no_labels else data.labels
+    doses = None if labels is None else options.doses
     latents = result.transform(
-        data.X,
-        labels,
-        targets=data.targets,
-        layer=options.layer,
-        library_size=library_size,
-        doses=None if labels is None else doses,
+        data.X, labels, targets=data.targets, library_size=library_size, doses=doses
     )
     output.write_all(
         {options.out: lambda path: write_matrix(path, data.leading, result.node_names, latents)}

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._inputs.tables.numbers import is_number
-from .._inputs.tables.text import FORMULA_STARTS
+from .._inputs.files.numbers import is_number
+from .._inputs.files.text import FORMULA_STARTS
 from .._types import Array
 
 

@@ -1,10 +1,11 @@
 """The names that the user gave, for results and messages."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._types import Array
+from .row_index import RowIndex
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,10 @@ class Names:
     features: list[str] | None = None
     targets: dict[str, list[int]] = field(default_factory=dict)  # of each named domain
     rows: Array | None = None
+    row_index: RowIndex | None = None  # the pandas index that they came from
+    row_numbers: Array | None = None  # each row's place in X, if some are omitted
+    controls: list[str] = field(default_factory=list)  # the labels that were taken as such
+    omitted: list[str] = field(default_factory=list)  # labels
     layer: str | None = None  # of an AnnData object
     covariates: dict[str, list[str] | None] = field(default_factory=dict)  # with any levels
     library_size: str | None = None  # the column that held it
@@ -27,8 +32,13 @@ class Names:
 
     def row(self, index: int) -> str:
         if self.rows is None or self.rows.dtype.kind != "U":
-            return f"row {index}"
+            return f"row {index if self.row_numbers is None else self.row_numbers[index]}"
         return f"row {str(self.rows[index])!r}"
+
+    def of_rows(self, kept: Array) -> "Names":
+        """For messages about the rows of this mask."""
+        rows = None if self.rows is None else self.rows[kept]
+        return replace(self, rows=rows, row_numbers=np.flatnonzero(kept))
 
     def domain(self, labels: Array) -> str:
         targets = np.flatnonzero(labels).tolist()

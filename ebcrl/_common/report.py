@@ -8,14 +8,24 @@ from .._exceptions import DataWarning, IdentificationWarning, warn
 from .._types import Array
 from .names import Names
 
+NOTABLE_DEPARTURE = 0.3  # standard deviations: real data miss every invariance by less
+_FEWEST_ROWS = 11  # with fewer, the standard error of a departure is larger than that
+
 
 @dataclass(frozen=True)
 class DomainCheck:
     name: str
     n_rows: int
     departure: float  # the largest from invariance, in standard deviations
-    holds: bool
+    holds: bool  # no departure is both significant and large
     notes: list[str]
+
+    @property
+    def verdict(self) -> str:
+        if not self.holds:
+            return "FAILS"
+        undecided = self.departure > NOTABLE_DEPARTURE or self.n_rows < _FEWEST_ROWS
+        return "too few rows" if undecided else "holds"
 
 
 @dataclass(frozen=True)
@@ -78,9 +88,8 @@ def _latent_table(report: Report, names: Names, before: Array, after: Array) -> 
 def _domain_table(checks: list[DomainCheck]) -> list[str]:
     rows = []
     for check in checks:
-        verdict = "holds" if check.holds else "FAILS"
         notes = "; ".join(check.notes)
-        rows.append([check.name, str(check.n_rows), verdict, f"{check.departure:.2f}", notes])
+        rows.append([check.name, str(check.n_rows), check.verdict, f"{check.departure:.2f}", notes])
     return _table(["domain", "rows", "invariance", "departure (sd)", "notes"], rows)
 
 

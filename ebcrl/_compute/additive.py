@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ebcrl_kernels import additive
-from ebcrl_kernels.blanket import FOLDS, TARGET, Blanket, Terms, is_drawn
+from ebcrl_kernels.blanket import FOLDS, TARGET, Blanket, Terms, fold_of, is_drawn
 
 from .._types import Array
 
@@ -40,9 +40,8 @@ def gram(
 ) -> Array:
     terms, size, reaches, shares = task
     drawn = np.flatnonzero(is_drawn(np.arange(rows.start, rows.stop), shares[domain]))
-    slot = blanket.labels[domain[drawn], terms.node] * FOLDS + (
-        (rows.start + drawn) % FOLDS
-    ).astype(np.uint8)
+    folds = fold_of(y[drawn, terms.node], blanket.knots, terms.node).astype(np.uint8)
+    slot = blanket.labels[domain[drawn], terms.node] * FOLDS + folds
     order = np.argsort(slot, kind="stable")  # keeps one matrix in the cache at a time
     y, domain, weights = (np.take(array, drawn[order], axis=0) for array in (y, domain, weights))
     sums, slot = np.zeros((2, FOLDS, size + 1, size)), slot[order]

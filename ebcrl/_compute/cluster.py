@@ -31,8 +31,6 @@ def _constant(value: Any) -> Any:
 
 class DaskRows(Rows):
     def __init__(self, array: Any) -> None:
-        if np.isnan(array.shape).any():
-            array = array.copy().compute_chunk_sizes()
         array = array.rechunk({1: -1})
         self.n_rows, self.n_features = array.shape
         ends = pairwise(np.cumsum([0, *array.chunks[0]]).tolist())

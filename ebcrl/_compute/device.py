@@ -1,5 +1,9 @@
 """The choice of device. CUDA is imported and probed only when it is asked for."""
 
+from importlib.util import find_spec
+
+from numba import config
+
 from .workspace import Workspace
 
 
@@ -9,6 +13,11 @@ def workspace_type(device: str) -> type[Workspace]:
     advice = (
         "It needs an NVIDIA GPU, its driver, and: pip install 'ebcrl[cuda]'. Or use device='cpu'."
     )
+    if not (config.ENABLE_CUDASIM or find_spec("numba_cuda")):
+        raise ValueError(
+            "device is 'cuda', but numba-cuda is not installed, and the kernels do not compile on "
+            f"numba's built-in CUDA target. {advice}"
+        )
     try:
         from numba import cuda
 

@@ -27,6 +27,8 @@ def as_block(values: Any) -> Any:
         block = sparse.csr_array(values, dtype=np.float64, copy=True)
         block.sum_duplicates()
         return block
+    if np.ma.isMaskedArray(values):  # as the chunks of a Dask array can be
+        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     block = np.ascontiguousarray(values, dtype=dtype).view()
     block.flags.writeable = False

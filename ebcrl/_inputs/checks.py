@@ -80,6 +80,8 @@ def positive(name: str, value: Any) -> float:
 
 
 def generator(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):  # as NumPy itself does from 2.2
+        return np.random.Generator(random_state._bit_generator)
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):

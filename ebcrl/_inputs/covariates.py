@@ -9,7 +9,7 @@ import numpy as np
 from .._common.optional import is_frame, is_series
 from .._compute.memory import require_memory
 from .._types import Array
-from .labels import aligned
+from .frames import columns_of, plain_column
 from .matching import as_name, is_missing, require_distinct, suggestion
 from .measurements import Measurements
 
@@ -53,7 +53,9 @@ def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any
     if is_frame(covariates):
         names = [as_name(name) for name in covariates.columns]
         require_distinct(names, "The columns of covariates")
-        return {name: covariates.iloc[:, place] for place, name in enumerate(names)}
+        covariates = measurements.aligned(covariates, "covariates")
+        return {name: covariates.iloc[:, place].array for place, name in enumerate(names)}
+    covariates = columns_of(covariates) or plain_column(covariates)
     if isinstance(covariates, Mapping):
         return {as_name(name): values for name, values in covariates.items()}
     if is_series(covariates) or hasattr(covariates, "categories"):
@@ -76,11 +78,9 @@ def _row_values(
 ) -> Array:
     """Floats if the column holds only numbers and is not categorical, and else strings."""
     n_rows = measurements.rows.n_rows
-    if np.shape(column) != (n_rows,) and not (is_series(column) and len(column) > n_rows):
+    column = measurements.aligned(plain_column(column), what)
+    if np.shape(column) != (n_rows,):
         raise ValueError(f"{what} has shape {np.shape(column)}, but X has {n_rows} rows.")
-    column = aligned(column, measurements.index, what)
-    if len(column) != n_rows:
-        raise ValueError(f"{what} has {len(column)} rows, but X has {n_rows}.")
     categorical = str(getattr(column, "dtype", "")) == "category"
     values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
     if values.dtype.kind == "O":

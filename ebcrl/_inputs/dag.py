@@ -1,9 +1,11 @@
 """The `dag` argument: a matrix, a labelled frame, edges, a dict of parents or a networkx graph."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,10 @@ from .._common.optional import is_frame, is_instance
 from .._types import Array
 from . import limits
 from .checks import asks_to_learn, binary_matrix
+from .files.graphs import read_graph
+from .files.pairs import EDGE_HEADERS, edge_columns
+from .frames import columns_of
 from .matching import as_name, by_name, given_names, is_missing, require_distinct
-
-EDGE_HEADERS = [("parent", "child"), ("source", "target"), ("from", "to"), ("cause", "effect")]
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,6 @@ class Graph:
     matrix: Array  # (d, d) of bool
     names: list[str] | None
     from_edges: bool = False  # then it has no order of its own, and may leave out lone nodes
-
-
-def edge_columns(header: list[str]) -> tuple[int, int]:
-    """The parent's and the child's column in a table of edges."""
-    lowered = [name.lower() for name in header]
-    for parent, child in EDGE_HEADERS:
-        if parent in lowered and child in lowered:
-            return lowered.index(parent), lowered.index(child)
-    return 0, 1
 
 
 def _from_edges(nodes: Iterable[Any], edges: list[tuple[Any, Any]], listed: bool = False) -> Graph:
@@ -80,6 +74,18 @@ def _from_frame(frame: Any) -> Graph:
     return Graph(binary_matrix("dag", frame), names or given_names(frame.index))
 
 
+def _from_columns(columns: dict[str, Array]) -> Graph:
+    """A frame with no index: edges, or a matrix whose lines are in the order of its columns."""
+    header, values = [name.lower() for name in columns], list(columns.values())
+    numeric = all(own.dtype.kind in "biuf" for own in values)
+    if numeric and not any(set(pair) <= set(header) for pair in EDGE_HEADERS):
+        return Graph(binary_matrix("dag", np.column_stack(values)), list(columns))
+    if len(values) < 2:
+        raise ValueError("dag must have a column of parents and one of children.")
+    parent, child = edge_columns(header)
+    return _from_edge_list(zip(values[parent].tolist(), values[child].tolist(), strict=True))
+
+
 def _lists_edges(dag: Any) -> bool:
     if isinstance(dag, np.ndarray):
         if dag.dtype.kind in "US" or (dag.dtype.kind == "O" and isinstance(dag.flat[0], str)):
@@ -100,8 +106,12 @@ def _lists_edges(dag: Any) -> bool:
 def _read(dag: Any) -> Graph:
     if asks_to_learn(dag):
         return _from_edge_list([])
-    if isinstance(dag, str):
-        raise ValueError(f"dag must be 'learn' or a graph; got the text {dag[:40]!r}.")
+    if isinstance(dag, str) and not os.path.isfile(dag):
+        raise ValueError(f"dag must be 'learn' or a graph, and there is no file {dag[:60]!r}.")
+    if isinstance(dag, str | os.PathLike):
+        return _from_edge_list(read_graph(Path(dag)))
+    if (columns := columns_of(dag)) is not None:
+        return _from_columns(columns)
     if is_instance(dag, "networkx", "Graph"):
         if not dag.is_directed():
             raise ValueError("dag is an undirected networkx graph. Pass a DiGraph.")

@@ -1,6 +1,6 @@
 """The `A` and `weights` arguments."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 from .._common.optional import is_frame, is_series
 from .._types import Array
 from .checks import binary_matrix, finite_array
+from .controls import Roles
+from .frames import columns_of, plain_column
 from .matching import as_name, by_name, given_names, is_missing, positions, suggestion
 from .measurements import Measurements
 from .targets import Targets, targets_of
@@ -43,6 +45,18 @@ class Design:
     def targeted(self) -> Array:
         """(n,) of bool"""
         return (self.labels.sum(axis=1) > 0)[self.domain]
+
+    @property
+    def control_counts(self) -> dict[str, int]:
+        """The rows of each named label that has no target."""
+        counts = np.bincount(self.given_domain, minlength=self.n_given).tolist()
+        named = dict(zip(self.given_names, counts, strict=False))
+        return {label: named[label] for label, own in self.targets.items() if not own}
+
+    def labelled(self, labels: list[str]) -> Array:
+        """(n,) of bool: the rows with any of these labels."""
+        places = [place for place, name in enumerate(self.given_names) if name in labels]
+        return np.isin(self.given_domain, places)
 
     def rows_by_domain(self) -> list[Array]:
         return np.split(np.argsort(self.domain, kind="stable"), np.cumsum(self.counts)[:-1])
@@ -107,55 +121,58 @@ class Labels:
         return Labels(list(codes), np.array([codes[name] for name in names])[self.kind])
 
 
-def aligned(A: Any, index: Any, argument: str = "A") -> Any:
-    """Rows are matched by name where both sides name them, or number the same rows."""
-    if index is None or not (is_frame(A) or is_series(A)) or A.index.equals(index):
-        return A
-    wanted, found = ([as_name(name) for name in names] for names in (index, A.index))
-    unnamed = given_names(index) is None or given_names(A.index) is None
-    if unnamed and len(wanted) == len(found) and set(wanted) != set(found):
-        return A
-    return A.take(positions(wanted, found, argument, "row"))
-
-
-def _named_labels(A: Any) -> Labels:
+def _named_labels(A: Any, takes_missing: bool) -> Labels:
     if is_series(A):
         kind, values = A.factorize(use_na_sentinel=False)
     else:
         seen: dict[Any, int] = {}
         kind = np.array([seen.setdefault(value, len(seen)) for value in np.asarray(A, object)], int)
         values = list(seen)
-    for code, value in enumerate(values):
-        if is_missing(value):
-            row = np.argmax(kind == code)
-            raise ValueError(
-                f"A has no label in row {row}. Label rows with no intervention 'control'."
-            )
-    names = [as_name(value) for value in values]
+    missing = np.array([is_missing(value) for value in values], bool)
+    if missing.any() and not takes_missing:
+        rows = np.flatnonzero(missing[kind])
+        raise ValueError(
+            f"A has no label in row {rows[0]}, the first of {len(rows)} such rows. If they have no "
+            "assigned guide, pass omit='': they are then scored, but have no say in the fit. If "
+            "they are controls, pass control=''."
+        )
+    names = [
+        "" if absent else as_name(value) for value, absent in zip(values, missing, strict=True)
+    ]
     merged = {name: code for code, name in enumerate(dict.fromkeys(names))}
     return Labels(list(merged), np.array([merged[name] for name in names], int)[kind])
 
 
-def read_labels(A: Any, merged: bool = True) -> Labels:
+def read_labels(A: Any, merged: bool = True, takes_missing: bool = False) -> Labels:
     """Unless `merged`, equal lines of a matrix stay apart."""
-    A = A.toarray() if hasattr(A, "toarray") else A
+    A = A.toarray() if hasattr(A, "toarray") else plain_column(A)
+    columns = given_names(A.columns) if is_frame(A) else None
+    if (table := columns_of(A)) is not None:
+        A, columns = np.column_stack(list(table.values())), list(table)
+    if getattr(A, "shape", ())[1:] == (1,) and any(isinstance(own, str) for own in np.ravel(A)):
+        A = np.ravel(A)  # a table of one column of labels
+    if np.ma.isMaskedArray(A):
+        A = np.where(np.ma.getmaskarray(A), None, A.data)
     flat = isinstance(A, list | tuple) and len(A) > 0 and np.ndim(A[0]) == 0
     if flat or getattr(A, "ndim", 2) == 1:
-        return _named_labels(A)
-    matrix, columns = binary_matrix("A", A), given_names(A.columns) if is_frame(A) else None
+        return _named_labels(A, takes_missing)
+    matrix = binary_matrix("A", A)
     if matrix.size == 0:
         raise ValueError(f"A is empty: it has shape {matrix.shape}.")
     first, kind = distinct_rows(matrix) if merged else (np.arange(len(matrix)),) * 2
     return Labels(matrix[first], kind, columns)
 
 
-def labels_of_rows(A: Any, measurements: Measurements) -> Labels:
-    A = aligned(A, measurements.index) if measurements.labels is None else measurements.labels
+def labels_of_rows(A: Any, measurements: Measurements, roles: Roles) -> Labels:
     sizes, n_rows = measurements.sizes, measurements.rows.n_rows
-    labels = read_labels(
-        A, merged=sizes is None or np.shape(np.asarray(A, object))[:1] != (len(sizes),)
-    )
-    if sizes is not None and len(labels.kind) == len(sizes):
+    if measurements.labels is not None:
+        A = measurements.labels
+    length = A.shape[0] if getattr(A, "shape", ()) else len(A) if isinstance(A, Sized) else None
+    by_domain = sizes is not None and length == len(sizes)
+    if measurements.labels is None and not by_domain:
+        A = measurements.aligned(A, "A")
+    labels = read_labels(A, merged=not by_domain, takes_missing=roles.takes_missing)
+    if sizes is not None and by_domain:
         return Labels(labels.kinds, np.repeat(labels.kind, sizes), labels.columns)
     if len(labels.kind) != n_rows:
         has = f"{n_rows} rows" if sizes is None else f"{len(sizes)} domains"
@@ -178,10 +195,12 @@ def _label_matrix(labels: Labels, nodes: list[str] | None, n_nodes: int) -> Arra
     return matrix
 
 
-def read_design(labels: Labels, targets: Targets, nodes: list[str] | None, n_nodes: int) -> Design:
+def read_design(
+    labels: Labels, targets: Targets, nodes: list[str] | None, n_nodes: int, roles: Roles
+) -> Design:
     named = {}
     if isinstance(labels.kinds, list):
-        named = {name: targets_of(name, targets, nodes, n_nodes) for name in labels.kinds}
+        named = {name: targets_of(name, targets, nodes, n_nodes, roles) for name in labels.kinds}
         given = np.zeros((len(named), n_nodes), bool)
         for line, own in zip(given, named.values(), strict=True):
             line[own] = True
@@ -197,11 +216,11 @@ def read_design(labels: Labels, targets: Targets, nodes: list[str] | None, n_nod
         labels.kind,
         len(given),
         list(named),
-        named,
+        {label: own for label, own in named.items() if label not in roles.omitted},
     )
 
 
-def read_weights(weights: Any, design: Design, index: Any) -> Array:
+def read_weights(weights: Any, design: Design, measurements: Measurements) -> Array:
     """A weight for each row, with mean 1, so that equal weights change nothing."""
     n_rows = len(design.domain)
     if weights is None:
@@ -210,9 +229,10 @@ def read_weights(weights: Any, design: Design, index: Any) -> Array:
         if not design.targets:
             raise ValueError("weights can be a mapping only if A has a label for each row.")
         order = positions(list(design.targets), list(map(as_name, weights)), "weights", "label")
-        weights = np.array(list(weights.values()))[order]
-    elif is_series(weights) and len(weights) == n_rows:
-        weights = aligned(weights, index, "weights")
+        by_label = dict(zip(design.targets, np.array(list(weights.values()))[order], strict=True))
+        weights = [by_label.get(label, 0) for label in design.given_names]  # 0 if it is omitted
+    elif is_series(weights) and len(weights) >= n_rows:
+        weights = measurements.aligned(weights, "weights")
     elif is_series(weights):
         weights = by_name(weights, 0, list(design.targets) or None, "weights")
     values = finite_array("weights", weights)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from .frames import columns_of
 
 
 def as_name(value: Any) -> str:
@@ -62,7 +63,10 @@ def positions(wanted: Sequence[str], found: Sequence[str], argument: str, kind: 
 
 
 def by_name(value: Any, axis: int, names: Sequence[str] | None, argument: str) -> Any:
-    """A pandas object with one axis in the order of `names`, if both have names."""
+    """A frame or series with one axis in the order of `names`, if both have names."""
+    if axis == 1 and names is not None and (columns := columns_of(value)) is not None:
+        order = positions(names, list(columns), argument, "column")
+        return np.column_stack(list(columns.values()))[:, order]
     found = given_names(value.axes[axis]) if axis < len(getattr(value, "axes", ())) else None
     if names is None or found is None:
         return value

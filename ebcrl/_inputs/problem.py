@@ -7,17 +7,9 @@ import numpy as np
 
 from .._common.names import Names
 from .._compute.rows import Rows
-from .._exceptions import DataWarning, warn
 from .._types import Array
-from . import checks, limits
-from .covariates import column_names, encode, levels_of, read_covariates, read_library_size
-from .dag import Graph, read_dag
-from .doses import read_doses
-from .labels import Design, Labels, labels_of_rows, read_design, read_weights
-from .matching import by_name, require_distinct
-from .measurements import read_measurements
+from .labels import Design
 from .options import Options
-from .targets import Targets, named_nodes, open_targets, read_targets
 
 
 @dataclass(frozen=True)
@@ -46,7 +38,7 @@ class Problem:
         if kept.sum() < self.n_nodes + 2:
             raise ValueError(
                 f"X has only {kept.sum()} usable rows, but {self.n_nodes} latents need "
-                f"{self.n_nodes + 2}. The others are empty or far off."
+                f"{self.n_nodes + 2}. The others are omitted, empty or far off."
             )
         weights = self.weights[kept]
         if not weights.any():
@@ -60,6 +52,12 @@ class Problem:
             library_size=None if self.library_size is None else self.library_size[kept],
             doses=None if self.doses is None else self.doses[kept],
         )
+
+    def without_omitted(self) -> "Problem":
+        kept = ~self.design.labelled(self.names.omitted)
+        if kept.all():
+            return self
+        return replace(self.with_rows(kept), names=self.names.of_rows(kept))
 
     def with_features(self, kept: Array) -> "Problem":
         def own(value: Any) -> Any:
@@ -77,154 +75,6 @@ class Problem:
             known_noise=noise,
             init=init,
         )
-
-
-def _with_nodes_of(
-    labels: Labels, targets: Targets, graph: Graph
-) -> tuple[Array, list[str] | None]:
-    """The graph and its names, completed from the labels where it leaves them open."""
-    matrix, names = graph.matrix, graph.names
-    if isinstance(labels.kinds, list):
-        if len(matrix) == 0:
-            names = named_nodes(labels.kinds, targets)
-            if not names:
-                raise ValueError(
-                    "dag names no node, and A targets none: no row has an intervention."
-                )
-            limits.check_nodes(len(names))
-            matrix = np.zeros((len(names), len(names)), bool)
-    elif names is None:
-        limits.check_nodes(width := labels.kinds.shape[1])
-        if graph.from_edges:
-            matrix = np.pad(matrix, (0, max(width - len(matrix), 0)))
-        names = labels.columns if width == len(matrix) else None
-        require_distinct(names or [], "The columns of A")
-    elif graph.from_edges and labels.columns is None and names != sorted(names):
-        warn(
-            f"A has no column names, so its columns are taken as {', '.join(names)}: the order in "
-            "which dag mentions them. Name the columns to be sure.",
-            DataWarning,
-        )
-    elif graph.from_edges and labels.columns and sorted(labels.columns) == sorted(names):
-        order = [names.index(name) for name in labels.columns]
-        matrix, names = matrix[np.ix_(order, order)], labels.columns
-    return matrix, names
-
-
-def _mixing_matrix(name: str, value: Any, shape: tuple[int, int], names: Names) -> Array:
-    value = by_name(by_name(value, 0, names.features, name), 1, names.nodes, name)
-    matrix = checks.finite_array(name, value)
-    if matrix.shape != shape:
-        raise ValueError(f"{name} must have shape {shape} (features, nodes); got {matrix.shape}.")
-    norms = np.linalg.norm(matrix, axis=0)
-    if not norms.all() or np.linalg.matrix_rank(matrix / norms) < shape[1]:
-        raise ValueError(f"{name} must have full column rank, but its columns are dependent.")
-    return matrix
-
-
-def _noise_variance(value: Any, n_features: int) -> float | Array:
-    variance = checks.finite_array("known_noise", value)
-    if variance.shape not in ((), (n_features,)) or not (variance > 0).all():
-        raise ValueError(
-            f"known_noise must be a positive variance, or one for each of {n_features} features."
-        )
-    return variance if variance.ndim else float(variance)
-
-
-def _refuse_with_open_targets(graph: Graph, known_mixing: Any, init: Any) -> None:
-    needs_nodes = {
-        "dag": len(graph.matrix) > 0,
-        "known_mixing": known_mixing is not None,
-        "init": init is not None and not isinstance(init, str),
-    }
-    for argument, given in needs_nodes.items():
-        if given:
-            raise ValueError(
-                f"targets is 'learn', so the latents are not known yet, and {argument} cannot "
-                "describe them. Leave it out."
-            )
-
-
-def build_problem(
-    X: Any,
-    A: Any,
-    dag: Any,
-    *,
-    targets: Any,
-    layer: str | None,
-    weights: Any,
-    known_mixing: Any,
-    known_noise: Any,
-    init: Any,
-    covariates: Any,
-    library_size: Any,
-    doses: Any,
-) -> Problem:
-    """Check all that can be checked without reading X."""
-    graph, mapping = read_dag(dag), read_targets(targets)
-    learns_targets = checks.asks_to_learn(targets)
-    if learns_targets:
-        _refuse_with_open_targets(graph, known_mixing, init)
-    measurements = read_measurements(X, A, layer, column_names(covariates, library_size, doses))
-    rows = measurements.rows
-    limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
-    labels = labels_of_rows(A, measurements)
-    if learns_targets:
-        labels = labels.named()
-        limits.check_domains(len(labels.kinds), rows.n_features)
-        mapping = open_targets(list(labels.kinds), "latent")
-    matrix, nodes = _with_nodes_of(labels, mapping, graph)
-    n_nodes = len(matrix)
-    design = read_design(labels, mapping, nodes, n_nodes)
-    row_doses, design = read_doses(doses, measurements, design)
-    limits.check_domains(len(design.labels), rows.n_features)
-    table = read_covariates(covariates, measurements)
-    names = Names(
-        nodes=nodes,
-        features=measurements.feature_names,
-        targets=design.targets,
-        rows=measurements.row_names,
-        layer=layer,
-        covariates=levels_of(table, rows.n_rows - len(design.labels)),
-        library_size=library_size if isinstance(library_size, str) else None,
-        doses=doses if isinstance(doses, str) else None,
-    )
-    if n_nodes > rows.n_features:
-        raise ValueError(
-            f"dag has {n_nodes} nodes but X has {rows.n_features} features: "
-            "there cannot be more latents than features."
-        )
-    if rows.n_rows < n_nodes + 2:
-        raise ValueError(f"X has {rows.n_rows} rows, but {n_nodes} latents need {n_nodes + 2}.")
-    shape = (rows.n_features, n_nodes)
-    if known_mixing is not None:
-        known_mixing = _mixing_matrix("known_mixing", known_mixing, shape, names)
-        if init is not None:
-            raise ValueError("init cannot be given beside known_mixing, which is held fixed.")
-    if known_noise is not None:
-        known_noise = _noise_variance(
-            by_name(known_noise, 0, names.features, "known_noise"), rows.n_features
-        )
-    if isinstance(init, str):
-        checks.choice("init", init, ("pca", "invariance"))
-    elif init is not None:
-        init = _mixing_matrix("init", init, shape, names)
-    row_weights = read_weights(weights, design, measurements.index)
-    return Problem(
-        rows=rows,
-        design=design,
-        dag=matrix,
-        weights=row_weights,
-        known_mixing=known_mixing,
-        known_noise=known_noise,
-        init=init,
-        names=names,
-        covariates=encode(table, names.covariates, rows.n_rows),
-        library_size=read_library_size(library_size, measurements),
-        doses=row_doses,
-        learns_dag=checks.asks_to_learn(dag),
-        learns_targets=learns_targets,
-    )
 
 
 def is_orthogonal(mixing: Array) -> bool:

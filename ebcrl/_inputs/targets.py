@@ -1,16 +1,22 @@
 """From the label of a domain to the nodes that it targets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from .._common.optional import is_frame, is_series
 from .checks import asks_to_learn
+from .controls import Roles
+from .frames import columns_of
 from .matching import as_name, is_missing, suggestion
 
-CONTROLS = ("", "control", "ctrl", "none", "obs", "observational", "reference", "non-targeting")
+_TARGET_HEADERS = ("target", "targets", "node", "nodes")
 Targets = dict[str, list[str]]
+
+
+def target_column(header: list[str]) -> int | None:
+    """In a table of labels and their targets. In "target,node", the target is the label."""
+    places = [place for place, name in enumerate(header) if name.lower() in _TARGET_HEADERS]
+    return next((place for place in places if place > 0), places[0] if places else None)
 
 
 def gather_targets(pairs: Iterable[tuple[Any, Any]]) -> Targets:
@@ -28,8 +34,12 @@ def read_targets(targets: Any) -> Targets:
         return {}
     if isinstance(targets, Mapping) or is_series(targets):
         return gather_targets(targets.items())
-    if is_frame(targets) and targets.shape[1] == 2:
-        return gather_targets(targets.to_numpy(object).tolist())
+    columns = dict(targets.items()) if is_frame(targets) else columns_of(targets)
+    if columns is not None and len(columns) == 2:
+        first, second = columns.values()
+        if target_column([as_name(name) for name in columns]) == 0:
+            first, second = second, first
+        return gather_targets(zip(first, second, strict=True))
     raise ValueError(
         "targets must map each label to its nodes, as a dict or a frame with the two columns "
         f"(label, target), or be 'learn'; got a {type(targets).__name__}."
@@ -40,38 +50,48 @@ def _parts(text: str, nodes: Iterable[str]) -> list[str]:
     return [text] if text in nodes else [part.strip() for part in text.split("+")]
 
 
-def named_nodes(labels: list[str], targets: Targets) -> list[str]:
+def _acting_parts(label: str, nodes: Collection[str], roles: Roles) -> list[str]:
+    """A control adds nothing to a combination, as in "GENE+ctrl"."""
+    if roles.targets_nothing(label, nodes):
+        return []
+    return [part for part in _parts(label, nodes) if not roles.targets_nothing(part, nodes)]
+
+
+def named_nodes(labels: list[str], targets: Targets, roles: Roles) -> list[str]:
     """The nodes that labels mention, for a graph that names none."""
-    texts = [text for own in targets.values() for text in own]
-    if not targets:
-        texts = [label for label in labels if label.lower() not in CONTROLS]
-    return list(dict.fromkeys(part for text in texts for part in _parts(text, ())))
+    if targets:
+        found = [part for own in targets.values() for text in own for part in _parts(text, ())]
+    else:
+        found = [part for label in labels for part in _acting_parts(label, (), roles)]
+    return list(dict.fromkeys(found))
 
 
-def open_targets(labels: list[str], node: str) -> Targets:
+def open_targets(labels: list[str], node: str, roles: Roles) -> Targets:
     """Until they are learned, every label but a control aims at this one node."""
-    return {label: [] if label.lower() in CONTROLS else [node] for label in labels}
+    return {label: [node] if _acting_parts(label, (), roles) else [] for label in labels}
 
 
-def targets_of(label: str, targets: Targets, nodes: list[str] | None, n_nodes: int) -> list[int]:
+def targets_of(
+    label: str, targets: Targets, nodes: list[str] | None, n_nodes: int, roles: Roles
+) -> list[int]:
     known = nodes or [str(index) for index in range(n_nodes)]
+    if label in roles.controls or label in roles.omitted:
+        return []
     if label in targets:
         found = [part for text in targets[label] for part in _parts(text, known)]
-        for name in found:
-            if name not in known:
-                raise ValueError(
-                    f"targets gives {label!r} the target {name!r}, which is not a node of dag. "
-                    f"{suggestion(name, known)}"
-                )
-    elif label.lower() in CONTROLS and label not in known:
-        found = []
+        for name in set(found) - set(known):
+            raise ValueError(
+                f"targets gives {label!r} the target {name!r}, which is not a node of dag. "
+                f"{suggestion(name, known)}"
+            )
     else:
         # Numbers could as well count domains, so they name no node of an unnamed graph.
-        found, usable = _parts(label, known), nodes or []
-        for name in found:
-            if name not in usable:
-                raise ValueError(
-                    f"A has the label {label!r}, which is neither a key of targets nor made of "
-                    f"the names of nodes. {suggestion(name, [*targets, *usable, 'control'])}"
-                )
-    return np.unique([known.index(name) for name in found]).astype(int).tolist()
+        usable = nodes or []
+        found = _acting_parts(label, usable, roles)
+        for name in set(found) - set(usable):
+            raise ValueError(
+                f"A has the label {label!r}, which is neither a key of targets nor made of the "
+                f"names of nodes. {suggestion(name, [*targets, *usable, 'control'])} If it is a "
+                f"control, pass control={name!r}."
+            )
+    return sorted({known.index(name) for name in found})

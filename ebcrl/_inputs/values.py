@@ -14,7 +14,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None:
     def first(place: tuple[int, int]) -> str:
-        return f"first at row {place[0]}, column {names.feature(place[1])}"
+        return f"first at {names.row(place[0])}, column {names.feature(place[1])}"
 
     if survey.first_infinite:
         raise ValueError(f"X contains infinity, {first(survey.first_infinite)}.")
@@ -24,7 +24,9 @@ def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None
             "Only method='adaptive' takes missing values."
         )
     if survey.first_empty:
-        raise ValueError(f"X has an empty row: row {survey.first_empty[0]} is all NaN. Drop it.")
+        raise ValueError(
+            f"X has an empty row: {names.row(survey.first_empty[0])} is all NaN. Drop it."
+        )
 
 
 def refuse_uninformative(survey: Survey, problem: Problem) -> None:
@@ -37,6 +39,11 @@ def refuse_uninformative(survey: Survey, problem: Problem) -> None:
     largest = survey.magnitude.max()
     if not 1 / _LARGEST < largest < _LARGEST:
         raise ValueError(f"X reaches {largest:.1e}, too extreme to square in float64. Rescale it.")
+    for column in np.flatnonzero(survey.varies & (survey.magnitude < 1 / _LARGEST)).tolist():
+        raise ValueError(
+            f"X reaches only {survey.magnitude[column]:.1e} in column "
+            f"{problem.names.feature(column)}, too little to square in float64. Rescale it."
+        )
     if n_varying < n_nodes:
         raise ValueError(
             f"X has variance in only {n_varying} features, but dag has {n_nodes} nodes: "
@@ -51,7 +58,7 @@ def refuse_uninformative(survey: Survey, problem: Problem) -> None:
 
 def noise_floor(survey: Survey) -> float:
     """The variance of rounding errors, below which no estimate of the noise is meaningful."""
-    return float(_EPSILON * survey.magnitude.max()) ** 2 / 1e4
+    return float(_EPSILON * np.median(survey.magnitude[survey.varies])) ** 2 / 1e4
 
 
 def is_lost_in_rounding(survey: Survey, noise: float | Array) -> bool:

@@ -25,6 +25,9 @@ class CleanRows:
     blank: Array  # (n,) of bool: rows that say nothing, being empty or wild
     has_gaps: bool
 
+    def subset(self, kept: Array) -> "CleanRows":
+        return CleanRows(self.rows.subset(kept), self.blank[kept], self.has_gaps)
+
 
 @dataclass(frozen=True)
 class Cleaning:

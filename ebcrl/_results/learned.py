@@ -1,17 +1,16 @@
-"""What a fit learned of its experiment, in words for the summary."""
+"""How a fit read, and what it learned of, its experiment, in words for the summary."""
 
 import numpy as np
 
 from .._common.names import Names, listing
 from .._inputs.problem import Problem
-from .._inputs.targets import CONTROLS
 from .record import Experiment
 
-_MOST_EDGES = 12
+_MOST_LISTED = 12
 
 
 def _targets(names: Names, n_nodes: int) -> str:
-    counts = [len(own) for label, own in names.targets.items() if label.lower() not in CONTROLS]
+    counts = [len(own) for label, own in names.targets.items() if label not in names.controls]
     return (
         f"learned: {n_nodes} latents from {len(counts)} labels, of which {counts.count(0)} show no "
         f"effect and {counts.count(2)} hit two"
@@ -23,11 +22,15 @@ def _graph(experiment: Experiment, oriented: np.ndarray, names: Names) -> str:
         f"{names.node(parent)} {'->' if oriented[parent, child] else '--'} {names.node(child)}"
         for parent, child in np.argwhere(experiment.dag).tolist()
     ]
-    return f"learned: {listing(edges, most=_MOST_EDGES) or 'no edges'}"
+    return f"learned: {listing(edges, most=_MOST_LISTED) or 'no edges'}"
 
 
 def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
     choices = {}
+    if given.names.controls:
+        choices["Controls"] = listing(list(map(repr, given.names.controls)), most=_MOST_LISTED)
+    if given.names.omitted:
+        choices["Omitted"] = listing(list(map(repr, given.names.omitted)), most=_MOST_LISTED)
     if given.learns_targets:
         choices["Targets"] = _targets(given.names, given.n_nodes)
     if experiment.oriented is not None:

@@ -82,7 +82,7 @@ class LikelihoodResult(Result):
 
         It is an importance-sampling estimate, so on average a tight lower bound. To compare
         graphs, fit each to the same rows and sum this over others. With counts it is the density
-        of their logarithms. An empty or wild row gets 0, since it has no say.
+        of their logarithms. An empty, wild or omitted row gets 0, since it has no say.
         """
         if A is None:
             raise ValueError("A is None, but log_likelihood needs each row's label.")
@@ -94,7 +94,7 @@ class LikelihoodResult(Result):
             y = new.clean.rows.projected(model.measurement.projector, pool)
             density = model.labelled(y, design, new.doses, pool).density
             density += _log_density_beside_y(model.measurement, new.clean.rows, pool)
-        return np.where(new.clean.blank, 0.0, density)
+        return np.where(new.clean.blank | new.omitted, 0.0, density)
 
     def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
         """The mean of `node` given its parents' values in the latents `Z` (n, d)."""

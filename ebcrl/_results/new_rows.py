@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .._common.names import Names
 from .._compute.pool import Pool
+from .._compute.rows import Rows
 from .._compute.survey import survey_rows
+from .._inputs.controls import Roles
 from .._inputs.covariates import column_names, encode, read_covariates, read_library_size
 from .._inputs.doses import read_doses
 from .._inputs.labels import Design, Labels, labels_of_rows, read_design
-from .._inputs.measurements import Measurements, is_anndata, read_measurements
+from .._inputs.measurements import Measurements, read_measurements
+from .._inputs.parts import is_anndata
 from .._inputs.targets import read_targets
 from .._inputs.values import refuse_bad_entries
 from .._measurement.cleaning import CleanRows
@@ -36,6 +40,12 @@ class NewRows:
     clean: CleanRows
     design: Design | None
     doses: Array | None
+    omitted: Array  # (n,) of bool: the design has them as controls, but they have no label
+
+
+def _roles(names: Names) -> Roles:
+    empty_is_control = names.targets.get("") == []
+    return Roles([""] if empty_is_control else [], names.omitted)
 
 
 def design_of(record: Record, labels: Labels, targets: Any) -> Design:
@@ -45,7 +55,7 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
     known = {label: [nodes[node] for node in own] for label, own in names.targets.items()}
     if names.targets_learned:
         labels = labels.named()
-    design = read_design(labels, known | read_targets(targets), names.nodes, n_nodes)
+    design = read_design(labels, known | read_targets(targets), names.nodes, n_nodes, _roles(names))
     seen = record._experiment.labels
     for node in range(n_nodes):
         for label in set(design.labels[:, node]) - set(seen[:, node]):
@@ -97,8 +107,18 @@ def _covariates(record: Record, given: Any, measurements: Measurements) -> Array
     return encode(read_covariates(given, measurements), levels, measurements.rows.n_rows)
 
 
+def cleaned(
+    record: Record, rows: Rows, covariates: Array, sizes: Array | None, names: Names, pool: Pool
+) -> CleanRows:
+    model = record._model
+    survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
+    refuse_bad_entries(survey, names, gaps_allowed=model.imputer is not None)
+    has_gaps = bool(survey.n_missing.any())
+    return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool)
+
+
 def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
-    names, model = record._names, record._model
+    names = record._names
     layer = names.layer if given.layer is None and is_anndata(given.X) else given.layer
     library_size = _library_size(record, given.library_size)
     columns = column_names(
@@ -112,7 +132,9 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
 
     design, doses = None, None
     if given.A is not None:
-        design = design_of(record, labels_of_rows(given.A, measurements), given.targets)
+        design = design_of(
+            record, labels_of_rows(given.A, measurements, _roles(names)), given.targets
+        )
         remembered = names.doses if names.doses in measurements.columns else None
         wanted = remembered if given.doses is None else given.doses
         doses, design = read_doses(wanted, measurements, design)
@@ -122,10 +144,8 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
     covariates = _covariates(record, given.covariates, measurements)
     sizes = read_library_size(library_size, measurements)
 
-    names = replace(names, rows=measurements.row_names)
-    survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
-    refuse_bad_entries(survey, names, gaps_allowed=model.imputer is not None)
-    has_gaps = bool(survey.n_missing.any())
-    return NewRows(
-        model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool), design, doses
+    clean = cleaned(
+        record, rows, covariates, sizes, replace(names, rows=measurements.row_names), pool
     )
+    omitted = np.zeros(rows.n_rows, bool) if design is None else design.labelled(names.omitted)
+    return NewRows(clean, design, doses, omitted)

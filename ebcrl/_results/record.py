@@ -14,7 +14,7 @@ class Experiment:
 
     dag: Array
     labels: Array  # (domains, d)
-    domain: Array  # (n,)
+    domain: Array  # (n,); -1 for a row that was omitted
     confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
     oriented: Array | None = None  # (d, d) of bool, likewise
     responded: Array | None = None  # (n,), if targeted rows may have escaped

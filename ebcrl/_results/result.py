@@ -12,7 +12,8 @@ from .._common.report import render
 from .._compute.pool import Pool
 from .._inputs import checks
 from .._inputs.matching import by_name, positions
-from .._inputs.measurements import is_anndata
+from .._inputs.pairing import Side, pair_rows
+from .._inputs.parts import is_anndata
 from .._types import Array
 from . import storage
 from .edges import edge_table
@@ -66,7 +67,8 @@ class Result(Record):
     def responded(self) -> Array:
         """(n,): the probability that a row responded to its intervention, and 0 for a control.
 
-        Without `escape=True`, every targeted row is taken to have responded.
+        Without `escape=True`, every targeted row is taken to have responded. An omitted row has
+        NaN.
         """
         experiment = self._experiment
         if experiment.responded is not None:
@@ -94,18 +96,24 @@ class Result(Record):
         library_size: Any = None,
         doses: Any = None,
         return_variance: bool = False,
+        n_threads: int | None = None,
     ) -> Any:
         """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
 
         The arguments are those of `fit`, whose named labels, layer and columns are remembered.
         Each node's label must have been seen in the fit, though not in that combination, and
-        a dose may lie between those seen. Without
-        `A`, the posterior averages over the fit's domains.
+        a dose may lie between those seen. Without `A`, the posterior averages over the domains.
         """
         given = Arguments(X, A, targets, layer, covariates, library_size, doses)
-        with Pool() as pool:
+        if n_threads is not None:
+            checks.integer("n_threads", n_threads, 1)
+        with Pool(n_threads) as pool:
             new = read_new_rows(self, given, pool)
             posterior = self._model.apply(new.clean, new.design, new.doses, pool)
+            if new.omitted.any():
+                unlabelled = self._model.apply(new.clean.subset(new.omitted), None, None, pool)
+                posterior.mean[new.omitted] = unlabelled.mean
+                posterior.variance[new.omitted] = unlabelled.variance
         return (posterior.mean, posterior.variance) if return_variance else posterior.mean
 
     def inverse_transform(self, Z: Any) -> Array:
@@ -131,7 +139,11 @@ class Result(Record):
         pandas = require("pandas", "pandas", "to_frame")
         if what == "edges":
             return pandas.DataFrame(edge_table(self, self.node_names))
-        index = self.feature_names if what == "mixing" else self._names.rows
+        index: Any = self._names.rows
+        if what == "mixing":
+            index = self.feature_names
+        elif self._names.row_index is not None:
+            index = self._names.row_index.to_pandas(pandas)
         return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
 
     def to_anndata(self, adata: Any, key: str = "ebcrl") -> None:
@@ -140,10 +152,11 @@ class Result(Record):
         """
         if not is_anndata(adata):
             raise ValueError(f"adata must be an AnnData object; got a {type(adata).__name__}.")
-        own_rows = self._names.rows
-        named_rows = None if own_rows is None or own_rows.dtype.kind != "U" else own_rows.tolist()
-        rows = _lookup(list(adata.obs_names), named_rows, len(self.latents), "row")
-        features = _lookup(list(adata.var_names), self._names.features, len(self.mixing), "feature")
+        fitted = Side("The fit", len(self.latents), self._names.rows)
+        wanted = Side("adata", adata.n_obs, adata.obs_names)
+        order = pair_rows(wanted, fitted, spare_expected=True, strangers_allowed=True)
+        rows = np.arange(adata.n_obs) if order is None else order
+        features = self._feature_places(list(adata.var_names))
         noise = self.noise_variance
         adata.obsm[f"X_{key}"] = self.latents[rows]
         adata.obsm[f"{key}_variance"] = self.latent_variance[rows]
@@ -180,10 +193,11 @@ class Result(Record):
             )
         return latents
 
-
-def _lookup(wanted: list[str], own: list[str] | None, count: int, kind: str) -> Array:
-    if own is not None:
-        return positions(wanted, own, "The fit", kind)
-    if len(wanted) != count:
-        raise ValueError(f"adata has {len(wanted)} {kind}s, but the fit had {count}.")
-    return np.arange(count)
+    def _feature_places(self, wanted: list[str]) -> Array:
+        if self._names.features is not None:
+            return positions(wanted, self._names.features, "The fit", "feature")
+        if len(wanted) != len(self.mixing):
+            raise ValueError(
+                f"adata has {len(wanted)} features, but the fit had {len(self.mixing)}."
+            )
+        return np.arange(len(wanted))

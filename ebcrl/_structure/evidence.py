@@ -6,13 +6,13 @@ import numpy as np
 
 from .._common.graph import parents_of
 from .._common.moments import Moments, chi_square_limit
+from .._common.report import NOTABLE_DEPARTURE
 from .._types import Array
 from .conditions import Conditions
 from .misfit import Misfit
 from .unexplained import NOTABLE_CORRELATION, Unexplained
 
 _SIGNIFICANT = 5.0  # standard errors: a level of 6e-7, for up to a million nodes and domains
-_NOTABLE_SHIFT = 0.3  # standard deviations: real data miss every invariance by less
 
 
 def _tail_inflation(sample: Array, domain: Array, n_domains: int) -> Array:
@@ -56,7 +56,7 @@ class Evidence:
         of_variances /= np.sqrt(self._inflation[nodes, nodes])
         scores = np.maximum(np.abs(misfit.means.scores), np.abs(of_variances))
         sizes = scores / np.sqrt(misfit.moments.counts)
-        return sizes, (scores > _SIGNIFICANT) & (sizes > _NOTABLE_SHIFT)
+        return sizes, (scores > _SIGNIFICANT) & (sizes > NOTABLE_DEPARTURE)
 
     @cached_property
     def _rejected(self) -> Array:

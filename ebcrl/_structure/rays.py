@@ -13,7 +13,8 @@ from scipy.special import ndtri
 from .._measurement.shifts import Shifts
 from .._types import Array
 
-_LEVEL = 0.05  # that any label with no effect gets a latent, by each of the two tests
+_LEVEL = 0.05  # that any label with no effect passes for one with a direction
+_FAINT_LEVEL = 0.002  # that any joins a ray; far lower, since the rays come from the same controls
 _USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
 _SAME_RAY = 0.8  # a cosine: two targets of equal strength give 0.71 with each
 _EXPLAINED = 0.8  # of a ray's squared length, by the two whose sum it is
@@ -102,7 +103,7 @@ def _faint_targets(scores: Array, lines: Array) -> list[list[int]]:
     if len(scores) >= _FEWEST_FOR_BASELINE:
         # The rays and these labels share the controls' sampling error.
         along -= np.maximum(np.median(along, axis=0), 0)
-    limit = -ndtri(_LEVEL / max(along.size, 1))
+    limit = -ndtri(_FAINT_LEVEL / max(along.size, 1))
     return [[int(own.argmax())] if own.max() > limit else [] for own in along]
 
 

@@ -65,7 +65,7 @@ def learn_targets(problem: Problem, options: Options, pool: Pool) -> Problem:
 
     design = problem.design
     acting = [design.given_names[label] for label in given]
-    targets: dict[str, list[int]] = {name: [] for name in design.given_names}
+    targets: dict[str, list[int]] = {name: [] for name in design.targets}
     targets.update(zip(acting, rays, strict=True))
     nodes = _node_names(targets, dict(zip(acting, shifts.sizes.tolist(), strict=True)))
     limits.check_nodes(len(nodes), "A, with its targets learned,")

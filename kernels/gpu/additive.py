@@ -11,6 +11,7 @@ from ..blanket import (
     Terms,
     column,
     first_coefficient,
+    fold_of,
     is_drawn,
     outlier_weight,
     place_column,
@@ -70,8 +71,10 @@ def additive_gram(
         bottom = terms.terms[term + 1, 3] if term + 1 < n_terms else size
         start, length = (slot * size + top) * (size + 1), (bottom - top) * (size + 1)
         open_window(partial, length)
-        for row in range(slot % FOLDS + FOLDS * cuda.grid(1), y.shape[0], FOLDS * cuda.gridsize(1)):
+        for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
             own = domain[row]
+            if fold_of(y[row, terms.node], blanket.knots, terms.node) != slot % FOLDS:
+                continue
             if blanket.labels[own, terms.node] != label or not is_drawn(row, shares[own]):
                 continue
             target = _column(y, row, own, TARGET, blanket, terms)[0]

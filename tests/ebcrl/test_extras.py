@@ -71,3 +71,27 @@ for use in (result.to_frame, lambda: ebcrl.EBCRL, lambda: ebcrl.plot.latents(res
 """
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert printed.split() == ["'ebcrl[pandas]'", "'ebcrl[sklearn]'", "'ebcrl[plot]'"]
+
+
+def test_y_goes_by_position_and_warns_of_another_index(small):
+    X = pd.DataFrame(small.X).rename(index=str)
+    y = pd.Series(np.array(["control", "a", "b", "c"])[small.domain], X.index[::-1])
+    step = ebcrl.EBCRL([("a", "b"), ("b", "c")])
+    with pytest.warns(ebcrl.DataWarning, match="paired by position"):
+        latents = step.fit_transform(X, y)
+    np.testing.assert_allclose(latents, step.fit_transform(X, y.to_numpy()[:, None]))
+
+
+def test_a_response_of_several_columns_is_no_label(small):
+    with pytest.warns(ebcrl.EbcrlWarning):
+        passed_by, without = (
+            ebcrl.EBCRL().fit_transform(small.X, y) for y in (small.latents, None)
+        )
+    np.testing.assert_array_equal(passed_by, without)
+
+
+def test_the_estimator_keeps_masks_and_its_thread_count(small, monkeypatch):
+    step = ebcrl.EBCRL(small.dag, n_threads=1).fit(small.X, small.A)
+    monkeypatch.setattr("ebcrl._compute.pool.available_cores", lambda: pytest.fail("all cores"))
+    masked = np.ma.masked_greater(small.X, 6)
+    np.testing.assert_array_equal(step.transform(masked), step.transform(masked.filled(np.nan)))

@@ -12,7 +12,7 @@ import ebcrl
 from ebcrl._compute import additive
 from ebcrl._methods.adaptive.terms import coefficient_count
 from ebcrl._methods.splines import _extended, basis_polynomials, cell_polynomials, roughness
-from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, is_drawn
+from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, fold_of, is_drawn
 
 
 def scipy_basis(knots):
@@ -81,8 +81,10 @@ def test_gram_matches_the_design_matrix(case):
     weights = np.linspace(0.5, 2, len(rows))
     sums = additive.gram(case.y, case.domain, weights, range(5, 5 + len(rows)), case.blanket, task)
     weights = weights * is_drawn(rows, 0.7) / (1 + (design[:, -1] / 2) ** 2)
+    folds = fold_of(case.y[:, case.terms.node], case.blanket.knots, case.terms.node)
+    assert set(folds) == set(range(FOLDS))
     for label, fold in np.ndindex(2, FOLDS):
-        own = weights * (case.label == label) * (rows % FOLDS == fold)
+        own = weights * (case.label == label) * (folds == fold)
         expected = design.T * own @ design[:, :-1]
         np.testing.assert_allclose(
             np.triu(sums[label, fold, :-1]), np.triu(expected[:-1]), atol=1e-9

@@ -32,6 +32,16 @@ def python(*arguments, **environment):
     )
 
 
+needs_numba_cuda = pytest.mark.skipif(not find_spec("numba_cuda"), reason="needs ebcrl[cuda]")
+
+
+def test_numbas_own_cuda_target_is_refused(small, monkeypatch):
+    monkeypatch.setattr("ebcrl._compute.device.find_spec", lambda name: None)
+    with pytest.raises(ValueError, match="numba-cuda is not installed"):
+        ebcrl.fit(small.X, small.A, small.dag, device="cuda")
+
+
+@needs_numba_cuda
 def test_simulated_fits_agree_with_the_cpu():
     run = python("-m", "benchmarks.gpu", NUMBA_ENABLE_CUDASIM="1")
     assert run.returncode == 0, run.stdout + run.stderr

@@ -41,6 +41,44 @@ def test_cache_serves_later_processes_until_a_helper_changes(copy):
     assert cell_and_compilations(copy) == ["3", "1"]
 
 
+def test_a_damaged_or_unwritable_cache_costs_only_a_compilation(copy):
+    assert cell_and_compilations(copy) == ["2", "1"]
+    (stored,) = copy.glob("__pycache__/*.nbc")
+    stored.write_bytes(stored.read_bytes()[:-9])
+    assert cell_and_compilations(copy) == ["2", "1"]
+    stored.unlink()
+    stored.mkdir()  # so that both reading and writing it fail
+    assert cell_and_compilations(copy) == ["2", "1"]
+
+
+RACER = """
+import sys, numpy as np
+from copied.domains import domain_affine
+for dtype in sys.argv[1:]:
+    mean = np.empty((1, 1))
+    domain_affine(np.full((1, 1), 3, dtype), np.zeros(1, np.int32), mean, np.full((1, 1, 2), 2.0))
+    print(mean.item(), len(domain_affine.stats.cache_misses))
+"""
+
+
+def test_processes_that_compile_at_once_each_leave_their_own_code(copy):
+    def start(*dtypes):
+        command = [sys.executable, "-c", RACER, *dtypes]
+        return subprocess.Popen(command, cwd=copy.parent, stdout=subprocess.PIPE, text=True)
+
+    dtypes = ["float64", "float32", "int64", "int16"]
+    for racer in [start(dtype) for dtype in dtypes]:
+        assert racer.communicate()[0].split()[0] == "8.0"
+    assert start(*dtypes).communicate()[0].split() == ["8.0", "0"] * 4
+
+
+def test_disabling_the_jit_is_explained():
+    code = "import ebcrl; d = ebcrl.datasets.simulate(); ebcrl.fit(d.X, d.A, d.dag)"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"ValueError: NUMBA_DISABLE_JIT is set" in run.stderr.splitlines()[-1]
+
+
 def test_kernels_run_where_no_cache_can_be_written(copy):
     blocked = copy / "__pycache__"
     blocked.write_text("")  # a file in the way stops root too, which permissions would not

@@ -15,6 +15,7 @@ from ebcrl_kernels.tensor_layout import TensorLayout
 
 from ..._common.names import Names
 from ..._common.report import DomainCheck, Report
+from ..._common.row_index import RowIndex
 from ..._measurement.background import Scores
 from ..._measurement.cleaning import Cleaning
 from ..._measurement.counts import Counts
@@ -100,6 +101,7 @@ _LAYOUT = _Group("tensor.", "parents n_parents moment_starts coefficient_starts"
 
 def describe(result: Record) -> tuple[Header, Entries]:
     names, model = result._names, result._model
+    index = names.row_index
     header = {
         "method": result._method,
         "nodes": names.nodes,
@@ -108,6 +110,9 @@ def describe(result: Record) -> tuple[Header, Entries]:
         "layer": names.layer,
         "covariates": names.covariates,
         "library_size": names.library_size,
+        "controls": names.controls,
+        "omitted": names.omitted,
+        "row_index": None if index is None else {"names": index.names, "dtypes": index.dtypes},
         "targets_learned": names.targets_learned,
         "doses": names.doses,
         "label_shares": model.responses.label_shares if model.responses else {},
@@ -130,6 +135,8 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_GAPS.entries(model.imputer),
         **_describe_score(model.score),
     }
+    for level, values in enumerate(index.levels if index else []):
+        entries[f"row_index.{level}"] = values
     return header, entries
 
 
@@ -142,6 +149,9 @@ def restore(header: Header, entries: Entries) -> Record:
         layer=header["layer"],
         covariates=header["covariates"],
         library_size=header["library_size"],
+        controls=header.get("controls", []),
+        omitted=header.get("omitted", []),
+        row_index=_restore_row_index(header.get("row_index"), entries),
         targets_learned=header.get("targets_learned", False),
         doses=header.get("doses"),
         **_ROW_NAMES.arguments(entries),
@@ -173,6 +183,13 @@ def restore(header: Header, entries: Entries) -> Record:
         _names=names,
         _report=_restore_report(header["report"]),
     )
+
+
+def _restore_row_index(stored: Header | None, entries: Entries) -> RowIndex | None:
+    if stored is None:
+        return None
+    levels = [entries[f"row_index.{level}"] for level in range(len(stored["names"]))]
+    return RowIndex(levels, stored["names"], stored["dtypes"])
 
 
 def _describe_score(score: Any) -> Entries:

@@ -13,6 +13,7 @@ from scipy import sparse
 
 import ebcrl
 from ebcrl._compute import scatter
+from ebcrl._inputs.matrices import Selection
 from ebcrl.datasets import simulate
 
 DATA = simulate(
@@ -113,3 +114,39 @@ def test_the_wide_route_finds_the_same_subspace(monkeypatch):
     narrow = ebcrl.fit(data.X, data.A, data.dag)
     monkeypatch.setattr(scatter, "WIDE", 10)
     np.testing.assert_allclose(ebcrl.fit(data.X, data.A, data.dag).mixing, narrow.mixing, atol=1e-3)
+
+
+def stored(folder, name, adata):
+    adata.write_h5ad(folder / name)
+    return anndata.read_h5ad(folder / name, backed="r")
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_a_list_of_backed_files_may_order_its_genes_differently(tmp_path, form):
+    whole = anndata.AnnData(form(DATA.X))
+    parts = [whole[:2000], whole[2000:, ::-1]]
+    assert_same_fit([stored(tmp_path, f"{k}.h5ad", own.copy()) for k, own in enumerate(parts)])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_a_view_of_a_backed_file_is_read_in_blocks(tmp_path, form, monkeypatch):
+    order = np.random.default_rng(0).permutation(len(DATA.X))
+    padded = np.vstack([np.pad(DATA.X[order], ((0, 0), (1, 0))), np.ones((9, 13))])
+    view = stored(tmp_path, "X.h5ad", anndata.AnnData(form(padded)))[np.argsort(order), 1:]
+    sizes, read = [], Selection.__getitem__
+    monkeypatch.setattr(
+        Selection,
+        "__getitem__",
+        lambda *own: sizes.append(own[1].stop - own[1].start) or read(*own),
+    )
+    assert_same_fit(view)
+    assert max(sizes) < len(DATA.X)
+
+
+def test_dask_chunks_may_be_of_unknown_size_masked_or_sparse():
+    X = da.from_array(DATA.X, (2000, 12))
+    unknown = X[X[:, 0] < np.inf]
+    assert_same_fit([unknown, DATA.X[:0]])
+    assert_same_fit(X.map_blocks(sparse.csr_array, meta=sparse.csr_array((0, 0))))
+    masked = np.ma.masked_greater(DATA.X, 5)
+    assert_same_fit(da.from_array(masked, (2000, 12), asarray=False), masked.filled(np.nan))

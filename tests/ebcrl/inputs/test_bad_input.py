@@ -79,3 +79,20 @@ def test_inputs_are_not_modified(small, method):
     for name, value in given.items():
         np.testing.assert_array_equal(copies[name], value)
         assert copies[name].flags.writeable
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize("exponent", [-300, -100, -60, -30, 30, 60, 100, 307])
+def test_a_feature_of_extreme_scale_is_fitted_or_named(small, exponent):
+    X = small.X * np.append(10.0**exponent, np.ones(11))
+    if abs(exponent) < 70:
+        latents = ebcrl.fit(X, small.A, small.dag).latents
+        assert ebcrl.metrics.mean_correlation(latents, small.latents) > 0.9
+    else:
+        with pytest.raises(ValueError, match="Rescale it"):
+            ebcrl.fit(X, small.A, small.dag)
+
+
+def test_a_legacy_random_state_is_taken(small):
+    first, second = (ebcrl.datasets.simulate(random_state=np.random.RandomState(1)) for _ in "ab")
+    np.testing.assert_array_equal(first.X, second.X)

@@ -3,9 +3,10 @@ import gzip
 import pytest
 
 import ebcrl
-from ebcrl._inputs.tables import pairs
-from ebcrl._inputs.tables.measurements import Layout, read_table
-from ebcrl._inputs.tables.text import read_sheet
+from ebcrl._inputs.files import pairs
+from ebcrl._inputs.files.graphs import read_edge_table
+from ebcrl._inputs.files.table import Layout, read_table
+from ebcrl._inputs.files.text import read_sheet
 
 CLEAN = "domain,Größe,b,c\nNA,1.5,-2,3e2\n1,4.25,5,6\nNA,7,8.125,9\n"
 LINES = CLEAN.splitlines()
@@ -87,9 +88,9 @@ def test_ambiguous_files_name_the_place_and_the_cause(sheet, content, message):
 def test_targets_and_edges_are_found_by_their_headers(sheet):
     targets = sheet("Targets, final\n,condition,target\n0,NA,\n1,1,a\n2,1, b\n")
     assert pairs.read_targets(targets) == ("condition", {"NA": [], "1": ["a", "b"]})
-    assert pairs.read_edges(sheet("child;parent;note\nb;a;x\n")) == [("a", "b")]
+    assert read_edge_table(sheet("child;parent;note\nb;a;x\n")) == [("a", "b")]
     with pytest.raises(ValueError, match="needs the header 'parent,child'"):
-        pairs.read_edges(sheet("a,b\nb,c\n"))
+        read_edge_table(sheet("a,b\nb,c\n"))
     with pytest.raises(ValueError, match="line 2, column 3: 'b' has no header"):
         pairs.read_targets(sheet("domain,target\nboth,a,b\n"))
 
@@ -102,3 +103,22 @@ def test_a_spoiled_number_does_not_make_a_covariate_categorical(sheet):
     assert side["age"][3] == 3.5 and side["plate"][:2].tolist() == ["b", "1"]
     with pytest.raises(ValueError, match="line 9, column 2: '#DIV/0!' is not a finite number"):
         read_table(sheet(text.replace(",7.5,", ",#DIV/0!,")), layout)
+
+
+def test_a_targets_file_may_have_its_columns_in_either_order(sheet):
+    expected = ("guide", {"NT": [], "g1": ["a"]})
+    assert pairs.read_targets(sheet("target,guide\n,NT\na,g1\n")) == expected
+    assert pairs.read_targets(sheet("target,node\ng1,a\n")) == ("target", {"g1": ["a"]})
+
+
+@pytest.mark.parametrize("title", ["Total", ""])
+def test_a_row_of_totals_is_named(sheet, title):
+    text = "domain,a,b,c\n" + "x,1,2.5,-3\ny,2,0.5,3\n" * 5
+    assert len(read_table(sheet(text), Layout()).values) == 10
+    with pytest.raises(ValueError, match="line 12: holds the totals"):
+        read_table(sheet(f"{text}{title},15,15,0\n"), Layout())
+
+
+def test_a_named_column_of_barcodes_names_the_rows(sheet):
+    table = read_table(sheet("cell,guide,a\nc1,x,1\nc2,x,5\nc3,y,2\nc4,y,3\n"), Layout())
+    assert (table.row_names, table.labels) == (["c1", "c2", "c3", "c4"], ["x", "x", "y", "y"])

@@ -86,7 +86,16 @@ def test_the_docs_name_every_entry():
 def test_an_estimator_pickled_without_the_later_parameters_works(small):
     estimator = ebcrl.EBCRL(small.dag).fit(small.X, A=small.A)
     expected = estimator.transform(small.X)
-    for name in ("covariates", "background", "counts", "library_size"):
+    for name in [
+        "control",
+        "omit",
+        "covariates",
+        "background",
+        "counts",
+        "library_size",
+        "doses",
+        "escape",
+    ]:
         delattr(estimator, name)
     restored = pickle.loads(pickle.dumps(estimator))
     np.testing.assert_array_equal(restored.transform(small.X), expected)

@@ -2,16 +2,20 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
+from ..controls import is_control_word
 from ..matching import suggestion
-from ..targets import CONTROLS
-from .numbers import is_number, read_column, read_numbers
+from .numbers import MISSING, is_number, read_column, read_numbers
 from .text import Line, Sheet
 
-_UNNAMED = ("", "Unnamed: 0")
+UNNAMED = ("", "Unnamed: 0")
+_ROUNDING = 0.005  # of a total, relative
+_FEW_ROWS = 3  # so few can be distinct, or add up, by chance
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,7 @@ def _check_header(
     is_label = (
         own_label is None
         or own_label in layout.known_labels
-        or own_label.lower() in CONTROLS[1:]
+        or (own_label != "" and is_control_word(own_label))
         or is_number(own_label)
     )
     if is_label and 2 * sum(map(is_number, names)) > len(names) and not _counts_rows(names):
@@ -117,44 +121,67 @@ def _check_header(
         seen.add(name)
 
 
-def read_table(sheet: Sheet, layout: Layout) -> Table:
+def transposed(sheet: Sheet) -> Sheet:
+    """A table with a column for each row of the data, as genes by cells."""
     header, body = _header_and_body(sheet)
+    columns = zip(["", *header.cells[1:]], *(line.cells for line in body), strict=True)
+    lines = [Line(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    return replace(sheet, lines=lines, is_transposed=True)
+
+
+def _used_columns(sheet: Sheet, header: Line, body: list[Line], layout: Layout) -> list[int]:
     for name in set(layout.ignored) - set(header.cells):
-        raise sheet.error(
-            header, None, f"has no column {name!r} to ignore. {suggestion(name, header.cells)}"
-        )
-    columns = [
+        hint = suggestion(name, header.cells)
+        raise sheet.error(header, None, f"has no column {name!r} to ignore. {hint}")
+    return [
         column
         for column, name in enumerate(header.cells)
         if name not in layout.ignored and (name or any(line.cells[column] for line in body))
     ]
-    side = {
-        header.cells[column]: read_column(
-            sheet, body, column, layout.decimal, header.cells[column] in layout.may_have_gaps
+
+
+def _names_rows(sheet: Sheet, header: Line, body: list[Line], column: int, layout: Layout) -> bool:
+    name, cells = header.cells[column], [line.cells[column] for line in body]
+    if name in UNNAMED:
+        may_be_labels = layout.has_labels and not layout.label_column
+        no_others = layout.likely_label_column not in header.cells
+        return not (may_be_labels and no_others and set(cells) <= set(layout.known_labels))
+    if _counts_rows(cells):
+        warn(
+            f"{sheet.path}: the column {name!r} counts the rows, so it is no feature.", DataWarning
         )
-        for column in columns
-        if header.cells[column] in layout.side
+        return True
+    is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
+    is_distinct = len(set(cells)) == len(cells) > _FEW_ROWS
+    named_as_labels = name in (layout.label_column, layout.likely_label_column)
+    holds_labels = named_as_labels or not set(cells).isdisjoint(layout.known_labels)
+    return is_text and is_distinct and not holds_labels  # as barcodes are
+
+
+def _refuse_totals(sheet: Sheet, last: Line, values: Array) -> None:
+    if len(values) <= _FEW_ROWS:
+        return
+    with np.errstate(invalid="ignore", over="ignore"):  # infinity is reported later
+        sums = np.nansum(values[:-1], axis=0)
+        # Where values cancel, or a column is all zero, an ordinary row could equal the sum.
+        telling = np.abs(sums) > np.nanmax(np.abs(values[:-1]), axis=0, initial=0)
+        equal = np.abs(values[-1] - sums) < _ROUNDING * np.abs(sums)
+    if telling.sum() >= min(2, len(sums)) and equal[telling].mean() > 0.5:
+        raise sheet.error(last, None, "holds the totals of the rows above it. Remove that row.")
+
+
+def read_table(sheet: Sheet, layout: Layout) -> Table:
+    header, body = _header_and_body(sheet)
+    columns = _used_columns(sheet, header, body, layout)
+    side = {
+        header.cells[column]: column for column in columns if header.cells[column] in layout.side
     }
     columns = [column for column in columns if header.cells[column] not in side]
     row_names = None
-    while columns:
-        name, cells = header.cells[columns[0]], [line.cells[columns[0]] for line in body]
-        if name in _UNNAMED:
-            if (
-                layout.has_labels
-                and not layout.label_column
-                and set(cells) <= set(layout.known_labels)
-                and layout.likely_label_column not in header.cells
-            ):
-                break
-        elif _counts_rows(cells):
-            warn(
-                f"{sheet.path}: the column {name!r} counts the rows, so it is no feature.",
-                DataWarning,
-            )
-        else:
-            break
-        row_names, columns = cells, columns[1:]
+    while columns and _names_rows(sheet, header, body, columns[0], layout):
+        column = columns.pop(0)
+        row_names = [line.cells[column] for line in body]
+
     only_features = {header.cells[column] for column in columns} <= set(layout.features)
     has_labels = layout.has_labels and bool(layout.label_column or not only_features)
     if len(columns) < 1 + has_labels:
@@ -163,19 +190,18 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
     features = [column for column in columns if column != label]
     _check_header(sheet, header, features, label, layout)
     values = read_numbers(sheet, body, features, layout.decimal)
+    _refuse_totals(sheet, body[-1], values)
+
+    beside = {
+        name: read_column(sheet, body, column, layout.decimal, name in layout.may_have_gaps)
+        for name, column in side.items()
+    }
     names = [header.cells[column] for column in features]
     if label is None:
-        return Table(values, names, None, row_names, "domain", side)
+        return Table(values, names, None, row_names, "domain", beside)
     for line in body:
         if not line.cells[label] and "" not in layout.known_labels:
-            raise sheet.error(
-                line, label, "has no label. Label rows with no intervention 'control'."
-            )
-    return Table(
-        values,
-        names,
-        [line.cells[label] for line in body],
-        row_names,
-        header.cells[label] or "domain",
-        side,
-    )
+            advice = "Pass --omit '' if no guide was assigned, or --control '' for controls."
+            raise sheet.error(line, label, f"has no label. {advice}")
+    labels = [line.cells[label] for line in body]
+    return Table(values, names, labels, row_names, header.cells[label] or "domain", beside)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._exceptions import DataWarning, warn
+from .workbook import workbook_cells
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DELIMITERS = "\t;,|"  # a tie goes to the first, since commas may be decimal marks
@@ -37,9 +38,12 @@ class Sheet:
     path: Path
     delimiter: str
     lines: list[Line]  # without the blank ones
+    is_transposed: bool = False  # then a line stands for a column of the file
 
     def error(self, line: Line, column: int | None, cause: str) -> ValueError:
         place = f"line {line.number}" + ("" if column is None else f", column {column + 1}")
+        if self.is_transposed:
+            place = f"column {line.number}" + ("" if column is None else f", row {column + 1}")
         return ValueError(f"{self.path}, {place}: {cause}")
 
 
@@ -51,7 +55,9 @@ def _bytes(path: Path) -> bytes:
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise ValueError(f"{path} is a truncated or damaged gzip file.") from None
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook or an archive. Save the table as CSV.")
+        raise ValueError(
+            f"{path} is an archive, or a workbook other than .xlsx. Save it as CSV or .xlsx."
+        )
     return data
 
 
@@ -65,7 +71,7 @@ def _evident_encoding(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _decode(path: Path, encoding: str | None) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     data = _bytes(path)
     chosen = _evident_encoding(data) or encoding
     try:
@@ -110,8 +116,26 @@ def _clean(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
 
 
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def _from_workbook(path: Path) -> Sheet:
+    numbered = enumerate(workbook_cells(path), 1)
+    lines = [
+        Line(number, list(map(_clean, cells)))
+        for number, cells in numbered
+        if any(map(_clean, cells))
+    ]
+    if not lines:
+        raise ValueError(f"{path} is empty.")
+    return Sheet(path, ",", lines)
+
+
 def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
-    text = _decode(path, encoding)
+    if is_workbook(path):
+        return _from_workbook(path)
+    text = read_text(path, encoding)
     declared = re.match(r'"?sep=(.)"?[\r\n]', text)  # Excel's hint
     delimiter = (
         declared[1] if declared else max(_DELIMITERS, key=lambda mark: _agreement(text, mark))

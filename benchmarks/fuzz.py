@@ -1,0 +1,84 @@
+"""`python -m benchmarks.fuzz PARSER [libFuzzer options]`: a result or a ValueError, and no hang.
+
+It needs atheris, and is not part of CI. Ten minutes are `-max_total_time=600 -timeout=10`.
+"""
+
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["ebcrl._inputs"]):
+    from ebcrl._inputs.files import dot, graphs, labels, pairs, table, text
+    from ebcrl._inputs.pairing import Side
+
+TABLE = b",guide,size,a,b\nc1,NT,3,1.5,2\nc2,x,4,NA,3e2\nc3,x,5,7,8\nc4,y,1,2,3\nc5,y,9,1,0\n"
+SAMPLES = {
+    "table": [
+        TABLE,
+        b'sep=;\ntitle\ndomain;a;b\n"x";1,5;2\ny;3;4\n',
+        TABLE.decode().encode("utf-16"),
+    ],
+    "pairs": [
+        TABLE,
+        b"parent,child,w\na,b,1\n",
+        b",a,b\na,0,1\nb,0,0\n",
+        b"target,guide\na,g\n,NT\n",
+    ],
+    "graph": [
+        b'strict digraph G { node [a=b]; subgraph s { "a" } -> {b c}; c:p <- d [dir=back] } // x',
+        b"a pp b c\nd\n",
+    ],
+}
+
+
+def _table(path):
+    sheet = text.read_sheet(path)
+    for layout in (table.Layout(), table.Layout(has_labels=False, side=["size", "guide"])):
+        yield lambda layout=layout: table.read_table(sheet, layout)
+    yield lambda: table.read_table(table.transposed(sheet), table.Layout())
+
+
+def _pairs(path):
+    sheet = text.read_sheet(path)
+    yield lambda: graphs.read_edge_table(sheet)
+    yield lambda: pairs.read_targets(sheet)
+    for side in (Side("X", 3, ["c1", "c3", "c2"]), Side("X", 5, None)):
+        yield lambda side=side: labels.read_labels_file(sheet, side).labels("guide")
+        yield lambda side=side: labels.read_labels_file(sheet, side).side_columns(
+            ["size"], table.Layout()
+        )
+
+
+def _graph(path):
+    content = text.read_text(path)
+    yield lambda: dot.read_dot(path, content)
+    yield lambda: graphs.read_sif(path, content)
+    yield lambda: dot.looks_like_dot(content)
+
+
+def main(name, *options):
+    readers = {"table": _table, "pairs": _pairs, "graph": _graph}[name]
+    folder = Path(tempfile.mkdtemp())
+    (corpus := folder / "corpus").mkdir()
+    for number, sample in enumerate(SAMPLES[name]):
+        (corpus / str(number)).write_bytes(sample)
+
+    def attempt(content):
+        (path := folder / "input").write_bytes(content)
+        with suppress(ValueError):
+            for read in readers(path):
+                with suppress(ValueError):
+                    read()
+
+    warnings.simplefilter("ignore", UserWarning)
+    warnings.simplefilter("error", RuntimeWarning)
+    atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={folder}/", *options], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

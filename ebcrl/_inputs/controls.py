@@ -1,0 +1,83 @@
+"""Which labels mean no intervention, and which mean that nobody knows."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._common.names import listing
+from .._exceptions import DataWarning, warn
+from .matching import as_name, is_missing, suggestion
+
+_WORDS = "|none|obs|observational|reference|dmso|vehicle|untreated"
+_NUMBERED = r"(control|ctrl|ntc?|non[-_ ]?targeting([-_ ]?control)?)([-_. ]?(s?g)?[-_]?\d+)?"
+_CONTROL = re.compile(f"{_WORDS}|{_NUMBERED}", re.IGNORECASE)
+_UNASSIGNED = ("", "none")  # controls by long use, but also what pipelines write for no guide
+
+
+def is_control_word(label: str) -> bool:
+    return _CONTROL.fullmatch(label) is not None
+
+
+def _label_list(argument: str, given: Any) -> list[str]:
+    """A missing value stands for the empty label."""
+    if given is None:
+        return []
+    values = [given] if np.ndim(given) == 0 and not isinstance(given, set) else list(given)
+    if any(np.ndim(value) or isinstance(value, bool | dict) for value in values):
+        raise ValueError(f"{argument} must be a label, or a list of labels; got {given!r}.")
+    return ["" if is_missing(value) else as_name(value) for value in values]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user said of some labels."""
+
+    controls: list[str]
+    omitted: list[str]  # their rows have no say in the fit, and are scored without a label
+
+    @classmethod
+    def of(cls, control: Any, omit: Any) -> "Roles":
+        roles = cls(_label_list("control", control), _label_list("omit", omit))
+        for label in set(roles.controls) & set(roles.omitted):
+            raise ValueError(f"control and omit both name {label!r}.")
+        return roles
+
+    @property
+    def takes_missing(self) -> bool:
+        return "" in self.controls or "" in self.omitted
+
+    def targets_nothing(self, label: str, nodes: Collection[str] = ()) -> bool:
+        """A node's name wins over the usual words."""
+        if label in self.controls or label in self.omitted:
+            return True
+        return is_control_word(label) and label not in nodes
+
+    def refuse_unknown(self, labels: list[str] | None) -> None:
+        """`labels` is None if A is a matrix."""
+        for argument, named in (("control", self.controls), ("omit", self.omitted)):
+            if named and labels is None:
+                raise ValueError(f"{argument} names labels, but A is a matrix of 0 and 1.")
+            parts = [part.strip() for label in labels or [] for part in (label, *label.split("+"))]
+            for label in set(named) - set(parts):
+                raise ValueError(
+                    f"{argument} names {label!r}, but no row has that label. "
+                    f"{suggestion(label, labels or [])}"
+                )
+
+
+def warn_of_unassigned(counts: dict[str, int], declared: Collection[str]) -> None:
+    """`counts` has the rows of each label that is taken as a control."""
+    doubtful = [label for label in counts if label.lower() in _UNASSIGNED and label not in declared]
+    others = [repr(label) for label in counts if label.lower() not in _UNASSIGNED]
+    if doubtful and others:
+        warn(
+            f"{sum(counts[label] for label in doubtful)} rows labelled "
+            f"{listing(list(map(repr, doubtful)))} are taken as controls, beside "
+            f"{listing(others)}. If they have no assigned guide, pass omit={doubtful[0]!r}: they "
+            "are then scored, but have no say in the fit. If they are controls, pass "
+            f"control={doubtful[0]!r}.",
+            DataWarning,
+        )

@@ -1,0 +1,1 @@
+"""Files as labs write them: text tables, workbooks, graphs and matrices of counts."""

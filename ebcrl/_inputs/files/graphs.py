@@ -1,0 +1,106 @@
+"""A graph from a file, as pairs of parent and child. A pair with an empty child names a node."""
+
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+from ..._common.optional import require
+from ..._exceptions import DataWarning, warn
+from .dot import Edge, looks_like_dot, read_dot
+from .numbers import is_number
+from .pairs import EDGE_HEADERS, edge_columns, read_pairs
+from .text import Sheet, is_workbook, read_sheet, read_text
+
+_TRUTHS = {"true": 1.0, "false": 0.0, "": 0.0}
+
+
+def read_sif(path: Path, text: str) -> list[Edge]:
+    """Cytoscape's lines of a parent, a kind of interaction, and any number of children."""
+    edges = []
+    for number, line in enumerate(text.splitlines(), 1):
+        words = [word.strip() for word in line.split("\t" if "\t" in text else None)]
+        words = [word for word in words if word]
+        if len(words) == 2:
+            raise ValueError(f"{path}, line {number}: needs a parent, an interaction and a child.")
+        if words:
+            edges += [(words[0], child) for child in words[2:] or [""]]
+    return edges
+
+
+def _read_graphml(path: Path) -> list[Edge]:
+    networkx = require("networkx", "graphml", "Reading GraphML")
+    try:
+        graph = networkx.read_graphml(path)
+    except (ParseError, networkx.NetworkXError, KeyError, ValueError) as error:
+        raise ValueError(f"{path} is not a whole GraphML file ({error}).") from None
+    if not graph.is_directed():
+        raise ValueError(f"{path} holds an undirected graph. Its edges need directions.")
+    # Cytoscape, igraph and yEd number the nodes, and keep their names beside.
+    names = {
+        node: str(own.get("name") or own.get("label") or node) for node, own in graph.nodes(True)
+    }
+    if len(set(names.values())) < len(names):
+        names = {node: str(node) for node in graph}
+    nodes = [(name, "") for name in names.values()]
+    return nodes + [(names[parent], names[child]) for parent, child in graph.edges()]
+
+
+def _adjacency(sheet: Sheet) -> list[Edge] | None:
+    """None unless the lines are named as the columns are. A line holds a parent's edges."""
+    header, *body = sheet.lines
+    children = header.cells[-len(body) :] if body else []
+    square = len(header.cells) <= len(body) + 1 and all(
+        len(line.cells) == len(body) + 1 for line in body
+    )
+    if len(body) < 2 or not square or sorted(children) != sorted(line.cells[0] for line in body):
+        return None
+    edges = [(child, "") for child in children]
+    for line in body:
+        for column, (child, cell) in enumerate(zip(children, line.cells[1:], strict=True), 1):
+            if is_number(cell):
+                weight = float(cell.replace(",", ".").replace("\u2212", "-"))
+            elif cell.lower() in _TRUTHS:
+                weight = _TRUTHS[cell.lower()]
+            else:
+                raise sheet.error(line, column, f"{cell[:40]!r} is no number. Write 1 for an edge.")
+            if weight != 0:
+                edges.append((line.cells[0], child))
+    return edges
+
+
+def read_edge_table(sheet: Sheet) -> list[Edge]:
+    if (edges := _adjacency(sheet)) is not None:
+        return edges
+    for start, line in enumerate(sheet.lines):
+        lowered = {cell.lower() for cell in line.cells}
+        if any(set(pair) <= lowered for pair in EDGE_HEADERS):
+            return read_pairs(sheet, start, edge_columns(line.cells))
+    raise sheet.error(
+        sheet.lines[0],
+        None,
+        "an edge list needs the header 'parent,child', and an adjacency table needs the same "
+        "names on its lines and columns.",
+    )
+
+
+def _read(path: Path, encoding: str | None) -> list[Edge]:
+    suffix = path.suffix.lower()
+    if is_workbook(path):
+        return read_edge_table(read_sheet(path))
+    if suffix in (".graphml", ".xml"):
+        return _read_graphml(path)
+    text = read_text(path, encoding)
+    if suffix == ".sif":
+        return read_sif(path, text)
+    if suffix in (".dot", ".gv", ".dagitty") or looks_like_dot(text):
+        return read_dot(path, text)
+    return read_edge_table(read_sheet(path, encoding))
+
+
+def read_graph(path: Path, encoding: str | None = None) -> list[Edge]:
+    edges = _read(path, encoding)
+    if not edges:
+        warn(
+            f"{path} lists no edge and no node, so the graph is taken to have no edges.",
+            DataWarning,
+        )
+    return edges

@@ -1,0 +1,49 @@
+"""Frames and series of libraries other than pandas, such as Polars and Arrow, through narwhals."""
+
+from typing import Any
+
+import numpy as np
+
+from .._common.optional import is_frame, is_series
+from .._types import Array
+
+_PLAIN = (np.ndarray, list, tuple, dict, str, type(None))
+
+
+def _wrapped(value: Any, kind: str) -> Any:
+    if isinstance(value, _PLAIN) or is_frame(value) or is_series(value):
+        return None
+    import narwhals  # only now, since it is slow to import
+
+    wrapped = narwhals.from_native(value, pass_through=True, allow_series=True)
+    if isinstance(wrapped, narwhals.LazyFrame) and kind == "DataFrame":
+        return wrapped.collect()
+    return wrapped if isinstance(wrapped, getattr(narwhals, kind)) else None
+
+
+def _values(series: Any) -> Array:
+    """Numbers with NaN for a gap, or else objects with None."""
+    if series.dtype.is_numeric():
+        return series.to_numpy()
+    values = np.array(series.to_list(), object)
+    return values.astype(float) if str(series.dtype) == "Boolean" else values
+
+
+def columns_of(value: Any) -> dict[str, Array] | None:
+    """None unless it is such a frame."""
+    frame = _wrapped(value, "DataFrame")
+    return None if frame is None else {name: _values(frame[name]) for name in frame.columns}
+
+
+def plain_column(value: Any) -> Any:
+    """Such a series as an array. Anything else is left as it is."""
+    series = _wrapped(value, "Series")
+    return value if series is None else _values(series)
+
+
+def without_columns(frame: Any, names: list[Any]) -> Any:
+    """A frame of any library, less those of the columns that it has."""
+    if is_frame(frame):
+        return frame.drop(columns=names, errors="ignore")
+    wrapped = _wrapped(frame, "DataFrame")
+    return wrapped.drop([name for name in wrapped.columns if name in names]).to_native()

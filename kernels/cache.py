@@ -1,0 +1,68 @@
+"""A disk cache for kernels that processes can share.
+
+numba keeps one index for all of a function's signatures, and numbers their files. Two processes
+that compile at once can each claim the same number, and one then loads the other's code. Here a
+file is named after its own key, so there is nothing to agree on.
+"""
+
+import hashlib
+import os
+import pickle
+import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+
+class _Files:
+    """Stands in for numba's `IndexDataCacheFile`."""
+
+    def __init__(self, folder: str, name: str) -> None:
+        self._folder = Path(folder)
+        self._name = name
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(f"{numba.__version__} {key}".encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}.{digest}.nbc"
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        checksum, pickled = content[:32], content[32:]
+        if hashlib.sha256(pickled).digest() != checksum:
+            return None
+        stored_key, data = pickle.loads(pickled)
+        return data if stored_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        path, pickled = self._path(key), dumps((key, data))
+        temporary = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
+        try:
+            temporary.write_bytes(hashlib.sha256(pickled).digest() + pickled)
+            os.replace(temporary, path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+
+class SharedCache(FunctionCache):
+    """A file that is absent, damaged or cannot be written costs only a compilation."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, data)
