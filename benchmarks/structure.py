@@ -212,13 +212,14 @@ def doses(seeds):
                 ceiling(screen).mean(),
                 *(correlations(fit.latents, screen, aimed).mean() for fit in (result, plain)),
                 result.identified.mean(),
+                fit_screen(screen, screen.dag, doses=screen.dose).identified.mean(),
                 f1(result.dag, screen.dag),
             ]
         )
         errors.append(_dose_errors(screen, held=0.5))
     print(
         "correlation {:.3f}, ceiling {:.3f}; in targeted rows {:.3f}, without doses {:.3f}; "
-        "identified {:.1%}; F1 {:.3f}".format(*np.mean(lines, axis=0))
+        "identified {:.1%}, given the graph {:.1%}; F1 {:.3f}".format(*np.mean(lines, axis=0))
     )
     for name, own in zip(("sample", "transform"), np.moveaxis(errors, 2, 0), strict=True):
         print(

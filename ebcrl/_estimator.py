@@ -225,7 +225,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
         if np.ma.isMaskedArray(X):
-            X = X.astype(float).filled(np.nan)
+            X = np.ma.filled(X.astype(float), np.nan)
         table = dict(X.items()) if is_frame(X) else columns_of(X)
         if self.label_column is not None:
             if table is not None and self.label_column in table:

@@ -28,7 +28,7 @@ def as_block(values: Any) -> Any:
         block.sum_duplicates()
         return block
     if np.ma.isMaskedArray(values):  # as the chunks of a Dask array can be
-        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     block = np.ascontiguousarray(values, dtype=dtype).view()
     block.flags.writeable = False

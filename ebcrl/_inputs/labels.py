@@ -152,7 +152,7 @@ def read_labels(A: Any, merged: bool = True, takes_missing: bool = False) -> Lab
     if getattr(A, "shape", ())[1:] == (1,) and any(isinstance(own, str) for own in np.ravel(A)):
         A = np.ravel(A)  # a table of one column of labels
     if np.ma.isMaskedArray(A):
-        A = np.where(np.ma.getmaskarray(A), None, A.data)
+        A = np.where(np.ma.getmaskarray(A), np.nan, A.data.astype(object))
     flat = isinstance(A, list | tuple) and len(A) > 0 and np.ndim(A[0]) == 0
     if flat or getattr(A, "ndim", 2) == 1:
         return _named_labels(A, takes_missing)

@@ -91,7 +91,7 @@ def _columns_part(name: str, table: dict[str, Any], wanted: Wanted) -> NamedMatr
     dtypes = [(column, values.dtype) for column, values in table.items()]
     features = [dtypes[place][0] for place in _feature_columns(dtypes, wanted, name)]
     dtype = _float_type(table[feature].dtype for feature in features)
-    values = np.array([table[feature] for feature in features], dtype).T
+    values: Any = np.array([table[feature] for feature in features], dtype).T
     return NamedMatrix(checked_matrix(name, values), features, None, **beside)
 
 

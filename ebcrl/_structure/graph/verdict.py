@@ -148,8 +148,11 @@ def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
     wishes = []
     if turned.any():
         wishes.append(f"They point these edges the other way: {_named(turned, names)}.")
-    if added.any():
-        wishes.append(f"They want these edges added: {_named(added, names)}.")
+    sure = best.direction > CLEAR
+    if (added & sure).any():
+        wishes.append(f"They want these edges added: {_named(added & sure, names)}.")
+    if (added & ~sure).any():
+        wishes.append(f"They want these added, either way: {_named(added & ~sure, names, '--')}.")
     if not wishes:
         return accepted
     doubt = " ".join(["The data contradict dag.", *wishes, "Check it, or let the fit learn it."])
