@@ -11,13 +11,17 @@ from .accuracy import run_parts
 from .real_screens import halves
 
 
-def fit_guides(screen, rows=slice(None), **options):
-    """Every second non-targeting guide is marked as a control, and the others pass as labels."""
+def guide_labels(screen):
+    """Every second non-targeting guide is a control. The others get names that do not tell."""
     non_targeting = sorted(set(screen.guides[screen.labels == "control"]))
-    labels = np.where(np.isin(screen.guides, non_targeting[::2]), "control", screen.guides)
+    disguised = np.char.replace(screen.guides, "NTg", "decoy")
+    return np.where(np.isin(screen.guides, non_targeting[::2]), "control", disguised)
+
+
+def fit_guides(screen, rows=slice(None), **options):
     return ebcrl.fit(
         screen.X[rows],
-        labels[rows],
+        guide_labels(screen)[rows],
         targets="learn",
         counts=True,
         covariates=screen.batch[rows],
@@ -28,7 +32,7 @@ def fit_guides(screen, rows=slice(None), **options):
 
 def genes_of_latents(screen, result):
     """For each latent, how many guides of each gene act on it."""
-    gene_of = dict(zip(screen.guides.tolist(), screen.labels.tolist(), strict=True))
+    gene_of = dict(zip(guide_labels(screen).tolist(), screen.labels.tolist(), strict=True))
     genes = {node: Counter() for node in result.node_names}
     for guide, nodes in result.targets.items():
         for node in nodes:

@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
@@ -26,8 +29,24 @@ class TooLargeError(ValueError, MemoryError):
     """The problem exceeds the memory of this machine or a stated limit."""
 
 
+_GIVEN: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """The list of the warnings that this thread gives meanwhile. They are still given."""
+    given: list[str] = []
+    token = _GIVEN.set(given)
+    try:
+        yield given
+    finally:
+        _GIVEN.reset(token)
+
+
 def warn(message: str, category: type[EbcrlWarning]) -> None:
     """Warn at the caller's line, however deep in the package the cause was found."""
+    if (given := _GIVEN.get()) is not None:
+        given.append(message)
     package = str(Path(__file__).parent)
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
+from ._exceptions import recording
 from ._inputs.building import build_problem
 from ._inputs.controls import Roles
 from ._inputs.options import Options
@@ -14,6 +15,7 @@ from ._measurement.stage import measure
 from ._methods.stage import METHODS
 from ._results.omitted import with_omitted
 from ._results.result import Result
+from ._results.settings import with_settings
 from ._results.stage import assemble
 from ._structure.partial import at_full_response
 from ._structure.stage import find_structure
@@ -145,6 +147,7 @@ def fit(
     -----
     IdentificationWarning, DataWarning, ConvergenceWarning
     """
+    arguments = dict(locals())
     options = Options(
         method=method,
         mixing=mixing,
@@ -163,25 +166,27 @@ def fit(
         progress=progress,
         random_state=random_state,
     )
-    problem = build_problem(
-        X,
-        A,
-        dag,
-        targets=targets,
-        layer=layer,
-        weights=weights,
-        known_mixing=known_mixing,
-        known_noise=known_noise,
-        init=init,
-        covariates=covariates,
-        library_size=library_size,
-        doses=doses,
-        roles=Roles.of(control, omit),
-    )
-    try:
-        return _run_stages(problem, options)
-    except np.linalg.LinAlgError as error:
-        raise ValueError(
-            f"X is too ill-conditioned for float64 ({error}). Its values may span too many orders "
-            "of magnitude, or some features may be sums or rescaled copies of others."
-        ) from error
+    with recording() as warnings:
+        problem = build_problem(
+            X,
+            A,
+            dag,
+            targets=targets,
+            layer=layer,
+            weights=weights,
+            known_mixing=known_mixing,
+            known_noise=known_noise,
+            init=init,
+            covariates=covariates,
+            library_size=library_size,
+            doses=doses,
+            roles=Roles.of(control, omit),
+        )
+        try:
+            result = _run_stages(problem, options)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"X is too ill-conditioned for float64 ({error}). Its values may span too many "
+                "orders of magnitude, or some features may be sums or rescaled copies of others."
+            ) from error
+    return with_settings(result, arguments, warnings)

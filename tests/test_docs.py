@@ -2,11 +2,14 @@
 
 import re
 import shlex
+import warnings
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+import ebcrl
+from benchmarks import real_data
 from ebcrl._cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +22,11 @@ WITH_CODE = [
 
 
 @pytest.mark.parametrize("page", WITH_CODE)
-def test_code_runs(page, tmp_path, monkeypatch):
+def test_code_runs(page, tmp_path, monkeypatch, request):
+    if page == "screen-tutorial.md":
+        request.getfixturevalue("papalexi")  # skips without the data
+        monkeypatch.setenv("EBCRL_DATA", str(real_data.FOLDER.absolute()))
+        warnings.simplefilter("ignore", ebcrl.EbcrlWarning)  # real data draw some
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     namespace = {}

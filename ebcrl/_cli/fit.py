@@ -9,7 +9,15 @@ from .._common.optional import require
 from . import output
 from .arguments import add_data_arguments
 
-_FILES = ("latents.csv", "latent_variance.csv", "mixing.csv", "summary.txt", "result.npz")
+_FILES = (
+    "latents.csv",
+    "latent_variance.csv",
+    "mixing.csv",
+    "summary.txt",
+    "report.html",
+    "result.npz",
+)
+_TABLES = ("labels", "effects", "edges", "loadings", "variance")
 _PASSED_ON = (
     "control",
     "omit",
@@ -61,7 +69,7 @@ def register(commands: Any) -> None:
         parser.add_argument(
             flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about
         )
-    output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)}")
+    output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)} and tables/")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
     for name, choices in {
@@ -121,20 +129,21 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
         "convergence.png": options.plots,
         "edges.png": options.plots and may_have_edges,
     }
-    return [*_FILES, *(name for name, wanted in optional.items() if wanted)]
+    tables = [f"tables/{name}.csv" for name in _TABLES]
+    return [*_FILES, *tables, *(name for name, wanted in optional.items() if wanted)]
 
 
 def run(options: argparse.Namespace) -> None:
     from .._fit import fit
     from .._inputs.files.graphs import read_graph
     from .data import Needs, read_data
-    from .results import write_file
+    from .results import applies, write_file
 
     _refuse_conflicts(options)
     edges = read_graph(options.edges, options.encoding) if options.edges else []
-    paths = [options.out / name for name in _file_names(options, edges)]
+    names = _file_names(options, edges)
     inputs = [options.data, options.targets, options.edges, options.labels]
-    output.check_writable(paths, options.force, inputs)
+    output.check_writable([options.out / name for name in names], options.force, inputs)
 
     named = [name for given in options.covariates for name in given.split(",")]
     covariates = list(dict.fromkeys(named))
@@ -152,6 +161,9 @@ def run(options: argparse.Namespace) -> None:
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
 
-    paths = [path for path in paths if path.name != "edges.png" or result.dag.any()]
-    output.write_all({path: partial(write_file, path.name, result, data.leading) for path in paths})
-    print(f"{result.summary()}\n\nWrote {', '.join(path.name for path in paths)} to {options.out}")
+    names = [name for name in names if applies(name, result)]
+    output.write_all(
+        {options.out / name: partial(write_file, name, result, data.leading) for name in names}
+    )
+    written = dict.fromkeys(name.partition("/")[0] for name in names)
+    print(f"{result.summary()}\n\nWrote {', '.join(written)} to {options.out}")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from .._results.edges import edge_table
+from .._results import tables
 from .._results.result import Result
 from .writing import write_matrix, write_rows
 
@@ -18,10 +18,16 @@ def _write_plot(name: str, result: Result, path: Path) -> None:
 
 def _write_edges(result: Result, path: Path) -> None:
     """In the form of `--edges`, where a line for each node fixes their order."""
-    table = edge_table(result, result.node_names)
+    table = tables.edges(result)
     blank = [""] * (len(table) - 1)
     nodes = [[node, *blank] for node in result.node_names]
     write_rows(path, list(table), [*nodes, *zip(*table.values(), strict=True)])
+
+
+def applies(name: str, result: Result) -> bool:
+    if name.startswith("tables/"):
+        return Path(name).stem in tables.available(result)
+    return name != "edges.png" or bool(result.dag.any())
 
 
 def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -> None:
@@ -45,5 +51,10 @@ def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -
             path.write_text(result.summary() + "\n", encoding="utf-8")
         case "result.npz":
             result.save(path)
+        case "report.html":
+            result.report(path)
+        case _ if name.startswith("tables/"):
+            table = tables.TABLES[Path(name).stem](result)
+            write_rows(path, list(table), zip(*table.values(), strict=True))
         case _:
             _write_plot(name.removesuffix(".png"), result, path)

@@ -25,7 +25,7 @@ class Names:
     targets_learned: bool = False  # then the columns of a matrix A are labels, and no nodes
 
     def node(self, index: int) -> str:
-        return f"node {index}" if self.nodes is None else self.nodes[index]
+        return f"z{index}" if self.nodes is None else self.nodes[index]
 
     def feature(self, index: int) -> str:
         return str(index) if self.features is None else repr(self.features[index])
@@ -43,6 +43,9 @@ class Names:
     def domain(self, labels: Array) -> str:
         targets = np.flatnonzero(labels).tolist()
         given = [name for name, own in self.targets.items() if own == targets]
+        if self.targets_learned:  # its nodes are named after these very labels
+            given = []
+        given.sort(key=lambda name: name not in self.controls)
         return "/".join(given[:3]) or "+".join(map(self.node, targets)) or "control"
 
 

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ebcrl_kernels import products
 from ebcrl_kernels.domains import add_domain_scatter
@@ -91,16 +90,6 @@ def squares(block: Any, centre: Array) -> Array:
     return (
         np.bincount(block.indices, deviations, len(centre)) + (block.shape[0] - stored) * centre**2
     )
-
-
-def domain_squares(block: Any, domain: Array, centres: Array) -> Array:
-    """(domains, features): sums of squares about each domain's centre."""
-    n_rows, n_domains = block.shape[0], len(centres)
-    members = sparse.csr_array((np.ones(n_rows), (domain, np.arange(n_rows))), (n_domains, n_rows))
-    if isinstance(block, np.ndarray):
-        return members @ (block - centres[domain]) ** 2
-    sums, plain_squares = (members @ block).toarray(), (members @ block.power(2)).toarray()
-    return plain_squares - 2 * centres * sums + members.sum(axis=1)[:, None] * centres**2
 
 
 def gram_product(block: Any, centre: Array, directions: Directions) -> Array:

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
@@ -25,6 +25,12 @@ class Pool:
 
     def __init__(self, n_threads: int | None = None, progress: bool | None = None) -> None:
         self.n_threads, self.progress = n_threads or available_cores(), progress
+        self._is_closed = False
+
+    def stop_if_closed(self) -> None:
+        """For long tasks to call between their steps, so that Ctrl-C need not wait for them."""
+        if self._is_closed:
+            raise CancelledError
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -35,6 +41,7 @@ class Pool:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._is_closed = True
         self._stack.close()
         # Ctrl-C while numba boxes a kernel's arrays comes out wrapped in SystemErrors.
         while isinstance(error, SystemError):

@@ -1,7 +1,9 @@
 """X as a sequence of row blocks. Everything that reads X maps a function over them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -14,19 +16,30 @@ from .blocks import Directions, dense, project
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
+Shape = tuple[int, ...]
 _BLOCK_ENTRIES = 2**21
 _BRIEF_ENTRIES = 2**20
 _MANY_BLOCKS = 40
+_WORK_A_TOTAL = 200  # entries of X, for each of a running total
 _SAMPLE_ENTRIES = 2**19
 _SAMPLE_ROWS = (100, 2000)  # at least and at most
+
+
+def with_values(block: Any, values: Array) -> Any:
+    """A CSR block with other values in the same places."""
+    changed = copy(block)
+    changed.data = values
+    return changed
 
 
 def as_block(values: Any) -> Any:
     """The forms that kernels are compiled for: CSR, or read-only C-ordered float32 or float64."""
     if sparse.issparse(values):
-        block = sparse.csr_array(values, dtype=np.float64, copy=True)
-        block.sum_duplicates()
-        return block
+        block = values if isinstance(values, sparse.csr_array) else sparse.csr_array(values)
+        if not block.has_canonical_format:
+            block = block.astype(float)  # a copy, in which duplicates cannot overflow
+            block.sum_duplicates()
+        return block if block.dtype == np.float64 else with_values(block, block.data.astype(float))
     if np.ma.isMaskedArray(values):  # as the chunks of a Dask array can be
         values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
@@ -42,7 +55,16 @@ def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
     starts = matrix.indptr[start : stop + 1]
     entries = slice(starts[0], starts[-1])
     stored = (matrix.data[entries], matrix.indices[entries], starts - starts[0])
-    return sparse.csr_array(stored, shape=(stop - start, matrix.shape[1]))
+    block = sparse.csr_array(stored, shape=(stop - start, matrix.shape[1]))
+    if matrix.has_canonical_format:
+        block.has_canonical_format = True
+    return block
+
+
+def _into_zeros(shape: Shape, function: Task, *arguments: Any) -> Array:
+    total = np.zeros(shape)
+    function(*arguments, total=total)
+    return total
 
 
 class Rows(ABC):
@@ -57,15 +79,19 @@ class Rows(ABC):
     def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
         return add_up(self.map(pool, function, *beside))
 
+    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
+        """For sums too large to make anew for each block: `function` adds to its `total=`."""
+        return self.add_up(pool, partial(_into_zeros, shape, function), *beside)
+
     def fill(self, out: Array, pool: Pool, function: Task, *beside: Array) -> Array:
         """Write the result for each block to its rows of `out`."""
         for rows, part in zip(self.blocks, self.map(pool, function, *beside), strict=True):
             out[rows] = part
         return out
 
-    def projected(self, projector: Array, pool: Pool) -> Array:
-        task = partial(project, directions=Directions(projector))
-        return self.fill(np.empty((self.n_rows, projector.shape[1])), pool, task)
+    def projected(self, projector: Array, pool: Pool, out: Array | None = None) -> Array:
+        out = np.empty((self.n_rows, projector.shape[1])) if out is None else out
+        return self.fill(out, pool, partial(project, directions=Directions(projector)))
 
     def columns(self, chosen: Array) -> "Rows":
         if np.array_equal(chosen, np.arange(self.n_features)):
@@ -94,6 +120,7 @@ class LocalRows(Rows):
         self.n_rows, self.n_features = self._starts[-1], parts[0].shape[1]
         most = min(block_rows(self.n_rows), max(_BLOCK_ENTRIES // self.n_features, 16))
         self.blocks = split_rows(self.n_rows, most)
+        self._is_brief = self.n_rows * self.n_features < _BRIEF_ENTRIES
 
     def read(self, rows: slice) -> Any:
         pieces = [
@@ -114,29 +141,68 @@ class LocalRows(Rows):
             return function(self.read(rows), *(array[rows] for array in beside))
 
         progress = len(self.blocks) > _MANY_BLOCKS and pool.progress
-        parts = pool.map(task, self.blocks, brief=self.n_rows * self.n_features < _BRIEF_ENTRIES)
+        parts = pool.map(task, self.blocks, brief=self._is_brief)
         return iter(watched(parts, len(self.blocks), "Reading X", progress))
+
+    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
+        """Runs of blocks share a total, until their work outweighs its size."""
+        n_pairs = self.n_rows * self.n_features // (2 * _WORK_A_TOTAL * math.prod(shape))
+        n_runs = min(2 * max(n_pairs, 1), len(self.blocks))
+        runs = np.array_split(np.array(self.blocks), n_runs)
+
+        def task(run: Array) -> Array:
+            total = np.zeros(shape)
+            for rows in run:
+                pool.stop_if_closed()
+                function(self.read(rows), *(array[rows] for array in beside), total=total)
+            return total
+
+        progress = len(self.blocks) > _MANY_BLOCKS and pool.progress
+        parts = pool.map(task, runs, brief=self._is_brief)
+        return add_up(watched(parts, n_runs, "Reading X", progress))
 
 
 def _take_columns(block: Any, chosen: Array) -> Any:
     return block[:, chosen] if sparse.issparse(block) else np.take(block, chosen, axis=1)
 
 
-def _after(change: Task, n_own: int, function: Task, block: Any, *beside: Array) -> Any:
-    return function(as_block(change(block, *beside[:n_own])), *beside[n_own:])
+class _DerivedRows(Rows):
+    """Made from each block of other rows, where that is read."""
+
+    _base: Rows
+
+    @abstractmethod
+    def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
+        """The same work as a function of the base's blocks, and then its arrays."""
+
+    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+        return self._base.map(pool, *self._on_base(function, beside))
+
+    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
+        return self._base.add_up(pool, *self._on_base(function, beside))
+
+    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
+        return self._base.accumulate(pool, shape, *self._on_base(function, beside))
 
 
-class ChangedRows(Rows):
-    """Other rows, with `change(block, *rows of beside)` applied to each block where it is read."""
+def _after(
+    change: Task, n_own: int, function: Task, block: Any, *beside: Array, **keywords: Any
+) -> Any:
+    return function(as_block(change(block, *beside[:n_own])), *beside[n_own:], **keywords)
+
+
+class ChangedRows(_DerivedRows):
+    """Other rows, with `change(block, *rows of beside)` applied to each block."""
 
     def __init__(self, base: Rows, change: Task, *beside: Array, n_features: int = 0) -> None:
-        self._base, self._after, self._beside = base, partial(_after, change, len(beside)), beside
+        self._base = base
         self._change = change
+        self._beside = beside
         self.n_rows, self.blocks = base.n_rows, base.blocks
         self.n_features = n_features or base.n_features
 
-    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
-        return self._base.map(pool, partial(self._after, function), *self._beside, *beside)
+    def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
+        return partial(_after, self._change, len(self._beside), function), *self._beside, *beside
 
     def subset(self, kept: Array) -> Rows:
         """Rows are dropped before the change, which may cost more than reading them."""
@@ -144,16 +210,39 @@ class ChangedRows(Rows):
         base = self._base.subset(kept)
         return ChangedRows(base, self._change, *beside, n_features=self.n_features)
 
-    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
-        return self._base.add_up(pool, partial(self._after, function), *self._beside, *beside)
+
+def _less_product(block: Any, left: Array, right: Array) -> Array:
+    product = left @ right
+    return np.subtract(dense(block), product, out=product)
 
 
-def _on_kept(function: Task, block: Any, kept: Array, *beside: Array) -> Any:
+class AdjustedRows(ChangedRows):
+    """Other rows less `left @ right`. To project them leaves sparse rows sparse."""
+
+    def __init__(self, base: Rows, left: Array, right: Array) -> None:
+        super().__init__(base, partial(_less_product, right=right), left)
+        self._left = left
+        self._right = right
+
+    def subset(self, kept: Array) -> Rows:
+        return AdjustedRows(self._base.subset(kept), self._left[kept], self._right)
+
+    def projected(self, projector: Array, pool: Pool, out: Array | None = None) -> Array:
+        y = self._base.projected(projector, pool, out)
+        right = self._right @ projector
+        for rows in self.blocks:
+            y[rows] -= self._left[rows] @ right
+        return y
+
+
+def _on_kept(function: Task, block: Any, kept: Array, *beside: Array, **keywords: Any) -> Any:
+    if kept.all():
+        return function(block, *beside, **keywords)
     chosen = np.flatnonzero(kept)
-    return function(as_block(block[chosen]), *(array[chosen] for array in beside))
+    return function(as_block(block[chosen]), *(array[chosen] for array in beside), **keywords)
 
 
-class _KeptRows(Rows):
+class _KeptRows(_DerivedRows):
     """Some of the rows of each block of other rows. A block may be left empty."""
 
     def __init__(self, base: Rows, kept: Array) -> None:
@@ -162,17 +251,8 @@ class _KeptRows(Rows):
         self.blocks = [slice(int(before[own.start]), int(before[own.stop])) for own in base.blocks]
         self.n_rows, self.n_features = int(before[-1]), base.n_features
 
-    def _spread(self, beside: tuple[Array, ...]) -> list[Array]:
-        """The arrays with a line for each row of the base."""
+    def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
         spread = [np.zeros((len(self._kept), *array.shape[1:]), array.dtype) for array in beside]
         for full, array in zip(spread, beside, strict=True):
             full[self._kept] = array
-        return spread
-
-    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
-        task = partial(_on_kept, function)
-        return self._base.map(pool, task, self._kept, *self._spread(beside))
-
-    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
-        task = partial(_on_kept, function)
-        return self._base.add_up(pool, task, self._kept, *self._spread(beside))
+        return partial(_on_kept, function), self._kept, *spread

@@ -46,8 +46,7 @@ class Workspace:
         if projector is self._projector:
             return
         self._projector = projector
-        task = partial(blocks.project, directions=blocks.Directions(projector))
-        self.rows.fill(self.y, self.pool, task)
+        self.rows.projected(projector, self.pool, out=self.y)
 
     def reproject(self, matrix: Array, projector: Array) -> None:
         """y = y @ matrix', which is the projection by `projector` without a pass over X."""

@@ -12,17 +12,13 @@ import numpy as np
 
 from .._compute import blocks
 from .._compute.pool import Pool
-from .._compute.rows import ChangedRows, Rows
+from .._compute.rows import AdjustedRows, ChangedRows, Rows
 from .._compute.scatter import ResidualScatter, Scatter
 from .._compute.survey import Survey
 from .._inputs.problem import Problem
 from .._types import Array
 
 _NO_VARIATION = 1e-9  # within domains, as a share of a covariate's variance
-
-
-def _less(block: Any, regressors: Array, effects: Array) -> Array:
-    return blocks.dense(block) - regressors @ effects
 
 
 def _less_means(block: Any, domain: Array, means: Array) -> Array:
@@ -39,9 +35,10 @@ class Adjustment:
 
     centre: Array  # (q,)
     effects: Array  # (q, features)
+    variances: Array  # (features,): that they gave in the fit
 
     def applied(self, rows: Rows, covariates: Array) -> Rows:
-        return ChangedRows(rows, partial(_less, effects=self.effects), covariates - self.centre)
+        return AdjustedRows(rows, covariates - self.centre, self.effects)
 
 
 class Regression:
@@ -68,7 +65,9 @@ class Regression:
         self._white_by_domain = by_domain @ whiten
         self._fixed_by_domain = by_domain @ axes[:, ~varies]
         effects = whiten @ self._white_effects / spread[:, None]
-        self.adjustment = Adjustment(centre, effects) if len(centre) else None
+        per_spread = whiten @ self._white_effects
+        explained = (per_spread * (standard.T @ standard @ per_spread)).sum(axis=0) / len(standard)
+        self.adjustment = Adjustment(centre, effects, explained) if len(centre) else None
         self.n_free_rows = max(len(within) - len(by_domain) - int(varies.sum()), 1)
 
     @cached_property

@@ -10,6 +10,8 @@ from .factors import factor_analysis
 from .reading import read
 from .shifts import Contrasts, Shifts, estimate_shifts
 
+_FEWEST_ROWS = 5  # of a label: with fewer, one odd cell would pass for its effect
+
 
 def label_shifts(by_label: Problem, options: Options, pool: Pool) -> Shifts:
     """Domain 0 is the control, and there is a line for each of the others."""
@@ -29,6 +31,7 @@ def label_shifts(by_label: Problem, options: Options, pool: Pool) -> Shifts:
     )
     # A label that a covariate explains wholly has no shift of its own.
     weights[regression.confounded(weights)] = 0
+    weights[present[1:][problem.design.counts[1:] < _FEWEST_ROWS] - 1] = 0
     return estimate_shifts(
         problem,
         regression,

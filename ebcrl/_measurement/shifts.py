@@ -1,12 +1,11 @@
 """How targeting each node moves the mean of X. Most real shifts are near their sampling noise."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
 
-from .._compute import blocks
+from .._compute.groups import group_moments
 from .._compute.pool import Pool
 from .._inputs.labels import Design
 from .._inputs.problem import Problem
@@ -14,6 +13,8 @@ from .._types import Array
 from .covariates import Regression
 from .factors import Factors
 from .shrinkage import shrink_each, shrink_together
+
+_MANY_FEATURES = 1000  # with fewer, threads would only wait for the interpreter
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,13 @@ def _error_inflation(
 
     Without it, one cell with a count in a rare gene would pass for an effect of its label.
     """
-    counts = problem.design.counts
-    task = partial(blocks.domain_squares, centres=regression.raw_means)
-    squares = np.maximum(problem.rows.add_up(pool, task, problem.design.domain), 0)
-    pooled = np.maximum(squares.sum(axis=0) / counts.sum(), 1e-300)
-    shares = contrasts**2 / counts
+    moments = group_moments(problem.rows, problem.design.domain, regression.survey, pool)
+    shares = contrasts**2 / moments.counts
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    return np.maximum(shares @ (squares / counts[:, None]) / pooled, 1)
+    return np.maximum(shares @ moments.relative_variances, 1)
 
 
-def _shrunk(scores: Array, errors: Array, factors: Factors) -> tuple[Array, float]:
+def _shrunk_shift(scores: Array, errors: Array, factors: Factors) -> tuple[Array, float]:
     """A shift is a move along the shared factors, plus moves of single features."""
     axes = factors.axes
     # What leaks past the axes would look like a quiet direction, and get far too much weight.
@@ -74,6 +72,19 @@ def _shrunk(scores: Array, errors: Array, factors: Factors) -> tuple[Array, floa
     mean = single + axes @ along
     variance = along_squares - along @ along + single_squares - single @ single
     return mean, float(mean @ mean / max(mean @ mean + variance, 1e-300))
+
+
+def shrunk_shifts(
+    scores: Array, errors: Array, factors: Factors, pool: Pool
+) -> tuple[Array, Array]:
+    """For each line of `scores`, whose variances are `errors`: its mean, and its reliability."""
+    means, reliability = np.empty_like(scores), np.empty(len(scores))
+
+    def shrink(line: int) -> None:
+        means[line], reliability[line] = _shrunk_shift(scores[line], errors[line], factors)
+
+    list(pool.map(shrink, range(len(scores)), brief=scores.shape[1] < _MANY_FEATURES))
+    return means, reliability
 
 
 def without_leak(line: Array, factors: Factors) -> Array:
@@ -107,10 +118,10 @@ def estimate_shifts(
     directions, sizes = np.zeros((n_nodes, n_features)), np.zeros(n_nodes)
     reliability, p_values = np.zeros(n_nodes), np.ones(n_nodes)
     all_scores = raw / np.maximum(standard_errors, 1e-300)[:, None]
-    for node in np.flatnonzero(contrasts.targeted):
-        scores = all_scores[node]
-        mean, reliability[node] = _shrunk(scores, inflation[node], factors)
-        p_values[node] = _p_value(scores, inflation[node], factors.axes)
+    nodes = np.flatnonzero(contrasts.targeted)
+    means, reliability[nodes] = shrunk_shifts(all_scores[nodes], inflation[nodes], factors, pool)
+    for node, mean in zip(nodes, means, strict=True):
+        p_values[node] = _p_value(all_scores[node], inflation[node], factors.axes)
         length = np.linalg.norm(mean)
         # Domains with the very same means leave no direction, and then any will do.
         directions[node] = mean / length if length > 0 else n_features**-0.5

@@ -32,6 +32,7 @@ class Subspace:
     doubts: list[str] = field(default_factory=list)
     gaussian_noise: bool = True  # the background included
     all_shift: bool = False  # each kept node was found by its label's shift
+    factors: Factors | None = None  # within the domains, if they were analysed
 
     @property
     def noise_is_determined(self) -> bool:
@@ -92,7 +93,7 @@ def labelled_subspace(
         subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
         directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
         gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
-        return replace(subspace, gaussian_noise=gaussian)
+        return replace(subspace, gaussian_noise=gaussian, factors=factors)
 
     contrasts = Contrasts.of(problem.design)
     shifts = estimate_shifts(problem, regression, contrasts, factors, pool)
@@ -124,4 +125,5 @@ def labelled_subspace(
         scores=scores,
         gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
         all_shift=len(shifted) == len(nodes.kept),
+        factors=factors,
     )

@@ -153,6 +153,13 @@ class Denoiser:
         return mean, variance
 
     @property
+    def label_free_projector(self) -> Array:
+        """(kept features, d): to y, and to the scores of the nodes that are set aside."""
+        if self.scores is None:
+            return self.measurement.projector
+        return self.nodes.joined(self.measurement.projector, self.scores.projector)
+
+    @property
     def offset(self) -> Array:
         """Of all the features."""
         features = self.cleaning.features

@@ -12,8 +12,8 @@ _MOST_LISTED = 12
 def _targets(names: Names, n_nodes: int) -> str:
     counts = [len(own) for label, own in names.targets.items() if label not in names.controls]
     return (
-        f"learned: {n_nodes} latents from {len(counts)} labels, of which {counts.count(0)} show no "
-        f"effect and {counts.count(2)} hit two"
+        f"learned: {n_nodes} latents from {len(counts)} labels, of which {counts.count(0)} get no "
+        f"latent and {counts.count(2)} hit two"
     )
 
 

@@ -1,11 +1,14 @@
-"""All that a result holds, without its methods. It is what a file stores."""
+"""All that a result holds, and its plain properties. It is what a file stores."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from .._common.names import Names
 from .._common.report import Report
 from .._types import Array
 from .denoiser import Denoiser
+from .findings.data import Findings
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,59 @@ class Record:
     _experiment: Experiment
     _names: Names
     _report: Report
+    _findings: Findings | None  # None without controls, or from a file of format 1
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.history)
+
+    @property
+    def n_background(self) -> int:
+        """The number of shared factors that no intervention moves."""
+        return self._model.measurement.n_background
+
+    @property
+    def dag(self) -> Array:
+        """(d, d) of 0 and 1, as `dag[parent, child]`: the graph, given or learned."""
+        return self._experiment.dag.astype(int)
+
+    @property
+    def targets(self) -> dict[str, list[str]]:
+        """From each label to the names of its nodes, given or learned."""
+        nodes = np.array(self.node_names)
+        if self._names.targets:
+            return {label: nodes[own].tolist() for label, own in self._names.targets.items()}
+        lines = [nodes[labels == 1].tolist() for labels in self._experiment.labels]
+        return {"+".join(own) or "control": own for own in lines}
+
+    @property
+    def responded(self) -> Array:
+        """(n,): the probability that a row responded to its intervention, and 0 for a control.
+
+        Without `escape=True`, every targeted row is taken to have responded. An omitted row has
+        NaN.
+        """
+        experiment = self._experiment
+        if experiment.responded is not None:
+            return experiment.responded.copy()
+        return (experiment.labels.sum(axis=1) > 0)[experiment.domain].astype(float)
+
+    @property
+    def node_names(self) -> list[str]:
+        """The name of each latent: z0, z1 and so on, if the inputs had none."""
+        return [self._names.node(node) for node in range(self.mixing.shape[1])]
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
+        return list(self._names.features or (f"x{k}" for k in range(len(self.mixing))))
+
+    @property
+    def _mixing_is_known(self) -> bool:
+        return self._report.choices["Mixing"].endswith(("known", "(known)"))
+
+    def __repr__(self) -> str:
+        return (
+            f"ebcrl fit ({self._method}): {len(self.latents)} rows, {len(self.mixing)} features, "
+            f"{self.identified.sum()} of {len(self.identified)} latents identified"
+        )

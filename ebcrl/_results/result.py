@@ -5,20 +5,22 @@ from os import PathLike
 from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
-
+from .._common.files import replacing
 from .._common.optional import require
-from .._common.report import render
 from .._compute.pool import Pool
 from .._inputs import checks
-from .._inputs.matching import by_name, positions
-from .._inputs.pairing import Side, pair_rows
+from .._inputs.matching import by_name
 from .._inputs.parts import is_anndata
 from .._types import Array
 from . import storage
-from .edges import edge_table
+from .annotation import annotate
 from .new_rows import Arguments, read_new_rows
+from .page import overview, page
 from .record import Record
+from .summary import summary
+from .tables import TABLES
+
+_LATENTS_IN_NOTEBOOK = 10
 
 
 class Result(Record):
@@ -39,51 +41,6 @@ class Result(Record):
     converged : bool
     history : (n_iter,) with the fields "change" and "noise_variance"
     """
-
-    @property
-    def n_iter(self) -> int:
-        return len(self.history)
-
-    @property
-    def n_background(self) -> int:
-        """The number of shared factors that no intervention moves."""
-        return self._model.measurement.n_background
-
-    @property
-    def dag(self) -> Array:
-        """(d, d) of 0 and 1, as `dag[parent, child]`: the graph, given or learned."""
-        return self._experiment.dag.astype(int)
-
-    @property
-    def targets(self) -> dict[str, list[str]]:
-        """From each label to the names of its nodes, given or learned."""
-        nodes = np.array(self.node_names)
-        if self._names.targets:
-            return {label: nodes[own].tolist() for label, own in self._names.targets.items()}
-        lines = [nodes[labels == 1].tolist() for labels in self._experiment.labels]
-        return {"+".join(own) or "control": own for own in lines}
-
-    @property
-    def responded(self) -> Array:
-        """(n,): the probability that a row responded to its intervention, and 0 for a control.
-
-        Without `escape=True`, every targeted row is taken to have responded. An omitted row has
-        NaN.
-        """
-        experiment = self._experiment
-        if experiment.responded is not None:
-            return experiment.responded.copy()
-        return (experiment.labels.sum(axis=1) > 0)[experiment.domain].astype(float)
-
-    @property
-    def node_names(self) -> list[str]:
-        """The name of each latent: z0, z1 and so on, if the inputs had none."""
-        return list(self._names.nodes or (f"z{j}" for j in range(self.mixing.shape[1])))
-
-    @property
-    def feature_names(self) -> list[str]:
-        """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
-        return list(self._names.features or (f"x{k}" for k in range(len(self.mixing))))
 
     def transform(
         self,
@@ -126,19 +83,28 @@ class Result(Record):
         return self._latents("Z", Z)[:, kept] @ self.mixing[:, kept].T + self._model.offset
 
     def summary(self) -> str:
-        """The model chosen, the noise, each latent's shrinkage, and each domain's invariance."""
-        title = (
-            f"{self!r}\n{'Converged' if self.converged else 'Stopped'} in iteration {self.n_iter}"
-        )
-        before, after = self._model.unshrunk_variance, self.latent_variance.mean(axis=0)
-        return render(title, self._report, self._names, self.noise_variance, before, after)
+        """On one screen: what was found, what to doubt and to try, and the diagnostics."""
+        return summary(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML file with the findings, pictures and tables. It loads nothing."""
+        with replacing(path) as temporary:
+            temporary.write_text(page(self), encoding="utf-8", errors="backslashreplace")
+
+    def _repr_html_(self) -> str:
+        return overview(self, most=_LATENTS_IN_NOTEBOOK)
 
     def to_frame(self, what: str = "latents") -> Any:
-        """ "latents", "latent_variance", "mixing" or "edges" as a pandas DataFrame with names."""
-        checks.choice("what", what, ("latents", "latent_variance", "mixing", "edges"))
+        """A pandas DataFrame with names.
+
+        `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
+        "effects", "edges", "loadings" and "variance". Targeting raises a latent, so a knock-down
+        reads as a rise.
+        """
+        checks.choice("what", what, ("latents", "latent_variance", "mixing", *TABLES))
         pandas = require("pandas", "pandas", "to_frame")
-        if what == "edges":
-            return pandas.DataFrame(edge_table(self, self.node_names))
+        if what in TABLES:
+            return pandas.DataFrame(TABLES[what](self), copy=True)
         index: Any = self._names.rows
         if what == "mixing":
             index = self.feature_names
@@ -147,26 +113,14 @@ class Result(Record):
         return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
 
     def to_anndata(self, adata: Any, key: str = "ebcrl") -> None:
-        """Write to `.obsm["X_" + key]`, `.obsm[key + "_variance"]`, `.varm[key + "_mixing"]` and
-        `.uns[key]`. Rows and features are matched by name, if the fit had names.
+        """Write the latents, the mixing and the tables under names that begin with `key`.
+
+        The latents go to `.obsm["X_" + key]` and to a column of `.obs` each. Rows and features
+        are matched by name, if the fit had names.
         """
         if not is_anndata(adata):
             raise ValueError(f"adata must be an AnnData object; got a {type(adata).__name__}.")
-        fitted = Side("The fit", len(self.latents), self._names.rows)
-        wanted = Side("adata", adata.n_obs, adata.obs_names)
-        order = pair_rows(wanted, fitted, spare_expected=True, strangers_allowed=True)
-        rows = np.arange(adata.n_obs) if order is None else order
-        features = self._feature_places(list(adata.var_names))
-        noise = self.noise_variance
-        adata.obsm[f"X_{key}"] = self.latents[rows]
-        adata.obsm[f"{key}_variance"] = self.latent_variance[rows]
-        adata.varm[f"{key}_mixing"] = self.mixing[features]
-        adata.uns[key] = {
-            "nodes": self.node_names,
-            "identified": self.identified.copy(),
-            "noise_variance": noise[features] if isinstance(noise, np.ndarray) else noise,
-            "summary": str(self.summary()),
-        }
+        annotate(self, adata, key)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""
@@ -179,12 +133,6 @@ class Result(Record):
         storage.write(self, file)
         return resolve_name("ebcrl:load"), (BytesIO(file.getvalue()),)
 
-    def __repr__(self) -> str:
-        return (
-            f"ebcrl fit ({self._method}): {len(self.latents)} rows, {len(self.mixing)} features, "
-            f"{self.identified.sum()} of {len(self.identified)} latents identified"
-        )
-
     def _latents(self, name: str, value: Any) -> Array:
         latents = checks.finite_array(name, by_name(value, 1, self._names.nodes, name))
         if latents.ndim != 2 or latents.shape[1] != self.mixing.shape[1]:
@@ -192,12 +140,3 @@ class Result(Record):
                 f"{name} must have shape (n, {self.mixing.shape[1]}); got {latents.shape}."
             )
         return latents
-
-    def _feature_places(self, wanted: list[str]) -> Array:
-        if self._names.features is not None:
-            return positions(wanted, self._names.features, "The fit", "feature")
-        if len(wanted) != len(self.mixing):
-            raise ValueError(
-                f"adata has {len(wanted)} features, but the fit had {len(self.mixing)}."
-            )
-        return np.arange(len(wanted))

@@ -16,6 +16,7 @@ from .._structure.stage import Structure, domain_moments
 from .._types import Array
 from .denoiser import Denoiser, Posterior
 from .domains import Domains
+from .findings.stage import measure_labels
 from .learned import learned_choices
 from .loading import as_result
 from .record import Experiment, Record
@@ -121,5 +122,6 @@ def assemble(
         _experiment=experiment,
         _names=given.names,
         _report=report,
+        _findings=measure_labels(given, measured, model, posterior.responded, workspace.pool),
     )
     return as_result(record)

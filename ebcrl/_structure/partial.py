@@ -1,14 +1,11 @@
 """Takes doses and escapers out of the rows, before the structure is sought."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .._compute import blocks
 from .._compute.pool import Pool
-from .._compute.rows import ChangedRows
+from .._compute.rows import AdjustedRows
 from .._compute.survey import survey_rows
 from .._inputs.options import Options
 from .._inputs.problem import Problem
@@ -18,10 +15,6 @@ from .._types import Array
 from .responses import Responses, fit_responses
 
 _FEWEST_RESPONDERS = 2  # that a domain keeps, however unlikely
-
-
-def _less_offsets(block: Any, offsets: Array, mixing: Array) -> Array:
-    return blocks.dense(block) - offsets @ mixing.T
 
 
 def responses_of(
@@ -56,12 +49,11 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
     design = design.with_controls(~responded)
     whole = problem.rows
     if problem.doses is not None:
-        change = partial(_less_offsets, mixing=white.mixing)
-        whole = ChangedRows(whole, change, offsets * responded[:, None])
-    survey = survey_rows(whole, pool, design.domain, len(design.labels))
+        whole = AdjustedRows(whole, offsets * responded[:, None], white.mixing.T)
+    sums = survey_rows(whole, pool, design.domain, len(design.labels)).domain_sums
     return replace(
         measured,
         problem=replace(problem, rows=whole, design=design),
-        survey=survey,
+        survey=replace(measured.survey, domain_sums=sums),
         as_labelled=problem,
     )

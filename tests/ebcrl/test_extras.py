@@ -43,14 +43,23 @@ def test_rows_without_labels_get_their_likeliest_domain(small):
 
 def test_plots_show_the_result(small, tmp_path):
     result = ebcrl.fit(small.X, pd.DataFrame(small.A, columns=["a", "$\\b$", "c"]), small.dag)
-    figures = {name: getattr(ebcrl.plot, name)(result, Figure()) for name in ebcrl.plot.__all__}
+    figures = {
+        name: getattr(ebcrl.plot, name)(result, Figure())
+        for name in set(ebcrl.plot.__all__) - {"doses"}
+    }
     for figure in figures.values():
         figure.savefig(tmp_path / "plot.png")
     assert [panel.get_title() for panel in figures["latents"].axes] == result.node_names
     assert [panel.get_ylabel() for panel in figures["edges"].axes] == result.node_names[1:]
+    heat_map = figures["loadings"].axes[0]
+    shown = [label.get_text() for label in heat_map.get_yticklabels()]
     np.testing.assert_array_equal(
-        np.sign(figures["loadings"].axes[0].images[0].get_array()), np.sign(result.mixing)
+        np.sign(heat_map.images[0].get_array()), np.sign(result.to_frame("mixing").loc[shown])
     )
+    top = [label.get_text() for label in figures["features"].axes[0].get_yticklabels()]
+    assert top == result.to_frame("loadings")["feature"][:10].tolist()
+    drawn = [text.get_text() for text in figures["graph"].axes[0].texts]
+    assert set(drawn) == {*result.node_names, ""} and drawn.count("") == 2  # the arrows
     np.testing.assert_array_equal(
         figures["convergence"].axes[0].lines[0].get_ydata(), result.history["change"]
     )

@@ -1,5 +1,7 @@
 """The upgrade from format 1, whose header was a tree of tagged objects, to format 2."""
 
+import json
+import re
 from typing import Any
 
 import numpy as np
@@ -97,6 +99,8 @@ def upgrade(
         "library_size": None,
         "report": tree.pop("report"),
     }
+    if names["nodes"] is None:  # its words called a latent "node 0", and its tables "z0"
+        header["report"] = json.loads(re.sub(r"\bnode (\d)", r"z\1", json.dumps(header["report"])))
     tree["names"] = {"rows": names["rows"]}
     score_tag = tagged["fields"]["model"]["fields"]["score"]["type"]
     entries = _flattened(tree, "", _GROUPS | {"model.score": _SCORE_GROUPS[score_tag]})

@@ -34,6 +34,7 @@ from ..._structure.responses import Responses
 from ..._types import Array
 from ..denoiser import Denoiser
 from ..domains import Domains
+from ..findings.data import Findings
 from ..record import Experiment, Record
 
 Entries = dict[str, Any]
@@ -78,10 +79,11 @@ _ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = _Group("", "damping scales")
 _COUNTS = _Group("counts.", "typical_size sizes_given")
 _STRAYS = _Group("strays.", "centre unit frame checked row_limit")
-_COVARIATES = _Group("covariates.", "centre effects")
+_COVARIATES = _Group("covariates.", "centre effects variances")
 _NODES = _Group("nodes.", "kept acts_on")
 _SCORES = _Group("scores.", "mixing projector noise means variances")
 _RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
+_FINDINGS = _Group("findings.", "labels rows targets effects p_values responded shifts quantiles")
 _DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
@@ -121,6 +123,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
     entries = {
         **_RESULT.entries(result),
         **_EXPERIMENT.entries(result._experiment),
+        **_FINDINGS.entries(result._findings),
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
@@ -182,6 +185,7 @@ def restore(header: Header, entries: Entries) -> Record:
         _experiment=Experiment(**_EXPERIMENT.arguments(entries)),
         _names=names,
         _report=_restore_report(header["report"]),
+        _findings=_FINDINGS.optional(Findings, entries),
     )
 
 
@@ -240,6 +244,8 @@ def _describe_report(report: Report) -> Header:
         "notes": report.notes,
         "doubts": report.doubts,
         "claims_identification": report.claims_identification,
+        "warnings": report.warnings,
+        "settings": report.settings,
     }
 
 
@@ -255,4 +261,6 @@ def _restore_report(stored: Header) -> Report:
         notes=stored["notes"],
         doubts=stored["doubts"],
         claims_identification=stored["claims_identification"],
+        warnings=stored.get("warnings", []),
+        settings=stored.get("settings", {}),
     )

@@ -1,4 +1,5 @@
 import os
+import re
 import select
 import signal
 import subprocess
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ebcrl
 from ebcrl._cli import main
 
 GRAPH = ["--targets", "targets.csv", "--edges", "edges.csv"]
@@ -77,11 +79,15 @@ def test_names_cannot_become_formulas():
 
 
 def test_demo_compares_with_pca(capsys):
-    assert main(["demo"]) == 0
-    lines = {
-        line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines()[:-1] if line
-    }
-    assert float(lines["ebcrl"][2]) < float(lines["PCA"][2])
+    assert main(["demo", "--out", "demo.html"]) == 0 and "Findings" in Path("demo.html").read_text()
+    errors = dict(re.findall(r"^(ebcrl|PCA) +[\d.]+ +([\d.]+)", capsys.readouterr().out, re.M))
+    assert float(errors["ebcrl"]) < float(errors["PCA"])
+
+
+def test_the_tables_and_the_report_are_written():
+    assert main(FIT) == 0 and "<table>" in Path("fit/report.html").read_text()
+    written, expected = pd.read_csv("fit/tables/effects.csv"), ebcrl.load("fit/result.npz")
+    pd.testing.assert_frame_equal(written, expected.to_frame("effects"))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

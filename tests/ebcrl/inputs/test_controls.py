@@ -122,7 +122,5 @@ def test_errors(small, options, message):
 def test_a_domain_of_one_row_does_not_hold(small):
     rows = np.arange(901)
     result = ebcrl.fit(small.X[rows], small.A[rows], small.dag, known_mixing=small.mixing)
-    (line,) = [
-        own for own in result.summary().splitlines() if own.split()[:3] == ["node", "2", "1"]
-    ]
+    (line,) = [own for own in result.summary().splitlines() if own.split()[:2] == ["z2", "1"]]
     assert "too few rows" in line

@@ -158,5 +158,5 @@ def test_transform_takes_rows_alone_and_new_combinations(d):
     latents = result.transform(8 * both.X, ["a+c"] * 300) / 8
     assert np.mean((latents - both.latents) ** 2) < 1.5
     partial = ebcrl.fit(d.X[:900], d.A[:900], d.dag, known_mixing=result.mixing)
-    with pytest.raises(ValueError, match="node 2, which was never targeted"):
+    with pytest.raises(ValueError, match="z2, which was never targeted"):
         partial.transform(d.X, d.A)

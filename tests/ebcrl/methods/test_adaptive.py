@@ -103,7 +103,7 @@ def test_unreached_tolerance_warns(small):
 
 def test_untargeted_latents_are_named_and_still_denoised():
     data = simulate(graphs.empty(4), targets=np.eye(4)[:2], control=True, n_features=20)
-    with pytest.warns(ebcrl.IdentificationWarning, match="intervene on node 2, node 3"):
+    with pytest.warns(ebcrl.IdentificationWarning, match="intervene on z2, z3"):
         result = ebcrl.fit(data.X, data.A, data.dag)
     assert result.identified.tolist() == [True, True, False, False]
     assert (
@@ -131,7 +131,9 @@ def test_a_missing_edge_shows():
         graphs.complete(3), mechanism="linear", control=True, n_features=20, random_state=2
     )
     assert "an edge may be missing" not in ebcrl.fit(data.X, data.A, data.dag).summary()
-    assert "node 2 correlates with node 0" in ebcrl.fit(data.X, data.A, graphs.chain(3)).summary()
+    with pytest.warns(ebcrl.EbcrlWarning) as caught:
+        assert "z2 correlates with z0" in ebcrl.fit(data.X, data.A, graphs.chain(3)).summary()
+    assert any("added: z0 -> z2" in str(warning.message) for warning in caught)
 
 
 def test_the_invariance_start_serves_the_papers_method():
@@ -148,5 +150,5 @@ def test_two_labellings_that_tie_are_not_claimed():
 def test_nodes_that_every_experiment_treats_alike_are_not_named():
     data = simulate(graphs.empty(3), targets=np.eye(3)[:1], control=True, n_features=20)
     unequal = data.X + 2 * data.latents[:, [2]] @ data.mixing[:, [2]].T  # which fixes their axes
-    with pytest.warns(ebcrl.IdentificationWarning, match="intervene on node 1, node 2"):
+    with pytest.warns(ebcrl.IdentificationWarning, match="intervene on z1, z2"):
         ebcrl.fit(unequal, data.A, data.dag)

@@ -72,9 +72,9 @@ def test_extrapolation_warns():
             random_state=1,
         )
     )
-    with pytest.warns(ebcrl.DataWarning, match="node 1 leaves the range"):
+    with pytest.warns(ebcrl.DataWarning, match="z1 leaves the range"):
         result.sample([1, 1, 0], 2000)
-    with pytest.warns(ebcrl.DataWarning, match="on node 2"):
+    with pytest.warns(ebcrl.DataWarning, match="on z2"):
         result.mechanism(2, [[0, 1000, 0]])
 
 

@@ -96,5 +96,5 @@ def test_rows_outside_the_knots_warn(small):
 
 def test_a_model_too_large_for_memory_is_refused():
     data = simulate(graphs.empty(9), n_per_domain=5, n_features=12)
-    with pytest.raises(ebcrl.TooLargeError, match=r"node 8 has 8 parents.*Lower n_knots"):
+    with pytest.raises(ebcrl.TooLargeError, match=r"z8 has 8 parents.*Lower n_knots"):
         fit(data.X, data.A, graphs.complete(9))

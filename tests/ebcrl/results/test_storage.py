@@ -1,4 +1,5 @@
 import pickle
+import re
 from io import BytesIO
 from pathlib import Path
 
@@ -30,7 +31,8 @@ KINDS = {
 def test_files_and_pickles_restore_everything(small, tmp_path, kind):
     result = ebcrl.fit(small.X, small.A, small.dag, **KINDS[kind])
     result.save(tmp_path / "result")
-    assert b"numba" not in pickle.dumps(result)
+    names = re.findall(rb"c([\w.]+)\n\w+\n", pickle.dumps(result, protocol=3))
+    assert set(names) == {b"ebcrl", b"_io"}  # the modules that a pickle needs
     for restored in (ebcrl.load(tmp_path / "result"), pickle.loads(pickle.dumps(result))):
         assert type(restored) is type(result) and restored.summary() == result.summary()
         for name in FIELDS:

@@ -18,11 +18,21 @@ CHAIN = simulate_screen(graphs.chain(4), **SMALL)
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 @pytest.mark.parametrize("mechanism", [None, lambda z: z], ids=["saturating", "linear"])
 def test_the_graph_is_found_and_costs_the_latents_nothing(mechanism):
-    screen = simulate_screen(mechanism=mechanism, **SMALL)
+    screen = simulate_screen(mechanism=mechanism)
     learned, known = ebcrl.fit(screen.X, screen.A), ebcrl.fit(screen.X, screen.A, screen.dag)
     np.testing.assert_array_equal(learned.dag, screen.dag)
     np.testing.assert_allclose(learned.latents, known.latents, atol=1e-8)
     assert learned.to_frame("edges")["confidence"].between(0.5, 1).all()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize("seed", [0, 8])
+def test_wrong_edges_are_not_confident(seed):
+    """In these screens, loadings overlap so much that the learned graph has errors."""
+    screen = simulate_screen(random_state=seed, **SMALL)
+    result = ebcrl.fit(screen.X, screen.A)
+    wrong = screen.dag[np.nonzero(result.dag)] == 0
+    assert (result.to_frame("edges")["confidence"][wrong] < 0.9).all()
 
 
 def test_each_edge_has_its_strength():

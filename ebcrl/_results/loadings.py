@@ -1,0 +1,104 @@
+"""What the latents are made of, and how much of X they and the other parts explain."""
+
+import numpy as np
+
+from .._types import Array
+from .record import Record
+
+
+def _latent_covariance(record: Record) -> Array:
+    """(kept, kept): of y over all rows."""
+    domains = record._model.domains
+    shifts = domains.means - domains.shares @ domains.means
+    return np.tensordot(domains.shares, domains.covariances, 1) + shifts.T * domains.shares @ shifts
+
+
+def residual_deviations(record: Record) -> Array:
+    """(features,): of the noise and the background. 0 for a constant feature."""
+    model = record._model
+    variances = model.measurement.deviations**2 + (model.measurement.shared**2).sum(axis=1)
+    features = model.cleaning.features
+    return np.sqrt(variances)[features.source] * np.abs(features.slope)
+
+
+def relative_loadings(record: Record) -> Array:
+    """(features, d). Features in different units compare only beside their noise."""
+    deviations = residual_deviations(record)
+    return record.mixing / np.where(deviations > 0, deviations, np.inf)[:, None]
+
+
+def top_features(record: Record, count: int) -> Array:
+    """(d, count): their indices, the largest first."""
+    return np.argsort(-np.abs(relative_loadings(record).T), axis=1, kind="stable")[:, :count]
+
+
+def moves_when_targeted(record: Record) -> Array:
+    """(features, d): what a node's own labels do to each feature, through its descendants too."""
+    findings, kept = record._findings, record._model.nodes.kept
+    moves = record.mixing.copy()
+    if findings is None:
+        return moves
+    alone = findings.targets.sum(axis=1, keepdims=True) == 1
+    weights = (findings.rows[:, None] * findings.targets * alone)[:, kept]
+    shifts = weights.T @ findings.shifts[:, kept] * record._model.scales[kept]
+    has_labels = weights.any(axis=0)
+    moves[:, kept[has_labels]] = record.mixing[:, kept] @ shifts[has_labels].T
+    return moves
+
+
+def loading_errors(record: Record) -> Array:
+    """(features, d): those of a regression on the latents, given the directions of the latents."""
+    model, experiment = record._model, record._experiment
+    counts = np.bincount(
+        experiment.domain[experiment.domain >= 0], minlength=len(experiment.labels)
+    )
+    if record._mixing_is_known:
+        return np.zeros_like(record.mixing)
+    covariance = _latent_covariance(record)
+    signal = covariance - model.measurement.latent_noise
+    # Noise in the regressors costs information, as in an instrumental regression.
+    inverse = np.linalg.pinv(signal, hermitian=True)
+    variances = np.diag(inverse @ covariance @ inverse) / counts.sum()
+    if model.scores is not None:  # their loadings are a label's shift, over its length
+        aside, targeted = model.nodes.aside, counts @ experiment.labels
+        findings = record._findings
+        lengths = np.full(len(aside), np.nan)
+        if findings is not None:
+            own = findings.rows[:, None] * findings.targets[:, aside]
+            lengths = (own * findings.shifts[:, aside]).sum(axis=0) / np.maximum(own.sum(axis=0), 1)
+        of_shifts = 1 / np.maximum(targeted[aside], 1) + 1 / counts[0]
+        variances = model.nodes.joined(variances, of_shifts / np.maximum(lengths**2, 1e-12))
+    return np.outer(residual_deviations(record), np.sqrt(variances) / model.scales)
+
+
+def _nearest_uncorrelated(covariance: Array) -> Array:
+    """The slopes of the latents on the uncorrelated, standardised variables nearest to them."""
+    deviations = np.sqrt(np.maximum(np.abs(np.diag(covariance)), 1e-300))
+    values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
+    return deviations[:, None] * (axes * np.sqrt(np.maximum(values, 0)) @ axes.T)
+
+
+def variance_shares(record: Record) -> dict[str, Array]:
+    """Of a feature's variance, on average. Correlated latents split what they share."""
+    model, measurement = record._model, record._model.measurement
+    per_y = measurement.mixing @ np.linalg.pinv(measurement.projector.T @ measurement.mixing)
+    signal = _latent_covariance(record) - measurement.latent_noise
+    of_latents = (per_y @ _nearest_uncorrelated(signal)) ** 2  # (features, kept)
+    if model.scores is not None:  # what their labels move; the rest of a score is noise
+        between = np.zeros(len(model.nodes.aside))
+        if (findings := record._findings) is not None:
+            shifts = np.nan_to_num(findings.shifts * findings.targets)[:, model.nodes.aside]
+            between = findings.rows @ shifts**2 / findings.rows.sum()
+        is_twin = model.nodes.acts_on[model.nodes.aside] >= 0  # and counted with its twin
+        of_latents = model.nodes.joined(of_latents, model.scores.mixing**2 * between * ~is_twin)
+    adjustment = model.cleaning.adjustment
+    parts = {
+        "latents": of_latents,
+        "background": (measurement.shared**2).sum(axis=1, keepdims=True),
+        "covariates": np.zeros((len(per_y), 1))
+        if adjustment is None
+        else adjustment.variances[:, None],
+        "noise": measurement.deviations[:, None] ** 2,
+    }
+    total = sum(part.sum(axis=1, keepdims=True) for part in parts.values())
+    return {name: (part / total).mean(axis=0) for name, part in parts.items()}

@@ -1,0 +1,166 @@
+"""A result in words: what was found, what to doubt, and then the diagnostics."""
+
+from textwrap import shorten
+
+import numpy as np
+
+from .._common.names import listing
+from .._common.report import DomainCheck
+from . import tables
+from .effects import standardised_effects
+from .loadings import moves_when_targeted, top_features, variance_shares
+from .record import Record
+
+SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
+_FALSE_DISCOVERIES = 0.05
+_MOST_LINES = 5  # of each list and table, so that it all fits one screen
+_MOST_REMARKS = 7
+_WIDEST = 300  # characters in a remark
+_TOP_FEATURES = 5
+_READING = ("Controls", "Omitted", "Targets", "Graph", "Doses", "Responded")
+
+
+class Text(str):
+    """A string that a prompt shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _of_labels(record: Record) -> str:
+    if record._findings is None:
+        return f"Labels are not tested: {tables.why_no_findings(record)}."
+    table = tables.labels(record)
+    clear = np.flatnonzero(table["q_value"] < _FALSE_DISCOVERIES)
+    strongest = [table["label"][line] for line in clear[np.argsort(-table["effect"][clear])]]
+    sentence = f"{len(clear)} of {len(table['label'])} labels differ from the controls (q < 0.05)"
+    return f"{sentence}: {listing(strongest)}." if strongest else f"{sentence}."
+
+
+def _own_effects(record: Record) -> np.ndarray:
+    """(d,): the largest that a latent's own labels have on it, or NaN."""
+    findings = record._findings
+    if findings is None:
+        return np.full(len(record.identified), np.nan)
+    own = np.where(findings.targets, standardised_effects(record, findings), np.nan)
+    return np.fmax.reduce(own, axis=0)
+
+
+def _clearest_first(record: Record) -> np.ndarray:
+    """The latents, by how far their own labels stand out from sampling noise."""
+    findings = record._findings
+    if findings is None:
+        return np.arange(len(record.identified))
+    return np.argsort(-(findings.rows * findings.effects**2) @ findings.targets, kind="stable")
+
+
+def _of_latents(record: Record, most: int | None) -> list[str]:
+    effects, features = _own_effects(record), record.feature_names
+    ranked, moves = top_features(record, _TOP_FEATURES), moves_when_targeted(record)
+    lines = []
+    for node in _clearest_first(record)[:most]:
+        moved = [
+            f"{features[place]} {'up' if moves[place, node] > 0 else 'down'}"
+            for place in ranked[node]
+        ]
+        rise = "" if np.isnan(effects[node]) else f" rises {effects[node]:.1f} sd when targeted"
+        lines.append(f"{record.node_names[node]}{rise}: {', '.join(moved)}.")
+    return lines
+
+
+def _of_variance(record: Record) -> str:
+    shares = {name: own.sum() for name, own in variance_shares(record).items() if own.any()}
+    return "Variance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()) + "."
+
+
+def _given_graph(record: Record) -> str:
+    nodes = record.node_names
+    edges = [f"{nodes[j]} -> {nodes[k]}" for j, k in np.argwhere(record._experiment.dag)]
+    return f"given: {listing(edges, most=2 * _MOST_LINES) or 'no edges'}"
+
+
+def found(record: Record, most: int | None = None) -> list[str]:
+    """With the `most` latents whose labels act most clearly, or all."""
+    choices = {"Graph": _given_graph(record)} | record._report.choices
+    return [
+        _of_labels(record),
+        *_of_latents(record, most),
+        SIGN_NOTE,
+        *(f"{key}: {choices[key]}" for key in _READING if key in choices),
+        _of_variance(record),
+    ]
+
+
+def doubted(record: Record) -> list[str]:
+    report = record._report
+    remarks = [*report.doubts, *report.unidentified(record._names), *report.notes]
+    earlier = [text for text in report.warnings if not text.startswith("Not identified")]
+    return list(dict.fromkeys([*earlier, *remarks]))
+
+
+def model_choices(record: Record) -> dict[str, str]:
+    noise = record.noise_variance
+    if isinstance(noise, np.ndarray):
+        level = f"{noise[noise > 0].min():.4g} to {noise.max():.4g}"
+    else:
+        level = f"{noise:.4g}"
+    choices = {key: text for key, text in record._report.choices.items() if key not in _READING}
+    ending = "Converged" if record.converged else "Stopped"
+    return choices | {"Noise variance": level, "Iterations": f"{record.n_iter} ({ending.lower()})"}
+
+
+def latent_table(record: Record) -> tables.Table:
+    before, after = record._model.unshrunk_variance, record.latent_variance.mean(axis=0)
+    return {
+        "latent": record.node_names,
+        "identified": ["yes" if own else "no" for own in record.identified],
+        "noise variance": [f"{value:.3g}" for value in before],
+        "posterior variance": [f"{value:.3g}" for value in after],
+        "shrinkage": [f"{share:z.0%}" for share in 1 - after / before],
+    }
+
+
+def domain_table(checks: list[DomainCheck]) -> tables.Table:
+    """Those that fail come first."""
+    checks = sorted(checks, key=lambda check: (check.holds, check.verdict == "holds"))
+    return {
+        "domain": [check.name for check in checks],
+        "rows": [str(check.n_rows) for check in checks],
+        "invariance": [check.verdict for check in checks],
+        "departure (sd)": [f"{check.departure:.2f}" for check in checks],
+        "notes": ["; ".join(check.notes) for check in checks],
+    }
+
+
+def _first(lines: list[str], most: int) -> list[str]:
+    if len(lines) <= most + 1:
+        return lines
+    return [*lines[:most], f"... and {len(lines) - most} more, in the report"]
+
+
+def _aligned(table: tables.Table) -> list[str]:
+    rows = list(zip(*table.values(), strict=True))
+    if not rows:
+        return []
+    shown = [list(table), *rows[: _MOST_LINES + 1]]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    header, *lines = (
+        "  ".join(map(str.ljust, row, widths)).rstrip() for row in [list(table), *rows]
+    )
+    return [header, *_first(lines, _MOST_LINES)]
+
+
+def summary(record: Record) -> Text:
+    remarks = [shorten(remark, _WIDEST, placeholder=" ...") for remark in doubted(record)]
+    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
+    sections = {
+        "Findings": found(record, _MOST_LINES),
+        "What to doubt, and what to try": _first(remarks, _MOST_REMARKS),
+        "Diagnostics": [
+            *choices,
+            *_aligned(latent_table(record)),
+            *_aligned(domain_table(record._report.domains)),
+        ],
+    }
+    paragraphs = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
+    return Text("\n\n".join([repr(record), *paragraphs]))

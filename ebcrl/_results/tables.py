@@ -1,0 +1,118 @@
+"""A result's tables, as columns by name. None of them needs X, or pandas."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .edges import strengths
+from .effects import effect_errors, standardised_effects
+from .findings.data import Findings
+from .findings.testing import q_values
+from .loadings import loading_errors, moves_when_targeted, top_features, variance_shares
+from .record import Record
+
+Table = dict[str, Any]
+_COVERAGE = 0.9  # of the intervals
+
+
+def why_no_findings(record: Record) -> str:
+    """Empty if the result has them."""
+    if record._findings is not None:
+        return ""
+    labels = record._experiment.labels
+    if labels[0].any() or len(labels) < 2:
+        return "they compare labels with controls, and the fit did not have both"
+    return "it is from a file of format 1, which does not hold them; fit again"
+
+
+def findings_of(record: Record) -> Findings:
+    if record._findings is None:
+        raise ValueError(
+            f"The result has no tests and effects of its labels: {why_no_findings(record)}."
+        )
+    return record._findings
+
+
+def labels(record: Record) -> Table:
+    findings, nodes = findings_of(record), np.array(record.node_names)
+    return {
+        "label": findings.labels[1:].tolist(),
+        "rows": findings.rows[1:],
+        "effect": findings.effects[1:],
+        "p_value": findings.p_values[1:],
+        "q_value": q_values(findings.p_values[1:]),
+        "latents": [", ".join(nodes[own == 1]) for own in findings.targets[1:]],
+        "responded": findings.responded[1:],
+    }
+
+
+def effects(record: Record) -> Table:
+    findings, nodes = findings_of(record), record.node_names
+    values = standardised_effects(record, findings)[1:].ravel()
+    margins = ndtri((1 + _COVERAGE) / 2) * effect_errors(record, findings)[1:].ravel()
+    return {
+        "label": np.repeat(findings.labels[1:], len(nodes)).tolist(),
+        "latent": nodes * (len(findings.labels) - 1),
+        "effect": values,
+        "low": values - margins,
+        "high": values + margins,
+        "targeted": findings.targets[1:].ravel() == 1,
+    }
+
+
+def edges(record: Record) -> Table:
+    """A given edge has no confidence, and counts as oriented."""
+    experiment, nodes = record._experiment, record.node_names
+    pairs = np.nonzero(experiment.dag)
+    confidence, oriented = experiment.confidence, experiment.oriented
+    strength = strengths(record)[pairs]
+    return {
+        "parent": [nodes[node] for node in pairs[0]],
+        "child": [nodes[node] for node in pairs[1]],
+        "strength": strength,
+        "sign": np.nan_to_num(np.sign(strength)).astype(int),
+        "confidence": np.full(len(strength), np.nan) if confidence is None else confidence[pairs],
+        "oriented": np.ones(len(strength), bool) if oriented is None else oriented[pairs],
+    }
+
+
+def loadings(record: Record, count: int | None = None) -> Table:
+    """The first `count` features of each latent, or all."""
+    ranked = top_features(record, count or len(record.mixing))
+    n_nodes, n_listed = ranked.shape
+    entries = (ranked.ravel(), np.repeat(np.arange(n_nodes), n_listed))
+    moves = moves_when_targeted(record)[entries]
+    return {
+        "latent": np.array(record.node_names)[entries[1]].tolist(),
+        "rank": np.tile(np.arange(1, n_listed + 1), n_nodes),
+        "feature": np.array(record.feature_names)[entries[0]].tolist(),
+        "loading": record.mixing[entries],
+        "standard_error": loading_errors(record)[entries],
+        "when_targeted": np.select([moves > 0, moves < 0], ["up", "down"], "").tolist(),
+    }
+
+
+def variance(record: Record) -> Table:
+    shares = variance_shares(record)
+    others = [name for name in shares if name != "latents"]
+    return {
+        "part": [*record.node_names, *others],
+        "is_latent": np.arange(len(record.node_names) + len(others)) < len(record.node_names),
+        "share": np.concatenate(list(shares.values())),
+    }
+
+
+TABLES: dict[str, Callable[[Record], Table]] = {
+    "labels": labels,
+    "effects": effects,
+    "edges": edges,
+    "loadings": loadings,
+    "variance": variance,
+}
+
+
+def available(record: Record) -> list[str]:
+    lacking = ("labels", "effects") if record._findings is None else ()
+    return [name for name in TABLES if name not in lacking]
