@@ -25,7 +25,11 @@ def headline(n_seeds=7):
 
 
 def _compare(data):
-    inputs, ica, pca = (data.X, data.A, data.dag), FastICA(4, random_state=0), PCA(4)
+    inputs, ica, pca = (
+        (data.X, data.A, data.dag),
+        FastICA(4, whiten_solver="eigh", random_state=0),
+        PCA(4),
+    )
     fits = {"ebcrl": ebcrl.fit(*inputs), "Algorithm 1, NumPy": ebcrl.fit(*inputs, method="paper")}
     times = best_times(
         {

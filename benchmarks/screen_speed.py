@@ -1,0 +1,163 @@
+"""`python -m benchmarks.screen_speed [PART ...]`: the default fit on screens, against its peers.
+
+`genome` takes a quarter of an hour and 12 GB.
+"""
+
+import sys
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from sklearn.decomposition import PCA, FactorAnalysis, TruncatedSVD
+
+import ebcrl
+from ebcrl.datasets import simulate_screen
+
+from . import real_data
+from .timing import best_times, seconds
+
+
+def _print_ratios(times, peer):
+    for name, time in times.items():
+        print(f"{name}: {time:.3g} s, {time / times[peer]:.2f}x {peer}", flush=True)
+
+
+def logged(X, sizes):
+    """What a peer is given. It is not timed."""
+    return np.log1p(X * (np.median(sizes) / sizes)[:, None])
+
+
+def fit_papalexi(screen, dag):
+    beside = {"covariates": screen.batch, "library_size": screen.library_size}
+    return ebcrl.fit(screen.X, screen.labels, dag, counts=True, **beside)
+
+
+def papalexi():
+    screen = real_data.papalexi()
+    values = logged(screen.X, screen.library_size)
+    functions = {
+        "no edges": partial(fit_papalexi, screen, []),
+        "graph learned": partial(fit_papalexi, screen, "learn"),
+        "FactorAnalysis": lambda: FactorAnalysis(25).fit_transform(values),
+        "PCA": lambda: PCA(25, svd_solver="covariance_eigh").fit_transform(values),
+    }
+    _print_ratios(best_times(functions), "FactorAnalysis")
+
+
+def many_nodes_screen(n_nodes):
+    return simulate_screen(n_nodes, n_features=2000, n_per_label=400)
+
+
+def _against_pca(n_nodes, rounds):
+    screen, fits = many_nodes_screen(n_nodes), {}
+
+    def fit(name, dag):
+        fits[name] = ebcrl.fit(screen.X, screen.A, dag)
+
+    functions = {
+        "graph given": partial(fit, "given", screen.dag),
+        "graph learned": partial(fit, "learned", "learn"),
+        "PCA": lambda: PCA(n_nodes, svd_solver="covariance_eigh").fit_transform(screen.X),
+    }
+    print(f"{n_nodes} nodes")
+    _print_ratios(best_times(functions, rounds), "PCA")
+    control = screen.labels == "control"
+    for name, result in fits.items():
+        correlation = ebcrl.metrics.mean_correlation(
+            result.latents[control], screen.latents[control]
+        )
+        print(
+            f"{name}: correlation {correlation:.3f}, {result.identified.sum()} identified, "
+            f"{(result.dag != screen.dag).sum()} entries of the graph wrong"
+        )
+
+
+def nodes():
+    _against_pca(100, rounds=2)
+
+
+def growth():
+    for n_nodes in (25, 50, 100, 200):
+        _against_pca(n_nodes, rounds=1)
+
+
+def genome_screen(n_cells, n_genes=8000, n_labels=1000, n_nodes=50):
+    """Sparse counts at 10% density, with a tenth of the cells as controls.
+
+    The latents are those of `simulate_screen`, whose own counts would not fit in memory.
+    """
+    sizes = {"n_per_label": 9 * n_cells // (10 * n_labels), "n_controls": n_cells // 10}
+    truth = simulate_screen(
+        n_nodes, n_features=n_nodes, labels_per_node=n_labels // n_nodes, **sizes
+    )
+    rng = np.random.default_rng(0)
+    factors = np.hstack([truth.latents, rng.standard_normal((len(truth.X), 12))])
+    loaded = rng.random((n_nodes + 12, n_genes)) < np.repeat([0.02, 1], [n_nodes, 12])[:, None]
+    sizes = np.repeat([0.35, 0.08], [n_nodes, 12])[:, None]
+    loadings = loaded * sizes * rng.standard_normal(loaded.shape)
+    baseline = -3.36 + 1.5 * rng.standard_normal(n_genes)
+    order = rng.permutation(len(factors))
+    blocks = []
+    for rows in np.array_split(order, len(order) // 1000):
+        depth = 0.4 * rng.standard_normal((len(rows), 1))
+        rates = np.exp(baseline + depth + factors[rows] @ loadings)
+        blocks.append(sparse.csr_array(rng.poisson(rates).astype(np.float32)))
+    return sparse.vstack(blocks), truth.labels[order], truth.latents[order], truth
+
+
+def fit_genome(X, labels):
+    return ebcrl.fit(X, labels, targets="learn", counts=True)
+
+
+def _recovery(result, labels, latents, truth):
+    nodes = {name: place for place, name in enumerate(result.node_names)}
+    found = [[nodes[name] for name in result.targets[f"z{node}"]] for node in range(len(truth.dag))]
+    if len(nodes) != len(found) or any(len(own) != 1 for own in found):
+        return f"{len(nodes)} latents for {len(found)}"
+    order, control = np.ravel(found), labels == "control"
+    correlation = ebcrl.metrics.mean_correlation(
+        result.latents[control][:, order], latents[control]
+    )
+    dag = result.dag[np.ix_(order, order)]
+    f1 = 2 * (dag & truth.dag).sum() / (dag.sum() + truth.dag.sum())
+    return f"all {len(nodes)} latents, correlation {correlation:.3f}, F1 of the edges {f1:.2f}"
+
+
+def genome():
+    small = genome_screen(30_000)[:2]
+    X, labels, latents, truth = genome_screen(300_000)
+    print(f"density {X.nnz / np.prod(X.shape):.1%}", flush=True)
+    tracemalloc.start()
+    result = fit_genome(X, labels)
+    print(f"{tracemalloc.get_traced_memory()[1] / 1e9:.2f} GB allocated")
+    tracemalloc.stop()
+    print(_recovery(result, labels, latents, truth), flush=True)
+    values = X.log1p()
+    times = {
+        "ebcrl": seconds(lambda: fit_genome(X, labels)),
+        "a tenth of the cells": seconds(lambda: fit_genome(*small)),
+        "PCA by ARPACK": seconds(lambda: PCA(50, svd_solver="arpack").fit_transform(values)),
+        "uncentred randomised SVD": seconds(lambda: TruncatedSVD(50).fit_transform(values)),
+    }
+    _print_ratios(times, "PCA by ARPACK")
+
+
+def threads():
+    screen = many_nodes_screen(25)
+    X, labels, _, _ = genome_screen(60_000, n_labels=200)
+    fits = {
+        "25 nodes, 2,000 features": partial(ebcrl.fit, screen.X, screen.A, screen.dag),
+        "60,000 sparse cells": partial(ebcrl.fit, X, labels, targets="learn", counts=True),
+    }
+    for name, fit in fits.items():
+        one, two = best_times({k: partial(fit, n_threads=k) for k in (1, 2)}, rounds=2).values()
+        print(f"{name}: {two:.1f} s on two threads, {one / two:.2f}x as fast as one", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
+    parts = {part.__name__: part for part in (papalexi, nodes, growth, genome, threads)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
