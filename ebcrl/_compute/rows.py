@@ -212,8 +212,14 @@ class ChangedRows(_DerivedRows):
 
 
 def _less_product(block: Any, left: Array, right: Array) -> Array:
-    product = left @ right
-    return np.subtract(dense(block), product, out=product)
+    difference = -left @ right
+    if isinstance(block, np.ndarray):
+        difference += block
+    else:
+        # Entry by entry, since a dense copy of the block would double the memory.
+        entries = block.tocoo(copy=False)
+        np.add.at(difference, (entries.row, entries.col), entries.data)
+    return difference
 
 
 class AdjustedRows(ChangedRows):

@@ -10,7 +10,7 @@ from .mechanisms import Mechanisms, axis_knots
 from .sampling import Sums
 
 _N_KNOTS = 12
-_WARM_UP_STEPS = 3
+_WARM_UP_STEPS = 2  # one leaves the splines too stiff; more overfit the posterior means
 
 
 def _means_by_label(values: Array, labels: Array) -> Array:
