@@ -26,7 +26,7 @@ def test_labels_are_grouped_and_name_their_latents(result):
     assert result.node_names == ["z0/z0_2/z0_3", "z1/z1_2/z1_3", "z2/z2_2/z2_3"]
     assert result.targets["z1_3"] == ["z1/z1_2/z1_3"]
     assert result.targets["dead0"] == result.targets["control"] == []
-    assert "3 latents from 11 labels, of which 2 show no effect" in result.summary()
+    assert "3 latents from 11 labels, of which 2 get no latent" in result.summary()
     np.testing.assert_array_equal(result.dag, SCREEN.dag)
     assert correlations(result.latents, SCREEN).min() > 0.9
 
