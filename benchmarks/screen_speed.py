@@ -97,7 +97,7 @@ def genome_screen(n_cells, n_genes=8000, n_labels=1000, n_nodes=50):
     loaded = rng.random((n_nodes + 12, n_genes)) < np.repeat([0.02, 1], [n_nodes, 12])[:, None]
     sizes = np.repeat([0.35, 0.08], [n_nodes, 12])[:, None]
     loadings = loaded * sizes * rng.standard_normal(loaded.shape)
-    baseline = -3.36 + 1.5 * rng.standard_normal(n_genes)
+    baseline = -3.24 + 1.5 * rng.standard_normal(n_genes)
     order = rng.permutation(len(factors))
     blocks = []
     for rows in np.array_split(order, len(order) // 1000):

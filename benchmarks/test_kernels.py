@@ -11,13 +11,14 @@ from ebcrl._compute.rows import as_block
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl._methods.splines import basis_polynomials
-from ebcrl_kernels import additive, domains, importance, products, survey
+from ebcrl_kernels import additive, counts, domains, groups, importance, products, survey
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
 from ebcrl_kernels.laplace import find_modes
 from ebcrl_kernels.marginal import log_marginals
-from ebcrl_kernels.sparse_products import cross_product_sparse, project_sparse
+from ebcrl_kernels.mixture import shrink_values
+from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_sparse
 from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_moments import tensor_moments
@@ -37,6 +38,7 @@ def case():
     c.score = (c.labels, GRID, c.layout, np.ones(c.layout.coefficient_starts[-1]), np.ones(4))
     c.posterior = (np.zeros_like(c.y), np.zeros_like(c.y))
     c.csr, c.roots = sparse.csr_array(data.X * (data.X > 3)), np.tile(np.eye(4), (8000, 1, 1))
+    c.stored = (c.csr.data, c.csr.indices, c.csr.indptr)
     fitted = ebcrl.fit(
         data.X, data.A, data.dag, known_mixing=data.mixing, method="likelihood"
     )._model.score
@@ -59,17 +61,21 @@ CALLS = {
     products.project: lambda c: (c.X, c.loadings),
     products.cross_product: lambda c: (c.X, c.y),
     products.residual_energy: lambda c: (c.X, c.y, c.loadings),
-    project_sparse: lambda c: (c.csr.data, c.csr.indices, c.csr.indptr, c.loadings.T.copy()),
-    cross_product_sparse: lambda c: (c.csr.data, c.csr.indices, c.csr.indptr, c.y, 100),
-    survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 4, 100))),
-    survey.survey_sparse: lambda c: (
-        c.csr.data,
-        c.csr.indices,
-        c.csr.indptr,
+    project_sparse: lambda c: (*c.stored, c.loadings.T.copy()),
+    add_cross_product_sparse: lambda c: (*c.stored, c.y, np.zeros((100, 4))),
+    counts.log_counts: lambda c: (np.floor(c.csr.data), c.csr.indptr, c.weights),
+    counts.total_counts: lambda c: (c.csr.data, c.csr.indptr, np.empty(8000), np.empty(8000, int)),
+    groups.add_moments_dense: lambda c: (c.X, c.domain, np.zeros(100), np.zeros((2, 4, 100))),
+    groups.add_moments_sparse: lambda c: (
+        *c.stored,
         c.domain,
-        c.weights,
-        *np.zeros((2, 4, 100)),
+        np.zeros(100),
+        np.zeros((2, 4, 100)),
     ),
+    shrink_values: lambda c: (c.y[:, 0].copy(), c.weights, np.arange(20.0) ** 3, np.empty(8000)),
+    survey.rows_outside: lambda c: (*c.stored, np.zeros(100), np.full(100, 4.0)),
+    survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 4, 100))),
+    survey.survey_sparse: lambda c: (*c.stored, c.domain, c.weights, *np.zeros((2, 4, 100))),
     domains.add_domain_scatter: lambda c: (c.y, c.domain, np.eye(4), np.zeros((4, 4, 4))),
     domains.domain_affine: lambda c: (c.y, c.domain, c.posterior[0], np.ones((4, 4, 5))),
     domains.centre_groups: lambda c: (
@@ -146,12 +152,13 @@ CALLS = {
     ),
     log_marginals: lambda c: (
         np.tile(np.eye(15) + 0.1, (2, 4, 1, 1)),
-        np.arange(24) % 2,
+        np.arange(15),
+        np.arange(24) // 12,
         np.array([3000.0, 500, 30]),
-        np.ones((24, 14)),
-        np.empty((15, 15)),
+        np.ones((7, 24)),
+        np.empty((15, 15, 4)),
         np.empty(24),
-        np.empty((24, 15)),
+        np.empty((15, 24)),
     ),
     locate_columns: lambda c: (c.y, GRID),
     tensor_moments: lambda c: (c.y, c.domain, c.weights, c.labels, GRID, c.layout),

@@ -1,47 +1,68 @@
-"""Marginal likelihoods of many small regressions, each with a residual variance for each group."""
+"""Marginal likelihoods of many small regressions, each with a residual variance for each group.
+
+Four priors are fitted at once, one in each lane of a vector.
+"""
 
 import math
 
-from .jit import Array, flat_kernel, helper
+from .jit import Array, flat_kernel, subkernel
+from .simd import Vector, add_product, fma, lane, load, pack, splat, store
 
 _VARIANCE_STEPS = 2  # of refitting the coefficients and the residual variances in turn
 
 
-@helper
-def _solve(system: Array, line: Array) -> float:
-    """Set `line` to the minimum of `line' system line` with a last entry of 1.
+@subkernel
+def _log(values: Vector) -> Vector:
+    a, b = max(lane(values, 0), 1e-300), max(lane(values, 1), 1e-300)
+    c, d = max(lane(values, 2), 1e-300), max(lane(values, 3), 1e-300)
+    return pack(math.log(a), math.log(b), math.log(c), math.log(d))
 
-    Reads and overwrites the upper triangle. Returns the log determinant without the last entry.
+
+@subkernel
+def _solve(system: Array, lines: Array, first: int) -> None:
+    """Set four columns of `lines` to the minimum of `line' system line` with a last entry of 1.
+
+    Reads and overwrites the upper triangle, and leaves the pivots on the diagonal.
     """
-    size = len(line) - 1
-    log_determinant = 0.0
-    for i in range(size):
-        log_determinant += math.log(system[i, i])
-        for j in range(i + 1, size):
-            ratio = system[i, j] / system[i, i]
-            for k in range(j, size + 1):
-                system[j, k] -= ratio * system[i, k]
-    line[size] = 1.0
-    for i in range(size - 1, -1, -1):
-        total = 0.0
-        for k in range(i + 1, size + 1):
-            total -= system[i, k] * line[k]
-        line[i] = total / system[i, i]
-    return log_determinant
+    size, n_priors = lines.shape
+    for i in range(size - 1):
+        per_pivot = splat(-1.0) / load(system, 4 * (i * size + i))
+        for j in range(i + 1, size - 1):
+            ratio = load(system, 4 * (i * size + j)) * per_pivot
+            for k in range(j, size):
+                add_product(system, 4 * (j * size + k), ratio, load(system, 4 * (i * size + k)))
+    for i in range(size - 2, -1, -1):
+        total = splat(0.0)
+        for k in range(i + 1, size):
+            total = total - load(system, 4 * (i * size + k)) * load(lines, k * n_priors + first)
+        store(lines, i * n_priors + first, total / load(system, 4 * (i * size + i)))
 
 
-@helper
-def _square(matrix: Array, line: Array) -> float:
-    total = 0.0
-    for j in range(len(line)):
-        for k in range(len(line)):
-            total += line[j] * matrix[j, k] * line[k]
+@subkernel
+def _square(matrix: Array, chosen: Array, lines: Array, first: int) -> Vector:
+    size, n_priors = lines.shape
+    total = splat(0.0)
+    for j in range(size):
+        value = load(lines, j * n_priors + first)
+        half = value * splat(0.5 * matrix[chosen[j], chosen[j]])
+        for k in range(j + 1, size):
+            half = fma(splat(matrix[chosen[j], chosen[k]]), load(lines, k * n_priors + first), half)
+        total = fma(value + value, half, total)
     return total
+
+
+@subkernel
+def _add_scaled(system: Array, weight: Vector, matrix: Array, chosen: Array) -> None:
+    size = len(chosen)
+    for j in range(size):
+        for k in range(j, size):
+            add_product(system, 4 * (j * size + k), weight, splat(matrix[chosen[j], chosen[k]]))
 
 
 @flat_kernel
 def log_marginals(
     products: Array,
+    chosen: Array,
     kinds: Array,
     counts: Array,
     variances: Array,
@@ -49,33 +70,37 @@ def log_marginals(
     logs: Array,
     lines: Array,
 ) -> None:
-    """Laplace's approximation, for each line of prior `variances` (priors, k) of the coefficients.
+    """Laplace's approximation, for priors that come in fours of one kind.
 
-    `products[kinds[prior]]` is (groups + 1, k + 1, k + 1): the mean products of the regressors and
-    the response in each group of `counts` rows, and last a quadratic penalty. `system` is scratch.
-    It fills in `logs`, and `lines` (priors, k + 1) with the residual: the coefficients, then 1.
+    `products[kinds[prior]]` is (groups + 1, K, K): the mean products of the variables in each group
+    of `counts` rows, and last a quadratic penalty. The `chosen` (k + 1,) of them are the regressors
+    and then the response. The regressors take the lines of prior `variances` (any, priors) in turn.
+    It fills in `logs`, and `lines` (k + 1, priors) with the residual: the coefficients, then 1.
+    `system` (k + 1, k + 1, 4) is scratch.
     """
-    n_groups, size = len(counts), variances.shape[1]
-    for prior in range(len(variances)):
-        own, line = products[kinds[prior]], lines[prior]
-        for j in range(size + 1):
-            line[j] = 1.0 if j == size else 0.0
-        total = 0.0
-        for _ in range(_VARIANCE_STEPS):
-            for j in range(size + 1):
-                for k in range(size + 1):
-                    system[j, k] = own[n_groups, j, k]
-            for group in range(n_groups):
-                weight = counts[group] / _square(own[group], line)
-                for j in range(size + 1):
-                    for k in range(size + 1):
-                        system[j, k] += weight * own[group, j, k]
-            for j in range(size):
-                system[j, j] += 1.0 / variances[prior, j]
-            total = _solve(system, line)
-        total += _square(own[n_groups], line)
-        for group in range(n_groups):
-            total += counts[group] * math.log(max(_square(own[group], line), 1e-300))
+    n_groups, size, n_priors = len(counts), len(chosen), len(kinds)
+    for first in range(0, n_priors, 4):
+        own = products[kinds[first]]
         for j in range(size):
-            total += line[j] ** 2 / variances[prior, j] + math.log(variances[prior, j])
-        logs[prior] = -total / 2
+            store(lines, j * n_priors + first, splat(1.0 if j == size - 1 else 0.0))
+        for _ in range(_VARIANCE_STEPS):
+            for entry in range(size * size):
+                store(system, 4 * entry, splat(0.0))
+            _add_scaled(system, splat(1.0), own[n_groups], chosen)
+            for group in range(n_groups):
+                weight = splat(counts[group]) / _square(own[group], chosen, lines, first)
+                _add_scaled(system, weight, own[group], chosen)
+            for j in range(size - 1):
+                variance = load(variances, j % len(variances) * n_priors + first)
+                at = 4 * (j * size + j)
+                store(system, at, load(system, at) + splat(1.0) / variance)
+            _solve(system, lines, first)
+        total = _square(own[n_groups], chosen, lines, first)
+        for group in range(n_groups):
+            squares = _square(own[group], chosen, lines, first)
+            total = fma(splat(counts[group]), _log(squares), total)
+        for j in range(size - 1):
+            variance = load(variances, j % len(variances) * n_priors + first)
+            value, pivot = load(lines, j * n_priors + first), load(system, 4 * (j * size + j))
+            total = total + value * value / variance + _log(variance * pivot)
+        store(logs, first, total * splat(-0.5))

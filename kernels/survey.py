@@ -1,14 +1,16 @@
 """The first look at a block of X."""
 
+from typing import Any
+
 import numpy as np
 
-from .jit import Array, flat_kernel, helper
+from .jit import Array, flat_kernel, helper, kernel
 
 LOWEST, HIGHEST, MISSING, FINGERPRINT = range(4)
 
 
 @helper
-def _note(value: float, k: int, domain: int, mark: float, summary: Array, sums: Array) -> None:
+def _note(value: float, k: Any, domain: Any, mark: float, summary: Array, sums: Array) -> None:
     summary[LOWEST, k] = value if value < summary[LOWEST, k] else summary[LOWEST, k]
     summary[HIGHEST, k] = value if value > summary[HIGHEST, k] else summary[HIGHEST, k]
     summary[MISSING, k] += 1.0 if value != value else 0.0
@@ -41,5 +43,17 @@ def survey_sparse(
 ) -> None:
     """`survey_dense` for the stored entries of a CSR matrix."""
     for row in range(starts.shape[0] - 1):
-        for entry in range(starts[row], starts[row + 1]):
-            _note(values[entry], columns[entry], domain[row], marks[row], summary, sums)
+        own, mark = np.uint32(domain[row]), marks[row]
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            _note(values[entry], np.uint32(columns[entry]), own, mark, summary, sums)
+
+
+@kernel
+def rows_outside(values: Array, columns: Array, starts: Array, low: Array, high: Array) -> Array:
+    """For each row of a CSR matrix, how many stored entries lie outside their column's range."""
+    counts = np.zeros(starts.size - 1, np.int64)
+    for row in range(counts.size):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            k = np.uint32(columns[entry])
+            counts[row] += (values[entry] < low[k]) | (values[entry] > high[k])
+    return counts

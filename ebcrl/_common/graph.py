@@ -1,6 +1,6 @@
 """Order and ancestry in a DAG given as `dag[parent, child]`."""
 
-from graphlib import CycleError, TopologicalSorter
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -13,16 +13,20 @@ def parents_of(dag: Array, node: int) -> list[int]:
 
 def topological_order(dag: Array) -> list[int]:
     """Parents before children. Raises `graphlib.CycleError` if there is no such order."""
-    parents = {node: parents_of(dag, node) for node in range(len(dag))}
+    parents: dict[int, list[int]] = {node: [] for node in range(len(dag))}
+    for parent, child in np.argwhere(dag).tolist():
+        parents[child].append(parent)
     return list(TopologicalSorter(parents).static_order())
 
 
-def is_acyclic(dag: Array) -> bool:
-    try:
-        topological_order(dag)
-    except CycleError:
-        return False
-    return True
+def descendants(dag: Array, node: int) -> Array:
+    """A mask, which includes the node."""
+    reached = np.zeros(len(dag), bool)
+    newest = np.array([node])
+    while len(newest):
+        reached[newest] = True
+        newest = np.flatnonzero(dag[newest].any(axis=0) & ~reached)
+    return reached
 
 
 def lineage(dag: Array) -> Array:

@@ -7,16 +7,20 @@ import numpy as np
 
 from ebcrl_kernels import products
 from ebcrl_kernels.domains import add_domain_scatter
-from ebcrl_kernels.sparse_products import cross_product_sparse, project_sparse
+from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_sparse
 
 from .._types import Array
 
 _THIN = 12  # above this many latents BLAS wins
 
 
+def padded_width(width: int) -> int:
+    return -(-width // 4) * 4
+
+
 def _padded(matrix: Array) -> Array:
     """A C-ordered copy, with columns of zeros up to a multiple of four."""
-    out = np.zeros((len(matrix), -(-matrix.shape[1] // 4) * 4))
+    out = np.zeros((len(matrix), padded_width(matrix.shape[1])))
     out[:, : matrix.shape[1]] = matrix
     return out
 
@@ -51,8 +55,9 @@ def project(block: Any, directions: Directions) -> Array:
 def cross_product(block: Any, latents: Array) -> Array:
     """`latents.T @ block`, in either memory order."""
     if not isinstance(block, np.ndarray):
-        stored = (block.data, block.indices, block.indptr)
-        return cross_product_sparse(*stored, _padded(latents), block.shape[1]).T[: latents.shape[1]]
+        total = np.zeros((block.shape[1], padded_width(latents.shape[1])))
+        add_cross_product_sparse(block.data, block.indices, block.indptr, _padded(latents), total)
+        return total.T[: latents.shape[1]]
     if _for_kernel(block, latents.shape[1]):
         return products.cross_product(block, latents)
     return latents.T @ block
@@ -73,12 +78,10 @@ def _strips(block: Any) -> list[slice]:
     return [slice(start, start + step) for start in range(0, block.shape[0], step)]
 
 
-def gram(block: Any, centre: Array) -> Array:
-    total = np.zeros((len(centre), len(centre)))
+def add_gram(block: Any, centre: Array, total: Array) -> None:
     for rows in _strips(block):
         centred = dense(block[rows]) - centre
         total += centred.T @ centred
-    return total
 
 
 def squares(block: Any, centre: Array) -> Array:
@@ -92,16 +95,17 @@ def squares(block: Any, centre: Array) -> Array:
     )
 
 
-def gram_product(block: Any, centre: Array, directions: Directions) -> Array:
-    """`y' [block, 1]` for the centred projection y.
+def add_gram_product(block: Any, offset: Array, directions: Directions, total: Array) -> None:
+    """Add `[block, 1]' y` for the centred projection y. `total` has a padded width.
 
-    The last column lets the caller centre the block's side once, and not in every block.
+    The last line lets the caller centre the block's side once, and not in every block.
     """
-    y = project(block, directions) - directions.for_dense @ centre
-    product = cross_product(block, y)
-    out = np.empty_like(product, shape=(len(product), len(centre) + 1))
-    out[:, :-1], out[:, -1] = product, y.sum(axis=0)
-    return out
+    y = project(block, directions) - offset
+    total[-1, : y.shape[1]] += y.sum(axis=0)
+    if isinstance(block, np.ndarray):
+        total[:-1, : y.shape[1]] += cross_product(block, y).T
+    else:
+        add_cross_product_sparse(block.data, block.indices, block.indptr, _padded(y), total)
 
 
 def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array) -> Array:

@@ -9,16 +9,18 @@ from scipy import linalg
 
 from .._types import Array
 from . import blocks
+from .krylov import Krylov
 from .pool import Pool
 from .rows import Rows
 
 # Forming X'X squares the data's range. Past this ratio of total to residual variance, too few
 # digits of the residual are left, and the rows are factored by QR instead.
 RESOLVABLE = 1e7
-WIDE = 1500  # features; past this, no features-by-features matrix is formed
-_EXTRA_DIRECTIONS = 4
-_KRYLOV_STEPS, _ROUGH_KRYLOV_STEPS = 12, 4
-_KRYLOV_TOLERANCE = 1e-3
+WIDE = 1500  # features; past this, no features-by-features matrix is factored
+_VERY_WIDE = 4096  # and past this none is formed, since passes over X cost less
+_NARROW = 400  # up to this, an exact answer costs no more than a rough one
+_TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.25  # of the axes' own sampling error
+_EXACT = 1e-5  # of a variance: a fit that leaves less has explained the noise too
 _ROUNDING = 1e-12  # of a variance, in what a subtraction leaves of it
 
 
@@ -49,20 +51,27 @@ class Scatter:
         self._rows, self._pool, self.centre = rows, pool, centre
         self.n_rows, self.n_features = rows.n_rows, rows.n_features
         self.is_formed = rows.n_features <= WIDE
-        self._guess = hints.T
+        # With few rows, the products with X cost less than those with its second moment.
+        self._is_stored = rows.n_features <= max(WIDE, min(_VERY_WIDE, rows.n_rows // 4))
+        self._hints = hints
         self._last: tuple[Any, ...] = (None, None, None)
 
     def _mean(self, statistic: Any, **arguments: Any) -> Array:
         task = partial(statistic, centre=self.centre, **arguments)
         return self._rows.add_up(self._pool, task) / self._rows.n_rows
 
+    def _accumulated(self, add: Any, shape: tuple[int, int], **arguments: Any) -> Array:
+        task = partial(add, **arguments)
+        return self._rows.accumulate(self._pool, shape, task) / self._rows.n_rows
+
     @cached_property
     def matrix(self) -> Array:
-        return self._mean(blocks.gram)
+        shape = (self.n_features, self.n_features)
+        return self._accumulated(blocks.add_gram, shape, centre=self.centre)
 
     @cached_property
     def diagonal(self) -> Array:
-        return np.diag(self.matrix) if self.is_formed else self._mean(blocks.squares)
+        return np.diag(self.matrix) if self._is_stored else self._mean(blocks.squares)
 
     @cached_property
     def _root(self) -> Array:
@@ -72,32 +81,47 @@ class Scatter:
         return root / np.sqrt(self._rows.n_rows)
 
     def _times(self, columns: Array) -> Array:
-        if self.is_formed:
+        if self._is_stored:
             return self.matrix @ columns
-        product = self._mean(blocks.gram_product, directions=blocks.Directions(columns)).T
-        return product[:-1] - np.outer(self.centre, product[-1])
+        width = columns.shape[1]
+        shape = (self.n_features + 1, blocks.padded_width(width))
+        projection = {"directions": blocks.Directions(columns), "offset": self.centre @ columns}
+        product = self._accumulated(blocks.add_gram_product, shape, **projection)
+        return product[:-1, :width] - np.outer(self.centre, product[-1, :width])
+
+    def _change(self, columns: Array) -> Array:
+        """Their product with what this matrix has beyond that of `_krylov`."""
+        return np.zeros_like(columns)
+
+    @cached_property
+    def _krylov(self) -> Krylov:
+        return Krylov(self._times, self._hints.T)
 
     def leading(self, count: int, noise: Any = None, rough: bool = False) -> Axes:
         """The axes of X, with each feature divided by the root of its `noise` if that is given.
 
-        On wide data a `rough` answer takes few passes. The next call goes on from it.
+        On wide data they are found to within a small share of their sampling error, which is
+        larger if they may be `rough`.
         """
-        if rough and not self.is_formed:
-            return self._leading(count, noise, _ROUGH_KRYLOV_STEPS)
+        if rough and self.n_features > _NARROW:
+            return self._leading(count, noise, _ROUGH_TOLERANCE)
         if self._last[0] != count or self._last[1] is not noise:
-            self._last = (count, noise, self._leading(count, noise, _KRYLOV_STEPS))
+            tolerance = None if self.is_formed else _TOLERANCE
+            self._last = (count, noise, self._leading(count, noise, tolerance))
         return self._last[2]
 
-    def _leading(self, count: int, noise: Array | None, n_passes: int) -> Axes:
+    def _leading(self, count: int, noise: Array | None, tolerance: float | None) -> Axes:
         size = self._rows.n_features
         unit = np.ones(size) if noise is None else 1 / np.sqrt(noise)
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
-        if self.is_formed:
+        if tolerance is None:
             scaled = self.matrix * unit * unit[:, None]
             values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
             values, vectors = values[::-1], vectors[:, ::-1]
         else:
-            values, vectors = self._krylov(count, unit, n_passes)
+            sampling_error = min(np.sqrt(size / self.n_rows), 1.0)
+            tolerance *= sampling_error
+            values, vectors = self._krylov.leading(count, unit, self._change, tolerance)
         residual = diagonal - vectors[:, :count] ** 2 @ values[:count]
         if count < size and residual.sum() * RESOLVABLE < diagonal.sum():
             if self.is_formed:
@@ -110,31 +134,6 @@ class Scatter:
                 residual *= unit**2
         following = float(values[count]) if count < len(values) else 0.0
         return Axes(values[:count], _signed(vectors[:, :count]), np.maximum(residual, 0), following)
-
-    def _krylov(self, count: int, unit: Array, n_passes: int) -> tuple[Array, Array]:
-        """Block Lanczos with full orthogonalisation: one pass over X a step."""
-        width, scale = count + _EXTRA_DIRECTIONS, unit[:, None]
-        block = np.random.default_rng(0).standard_normal((len(unit), width))
-        hints = linalg.svd(self._guess * scale, full_matrices=False)[0][:, : count + 1]
-        block[:, : hints.shape[1]] = hints
-        basis = images = np.empty((len(unit), 0))
-        for _ in range(n_passes):
-            for _ in range(2):  # once is not enough in floating point
-                block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
-            image = self._times(block * scale) * scale
-            basis, images = np.hstack([basis, block]), np.hstack([images, image])
-            values, weights = np.linalg.eigh(basis.T @ images)
-            values, weights = values[::-1][:width], weights[:, ::-1][:, :width]
-            vectors = basis @ weights
-            block = images @ weights - vectors * values
-            # Errors count beside the noise, and a dominant axis must be the more exact for it.
-            allowed = _KRYLOV_TOLERANCE * np.sqrt(np.abs(values * values[-1])) + 1e-14 * values[0]
-            if (np.linalg.norm(block, axis=0) < allowed)[:count].all():
-                break
-            if basis.shape[1] + width > len(unit):
-                break
-        self._guess = vectors[:, : count + 1] / scale
-        return values, vectors
 
     def _streamed_residual(self, mixing: Array, projector: Array) -> Array:
         return self._mean(blocks.residual_squares, mixing=mixing, projector=projector)
@@ -150,13 +149,16 @@ class Scatter:
             return ((self._root - self._root @ projector @ mixing.T) ** 2).sum(axis=0)
         return self._streamed_residual(mixing, projector)
 
-    def redundant(self, residual: Array) -> Array:
-        """The features that earlier ones give all but exactly, beside their `residual` variance."""
+    def redundant(self, count: int) -> Array:
+        """The features that earlier ones give all but exactly, beside what `count` axes leave."""
         if not self.is_formed or self._rows.n_rows < 2 * self._rows.n_features:
             return np.empty(0, int)
         jitter = 1e-12 * self.diagonal
         factor, failed = linalg.lapack.dpotrf(self.matrix + np.diag(jitter))
-        return np.flatnonzero((np.diag(factor) ** 2 < 1e-5 * residual) & (not failed))
+        left = np.diag(factor) ** 2
+        if failed or (left >= _EXACT * self.diagonal).all():
+            return np.empty(0, int)
+        return np.flatnonzero(left < _EXACT * self.leading(count).residual)
 
     def unique_variances(self) -> Array | None:
         """What the other features leave of each one, if that can be computed."""
@@ -182,7 +184,7 @@ class ResidualScatter(Scatter):
     def __init__(
         self, whole: Scatter, rows: Rows, centre: Array, removed: Array, added: Array
     ) -> None:
-        super().__init__(rows, whole._pool, centre, whole._guess.T)
+        super().__init__(rows, whole._pool, centre, whole._hints)
         self._whole = whole
         self._terms = np.vstack([removed, added])
         self._signs = np.repeat([-1.0, 1.0], [len(removed), len(added)])
@@ -198,6 +200,12 @@ class ResidualScatter(Scatter):
         whole = self._whole.diagonal
         return np.maximum(whole + self._signs @ self._terms**2, _ROUNDING * whole)
 
+    def _change(self, columns: Array) -> Array:
+        return self._terms.T @ (self._signs[:, None] * (self._terms @ columns))
+
     def _times(self, columns: Array) -> Array:
-        change = (self._terms.T * self._signs) @ (self._terms @ columns)
-        return self._whole._times(columns) + change
+        return self._whole._times(columns) + self._change(columns)
+
+    @cached_property
+    def _krylov(self) -> Krylov:
+        return self._whole._krylov

@@ -5,32 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from ebcrl_kernels.counts import log_counts, total_counts
+
 from .._common.names import Names, listing
 from .._compute.pool import Pool
-from .._compute.rows import ChangedRows, Rows
+from .._compute.rows import ChangedRows, Rows, with_values
 from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
 from .._types import Array
 
-_TOTAL, _BAD_COLUMN, _BAD_VALUE = range(3)
+
+def _entries(block: Any) -> tuple[Array, Array]:
+    """The stored values in one line, and where each row starts in it."""
+    if isinstance(block, np.ndarray):
+        return block.ravel(), np.arange(len(block) + 1) * block.shape[1]
+    return block.data, block.indptr
 
 
 def _row_totals(block: Any) -> Array:
     """(rows, 3): the sum, and the column and value of an entry that is no count, or -1 and 0."""
-    out = np.tile([0.0, -1.0, 0.0], (block.shape[0], 1))
-    values = block if isinstance(block, np.ndarray) else block.data
-    bad = (values < 0) | (np.floor(values) < values)
-    if isinstance(block, np.ndarray):
-        out[:, _TOTAL] = np.nansum(block, axis=1, dtype=float)
-        rows, columns = np.nonzero(bad)
-    else:
-        row_of_entry = np.repeat(np.arange(len(out)), np.diff(block.indptr))
-        out[:, _TOTAL] = np.bincount(row_of_entry, np.nan_to_num(values), len(out))
-        rows, columns = row_of_entry[bad], block.indices[bad]
-    rows, first = np.unique(rows, return_index=True)
-    out[rows, _BAD_COLUMN] = columns[first]
-    out[rows, _BAD_VALUE] = values[bad][first]
-    return out
+    values, starts = _entries(block)
+    totals, first_bad = np.empty(block.shape[0]), np.empty(block.shape[0], np.int64)
+    total_counts(values, starts, totals, first_bad)
+    columns, bad_values = np.full(len(totals), -1), np.zeros(len(totals))
+    has_bad = first_bad >= 0
+    bad = first_bad[has_bad]
+    columns[has_bad] = bad % block.shape[1] if isinstance(block, np.ndarray) else block.indices[bad]
+    bad_values[has_bad] = values[bad]
+    return np.column_stack([totals, columns, bad_values])
 
 
 def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> Array:
@@ -59,11 +61,10 @@ def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> 
 
 
 def _logged(block: Any, factors: Array) -> Any:
+    logged = log_counts(*_entries(block), factors)  # zeros stay zeros
     if isinstance(block, np.ndarray):
-        return np.log1p(block * factors[:, None])
-    logged = block.copy()  # zeros stay zeros
-    logged.data = np.log1p(block.data * np.repeat(factors, np.diff(block.indptr)))
-    return logged
+        return logged.reshape(block.shape)
+    return with_values(block, logged)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def _residuals(
     mixing, n_rows = problem.known_mixing, problem.rows.n_rows
     weights = 1.0 if noise is None else noise
     if mixing is None:
-        axes = scatter.leading(count, noise, rough=noise is not None)
+        axes = scatter.leading(count, noise, rough=noise is not None or not scatter.is_formed)
         residual = axes.residual * weights * n_rows / (n_rows - 1 - count)
         return residual, 1 - (axes.directions**2).sum(axis=1)
     projector = least_squares_projector(mixing, weights)
@@ -94,7 +94,7 @@ def _estimate_noise(
 def _redundancy(problem: Problem, scatter: Scatter, count: int) -> list[str]:
     if problem.known_noise is not None:
         return []
-    redundant = scatter.redundant(_residuals(problem, scatter, count, None)[0]).tolist()
+    redundant = scatter.redundant(count).tolist()
     if not redundant:
         return []
     names = ", ".join(map(problem.names.feature, redundant[:8]))

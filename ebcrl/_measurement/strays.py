@@ -5,15 +5,19 @@ along a direction that other rows share. A stray leaves those directions.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+
+from ebcrl_kernels.survey import rows_outside
 
 from .._common.moments import chi_square_limit
 from .._common.names import Names, listing
 from .._compute import blocks
 from .._compute.pool import Pool
-from .._compute.rows import ChangedRows, Rows
+from .._compute.rows import ChangedRows, Rows, with_values
 from .._exceptions import DataWarning, warn
 from .._inputs.problem import Problem
 from .._types import Array
@@ -63,17 +67,30 @@ class Strays:
         random_share = 1 - n_directions / n_features  # what they leave of a random direction
         return (left > self.row_limit) & (left > _STRAY_SHARE * random_share * lengths)
 
+    @cached_property
+    def _directions(self) -> blocks.Directions:
+        return blocks.Directions(self.frame * self.unit[:, None])
+
+    @cached_property
+    def _centre_along(self) -> Array:
+        return (self.centre * self.unit) @ self.frame
+
     def _standardised(self, block: Any) -> Array:
-        return np.nan_to_num((blocks.dense(block) - self.centre) * self.unit, copy=False)
+        standard = blocks.dense(block) - self.centre
+        standard *= self.unit
+        standard[np.isnan(standard)] = 0
+        return standard
 
     def _wild_values(self, block: Any) -> tuple[Array, Array, Array]:
-        reach = self.unit * self.checked
+        # Of each feature: where values start to be far.
+        reach = _WILD_VALUE / np.maximum(self.unit * self.checked, 1e-300)
+        low, high = self.centre - reach, self.centre + reach
         if isinstance(block, np.ndarray):
-            suspects = np.flatnonzero((np.abs(block - self.centre) * reach > _WILD_VALUE).any(1))
+            suspects = np.flatnonzero(((block < low) | (block > high)).any(axis=1))
         else:
-            far = np.abs(block.data - self.centre[block.indices]) * reach[block.indices]
-            entries = np.flatnonzero(far > _WILD_VALUE)
-            suspects = np.unique(np.searchsorted(block.indptr, entries, side="right") - 1)
+            suspects = np.flatnonzero(
+                rows_outside(block.data, block.indices, block.indptr, low, high)
+            )
         values = blocks.dense(block[suspects])
         standard = self._standardised(values)
         left = standard - standard @ self.frame @ self.frame.T
@@ -109,10 +126,10 @@ class Strays:
                 standard = self._predicted(standard, gaps)
             lengths, along = np.einsum("if,if->i", standard, standard), standard @ self.frame
         else:
-            weights, directions = self.unit**2, self.frame * self.unit[:, None]
-            lengths = block.power(2) @ weights - 2 * (block @ (weights * self.centre))
-            lengths += weights @ self.centre**2
-            along = block @ directions - self.centre @ directions
+            weights = self.unit**2
+            lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
+            lengths -= 2 * (block @ (weights * self.centre))
+            along = blocks.project(block, self._directions) - self._centre_along
         return np.column_stack([lengths, lengths - (along**2).sum(axis=1)])
 
 
@@ -156,6 +173,13 @@ def _medians(values: Array) -> Array:
     return np.nan_to_num(ordered[middle, np.arange(values.shape[1])])
 
 
+def _principal_lines(rows: Array) -> Array:
+    """The right singular vectors, the strongest first."""
+    if len(rows) < rows.shape[1]:
+        return np.linalg.svd(rows, full_matrices=False)[2]
+    return np.linalg.eigh(rows.T @ rows)[1].T[::-1]
+
+
 def _robust_model(sample: Array, n_nodes: int) -> Strays:
     centre = _medians(sample)
     gaps = np.abs(sample - centre)
@@ -166,7 +190,7 @@ def _robust_model(sample: Array, n_nodes: int) -> Strays:
     lengths = np.linalg.norm(standard, axis=1)
     near = (lengths > 0) & (lengths <= np.quantile(lengths, 1 - _TRIMMED))
     # Each row counts as a direction alone, so that none outweighs the others.
-    directions = np.linalg.svd(standard[near] / lengths[near, None], full_matrices=False)[2]
+    directions = _principal_lines(standard[near] / lengths[near, None])
     n_rows, n_features = sample.shape
     wanted = np.clip(n_features // 2, n_nodes, n_nodes + _SPARE_DIRECTIONS)
     count = min(wanted, n_features - 1, n_rows // 4)
@@ -182,10 +206,15 @@ def _groups(problem: Problem) -> list[Array]:
     return [group for group in groups if len(group) >= _FEWEST_IN_GROUP]
 
 
-def _common_columns(rows: Array, columns: Array, groups: list[Array], n_features: int) -> Array:
+def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -> Array:
+    n_features = X.n_features
     common = np.zeros(n_features, bool)
-    for group in groups if len(rows) else []:
-        counts = np.bincount(columns[np.isin(rows, group)], minlength=n_features)
+    wild = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (X.n_rows, n_features))
+    per_row = np.diff(wild.indptr)
+    for group in groups:
+        if np.count_nonzero(per_row[group]) <= _COMMON_IN_GROUP * len(group):
+            continue
+        counts = np.bincount(wild[group].indices, minlength=n_features)
         common |= counts > max(_COMMON_IN_GROUP * len(group), 2)
     return common
 
@@ -198,7 +227,7 @@ def find_strays(problem: Problem, pool: Pool) -> tuple[Strays, Found] | None:
     groups = _groups(problem)
     strays = _robust_model(rows.sample(pool), problem.n_nodes)
     value_rows, columns, values = strays.wild_values(rows, pool)
-    common = _common_columns(value_rows, columns, groups, rows.n_features)
+    common = _common_columns(value_rows, columns, groups, rows)
     strays = replace(strays, checked=strays.checked & ~common)
     rare = ~common[columns]
 

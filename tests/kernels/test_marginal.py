@@ -20,13 +20,16 @@ def naive(products, counts, variances):
 @given(st.integers(0, 2**16), st.integers(0, 9))
 def test_marginals_match_numpy(seed, size):
     rng = np.random.default_rng(seed)
-    rows = rng.standard_normal((2, 4, size + 1, 30))
+    rows = rng.standard_normal((2, 4, 12, 30))
     products = rows @ rows.swapaxes(-1, -2) / 30
-    kinds, counts = np.array([0, 1, 1]), np.array([500.0, 40, 4])
-    variances = rng.exponential(1, (3, size)) + 1e-3
-    logs, lines = np.empty(3), np.empty((3, size + 1))
-    log_marginals(products, kinds, counts, variances, np.empty((size + 1,) * 2), logs, lines)
+    chosen = rng.permutation(12)[: size + 1]
+    kinds, counts = np.repeat([0, 1, 1], 4), np.array([500.0, 40, 4])
+    variances = rng.exponential(1, (3, 12)) + 1e-3
+    logs, lines = np.empty(12), np.empty((size + 1, 12))
+    scratch = np.empty((size + 1, size + 1, 4))
+    log_marginals(products, chosen, kinds, counts, variances, scratch, logs, lines)
     for prior, kind in enumerate(kinds):
-        log, line = naive(products[kind], counts, variances[prior])
+        own = products[kind][:, chosen][:, :, chosen]
+        log, line = naive(own, counts, np.resize(variances[:, prior], size))
         np.testing.assert_allclose(logs[prior], log, rtol=1e-9, atol=1e-9)
-        np.testing.assert_allclose(lines[prior], line, atol=1e-9)
+        np.testing.assert_allclose(lines[:, prior], line, atol=1e-9)

@@ -31,8 +31,10 @@ def test_sparse_products_match_numpy(shape, density, index_type):
     W, Z, centre = rng.standard_normal((p, d)), rng.standard_normal((n, d)), rng.random(p)
     np.testing.assert_allclose(blocks.project(block, blocks.Directions(W)), X @ W, atol=1e-12)
     np.testing.assert_allclose(blocks.cross_product(block, Z), Z.T @ X, atol=1e-12)
-    product = blocks.gram_product(block, centre, blocks.Directions(W))
-    np.testing.assert_allclose(product, ((X - centre) @ W).T @ np.c_[X, np.ones(n)], atol=1e-11)
+    total = np.ones((p + 1, blocks.padded_width(d)))
+    blocks.add_gram_product(block, centre @ W, blocks.Directions(W), total)
+    expected = 1 + np.c_[X, np.ones(n)].T @ (X - centre) @ W
+    np.testing.assert_allclose(total[:, :d], expected, atol=1e-11)
 
 
 def test_reading_sums_repeated_sparse_entries_and_leaves_the_input_alone():

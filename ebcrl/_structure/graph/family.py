@@ -1,16 +1,7 @@
-"""The evidence for one node's parents: a Bayesian regression on the domains' covariances.
-
-Targeting node k moves a parent p by `t_pk`, so `z_p = t_p @ u`. If the parent acts through f, that
-moves the node by `f(t_pk)`. So the node itself is
-
-    z = u + sum over parents of f(t_p) @ u.
-
-Where the node is cut, that is its own noise. Elsewhere the parents' effect `f'(t_pe) z_p` comes
-off it, at the slope of the domain e. Both are linear in f, which is a sum of a few shapes. A
-**line** is a combination of the coordinates u: one for each parent and shape, and last the node's.
-"""
+"""The evidence for one node's parents: a Bayesian regression on the domains' covariances."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -18,131 +9,108 @@ from ebcrl_kernels.marginal import log_marginals
 
 from ..._types import Array
 from .coordinates import Coordinates
-from .shapes import N_SHAPES, PRIOR, shapes
+from .products import UNMOVED_SLOPES, Child, Parent
+from .shapes import N_SHAPES, PRIOR
+
+_KEPT_PARENTS = 4  # for each node; each takes the memory of one domain's covariance, or more
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
-    parents: tuple[int, ...]
+    node: int
+    sources: tuple["Family", ...]  # the parents' own families, as they were at the fit
     row: Array  # (m,): z = row @ u
+    coefficients: Array  # (parents, shapes)
     evidence: float  # the log Bayes factor against no parents
     cut: float  # the probability that targeting the node cuts it from them
     contrived: float  # and that no one simple shape describes their effect
-    own_noise: Array  # (domains, m): the line that gives it in each domain
+
+    @cached_property
+    def parents(self) -> tuple[int, ...]:
+        return tuple(source.node for source in self.sources)
+
+    def own_noise(self, data: Coordinates) -> Array:
+        """(domains, m): the line that gives the node's own noise in each domain."""
+        kept = 1 - self.cut * data.targeted[:, self.node]
+        lines = np.tile(self.row, (len(kept), 1))
+        for source, coefficients in zip(self.sources, self.coefficients, strict=True):
+            parent = Parent.of(data, source.row)
+            slopes = (UNMOVED_SLOPES + parent.bends) @ coefficients
+            lines -= np.outer(kept * slopes, parent.row)
+        return lines
 
 
-@dataclass(frozen=True)
-class _Products:
-    """Averages over a group of domains, in which the node has one residual variance."""
-
-    lines: Array  # with each other
-    mixed: Array  # with u
-    plain: Array  # of u with itself
-
-    @classmethod
-    def of(cls, lines: Array, covariances: Array, weights: Array) -> "_Products":
-        """`lines` is (domains, k, m), or (k, m) if they are the same in all."""
-        shares = weights / weights.sum()
-        plain = np.tensordot(shares, covariances, 1)
-        if lines.ndim == 2:
-            return cls(lines @ plain @ lines.T, lines @ plain, plain)
-        images = shares[:, None, None] * (lines @ covariances)
-        return cls(np.tensordot(images, lines, ((0, 2), (0, 2))), images.sum(axis=0), plain)
-
-    def less(self, slopes: Array) -> Array:
-        """The products of the lines, once `slopes @ u` is taken from each."""
-        cross = slopes @ self.mixed.T
-        return self.lines - cross - cross.T + slopes @ self.plain @ slopes.T
+def _as_parent(data: Coordinates, family: Family) -> Parent:
+    return Parent.of(data, family.row)
 
 
-def _without_drift(groups: list[_Products], counts: Array, drift: Array) -> Array:
-    """(groups + 1, k, k): their products with the drift integrated out, and last its penalty.
+class Memory:
+    """What the regressions of one search share. It meets most families many times."""
 
-    The shifts' sampling errors mix a little of every coordinate into u, alike in all domains.
-    `drift` holds those variances. Left out, they would look like edges to enough rows.
-    """
-    weights = counts / [group.lines[-1, -1] for group in groups]
-    plain = np.tensordot(weights, [group.plain for group in groups], 1)
-    mixed = np.tensordot(weights, [group.mixed for group in groups], 1)
-    slopes = np.linalg.solve(plain + np.diag(1 / drift), mixed.T).T
-    return np.array([*(group.less(slopes) for group in groups), slopes / drift @ slopes.T])
-
-
-def _marginals(products: Array, counts: Array, variances: Array) -> tuple[Array, Array]:
-    """For each component of the prior, the log marginal likelihood and the coefficients."""
-    n_priors, size = variances.shape
-    logs, lines = np.empty(n_priors), np.empty((n_priors, size + 1))
-    scratch = np.empty((size + 1, size + 1))
-    products = np.ascontiguousarray(products)
-    log_marginals(products, PRIOR.is_cut, counts, variances, scratch, logs, lines)
-    return logs, lines[:, :-1]
+    def __init__(self, data: Coordinates) -> None:
+        self.data = data
+        self.families: dict[tuple[int, tuple[Family, ...]], Family] = {}
+        self.child = cache(partial(Child, data))
+        self.parent = lru_cache(_KEPT_PARENTS * len(data.nodes))(partial(_as_parent, data))
 
 
 class Regression:
-    """Of one node on any of the `candidates`, whose `rows` (candidates, m) are known."""
+    """Of one node on any of the `candidates`."""
 
-    def __init__(self, data: Coordinates, node: int, candidates: list[int], rows: Array) -> None:
-        n_domains, size = data.targeted.shape
-        self.candidates = candidates
-        self._own = np.eye(size)[node]
-        self._targeted = data.targeted[:, node]
-        self._variances = data.usual[node, node] * PRIOR.deviations**2
-        self._families: dict[tuple[int, ...], Family] = {}
-
-        self._parents = rows / np.sqrt(((rows @ data.usual) * rows).sum(axis=1))[:, None]
-        self._effects = shapes(self._parents)[0].transpose(0, 2, 1)  # (candidates, shapes, m)
-        self._slopes = shapes(data.targeted @ self._parents.T)[1]  # (domains, candidates, shapes)
-        cut_lines = np.vstack([self._effects.reshape(-1, size), self._own])
-        lines = np.tile(cut_lines, (n_domains, 1, 1))
-        local = self._slopes[..., None] * self._parents[:, None]
-        lines[:, :-1] -= local.reshape(n_domains, -1, size)
-
-        own = self._targeted
-        alone = _Products.of(lines[~own], data.signals[~own], data.rows[~own])
-        soft = _Products.of(lines[own], data.signals[own], data.rows[own])
-        cut = _Products.of(cut_lines, data.signals[own], data.rows[own])
-        # Loadings that hardly overlap act as further rows, of noise, in which the node is cut.
-        loadings = _Products.of(cut_lines, data.noise[None], np.ones(1))
-        self._counts = np.array([data.rows[~own].sum(), data.rows[own].sum(), data.space])
-        drift = _drift(data, node)
-        self._products = np.array(
-            [_without_drift([alone, kind, loadings], self._counts, drift) for kind in (soft, cut)]
-        )
-        own_squares = self._products[0, :, -1, -1]
-        self._null = -(self._counts @ np.log(own_squares[:-1]) + own_squares[-1]) / 2
+    def __init__(self, memory: Memory, node: int, candidates: list[Family]) -> None:
+        self._memory = memory
+        self._node = node
+        self._sources = {family.node: family for family in candidates}
+        self.candidates = list(self._sources)
 
     def family(self, parents: tuple[int, ...]) -> Family:
-        if parents not in self._families:
-            self._families[parents] = self._fit(parents)
-        return self._families[parents]
+        known = self._memory.families
+        key = self._node, tuple(self._sources[parent] for parent in parents)
+        if key not in known:
+            known[key] = self._fit(key[1])
+        return known[key]
 
-    def _fit(self, parents: tuple[int, ...]) -> Family:
-        if not parents:
-            own_noise = np.tile(self._own, (len(self._targeted), 1))
-            return Family((), self._own, 0.0, 0.0, 0.0, own_noise)
-        places = np.array([self.candidates.index(parent) for parent in parents])
-        chosen = np.append(N_SHAPES * places[:, None] + np.arange(N_SHAPES), -1)
-        products = self._products[..., chosen[:, None], chosen]
-        variances = np.tile(self._variances, len(parents))
-        logs, coefficients = _marginals(products, self._counts, variances)
+    @cached_property
+    def _parents(self) -> list[Parent]:
+        return [self._memory.parent(family) for family in self._sources.values()]
+
+    @cached_property
+    def _products(self) -> Array:
+        return self._memory.child(self._node).products(self._parents)
+
+    def _marginals(self, places: list[int]) -> tuple[Array, Array]:
+        """For each component of the prior, the log marginal likelihood and the coefficients."""
+        node, n_priors = self._node, len(PRIOR.is_cut)
+        lines = [N_SHAPES * place + shape for place in places for shape in range(N_SHAPES)]
+        chosen = np.array([*lines, N_SHAPES * len(self.candidates)])
+        variances = self._memory.data.usual[node, node] * PRIOR.variances
+        counts = self._memory.child(node).counts
+        logs, coefficients = np.empty(n_priors), np.empty((len(chosen), n_priors))
+        scratch = np.empty((len(chosen), len(chosen), 4))
+        log_marginals(
+            self._products, chosen, PRIOR.is_cut, counts, variances, scratch, logs, coefficients
+        )
+        return logs, coefficients[:-1]
+
+    def _fit(self, sources: tuple[Family, ...]) -> Family:
+        if not sources:
+            row = np.eye(1, len(self._memory.data.nodes), self._node)[0]
+            return Family(self._node, (), row, np.empty((0, N_SHAPES)), 0.0, 0.0, 0.0)
+        child = self._memory.child(self._node)
+        places = [self.candidates.index(source.node) for source in sources]
+        logs, coefficients = self._marginals(places)
 
         logs += PRIOR.log_weights
         total = np.logaddexp.reduce(logs)
         posterior = np.exp(logs - total)
-        mean = (posterior @ coefficients).reshape(len(parents), N_SHAPES)
-        cut = float(posterior @ PRIOR.is_cut)
-        row = self._own + mean.ravel() @ self._effects[places].reshape(mean.size, -1)
-        slopes = (self._slopes[:, places] * mean).sum(axis=-1)  # (domains, parents)
-        slopes[self._targeted] *= 1 - cut
-        own_noise = row - slopes @ self._parents[places]
-        contrived = float(posterior @ PRIOR.is_free)
-        return Family(parents, row, float(total - self._null), cut, contrived, own_noise)
-
-
-def _drift(data: Coordinates, node: int) -> Array:
-    """(m,): the variance of how much of each coordinate is in the node's, or of the reverse."""
-    variances = np.diag(data.usual + data.noise)
-    reverse = variances[node] / variances * data.shift_errors[node]
-    drift = variances[node] * (data.shift_errors + reverse + data.confounding / variances)
-    drift[node] = 1e-30
-    return drift
+        mean = coefficients @ posterior
+        effects = np.concatenate([self._parents[place].effects for place in places])
+        return Family(
+            self._node,
+            sources,
+            row=child.line + mean @ effects,
+            coefficients=mean.reshape(len(sources), N_SHAPES),
+            evidence=float(total - child.null),
+            cut=float(posterior @ PRIOR.is_cut),
+            contrived=float(posterior @ PRIOR.is_free),
+        )

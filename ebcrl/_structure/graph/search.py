@@ -1,14 +1,15 @@
 """The search for the graph: an order, each node's parents in it, and edges turned round."""
 
 from collections.abc import Iterator
+from graphlib import CycleError
 from typing import Any
 
 import numpy as np
 
-from ..._common.graph import is_acyclic, lineage, parents_of, topological_order
+from ..._common.graph import descendants, parents_of, topological_order
 from ..._types import Array
 from .coordinates import Coordinates
-from .family import Family, Regression
+from .family import Family, Memory, Regression
 
 _MOST_CANDIDATES = 8  # that are tried as parents, beside the parents of the nearest
 _NEAREST = 3
@@ -22,8 +23,9 @@ Families = dict[int, Family]
 
 def dag_of(families: Families) -> Array:
     dag = np.zeros((len(families), len(families)), bool)
-    for node, family in families.items():
-        dag[family.parents, node] = True
+    parents = [parent for family in families.values() for parent in family.parents]
+    children = [node for node, family in families.items() for _ in family.parents]
+    dag[parents, children] = True
     return dag
 
 
@@ -42,8 +44,7 @@ def _turns(dag: Array, node: int) -> Iterator[Array]:
     is_node = np.arange(len(dag)) == node
     for parent in parents_of(dag, node):
         yield np.outer(np.arange(len(dag)) == parent, is_node)
-    reaches = lineage(dag)
-    above, below = reaches[:, node], reaches[node]
+    above, below = descendants(dag.T, node), descendants(dag, node)
     for group in (is_node, is_node[:, None], np.outer(above, above), np.outer(below, below)):
         edges = dag & group
         if 1 < edges.sum() <= _LARGEST_TURN:
@@ -52,7 +53,7 @@ def _turns(dag: Array, node: int) -> Iterator[Array]:
 
 class Search:
     def __init__(self, data: Coordinates) -> None:
-        self._data = data
+        self._memory = Memory(data)
         self._size = len(data.nodes)
         self._price = np.log(self._size) + _CAUTION  # of an edge
         usual, changes = _correlation_changes(data)
@@ -68,9 +69,8 @@ class Search:
 
     def _regression(self, node: int, candidates: list[int], families: Families) -> Regression:
         # A former descendant holds the node in its row until it is refitted.
-        candidates = [other for other in candidates if families[other].row[node] == 0]
-        rows = np.array([families[other].row for other in candidates]).reshape(-1, self._size)
-        return Regression(self._data, node, candidates, rows)
+        sources = [families[other] for other in candidates if families[other].row[node] == 0]
+        return Regression(self._memory, node, sources)
 
     def _best_among(self, regression: Regression, choices: list[set[int]], first: Any) -> Any:
         """`first` wins a tie, and may be None."""
@@ -130,29 +130,26 @@ class Search:
         """Each node's parents chosen anew, among all but its descendants."""
         changed = dict(families)
         for node in topological_order(dag_of(families)):
-            allowed = np.flatnonzero(~lineage(dag_of(changed))[node]).tolist()
+            allowed = np.flatnonzero(~descendants(dag_of(changed), node)).tolist()
             changed[node] = self._chosen(node, allowed, changed[node].parents, changed)
         return self.families_of(dag_of(changed))
 
     def _turned(self, families: Families, edges: Array) -> Families | None:
         """With these edges turned round and the neighbours refitted. None if that makes a cycle."""
         dag = dag_of(families)
-        ends = np.unique(np.nonzero(edges)).tolist()
-        near = dag[:, ends].sum(axis=1) > 0
-        near[ends] = True
+        is_end = edges.any(axis=0) | edges.any(axis=1)
+        near = is_end | dag[:, is_end].any(axis=1)
         dag = dag & ~edges | edges.T
-        if not is_acyclic(dag):
+        try:
+            order = np.array(topological_order(dag))
+        except CycleError:
             return None
 
         changed = dict(families)
-        for node in topological_order(dag):
-            if node in ends:
-                allowed = near.copy()
-            elif dag[ends, node].any():
-                allowed = np.isin(np.arange(self._size), ends)
-            else:
-                continue
-            allowed = (allowed | dag[:, node]) & ~lineage(dag)[node]
+        is_affected = is_end | dag[is_end].any(axis=0)
+        for node in order[is_affected[order]].tolist():
+            allowed = near if is_end[node] else is_end
+            allowed = (allowed | dag[:, node]) & ~descendants(dag, node)
             regression = self._regression(node, np.flatnonzero(allowed).tolist(), changed)
             changed[node] = self._best_family(regression, tuple(parents_of(dag, node)))
             dag[:, node] = False

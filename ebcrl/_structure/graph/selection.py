@@ -29,7 +29,7 @@ def rows_of(families: Families) -> Array:
 
 def residual_chi2(data: Coordinates, families: Families) -> Array:
     """`[domain, j, k]`: of the correlations of the nodes' own noises, which should be 0."""
-    lines = np.stack([families[node].own_noise for node in range(len(families))], axis=1)
+    lines = np.stack([families[node].own_noise(data) for node in range(len(families))], axis=1)
     covariances = lines @ data.signals @ lines.transpose(0, 2, 1)
     deviations = np.sqrt(np.einsum("ejj->ej", covariances))
     correlations = covariances / deviations[:, None] / deviations[:, :, None]
@@ -47,20 +47,20 @@ def select_graph(data: Coordinates, starts: list[Array]) -> Selection:
     guess = Search(data).first_guess()
     rows = rows_of(guess)
     data = replace(data, space=loading_space(rows @ data.noise @ rows.T))
-    families, margins = Search(data).best([dag_of(guess), *starts])
+    search = Search(data)
+    families, margins = search.best([dag_of(guess), *starts])
 
     # An edge changes a covariance in some domain. What is the same in all is a hidden factor.
     confounded = replace(data, confounding=_ANY_CONFOUNDING)
     changing = Search(confounded).presence(families)
-    if ((Search(data).presence(families) > CLEAR) & (changing < 0)).any():
-        data = confounded
-        families, margins = Search(data).best([dag_of(Search(data).first_guess()), *starts])
+    if ((search.presence(families) > CLEAR) & (changing < 0)).any():
+        data, search = confounded, Search(confounded)
+        families, margins = search.best([dag_of(search.first_guess()), *starts])
 
     dispersion = _dispersion(data, families)
     if dispersion > _OVERDISPERSED:  # as in a quasi-likelihood, or misfit would pass for edges
-        data = replace(data, rows=data.rows / dispersion)
-        families, margins = Search(data).best([dag_of(families), *starts])
-    search = Search(data)
+        search = Search(replace(data, rows=data.rows / dispersion))
+        families, margins = search.best([dag_of(families), *starts])
     without, reversed_ = margins
     presence = np.minimum(search.presence(families), without)
     return Selection(families, presence, reversed_, dispersion < _UNSUITED, search)

@@ -38,7 +38,7 @@ def shapes(moves: Array) -> tuple[Array, Array]:
 class Prior:
     """A mixture of Gaussians over the coefficients of the shapes."""
 
-    deviations: Array  # (components, shapes)
+    variances: Array  # (shapes, components)
     is_cut: Array  # (components,) of 0 and 1
     is_free: Array  # (components,) of bool
     log_weights: Array
@@ -51,7 +51,8 @@ def _prior() -> Prior:
     is_cut, size, profile = np.array(list(product((0, 1), (0, 1), range(len(profiles))))).T
     weights = np.where(is_cut, 1 - _SOFT_SHARE, _SOFT_SHARE) * shares[profile] / len(_SIZES)
     deviations = np.array(_SIZES)[size, None] * profiles[profile]
-    return Prior(deviations, is_cut.copy(), profile == _N_MONOTONE, np.log(weights))
+    variances = np.ascontiguousarray(deviations.T**2)
+    return Prior(variances, is_cut.copy(), profile == _N_MONOTONE, np.log(weights))
 
 
 PRIOR = _prior()

@@ -1,0 +1,87 @@
+"""Leading eigenvectors of a matrix that is known only by its products."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+
+_EXTRA_DIRECTIONS = 4
+_MOST_STEPS = 12
+_MOST_BLOCKS = 5  # in the basis; then the leading two blocks' worth are kept
+_MOST_HINTS = 1024
+_INDEPENDENT = 1e-7  # what a new direction must have outside the basis, beside its length
+
+Product = Callable[[Array], Array]
+
+
+def _outside(block: Array, frame: Array) -> Array:
+    """An orthonormal basis of what the columns have outside the orthonormal `frame`."""
+    block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+    block -= frame @ (frame.T @ block)
+    left, lengths, _ = np.linalg.svd(block, full_matrices=False)
+    block = left[:, lengths > _INDEPENDENT]
+    return np.asarray(np.linalg.qr(block - frame @ (frame.T @ block))[0])
+
+
+class Krylov:
+    """Block Lanczos that keeps its products.
+
+    They serve again when the features are rescaled, or when the matrix changes by a low rank.
+    So all the eigenproblems of one fit together take a few passes over X.
+    """
+
+    def __init__(self, times: Product, hints: Array) -> None:
+        """The columns of `hints` span directions that are likely to lead."""
+        self._times = times
+        self._hints = hints
+        self._basis = np.empty((len(hints), 0))
+        self._images = np.empty((len(hints), 0))
+
+    def _start(self, width: int, scale: Array) -> Array:
+        rng = np.random.default_rng(self._basis.shape[1])
+        block = rng.standard_normal((len(scale), width))
+        if self._basis.size == 0:
+            hints = self._hints * scale
+            hints = hints[:, :: hints.shape[1] // _MOST_HINTS + 1]
+            _, turn = np.linalg.eigh(hints.T @ hints)
+            strongest = hints @ turn[:, ::-1][:, : width - _EXTRA_DIRECTIONS]
+            block[:, : strongest.shape[1]] = strongest + 1e-30 * block[:, : strongest.shape[1]]
+        return block
+
+    def leading(
+        self, count: int, unit: Array, change: Product, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Of `unit * (matrix + change) * unit`: at least `count` falling values, and vectors."""
+        width, scale = count + _EXTRA_DIRECTIONS, unit[:, None]
+        frame, triangle = np.linalg.qr(self._basis / scale)
+        own_images = self._images @ np.linalg.inv(triangle)
+        # In these units a basis from others may be all but dependent, and its images wrong.
+        pivots = np.abs(np.diag(triangle)) / np.linalg.norm(triangle, axis=0)
+        if pivots.min(initial=1.0) < 1e3 * _INDEPENDENT:
+            own_images = self._times(frame * scale)
+        images = (own_images + change(frame * scale)) * scale
+        block = self._start(width, scale) if frame.shape[1] < width else frame[:, :0]
+        for _ in range(_MOST_STEPS):
+            if block.size:
+                block = _outside(block, frame)
+                own = self._times(block * scale)
+                frame = np.hstack([frame, block])
+                own_images = np.hstack([own_images, own])
+                images = np.hstack([images, (own + change(block * scale)) * scale])
+            values, weights = np.linalg.eigh(frame.T @ images)
+            values, weights = values[::-1], np.ascontiguousarray(weights[:, ::-1])
+            vectors = frame @ weights[:, :width]
+            residuals = images @ weights[:, :width] - vectors * values[:width]
+            if frame.shape[1] > _MOST_BLOCKS * width:
+                kept = weights[:, : 2 * width]
+                frame, images, own_images = frame @ kept, images @ kept, own_images @ kept
+            values = values[:width]
+            # Errors count beside the noise, and a dominant axis must be the more exact for it.
+            allowed = tolerance * np.sqrt(np.abs(values * values[-1])) + 1e-14 * values[0]
+            is_open = np.linalg.norm(residuals, axis=0) > allowed
+            if not is_open[: count + 1].any() or frame.shape[1] == len(unit):
+                break
+            block = residuals[:, is_open]
+        self._basis, self._images = frame * scale, own_images
+        return values, vectors

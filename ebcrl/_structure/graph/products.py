@@ -1,0 +1,153 @@
+"""The mean products that the regression of a node on its parents needs.
+
+Targeting node k moves a parent p by `t_pk`, so `z_p = t_p @ u`. If the parent acts through f, that
+moves the node by `f(t_pk)`. So the node itself is
+
+    z = u + sum over parents of f(t_p) @ u.
+
+Where the node is cut, that is its own noise. Elsewhere the parents' effect `f'(t_pe) z_p` comes
+off it, at the slope of the domain e. Both are linear in f, which is a sum of a few shapes. A
+**line** is a combination of the coordinates u: one for each parent and shape, and last the node's.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._common.moments import solve_scaled
+from ..._types import Array
+from .coordinates import Coordinates
+from .shapes import shapes
+
+UNMOVED_SLOPES = shapes(np.zeros(()))[1]
+
+
+@dataclass(frozen=True)
+class Parent:
+    """What a node offers to any child."""
+
+    row: Array  # (m,), scaled to a variance of 1
+    effects: Array  # (shapes, m)
+    bends: Array  # (domains, shapes): each slope, less that in the control
+    images: Array  # (domains, m): `row @ signal`, or 0 where the node is unmoved and has no bend
+
+    @classmethod
+    def of(cls, data: Coordinates, row: Array) -> "Parent":
+        row = row / np.sqrt(row @ data.usual @ row)
+        moves = data.targeted @ row
+        moved, ancestors = np.flatnonzero(moves), np.flatnonzero(row)
+        images = np.zeros(data.targeted.shape)
+        images[moved] = row[ancestors] @ data.signals[moved[:, None], ancestors]
+        return cls(row, shapes(row)[0].T, shapes(moves)[1] - UNMOVED_SLOPES, images)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Domains in which the node has one residual variance."""
+
+    shares: Array  # (domains,): of the group's rows
+    plain: Array  # (m, m): the mean product of u with itself
+
+    @classmethod
+    def of(cls, data: Coordinates, domains: Array) -> "_Group":
+        shares = data.rows * domains / data.rows[domains].sum()
+        return cls(shares, np.tensordot(shares, data.signals, 1))
+
+
+@dataclass(frozen=True)
+class _Products:
+    """Averages over a group."""
+
+    lines: Array  # with each other
+    mixed: Array  # with u
+    plain: Array  # of u with itself
+
+    @classmethod
+    def of_fixed(cls, lines: Array, plain: Array) -> "_Products":
+        """For lines that are the same in all domains."""
+        mixed = lines @ plain
+        return cls(mixed @ lines.T, mixed, plain)
+
+    @classmethod
+    def of_bent(cls, lines: Array, parents: list[Parent], group: _Group) -> "_Products":
+        """For `lines`, less each parent's row times its bends. No domain's own lines are formed."""
+        bends = np.array([parent.bends for parent in parents])
+        domains = np.flatnonzero(group.shares * bends.any(axis=(0, 2)))
+        bends = bends[:, domains]
+        images = np.array([parent.images[domains] for parent in parents])
+        rows = np.array([parent.row for parent in parents])
+        weighted = (bends * group.shares[domains, None]).transpose(0, 2, 1)
+        n_bent = len(lines) - 1
+
+        pulled = np.zeros_like(lines)
+        pulled[:-1] = (weighted @ images).reshape(n_bent, -1)
+        mixed = lines @ group.plain - pulled
+        products = mixed @ lines.T - lines @ pulled.T
+        between = (images @ rows.T)[..., None] * bends.transpose(1, 0, 2)  # [p, e, q, q's shape]
+        between = between.reshape(len(parents), len(domains), n_bent)
+        products[:-1, :-1] += (weighted @ between).reshape(n_bent, n_bent)
+        return cls(products, mixed, group.plain)
+
+    def less(self, slopes: Array) -> Array:
+        """The products of the lines, once `slopes @ u` is taken from each."""
+        half = slopes @ (slopes @ self.plain / 2 - self.mixed).T
+        return self.lines + half + half.T
+
+
+def _drift(data: Coordinates, node: int) -> Array:
+    """(m,): the variance of how much of each coordinate is in the node's, or of the reverse."""
+    variances = np.diag(data.usual) + np.diag(data.noise)
+    reverse = variances[node] / variances * data.shift_errors[node]
+    drift = variances[node] * (data.shift_errors + reverse + data.confounding / variances)
+    drift[node] = 1e-30
+    return drift
+
+
+class Child:
+    """A node's side of its regression on any parents.
+
+    Its rows fall into three groups: left alone, targeted, and the loadings. Loadings that hardly
+    overlap act as further rows, of noise, in which the node is cut.
+    """
+
+    def __init__(self, data: Coordinates, node: int) -> None:
+        targeted = data.targeted[:, node]
+        self.line = np.eye(1, len(data.nodes), node)[0]
+        self.counts = np.array([data.rows[~targeted].sum(), data.rows[targeted].sum(), data.space])
+        self._alone, self._targeted = _Group.of(data, ~targeted), _Group.of(data, targeted)
+        self._noise = data.noise
+        self._drift = _drift(data, node)
+        plains = np.array([self._alone.plain, self._targeted.plain, data.noise])
+        self._weights = self.counts / plains[:, node, node]
+        precision = np.tensordot(self._weights, plains, 1) + np.diag(1 / self._drift)
+        self._drift_covariance = solve_scaled(precision, np.eye(len(precision)))
+
+    def _without_drift(self, groups: list[_Products]) -> list[Array]:
+        """Their products with the drift integrated out, and last its penalty.
+
+        The shifts' sampling errors mix a little of every coordinate into u, alike in all domains.
+        Left out, that drift would look like edges to enough rows.
+        """
+        mixed = sum(weight * own.mixed for weight, own in zip(self._weights, groups, strict=True))
+        slopes = mixed @ self._drift_covariance
+        return [*(group.less(slopes) for group in groups), slopes / self._drift @ slopes.T]
+
+    def products(self, parents: list[Parent]) -> Array:
+        """(2, groups + 1, lines, lines): if targeting the node keeps its parents, and if not."""
+        cut_lines = np.vstack([*(parent.effects for parent in parents), self.line])
+        lines = cut_lines.copy()
+        lines[:-1] -= np.vstack([UNMOVED_SLOPES[:, None] * parent.row for parent in parents])
+        alone = _Products.of_bent(lines, parents, self._alone)
+        soft = _Products.of_bent(lines, parents, self._targeted)
+        cut = _Products.of_fixed(cut_lines, self._targeted.plain)
+        loadings = _Products.of_fixed(cut_lines, self._noise)
+        return np.array([self._without_drift([alone, kind, loadings]) for kind in (soft, cut)])
+
+    @cached_property
+    def null(self) -> float:
+        """The log marginal likelihood with no parents."""
+        plains = (self._alone.plain, self._targeted.plain, self._noise)
+        groups = [_Products.of_fixed(self.line[None], plain) for plain in plains]
+        squares = np.ravel(self._without_drift(groups))
+        return float(-(self.counts @ np.log(squares[:-1]) + squares[-1]) / 2)
