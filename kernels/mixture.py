@@ -8,7 +8,7 @@ from .jit import Array, kernel, subkernel
 
 _EM_STEPS = 100
 # The mixture is fitted to bins of like values, whose densities are averaged.
-_SCORE_STEP, _N_SCORES = 0.2, 24  # standard errors; larger scores stay apart
+_SCORE_STEP, _N_SCORES = 0.1, 48  # standard errors; larger scores stay apart
 _ERROR_STEP, _N_ERRORS = 0.25, 12  # in the logarithm of the variance; so do larger variances
 
 

@@ -29,6 +29,12 @@ class Moments:
             matrix @ self.noise @ matrix.T,
         )
 
+    def variances_along(self, lines: Array) -> Array:
+        """(domains, lines): the variances of `lines @ y`."""
+        n_domains, size = self.means.shape
+        products = (self.covariances.reshape(-1, size) @ lines.T).reshape(n_domains, size, -1)
+        return np.einsum("ekj,jk->ej", products, lines)
+
     @property
     def variances(self) -> Array:
         return np.einsum("ejj->ej", self.covariances)
@@ -47,15 +53,17 @@ class Moments:
         return mean, within + shifts.T * shares @ shifts
 
     def restricted(self, nodes: list[int]) -> "Moments":
-        covariances = self.covariances[:, nodes][:, :, nodes]
+        covariances = self.covariances[:, *np.ix_(nodes, nodes)]
         return Moments(self.counts, self.means[:, nodes], covariances, self.noise[nodes][:, nodes])
 
 
 def solve_scaled(matrix: Array, right: Array) -> Array:
-    """Solve a positive definite system whose diagonal may span many orders of magnitude."""
-    unit = 1 / np.sqrt(np.diag(matrix))
-    balanced = matrix * unit * unit[:, None] + 1e-13 * np.eye(len(unit))
-    return (unit * np.linalg.solve(balanced, (unit * right.T).T).T).T
+    """Solve positive definite systems whose diagonals may span many orders of magnitude."""
+    if right.ndim == 1:
+        return solve_scaled(matrix, right[:, None])[:, 0]
+    unit = 1 / np.sqrt(matrix.diagonal(0, -2, -1))[..., None]
+    balanced = matrix * unit * unit.mT + 1e-13 * np.eye(matrix.shape[-1])
+    return unit * np.linalg.solve(balanced, unit * right)
 
 
 def gaussian_log_density(centred: Array, covariance: Array) -> Array:

@@ -39,23 +39,27 @@ class _Fit:
     error: float  # what the slopes' sampling noise adds to the variance of the row
 
 
-def _freed(row: Array, regressors: Array, domains: Array, base: Moments) -> _Fit:
-    """Regress within these domains, allowing for the noise in the regressors."""
-    moments = base.mapped(np.vstack([regressors, row]))
+def _freed(row: Array, regressors: Array, variances: Array, domains: Array, base: Moments) -> _Fit:
+    """Regress within these domains, allowing for the noise in the regressors.
+
+    `variances` (domains, regressors) are theirs.
+    """
     # A domain counts the less, the wider it spreads, so that one heavy tail does not rule.
-    spreads = np.abs(moments.variances).sum(axis=1) + 1
-    weights = domains * (moments.counts - 1 + 1e-9) / spreads
+    spreads = np.abs(np.hstack([variances, base.variances_along(row[None])])).sum(axis=1) + 1
+    weights = domains * (base.counts - 1 + 1e-9) / spreads
     weights /= weights.sum()
-    n_rows = 1 / (weights**2 @ (1 / moments.counts))
-    covariance = np.tensordot(weights, moments.covariances, 1)
-    signal = covariance - moments.noise
+    n_rows = 1 / (weights**2 @ (1 / base.counts))
+    lines = np.vstack([regressors, row])
+    covariance = lines @ np.tensordot(weights, base.covariances, 1) @ lines.T
+    noise = lines @ base.noise @ lines.T
+    signal = covariance - noise
     values, axes = np.linalg.eigh(signal[:-1, :-1])
     values = np.maximum(values, _LEAST_SIGNAL)
     slopes = axes @ (signal[-1, :-1] @ axes / values)
 
     residual = np.append(-slopes, 1)
-    left = max(residual @ covariance @ residual, moments.noise[-1, -1] * _LEAST_SIGNAL)
-    observed = covariance[:-1, :-1] + _LEAST_SIGNAL * moments.noise[:-1, :-1] / n_rows
+    left = max(residual @ covariance @ residual, noise[-1, -1] * _LEAST_SIGNAL)
+    observed = covariance[:-1, :-1] + _LEAST_SIGNAL * noise[:-1, :-1] / n_rows
     chi2 = n_rows * signal[-1, :-1] @ solve_scaled(observed, signal[-1, :-1]) / left
     error = left / n_rows * np.sum(np.diag(axes.T @ observed @ axes) / values)
     return _Fit(row - slopes @ regressors, float(chi2), float(error))
@@ -63,7 +67,7 @@ def _freed(row: Array, regressors: Array, domains: Array, base: Moments) -> _Fit
 
 def _shift_errors(inverse: Array, contrasts: Array, base: Moments) -> float:
     """Each shift's sampling noise turns every coordinate a little toward that shift's."""
-    variances = np.abs(base.mapped(inverse).variances)  # (domains, d), for shifts of length 1
+    variances = np.abs(base.variances_along(inverse))  # (domains, d), for shifts of length 1
     typical = np.median(variances, axis=0)
     return float(typical @ (contrasts**2 @ (1 / base.counts)))
 
@@ -104,19 +108,23 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
     unmixing = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
     errors = np.full(n_nodes, _shift_errors(inverse, contrasts, base))
     cut_seen = np.zeros(n_nodes, bool)
+    variances = base.variances_along(unmixing)
     for node in topological_order(conditions.dag):
         if not (parents := parents_of(conditions.dag, node)):
             continue
         ancestors = np.setdiff1d(np.flatnonzero(conditions.lineage[:, node]), node)
         cut = conditions.labels[:, node]
         uncut = _comparable(conditions.labels[:, ancestors], cut)
-        own_noise = _freed(unmixing[node], unmixing[ancestors], uncut, base).row
-        fit = _freed(own_noise, unmixing[parents], cut, base)
+        own_noise = _freed(
+            unmixing[node], unmixing[ancestors], variances[:, ancestors], uncut, base
+        )
+        fit = _freed(own_noise.row, unmixing[parents], variances[:, parents], cut, base)
         both_errors = 1 + base.counts[cut].sum() / base.counts[uncut].sum()
         cut_seen[node] = chdtrc(len(parents), fit.chi2 / both_errors) < _LEVEL
-        variance = np.median(np.abs(base.mapped(fit.row[None]).variances))
+        variance = np.median(np.abs(base.variances_along(fit.row[None])))
         errors[node] += fit.error / max(variance, fit.row @ fit.row)
         unmixing[node] = fit.row / np.linalg.norm(fit.row)
+        variances[:, [node]] = base.variances_along(unmixing[[node]])
     shows_cuts = bool(2 * cut_seen.sum() >= conditions.dag.any(axis=0).sum())
     if not shows_cuts:
         unmixing = _without_overlap(conditions, unmixing)

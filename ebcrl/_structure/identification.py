@@ -5,7 +5,7 @@ import numpy as np
 from .._common.moments import chi_square_limit, solve_scaled, spread_score
 from .._types import Array
 from .conditions import Conditions
-from .descent import Family
+from .families import Family
 from .direct import Direct
 from .errors import LARGEST_ERROR, row_errors
 from .evidence import Evidence
@@ -28,7 +28,8 @@ NOT_ORTHOGONAL = (
 def _interchangeable(conditions: Conditions) -> Array:
     """Nodes that every experiment treats alike: the moments may fix their axes, not their names."""
     groups = conditions.mean_group
-    first_alike = (groups[:, :, None] == groups[:, None, :]).argmax(axis=2)
+    _, first_places = np.unique(groups, return_index=True)
+    first_alike = first_places[groups] % groups.shape[1]
     signatures = np.hstack([first_alike, conditions.labels.T & conditions.targeted[:, None]])
     _, kind, counts = np.unique(signatures, axis=0, return_inverse=True, return_counts=True)
     return counts[kind.ravel()] > 1

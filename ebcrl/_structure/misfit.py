@@ -1,4 +1,4 @@
-"""How far a candidate unmixing is from meeting the conditions, and the way downhill.
+"""How far a candidate unmixing is from meeting the conditions.
 
 Each condition is a difference of moments over its standard error. Candidates move by
 `W <- (I + E) W`, so all derivatives are with respect to E at zero.
@@ -32,13 +32,13 @@ def group_mean(values: Array, weights: Array, group: Array) -> tuple[Array, Arra
     return np.bincount(group.ravel(), (share * values).ravel())[group], share
 
 
-def _centre(lines: Array, group: Array, weights: Array, kept: Array) -> None:
+def centre_lines(lines: Array, group: Array, weights: Array, kept: Array) -> None:
     width = lines.shape[-1]
     scratch = np.zeros((group.max() + 1, width + 1))
     centre_groups(lines.reshape(-1, width), group.ravel(), weights.ravel(), kept.ravel(), scratch)
 
 
-def _signal(moments: Moments) -> Array:
+def signal_of(moments: Moments) -> Array:
     return (moments.covariances - moments.noise).transpose(1, 2, 0)
 
 
@@ -101,7 +101,7 @@ class Misfit:
             moments.means.T, counts / self.variances, conditions.mean_group, counts, robust
         )
         self.covariances = Invariance.of(
-            _signal(moments), self.precision, conditions.covariance_group, counts, robust
+            signal_of(moments), self.precision, conditions.covariance_group, counts, robust
         )
 
         share = self.covariances.share
@@ -116,7 +116,7 @@ class Misfit:
         # A latent that dwarfs another in some domain swamps it there at the slightest leak, even
         # where no condition applies. A few rows' worth of belief in no correlation prevents that.
         dwarfed = self.variances > _DWARFING * self.variances[:, None]
-        self._leak_weights = _PRIOR_ROWS * dwarfed / (self.variances[:, None] * self.variances)
+        self.leak_weights = _PRIOR_ROWS * dwarfed / (self.variances[:, None] * self.variances)
 
     @property
     def invariance_loss(self) -> float:
@@ -141,19 +141,21 @@ class Misfit:
     def all_holds(self) -> bool:
         return self.invariance_holds and bool((self.excess < 1).all())
 
-    def _centred(self, means: Array, covariances: Array) -> tuple[Array, Array]:
-        """Weighted residuals of lines of means and of covariances, written over them."""
-        conditions = self.conditions
-        _centre(means, conditions.mean_group, self.means.weights, np.zeros(means.shape[:-1]))
-        _centre(covariances, conditions.covariance_group, self.covariances.weights, self.kept)
-        return means, covariances
+    def centred_means(self, lines: Array) -> Array:
+        """The weighted residuals of lines of means, written over them."""
+        nothing_kept = np.zeros(lines.shape[:-1])
+        centre_lines(lines, self.conditions.mean_group, self.means.weights, nothing_kept)
+        return lines
+
+    def centred_covariances(self, lines: Array) -> Array:
+        centre_lines(lines, self.conditions.covariance_group, self.covariances.weights, self.kept)
+        return lines
 
     def squares(self, moments: Moments) -> float:
         """The sum of squares of another candidate, under these weights."""
-        means, covariances = self._centred(
-            moments.means.T[..., None].copy(), _signal(moments)[..., None].copy()
-        )
-        leaks = np.vdot(self._leak_weights, _signal(moments) ** 2)
+        means = self.centred_means(moments.means.T[..., None].copy())
+        covariances = self.centred_covariances(signal_of(moments)[..., None].copy())
+        leaks = np.vdot(self.leak_weights, signal_of(moments) ** 2)
         by_mean, by_pair = self._chance_weights
         full, variances = moments.covariances.transpose(1, 2, 0), moments.variances.T
         chance = np.vdot(by_pair, variances[:, None] * variances + full**2) / 2
@@ -177,33 +179,14 @@ class Misfit:
         per_spread = self.precision / np.maximum(self.moments.counts - 1, 1e-6)
         return trust * means / self.variances, trust * pairs * per_spread
 
-    def _chance_gradient(self) -> Array:
+    def chance_gradient(self) -> Array:
         by_mean, by_pair = self._chance_weights
         full = self.moments.covariances.transpose(1, 2, 0)
         own = by_mean + (by_pair * self.moments.variances.T).sum(axis=1)
         through_variances = np.einsum("je,jme->jm", own, full)
         return through_variances + np.tensordot(by_pair * full, full, ((1, 2), (0, 2)))
 
-    def linearised(self) -> tuple[Array, Array]:
-        """The Gauss-Newton matrix (d, d, d, d) and the gradient (d, d) of half the squares."""
-        n_nodes = len(self.variances)
-        nodes = np.arange(n_nodes)
-        # [j, k, e, :] is the derivative of covariance (j, k) in domain e by row j of E.
-        means, covariances = self._centred(
-            np.tile(self.moments.means, (n_nodes, 1, 1)),
-            np.tile(_signal(self.moments).transpose(0, 2, 1).copy(), (n_nodes, 1, 1, 1)),
-        )
-        lines = covariances.reshape(n_nodes, -1, n_nodes)
-        own = means.transpose(0, 2, 1) @ means + lines.transpose(0, 2, 1) @ lines
-        if self._leak_weights.any():
-            plain = _signal(self.moments).transpose(0, 2, 1).reshape(-1, n_nodes)
-            both = self._leak_weights + self._leak_weights.transpose(1, 0, 2)
-            own += (plain.T * both.reshape(n_nodes, 1, -1)) @ plain
-        blocks = covariances.transpose(0, 1, 3, 2) @ covariances.transpose(1, 0, 2, 3)
-        blocks[nodes, nodes] += own
-        return blocks.transpose(0, 2, 1, 3), own[nodes, nodes] - self._chance_gradient()
-
     def chance_information(self) -> tuple[Array, Array]:
-        """What sampling noise alone adds to row j's block of that matrix, and the terms it sums."""
+        """What sampling noise alone adds to row j's block of the curvature, and how many terms."""
         dof = self._dof[0] + self._dof[1].sum(axis=1)
         return np.tensordot(dof / self.variances, self.moments.covariances, 1), dof.sum(axis=1)

@@ -9,7 +9,8 @@ import numpy as np
 from .._common.moments import Moments
 from .._types import Array
 from .conditions import Conditions
-from .descent import Family, descend
+from .descent import descend
+from .families import Family
 from .misfit import Misfit
 from .starts import target_changes
 

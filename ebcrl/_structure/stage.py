@@ -15,6 +15,7 @@ from .._measurement.stage import Measured
 from .._measurement.units import Units
 from .._types import Array
 from .conditions import Conditions
+from .curvature import MOST_EXACT
 from .graph.verdict import Verdict, check_graph, learn_graph
 from .overlap import noise_with_overlap
 from .signs import conventional_signs
@@ -32,13 +33,11 @@ class Structure:
 
 def refuse_if_too_large(problem: Problem) -> None:
     n_nodes, n_domains = problem.n_nodes, len(problem.design.labels)
-    n_floats = 20 * n_nodes**2 * n_domains
-    remedy = "Use fewer nodes or domains."
-    if problem.known_mixing is None:
-        n_floats += 5 * n_nodes**4 + 3 * n_nodes**3 * n_domains
-        remedy = "Use fewer nodes or domains, or pass known_mixing."
+    n_floats = 30 * n_nodes**2 * n_domains
+    if n_nodes <= MOST_EXACT:
+        n_floats += 3 * n_nodes**3 * n_domains
     work = f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: comparing the domains"
-    require_memory(8 * n_floats, work, remedy)
+    require_memory(8 * n_floats, work, "Use fewer nodes or domains.")
 
 
 def domain_moments(workspace: Workspace, survey: Survey, measurement: Measurement) -> Moments:

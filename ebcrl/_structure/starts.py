@@ -18,6 +18,7 @@ from .conditions import Conditions
 Rule = Callable[[Moments, Array], Array]
 
 _LEAST_SIGNAL = 0.25  # of the noise, so that a precision stays finite
+_MOST_COMPARED = 32  # domains, each of which costs d^3 for each node
 _N_RANDOM = 4  # tried only while no solution meets every condition
 
 
@@ -35,8 +36,13 @@ def _from_shift(moments: Moments, contrast: Array) -> Array:
 def _from_independence(moments: Moments, contrast: Array) -> Array:
     """A node cut from all others is a principal axis of its domain, with or without a control."""
     _, axes = np.linalg.eigh(moments.covariances[contrast.argmax()])
-    along = moments.mapped(axes.T)
-    changes = _own_change(along.means, along.floored_variances, moments.counts, contrast > 0)
+    sides = (np.flatnonzero(contrast > 0), np.flatnonzero(contrast <= 0))
+    kept = np.concatenate([side[:: len(side) // _MOST_COMPARED + 1] for side in sides])
+    some = Moments(
+        moments.counts[kept], moments.means[kept], moments.covariances[kept], moments.noise
+    )
+    along = some.mapped(axes.T)
+    changes = _own_change(along.means, along.floored_variances, along.counts, contrast[kept] > 0)
     return axes[:, changes.argmax()]
 
 
@@ -60,24 +66,42 @@ def target_changes(conditions: Conditions, moments: Moments) -> Array:
     return np.array(changes)
 
 
+def _reflected(lines: Array, normal: Array) -> Array:
+    """Each line's mirror image, for a normal of length 1, without its first entry."""
+    return lines[..., 1:] - 2 * (lines @ normal)[..., None] * normal[1:]
+
+
+def _beside(direction: Array, rest: Array, moments: Moments) -> tuple[Array, Moments]:
+    """Coordinates at right angles to a direction of length 1, and the moments in them.
+
+    One reflection takes it to the first axis, which costs only d^2 a domain.
+    """
+    normal = direction.copy()
+    normal[0] += np.copysign(1, normal[0])
+    normal /= np.linalg.norm(normal)
+    covariances = _reflected(_reflected(moments.covariances, normal).mT, normal)
+    noise = _reflected(_reflected(moments.noise, normal).T, normal)
+    means = _reflected(moments.means, normal)
+    return _reflected(rest.T, normal).T, Moments(moments.counts, means, covariances, noise)
+
+
 def _peel(conditions: Conditions, base: Moments, rule: Rule) -> Array:
     unmixing = np.empty_like(base.noise)
     rest = np.eye(len(base.noise))  # spans the directions that are not peeled yet
     waiting = conditions.targeted.copy()
     last_first = topological_order(conditions.dag)[::-1]
+    moments = base
     for node in last_first:
         if not conditions.targeted[node]:
             continue
-        moments = base.mapped(rest)
         spreads = np.abs(moments.variances).sum(axis=1) + np.trace(moments.noise)
         contrast, _ = conditions.contrast(node, waiting, moments.counts * bounded_weights(spreads))
         direction = rule(moments, contrast)
-        frame = np.linalg.qr(direction[:, None], mode="complete")[0].T @ rest
-        unmixing[node] = frame[0]
-        rest = frame[1:]
+        unmixing[node] = direction @ rest
+        rest, moments = _beside(direction, rest, moments)
         waiting[node] = False
     if len(rest):
-        _, covariance = base.mapped(rest).pooled(base.counts)
+        _, covariance = moments.pooled(base.counts)
         _, axes = np.linalg.eigh(covariance)
         untargeted = [node for node in last_first if not conditions.targeted[node]]
         unmixing[untargeted] = axes.T[::-1] @ rest

@@ -14,15 +14,22 @@ _ROWS_A_PARENT = 20  # in every domain, or the partial correlations are too loos
 _FROM_CURVES = 1 / 30  # the share of such pairs that curved mechanisms alone can give
 
 
-def _partial_correlations(covariance: Array, noise: Array, node: int, parents: Array) -> Array:
-    signal = covariance - noise
-    among = signal[np.ix_(parents, parents)]
-    np.fill_diagonal(among, np.maximum(np.diag(among), np.diag(noise)[parents] / 10))
-    residuals = np.eye(len(noise))
-    residuals[:, parents] -= solve_scaled(among, signal[parents]).T
-    variances = ((residuals @ covariance) * residuals).sum(axis=1)
+def _partial_correlations(moments: Moments, domains: Array, node: int, parents: Array) -> Array:
+    """(domains, d): of the node with every other, given its parents."""
+    noise, family = moments.noise, np.append(parents, node)
+    covariances = moments.covariances[np.ix_(domains, family)]  # (domains, family, d)
+    signal = covariances - noise[family]
+    among = signal[:, :-1, parents]
+    places = np.arange(len(parents))
+    among[:, places, places] = np.maximum(among[:, places, places], noise[parents, parents] / 10)
+    slopes = solve_scaled(among, signal[:, :-1])  # (domains, parents, d)
+
+    explained = 2 * covariances[:, :-1] - covariances[:, :-1, parents] @ slopes
+    variances = moments.variances[domains] - (slopes * explained).sum(axis=1)
     deviations = np.sqrt(np.abs(variances) + np.diag(noise) / 100)
-    return residuals @ signal @ residuals[node] / (deviations * deviations[node])
+    with_residual = signal[:, -1] - np.einsum("ep,epk->ek", slopes[..., node], signal[:, :-1])
+    shared = with_residual - np.einsum("ep,epk->ek", with_residual[:, parents], slopes)
+    return shared / (deviations * deviations[:, [node]])
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,7 @@ class Unexplained:
             uncut = ~conditions.labels[:, node]
             if not uncut.any() or moments.counts[uncut].min() < _ROWS_A_PARENT * len(parents):
                 continue
-            by_domain = [
-                _partial_correlations(covariance, moments.noise, node, parents)
-                for covariance in moments.covariances[uncut]
-            ]
+            by_domain = _partial_correlations(moments, np.flatnonzero(uncut), node, parents)
             correlations[:, node] = distant[:, node] * np.median(by_domain, axis=0)
             rows[node] = moments.counts[uncut].sum()
         return cls(correlations, rows, int(distant.sum()))

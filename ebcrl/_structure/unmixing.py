@@ -10,7 +10,7 @@ from .._common.moments import Moments, chi_square_limit
 from .._types import Array
 from . import identification, starts
 from .conditions import Conditions
-from .descent import Family, Rotations, Unmixings
+from .families import Family, Rotations, Unmixings
 from .direct import unmix_directly
 from .evidence import Evidence, weigh_evidence
 from .search import best_solution

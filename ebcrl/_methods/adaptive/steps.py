@@ -9,7 +9,8 @@ from ..._common.moments import Moments, solve_scaled
 from ..._compute.workspace import Workspace
 from ..._measurement.model import Measurement, least_squares_projector, with_offset
 from ..._measurement.stage import Measured
-from ..._structure.descent import Family, Rotations, repin
+from ..._structure.descent import repin
+from ..._structure.families import Family, Rotations
 from ..._structure.stage import Structure, domain_moments
 from ..._types import Array
 from .gaussian import GaussianScore, match_gaussian

@@ -1,11 +1,17 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import ebcrl
 from ebcrl import graphs
 from ebcrl._common.moments import Moments
 from ebcrl._structure.conditions import Conditions
+from ebcrl._structure.curvature import Curvature
+from ebcrl._structure.errors import row_errors
+from ebcrl._structure.families import Rotations, Unmixings
 from ebcrl._structure.misfit import Misfit
 
 
@@ -37,4 +43,49 @@ def test_gradient_matches_finite_differences(seed):
     )
     misfit = Misfit(conditions, moments)
     ahead, behind = (misfit.squares(moments.mapped(np.eye(4) + sign * step)) for sign in (1, -1))
-    assert np.vdot(misfit.linearised()[1], step) == pytest.approx((ahead - behind) / 4, rel=1e-4)
+    for gradient in (Curvature(misfit).whole()[1], Curvature(misfit).gradient()):
+        assert np.vdot(gradient, step) == pytest.approx((ahead - behind) / 4, rel=1e-4)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([Rotations(4), Unmixings(4)]))
+def test_products_and_pairs_match_the_whole_matrix(seed, family):
+    misfit = Misfit(*linear_moments(seed))
+    misfit.leak_weights[:] = 0  # the whole matrix leaves out what couples their rows
+    curvature = Curvature(misfit)
+    whole = family.restrict_both(curvature.whole()[0])
+    step = np.random.default_rng(seed).standard_normal(len(whole))
+    product = family.restrict(curvature.times(family.expand(step)))
+    margin = 1e-9 * np.abs(whole).max()
+    np.testing.assert_allclose(product, whole @ step, atol=margin)
+    blocks = whole[family.pairs[..., None], family.pairs[:, None]]
+    np.testing.assert_allclose(family.restrict_pairs(*curvature.by_pair()), blocks, atol=margin)
+
+
+@pytest.mark.parametrize("mixing", ["orthogonal", "general"])
+def test_the_matrix_free_search_finds_what_the_exact_one_does(mixing, monkeypatch):
+    screen = ebcrl.datasets.simulate_screen(8, n_features=40, n_background=0)
+    fit = partial(ebcrl.fit, screen.X, screen.A, screen.dag, mixing=mixing, init="pca")
+    exact = fit()
+    monkeypatch.setattr("ebcrl._structure.newton.MOST_EXACT", 0)
+    monkeypatch.setattr("ebcrl._structure.errors.MOST_EXACT", 0)
+    np.testing.assert_allclose(fit().mixing, exact.mixing, atol=0.005)
+
+
+@pytest.mark.parametrize("family", [Rotations(10), Unmixings(10)])
+@pytest.mark.parametrize("n_targeted", [10, 6])
+def test_sampled_errors_of_the_rows_are_near_the_exact_ones(family, n_targeted, monkeypatch):
+    screen = ebcrl.datasets.simulate_screen(10, n_features=10, mechanism=lambda z: z)
+    labels = np.eye(n_targeted + 1, 10, k=-1, dtype=bool)
+    domains = [screen.latents[(screen.A == own).all(axis=1)] for own in labels]
+    moments = Moments(
+        np.array([len(rows) for rows in domains], float),
+        np.array([rows.mean(axis=0) for rows in domains]),
+        np.array([np.cov(rows.T) + np.eye(10) / 10 for rows in domains]),
+        np.eye(10) / 10,
+    )
+    misfit = Misfit(Conditions(screen.dag.astype(bool), labels), moments)
+    exact = row_errors(misfit, family)
+    monkeypatch.setattr("ebcrl._structure.errors.MOST_EXACT", 0)
+    ratios = row_errors(misfit, family) / exact
+    assert 0.5 < np.median(ratios) < 2
+    assert ratios[exact > 0.5].min(initial=1) > 0.3
