@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import ebcrl
+from ebcrl._compute.additive import scratch
 from ebcrl._compute.rows import as_block
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
@@ -47,13 +48,7 @@ def case():
         fitted.guide.blanket(c.labels, np.eye(4)),
         fitted.guide.terms(1, np.eye(4)),
     )
-    n_columns, n_terms = len(c.terms.columns), len(c.terms.terms)
-    c.expansion = (
-        np.zeros((n_columns, 8000, 2)),
-        np.zeros((8000, n_terms), int),
-        np.zeros(64_000 * n_terms),
-    )
-    additive.expand_terms(c.y, c.domain, c.blanket, c.terms, *c.expansion)
+    c.piece, c.slots = scratch(c.terms), (np.arange(8000) % 6).astype(np.int8)
     return c
 
 
@@ -74,8 +69,8 @@ CALLS = {
     ),
     shrink_values: lambda c: (c.y[:, 0].copy(), c.weights, np.arange(20.0) ** 3, np.empty(8000)),
     survey.rows_outside: lambda c: (*c.stored, np.zeros(100), np.full(100, 4.0)),
-    survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 4, 100))),
-    survey.survey_sparse: lambda c: (*c.stored, c.domain, c.weights, *np.zeros((2, 4, 100))),
+    survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 5, 100))),
+    survey.survey_sparse: lambda c: (*c.stored, c.domain, c.weights, *np.zeros((2, 5, 100))),
     domains.add_domain_scatter: lambda c: (c.y, c.domain, np.eye(4), np.zeros((4, 4, 4))),
     domains.domain_affine: lambda c: (c.y, c.domain, c.posterior[0], np.ones((4, 4, 5))),
     domains.centre_groups: lambda c: (
@@ -93,25 +88,13 @@ CALLS = {
         Coupled(*c.score[1:4], np.eye(4), 2.0, 1.0),
         np.zeros((2, 4, 4)),
     ),
-    additive.expand_terms: lambda c: (c.y, c.domain, c.blanket, c.terms, *c.expansion),
     additive.add_gram: lambda c: (
-        c.expansion[0][1],
-        *c.expansion[1:],
-        c.labels[c.domain, 1] * 3,
-        c.weights,
-        np.ones((2, 2)),
-        np.zeros((2, 3, 201, 200)),
+        *(c.y, c.domain, c.weights, c.slots, c.blanket, c.terms),
+        *(np.ones((2, 2)), c.piece, np.zeros((2, 3, 201, 200))),
     ),
     additive.additive_tweedie: lambda c: (
-        c.y,
-        c.domain,
-        *c.posterior,
-        *c.expansion,
-        1,
-        np.zeros(4, int),
-        np.ones((3, 200)),
-        2.0,
-        1.0,
+        *(c.y, c.domain, *c.posterior, c.blanket, c.terms),
+        *(np.zeros(4, int), np.ones((3, 200)), 1.0, c.piece),
     ),
     find_modes: lambda c: (
         c.y,

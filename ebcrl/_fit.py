@@ -27,7 +27,9 @@ def _run_stages(whole: Problem, options: Options) -> Result:
     method = METHODS[options.method]
     refuse_conflicts(problem, options)
     method.refuse(problem, options)
-    on_device = workspace_type(options.device)
+    # g-modeling works on the projection in place, so the caller holds it.
+    on_cluster = problem.rows.is_remote and options.method != "likelihood"
+    on_device = workspace_type(options.device, on_cluster)
     with Pool(options.n_threads, options.progress) as pool:
         if problem.learns_targets:
             problem = learn_targets(problem, options, pool)

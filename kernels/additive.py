@@ -1,102 +1,160 @@
-"""Gram matrices and Tweedie updates of the additive score. See `blanket` for its terms."""
+"""Gram matrices and Tweedie updates of the additive score. See `blanket` for its terms.
 
-from typing import Any
+Both expand a few rows at a time into basis functions, which stay in the cache until they are used.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .blanket import (
     FOLDS,
+    SCALED_DISPLACEMENT,
     TARGET,
     Blanket,
     Terms,
     column,
     first_coefficient,
+    fold_of,
+    is_drawn,
     outlier_weight,
     place_column,
     posterior,
+    scaled_displacement,
+    standard_residual,
 )
-from .jit import Array, flat_kernel
+from .jit import Array, flat_kernel, flat_subkernel
 from .simd import add_product, fma, lane, lane_sums, load, splat, store
 
 
-@flat_kernel
-def expand_terms(
-    y: Array,
-    domain: Array,
-    blanket: Blanket,
-    terms: Terms,
-    columns: Array,
-    places: Array,
-    bases: Array,
-) -> None:
-    """Evaluate the live basis functions of each term in each of a few rows.
+class Piece(NamedTuple):
+    """Scratch space for the expansion of a few rows."""
 
-    Writes `columns` (columns, rows, 2), and for each (row, term) the first coefficient to
-    `places` and four values and four tangents to `bases`.
-    """
-    n_terms, n_cells = terms.terms.shape[0], blanket.polynomials.shape[1]
+    rows: Array  # (lines,): which they are
+    columns: Array  # (columns, lines, 2): value and tangent
+    places: Array  # (lines, terms): the first live coefficient
+    bases: Array  # (lines * terms * 8,): the four live functions, then their tangents
+
+
+@flat_subkernel
+def _evaluate_columns(
+    y: Array, domain: Array, blanket: Blanket, terms: Terms, piece: Piece, n_lines: int
+) -> None:
+    columns = piece.columns
     for k in range(terms.columns.shape[0]):
-        kind, node = terms.columns[k, 0], terms.columns[k, 1]
-        for row in range(y.shape[0]):
-            value, tangent = column(y, row, domain[row], kind, node, terms.direction, blanket)
-            columns[k, row, 0], columns[k, row, 1] = value, tangent
+        kind, node = terms.columns[k, 0], np.uint32(terms.columns[k, 1])
+        for line in range(n_lines):
+            row: Any = np.uint32(piece.rows[line])
+            own: Any = np.uint32(domain[row])
+            if kind == SCALED_DISPLACEMENT:  # the target has paid for the sum over all nodes
+                value, tangent = columns[TARGET, line, 0], columns[TARGET, line, 1]
+                value, tangent = scaled_displacement(value, tangent, node, blanket)
+            else:
+                value, tangent = column(y, row, own, kind, node, terms.direction, blanket)
+            columns[k, line, 0], columns[k, line, 1] = value, tangent
+
+
+@flat_subkernel
+def _evaluate_bases(
+    domain: Array, blanket: Blanket, terms: Terms, piece: Piece, n_lines: int
+) -> None:
+    rows, columns, places, bases = piece
+    n_terms, n_cells = terms.terms.shape[0], blanket.polynomials.shape[1]
     stop = 0
     while stop < n_terms:  # a run of terms on one column shares its basis
-        start, source = stop, terms.terms[stop, 0]
+        start, source = stop, np.uint32(terms.terms[stop, 0])
         while stop < n_terms and terms.terms[stop, 0] == source:
             stop += 1
-        for row in range(y.shape[0]):
-            own: Any = np.uint32(domain[row])
-            axis, cell, t, per_unit = place_column(
-                source, own, columns[source, row, 0], blanket, terms
-            )
+        for line in range(n_lines):
+            own: Any = np.uint32(domain[np.uint32(rows[line])])
+            value, tangent = columns[source, line, 0], columns[source, line, 1]
+            axis, cell, t, per_unit = place_column(source, own, value, blanket, terms)
             table, at = 16 * (axis * n_cells + cell), splat(t)
             top = load(blanket.polynomials, table + 12)
             upper = fma(top, at, load(blanket.polynomials, table + 8))
             lower = fma(upper, at, load(blanket.polynomials, table + 4))
             basis = fma(lower, at, load(blanket.polynomials, table))
-            slope = fma(fma(top, at, upper), at, lower) * splat(per_unit * columns[source, row, 1])
+            slope = fma(fma(top, at, upper), at, lower) * splat(per_unit * tangent)
             for term in range(np.uint32(start), np.uint32(stop)):
-                factor, into = np.uint64(terms.terms[term, 1]), 8 * (row * n_terms + term)
-                size = splat(columns[factor, row, 0])
-                places[row, term] = cell + first_coefficient(term, own, blanket, terms)
+                factor, into = np.uint64(terms.terms[term, 1]), 8 * (line * n_terms + term)
+                size = splat(columns[factor, line, 0])
+                places[line, term] = cell + first_coefficient(term, own, blanket, terms)
                 store(bases, into, basis * size)
-                store(bases, into + 4, fma(slope, size, basis * splat(columns[factor, row, 1])))
+                store(bases, into + 4, fma(slope, size, basis * splat(columns[factor, line, 1])))
 
 
-@flat_kernel
-def add_gram(
-    target: Array,
-    places: Array,
-    bases: Array,
-    slot: Array,
-    weights: Array,
-    reaches: Array,
-    gram: Array,
+@flat_subkernel
+def _add_lines(
+    piece: Piece, n_lines: int, weights: Array, centre: float, reach: float, gram: Array, slot: int
 ) -> None:
-    """Add the rows to `gram` (label, fold, coefficients + 1, coefficients), at their flat `slot`.
-
-    Its upper triangle sums phi phi', and its last line phi * target + the tangent of phi. Rows
-    lose weight as their target strays from `reaches[label] = (centre, reach)`.
-    """
+    rows, columns, places, bases = piece
     n_terms, size = places.shape[1], gram.shape[3]
-    for row in range(slot.shape[0]):
-        label, base = slot[row] // FOLDS, slot[row] * (size + 1) * size
-        weight = weights[row] * outlier_weight(target[row, 0], reaches[label, 0], reaches[label, 1])
+    base = slot * (size + 1) * size
+    for line in range(n_lines):
+        target = columns[TARGET, line, 0]
+        weight = splat(weights[rows[line]] * outlier_weight(target, centre, reach))
         for term in range(n_terms):
-            at = 8 * (row * n_terms + term)
-            right = fma(load(bases, at), splat(target[row, 0]), load(bases, at + 4))
-            add_product(gram, base + size * size + places[row, term], right, splat(weight))
-            left = load(bases, at) * splat(weight)
+            at = 8 * (line * n_terms + term)
+            right = fma(load(bases, at), splat(target), load(bases, at + 4))
+            add_product(gram, base + size * size + places[line, term], right, weight)
+            left = load(bases, at) * weight
             a, b = splat(lane(left, 0)), splat(lane(left, 1))
             c, d = splat(lane(left, 2)), splat(lane(left, 3))
-            line = base + places[row, term] * size
-            for other in range(term, n_terms):
-                into, values = line + places[row, other], load(bases, at + 8 * (other - term))
+            top = base + places[line, term] * size
+            for other in range(np.uint32(term), np.uint32(n_terms)):
+                into, values = top + places[line, other], load(bases, 8 * (line * n_terms + other))
                 add_product(gram, into, a, values)
                 add_product(gram, into + size, b, values)
                 add_product(gram, into + 2 * size, c, values)
                 add_product(gram, into + 3 * size, d, values)
+
+
+@flat_kernel
+def assign_slots(
+    values: Array,
+    domain: Array,
+    first: int,
+    labels: Array,
+    shares: Array,
+    stripes: Array,
+    out: Array,
+) -> None:
+    """Each row's `label * FOLDS + fold`, or -1 if it is not drawn. Rows count from `first`."""
+    for row in range(len(values)):
+        own = np.uint32(domain[row])
+        slot = labels[own] * FOLDS + fold_of(values[row], stripes[0], stripes[1])
+        out[row] = slot if is_drawn(first + row, shares[own]) else -1
+
+
+@flat_kernel
+def add_gram(
+    y: Array,
+    domain: Array,
+    weights: Array,
+    slots: Array,
+    blanket: Blanket,
+    terms: Terms,
+    reaches: Array,
+    piece: Piece,
+    gram: Array,
+) -> None:
+    """Add the rows to `gram` (label, fold, coefficients + 1, coefficients), at their flat slots.
+
+    Its upper triangle sums phi phi', and its last line phi * target + the tangent of phi. Rows
+    lose weight as their target strays from `reaches[label] = (centre, reach)`.
+    """
+    for slot in range(2 * FOLDS):  # one matrix is in the cache at a time
+        centre, reach = reaches[slot // FOLDS, 0], reaches[slot // FOLDS, 1]
+        row = 0
+        while row < len(y):
+            n_lines = np.int64(0)
+            while row < len(y) and n_lines < len(piece.rows):
+                piece.rows[n_lines] = row
+                n_lines += slots[row] == slot
+                row += 1
+            _evaluate_columns(y, domain, blanket, terms, piece, n_lines)
+            _evaluate_bases(domain, blanket, terms, piece, n_lines)
+            _add_lines(piece, n_lines, weights, centre, reach, gram, slot)
 
 
 @flat_kernel
@@ -105,29 +163,44 @@ def additive_tweedie(
     domain: Array,
     mean: Array,
     variance: Array,
-    columns: Array,
-    places: Array,
-    bases: Array,
-    node: int,
+    blanket: Blanket,
+    terms: Terms,
     choice: Array,
     coefficients: Array,
-    noise: float,
     damping: float,
+    piece: Piece,
 ) -> None:
     """Write one node's posterior. A row uses the coefficients `coefficients[choice[domain]]`."""
-    n_terms = places.shape[1]
-    for row in range(y.shape[0]):
-        start = choice[domain[row]] * coefficients.shape[1]
-        value = tangent = splat(0.0)
-        for term in range(n_terms):
-            live, at = load(coefficients, start + places[row, term]), 8 * (row * n_terms + term)
-            value, tangent = (
-                fma(live, load(bases, at), value),
-                fma(live, load(bases, at + 4), tangent),
+    rows, columns, places, bases = piece
+    node, n_terms = terms.node, places.shape[1]
+    for first in range(0, len(y), len(rows)):
+        n_lines = min(len(rows), len(y) - first)
+        for line in range(n_lines):
+            rows[line] = first + line
+        _evaluate_columns(y, domain, blanket, terms, piece, n_lines)
+        _evaluate_bases(domain, blanket, terms, piece, n_lines)
+        for line in range(n_lines):
+            row = first + line
+            start = choice[domain[row]] * coefficients.shape[1]
+            value = tangent = splat(0.0)
+            for term in range(n_terms):
+                live = load(coefficients, start + places[line, term])
+                at = 8 * (line * n_terms + term)
+                value = fma(live, load(bases, at), value)
+                tangent = fma(live, load(bases, at + 4), tangent)
+            both = lane_sums(value, tangent, value, tangent)
+            displacement = columns[TARGET, line, 0] + lane(both, 0)
+            slope = columns[TARGET, line, 1] + lane(both, 1)
+            mean[row, node], variance[row, node] = posterior(
+                y[row, node], displacement, slope, blanket.noise[node, node], damping
             )
-        both = lane_sums(value, tangent, value, tangent)
-        displacement = columns[TARGET, row, 0] + lane(both, 0)
-        slope = columns[TARGET, row, 1] + lane(both, 1)
-        mean[row, node], variance[row, node] = posterior(
-            y[row, node], displacement, slope, noise, damping
-        )
+
+
+@flat_kernel
+def residuals(y: Array, domain: Array, blanket: Blanket, node: int, out: Array) -> None:
+    """The node's column of kind RESIDUAL."""
+    # With the types of the other kernels' call, so that it is compiled once.
+    index: Any = np.uint32
+    for row in range(len(y)):
+        place = (index(row), index(domain[row]), index(node))
+        out[row] = standard_residual(y, *place, blanket.noise[node], blanket)[0]

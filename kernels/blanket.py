@@ -83,6 +83,24 @@ def residual(
 
 
 @helper
+def standard_residual(
+    y: Array, row: int, domain: int, node: int, direction: Array, blanket: Blanket
+) -> tuple[float, float]:
+    value, tangent = residual(y, row, domain, node, direction, blanket)
+    label = blanket.labels[domain, node]
+    unit = 1.0 / blanket.standards[node, label, 1]
+    return _bounded((value - blanket.standards[node, label, 0]) * unit, tangent * unit)
+
+
+@helper
+def scaled_displacement(
+    value: float, tangent: float, node: int, blanket: Blanket
+) -> tuple[float, float]:
+    unit = 1.0 / math.sqrt(blanket.noise[node, node])
+    return _bounded(value * unit, tangent * unit)
+
+
+@helper
 def column(
     y: Array, row: int, domain: int, kind: int, node: int, direction: Array, blanket: Blanket
 ) -> tuple[float, float]:
@@ -92,18 +110,14 @@ def column(
     if kind == COORDINATE:
         return y[row, node], direction[node]
     if kind == RESIDUAL:
-        value, tangent = residual(y, row, domain, node, direction, blanket)
-        label = blanket.labels[domain, node]
-        unit = 1.0 / blanket.standards[node, label, 1]
-        return _bounded((value - blanket.standards[node, label, 0]) * unit, tangent * unit)
+        return standard_residual(y, row, domain, node, direction, blanket)
     value, tangent = blanket.gain[domain, node, y.shape[1]], 0.0
     for other in range(y.shape[1]):
         value += blanket.gain[domain, node, other] * y[row, other]
         tangent += blanket.gain[domain, node, other] * direction[other]
     if kind == DISPLACEMENT:
         return value, tangent
-    unit = 1.0 / math.sqrt(blanket.noise[node, node])
-    return _bounded(value * unit, tangent * unit)
+    return scaled_displacement(value, tangent, node, blanket)
 
 
 @helper
@@ -134,10 +148,10 @@ def is_drawn(row: Any, share: Any) -> Any:
 
 
 @helper
-def fold_of(value: Any, knots: Array, node: int) -> Any:
+def fold_of(value: float, first_knot: float, second_knot: float) -> int:
     """By fine stripes along the node's axis, so that the order of the rows does not matter."""
-    width = knots[2 * node, 1] - knots[2 * node, 0]
-    return (331.0 * (value - knots[2 * node, 0]) / width + 0.5) // 1.0 % FOLDS
+    stripe = 331.0 * (value - first_knot) / (second_knot - first_knot) + 0.5
+    return math.floor(min(max(stripe, -1e15), 1e15)) % FOLDS
 
 
 @helper

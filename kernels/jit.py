@@ -64,6 +64,11 @@ def subkernel(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
+def flat_subkernel(function: Function) -> Function:
+    """A part of a flat kernel."""
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
+
+
 def helper(function: Function) -> Function:
     """Make a plain function callable from CPU kernels, CUDA kernels and Python alike."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)

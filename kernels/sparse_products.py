@@ -44,3 +44,11 @@ def add_cross_product_sparse(
             value, into = splat(values[entry]), columns[entry] * width
             for first in range(0, width, 4):
                 add_product(total, into + first, value, load(latents, row * width + first))
+
+
+@flat_kernel
+def add_entries(values: Array, columns: Array, starts: Array, total: Array) -> None:
+    """`total += block`"""
+    for row in range(starts.size - 1):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            total[row, np.uint32(columns[entry])] += values[entry]

@@ -6,13 +6,15 @@ import numpy as np
 
 from .jit import Array, flat_kernel, helper, kernel
 
-LOWEST, HIGHEST, MISSING, FINGERPRINT = range(4)
+N_LINES = 5
+LOWEST, HIGHEST, SEEN, MISSING, FINGERPRINT = range(N_LINES)
 
 
 @helper
 def _note(value: float, k: Any, domain: Any, mark: float, summary: Array, sums: Array) -> None:
     summary[LOWEST, k] = value if value < summary[LOWEST, k] else summary[LOWEST, k]
     summary[HIGHEST, k] = value if value > summary[HIGHEST, k] else summary[HIGHEST, k]
+    summary[SEEN, k] += 1.0
     summary[MISSING, k] += 1.0 if value != value else 0.0
     value = value if value == value else 0.0
     summary[FINGERPRINT, k] += mark * value
@@ -21,7 +23,7 @@ def _note(value: float, k: Any, domain: Any, mark: float, summary: Array, sums: 
 
 @flat_kernel
 def survey_dense(block: Array, domain: Array, marks: Array, summary: Array, sums: Array) -> None:
-    """Add the rows to `summary` (4, features) and `sums` (domains, features), skipping NaN.
+    """Add the rows to `summary` (lines, features) and `sums` (domains, features), skipping NaN.
 
     A feature's fingerprint is the sum of its values times the rows' `marks`.
     """

@@ -7,7 +7,11 @@ from numba import config
 from .workspace import Workspace
 
 
-def workspace_type(device: str) -> type[Workspace]:
+def workspace_type(device: str, on_cluster: bool) -> type[Workspace]:
+    if device == "cpu" and on_cluster:
+        from .cluster_workspace import ClusterWorkspace
+
+        return ClusterWorkspace
     if device == "cpu":
         return Workspace
     advice = (

@@ -138,10 +138,12 @@ class CudaWorkspace(Workspace):
     def affine_mean(self, maps: Array) -> None:
         _launch(linear.domain_affine, self.rows.n_rows, *self._state[:3], maps)
 
-    def additive_gram(self, blanket: Blanket, task: GramTask) -> Array:
-        shape, per_row = (2, FOLDS, task.size, task.size + 1), (self.y, self._domain, self._weights)
-        sums = self._sum(additive.additive_gram, shape, *per_row, blanket, *task)
-        return np.concatenate([sums[..., :-1], sums[..., None, :, -1]], axis=2)
+    def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
+        shared = (self.y, self._domain, self._weights, _on_device(blanket))
+        for task in tasks:
+            shape = (2, FOLDS, task.size, task.size + 1)
+            sums = self._sum(additive.additive_gram, shape, *shared, *task)
+            yield np.concatenate([sums[..., :-1], sums[..., None, :, -1]], axis=2)
 
     def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
         shared = _on_device(blanket)

@@ -39,8 +39,8 @@ def group_moments(rows: Rows, group: Array, survey: Survey, pool: Pool) -> Group
     counts = np.bincount(group)
     # The value nearest to 0 keeps the squares' digits, and is 0 wherever a sparse row has a gap.
     centre = np.clip(0, survey.lowest, survey.highest)
-    shape = (2, len(counts), rows.n_features)
-    total = rows.accumulate(pool, shape, partial(_add_block, centre=centre), group.astype(np.int32))
+    empty = partial(np.zeros, (2, len(counts), rows.n_features))
+    total = rows.accumulate(pool, empty, partial(_add_block, centre=centre), group.astype(np.int32))
     total /= counts[:, None]
     offsets, squares = total
     squares -= offsets**2

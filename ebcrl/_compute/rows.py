@@ -1,6 +1,5 @@
 """X as a sequence of row blocks. Everything that reads X maps a function over them."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -10,13 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ebcrl_kernels.sparse_products import add_entries
+
 from .._common.progress import watched
 from .._types import Array
 from .blocks import Directions, dense, project
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
-Shape = tuple[int, ...]
+Empty = Callable[[], Any]  # makes a total, which has a `size` and can be added to another
 _BLOCK_ENTRIES = 2**21
 _BRIEF_ENTRIES = 2**20
 _MANY_BLOCKS = 40
@@ -61,8 +62,8 @@ def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
     return block
 
 
-def _into_zeros(shape: Shape, function: Task, *arguments: Any) -> Array:
-    total = np.zeros(shape)
+def _into_empty(empty: Empty, function: Task, *arguments: Any) -> Any:
+    total = empty()
     function(*arguments, total=total)
     return total
 
@@ -71,27 +72,36 @@ class Rows(ABC):
     n_rows: int
     n_features: int
     blocks: list[slice]
+    is_remote = False  # on the workers of a cluster
 
     @abstractmethod
-    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+    def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         """Yield `function(block, *rows of beside)` for each block, in order."""
 
-    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
+    def deferred(self, function: Task, *beside: Any) -> list[Any]:
+        """For remote rows: the tasks of `map`, not yet run."""
+        raise TypeError("Only the rows of a Dask array have deferred tasks.")
+
+    def add_up(self, pool: Pool, function: Task, *beside: Any) -> Any:
         return add_up(self.map(pool, function, *beside))
 
-    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
+    def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
         """For sums too large to make anew for each block: `function` adds to its `total=`."""
-        return self.add_up(pool, partial(_into_zeros, shape, function), *beside)
+        return self.add_up(pool, partial(_into_empty, empty, function), *beside)
 
-    def fill(self, out: Array, pool: Pool, function: Task, *beside: Array) -> Array:
+    def fill(self, out: Array, pool: Pool, function: Task, *beside: Any) -> Array:
         """Write the result for each block to its rows of `out`."""
         for rows, part in zip(self.blocks, self.map(pool, function, *beside), strict=True):
             out[rows] = part
         return out
 
+    def projection(self, projector: Array) -> "Rows":
+        task = partial(project, directions=Directions(projector))
+        return ChangedRows(self, task, n_features=projector.shape[1])
+
     def projected(self, projector: Array, pool: Pool, out: Array | None = None) -> Array:
         out = np.empty((self.n_rows, projector.shape[1])) if out is None else out
-        return self.fill(out, pool, partial(project, directions=Directions(projector)))
+        return self.projection(projector).fill(out, pool, dense)
 
     def columns(self, chosen: Array) -> "Rows":
         if np.array_equal(chosen, np.arange(self.n_features)):
@@ -136,7 +146,7 @@ class LocalRows(Rows):
             return as_block(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
         return as_block(np.concatenate(pieces))
 
-    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+    def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         def task(rows: slice) -> Any:
             return function(self.read(rows), *(array[rows] for array in beside))
 
@@ -144,14 +154,14 @@ class LocalRows(Rows):
         parts = pool.map(task, self.blocks, brief=self._is_brief)
         return iter(watched(parts, len(self.blocks), "Reading X", progress))
 
-    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
+    def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
         """Runs of blocks share a total, until their work outweighs its size."""
-        n_pairs = self.n_rows * self.n_features // (2 * _WORK_A_TOTAL * math.prod(shape))
+        n_pairs = self.n_rows * self.n_features // (2 * _WORK_A_TOTAL * empty().size)
         n_runs = min(2 * max(n_pairs, 1), len(self.blocks))
         runs = np.array_split(np.array(self.blocks), n_runs)
 
         def task(run: Array) -> Array:
-            total = np.zeros(shape)
+            total = empty()
             for rows in run:
                 pool.stop_if_closed()
                 function(self.read(rows), *(array[rows] for array in beside), total=total)
@@ -169,24 +179,29 @@ def _take_columns(block: Any, chosen: Array) -> Any:
 class _DerivedRows(Rows):
     """Made from each block of other rows, where that is read."""
 
-    _base: Rows
+    def __init__(self, base: Rows) -> None:
+        self._base = base
+        self.is_remote = base.is_remote
 
     @abstractmethod
     def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
         """The same work as a function of the base's blocks, and then its arrays."""
 
-    def map(self, pool: Pool, function: Task, *beside: Array) -> Iterator[Any]:
+    def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         return self._base.map(pool, *self._on_base(function, beside))
 
-    def add_up(self, pool: Pool, function: Task, *beside: Array) -> Any:
+    def deferred(self, function: Task, *beside: Any) -> list[Any]:
+        return self._base.deferred(*self._on_base(function, beside))
+
+    def add_up(self, pool: Pool, function: Task, *beside: Any) -> Any:
         return self._base.add_up(pool, *self._on_base(function, beside))
 
-    def accumulate(self, pool: Pool, shape: Shape, function: Task, *beside: Array) -> Array:
-        return self._base.accumulate(pool, shape, *self._on_base(function, beside))
+    def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
+        return self._base.accumulate(pool, empty, *self._on_base(function, beside))
 
 
 def _after(
-    change: Task, n_own: int, function: Task, block: Any, *beside: Array, **keywords: Any
+    change: Task, n_own: int, function: Task, block: Any, *beside: Any, **keywords: Any
 ) -> Any:
     return function(as_block(change(block, *beside[:n_own])), *beside[n_own:], **keywords)
 
@@ -194,8 +209,8 @@ def _after(
 class ChangedRows(_DerivedRows):
     """Other rows, with `change(block, *rows of beside)` applied to each block."""
 
-    def __init__(self, base: Rows, change: Task, *beside: Array, n_features: int = 0) -> None:
-        self._base = base
+    def __init__(self, base: Rows, change: Task, *beside: Any, n_features: int = 0) -> None:
+        super().__init__(base)
         self._change = change
         self._beside = beside
         self.n_rows, self.blocks = base.n_rows, base.blocks
@@ -216,10 +231,12 @@ def _less_product(block: Any, left: Array, right: Array) -> Array:
     if isinstance(block, np.ndarray):
         difference += block
     else:
-        # Entry by entry, since a dense copy of the block would double the memory.
-        entries = block.tocoo(copy=False)
-        np.add.at(difference, (entries.row, entries.col), entries.data)
+        add_entries(block.data, block.indices, block.indptr, difference)
     return difference
+
+
+def _project_less(block: Any, left: Array, directions: Directions, right: Array) -> Array:
+    return project(block, directions) - left @ right
 
 
 class AdjustedRows(ChangedRows):
@@ -233,32 +250,38 @@ class AdjustedRows(ChangedRows):
     def subset(self, kept: Array) -> Rows:
         return AdjustedRows(self._base.subset(kept), self._left[kept], self._right)
 
-    def projected(self, projector: Array, pool: Pool, out: Array | None = None) -> Array:
-        y = self._base.projected(projector, pool, out)
+    def projection(self, projector: Array) -> Rows:
         right = self._right @ projector
-        for rows in self.blocks:
-            y[rows] -= self._left[rows] @ right
-        return y
+        task = partial(_project_less, directions=Directions(projector), right=right)
+        return ChangedRows(self._base, task, self._left, n_features=projector.shape[1])
 
 
-def _on_kept(function: Task, block: Any, kept: Array, *beside: Array, **keywords: Any) -> Any:
-    if kept.all():
-        return function(block, *beside, **keywords)
-    chosen = np.flatnonzero(kept)
-    return function(as_block(block[chosen]), *(array[chosen] for array in beside), **keywords)
+def _on_kept(function: Task, block: Any, kept: Array, *beside: Any, **keywords: Any) -> Any:
+    if not kept.all():
+        block = as_block(block[np.flatnonzero(kept)])
+    return function(block, *beside, **keywords)
+
+
+class _BesideKept:
+    """Values of the kept rows, sliced by the places of all the rows."""
+
+    def __init__(self, values: Any, n_before: Array) -> None:
+        self._values, self._n_before = values, n_before
+
+    def __getitem__(self, rows: slice) -> Any:
+        return self._values[int(self._n_before[rows.start]) : int(self._n_before[rows.stop])]
 
 
 class _KeptRows(_DerivedRows):
     """Some of the rows of each block of other rows. A block may be left empty."""
 
     def __init__(self, base: Rows, kept: Array) -> None:
-        self._base, self._kept = base, kept
-        before = np.concatenate([[0], np.cumsum(kept)])
+        super().__init__(base)
+        self._kept = kept
+        self._n_before = before = np.concatenate([[0], np.cumsum(kept)])
         self.blocks = [slice(int(before[own.start]), int(before[own.stop])) for own in base.blocks]
         self.n_rows, self.n_features = int(before[-1]), base.n_features
 
-    def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
-        spread = [np.zeros((len(self._kept), *array.shape[1:]), array.dtype) for array in beside]
-        for full, array in zip(spread, beside, strict=True):
-            full[self._kept] = array
-        return partial(_on_kept, function), self._kept, *spread
+    def _on_base(self, function: Task, beside: tuple[Any, ...]) -> tuple[Any, ...]:
+        of_kept = (_BesideKept(values, self._n_before) for values in beside)
+        return partial(_on_kept, function), self._kept, *of_kept

@@ -62,7 +62,7 @@ class Scatter:
 
     def _accumulated(self, add: Any, shape: tuple[int, int], **arguments: Any) -> Array:
         task = partial(add, **arguments)
-        return self._rows.accumulate(self._pool, shape, task) / self._rows.n_rows
+        return self._rows.accumulate(self._pool, partial(np.zeros, shape), task) / self._rows.n_rows
 
     @cached_property
     def matrix(self) -> Array:

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ebcrl_kernels.survey import HIGHEST, LOWEST, MISSING, survey_dense, survey_sparse
+from ebcrl_kernels.survey import (
+    FINGERPRINT,
+    HIGHEST,
+    LOWEST,
+    MISSING,
+    N_LINES,
+    SEEN,
+    survey_dense,
+    survey_sparse,
+)
 
 from .._types import Array
 from .blocks import dense
@@ -40,56 +49,67 @@ class Survey:
     def mean(self) -> Array:
         return self.domain_sums.sum(axis=0) / (self.n_rows - self.n_missing)
 
-    def __add__(self, later: "Survey") -> "Survey":
-        def shifted(place: Place) -> Place:
-            return place and (place[0] + self.n_rows, place[1])
 
-        with np.errstate(invalid="ignore", over="ignore"):  # the caller reports infinity
-            return Survey(
-                np.minimum(self.lowest, later.lowest),
-                np.maximum(self.highest, later.highest),
-                self.n_missing + later.n_missing,
-                self.fingerprint + later.fingerprint,
-                self.domain_sums + later.domain_sums,
-                self.n_rows + later.n_rows,
-                self.first_missing or shifted(later.first_missing),
-                self.first_infinite or shifted(later.first_infinite),
-                self.first_empty or shifted(later.first_empty),
-            )
-
-
-def _first(flags: Any) -> Place:
+def _first(flags: Any, first_row: int) -> Place:
     row, column = np.unravel_index(np.argmax(flags), flags.shape)
-    return (int(row), int(column)) if flags[row, column] else None
+    return (first_row + int(row), int(column)) if flags[row, column] else None
 
 
-def _survey_block(block: Any, domain: Array, marks: Array, n_domains: int) -> Survey:
-    n_rows, n_features = block.shape
-    summary, sums = np.zeros((4, n_features)), np.zeros((n_domains, n_features))
-    summary[LOWEST], summary[HIGHEST] = np.inf, -np.inf
+class _Tally:
+    """A survey under way, of rows that come in order."""
+
+    def __init__(self, n_domains: int, n_features: int) -> None:
+        self.summary = np.zeros((N_LINES, n_features))
+        self.summary[LOWEST], self.summary[HIGHEST] = np.inf, -np.inf
+        self.sums = np.zeros((n_domains, n_features))
+        self.size = self.sums.size
+        self.missing: Place = None
+        self.infinite: Place = None
+        self.empty: Place = None
+
+    def __add__(self, later: "_Tally") -> "_Tally":
+        both = _Tally(*self.sums.shape)
+        with np.errstate(invalid="ignore", over="ignore"):  # the caller reports infinity
+            both.summary, both.sums = self.summary + later.summary, self.sums + later.sums
+        both.summary[LOWEST] = np.minimum(self.summary[LOWEST], later.summary[LOWEST])
+        both.summary[HIGHEST] = np.maximum(self.summary[HIGHEST], later.summary[HIGHEST])
+        both.missing = self.missing or later.missing
+        both.infinite = self.infinite or later.infinite
+        both.empty = self.empty or later.empty
+        return both
+
+
+def _add_block(block: Any, domain: Array, rows: range, total: _Tally) -> None:
+    if len(rows) == 0:
+        return
+    summary, missing_before = total.summary, total.summary[MISSING].sum()
+    marks = np.random.default_rng(rows.start).random(len(rows))
+    marks -= marks.mean()
     if isinstance(block, np.ndarray):
-        survey_dense(block, domain, marks, summary, sums)
+        survey_dense(block, domain, marks, summary, total.sums)
     else:
-        has_zeros = np.bincount(block.indices, minlength=n_features) < n_rows
-        summary[LOWEST, has_zeros] = summary[HIGHEST, has_zeros] = 0
-        survey_sparse(block.data, block.indices, block.indptr, domain, marks, summary, sums)
-    infinite = summary[LOWEST].min() == -np.inf or summary[HIGHEST].max() == np.inf
-    gaps = np.isnan(dense(block)) if summary[MISSING].any() else np.zeros((1, 1), bool)
-    lowest, highest, n_missing, fingerprint = summary
-    return Survey(
-        lowest,
-        highest,
-        n_missing,
-        fingerprint,
-        sums,
-        n_rows,
-        first_missing=_first(gaps),
-        first_infinite=_first(np.isinf(dense(block))) if infinite else None,
-        first_empty=_first(gaps.all(axis=1, keepdims=True)),
-    )
+        survey_sparse(block.data, block.indices, block.indptr, domain, marks, summary, total.sums)
+    if summary[MISSING].sum() > missing_before:
+        gaps = np.isnan(dense(block))
+        total.missing = total.missing or _first(gaps, rows.start)
+        total.empty = total.empty or _first(gaps.all(axis=1, keepdims=True), rows.start)
+    if summary[LOWEST].min() == -np.inf or summary[HIGHEST].max() == np.inf:
+        total.infinite = total.infinite or _first(np.isinf(dense(block)), rows.start)
 
 
 def survey_rows(rows: Rows, pool: Pool, domain: Array, n_domains: int) -> Survey:
-    marks = np.random.default_rng(0).random(rows.n_rows)
-    marks -= marks.mean()
-    return rows.add_up(pool, partial(_survey_block, n_domains=n_domains), domain, marks)
+    empty = partial(_Tally, n_domains, rows.n_features)
+    tally = rows.accumulate(pool, empty, _add_block, domain, range(rows.n_rows))
+    summary = tally.summary
+    has_unstored_zeros = summary[SEEN] < rows.n_rows
+    return Survey(
+        lowest=np.minimum(summary[LOWEST], np.where(has_unstored_zeros, 0, np.inf)),
+        highest=np.maximum(summary[HIGHEST], np.where(has_unstored_zeros, 0, -np.inf)),
+        n_missing=summary[MISSING],
+        fingerprint=summary[FINGERPRINT],
+        domain_sums=tally.sums,
+        n_rows=rows.n_rows,
+        first_missing=tally.missing,
+        first_infinite=tally.infinite,
+        first_empty=tally.empty,
+    )

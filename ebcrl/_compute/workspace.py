@@ -5,6 +5,7 @@ Methods see only the sums that these operations return, so they run wherever the
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,27 @@ from .pool import Pool, add_up, block_rows, split_rows
 from .rows import Rows
 
 _SAMPLE_ROWS = 2**14
+_GRAM_ROWS = 2**17  # each piece returns whole matrices, and only some of its rows are drawn
 _BRIEF_WORK = 200_000
+
+
+# These are functions of the module, so that a cluster can be sent them.
+def _tensor_moments(*arguments: Any, model: tuple[Any, ...]) -> Array:
+    return tensor_moments(*arguments, *model)
+
+
+def _tensor_tweedie(*state: Array, model: tuple[Any, ...]) -> Array:
+    return tensor_tweedie(*state, *model)
+
+
+def _coupled_tweedie(y: Array, *others: Array, labels: Array, model: Coupled) -> Array:
+    sums = np.zeros((2, y.shape[1], y.shape[1]))
+    coupled_tweedie(y, *others, labels, model, sums)
+    return sums
+
+
+def _affine_mean(y: Array, domain: Array, mean: Array, variance: Array, maps: Array) -> None:
+    domain_affine(y, domain, mean, maps)
 
 
 class Workspace:
@@ -66,25 +87,18 @@ class Workspace:
         return self.rows.n_rows * (4**layout.n_parents).sum() < _BRIEF_WORK
 
     def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
-        task = partial(tensor_moments, labels=self.labels, grid=grid, layout=layout)
+        task = partial(_tensor_moments, model=(self.labels, grid, layout))
         # Each block returns a whole table, so a large table needs many rows to pay for it.
         least_rows = int(layout.moment_starts[-1]) // 16
         per_row = (self.y, self.domain, self.weights)
-        return add_up(self._map(task, per_row, least_rows, self._is_brief(layout)))
+        return self.sum_pieces(task, *per_row, least_rows=least_rows, brief=self._is_brief(layout))
 
     def tensor_tweedie(self, grid: Grid, layout: TensorLayout, *model: Any) -> Array:
-        def task(y: Array, domain: Array, mean: Array, variance: Array) -> Array:
-            return tensor_tweedie(y, domain, mean, variance, self.labels, grid, layout, *model)
-
-        return add_up(self._map(task, self._state, 0, self._is_brief(layout)))
+        task = partial(_tensor_tweedie, model=(self.labels, grid, layout, *model))
+        return add_up(self._update(task, self._is_brief(layout)))
 
     def coupled_tweedie(self, model: Coupled) -> Array:
-        def task(y: Array, domain: Array, mean: Array, variance: Array) -> Array:
-            sums = np.zeros((2, y.shape[1], y.shape[1]))
-            coupled_tweedie(y, domain, mean, variance, self.labels, model, sums)
-            return sums
-
-        return self.sum_pieces(task, *self._state)
+        return add_up(self._update(partial(_coupled_tweedie, labels=self.labels, model=model)))
 
     def domain_scatter(self, centres: Array) -> Array:
         task = partial(blocks.domain_scatter, centres=centres)
@@ -92,19 +106,27 @@ class Workspace:
 
     def affine_mean(self, maps: Array) -> None:
         """mean = maps[domain] @ (y, 1)"""
-        self.for_pieces(partial(domain_affine, maps=np.ascontiguousarray(maps)), *self._state[:3])
+        self._update(partial(_affine_mean, maps=np.ascontiguousarray(maps)))
 
-    def additive_gram(self, blanket: Blanket, task: GramTask) -> Array:
-        least_rows = int(40 * task.size * self.rows.n_rows / (task.shares @ self.counts))
-        return self.sum_pieces(
-            partial(additive.gram, blanket=blanket, task=task),
-            *(self.y, self.domain, self.weights, range(self.rows.n_rows)),
-            least_rows=min(least_rows, 2**18),
-        )
+    def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
+        """The threads work ahead on later tasks while the caller solves one."""
+
+        def run(job: tuple[GramTask, slice]) -> Array:
+            task, rows = job
+            per_row = (self.y[rows], self.domain[rows], self.weights[rows])
+            return additive.gram(*per_row, rows.start, blanket, task)
+
+        pieces = split_rows(self.rows.n_rows, _GRAM_ROWS)
+        parts = self.pool.map(run, list(product(tasks, pieces)))
+        for _ in tasks:
+            yield add_up(islice(parts, len(pieces)))
 
     def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
-        task = partial(additive.tweedie, blanket=blanket, models=models, damping=damping)
-        self.for_pieces(task, *self._state)
+        self._update(partial(additive.tweedie, blanket=blanket, models=models, damping=damping))
+
+    def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
+        """`task(y, domain, mean, variance)` writes the last two. Returns each piece's result."""
+        return list(self._map(task, self._state, 0, brief))
 
     @property
     def _state(self) -> tuple[Array, ...]:
@@ -132,8 +154,10 @@ class Workspace:
         for _ in self._map(task, per_row, 0):
             pass
 
-    def sum_pieces(self, task: Callable[..., Any], *per_row: Any, least_rows: int = 0) -> Any:
-        return add_up(self._map(task, per_row, least_rows))
+    def sum_pieces(
+        self, task: Callable[..., Any], *per_row: Any, least_rows: int = 0, brief: bool = False
+    ) -> Any:
+        return add_up(self._map(task, per_row, least_rows, brief))
 
     def _map(
         self,

@@ -5,10 +5,10 @@ import numpy as np
 from .._common.moments import chi_square_limit, solve_scaled, spread_score
 from .._types import Array
 from .conditions import Conditions
-from .families import Family
 from .direct import Direct
 from .errors import LARGEST_ERROR, row_errors
 from .evidence import Evidence
+from .families import Family
 
 _LEAST_CORRELATION = 0.5  # that a latent is expected to have with its truth, within a domain
 

@@ -10,9 +10,9 @@ from .._common.moments import Moments, chi_square_limit
 from .._types import Array
 from . import identification, starts
 from .conditions import Conditions
-from .families import Family, Rotations, Unmixings
 from .direct import unmix_directly
 from .evidence import Evidence, weigh_evidence
+from .families import Family, Rotations, Unmixings
 from .search import best_solution
 
 _MARGIN = 20.0  # the chi-square by which one reading of the data must beat another: odds of e^10

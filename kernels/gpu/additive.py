@@ -73,7 +73,8 @@ def additive_gram(
         open_window(partial, length)
         for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
             own = domain[row]
-            if fold_of(y[row, terms.node], blanket.knots, terms.node) != slot % FOLDS:
+            knots = blanket.knots[2 * terms.node]
+            if fold_of(y[row, terms.node], knots[0], knots[1]) != slot % FOLDS:
                 continue
             if blanket.labels[own, terms.node] != label or not is_drawn(row, shares[own]):
                 continue

@@ -79,9 +79,9 @@ def test_gram_matches_the_design_matrix(case):
         case.terms, design.shape[1] - 1, np.array([[0, 2.0]] * 2), np.full(3, 0.7)
     )
     weights = np.linspace(0.5, 2, len(rows))
-    sums = additive.gram(case.y, case.domain, weights, range(5, 5 + len(rows)), case.blanket, task)
+    sums = additive.gram(case.y, case.domain, weights, 5, case.blanket, task)
     weights = weights * is_drawn(rows, 0.7) / (1 + (design[:, -1] / 2) ** 2)
-    folds = fold_of(case.y[:, case.terms.node], case.blanket.knots, case.terms.node)
+    folds = np.array([fold_of(value, *case.blanket.knots[2, :2]) for value in case.y[:, 1]])
     assert set(folds) == set(range(FOLDS))
     for label, fold in np.ndindex(2, FOLDS):
         own = weights * (case.label == label) * (folds == fold)

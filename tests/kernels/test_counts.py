@@ -69,7 +69,7 @@ def test_entries_outside_their_range_match_numpy(seed):
     X, block = sparse_counts(rng)
     low, high = 3 * rng.random(12), 80 * rng.random(12)
     found = rows_outside(block.data, block.indices, block.indptr, low, high)
-    np.testing.assert_array_equal(found, (((X < low) | (X > high)) & (X != 0)).sum(axis=1))
+    np.testing.assert_array_equal(found, (((low > X) | (high < X)) & (X != 0)).sum(axis=1))
 
 
 @pytest.mark.parametrize("share", [0.0, 0.05, 0.5])

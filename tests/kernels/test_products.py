@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from ebcrl._compute import blocks
-from ebcrl._compute.rows import LocalRows, as_block
-from ebcrl._compute.survey import _survey_block
+from ebcrl._compute.pool import Pool
+from ebcrl._compute.rows import AdjustedRows, LocalRows, as_block
+from ebcrl._compute.survey import survey_rows
 from ebcrl_kernels import domains, products
 
 shapes = st.tuples(st.integers(1, 13), st.integers(1, 13), st.integers(1, 9))
@@ -31,6 +32,8 @@ def test_sparse_products_match_numpy(shape, density, index_type):
     W, Z, centre = rng.standard_normal((p, d)), rng.standard_normal((n, d)), rng.random(p)
     np.testing.assert_allclose(blocks.project(block, blocks.Directions(W)), X @ W, atol=1e-12)
     np.testing.assert_allclose(blocks.cross_product(block, Z), Z.T @ X, atol=1e-12)
+    adjusted = AdjustedRows(LocalRows([block]), Z, W.T)
+    np.testing.assert_allclose(next(adjusted.map(Pool(1), blocks.dense)), X - Z @ W.T, atol=1e-12)
     total = np.ones((p + 1, blocks.padded_width(d)))
     blocks.add_gram_product(block, centre @ W, blocks.Directions(W), total)
     expected = 1 + np.c_[X, np.ones(n)].T @ (X - centre) @ W
@@ -51,11 +54,12 @@ def test_survey_matches_numpy_and_skips_nan(form):
     rng = np.random.default_rng(0)
     X = rng.random((9, 5)) * (rng.random((9, 5)) < [1, 0.5, 0.5, 0.9, 0])
     X[2, 1] = X[4, 1] = X[0, 3] = np.nan
-    domain, marks = np.arange(9, dtype=np.int32) % 2, rng.random(9)
-    found = _survey_block(as_block(form(X)), domain, marks, 2)
+    domain, marks = np.arange(9, dtype=np.int32) % 2, np.random.default_rng(0).random(9)
+    found = survey_rows(LocalRows([form(X)]), Pool(1), domain, 2)
+    assert (found.first_missing, found.first_empty, found.first_infinite) == ((0, 3), None, None)
     expected = [np.nanmin(X, axis=0), np.nanmax(X, axis=0), np.isnan(X).sum(axis=0)]
     np.testing.assert_array_equal([found.lowest, found.highest, found.n_missing], expected)
-    np.testing.assert_allclose(found.fingerprint, marks @ np.nan_to_num(X))
+    np.testing.assert_allclose(found.fingerprint, (marks - marks.mean()) @ np.nan_to_num(X))
     np.testing.assert_allclose(found.domain_sums, [np.nansum(X[k::2], axis=0) for k in range(2)])
 
 

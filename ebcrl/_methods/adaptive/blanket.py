@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebcrl_kernels.blanket import RESIDUAL, Blanket, Terms
+from ebcrl_kernels.blanket import Blanket, Terms
 
-from ..._common.graph import edge_lists, parents_of
-from ..._common.progress import steps
+from ..._common.graph import edge_lists
+from ..._common.progress import watched
 from ..._compute import additive
+from ..._compute.additive import GramTask
 from ..._compute.workspace import Workspace
 from ..._inputs.options import Options
 from ..._measurement.model import Measurement
@@ -100,24 +101,21 @@ def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
     return out
 
 
-def _gram(workspace: Workspace, blanket: Blanket, terms: Terms, reaches: Array) -> Array:
-    """From at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
-    nodes = np.unique([terms.node, *terms.columns[1:, 1]])
-    kind = np.unique(workspace.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
-    shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, workspace.counts), 1)[kind]
-    size = coefficient_count(terms, blanket.knots.shape[1] + 2)
-    return workspace.additive_gram(blanket, additive.GramTask(terms, size, reaches, shares))
+def _gram_task(workspace: Workspace, terms: Terms, size: int, reaches: Array) -> GramTask:
+    """On at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
+    shares = np.ones(len(workspace.labels))
+    if workspace.rows.n_rows > _ENOUGH_ROWS:
+        nodes = np.unique([terms.node, *terms.columns[1:, 1]])
+        kind = np.unique(workspace.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
+        shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, workspace.counts), 1)[kind]
+    return GramTask(terms, coefficient_count(terms, size), reaches, shares)
 
 
-def _fit_mechanism(
-    workspace: Workspace, blanket: Blanket, dag: Array, node: int, reaches: Array, rough: Array
-) -> Array:
+def _solve_mechanism(task: GramTask, sums: Array, blanket: Blanket, rough: Array) -> Array:
     """(parents, child's label, parent's label, cells, power)"""
-    size, parents = rough.shape[1], np.array(parents_of(dag, node))
-    terms = mechanism_terms(dag, node, size)
-    sums = _gram(workspace, blanket, terms, reaches)
+    terms, size, parents = task.terms, rough.shape[1], task.terms.terms[:, 2]
     curves = np.empty((len(parents), 2, 2, size - 3, 4))
-    for label, (centre, _) in enumerate(reaches):
+    for label, (centre, _) in enumerate(task.reaches):
         # About its centre, so that the penalty does not depend on the offset of X.
         grams = np.triu(sums[label, :, :-1])
         row_sums = grams.sum(axis=1) + grams.sum(axis=2) - np.einsum("fkk->fk", grams)
@@ -154,6 +152,45 @@ def _blank_score(
     )
 
 
+def _fit_mechanisms(
+    workspace: Workspace, score: BlanketScore, blanket: Blanket, sample: Array, domain: Array
+) -> None:
+    """Fill in the score's curves and standards."""
+    rough, labels, tasks = roughness(score.knots), workspace.labels[domain], []
+    for node in np.flatnonzero(score.dag.any(axis=0)).tolist():
+        deviation = np.sqrt(blanket.noise[node, node])
+        reaches = _centre_and_scale(sample[:, node], labels[:, node], deviation)
+        reaches[:, 1] *= _MECHANISM_REACH
+        terms = mechanism_terms(score.dag, node, rough.shape[1])
+        tasks.append(_gram_task(workspace, terms, rough.shape[1], reaches))
+    for task, sums in zip(tasks, workspace.additive_grams(blanket, tasks), strict=True):
+        node = task.terms.node
+        edges = slice(blanket.edge_starts[node], blanket.edge_starts[node + 1])
+        score.curves[edges] = _solve_mechanism(task, sums, blanket, rough)
+        residuals = additive.residuals(sample, domain, blanket, node)
+        score.standards[node] = _centre_and_scale(residuals, labels[:, node], _LEAST_RESIDUAL)
+
+
+def _fit_splines(
+    workspace: Workspace, score: BlanketScore, blanket: Blanket, options: Options
+) -> None:
+    """Fill in the score's coefficients and penalties."""
+    rough, noise = roughness(score.knots), blanket.noise
+    unbounded = np.array([[0.0, np.inf], [0.0, np.inf]])
+    tasks = [
+        _gram_task(workspace, score.terms(node, noise), rough.shape[1], unbounded)
+        for node in range(len(noise))
+    ]
+    grams = workspace.additive_grams(blanket, tasks)
+    for node, sums in enumerate(watched(grams, len(tasks), "Matching scores", options.progress)):
+        for label in (0, 1):
+            quadratic = Quadratic(sums[label], penalty_matrix(tasks[node].terms, label, rough))
+            strength = options.ridge or quadratic.best_strength(row_loss=noise[node, node])
+            coefficients = quadratic.solve(strength)
+            score.coefficients[node, label, : len(coefficients)] = coefficients
+            score.penalties[node, label] = strength
+
+
 def match_blanket(
     workspace: Workspace,
     gaussian: GaussianScore,
@@ -164,32 +201,11 @@ def match_blanket(
 ) -> BlanketScore:
     noise, labels = measurement.latent_noise, workspace.labels
     sample, sample_domain = workspace.sample()
-    sample_labels = labels[sample_domain]
-    knots = _axis_knots(sample, sample_labels, noise, options)
-    rough = roughness(knots)
+    knots = _axis_knots(sample, labels[sample_domain], noise, options)
     score = _blank_score(gaussian, dag, knots, labels, noise)
     blanket = score.blanket(labels, noise)  # shares the arrays that are filled in below
-
-    for node in np.flatnonzero(score.dag.any(axis=0)).tolist():
-        own = sample_labels[:, node]
-        reaches = _centre_and_scale(sample[:, node], own, np.sqrt(noise[node, node]))
-        reaches[:, 1] *= _MECHANISM_REACH
-        edges = slice(blanket.edge_starts[node], blanket.edge_starts[node + 1])
-        score.curves[edges] = _fit_mechanism(workspace, blanket, score.dag, node, reaches, rough)
-        residuals = additive.column_values(sample, sample_domain, blanket, RESIDUAL, node)
-        score.standards[node] = _centre_and_scale(residuals, own, _LEAST_RESIDUAL)
-
-    if not gaussian_noise:
-        # Splines would take its shape for signal. The Gaussian rule is still the best linear one.
-        return score
-    unbounded = np.array([[0.0, np.inf], [0.0, np.inf]])
-    for node in steps(len(dag), "Matching scores", options.progress):
-        terms = score.terms(node, noise)
-        sums = _gram(workspace, blanket, terms, unbounded)
-        for label in (0, 1):
-            quadratic = Quadratic(sums[label], penalty_matrix(terms, label, rough))
-            strength = options.ridge or quadratic.best_strength(row_loss=noise[node, node])
-            coefficients = quadratic.solve(strength)
-            score.coefficients[node, label, : len(coefficients)] = coefficients
-            score.penalties[node, label] = strength
+    _fit_mechanisms(workspace, score, blanket, sample, sample_domain)
+    # Splines would take other noise's shape for signal. The Gaussian rule is still the best linear.
+    if gaussian_noise:
+        _fit_splines(workspace, score, blanket, options)
     return score

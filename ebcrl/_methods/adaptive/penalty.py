@@ -26,6 +26,10 @@ def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float = _L
     return matrix.reshape(len(axes) * size, -1)
 
 
+def _among(matrices: Array, chosen: Array) -> Array:
+    return matrices.take(chosen, axis=-2).take(chosen, axis=-1)
+
+
 class Quadratic:
     """The loss `theta' G theta + 2 b' theta` of each fold, on the coefficients that rows touch."""
 
@@ -34,11 +38,10 @@ class Quadratic:
         touched = np.einsum("fkk->k", sums[:, :-1]) > 0
         active = np.flatnonzero(touched)
         self._active = active
-        upper = np.triu(sums[:, active[:, None], active])
-        self._grams = upper + np.triu(upper, 1).transpose(0, 2, 1)
+        self._grams = _among(sums, active)  # only their upper triangles are read
         self._rights = sums[:, -1, active]
         self._gram, self._right = self._grams.sum(axis=0), self._rights.sum(axis=0)
-        self._penalty = penalty[active[:, None], active]
+        self._penalty = _among(penalty, active)
 
     def _minimum(self, gram: Array, right: Array, strength: float) -> Array:
         system = gram + strength * self._penalty
@@ -57,7 +60,7 @@ class Quadratic:
         loss, share = 0.0, 1 - 1 / len(self._grams)
         for gram, right in zip(self._grams, self._rights, strict=True):
             theta = self._minimum(self._gram - gram, self._right - right, share * strength)
-            loss += theta @ gram @ theta + 2 * right @ theta
+            loss += theta @ linalg.blas.dsymv(1.0, gram.T, theta, 2.0, right, lower=1)
         return loss
 
     def best_strength(self, row_loss: float) -> float:

@@ -76,7 +76,7 @@ def test_the_matrix_free_search_finds_what_the_exact_one_does(mixing, monkeypatc
 def test_sampled_errors_of_the_rows_are_near_the_exact_ones(family, n_targeted, monkeypatch):
     screen = ebcrl.datasets.simulate_screen(10, n_features=10, mechanism=lambda z: z)
     labels = np.eye(n_targeted + 1, 10, k=-1, dtype=bool)
-    domains = [screen.latents[(screen.A == own).all(axis=1)] for own in labels]
+    domains = [screen.latents[(own == screen.A).all(axis=1)] for own in labels]
     moments = Moments(
         np.array([len(rows) for rows in domains], float),
         np.array([rows.mean(axis=0) for rows in domains]),
