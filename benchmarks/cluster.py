@@ -17,10 +17,6 @@ N_CHUNKS = 10
 DAG = ebcrl.graphs.chain(4)
 
 
-def local_client():
-    return Client(LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None))
-
-
 def _draw(n_rows):
     return simulate(DAG, n_per_domain=n_rows // 5, n_features=4, mechanism="tanh", control=True)
 
@@ -50,7 +46,8 @@ def graph_sizes(X, A, **options):
 
 
 def main():
-    with local_client() as client, client.cluster:
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster):
         for n_rows in (400_000, 4_000_000):
             X, A = remote_data(n_rows)
             sizes = graph_sizes(X, A)

@@ -52,7 +52,19 @@ def difference(on_devices):
     return np.max([np.abs(getattr(cpu, name) - getattr(cuda, name)).max() for name in fields])
 
 
+def crowd_the_simulator():
+    """Small grids whose threads share their sums and take turns often, so that a race shows."""
+    from ebcrl._compute import gpu
+    from ebcrl_kernels.gpu import linear
+
+    gpu._THREADS, gpu._FEWEST_BLOCKS, gpu._MOST_BLOCKS, gpu._MOST_COPIES = 8, 2, 2, 2
+    gpu._SLAB_ENTRIES, linear.SPAN = 1, 3
+    sys.setswitchinterval(1e-6)
+
+
 def main():
+    if config.ENABLE_CUDASIM:
+        crowd_the_simulator()
     warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
     failed = False
     for name in CASES:

@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", EbcrlWarning)  # each text once
+            warnings.simplefilter("ignore", DeprecationWarning)  # between other libraries
             warnings.showwarning = partial(_show_warning, options)
             options.run(options)
     except (ValueError, OSError, ImportError, MemoryError) as error:

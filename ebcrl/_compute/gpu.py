@@ -1,8 +1,8 @@
 """The workspace on a CUDA device. Rows go up once, and only sums and the final posterior return."""
 
 import math
-import warnings
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,9 @@ from .rows import Rows
 from .workspace import Workspace
 
 _SLAB_ENTRIES = 2**25
-_THREADS, _MOST_BLOCKS, _ROWS_A_THREAD = 128, 1024, 16
+_THREADS = 128  # in a block
+_FEWEST_BLOCKS, _MOST_BLOCKS = 128, 4096  # fewer would leave some of a device idle
+_MOST_COPIES, _TOTAL_ENTRIES = 1024, 2**19  # of a sum, and in all its copies
 
 
 def _on_device(value: Any) -> Any:
@@ -40,22 +42,25 @@ def _on_device(value: Any) -> Any:
     )
 
 
-def _launch(kernel: Any, n_rows: int, *arguments: Any) -> None:
-    n_threads = -(-n_rows // _ROWS_A_THREAD)
-    per_block = min(max(n_threads // 2, 1), _THREADS)
-    n_blocks = min(-(-n_threads // per_block), _MOST_BLOCKS)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*Grid size")  # small data need no more
-        kernel[n_blocks, per_block](*map(_on_device, arguments))
+def _launch(kernel: Any, n_items: int, *arguments: Any) -> None:
+    n_blocks = min(max(n_items // _THREADS, _FEWEST_BLOCKS), _MOST_BLOCKS)
+    kernel[n_blocks, _THREADS](*map(_on_device, arguments))
 
 
-def _zeros(shape: tuple[int, ...]) -> Any:
-    return cuda.to_device(np.zeros(math.prod(shape)))
+def _empty_total(shape: tuple[int, ...]) -> Any:
+    size = math.prod(shape)
+    n_copies = min(max(_TOTAL_ENTRIES // size, 1), _MOST_COPIES)
+    return cuda.to_device(np.zeros((size, n_copies)))
+
+
+def _added_up(total: Any, shape: tuple[int, ...]) -> Array:
+    return total.copy_to_host().sum(axis=1).reshape(shape)
 
 
 def _require_room(rows: Rows, n_nodes: int, entry_bytes: int) -> None:
-    needed = rows.n_rows * (entry_bytes * rows.n_features + 16)
-    free = cuda.current_context().get_memory_info().free - 8 * rows.n_rows * n_nodes
+    # Beside X, a row has its domain, its weight, y, and the posterior's mean and variance.
+    needed = rows.n_rows * (entry_bytes * rows.n_features + 16 + 24 * n_nodes)
+    free = cuda.current_context().get_memory_info().free
     if needed > free:
         raise TooLargeError(
             f"X needs {needed / 1e9:.3g} GB on the GPU, which has {free / 1e9:.3g} GB free. "
@@ -75,12 +80,11 @@ def _slabs(rows: Rows, pool: Pool) -> Iterator[tuple[int, Array]]:
 
 class CudaWorkspace(Workspace):
     def __init__(self, rows: Rows, pool: Pool, domain: Array, labels: Array, weights: Array):
+        slabs = _slabs(rows, pool)
+        opening = next(slabs)  # only a block that was read tells the type of the entries
+        _require_room(rows, labels.shape[1], opening[1].itemsize)
         super().__init__(rows, pool, domain, labels, weights)
-        self._slabs = []
-        for first, slab in _slabs(rows, pool):
-            if first == 0:
-                _require_room(rows, labels.shape[1], slab.itemsize)
-            self._slabs.append((cuda.to_device(slab), first))
+        self._slabs = [(cuda.to_device(slab), first) for first, slab in chain([opening], slabs)]
         self._domain, self._labels, self._weights = map(_on_device, (domain, labels, weights))
 
     def _allocate(self, shape: tuple[int, int]) -> Any:
@@ -91,17 +95,19 @@ class CudaWorkspace(Workspace):
         return self.y, self._domain, self.mean, self.variance
 
     def _sum(self, kernel: Any, shape: tuple[int, ...], *arguments: Any) -> Array:
-        _launch(kernel, self.rows.n_rows, *arguments, total := _zeros(shape))
-        return total.copy_to_host().reshape(shape)
+        total = _empty_total(shape)
+        _launch(kernel, self.rows.n_rows, *arguments, total)
+        return _added_up(total, shape)
 
     def _for_slabs(self, kernel: Any, *arguments: Any) -> None:
         shared = list(map(_on_device, arguments))
         for slab, first in self._slabs:
-            _launch(kernel, slab.shape[0], slab, first, *shared)
+            _launch(kernel, slab.size // linear.SPAN, slab, first, *shared)
 
     def project(self, projector: Array) -> None:
         if projector is not self._projector:
             self._projector = projector
+            _launch(linear.clear, self.rows.n_rows, self.y)
             self._for_slabs(linear.project, projector, self.y)
 
     def reproject(self, matrix: Array, projector: Array) -> None:
@@ -109,12 +115,14 @@ class CudaWorkspace(Workspace):
 
     def cross_product(self) -> Array:
         shape = (self.rows.n_features, self.labels.shape[1])
-        self._for_slabs(linear.cross_product, self.mean, total := _zeros(shape))
-        return total.copy_to_host().reshape(shape)
+        total = _empty_total(shape)
+        self._for_slabs(linear.cross_product, self.mean, total)
+        return _added_up(total, shape)
 
     def residual_energy(self, mixing: Array) -> float:
-        self._for_slabs(linear.residual_energy, self.mean, mixing, total := _zeros((1,)))
-        return float(total.copy_to_host()[0])
+        total = _empty_total(())
+        self._for_slabs(linear.residual_energy, self.mean, mixing, total)
+        return float(_added_up(total, ()))
 
     def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
         shape, per_row = (int(layout.moment_starts[-1]),), (self.y, self._domain, self._weights)
@@ -141,9 +149,8 @@ class CudaWorkspace(Workspace):
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
         shared = (self.y, self._domain, self._weights, _on_device(blanket))
         for task in tasks:
-            shape = (2, FOLDS, task.size, task.size + 1)
-            sums = self._sum(additive.additive_gram, shape, *shared, *task)
-            yield np.concatenate([sums[..., :-1], sums[..., None, :, -1]], axis=2)
+            shape = (2, FOLDS, task.size + 1, task.size)
+            yield self._sum(additive.additive_gram, shape, *shared, *task)
 
     def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
         shared = _on_device(blanket)

@@ -78,4 +78,4 @@ def stacked(matrices: list[Any]) -> Rows:
 
     from .._compute.cluster import DaskRows
 
-    return DaskRows(dask.array.concatenate(matrices))
+    return DaskRows(matrices[0] if len(matrices) == 1 else dask.array.concatenate(matrices))

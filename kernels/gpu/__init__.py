@@ -1,5 +1,5 @@
 """CUDA kernels. Importing this package imports `numba.cuda`, so only a CUDA fit does.
 
-A thread takes whole rows, and arrays with a line for each row are column-major, so that the
-threads of a warp read neighbouring addresses.
+Neighbouring threads take neighbouring rows, and arrays with a line for each row are column-major,
+so that a warp reads neighbouring addresses.
 """

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numba import cuda, float64
+from numba import cuda
 
 from ..blanket import (
     FOLDS,
@@ -19,7 +19,7 @@ from ..blanket import (
 )
 from ..jit import Array
 from ..knots import cubic
-from .sums import SHARED, add, close_window, open_window
+from .sums import add
 
 
 @cuda.jit(device=True)
@@ -60,38 +60,29 @@ def additive_gram(
     shares: Array,
     total: Array,
 ) -> None:
-    """`total` is (label, fold, size, size + 1), with the right-hand side as its last column.
-
-    A window is one term's lines in one fold.
-    """
-    partial, n_terms = cuda.shared.array(SHARED, float64), terms.terms.shape[0]
-    for window in range(2 * FOLDS * n_terms):
-        slot, term = window // n_terms, window % n_terms
-        label, top = slot // FOLDS, terms.terms[term, 3]
-        bottom = terms.terms[term + 1, 3] if term + 1 < n_terms else size
-        start, length = (slot * size + top) * (size + 1), (bottom - top) * (size + 1)
-        open_window(partial, length)
-        for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
-            own = domain[row]
-            knots = blanket.knots[2 * terms.node]
-            if fold_of(y[row, terms.node], knots[0], knots[1]) != slot % FOLDS:
-                continue
-            if blanket.labels[own, terms.node] != label or not is_drawn(row, shares[own]):
-                continue
-            target = _column(y, row, own, TARGET, blanket, terms)[0]
-            weight = weights[row] * outlier_weight(target, reaches[label, 0], reaches[label, 1])
+    """`total` is (label, fold, size + 1, size), with the right-hand side as its last line."""
+    node, n_terms = terms.node, terms.terms.shape[0]
+    for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+        own = domain[row]
+        if not is_drawn(row, shares[own]):
+            continue
+        label = blanket.labels[own, node]
+        fold = fold_of(y[row, node], blanket.knots[2 * node, 0], blanket.knots[2 * node, 1])
+        start = (label * FOLDS + fold) * (size + 1) * size
+        target = _column(y, row, own, TARGET, blanket, terms)[0]
+        weight = weights[row] * outlier_weight(target, reaches[label, 0], reaches[label, 1])
+        for term in range(n_terms):
             first, place = _term(y, row, own, term, blanket, terms)
             for other in range(term, n_terms):
                 second, other_place = _term(y, row, own, other, blanket, terms)
                 for k in range(4):
                     value, tangent = _basis(blanket.polynomials, place, k)
-                    line = (first + k - top) * (size + 1)
                     if other == term:
-                        add(partial, total, start, line + size, weight * (value * target + tangent))
+                        right = weight * (value * target + tangent)
+                        add(total, start + size * size + first + k, right)
                     for m in range(4):
                         product = weight * value * _basis(blanket.polynomials, other_place, m)[0]
-                        add(partial, total, start, line + second + m, product)
-        close_window(partial, total, start, length)
+                        add(total, start + (first + k) * size + second + m, product)
 
 
 @cuda.jit

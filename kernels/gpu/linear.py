@@ -1,67 +1,82 @@
 """Products with X, and sums and linear maps by domain. `first` is the first row of a slab of X."""
 
-from numba import cuda, float64
+from typing import Any
+
+from numba import cuda
 
 from ..domains import affine_row
 from ..jit import Array
-from .sums import SHARED, add, close_window, open_window
+from .sums import add
+
+SPAN = 64  # entries of X for one thread, so that a slab of few, long rows still fills the device
+
+
+@cuda.jit(device=True)
+def _n_spans(length: int) -> int:
+    return (length + SPAN - 1) // SPAN
+
+
+@cuda.jit(device=True)
+def _row_and_span(slab: Array, item: int) -> Any:
+    start = item // slab.shape[0] * SPAN
+    return item % slab.shape[0], start, min(start + SPAN, slab.shape[1])
+
+
+@cuda.jit
+def clear(y: Array) -> None:
+    for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+        for j in range(y.shape[1]):
+            y[row, j] = 0.0
 
 
 @cuda.jit
 def project(slab: Array, first: int, projector: Array, y: Array) -> None:
-    """y = slab @ projector, four latents for each read of the row."""
-    last = y.shape[1] - 1
-    for row in range(cuda.grid(1), slab.shape[0], cuda.gridsize(1)):
-        for j in range(0, y.shape[1], 4):
-            k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-            a = b = c = d = 0.0
-            for feature in range(slab.shape[1]):
-                value = slab[row, feature]
-                a, b = a + value * projector[feature, j], b + value * projector[feature, k]
-                c, d = c + value * projector[feature, m], d + value * projector[feature, n]
-            y[first + row, j], y[first + row, k], y[first + row, m], y[first + row, n] = a, b, c, d
+    """y += slab @ projector"""
+    for item in range(cuda.grid(1), slab.shape[0] * _n_spans(slab.shape[1]), cuda.gridsize(1)):
+        row, start, stop = _row_and_span(slab, item)
+        for j in range(y.shape[1]):
+            own = 0.0
+            for feature in range(start, stop):
+                own += slab[row, feature] * projector[feature, j]
+            cuda.atomic.add(y, (first + row, j), own)
 
 
 @cuda.jit
 def cross_product(slab: Array, first: int, mean: Array, total: Array) -> None:
     """total (features, d) += slab' @ mean"""
-    partial, size = cuda.shared.array(SHARED, float64), mean.shape[1]
-    open_window(partial, total.size)
-    for feature in range(slab.shape[1]):
+    stride, size = _n_spans(slab.shape[0]), mean.shape[1]
+    for item in range(cuda.grid(1), stride * slab.shape[1], cuda.gridsize(1)):
+        feature = item // stride
         for j in range(size):
             own = 0.0
-            for row in range(cuda.grid(1), slab.shape[0], cuda.gridsize(1)):
+            for row in range(item % stride, slab.shape[0], stride):
                 own += slab[row, feature] * mean[first + row, j]
-            add(partial, total, 0, feature * size + j, own)
-    close_window(partial, total, 0, total.size)
+            add(total, feature * size + j, own)
 
 
 @cuda.jit
 def residual_energy(slab: Array, first: int, mean: Array, mixing: Array, total: Array) -> None:
-    partial, own = cuda.shared.array(SHARED, float64), 0.0
-    open_window(partial, 1)
-    for row in range(cuda.grid(1), slab.shape[0], cuda.gridsize(1)):
-        for feature in range(slab.shape[1]):
+    own = 0.0
+    for item in range(cuda.grid(1), slab.shape[0] * _n_spans(slab.shape[1]), cuda.gridsize(1)):
+        row, start, stop = _row_and_span(slab, item)
+        for feature in range(start, stop):
             fitted = 0.0
             for j in range(mean.shape[1]):
                 fitted += mean[first + row, j] * mixing[feature, j]
             own += (slab[row, feature] - fitted) ** 2
-    add(partial, total, 0, 0, own)
-    close_window(partial, total, 0, 1)
+    add(total, 0, own)
 
 
 @cuda.jit
 def domain_scatter(y: Array, domain: Array, centres: Array, total: Array) -> None:
     """total (domains, d, d) += outer products about each domain's centre"""
-    partial, size = cuda.shared.array(SHARED, float64), y.shape[1]
-    open_window(partial, total.size)
+    size = y.shape[1]
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
         own = domain[row]
         for j in range(size):
             for k in range(size):
                 value = (y[row, j] - centres[own, j]) * (y[row, k] - centres[own, k])
-                add(partial, total, 0, (own * size + j) * size + k, value)
-    close_window(partial, total, 0, total.size)
+                add(total, (own * size + j) * size + k, value)
 
 
 @cuda.jit

@@ -1,35 +1,14 @@
-"""Sums over the threads of a block in shared memory, which reach global memory once.
+"""Sums over threads. A `total` is (entries, copies), and the host adds the copies up.
 
-A kernel fills one window of its flat `total` at a time. Entries of a window beyond the shared
-memory are added to `total` directly.
+Neighbouring threads add to different copies, so they seldom wait for one another. The copies lie
+in global memory, where the hardware adds float64 atomically. In shared memory that takes a loop.
 """
 
 from numba import cuda
 
 from ..jit import Array
 
-SHARED = 4096  # doubles; a tensor spline with one parent needs 3,528
-
 
 @cuda.jit(device=True)
-def open_window(partial: Array, size: int) -> None:
-    for index in range(cuda.threadIdx.x, min(size, SHARED), cuda.blockDim.x):
-        partial[index] = 0.0
-    cuda.syncthreads()
-
-
-@cuda.jit(device=True)
-def add(partial: Array, total: Array, start: int, index: int, value: float) -> None:
-    if index < SHARED:
-        cuda.atomic.add(partial, index, value)
-    else:
-        cuda.atomic.add(total, start + index, value)
-
-
-@cuda.jit(device=True)
-def close_window(partial: Array, total: Array, start: int, size: int) -> None:
-    cuda.syncthreads()
-    # A thread reads the entries that it clears in the next window, so one barrier is enough.
-    for index in range(cuda.threadIdx.x, min(size, SHARED), cuda.blockDim.x):
-        if partial[index] != 0.0:
-            cuda.atomic.add(total, start + index, partial[index])
+def add(total: Array, index: int, value: float) -> None:
+    cuda.atomic.add(total, (index, cuda.grid(1) % total.shape[1]), value)

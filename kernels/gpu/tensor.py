@@ -1,13 +1,13 @@
 """The moments and Tweedie updates of the tensor-product score. The CPU twins have the details."""
 
-from numba import cuda, float64
+from numba import cuda
 
 from ..bspline import Grid, locate
 from ..jit import Array
 from ..tensor_coupled import Coupled, add_entry
 from ..tensor_layout import DEGREES, OWN_WIDTH, TensorLayout, own_length, own_slot
 from ..tensor_point import VALUE, axis_node, tensor_score
-from .sums import SHARED, add, close_window, open_window
+from .sums import add
 
 
 @cuda.jit
@@ -20,16 +20,12 @@ def tensor_moments(
     layout: TensorLayout,
     total: Array,
 ) -> None:
-    partial = cuda.shared.array(SHARED, float64)
-    for part in range(2 * y.shape[1]):
-        node, start = part // 2, layout.moment_starts[part]
-        size, n_combinations = layout.moment_starts[part + 1] - start, 1
-        for _ in range(layout.n_parents[node]):
-            n_combinations *= DEGREES
-        open_window(partial, size)
-        for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
-            if labels[domain[row], node] != part % 2:
-                continue
+    for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
+        for node in range(y.shape[1]):
+            start = layout.moment_starts[2 * node + labels[domain[row], node]]
+            n_combinations = 1
+            for _ in range(layout.n_parents[node]):
+                n_combinations *= DEGREES
             own_cell, own = locate(grid, y[row, node])
             for combination in range(n_combinations):
                 line, rest, monomial = 0, combination, weights[row]
@@ -41,9 +37,8 @@ def tensor_moments(
                         monomial *= t
                 place = line * own_length(grid) + own_slot(grid, y[row, node], own_cell) * OWN_WIDTH
                 for degree in range(DEGREES):
-                    add(partial, total, start, place + degree, monomial)
+                    add(total, start + place + degree, monomial)
                     monomial *= own
-        close_window(partial, total, start, size)
 
 
 @cuda.jit
@@ -58,8 +53,6 @@ def tensor_tweedie(
 ) -> None:
     """For a diagonal unmixing. Adds the squared means and the variances to `total` (2, d)."""
     grid, layout, coefficients, unmixing, noise, damping = model
-    partial = cuda.shared.array(SHARED, float64)
-    open_window(partial, total.size)
     for node in range(y.shape[1]):
         squares, spread, unscale = 0.0, 0.0, unmixing[node, node]
         for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
@@ -70,9 +63,8 @@ def tensor_tweedie(
             width = max(noise + noise * noise * slope, 0.0) * unscale * unscale
             mean[row, node], variance[row, node] = centre, width
             squares, spread = squares + centre * centre, spread + width
-        add(partial, total, 0, node, squares)
-        add(partial, total, 0, y.shape[1] + node, spread)
-    close_window(partial, total, 0, total.size)
+        add(total, node, squares)
+        add(total, y.shape[1] + node, spread)
 
 
 @cuda.jit
@@ -85,8 +77,7 @@ def coupled_tweedie(
     model: Coupled,
     total: Array,
 ) -> None:
-    partial, size = cuda.shared.array(SHARED, float64), y.shape[1]
-    open_window(partial, total.size)
+    size = y.shape[1]
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
         for j in range(size):
             mean[row, j] = variance[row, j] = 0.0
@@ -96,15 +87,9 @@ def coupled_tweedie(
                     y, mean, variance, row, labels[domain[row], node], node, axis, model
                 )
                 if axis != VALUE:
-                    add(
-                        partial,
-                        total,
-                        0,
-                        (size + node) * size + axis_node(model.layout, node, axis),
-                        value,
-                    )
+                    other = axis_node(model.layout, node, axis)
+                    add(total, (size + node) * size + other, value)
         for j in range(size):
             variance[row, j] = max(variance[row, j], 0.0)
             for k in range(size):
-                add(partial, total, 0, j * size + k, mean[row, j] * mean[row, k])
-    close_window(partial, total, 0, total.size)
+                add(total, j * size + k, mean[row, j] * mean[row, k])

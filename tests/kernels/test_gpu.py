@@ -48,6 +48,42 @@ def test_simulated_fits_agree_with_the_cpu():
     assert run.stdout.count("differs from the CPU") == 5
 
 
+@needs_numba_cuda
+@pytest.mark.parametrize(
+    ("fault", "symptom"),
+    [
+        ("race(); print('race', differs() > 1e-3)", "race True"),
+        ("no_memory(); cuda.device_array = cuda.to_device = None; differs()", "GB on the GPU"),
+    ],
+)
+def test_the_simulator_sees_a_race_and_a_full_device(fault, symptom):
+    code = f"""
+import time, types
+from numba import cuda
+from benchmarks import gpu
+
+def racing_add(self, array, index, value):
+    before = array[index]
+    time.sleep(1e-5)
+    array[index] = before + value
+
+def race():
+    cuda.simulator.kernelapi.FakeCUDAAtomic.add = racing_add
+
+def no_memory():
+    memory = types.SimpleNamespace(free=1000)
+    cuda.current_context = lambda: types.SimpleNamespace(get_memory_info=lambda: memory)
+
+def differs():
+    return gpu.difference(gpu.fits("paper", 16, 5))
+
+gpu.crowd_the_simulator()
+{fault}
+"""
+    run = python("-c", code, NUMBA_ENABLE_CUDASIM="1")
+    assert symptom in run.stdout + run.stderr
+
+
 def test_cuda_is_neither_probed_unasked_nor_replaced_in_silence():
     code = (
         "import sys, ebcrl; d = ebcrl.datasets.simulate(n_per_domain=50); "
@@ -72,8 +108,10 @@ def example_arguments():
     layout = tensor_layout(ebcrl.graphs.chain(3), grid)
     return {
         **dict.fromkeys(["y", "mean", "variance", "out"], np.asfortranarray(floats(2))),
-        **dict.fromkeys(["projector", "mixing", "centres", "reaches", "coefficients"], floats(2)),
-        **dict.fromkeys(["total", "weights", "shares"], floats(1)),
+        **dict.fromkeys(
+            ["total", "projector", "mixing", "centres", "reaches", "coefficients"], floats(2)
+        ),
+        **dict.fromkeys(["weights", "shares"], floats(1)),
         **dict.fromkeys(["domain", "rows", "choice"], integers(1)),
         "slab": np.asfortranarray(floats(2), np.float32),
         "first": 0,
@@ -112,7 +150,7 @@ def test_every_kernel_compiles_without_spills(capability, monkeypatch, tmp_path)
         for kernel in vars(module).values()
         if isinstance(kernel, cuda.dispatcher.CUDADispatcher) and not kernel.targetoptions["device"]
     ]
-    assert len(kernels) == 11
+    assert len(kernels) == 12
     for kernel in kernels:
         signature = tuple(
             typeof(example_arguments()[name]) for name in inspect.signature(kernel).parameters

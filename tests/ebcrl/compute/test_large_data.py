@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 
 import ebcrl
+from benchmarks.cluster import graph_sizes, remote_data
 from ebcrl._compute import scatter
 from ebcrl._inputs.matrices import Selection
 from ebcrl.datasets import simulate
@@ -45,6 +46,13 @@ def test_cluster_agrees_with_memory(client, options):
         assert_same_fit(da.from_array(DATA.X, CHUNKS), **options)
 
 
+def test_task_graphs_grow_by_the_labels_alone(client):
+    with dask.config.set(scheduler=client):
+        small, large = (sum(graph_sizes(*remote_data(n, 8))) for n in (100_000, 300_000))
+    assert small > 0
+    assert large - small < 5 * 200_000  # a domain takes 4 bytes, and a row of y 32
+
+
 def test_fit_survives_a_workers_death(client, tmp_path):
     def read(chunk, block_id=None):
         if block_id == (1, 0):
@@ -58,6 +66,7 @@ def test_fit_survives_a_workers_death(client, tmp_path):
     with dask.config.set(scheduler=client):
         assert_same_fit(da.from_array(DATA.X, (2000, 12)).map_blocks(read, dtype=float))
     assert len((tmp_path / "reads").read_text()) > 2
+    client.wait_for_workers(2, timeout=60)  # a cluster that closes during a restart can hang
 
 
 def test_passes_over_x_are_as_documented():
