@@ -132,6 +132,13 @@ def _from_workbook(path: Path) -> Sheet:
     return Sheet(path, ",", lines)
 
 
+def _without_trailing_delimiter(lines: list[Line]) -> list[Line]:
+    """If it ends every line, the header too, it opens no column."""
+    if any(line.cells[-1] for line in lines if len(line.cells) > 1):
+        return lines
+    return [line._replace(cells=line.cells[:-1] or line.cells) for line in lines]
+
+
 def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
     if is_workbook(path):
         return _from_workbook(path)
@@ -157,4 +164,4 @@ def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
         ) from None
     if not lines:
         raise ValueError(f"{path} is empty.")
-    return Sheet(path, delimiter, lines)
+    return Sheet(path, delimiter, _without_trailing_delimiter(lines))

@@ -4,7 +4,6 @@ import os
 import tracemalloc
 
 import anndata
-import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -31,29 +30,26 @@ def assert_same_fit(X, reference=DATA.X, **options):
 
 
 @pytest.fixture(scope="module")
-def client():
+def cluster():
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as own,
-    ):
+    with LocalCluster(n_workers=2, **options) as own:
         yield own
 
 
 @pytest.mark.parametrize("options", METHODS)
-def test_cluster_agrees_with_memory(client, options):
-    with dask.config.set(scheduler=client):
+def test_cluster_agrees_with_memory(cluster, options):
+    with Client(cluster):
         assert_same_fit(da.from_array(DATA.X, CHUNKS), **options)
 
 
-def test_task_graphs_grow_by_the_labels_alone(client):
-    with dask.config.set(scheduler=client):
+def test_task_graphs_grow_by_the_labels_alone(cluster):
+    with Client(cluster):
         small, large = (sum(graph_sizes(*remote_data(n, 8))) for n in (100_000, 300_000))
     assert small > 0
     assert large - small < 5 * 200_000  # a domain takes 4 bytes, and a row of y 32
 
 
-def test_fit_survives_a_workers_death(client, tmp_path):
+def test_fit_survives_a_workers_death(cluster, tmp_path):
     def read(chunk, block_id=None):
         if block_id == (1, 0):
             with open(tmp_path / "reads", "a") as file:
@@ -63,10 +59,9 @@ def test_fit_survives_a_workers_death(client, tmp_path):
                     os._exit(1)
         return chunk
 
-    with dask.config.set(scheduler=client):
+    with Client(cluster):
         assert_same_fit(da.from_array(DATA.X, (2000, 12)).map_blocks(read, dtype=float))
     assert len((tmp_path / "reads").read_text()) > 2
-    client.wait_for_workers(2, timeout=60)  # a cluster that closes during a restart can hang
 
 
 def test_passes_over_x_are_as_documented():

@@ -4,9 +4,11 @@ import pytest
 
 import ebcrl
 from ebcrl._inputs.files import pairs
-from ebcrl._inputs.files.graphs import read_edge_table
+from ebcrl._inputs.files.graphs import read_edge_table, read_graph
+from ebcrl._inputs.files.labels import read_labels_file
 from ebcrl._inputs.files.table import Layout, read_table
 from ebcrl._inputs.files.text import read_sheet
+from ebcrl._inputs.pairing import Side
 
 CLEAN = "domain,Größe,b,c\nNA,1.5,-2,3e2\n1,4.25,5,6\nNA,7,8.125,9\n"
 LINES = CLEAN.splitlines()
@@ -122,3 +124,12 @@ def test_a_row_of_totals_is_named(sheet, title):
 def test_a_named_column_of_barcodes_names_the_rows(sheet):
     table = read_table(sheet("cell,guide,a\nc1,x,1\nc2,x,5\nc3,y,2\nc4,y,3\n"), Layout())
     assert (table.row_names, table.labels) == (["c1", "c2", "c3", "c4"], ["x", "x", "y", "y"])
+
+
+def test_a_delimiter_that_ends_every_line_opens_no_column(tmp_path):
+    path = tmp_path / "labels.csv"
+    path.write_text("cell,guide,\nc2,STAT1,\nc1,NT,\n")
+    labels = read_labels_file(read_sheet(path), Side("X", 2, ["c1", "c2"]))
+    assert labels.labels(None) == ["NT", "STAT1"]
+    path.write_text(",a,b,\na,0,1,\nb,0,0,\n")
+    assert read_graph(path) == [("a", ""), ("b", ""), ("a", "b")]
