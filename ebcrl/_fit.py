@@ -31,10 +31,12 @@ def _run_stages(whole: Problem, options: Options) -> Result:
     on_cluster = problem.rows.is_remote and options.method != "likelihood"
     on_device = workspace_type(options.device, on_cluster)
     with Pool(options.n_threads, options.progress) as pool:
+        by_label = None
         if problem.learns_targets:
-            problem = learn_targets(problem, options, pool)
+            problem, by_label = learn_targets(problem, options, pool)
             method.refuse(problem, options)  # now that its size is known
-        measured = measure(problem, options, pool)
+        measured = measure(problem, options, pool, by_label)
+        del by_label  # it holds a line of X for each label
         measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)

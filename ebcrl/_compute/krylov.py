@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 
 _EXTRA_DIRECTIONS = 4
-_MOST_STEPS = 12
+_MOST_STEPS, _ROUGH_STEPS = 12, 2
 _MOST_BLOCKS = 5  # in the basis; then the leading two blocks' worth are kept
 _MOST_HINTS = 1024
 _INDEPENDENT = 1e-7  # what a new direction must have outside the basis, beside its length
@@ -50,9 +50,12 @@ class Krylov:
         return block
 
     def leading(
-        self, count: int, unit: Array, change: Product, tolerance: float
+        self, count: int, unit: Array, change: Product, tolerance: float, rough: bool
     ) -> tuple[Array, Array]:
-        """Of `unit * (matrix + change) * unit`: at least `count` falling values, and vectors."""
+        """Of `unit * (matrix + change) * unit`: at least `count` falling values, and vectors.
+
+        A `rough` answer is one of a series, each of which takes the basis a step further.
+        """
         width, scale = count + _EXTRA_DIRECTIONS, unit[:, None]
         frame, triangle = np.linalg.qr(self._basis / scale)
         own_images = self._images @ np.linalg.inv(triangle)
@@ -62,7 +65,7 @@ class Krylov:
             own_images = self._times(frame * scale)
         images = (own_images + change(frame * scale)) * scale
         block = self._start(width, scale) if frame.shape[1] < width else frame[:, :0]
-        for _ in range(_MOST_STEPS):
+        for _ in range(_ROUGH_STEPS if rough else _MOST_STEPS):
             if block.size:
                 block = _outside(block, frame)
                 own = self._times(block * scale)

@@ -20,6 +20,7 @@ Task = Callable[..., Any]
 Empty = Callable[[], Any]  # makes a total, which has a `size` and can be added to another
 _BLOCK_ENTRIES = 2**21
 _BRIEF_ENTRIES = 2**20
+_HELD_ENTRIES = 2**24
 _MANY_BLOCKS = 40
 _WORK_A_TOTAL = 200  # entries of X, for each of a running total
 _SAMPLE_ENTRIES = 2**19
@@ -55,8 +56,10 @@ def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
     # SciPy's own slice tests the column of every entry, which costs more than a product.
     starts = matrix.indptr[start : stop + 1]
     entries = slice(starts[0], starts[-1])
-    stored = (matrix.data[entries], matrix.indices[entries], starts - starts[0])
-    block = sparse.csr_array(stored, shape=(stop - start, matrix.shape[1]))
+    block = sparse.csr_array((stop - start, matrix.shape[1]))
+    # Its constructor would copy views that are so much smaller than their base.
+    block.data, block.indices = matrix.data[entries], matrix.indices[entries]
+    block.indptr = starts - starts[0]
     if matrix.has_canonical_format:
         block.has_canonical_format = True
     return block
@@ -111,6 +114,12 @@ class Rows(ABC):
     def subset(self, kept: Array) -> "Rows":
         """The rows where the mask `kept` is true."""
         return self if kept.all() else _KeptRows(self, kept)
+
+    def held(self, pool: Pool) -> "Rows":
+        """Computed once and kept, if that takes little memory."""
+        if self.is_remote or self.n_rows * self.n_features > _HELD_ENTRIES:
+            return self
+        return LocalRows(list(self.map(pool, as_block)))
 
     def sample(self, pool: Pool) -> Array:
         """Evenly spaced rows as one small dense array."""

@@ -18,7 +18,7 @@ from .rows import Rows
 RESOLVABLE = 1e7
 WIDE = 1500  # features; past this, no features-by-features matrix is factored
 _VERY_WIDE = 4096  # and past this none is formed, since passes over X cost less
-_NARROW = 400  # up to this, an exact answer costs no more than a rough one
+_NARROW = 200  # up to this, an exact answer costs no more than a rough one
 _TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.25  # of the axes' own sampling error
 _EXACT = 1e-5  # of a variance: a fit that leaves less has explained the noise too
 _ROUNDING = 1e-12  # of a variance, in what a subtraction leaves of it
@@ -104,24 +104,23 @@ class Scatter:
         larger if they may be `rough`.
         """
         if rough and self.n_features > _NARROW:
-            return self._leading(count, noise, _ROUGH_TOLERANCE)
+            return self._leading(count, noise, rough=True)
         if self._last[0] != count or self._last[1] is not noise:
-            tolerance = None if self.is_formed else _TOLERANCE
-            self._last = (count, noise, self._leading(count, noise, tolerance))
+            self._last = (count, noise, self._leading(count, noise, rough=False))
         return self._last[2]
 
-    def _leading(self, count: int, noise: Array | None, tolerance: float | None) -> Axes:
+    def _leading(self, count: int, noise: Array | None, rough: bool) -> Axes:
         size = self._rows.n_features
         unit = np.ones(size) if noise is None else 1 / np.sqrt(noise)
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
-        if tolerance is None:
+        if self.is_formed and not rough:
             scaled = self.matrix * unit * unit[:, None]
             values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
             values, vectors = values[::-1], vectors[:, ::-1]
         else:
             sampling_error = min(np.sqrt(size / self.n_rows), 1.0)
-            tolerance *= sampling_error
-            values, vectors = self._krylov.leading(count, unit, self._change, tolerance)
+            tolerance = (_ROUGH_TOLERANCE if rough else _TOLERANCE) * sampling_error
+            values, vectors = self._krylov.leading(count, unit, self._change, tolerance, rough)
         residual = diagonal - vectors[:, :count] ** 2 @ values[:count]
         if count < size and residual.sum() * RESOLVABLE < diagonal.sum():
             if self.is_formed:

@@ -7,15 +7,14 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._inputs.values import noise_floor
 from .factors import factor_analysis
-from .reading import read
+from .reading import Cleaned
 from .shifts import Contrasts, Shifts, estimate_shifts
 
 _FEWEST_ROWS = 5  # of a label: with fewer, one odd cell would pass for its effect
 
 
-def label_shifts(by_label: Problem, options: Options, pool: Pool) -> Shifts:
+def label_shifts(by_label: Problem, cleaned: Cleaned, options: Options, pool: Pool) -> Shifts:
     """Domain 0 is the control, and there is a line for each of the others."""
-    cleaned = read(by_label, options, pool)
     problem, regression = cleaned.reading.problem, cleaned.reading.regression
     present = np.unique(by_label.design.domain[~cleaned.clean.blank])
     if present[0] != 0:

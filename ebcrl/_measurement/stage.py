@@ -16,7 +16,7 @@ from .cleaning import Cleaning, CleanRows
 from .covariates import Regression
 from .features import Features
 from .leading import leading_factors
-from .reading import Reading, checked_survey, read
+from .reading import Cleaned, Reading, checked_survey, merged_survey, read, read_again
 from .shifts import Contrasts
 from .subspace import Subspace, labelled_subspace, leading_subspace
 
@@ -50,18 +50,23 @@ def _as_given(given: Problem, survey: Survey, pool: Pool) -> Measured:
     return Measured(given, survey, scatter, subspace, cleaning, clean, is_as_given=True)
 
 
-def measure(given: Problem, options: Options, pool: Pool) -> Measured:
-    """From the checked inputs to clean rows and the subspace of their latents."""
+def measure(given: Problem, options: Options, pool: Pool, by_label: Cleaned | None) -> Measured:
+    """From the checked inputs to clean rows and the subspace of their latents.
+
+    `by_label` is the reading from which the targets were learned, if they were.
+    """
     if options.method == "paper":
         return _as_given(given, checked_survey(given, options, pool), pool)
-    cleaned = read(given, options, pool)
+    if by_label is None:
+        cleaned = read(given, options, pool)
+    else:
+        cleaned = read_again(by_label, given, options, pool)
     reading, regression = cleaned.reading, cleaned.reading.regression
     subspace = _subspace(reading, options, pool)
     subspace = _with_confounding(subspace, reading.problem, regression)
     subspace = replace(subspace, doubts=cleaned.doubts + subspace.doubts)
     problem = subspace.nodes.problem(replace(reading.problem, rows=regression.rows))
-    domain_sums = _merged_sums(regression.survey.domain_sums, reading.problem, problem)
-    survey = replace(regression.survey, domain_sums=domain_sums)
+    survey = merged_survey(regression.survey, reading.problem, problem)
     return Measured(problem, survey, regression.total, subspace, cleaned.cleaning, cleaned.clean)
 
 
@@ -91,14 +96,3 @@ def _with_confounding(subspace: Subspace, problem: Problem, regression: Regressi
         for own, obstacle in zip(confounded, subspace.obstacles, strict=True)
     ]
     return replace(subspace, obstacles=obstacles)
-
-
-def _merged_sums(sums: Array, before: Problem, after: Problem) -> Array:
-    """The sums of each domain, once the domains of nodes that are set aside have joined others."""
-    if after.design is before.design:
-        return sums
-    joins = np.zeros(len(sums), int)
-    joins[before.design.domain] = after.design.domain
-    merged = np.zeros((len(after.design.labels), sums.shape[1]))
-    np.add.at(merged, joins, sums)
-    return merged

@@ -10,6 +10,7 @@ from .._inputs import limits
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.labels import label_shifts
+from .._measurement.reading import Cleaned, read
 from .._types import Array
 from .rays import group_labels
 
@@ -48,14 +49,16 @@ def _node_names(targets: dict[str, list[int]], strengths: dict[str, float]) -> l
     return names
 
 
-def learn_targets(problem: Problem, options: Options, pool: Pool) -> Problem:
+def learn_targets(problem: Problem, options: Options, pool: Pool) -> tuple[Problem, Cleaned]:
+    """Also returns its reading of X, which can serve again."""
     by_label, given = _one_domain_a_label(problem)
     require_memory(
         48 * len(given) * (len(given) + problem.rows.n_features),
         f"A has {len(given):,} labels: learning their targets",
         "Use fewer labels or features.",
     )
-    shifts = label_shifts(by_label, options, pool)
+    cleaned = read(by_label, options, pool)
+    shifts = label_shifts(by_label, cleaned, options, pool)
     rays = group_labels(shifts)
     if not any(rays):
         raise ValueError(
@@ -72,9 +75,10 @@ def learn_targets(problem: Problem, options: Options, pool: Pool) -> Problem:
     flags = np.zeros((len(given) + 1, len(nodes)), bool)
     for line, own in zip(flags[1:], rays, strict=True):
         line[own] = True
-    return replace(
+    learned = replace(
         problem,
         design=by_label.design.relabelled(flags, targets),
         dag=np.zeros((len(nodes), len(nodes)), bool),
         names=replace(problem.names, nodes=nodes, targets=targets, targets_learned=True),
     )
+    return learned, cleaned

@@ -23,7 +23,7 @@ def test_kept_products_serve_a_rescaled_and_changed_matrix(seed):
         exact = np.linalg.eigvalsh((matrix - term @ term.T) * unit * unit[:, None])[::-1]
         for _ in range(2):
             widths.clear()
-            values, vectors = krylov.leading(5, unit, lambda x, t=term: -t @ (t.T @ x), 0.1)
+            values, vectors = krylov.leading(5, unit, lambda x, t=term: -t @ (t.T @ x), 0.1, False)
             np.testing.assert_allclose(values[:5], exact[:5], rtol=1e-3)
             np.testing.assert_allclose(vectors.T @ vectors, np.eye(9), atol=1e-9)
         assert widths == []  # the same question again needs no product
