@@ -11,7 +11,7 @@ from ebcrl import graphs, metrics
 from ebcrl.datasets import simulate
 
 from .dense import dense_fit
-from .timing import best_times
+from .timing import at_both_thread_counts, best_times
 
 
 def headline(n_seeds=7):
@@ -34,7 +34,7 @@ def _compare(data):
     times = best_times(
         {
             "ebcrl": lambda: ebcrl.fit(*inputs),
-            "FastICA": lambda: ica.fit_transform(data.X),
+            **at_both_thread_counts("FastICA", lambda: ica.fit_transform(data.X)),
             "PCA": lambda: pca.fit_transform(data.X),
             "6 dense": lambda: dense_fit(*inputs, max_iter=6),
             "1 dense": lambda: dense_fit(*inputs, max_iter=1),

@@ -16,7 +16,7 @@ import ebcrl
 from ebcrl.datasets import simulate_screen
 
 from . import real_data
-from .timing import best_times, seconds
+from .timing import at_both_thread_counts, best_times, seconds
 
 
 def _print_ratios(times, peer):
@@ -40,7 +40,7 @@ def papalexi():
     functions = {
         "no edges": partial(fit_papalexi, screen, []),
         "graph learned": partial(fit_papalexi, screen, "learn"),
-        "FactorAnalysis": lambda: FactorAnalysis(25).fit_transform(values),
+        **at_both_thread_counts("FactorAnalysis", lambda: FactorAnalysis(25).fit_transform(values)),
         "PCA": lambda: PCA(25, svd_solver="covariance_eigh").fit_transform(values),
     }
     _print_ratios(best_times(functions), "FactorAnalysis")

@@ -27,9 +27,8 @@ def _run_stages(whole: Problem, options: Options) -> Result:
     method = METHODS[options.method]
     refuse_conflicts(problem, options)
     method.refuse(problem, options)
-    # g-modeling works on the projection in place, so the caller holds it.
-    on_cluster = problem.rows.is_remote and options.method != "likelihood"
-    on_device = workspace_type(options.device, on_cluster)
+    known_mixing = problem.known_mixing is not None
+    on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
     with Pool(options.n_threads, options.progress) as pool:
         by_label = None
         if problem.learns_targets:

@@ -27,7 +27,9 @@ def match_columns(similarity: Array) -> tuple[Array, Array]:
 
     `similarity[r, c]` compares reference r with candidate c.
     """
-    from scipy.optimize import linear_sum_assignment  # slow to import
+    references, order = np.arange(len(similarity)), np.abs(similarity).argmax(axis=1)
+    if len(set(order.tolist())) < len(order):  # two references want the same candidate
+        from scipy.optimize import linear_sum_assignment  # slow to import
 
-    references, order = linear_sum_assignment(np.abs(similarity), maximize=True)
+        references, order = linear_sum_assignment(np.abs(similarity), maximize=True)
     return order, np.where(similarity[references, order] < 0, -1.0, 1.0)

@@ -1,19 +1,27 @@
-"""The choice of device. CUDA is imported and probed only when it is asked for."""
+"""The choice of workspace. CUDA is imported and probed only when it is asked for."""
 
 from importlib.util import find_spec
 
 from numba import config
 
+from .fused import FusedWorkspace
 from .workspace import Workspace
 
 
-def workspace_type(device: str, on_cluster: bool) -> type[Workspace]:
-    if device == "cpu" and on_cluster:
+def workspace_type(
+    device: str, method: str, is_remote: bool, known_mixing: bool
+) -> type[Workspace]:
+    if device == "cuda":
+        return _cuda_workspace()
+    # g-modeling works on the projection in place, so the caller holds it.
+    if is_remote and method != "likelihood":
         from .cluster_workspace import ClusterWorkspace
 
         return ClusterWorkspace
-    if device == "cpu":
-        return Workspace
+    return FusedWorkspace if method == "paper" and not known_mixing else Workspace
+
+
+def _cuda_workspace() -> type[Workspace]:
     advice = (
         "It needs an NVIDIA GPU, its driver, and: pip install 'ebcrl[cuda]'. Or use device='cpu'."
     )

@@ -124,7 +124,8 @@ class CudaWorkspace(Workspace):
         self._for_slabs(linear.residual_energy, self.mean, mixing, total)
         return float(_added_up(total, ()))
 
-    def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
+    def projected_moments(self, projector: Array, grid: Grid, layout: TensorLayout) -> Array:
+        self.project(projector)
         shape, per_row = (int(layout.moment_starts[-1]),), (self.y, self._domain, self._weights)
         return self._sum(tensor.tensor_moments, shape, *per_row, self._labels, grid, layout)
 

@@ -19,7 +19,7 @@ from .pool import Pool, add_up, block_rows, split_rows
 Task = Callable[..., Any]
 Empty = Callable[[], Any]  # makes a total, which has a `size` and can be added to another
 _BLOCK_ENTRIES = 2**21
-_BRIEF_ENTRIES = 2**20
+_BRIEF_ENTRIES = 2**19
 _HELD_ENTRIES = 2**24
 _MANY_BLOCKS = 40
 _WORK_A_TOTAL = 200  # entries of X, for each of a running total

@@ -86,7 +86,9 @@ class Workspace:
     def _is_brief(self, layout: TensorLayout) -> bool:
         return self.rows.n_rows * (4**layout.n_parents).sum() < _BRIEF_WORK
 
-    def tensor_moments(self, grid: Grid, layout: TensorLayout) -> Array:
+    def projected_moments(self, projector: Array, grid: Grid, layout: TensorLayout) -> Array:
+        """Project, and sum the tensor moments of y."""
+        self.project(projector)
         task = partial(_tensor_moments, model=(self.labels, grid, layout))
         # Each block returns a whole table, so a large table needs many rows to pay for it.
         least_rows = int(layout.moment_starts[-1]) // 16

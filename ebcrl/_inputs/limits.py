@@ -3,7 +3,7 @@
 from .._compute.memory import require_memory
 from .._exceptions import TooLargeError
 
-MAX_NODES = 128
+MAX_NODES = 256
 MAX_DOMAINS = 10_000
 MAX_FEATURES = 2_000_000
 MAX_ROWS = 2**31 - 1

@@ -26,7 +26,7 @@ class Steps(Protocol):
     """The parts in which methods differ."""
 
     def match_score(self, measurement: Measurement) -> Score:
-        """Of the workspace's y."""
+        """Project X into the workspace, and match the score of that y."""
 
     def update(self, measurement: Measurement, score: Any, sums: Any) -> tuple[Measurement, float]:
         """The M-step, and the change that `tol` bounds, which is infinite if it diverged."""
@@ -82,7 +82,6 @@ def iterate(method: Steps, workspace: Workspace, start: Measurement, schedule: S
     updated = start
     for _ in steps(schedule.max_iter, "Fitting", schedule.progress):
         measurement = updated
-        workspace.project(measurement.projector)
         score = method.match_score(measurement)
         sums = score.denoise(workspace, measurement, schedule.damping)
         updated, change = method.update(measurement, score, sums)

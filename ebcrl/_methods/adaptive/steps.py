@@ -35,6 +35,7 @@ class AdaptiveSteps:
         self._domain_weights = np.bincount(measured.problem.design.domain, measured.problem.weights)
 
     def match_score(self, measurement: Measurement) -> MatchedGaussian:
+        self._workspace.project(measurement.projector)
         moments = domain_moments(self._workspace, self._measured.survey, measurement)
         dag = self._structure.conditions.dag
         gaussian = match_gaussian(moments, dag, self._workspace.labels, self._domain_weights)

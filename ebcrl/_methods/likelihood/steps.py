@@ -45,6 +45,7 @@ class LikelihoodSteps:
         self._gain = 0.0  # in the last iteration
 
     def match_score(self, measurement: Measurement) -> EStep:
+        self._workspace.project(measurement.projector)
         prior, noise = self._mechanisms.prior(), measurement.latent_noise
         sampler = Sampler(self._workspace.labels, prior, noise, self._draws, _NEWTON_STEPS)
         return EStep(sampler, self._mechanisms.polynomials)

@@ -39,7 +39,7 @@ class PaperSteps:
 
     def match_score(self, measurement: Measurement) -> TensorScore:
         grid, layout = self._grid, self._layout
-        moments = self._workspace.tensor_moments(grid, layout)
+        moments = self._workspace.projected_moments(measurement.projector, grid, layout)
         coefficients = solve_coefficients(moments, grid, layout, self._ridge, self._workspace.pool)
         return self._form.score(grid, layout, coefficients)
 
