@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 from sklearn.decomposition import PCA, FastICA
@@ -24,27 +25,27 @@ def headline(n_seeds=7):
             print(f"{name:<20}{time:>9.3f}{ratio:>10.2f}{error:>14.3f}{rel_mse:>9.3f}")
 
 
+def times_against_rivals(data):
+    """The rivals' mixings, and everyone's time."""
+    ica, pca = FastICA(4, whiten_solver="eigh", random_state=0), PCA(4)
+    functions = {
+        "ebcrl": partial(ebcrl.fit, data.X, data.A, data.dag),
+        **at_both_thread_counts("FastICA", partial(ica.fit_transform, data.X)),
+        **at_both_thread_counts("PCA", partial(pca.fit_transform, data.X)),
+    }
+    times = best_times(functions)
+    return {"FastICA": ica.mixing_, "PCA": pca.components_.T}, times
+
+
 def _compare(data):
-    inputs, ica, pca = (
-        (data.X, data.A, data.dag),
-        FastICA(4, whiten_solver="eigh", random_state=0),
-        PCA(4),
-    )
+    inputs = (data.X, data.A, data.dag)
     fits = {"ebcrl": ebcrl.fit(*inputs), "Algorithm 1, NumPy": ebcrl.fit(*inputs, method="paper")}
-    times = best_times(
-        {
-            "ebcrl": lambda: ebcrl.fit(*inputs),
-            **at_both_thread_counts("FastICA", lambda: ica.fit_transform(data.X)),
-            "PCA": lambda: pca.fit_transform(data.X),
-            "6 dense": lambda: dense_fit(*inputs, max_iter=6),
-            "1 dense": lambda: dense_fit(*inputs, max_iter=1),
-        },
-        rounds=3,
-    )
+    mixings, times = times_against_rivals(data)
     # 1,000 dense iterations are extrapolated, and their result is that of method="paper".
-    times["Algorithm 1, NumPy"] = 200 * (times["6 dense"] - times["1 dense"])
+    dense = best_times({k: partial(dense_fit, *inputs, max_iter=k) for k in (1, 6)}, rounds=3)
+    times["Algorithm 1, NumPy"] = 200 * (dense[6] - dense[1])
     estimates = {name: (fit.latents, fit.mixing) for name, fit in fits.items()}
-    for name, mixing in (("FastICA", ica.mixing_), ("PCA", pca.components_.T)):
+    for name, mixing in mixings.items():
         estimates[name] = data.X @ np.linalg.pinv(mixing).T, mixing
     table = {}
     for name, (latents, mixing) in estimates.items():

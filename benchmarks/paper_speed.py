@@ -1,10 +1,7 @@
-"""`python -m benchmarks.paper_speed [chain|complete|startup]`: Algorithm 1 against dense NumPy."""
+"""`python -m benchmarks.paper_speed [chain|complete]`: Algorithm 1 against dense NumPy."""
 
-import os
 import resource
-import subprocess
 import sys
-import tempfile
 from functools import partial
 
 import ebcrl
@@ -13,7 +10,8 @@ from .dense import dense_fit
 from .timing import best_times, seconds
 
 
-def chain():
+def iteration_times(rounds=5):
+    """Seconds for an iteration at the paper's size, and for NumPy's two products with X."""
     data = ebcrl.datasets.simulate(kappa=0.1)
     ours = partial(ebcrl.fit, data.X, data.A, data.dag, method="paper", tol=0)
     dense = partial(dense_fit, data.X, data.A, data.dag)
@@ -27,16 +25,21 @@ def chain():
             "dense": lambda: dense(max_iter=11),
             "dense, start": lambda: dense(max_iter=1),
             "products": lambda: [data.X.T @ (data.X @ data.mixing) for _ in range(100)],
-        }
+        },
+        rounds,
     )
-    slow, products = (times["dense"] - times["dense, start"]) / 10, times["products"] / 100
-    print(f"An iteration: dense {slow * 1e3:.1f} ms, NumPy's two products {products * 1e3:.2f} ms")
-    for name in ("ours", "one thread"):
-        fast = (times[name] - times["ours, start"]) / 300
-        print(
-            f"{name}: {fast * 1e3:.2f} ms, {slow / fast:.1f}x faster than dense, "
-            f"{fast / products:.2f}x the two products"
-        )
+    return {
+        "dense": (times["dense"] - times["dense, start"]) / 10,
+        "products": times["products"] / 100,
+        "ours": (times["ours"] - times["ours, start"]) / 300,
+        "one thread": (times["one thread"] - times["ours, start"]) / 300,
+    }
+
+
+def chain():
+    times = iteration_times()
+    for name, time in times.items():
+        print(f"{name}: {time * 1e3:.2f} ms, {times['dense'] / time:.1f}x as fast as dense")
 
 
 def complete():
@@ -50,24 +53,7 @@ def complete():
     print(f"{slow / fast:.1f}x faster")
 
 
-def startup():
-    def python(code, **environment):
-        command = [sys.executable, "-c", code]
-        return partial(subprocess.run, command, check=True, env=os.environ | environment)
-
-    times = best_times(
-        {"ours": python("import ebcrl"), "base": python("import numba, scipy.linalg")}, rounds=10
-    )
-    print(f"import ebcrl: {times['ours'] - times['base']:+.3f} s over numba and scipy.linalg")
-    for options in ("method='paper', max_iter=1", ""):
-        code = "import ebcrl; d = ebcrl.datasets.simulate(kappa=0.1); "
-        code += f"ebcrl.fit(d.X, d.A, d.dag, {options})"
-        with tempfile.TemporaryDirectory() as cache:
-            first, later = (seconds(python(code, NUMBA_CACHE_DIR=cache)) for _ in range(2))
-        print(f"fit({options}): first process {first:.1f} s, later ones {later:.1f} s")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (chain, complete, startup)}
+    parts = {part.__name__: part for part in (chain, complete)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -16,6 +16,8 @@ import ebcrl
 from ebcrl.datasets import simulate_screen
 
 from . import real_data
+from .real_screens import fit_counts, prepared
+from .structure import f1
 from .timing import at_both_thread_counts, best_times, seconds
 
 
@@ -24,45 +26,50 @@ def _print_ratios(times, peer):
         print(f"{name}: {time:.3g} s, {time / times[peer]:.2f}x {peer}", flush=True)
 
 
-def logged(X, sizes):
-    """What a peer is given. It is not timed."""
-    return np.log1p(X * (np.median(sizes) / sizes)[:, None])
-
-
-def fit_papalexi(screen, dag):
+def papalexi_times(rounds=5):
+    screen, every_row = real_data.papalexi(), slice(None)
+    values, _, _ = prepared(screen, every_row)  # not timed
     beside = {"covariates": screen.batch, "library_size": screen.library_size}
-    return ebcrl.fit(screen.X, screen.labels, dag, counts=True, **beside)
+    functions = {
+        "no edges": partial(fit_counts, screen, every_row),
+        "graph learned": partial(ebcrl.fit, screen.X, screen.labels, counts=True, **beside),
+        **at_both_thread_counts(
+            "FactorAnalysis", partial(FactorAnalysis(25).fit_transform, values)
+        ),
+        "PCA": partial(PCA(25, svd_solver="covariance_eigh").fit_transform, values),
+    }
+    return best_times(functions, rounds)
 
 
 def papalexi():
-    screen = real_data.papalexi()
-    values = logged(screen.X, screen.library_size)
-    functions = {
-        "no edges": partial(fit_papalexi, screen, []),
-        "graph learned": partial(fit_papalexi, screen, "learn"),
-        **at_both_thread_counts("FactorAnalysis", lambda: FactorAnalysis(25).fit_transform(values)),
-        "PCA": lambda: PCA(25, svd_solver="covariance_eigh").fit_transform(values),
-    }
-    _print_ratios(best_times(functions), "FactorAnalysis")
+    _print_ratios(papalexi_times(), "FactorAnalysis")
 
 
 def many_nodes_screen(n_nodes):
     return simulate_screen(n_nodes, n_features=2000, n_per_label=400)
 
 
-def _against_pca(n_nodes, rounds):
-    screen, fits = many_nodes_screen(n_nodes), {}
+def times_against_pca(screen, rounds):
+    """Also returns the fits."""
+    fits = {}
 
     def fit(name, dag):
         fits[name] = ebcrl.fit(screen.X, screen.A, dag)
 
+    pca = PCA(len(screen.dag), svd_solver="covariance_eigh")
     functions = {
         "graph given": partial(fit, "given", screen.dag),
         "graph learned": partial(fit, "learned", "learn"),
-        "PCA": lambda: PCA(n_nodes, svd_solver="covariance_eigh").fit_transform(screen.X),
+        "PCA": partial(pca.fit_transform, screen.X),
     }
+    return best_times(functions, rounds), fits
+
+
+def _against_pca(n_nodes, rounds):
+    screen = many_nodes_screen(n_nodes)
+    times, fits = times_against_pca(screen, rounds)
     print(f"{n_nodes} nodes")
-    _print_ratios(best_times(functions, rounds), "PCA")
+    _print_ratios(times, "PCA")
     control = screen.labels == "control"
     for name, result in fits.items():
         correlation = ebcrl.metrics.mean_correlation(
@@ -95,8 +102,8 @@ def genome_screen(n_cells, n_genes=8000, n_labels=1000, n_nodes=50):
     rng = np.random.default_rng(0)
     factors = np.hstack([truth.latents, rng.standard_normal((len(truth.X), 12))])
     loaded = rng.random((n_nodes + 12, n_genes)) < np.repeat([0.02, 1], [n_nodes, 12])[:, None]
-    sizes = np.repeat([0.35, 0.08], [n_nodes, 12])[:, None]
-    loadings = loaded * sizes * rng.standard_normal(loaded.shape)
+    spreads = np.repeat([0.35, 0.08], [n_nodes, 12])[:, None]
+    loadings = loaded * spreads * rng.standard_normal(loaded.shape)
     baseline = -3.24 + 1.5 * rng.standard_normal(n_genes)
     order = rng.permutation(len(factors))
     blocks = []
@@ -121,8 +128,16 @@ def _recovery(result, labels, latents, truth):
         result.latents[control][:, order], latents[control]
     )
     dag = result.dag[np.ix_(order, order)]
-    f1 = 2 * (dag & truth.dag).sum() / (dag.sum() + truth.dag.sum())
-    return f"all {len(nodes)} latents, correlation {correlation:.3f}, F1 of the edges {f1:.2f}"
+    return f"all {len(nodes)} latents, correlation {correlation:.3f}, F1 {f1(dag, truth.dag):.2f}"
+
+
+def genome_times(X, labels):
+    values = X.log1p()  # not timed
+    return {
+        "ebcrl": seconds(lambda: fit_genome(X, labels)),
+        "PCA by ARPACK": seconds(lambda: PCA(50, svd_solver="arpack").fit_transform(values)),
+        "uncentred randomised SVD": seconds(lambda: TruncatedSVD(50).fit_transform(values)),
+    }
 
 
 def genome():
@@ -134,14 +149,14 @@ def genome():
     print(f"{tracemalloc.get_traced_memory()[1] / 1e9:.2f} GB allocated")
     tracemalloc.stop()
     print(_recovery(result, labels, latents, truth), flush=True)
-    values = X.log1p()
-    times = {
-        "ebcrl": seconds(lambda: fit_genome(X, labels)),
-        "a tenth of the cells": seconds(lambda: fit_genome(*small)),
-        "PCA by ARPACK": seconds(lambda: PCA(50, svd_solver="arpack").fit_transform(values)),
-        "uncentred randomised SVD": seconds(lambda: TruncatedSVD(50).fit_transform(values)),
-    }
+    times = genome_times(X, labels)
+    times["a tenth of the cells"] = seconds(lambda: fit_genome(*small))
     _print_ratios(times, "PCA by ARPACK")
+
+
+def gain_of_two_threads(fit, rounds):
+    one, two = best_times({k: partial(fit, n_threads=k) for k in (1, 2)}, rounds).values()
+    return one / two
 
 
 def threads():
@@ -152,8 +167,7 @@ def threads():
         "60,000 sparse cells": partial(ebcrl.fit, X, labels, targets="learn", counts=True),
     }
     for name, fit in fits.items():
-        one, two = best_times({k: partial(fit, n_threads=k) for k in (1, 2)}, rounds=2).values()
-        print(f"{name}: {two:.1f} s on two threads, {one / two:.2f}x as fast as one", flush=True)
+        print(f"{name}: two threads are {gain_of_two_threads(fit, 2):.2f}x as fast", flush=True)
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def build_problem(
     labels = labels_of_rows(A, measurements, roles)
     if learns_targets:
         labels = labels.named()
-        limits.check_domains(len(labels.kinds), rows.n_features)
+        limits.check_labels(len(labels.kinds), rows.n_features)
         mapping = open_targets(list(labels.kinds), "latent", roles)
     roles.refuse_unknown(labels.kinds if isinstance(labels.kinds, list) else None)
     matrix, nodes = _with_nodes_of(labels, mapping, graph, roles)
@@ -122,7 +122,8 @@ def build_problem(
         design.control_counts, [*roles.controls, *([] if learns_targets else mapping)]
     )
     row_doses, design = read_doses(doses, measurements, design)
-    limits.check_domains(len(design.labels), rows.n_features)
+    limits.check_domains(len(design.labels))
+    limits.check_labels(len(design.labels), rows.n_features)
     table = read_covariates(covariates, measurements)
     names = Names(
         nodes=nodes,

@@ -4,6 +4,7 @@ from .._compute.memory import require_memory
 from .._exceptions import TooLargeError
 
 MAX_NODES = 256
+MAX_LABELS = 120_000
 MAX_DOMAINS = 10_000
 MAX_FEATURES = 2_000_000
 MAX_ROWS = 2**31 - 1
@@ -27,7 +28,11 @@ def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:
     )
 
 
-def check_domains(n_domains: int, n_features: int) -> None:
-    _check("A", n_domains, "distinct labels", MAX_DOMAINS)
-    what = f"A has {n_domains:,} distinct labels: their means of {n_features:,} features"
-    require_memory(64 * n_domains * n_features, what, "Use fewer features or domains.")
+def check_labels(n_labels: int, n_features: int) -> None:
+    _check("A", n_labels, "distinct labels", MAX_LABELS)
+    what = f"A has {n_labels:,} distinct labels: their means of {n_features:,} features"
+    require_memory(96 * n_labels * n_features, what, "Use fewer features or labels.")
+
+
+def check_domains(n_domains: int) -> None:
+    _check("A", n_domains, "distinct sets of targets", MAX_DOMAINS)

@@ -21,7 +21,7 @@ _MANY_FEATURES = 1000  # with fewer, threads would only wait for the interpreter
 class Contrasts:
     """From the domains' means to each node's effect, by least squares on the labels."""
 
-    weights: Array  # (d, domains); 0 for a node that is never or always targeted
+    weights: Array  # (d, domains), dense or sparse; 0 for a node that is never or always targeted
     separable: Array  # (d,): the design tells its effect from those of all the others
 
     @classmethod
@@ -34,7 +34,7 @@ class Contrasts:
 
     @property
     def targeted(self) -> Array:
-        return np.count_nonzero(self.weights, axis=1) > 0
+        return abs(self.weights).sum(axis=1) > 0
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ def _error_inflation(
     Without it, one cell with a count in a rare gene would pass for an effect of its label.
     """
     moments = group_moments(problem.rows, problem.design.domain, regression.survey, pool)
-    shares = contrasts**2 / moments.counts
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    return np.maximum(shares @ moments.relative_variances, 1)
+    usual = np.maximum(contrasts**2 @ (1 / moments.counts), 1e-300)
+    own = contrasts**2 @ (moments.relative_variances / moments.counts[:, None])
+    return np.maximum(own / usual[:, None], 1)
 
 
 def _shrunk_shift(scores: Array, errors: Array, factors: Factors) -> tuple[Array, float]:
@@ -111,7 +111,7 @@ def _p_value(scores: Array, errors: Array, axes: Array) -> float:
 def estimate_shifts(
     problem: Problem, regression: Regression, contrasts: Contrasts, factors: Factors, pool: Pool
 ) -> Shifts:
-    n_nodes, n_features = len(contrasts.weights), problem.rows.n_features
+    n_nodes, n_features = len(contrasts.separable), problem.rows.n_features
     raw = factors.whitened(contrasts.weights @ regression.means)
     standard_errors = np.sqrt(regression.error_variances(contrasts.weights))
     inflation = _error_inflation(problem, regression, contrasts.weights, pool)

@@ -3,6 +3,8 @@
 The method is adaptive shrinkage (Stephens, 2017).
 """
 
+import math
+
 import numpy as np
 
 from ebcrl_kernels.mixture import shrink_values
@@ -10,12 +12,12 @@ from ebcrl_kernels.mixture import shrink_values
 from .._types import Array
 
 _SMALLEST_VARIANCE = 1 / 64  # of the prior's components, beside that of the errors
+_VARIANCES = np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(1024))
 
 
 def _variance_grid(largest: float) -> Array:
     """0, and then doubling up to `largest`."""
-    n_doublings = int(np.ceil(np.log2(max(largest, 1.0) / _SMALLEST_VARIANCE)))
-    return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(n_doublings + 1))
+    return _VARIANCES[: 2 + math.ceil(math.log2(max(largest, 1.0) / _SMALLEST_VARIANCE))]
 
 
 def shrink_each(values: Array, errors: Array) -> tuple[Array, float]:

@@ -11,7 +11,6 @@ from .._compute.workspace import Workspace
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._types import Array
 from .cleaning import Cleaning, CleanRows
 from .covariates import Regression
 from .features import Features

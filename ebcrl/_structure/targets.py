@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compute.memory import require_memory
 from .._compute.pool import Pool
 from .._inputs import limits
 from .._inputs.options import Options
@@ -52,11 +51,6 @@ def _node_names(targets: dict[str, list[int]], strengths: dict[str, float]) -> l
 def learn_targets(problem: Problem, options: Options, pool: Pool) -> tuple[Problem, Cleaned]:
     """Also returns its reading of X, which can serve again."""
     by_label, given = _one_domain_a_label(problem)
-    require_memory(
-        48 * len(given) * (len(given) + problem.rows.n_features),
-        f"A has {len(given):,} labels: learning their targets",
-        "Use fewer labels or features.",
-    )
     cleaned = read(by_label, options, pool)
     shifts = label_shifts(by_label, cleaned, options, pool)
     rays = group_labels(shifts)
