@@ -42,7 +42,8 @@ def _evaluate_columns(
 ) -> None:
     columns = piece.columns
     for k in range(terms.columns.shape[0]):
-        kind, node = terms.columns[k, 0], np.uint32(terms.columns[k, 1])
+        kind = terms.columns[k, 0]
+        node: Any = np.uint32(terms.columns[k, 1])
         for line in range(n_lines):
             row: Any = np.uint32(piece.rows[line])
             own: Any = np.uint32(domain[row])
@@ -62,7 +63,8 @@ def _evaluate_bases(
     n_terms, n_cells = terms.terms.shape[0], blanket.polynomials.shape[1]
     stop = 0
     while stop < n_terms:  # a run of terms on one column shares its basis
-        start, source = stop, np.uint32(terms.terms[stop, 0])
+        start = stop
+        source: Any = np.uint32(terms.terms[stop, 0])
         while stop < n_terms and terms.terms[stop, 0] == source:
             stop += 1
         for line in range(n_lines):
@@ -147,7 +149,7 @@ def add_gram(
         centre, reach = reaches[slot // FOLDS, 0], reaches[slot // FOLDS, 1]
         row = 0
         while row < len(y):
-            n_lines = np.int64(0)
+            n_lines: Any = np.int64(0)
             while row < len(y) and n_lines < len(piece.rows):
                 piece.rows[n_lines] = row
                 n_lines += slots[row] == slot

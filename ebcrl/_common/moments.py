@@ -53,7 +53,7 @@ class Moments:
         return mean, within + shifts.T * shares @ shifts
 
     def restricted(self, nodes: list[int]) -> "Moments":
-        covariances = self.covariances[:, *np.ix_(nodes, nodes)]
+        covariances = self.covariances[:, np.array(nodes)[:, None], nodes]
         return Moments(self.counts, self.means[:, nodes], covariances, self.noise[nodes][:, nodes])
 
 

@@ -20,7 +20,7 @@ _GRAPH_BYTES = 2**22  # of the caller's arrays in one graph; Dask warns from 10 
 
 def writable(value: Any) -> Any:
     """Arrays that crossed the network may be read-only, for which kernels would compile again."""
-    return np.require(value, requirements="CW") if isinstance(value, np.ndarray) else value
+    return np.require(value, None, ["C", "W"]) if isinstance(value, np.ndarray) else value
 
 
 def _on_chunk(function: Task, chunk: Any, *beside: Any) -> Any:

@@ -20,7 +20,7 @@ from .workspace import Workspace
 
 
 def _project_and_sum(
-    block: Any, y: Array, *per_row: Array, directions: blocks.Directions, model: tuple[Any, ...]
+    block: Any, y: Array, *per_row: Any, directions: blocks.Directions, model: tuple[Any, ...]
 ) -> Array:
     y[:] = blocks.project(block, directions)
     return tensor_moments(y, *per_row, *model)

@@ -34,13 +34,15 @@ def _tensor_moments(*arguments: Any, model: tuple[Any, ...]) -> Array:
     return tensor_moments(*arguments, *model)
 
 
-def _tensor_tweedie(*state: Array, model: tuple[Any, ...]) -> Array:
+def _tensor_tweedie(*state: Any, model: tuple[Any, ...]) -> Array:
     return tensor_tweedie(*state, *model)
 
 
-def _coupled_tweedie(y: Array, *others: Array, labels: Array, model: Coupled) -> Array:
+def _coupled_tweedie(
+    y: Array, domain: Array, mean: Array, variance: Array, labels: Array, model: Coupled
+) -> Array:
     sums = np.zeros((2, y.shape[1], y.shape[1]))
-    coupled_tweedie(y, *others, labels, model, sums)
+    coupled_tweedie(y, domain, mean, variance, labels, model, sums)
     return sums
 
 

@@ -137,7 +137,7 @@ class Search:
     def _turned(self, families: Families, edges: Array) -> Families | None:
         """With these edges turned round and the neighbours refitted. None if that makes a cycle."""
         dag = dag_of(families)
-        is_end = edges.any(axis=0) | edges.any(axis=1)
+        is_end = edges.sum(axis=0) + edges.sum(axis=1) > 0
         near = is_end | dag[:, is_end].any(axis=1)
         dag = dag & ~edges | edges.T
         try:
