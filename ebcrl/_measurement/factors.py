@@ -111,18 +111,29 @@ class _Analysis:
 
 
 def factor_analysis(
-    problem: Problem, within: Scatter, n_free_rows: int, model: str, floor: float, least: int
+    problem: Problem,
+    within: Scatter,
+    n_free_rows: int,
+    model: str,
+    floor: float,
+    least: int,
+    earlier: Factors | None = None,
 ) -> Factors:
-    """`model` is that of the noise, and `least` the fewest factors to return."""
+    """`model` is that of the noise, and `least` the fewest factors to return.
+
+    It starts from the noise of an `earlier` analysis of the same rows.
+    """
+    start = None if earlier is None else earlier.noise.per_feature
     analysis = _Analysis(within, n_free_rows, problem.n_nodes, least)
     if problem.known_noise is not None:
         noise = Noise(problem.known_noise, "known")
     elif model == "isotropic":
         noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
     elif model == "diagonal":
-        noise = Noise(diagonal_noise(within, analysis.residuals, floor), "as asked")
+        noise = Noise(diagonal_noise(within, analysis.residuals, floor, start), "as asked")
     else:
-        noise = simplest_noise(diagonal_noise(within, analysis.residuals, floor), n_free_rows)
+        variances = diagonal_noise(within, analysis.residuals, floor, start)
+        noise = simplest_noise(variances, n_free_rows)
     axes = analysis.axes(noise.per_feature)
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
     strengths, alignments = _held_out(variances, within.n_features / n_free_rows)

@@ -1,5 +1,7 @@
 """Each label's shift from the controls, before it is known which labels share a node."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,7 @@ from .._inputs.problem import Problem
 from .._inputs.values import noise_floor
 from .._types import Array
 from .factors import factor_analysis
-from .reading import Cleaned
+from .reading import Cleaned, read
 from .shifts import Contrasts, Shifts, estimate_shifts
 
 _FEWEST_ROWS = 5  # of a label: with fewer, one odd cell would pass for its effect
@@ -23,8 +25,12 @@ def _against_control(present: Array, domains: Array, n_labels: int) -> sparse.cs
     return sparse.csr_array((weights, (lines, columns)), shape=(n_labels, len(present)))
 
 
-def label_shifts(by_label: Problem, cleaned: Cleaned, options: Options, pool: Pool) -> Shifts:
-    """Domain 0 is the control, and there is a line for each of the others."""
+def label_shifts(by_label: Problem, options: Options, pool: Pool) -> tuple[Shifts, Cleaned]:
+    """Domain 0 is the control, and there is a line for each of the others.
+
+    Also returns its reading of X, which can serve again.
+    """
+    cleaned = read(by_label, options, pool)
     problem, regression = cleaned.reading.problem, cleaned.reading.regression
     present = np.unique(by_label.design.domain[~cleaned.clean.blank])
     if present[0] != 0:
@@ -40,4 +46,7 @@ def label_shifts(by_label: Problem, cleaned: Cleaned, options: Options, pool: Po
     confounded = regression.confounded(_against_control(present, domains, n_labels))
     weights = _against_control(present, domains[~confounded[present[domains] - 1]], n_labels)
     contrasts = Contrasts(weights, np.diff(weights.indptr) > 0)
-    return estimate_shifts(problem, regression, contrasts, factors, pool)
+    shifts = estimate_shifts(problem, regression, contrasts, factors, pool)
+    if regression.within.is_formed:  # a fresh start reads no X, and is that of given targets
+        return shifts, cleaned
+    return shifts, replace(cleaned, reading=replace(cleaned.reading, label_factors=factors))

@@ -15,6 +15,7 @@ from .cleaning import Cleaning, CleanRows
 from .completion import complete
 from .counts import Counts, library_sizes, warn_if_counts
 from .covariates import Regression
+from .factors import Factors
 from .features import Features, informative_features
 from .leading import Leading, leading_factors
 from .noise import refuse_diagonal_noise
@@ -44,6 +45,7 @@ class Reading:
     whole: Scatter  # likewise
     regression: Regression
     noise_model: str
+    label_factors: Factors | None = None  # within the labels, if targets were learned on wide X
 
     @classmethod
     def of(cls, problem: Problem, survey: Survey, options: Options, pool: Pool) -> "Reading":

@@ -77,13 +77,27 @@ def _subspace(reading: Reading, options: Options, pool: Pool) -> Subspace:
             f"background is {wanted}, but X has too few rows or usable features for so many "
             f"factors beside {problem.n_nodes} latents."
         )
+    regression, earlier = reading.regression, reading.label_factors
+    no_room = n_spare == 0 or regression.n_free_rows < 2 * (problem.n_nodes + 1)
+    if wanted == 0 or no_room:
+        return leading_subspace(problem, reading.leading)
+    if _has_known_background(reading):
+        return labelled_subspace(problem, regression, earlier, options, pool)
     leading = reading.leading
-    no_room = n_spare == 0 or reading.regression.n_free_rows < 2 * (problem.n_nodes + 1)
-    only_rounding = values.is_lost_in_rounding(reading.regression.survey, leading.noise.variance)
-    if wanted == 0 or no_room or only_rounding or (wanted is None and leading.explains_all):
+    only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
+    if only_rounding or (wanted is None and leading.explains_all):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, reading.regression, options, pool)
+    subspace = labelled_subspace(problem, regression, earlier, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
+
+
+def _has_known_background(reading: Reading) -> bool:
+    """Then wide X is spared the passes that would only reject the simplest reading."""
+    factors = reading.label_factors
+    if factors is None:
+        return False
+    only_rounding = values.is_lost_in_rounding(reading.survey, factors.noise.variance)
+    return len(factors.strengths) > reading.problem.n_nodes and not only_rounding
 
 
 def _with_confounding(subspace: Subspace, problem: Problem, regression: Regression) -> Subspace:

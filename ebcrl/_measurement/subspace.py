@@ -77,7 +77,7 @@ def _known_subspace(known: Array, factors: Factors, count: int | None, mean: Arr
 
 
 def labelled_subspace(
-    problem: Problem, regression: Regression, options: Options, pool: Pool
+    problem: Problem, regression: Regression, earlier: Factors | None, options: Options, pool: Pool
 ) -> Subspace:
     """Where X has a background, the latents span what the labels change."""
     survey, count = regression.survey, options.background
@@ -85,7 +85,7 @@ def labelled_subspace(
     def analyse(least: int) -> Factors:
         within, n_free_rows = regression.within, regression.n_free_rows
         return factor_analysis(
-            problem, within, n_free_rows, options.noise, noise_floor(survey), least
+            problem, within, n_free_rows, options.noise, noise_floor(survey), least, earlier
         )
 
     factors = analyse(0 if count is None else problem.n_nodes + count)

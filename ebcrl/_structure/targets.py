@@ -9,7 +9,7 @@ from .._inputs import limits
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.labels import label_shifts
-from .._measurement.reading import Cleaned, read
+from .._measurement.reading import Cleaned
 from .._types import Array
 from .rays import group_labels
 
@@ -51,8 +51,7 @@ def _node_names(targets: dict[str, list[int]], strengths: dict[str, float]) -> l
 def learn_targets(problem: Problem, options: Options, pool: Pool) -> tuple[Problem, Cleaned]:
     """Also returns its reading of X, which can serve again."""
     by_label, given = _one_domain_a_label(problem)
-    cleaned = read(by_label, options, pool)
-    shifts = label_shifts(by_label, cleaned, options, pool)
+    shifts, cleaned = label_shifts(by_label, options, pool)
     rays = group_labels(shifts)
     if not any(rays):
         raise ValueError(

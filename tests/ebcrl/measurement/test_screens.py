@@ -48,6 +48,18 @@ def test_wide_data_give_the_same_latents(monkeypatch):
     assert ebcrl.metrics.mean_correlation(fit_screen(screen).latents, narrow.latents) > 0.999
 
 
+@pytest.mark.parametrize("n_background", [0, 6])
+def test_wide_data_give_the_same_learned_targets(monkeypatch, n_background):
+    sizes = {"n_features": scatter.WIDE + 1, "n_background": n_background}
+    screen = simulate_screen(**SMALL | sizes, labels_per_node=2)
+    wide = ebcrl.fit(screen.X, screen.labels, targets="learn")
+    monkeypatch.setattr(scatter, "WIDE", screen.X.shape[1])
+    narrow = ebcrl.fit(screen.X, screen.labels, targets="learn")
+    assert wide.targets == narrow.targets
+    assert wide.n_background == narrow.n_background == n_background
+    assert ebcrl.metrics.mean_correlation(wide.latents, narrow.latents) > 0.999
+
+
 def test_the_number_of_background_factors_can_be_given():
     screen = simulate_screen(**SMALL)
     assert fit_screen(screen, background=3).n_background == 3
