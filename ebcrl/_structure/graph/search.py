@@ -1,6 +1,6 @@
 """The search for the graph: an order, each node's parents in it, and edges turned round."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from graphlib import CycleError
 from typing import Any
 
@@ -19,6 +19,7 @@ _CAUTION = 1.5  # log odds against an edge, beyond one a node: data with none th
 _LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
 
 Families = dict[int, Family]
+Focus = Callable[[Coordinates, Families], Array]  # which nodes' edges are worth turning
 
 
 def dag_of(families: Families) -> Array:
@@ -53,6 +54,7 @@ def _turns(dag: Array, node: int) -> Iterator[Array]:
 
 class Search:
     def __init__(self, data: Coordinates) -> None:
+        self.data = data
         self._memory = Memory(data)
         self._size = len(data.nodes)
         self._price = np.log(self._size) + _CAUTION  # of an edge
@@ -156,11 +158,11 @@ class Search:
             dag[changed[node].parents, node] = True
         return changed
 
-    def _sweep(self, families: Families, may_move: bool) -> tuple[Families, Array]:
+    def _sweep(self, families: Families, nodes: Array, may_move: bool) -> tuple[Families, Array]:
         """Also the margins that `best` describes, if nothing moved."""
         margins = np.full((2, self._size, self._size), np.inf)
         tried = set()
-        for node in range(self._size):
+        for node in np.flatnonzero(nodes).tolist():
             for edges in _turns(dag_of(families), node):
                 key = np.flatnonzero(edges).tobytes()
                 rival = None if key in tried else self._turned(families, edges)
@@ -182,14 +184,15 @@ class Search:
         backward = self._in_order(topological_order(dag_of(forward))[::-1])
         return max(forward, backward, key=self.score)
 
-    def best(self, starts: list[Array]) -> tuple[Families, Array]:
+    def best(self, starts: list[Array], focus: Focus) -> tuple[Families, Array]:
         """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
         best rival that lacks each edge, and against the best that reverses it.
         """
         families = max(map(self.families_of, starts), key=self.score)
         for remaining in reversed(range(_MOST_SWEEPS)):
             start = max(families, self._reconsidered(families), key=self.score)
-            families, margins = self._sweep(start, may_move=remaining > 0)
+            nodes = focus(self.data, start)
+            families, margins = self._sweep(start, nodes, may_move=remaining > 0)
             if families is start:
                 break
         return families, margins

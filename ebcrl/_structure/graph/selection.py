@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._types import Array
 from .coordinates import Coordinates, loading_space
-from .search import Families, Search, dag_of
+from .search import Families, Focus, Search, dag_of
 
 CLEAR = 10.0  # log odds that leave no doubt, although the model is only approximate
 _OVERDISPERSED = 1.5  # times the misfit that chance gives: past it, the rows count for less
 _UNSUITED = 5.0  # and past this, the shapes do not describe the mechanisms at all
+_FEW_NODES = 16
+_SAME_WEIGHT = 0.2  # relative: the log odds are not known better
 _ANY_CONFOUNDING = 0.25  # a variance that allows any correlation
 
 
@@ -43,24 +45,47 @@ def _dispersion(data: Coordinates, families: Families) -> float:
     return float(residual_chi2(data, families)[telling].mean())
 
 
-def select_graph(data: Coordinates, starts: list[Array]) -> Selection:
+def _weight(dispersion: float) -> float:
+    """Of a row, as in a quasi-likelihood. Otherwise misfit would pass for edges."""
+    return 1 / dispersion if dispersion > _OVERDISPERSED else 1.0
+
+
+def _first_weight(data: Coordinates, graphs: list[Array]) -> float:
+    """At too great a weight the search takes on ever more parents, at a cubic cost.
+
+    Among few nodes that cost is small, and the misfit of these graphs is mostly their own fault.
+    """
+    if len(data.nodes) <= _FEW_NODES:
+        return 1.0
+    fits = map(Search(data).families_of, graphs)
+    return _weight(min(_dispersion(data, families) for families in fits))
+
+
+def _weighed(data: Coordinates, weight: float) -> Search:
+    return Search(replace(data, rows=weight * data.rows))
+
+
+def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Selection:
     guess = Search(data).first_guess()
     rows = rows_of(guess)
     data = replace(data, space=loading_space(rows @ data.noise @ rows.T))
-    search = Search(data)
-    families, margins = search.best([dag_of(guess), *starts])
+
+    first_graphs = [dag_of(guess), *starts]
+    weight = _first_weight(data, first_graphs)
+    search = _weighed(data, weight)
+    families, margins = search.best(first_graphs, focus)
 
     # An edge changes a covariance in some domain. What is the same in all is a hidden factor.
     confounded = replace(data, confounding=_ANY_CONFOUNDING)
-    changing = Search(confounded).presence(families)
+    changing = _weighed(confounded, weight).presence(families)
     if ((search.presence(families) > CLEAR) & (changing < 0)).any():
-        data, search = confounded, Search(confounded)
-        families, margins = search.best([dag_of(search.first_guess()), *starts])
+        data, search = confounded, _weighed(confounded, weight)
+        families, margins = search.best([dag_of(search.first_guess()), *starts], focus)
 
     dispersion = _dispersion(data, families)
-    if dispersion > _OVERDISPERSED:  # as in a quasi-likelihood, or misfit would pass for edges
-        search = Search(replace(data, rows=data.rows / dispersion))
-        families, margins = search.best([dag_of(families), *starts])
+    if not np.isclose(_weight(dispersion), weight, rtol=_SAME_WEIGHT):
+        search = _weighed(data, _weight(dispersion))
+        families, margins = search.best([dag_of(families), *starts], focus)
     without, reversed_ = margins
     presence = np.minimum(search.presence(families), without)
     return Selection(families, presence, reversed_, dispersion < _UNSUITED, search)

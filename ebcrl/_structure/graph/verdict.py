@@ -1,6 +1,7 @@
 """What the data say of the graph: the one that they favour, or where a given one fails."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -58,6 +59,10 @@ def _flagged(obstacles: list[str], edges: Array, reason: str) -> list[str]:
     return [own or (reason if flag else "") for own, flag in zip(obstacles, touched, strict=True)]
 
 
+def _every_node(data: Coordinates, families: Families) -> Array:
+    return np.ones(len(families), bool)
+
+
 def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
     """`moments` have white noise."""
     n_nodes, names = problem.n_nodes, problem.names
@@ -67,7 +72,7 @@ def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
         obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
         return Verdict(empty, obstacles, Edges(empty.astype(float), empty))
 
-    best = select_graph(data, [])
+    best = select_graph(data, [], _every_node)
     dag = embedded(dag_of(best.families), data.nodes, n_nodes)
     presence, direction = expit(_TEMPERING * best.presence), expit(_TEMPERING * best.direction)
     confidence = embedded(presence * direction, data.nodes, n_nodes)
@@ -92,12 +97,12 @@ def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
     return Verdict(dag, obstacles, Edges(confidence, oriented), doubts)
 
 
-def _fits_plainly(data: Coordinates, families: Families) -> bool:
-    """Then no search is needed, which spares most fits its cost."""
-    chi2 = residual_chi2(data, families)
-    of_pairs = np.einsum("ej,ejk->jk", data.targeted, chi2)
-    simple = all(family.contrived < 0.5 for family in families.values())
-    return simple and bool((of_pairs + of_pairs.T < chi_square_limit(2)).all())
+def _fit_badly(data: Coordinates, families: Families) -> Array:
+    """For each node. If none does, no search is needed, which spares most fits its cost."""
+    of_pairs = np.einsum("ej,ejk->jk", data.targeted, residual_chi2(data, families))
+    misfits = of_pairs + of_pairs.T >= chi_square_limit(2)
+    contrived = np.array([families[node].contrived >= 0.5 for node in range(len(families))])
+    return contrived | misfits.any(axis=0)
 
 
 def _cut_shows(data: Coordinates, families: Families, parent: int, child: int) -> bool:
@@ -119,6 +124,20 @@ def _cut_shows(data: Coordinates, families: Families, parent: int, child: int) -
     return bool(change > _SIGNIFICANT * np.sqrt(error) and standardised > _NOTABLE_SLOPE)
 
 
+def _missing_edges(dag: Array, data: Coordinates, families: Families) -> Array:
+    """Those of the families that `dag` lacks either way, and that a cut bears out."""
+    missing = dag_of(families) & ~dag & ~dag.T
+    for parent, child in np.argwhere(missing).tolist():
+        missing[parent, child] = _cut_shows(data, families, parent, child)
+    return missing
+
+
+def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
+    """The nodes that fit badly, or at which the families dispute `dag`."""
+    disputed = (dag_of(families) & dag.T) | _missing_edges(dag, data, families)
+    return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
+
+
 def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
     """A given graph can be checked if every node's label shifts it, and there is a control."""
     dag, names = problem.dag, problem.names
@@ -129,10 +148,10 @@ def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
     search = Search(data)
     given = search.families_of(dag)
     reverse_gain = search.score(search.families_of(dag.T)) - search.score(given)
-    if _fits_plainly(data, given) and reverse_gain < 0:
+    if not _fit_badly(data, given).any() and reverse_gain < 0:
         return accepted
 
-    best = select_graph(data, [dag, dag.T])
+    best = select_graph(data, [dag, dag.T], partial(_in_doubt, dag))
     if not best.is_suited:
         return accepted
     search, learned = best.search, dag_of(best.families)
@@ -142,9 +161,8 @@ def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
         turned = dag.T
     if search.score(best.families) > given_score + _OVERRULING and not turned.any():
         turned = learned & dag.T & (best.direction > _OVERRULING)
-    added = learned & ~dag & ~dag.T & (best.presence > CLEAR) & (not turned.any())
-    for parent, child in np.argwhere(added).tolist():
-        added[parent, child] = _cut_shows(data, best.families, parent, child)
+    missing = _missing_edges(dag, search.data, best.families)
+    added = missing & (best.presence > CLEAR) & (not turned.any())
     wishes = []
     if turned.any():
         wishes.append(f"They point these edges the other way: {_named(turned, names)}.")

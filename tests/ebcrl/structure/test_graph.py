@@ -111,6 +111,12 @@ def test_a_wrong_graph_is_named(dag, message):
     assert not result.identified[[1, 2]].any()
 
 
+def test_a_true_graph_stands_although_many_rows_show_its_shapes_to_be_rough():
+    dag = graphs.random(18, 7.5 / 18, max_parents=5, random_state=3)
+    data = simulate(dag, n_per_domain=2000, n_features=60, mechanism="tanh", control=True)
+    assert ebcrl.fit(data.X, data.A, dag).identified.all()
+
+
 def test_the_learned_graph_feeds_g_modeling():
     result = ebcrl.fit(CHAIN.X, CHAIN.labels, method="likelihood")
     controls, targeted = (result.sample(label, 2000)[0] for label in ("control", "z1"))
