@@ -17,7 +17,7 @@ from .._common.moments import chi_square_limit
 from .._common.names import Names, listing
 from .._compute import blocks
 from .._compute.pool import Pool
-from .._compute.rows import ChangedRows, Rows, with_values
+from .._compute.rows import ChangedRows, Rows, as_block, with_values
 from .._exceptions import DataWarning, warn
 from .._inputs.problem import Problem
 from .._types import Array
@@ -81,56 +81,77 @@ class Strays:
         standard[np.isnan(standard)] = 0
         return standard
 
-    def _wild_values(self, block: Any) -> tuple[Array, Array, Array]:
-        # Of each feature: where values start to be far.
+    def _lengths_and_places(self, block: Any) -> tuple[Array, Array]:
+        """Of the standardised rows: the squared length, and the place along the frame."""
+        if isinstance(block, np.ndarray) or np.isnan(block.data).any():
+            standard = self._standardised(block)
+            return np.einsum("if,if->i", standard, standard), standard @ self.frame
+        weights = self.unit**2
+        lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
+        lengths -= 2 * (block @ (weights * self.centre))
+        return lengths, blocks.project(block, self._directions) - self._centre_along
+
+    def _suspects(self, block: Any) -> Array:
+        """The rows with a far value."""
         reach = _WILD_VALUE / np.maximum(self.unit * self.checked, 1e-300)
         low, high = self.centre - reach, self.centre + reach
         if isinstance(block, np.ndarray):
-            suspects = np.flatnonzero(((block < low) | (block > high)).any(axis=1))
-        else:
-            suspects = np.flatnonzero(
-                rows_outside(block.data, block.indices, block.indptr, low, high)
-            )
-        values = blocks.dense(block[suspects])
-        standard = self._standardised(values)
-        left = standard - standard @ self.frame @ self.frame.T
-        dominant = left**2 > _DOMINANT_VALUE * (standard**2).sum(axis=1, keepdims=True)
-        # A zero is never wild: it is what a sparse matrix does not store.
-        wild = dominant & self.checked & (np.abs(standard) > _WILD_VALUE) & (values != 0)
-        lines, columns = np.nonzero(wild)
-        return suspects[lines], columns, values[lines, columns].astype(float)
+            return np.flatnonzero(((block < low) | (block > high)).any(axis=1))
+        return np.flatnonzero(rows_outside(block.data, block.indices, block.indptr, low, high))
 
-    def _predicted(self, standard: Array, unknown: Array) -> Array:
-        """The rows, with the unknown values as the others predict them."""
-        standard = np.where(unknown, 0, standard)
+    def _wild_values(self, block: Any) -> tuple[Array, Array, Array]:
+        suspects = self._suspects(block)
+        if len(suspects) == 0:
+            return suspects, suspects, np.empty(0)
+        suspected = as_block(block[suspects])
+        # A zero is never wild: it is what a sparse matrix does not store.
+        entries = sparse.coo_array(suspected, dtype=float)
+        standard = (entries.data - self.centre[entries.col]) * self.unit[entries.col]
+        far = (np.abs(standard) > _WILD_VALUE) & self.checked[entries.col] & (entries.data != 0)
+        lines, columns = entries.row[far], entries.col[far]
+
+        lengths, places = self._lengths_and_places(suspected)
+        left = standard[far] - (places[lines] * self.frame[columns]).sum(axis=1)
+        wild = left**2 > _DOMINANT_VALUE * lengths[lines]
+        return suspects[lines[wild]], columns[wild], entries.data[far][wild]
+
+    def _predicted(self, places: Array, lines: Array, columns: Array) -> Array:
+        """Standardised values for these entries, from `places` that the other entries give."""
+        loadings = self.frame[columns]
+        values = np.zeros(len(lines))
         for _ in range(_MENDING_STEPS):
-            standard = np.where(unknown, standard @ self.frame @ self.frame.T, standard)
-        return standard
+            completed = places.copy()
+            np.add.at(completed, lines, values[:, None] * loadings)
+            values = (completed[lines] * loadings).sum(axis=1)
+        return values
 
     def _mend(self, block: Any) -> Any:
         rows, columns, _ = self._wild_values(block)
         if len(rows) == 0:
             return block
-        affected, lines = np.unique(rows, return_inverse=True)
-        unknown = np.zeros((len(affected), block.shape[1]), bool)
-        unknown[lines, columns] = True
-        standard = self._predicted(self._standardised(block[affected]), unknown)
         mended = block.astype(float, copy=True)
-        mended[rows, columns] = self.centre[columns] + standard[lines, columns] / self.unit[columns]
+        mended[rows, columns] = self.centre[columns]
+        affected, lines = np.unique(rows, return_inverse=True)
+        _, places = self._lengths_and_places(as_block(mended[affected]))
+        standard = self._predicted(places, lines, columns)
+        mended[rows, columns] = self.centre[columns] + standard / self.unit[columns]
         return mended
 
+    def _completed(self, block: Any) -> Array:
+        """Left at the centre, gaps would take a far row off its direction."""
+        values = blocks.dense(block)
+        standard, gaps = self._standardised(values), np.isnan(values)
+        for _ in range(_MENDING_STEPS):
+            standard = np.where(gaps, standard @ self.frame @ self.frame.T, standard)
+        return standard
+
     def _distances(self, block: Any) -> Array:
-        if isinstance(block, np.ndarray) or np.isnan(block.data).any():
-            standard, gaps = self._standardised(block), np.isnan(blocks.dense(block))
-            if gaps.any():  # left at the centre, they would take a far row off its direction
-                standard = self._predicted(standard, gaps)
-            lengths, along = np.einsum("if,if->i", standard, standard), standard @ self.frame
+        if np.isnan(block if isinstance(block, np.ndarray) else block.data).any():
+            standard = self._completed(block)
+            lengths, places = np.einsum("if,if->i", standard, standard), standard @ self.frame
         else:
-            weights = self.unit**2
-            lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
-            lengths -= 2 * (block @ (weights * self.centre))
-            along = blocks.project(block, self._directions) - self._centre_along
-        return np.column_stack([lengths, lengths - (along**2).sum(axis=1)])
+            lengths, places = self._lengths_and_places(block)
+        return np.column_stack([lengths, lengths - (places**2).sum(axis=1)])
 
 
 @dataclass(frozen=True)
@@ -180,11 +201,22 @@ def _principal_lines(rows: Array) -> Array:
     return np.linalg.eigh(rows.T @ rows)[1].T[::-1]
 
 
-def _robust_model(sample: Array, n_nodes: int) -> Strays:
-    centre = _medians(sample)
-    gaps = np.abs(sample - centre)
+def _deviations(centred: Array) -> Array:
+    """Of each feature, or 0 if the sample shows none."""
+    gaps = np.abs(centred)
     gaps[gaps == 0] = np.nan  # so that a feature that is mostly zero has the scale of the rest
     deviations = _MAD_TO_DEVIATION * _medians(gaps)
+    seen = deviations > 0
+    # A few values can all be small by chance, and every usual one would then look wild.
+    uncertain = seen & ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
+    if uncertain.any():
+        deviations[uncertain] = np.maximum(deviations[uncertain], np.median(deviations[seen]))
+    return deviations
+
+
+def _robust_model(sample: Array, n_nodes: int) -> Strays:
+    centre = _medians(sample)
+    deviations = _deviations(sample - centre)
     unit = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 0)
     standard = np.nan_to_num((sample - centre) * unit, copy=False)
     lengths = np.linalg.norm(standard, axis=1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import ebcrl
 from benchmarks.screens import FAULTS, correlations
@@ -50,3 +51,16 @@ def test_wild_rows_are_named_in_the_fit_and_in_new_rows():
 def test_a_large_effect_in_few_rows_is_no_stray():
     screen = simulate_screen(3, n_per_label=30, n_features=60, n_background=3, shift=40)
     assert "wild" not in ebcrl.fit(screen.X, screen.A, screen.dag).summary()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_features_that_are_seldom_seen_are_wild_only_where_spoiled():
+    data = simulate(n_per_domain=200, n_features=3000, mechanism="tanh", control=True)
+    rng = np.random.default_rng(0)
+    X = data.X * (rng.random(data.X.shape) < 0.03)
+    assert "wild" not in ebcrl.fit(sparse.csr_array(X), data.A, data.dag).summary()
+
+    X[7, 11] = 1e4
+    fits = [ebcrl.fit(own, data.A, data.dag) for own in (X, sparse.csr_array(X))]
+    for result in fits:
+        assert "predicts: 10000 at row 7, column 11." in " ".join(result.summary().split())
