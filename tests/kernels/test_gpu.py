@@ -52,7 +52,7 @@ def test_simulated_fits_agree_with_the_cpu():
 @pytest.mark.parametrize(
     ("fault", "symptom"),
     [
-        ("race(); print('race', differs() > 1e-3)", "race True"),
+        ("race(); print('race', is_spoiled())", "race True"),
         ("no_memory(); cuda.device_array = cuda.to_device = None; differs()", "GB on the GPU"),
     ],
 )
@@ -76,6 +76,12 @@ def no_memory():
 
 def differs():
     return gpu.difference(gpu.fits("paper", 16, 5))
+
+def is_spoiled():
+    try:
+        return differs() > 1e-3
+    except ValueError as error:  # lost terms can leave a Gram matrix indefinite
+        return "singular" in str(error)
 
 gpu.crowd_the_simulator()
 {fault}
