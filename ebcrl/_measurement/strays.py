@@ -35,6 +35,11 @@ _MENDING_STEPS = 5
 _MAD_TO_DEVIATION = 1.4826
 
 
+def _has_gaps(block: Any) -> bool:
+    values = block if isinstance(block, np.ndarray) else block.data
+    return bool(np.isnan(values).any())
+
+
 @dataclass(frozen=True)
 class Strays:
     centre: Array  # (features,)
@@ -81,11 +86,14 @@ class Strays:
         standard[np.isnan(standard)] = 0
         return standard
 
+    def _measured(self, standard: Array) -> tuple[Array, Array]:
+        """Of standardised rows: the squared length, and the place along the frame."""
+        return np.einsum("if,if->i", standard, standard), standard @ self.frame
+
     def _lengths_and_places(self, block: Any) -> tuple[Array, Array]:
-        """Of the standardised rows: the squared length, and the place along the frame."""
-        if isinstance(block, np.ndarray) or np.isnan(block.data).any():
-            standard = self._standardised(block)
-            return np.einsum("if,if->i", standard, standard), standard @ self.frame
+        """`_measured` for a block of X, which stays sparse unless it has gaps."""
+        if isinstance(block, np.ndarray) or _has_gaps(block):
+            return self._measured(self._standardised(block))
         weights = self.unit**2
         lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
         lengths -= 2 * (block @ (weights * self.centre))
@@ -138,7 +146,10 @@ class Strays:
         return mended
 
     def _completed(self, block: Any) -> Array:
-        """Left at the centre, gaps would take a far row off its direction."""
+        """Left at the centre, gaps would take a far row off its direction.
+
+        They can be most of a block, too many for `_predicted`, which holds loadings for each entry.
+        """
         values = blocks.dense(block)
         standard, gaps = self._standardised(values), np.isnan(values)
         for _ in range(_MENDING_STEPS):
@@ -146,9 +157,8 @@ class Strays:
         return standard
 
     def _distances(self, block: Any) -> Array:
-        if np.isnan(block if isinstance(block, np.ndarray) else block.data).any():
-            standard = self._completed(block)
-            lengths, places = np.einsum("if,if->i", standard, standard), standard @ self.frame
+        if _has_gaps(block):
+            lengths, places = self._measured(self._completed(block))
         else:
             lengths, places = self._lengths_and_places(block)
         return np.column_stack([lengths, lengths - (places**2).sum(axis=1)])
