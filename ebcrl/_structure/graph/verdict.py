@@ -98,7 +98,7 @@ def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
 
 
 def _fit_badly(data: Coordinates, families: Families) -> Array:
-    """For each node. If none does, no search is needed, which spares most fits its cost."""
+    """For each node: its shape is contrived, or its own noise correlates with another's."""
     of_pairs = np.einsum("ej,ejk->jk", data.targeted, residual_chi2(data, families))
     misfits = of_pairs + of_pairs.T >= chi_square_limit(2)
     contrived = np.array([families[node].contrived >= 0.5 for node in range(len(families))])
@@ -149,7 +149,7 @@ def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
     given = search.families_of(dag)
     reverse_gain = search.score(search.families_of(dag.T)) - search.score(given)
     if not _fit_badly(data, given).any() and reverse_gain < 0:
-        return accepted
+        return accepted  # which spares most fits the cost of a search
 
     best = select_graph(data, [dag, dag.T], partial(_in_doubt, dag))
     if not best.is_suited:
