@@ -48,23 +48,49 @@ def light_tunnel():
     return SimpleNamespace(X=X, A=A, dag=np.zeros((3, 3), int), latents=latents, nodes=nodes)
 
 
-def _screen(folder, control):
+CONTROLS = {"papalexi": "non-targeting", "glioblastoma": "ctrl", "kang": "ctrl"}
+VALUES = ("bbbc021", "cellbox", "tunnel_nonlin")  # the others are counts
+
+
+class Screen(SimpleNamespace):
+    """X and `features`, and for each row `labels`, `batch`, `library_size` and `table`."""
+
+    def rows(self, chosen):
+        per_row = {
+            name: getattr(self, name) for name in ("X", "labels", "guides", "batch", "library_size")
+        }
+        kept = {name: own if own is None else own[chosen] for name, own in per_row.items()}
+        return Screen(**vars(self) | kept | {"table": self.table.iloc[chosen]})
+
+    @property
+    def beside(self):
+        """What `transform` needs."""
+        return {"covariates": self.batch, "library_size": self.library_size}
+
+    @property
+    def options(self):
+        return self.beside | {"counts": self.counts}
+
+
+def screen(folder):
     with np.load(FOLDER / folder / "matrix.npz") as file:
         X, features = file["X"], file["features"]
-    rows = pd.read_csv(FOLDER / folder / "rows.csv.gz")
-    return SimpleNamespace(
+    table = pd.read_csv(FOLDER / folder / "rows.csv.gz", keep_default_na=False)
+    return Screen(
         X=X,
         features=features,
-        labels=rows["label"].replace(control, "control").to_numpy(str),
-        guides=rows["guide"].to_numpy(str) if "guide" in rows else None,
-        batch=rows["batch"].to_numpy(str),
-        library_size=rows["total_umis"].to_numpy() if "total_umis" in rows else None,
+        counts=folder not in VALUES,
+        labels=table["label"].replace(CONTROLS.get(folder, "control"), "control").to_numpy(str),
+        guides=table["guide"].to_numpy(str) if "guide" in table else None,
+        batch=table["batch"].to_numpy(str) if "batch" in table else None,
+        library_size=table["total_umis"].to_numpy() if "total_umis" in table else None,
+        table=table,
     )
 
 
 def papalexi():
-    return _screen("papalexi", "non-targeting")
+    return screen("papalexi")
 
 
 def glioblastoma():
-    return _screen("glioblastoma", "ctrl")
+    return screen("glioblastoma")

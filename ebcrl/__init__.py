@@ -16,18 +16,22 @@ from ._exceptions import (
 if TYPE_CHECKING:
     from . import datasets, graphs, metrics
     from . import plot as plot
+    from ._compare import compare
     from ._estimator import EBCRL as EBCRL
     from ._fit import fit
+    from ._results.comparison import Comparison
     from ._results.loading import load
     from ._results.result import Result
 
 __all__ = [
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "EbcrlWarning",
     "IdentificationWarning",
     "Result",
     "TooLargeError",
+    "compare",
     "datasets",
     "fit",
     "graphs",
@@ -39,6 +43,8 @@ __all__ = [
 _SUBMODULES = ("datasets", "graphs", "metrics", "plot")
 _HOMES = {
     "fit": "._fit",
+    "compare": "._compare",
+    "Comparison": "._results.comparison",
     "load": "._results.loading",
     "Result": "._results.result",
     "EBCRL": "._estimator",

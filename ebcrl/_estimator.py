@@ -39,8 +39,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
     The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
     also come as `y`: a matrix of 0 and 1, names, or keys of `targets`. As everywhere in
     scikit-learn, `y` goes by position. The parameters `covariates`,
-    `library_size` and `doses` name columns of a DataFrame. Their values can instead be passed to
-    each method. `dag=None` means no edges, and "learn" learns them.
+    `replicates`, `library_size` and `doses` name columns of a DataFrame. Their values can instead
+    be passed to the methods. `dag=None` means no edges, and "learn" learns them.
 
     Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
     covariates or counts gives each row its likeliest domain instead.
@@ -55,6 +55,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     control: Any = None
     omit: Any = None
     covariates: Any = None
+    replicates: Any = None
     background: int | str = "auto"
     counts: bool = False
     library_size: Any = None
@@ -70,6 +71,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         control: Any = None,
         omit: Any = None,
         covariates: Any = None,
+        replicates: Any = None,
         background: int | str = "auto",
         counts: bool = False,
         library_size: Any = None,
@@ -95,6 +97,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         self.dag, self.label_column, self.targets = dag, label_column, targets
         self.control, self.omit = control, omit
         self.covariates, self.background = covariates, background
+        self.replicates = replicates
         self.counts, self.library_size = counts, library_size
         self.doses, self.escape = doses, escape
         self.method, self.mixing, self.noise = method, mixing, noise
@@ -112,13 +115,19 @@ class EBCRL(TransformerMixin, BaseEstimator):
         covariates: Any = None,
         library_size: Any = None,
         doses: Any = None,
+        replicates: Any = None,
     ) -> Self:
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
             A = _by_position(y, X)
         options = self.get_params(deep=False)
         dag, _ = options.pop("dag"), options.pop("label_column")
-        per_row = {"covariates": covariates, "library_size": library_size, "doses": doses}
+        per_row = {
+            "covariates": covariates,
+            "library_size": library_size,
+            "doses": doses,
+            "replicates": replicates,
+        }
         options |= {name: values for name, values in per_row.items() if values is not None}
         if dag is None:  # no edges, among the nodes that the labels name
             dag = [[0]] if A is None else []
@@ -135,8 +144,9 @@ class EBCRL(TransformerMixin, BaseEstimator):
         covariates: Any = None,
         library_size: Any = None,
         doses: Any = None,
+        replicates: Any = None,
     ) -> Array:
-        return self.fit(X, y, A, covariates, library_size, doses).result_.latents.copy()
+        return self.fit(X, y, A, covariates, library_size, doses, replicates).result_.latents.copy()
 
     def transform(
         self,
@@ -214,7 +224,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def _other_columns(self) -> list[Any]:
         """The columns of a DataFrame that are no features."""
-        return [self.label_column, *column_names(self.covariates, self.library_size, self.doses)]
+        return [
+            self.label_column,
+            *column_names(self.covariates, self.replicates, self.library_size, self.doses),
+        ]
 
     def _as_first_domain(self, X: Any) -> Array:
         return self.result_.transform(

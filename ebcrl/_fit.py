@@ -6,12 +6,17 @@ import numpy as np
 
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
+from ._effects.stage import Tested, estimate_effects
+from ._effects.terms import label_terms
 from ._exceptions import recording
+from ._inputs import limits
 from ._inputs.building import build_problem
 from ._inputs.controls import Roles
 from ._inputs.options import Options
-from ._inputs.problem import Problem, refuse_conflicts
-from ._measurement.stage import measure
+from ._inputs.problem import Problem, needs_contrast, refuse_conflicts
+from ._measurement.combinations import without_rare_domains
+from ._measurement.reading import read, read_again
+from ._measurement.stage import Measured, as_given, measure
 from ._methods.stage import METHODS
 from ._results.omitted import with_omitted
 from ._results.result import Result
@@ -19,28 +24,52 @@ from ._results.settings import with_settings
 from ._results.stage import assemble
 from ._structure.partial import at_full_response
 from ._structure.stage import find_structure
-from ._structure.targets import learn_targets
+from ._structure.targets import learn_targets, with_expected_nodes
+
+
+def _measure(
+    problem: Problem, options: Options, pool: Pool
+) -> tuple[Problem, Tested | None, Measured]:
+    """Also returns the problem with its targets, if they were to be learned."""
+    method, (labels, kinds) = METHODS[options.method], label_terms(problem)
+    if what := needs_contrast(problem, options):
+        labels.refuse_without_contrast(what)
+    if options.method == "paper":
+        limits.check_domains(len(problem.design.labels))
+        method.refuse(problem, options)
+        usable, measured = as_given(problem, pool)
+        return problem, estimate_effects(usable, labels, kinds, pool), measured
+
+    fitted = without_rare_domains(problem)
+    method.refuse(fitted, options)
+    if problem.learns_targets:
+        fitted = with_expected_nodes(fitted, labels)
+    cleaned = read(fitted, labels, options, pool)
+    tested = estimate_effects(cleaned.usable, labels, kinds, pool)
+    if problem.learns_targets:
+        if tested is None:
+            raise ValueError(
+                "targets='learn' needs control rows, but all of those are empty or wild."
+            )
+        problem, cleaned = learn_targets(problem, cleaned, tested, options, pool)
+        fitted = without_rare_domains(problem)
+        method.refuse(fitted, options)  # now that its size is known
+        cleaned = read_again(cleaned, fitted, labels, options, pool)
+    return problem, tested, measure(cleaned, tested, options, pool)
 
 
 def _run_stages(whole: Problem, options: Options) -> Result:
     problem = whole.without_omitted()
-    method = METHODS[options.method]
     refuse_conflicts(problem, options)
-    method.refuse(problem, options)
     known_mixing = problem.known_mixing is not None
     on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
     with Pool(options.n_threads, options.progress) as pool:
-        by_label = None
-        if problem.learns_targets:
-            problem, by_label = learn_targets(problem, options, pool)
-            method.refuse(problem, options)  # now that its size is known
-        measured = measure(problem, options, pool, by_label)
-        del by_label  # it holds a line of X for each label
+        problem, tested, measured = _measure(problem, options, pool)
         measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
-        outcome = method.fit(measured, structure, workspace, options)
-        result = assemble(problem, measured, structure, outcome, workspace, options)
+        outcome = METHODS[options.method].fit(measured, structure, workspace, options)
+        result = assemble(problem, tested, measured, structure, outcome, workspace, options)
         return result if problem.rows is whole.rows else with_omitted(result, whole, pool)
 
 
@@ -54,6 +83,7 @@ def fit(
     omit: Any = None,
     layer: str | None = None,
     covariates: Any = None,
+    replicates: Any = None,
     background: int | str = "auto",
     counts: bool = False,
     library_size: Any = None,
@@ -97,7 +127,8 @@ def fit(
         A given graph is checked against the data.
     targets : dict or "learn", optional
         From each label to its node, a list of nodes, or None. "learn" finds which labels act,
-        and which of them share a latent.
+        and which of them share a latent. That is also done if neither `dag` nor `targets` is given,
+        and the labels are too many to be nodes.
     control : label or list of labels, optional
         Controls, beyond the usual words such as "control", "NT" and "DMSO".
     omit : label or list of labels, optional
@@ -107,6 +138,8 @@ def fit(
         The layer of an AnnData object to use in place of `.X`, or "raw" for `.raw`.
     covariates : frame, array, or names of columns of X or `X.obs`, optional
         Known causes such as the batch, which are regressed out. Text is categorical.
+    replicates : (n,) or the name of a column, optional
+        The animal, donor or well that rows share. The tests then count replicates, and not rows.
     background : "auto" or int
         The number of shared factors that no intervention moves. With 0, the latents are taken to
         be the leading factors of X.
@@ -181,6 +214,7 @@ def fit(
             known_noise=known_noise,
             init=init,
             covariates=covariates,
+            replicates=replicates,
             library_size=library_size,
             doses=doses,
             roles=Roles.of(control, omit),

@@ -1,4 +1,8 @@
-"""Empirical Bayes for normal means under a scale mixture of normals."""
+"""Empirical Bayes for normal means under a scale mixture of normals.
+
+Scores have errors of scale 1, from a Student t. The prior shares the error's unknown scale, which
+keeps it conjugate. All that depends on a score's size is computed at knots, and interpolated.
+"""
 
 import math
 
@@ -6,32 +10,34 @@ import numpy as np
 
 from .jit import Array, kernel, subkernel
 
-_EM_STEPS = 100
-# The mixture is fitted to bins of like values, whose densities are averaged.
-_SCORE_STEP, _N_SCORES = 0.1, 48  # standard errors; larger scores stay apart
-_ERROR_STEP, _N_ERRORS = 0.25, 12  # in the logarithm of the variance; so do larger variances
+MEAN, VARIANCE, NULL = range(3)  # of the posterior; the last is the probability of exactly 0
+_EM_STEPS = 60
+_KNOTS_A_UNIT = 24.0  # of log(1 + |score| / _BEND)
+_BEND = 3.0
 
 
 @subkernel
 def _fit_shares(densities: Array, counts: Array, shares: Array) -> None:
-    """EM, where `densities` (components, bins) holds `counts` values in each bin."""
-    n_components, n_bins = densities.shape
-    ratios = np.empty(n_bins)
+    """EM, where `densities` (components, knots) holds `counts` scores at each knot."""
+    n_components, n_knots = densities.shape
+    ratios = np.empty(n_knots)
+    for k in range(n_components):
+        shares[k] = 1.0 / n_components
     for _ in range(_EM_STEPS):
-        for line in range(n_bins):
-            ratios[line] = 0.0
+        for knot in range(n_knots):
+            ratios[knot] = 1e-300
         for k in range(n_components):
             share = shares[k]
-            for line in range(n_bins):
-                ratios[line] += share * densities[k, line]
-        for line in range(n_bins):
-            ratios[line] = counts[line] / ratios[line]
+            for knot in range(n_knots):
+                ratios[knot] += share * densities[k, knot]
+        for knot in range(n_knots):
+            ratios[knot] = counts[knot] / ratios[knot]
         total = 0.0
         for k in range(n_components):
             expected = 0.0
-            for line in range(n_bins):
-                expected += ratios[line] * densities[k, line]
-            # One more null value settles ties toward no effect.
+            for knot in range(n_knots):
+                expected += ratios[knot] * densities[k, knot]
+            # One more null score settles ties toward no effect.
             shares[k] = shares[k] * expected + (1.0 if k == 0 else 0.0)
             total += shares[k]
         for k in range(n_components):
@@ -39,56 +45,79 @@ def _fit_shares(densities: Array, counts: Array, shares: Array) -> None:
 
 
 @subkernel
-def _bin_values(values: Array, errors: Array, bins: Array) -> int:
-    """Number each value's bin, and return how many there are."""
-    numbers = np.zeros((_N_SCORES, _N_ERRORS), np.int64)
-    n_bins = 0
-    for i in range(values.size):
-        score = abs(values[i]) / math.sqrt(errors[i]) / _SCORE_STEP
-        error = math.log(errors[i]) / _ERROR_STEP
-        if not (score < _N_SCORES and 0 <= error < _N_ERRORS):
-            bins[i] = n_bins
-            n_bins += 1
-            continue
-        if numbers[int(score), int(error)] == 0:
-            n_bins += 1
-            numbers[int(score), int(error)] = n_bins
-        bins[i] = numbers[int(score), int(error)] - 1
-    return n_bins
+def _knot_square(knot: int) -> float:
+    return (_BEND * math.expm1(knot / _KNOTS_A_UNIT)) ** 2
+
+
+@subkernel
+def _densities(grid: Array, dof: float, n_knots: int) -> Array:
+    """(components, knots), beside the largest at each knot."""
+    densities = np.empty((grid.size, n_knots))
+    for knot in range(n_knots):
+        square, largest = _knot_square(knot), -np.inf
+        for k in range(grid.size):
+            tail = (dof + 1) * math.log1p(square / (dof * (1 + grid[k])))
+            densities[k, knot] = -0.5 * (math.log1p(grid[k]) + tail)
+            largest = max(largest, densities[k, knot])
+        for k in range(grid.size):
+            densities[k, knot] = math.exp(densities[k, knot] - largest)
+    return densities
+
+
+@subkernel
+def _posteriors(densities: Array, shares: Array, grid: Array, dof: float) -> Array:
+    """(3, knots). MEAN is the share of the score that is kept."""
+    table = np.empty((3, densities.shape[1]))
+    for knot in range(densities.shape[1]):
+        square = _knot_square(knot)
+        total = 1e-300
+        kept_once = lost_twice = spread = 0.0
+        for k in range(grid.size):
+            weight, lost = shares[k] * densities[k, knot], 1 / (1 + grid[k])
+            total += weight
+            kept_once += weight * (1 - lost)
+            lost_twice += weight * lost * lost
+            spread += weight * (1 - lost) * (dof + square * lost) / (dof + 1)
+        kept = kept_once / total
+        between = max(lost_twice / total - (1 - kept) ** 2, 0.0)
+        table[MEAN, knot] = kept
+        table[VARIANCE, knot] = spread / total + square * between
+        table[NULL, knot] = shares[0] * densities[0, knot] / total
+    return table
 
 
 @kernel
-def shrink_values(values: Array, errors: Array, grid: Array, means: Array) -> float:
-    """Fill in the posterior `means`, and return the expected sum of squares.
+def shrink_lines(scores: Array, dofs: Array, grid: Array, out: Array) -> None:
+    """Fit a prior to each line of `scores`, and fill in `out` (3, lines, scores).
 
-    `errors` are the values' variances, and `grid` those of the prior's components, from 0 up to
-    beyond every squared value.
+    `grid` has the variances of the prior's components, from 0 up. A line uses those that are within
+    reach of its largest score.
     """
-    n_values, n_components = values.size, grid.size
-    bins = np.empty(n_values, np.int64)
-    n_bins = _bin_values(values, errors, bins)
-    densities = np.empty((n_values, n_components))
-    binned, counts = np.zeros((n_components, n_bins)), np.zeros(n_bins)
-    for i in range(n_values):
-        counts[bins[i]] += 1.0
-        for k in range(n_components):
-            precision = 1.0 / (grid[k] + errors[i])
-            densities[i, k] = math.sqrt(precision) * math.exp(-0.5 * values[i] ** 2 * precision)
-            binned[k, bins[i]] += densities[i, k]
+    n_scores = scores.shape[1]
+    places = np.empty(n_scores)
+    for line in range(scores.shape[0]):
+        last = 0.0
+        for i in range(n_scores):
+            places[i] = _KNOTS_A_UNIT * math.log(1 + abs(scores[line, i]) / _BEND)
+            last = max(last, places[i])
+        counts = np.zeros(int(last) + 2)
+        for i in range(n_scores):
+            knot = int(places[i])
+            counts[knot] += knot + 1 - places[i]
+            counts[knot + 1] += places[i] - knot
 
-    shares = np.empty(n_components)
-    for k in range(n_components):
-        shares[k] = 1.0 / n_components
-    _fit_shares(binned, counts, shares)
-
-    squares = 0.0
-    for i in range(n_values):
-        total = kept_once = kept_twice = 0.0
-        for k in range(n_components):
-            weight, kept = shares[k] * densities[i, k], grid[k] / (grid[k] + errors[i])
-            total += weight
-            kept_once += weight * kept
-            kept_twice += weight * kept * kept
-        means[i] = values[i] * kept_once / total
-        squares += (errors[i] * kept_once + values[i] ** 2 * kept_twice) / total
-    return squares
+        n_components = 1
+        while n_components < grid.size and grid[n_components - 1] < _knot_square(counts.size):
+            n_components += 1
+        own_grid, shares = grid[:n_components], np.empty(n_components)
+        densities = _densities(own_grid, dofs[line], counts.size)
+        _fit_shares(densities, counts, shares)
+        table = _posteriors(densities, shares, own_grid, dofs[line])
+        for i in range(n_scores):
+            knot = int(places[i])
+            beyond = places[i] - knot
+            for part in range(3):
+                out[part, line, i] = (1 - beyond) * table[part, knot] + beyond * table[
+                    part, knot + 1
+                ]
+            out[MEAN, line, i] *= scores[line, i]

@@ -1,10 +1,10 @@
-"""The arguments that say where the data are, shared by `fit` and `transform`."""
+"""The arguments that say where the data are, and what is known of their rows."""
 
 import argparse
 from pathlib import Path
 
 
-def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = True) -> None:
     parser.add_argument(
         "data",
         type=Path,
@@ -13,13 +13,14 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading the data")
     add = group.add_argument
-    add(
-        "--targets",
-        type=Path,
-        metavar="FILE",
-        help="lines of 'domain,target', with no target for a control; "
-        "not needed for labels such as 'a', 'a+b' and 'control'",
-    )
+    if takes_targets:
+        add(
+            "--targets",
+            type=Path,
+            metavar="FILE",
+            help="lines of 'domain,target', with no target for a control; "
+            "not needed for labels such as 'a', 'a+b' and 'control'",
+        )
     add(
         "--label-column",
         metavar="NAME",
@@ -43,3 +44,26 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add("--transpose", action="store_true", help="DATA is features by rows (default: detected)")
     add("--encoding", metavar="NAME", help="of the text files, such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' (default: detected)")
+
+
+def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those that `fit` and `compare` share."""
+    add = parser.add_argument_group("the design").add_argument
+    for flag, about in (
+        ("--control", "controls, beyond the usual words such as control, NT and DMSO"),
+        ("--omit", "labels whose rows have no say in any estimate"),
+    ):
+        add(flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about)
+    add("--counts", action="store_true", help="DATA holds raw counts")
+    add(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="columns to regress out, such as the batch: of DATA, its .obs, or the --labels file",
+    )
+    add("--replicates", metavar="NAME", help="such a column: each row's animal, donor or well")
+    add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
+    add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
+    parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")

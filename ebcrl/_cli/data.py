@@ -106,3 +106,17 @@ def read_data(options: argparse.Namespace, needs: Needs) -> Data:
     if X.labels is not None:
         leading[source.label_column] = ["" if is_missing(own) else as_name(own) for own in X.labels]
     return Data(X, X.labels, targets, leading)
+
+
+def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]:
+    """Also returns the arguments that `fit` and `compare` share."""
+    named = [name for given in options.covariates for name in given.split(",")]
+    covariates = list(dict.fromkeys(named))
+    columns = [*covariates, *filter(None, [options.replicates, options.library_size])]
+    named_labels = [*options.control, *options.omit]
+    data = read_data(
+        options, Needs(options.layer, list(dict.fromkeys(columns)), options.doses, named_labels)
+    )
+    passed_on = ("control", "omit", "counts", "replicates", "library_size", "doses")
+    arguments = {name: getattr(options, name) for name in passed_on}
+    return data, arguments | {"covariates": covariates or None, "n_threads": options.threads}

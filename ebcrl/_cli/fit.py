@@ -7,7 +7,7 @@ from typing import Any
 
 from .._common.optional import require
 from . import output
-from .arguments import add_data_arguments
+from .arguments import add_data_arguments, add_design_arguments
 
 _FILES = (
     "latents.csv",
@@ -17,16 +17,11 @@ _FILES = (
     "report.html",
     "result.npz",
 )
-_TABLES = ("labels", "effects", "edges", "loadings", "variance")
+_TABLES = ("labels", "features", "effects", "edges", "loadings", "variance")
 _PASSED_ON = (
-    "control",
-    "omit",
     "method",
     "mixing",
     "noise",
-    "counts",
-    "library_size",
-    "doses",
     "escape",
     "background",
     "device",
@@ -62,13 +57,7 @@ def register(commands: Any) -> None:
         action="store_true",
         help="find which labels act, and which share a latent, and write targets.csv",
     )
-    for flag, about in (
-        ("--control", "controls, beyond the usual words such as control, NT and DMSO"),
-        ("--omit", "labels whose rows are scored, but have no say in the fit"),
-    ):
-        parser.add_argument(
-            flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about
-        )
+    add_design_arguments(parser)
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)} and tables/")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
@@ -79,17 +68,6 @@ def register(commands: Any) -> None:
         "device": ["cpu", "cuda"],
     }.items():
         add(f"--{name}", choices=choices, default=choices[0], help="(default: %(default)s)")
-    add("--counts", action="store_true", help="DATA holds raw counts")
-    add(
-        "--covariates",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME",
-        help="columns to regress out, such as the batch: of DATA, its .obs, or the --labels file",
-    )
-    add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
-    add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
     add(
         "--escape",
         action="store_true",
@@ -104,7 +82,6 @@ def register(commands: Any) -> None:
     )
     add("--known-noise", type=float, metavar="VARIANCE", help="hold the noise variance fixed")
     add("--max-iter", type=int, metavar="N", help="(default: the method's own)")
-    add("--threads", type=int, metavar="N", help="(default: all cores)")
     add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     parser.set_defaults(run=run)
 
@@ -136,7 +113,7 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
 def run(options: argparse.Namespace) -> None:
     from .._fit import fit
     from .._inputs.files.graphs import read_graph
-    from .data import Needs, read_data
+    from .data import read_design_data
     from .results import applies, write_file
 
     _refuse_conflicts(options)
@@ -145,19 +122,14 @@ def run(options: argparse.Namespace) -> None:
     inputs = [options.data, options.targets, options.edges, options.labels]
     output.check_writable([options.out / name for name in names], options.force, inputs)
 
-    named = [name for given in options.covariates for name in given.split(",")]
-    covariates = list(dict.fromkeys(named))
-    columns = [*covariates, *filter(None, [options.library_size])]
-    named_labels = [*options.control, *options.omit]
-    data = read_data(options, Needs(options.layer, columns, options.doses, named_labels))
+    data, arguments = read_design_data(options)
     result = fit(
         data.X,
         data.labels,
         "learn" if options.learn_graph else edges,
         targets="learn" if options.learn_targets else data.targets,
-        covariates=covariates or None,
-        n_threads=options.threads,
         random_state=options.seed,
+        **arguments,
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
 

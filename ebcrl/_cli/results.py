@@ -1,11 +1,18 @@
-"""The files that `ebcrl fit` writes."""
+"""The files that `ebcrl fit` and `ebcrl compare` write."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from .._results import tables
+import numpy as np
+
+from .._effects.table import FeatureEffects
+from .._results import label_tables, tables
+from .._results.comparison import Comparison
 from .._results.result import Result
 from .writing import write_matrix, write_rows
+
+_LINES_AT_ONCE = 2**16
 
 
 def _write_plot(name: str, result: Result, path: Path) -> None:
@@ -24,7 +31,36 @@ def _write_edges(result: Result, path: Path) -> None:
     write_rows(path, list(table), [*nodes, *zip(*table.values(), strict=True)])
 
 
+def _write_table(path: Path, table: tables.Table) -> None:
+    write_rows(path, list(table), zip(*table.values(), strict=True))
+
+
+def _write_features(path: Path, effects: FeatureEffects, names: list[str]) -> None:
+    """A few labels at a time, since the whole table may not fit in memory."""
+    n_parts = len(effects.labels) * len(names) // _LINES_AT_ONCE + 1
+    parts = np.array_split(np.arange(len(effects.labels)), n_parts)
+    columns = (label_tables.features(effects, names, lines).values() for lines in parts)
+    rows = chain.from_iterable(
+        zip(*(column.tolist() for column in own), strict=True) for own in columns
+    )
+    write_rows(path, list(label_tables.features(effects, names, parts[0][:0])), rows)
+
+
+def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
+    match name:
+        case "labels.csv":
+            _write_table(path, label_tables.labels(comparison._labels))
+        case "features.csv":
+            _write_features(path, comparison._features, comparison.feature_names)
+        case "summary.txt":
+            path.write_text(comparison.summary() + "\n", encoding="utf-8")
+        case _:
+            comparison.save(path)
+
+
 def applies(name: str, result: Result) -> bool:
+    if name == "tables/features.csv":
+        return tables.has_features(result)
     if name.startswith("tables/"):
         return Path(name).stem in tables.available(result)
     return name != "edges.png" or bool(result.dag.any())
@@ -53,8 +89,9 @@ def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -
             result.save(path)
         case "report.html":
             result.report(path)
+        case "tables/features.csv":
+            _write_features(path, tables.features_of(result), result.feature_names)
         case _ if name.startswith("tables/"):
-            table = tables.TABLES[Path(name).stem](result)
-            write_rows(path, list(table), zip(*table.values(), strict=True))
+            _write_table(path, tables.TABLES[Path(name).stem](result))
         case _:
             _write_plot(name.removesuffix(".png"), result, path)

@@ -8,12 +8,13 @@ _VERBS = r"(?= (?:has|is|must|holds|contains|reaches|exceeds|targets|names|gives
 _BEFORE = "|".join(rf"(?<=\b{word} )" for word in ("of", "in", "shifts", "contradict", "which"))
 _ARGUMENT = "(?:X|A|dag|targets)"
 _OPTIONS = (
-    "counts|covariates|library_size|background|doses|escape|control|omit|layer|method|mixing|"
+    "counts|covariates|replicates|library_size|background|doses|escape|control|omit|layer|method|mixing|"
     "noise|known_noise|max_iter|device"
 )
 _PHRASES = {
     "dag='learn', the default,": "--learn-graph",
     "targets='learn'": "--learn-targets",
+    "ebcrl.compare": "ebcrl compare",
     "targets is 'learn'": "--learn-targets is set",
     "let the fit learn it": "pass --learn-graph",
     "pass dag": "pass --edges",

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from .._types import Array
 
+_DIRECT = 2000  # rows or columns, up to which every singular vector is found
 _GRADED = 1e4  # a ratio of singular values past which a plain SVD loses the small ones
 
 
@@ -33,3 +34,24 @@ def match_columns(similarity: Array) -> tuple[Array, Array]:
 
         references, order = linear_sum_assignment(np.abs(similarity), maximize=True)
     return order, np.where(similarity[references, order] < 0, -1.0, 1.0)
+
+
+def principal_axes(rows: Array) -> tuple[Array, Array]:
+    """The squared singular values above rounding, falling, and their axes (features, k)."""
+    is_wide = len(rows) < rows.shape[1]
+    energies, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
+    kept = np.flatnonzero(energies > 1e-10 * energies[-1])[::-1]
+    energies, vectors = energies[kept], vectors[:, kept]
+    return energies, rows.T @ (vectors / np.sqrt(energies)) if is_wide else vectors
+
+
+def leading_singular_vectors(matrix: Array, count: int) -> tuple[Array, Array, Array]:
+    """At most `count`: the left vectors, the falling values, and the right vectors as columns."""
+    if min(matrix.shape) > _DIRECT:
+        from scipy.sparse.linalg import svds
+
+        left, values, right = svds(matrix, count, tol=1e-4, v0=np.ones(min(matrix.shape)))
+        return left[:, ::-1], values[::-1], right[::-1].T
+    energies, right = principal_axes(matrix)
+    values, right = np.sqrt(energies[:count]), right[:, :count]
+    return matrix @ right / values, values, right

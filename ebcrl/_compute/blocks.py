@@ -44,6 +44,13 @@ def dense(block: Any) -> Array:
     return block if isinstance(block, np.ndarray) else block.toarray()
 
 
+def as_entries(block: Any) -> tuple[Array, Array, Array]:
+    """The stored values in one line, their columns if it is sparse, and where each row starts."""
+    if isinstance(block, np.ndarray):
+        return block.ravel(), np.empty(0, np.int32), np.arange(len(block) + 1) * block.shape[1]
+    return block.data, block.indices, block.indptr
+
+
 def project(block: Any, directions: Directions) -> Array:
     lines = directions.for_dense
     if not isinstance(block, np.ndarray):

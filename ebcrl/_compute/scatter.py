@@ -176,31 +176,30 @@ class Scatter:
 class ResidualScatter(Scatter):
     """The scatter of `rows`, which are those of `whole` less a fit of low rank.
 
-    It equals the scatter of `whole` less `removed' removed` plus `added' added`. So it needs no
-    further covariance pass, and sparse rows stay sparse. `rows` are read only where digits run out.
+    It equals the scatter of `whole` plus `left' right`, which is symmetric. So it needs no further
+    covariance pass, and sparse rows stay sparse. `rows` are read only where digits run out.
     """
 
     def __init__(
-        self, whole: Scatter, rows: Rows, centre: Array, removed: Array, added: Array
+        self, whole: Scatter, rows: Rows, centre: Array, left: Array, right: Array
     ) -> None:
         super().__init__(rows, whole._pool, centre, whole._hints)
-        self._whole = whole
-        self._terms = np.vstack([removed, added])
-        self._signs = np.repeat([-1.0, 1.0], [len(removed), len(added)])
+        self._whole, self._left, self._right = whole, left, right
 
     @cached_property
     def matrix(self) -> Array:
-        matrix = self._whole.matrix + (self._terms.T * self._signs) @ self._terms
+        matrix = self._whole.matrix + self._left.T @ self._right
         np.fill_diagonal(matrix, self.diagonal)
         return matrix
 
     @cached_property
     def diagonal(self) -> Array:
         whole = self._whole.diagonal
-        return np.maximum(whole + self._signs @ self._terms**2, _ROUNDING * whole)
+        change = np.einsum("kf,kf->f", self._left, self._right)
+        return np.maximum(whole + change, _ROUNDING * whole)
 
     def _change(self, columns: Array) -> Array:
-        return self._terms.T @ (self._signs[:, None] * (self._terms @ columns))
+        return self._left.T @ (self._right @ columns)
 
     def _times(self, columns: Array) -> Array:
         return self._whole._times(columns) + self._change(columns)

@@ -46,6 +46,17 @@ class Survey:
         return np.maximum(np.abs(self.lowest), np.abs(self.highest))
 
     @property
+    def origin(self) -> Array:
+        """The value nearest to 0. It keeps the digits of sums, and is 0 where a row is sparse."""
+        return np.clip(0, self.lowest, self.highest)
+
+    @property
+    def looks_whole(self) -> bool:
+        """Sums of fractions are all but never whole, so these are enough to tell."""
+        facts = (self.lowest, self.highest, self.domain_sums)
+        return all((own == np.round(own)).all() for own in facts)
+
+    @property
     def mean(self) -> Array:
         return self.domain_sums.sum(axis=0) / (self.n_rows - self.n_missing)
 

@@ -5,11 +5,19 @@ from typing import Any
 import numpy as np
 
 from .._common.names import Names
+from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
 from . import checks, limits
 from .controls import Roles, warn_of_unassigned
-from .covariates import column_names, encode, levels_of, read_covariates, read_library_size
+from .covariates import (
+    column_names,
+    encode,
+    levels_of,
+    read_covariates,
+    read_library_size,
+    read_replicates,
+)
 from .dag import Graph, read_dag
 from .doses import read_doses
 from .labels import Labels, labels_of_rows, read_design, read_weights
@@ -49,6 +57,13 @@ def _with_nodes_of(
         order = [names.index(name) for name in labels.columns]
         matrix, names = matrix[np.ix_(order, order)], labels.columns
     return matrix, names
+
+
+def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Roles) -> bool:
+    kinds = labels.kinds
+    n_labels = len(named_nodes(kinds, {}, roles)) if isinstance(kinds, list) else kinds.shape[1]
+    room = rows.n_features - (known_noise is None)  # the noise needs a direction of its own
+    return n_labels > max(min(room, rows.n_rows - 2, limits.MAX_NODES), 1)
 
 
 def _mixing_matrix(name: str, value: Any, shape: tuple[int, int], names: Names) -> Array:
@@ -92,27 +107,30 @@ def build_problem(
     *,
     targets: Any,
     layer: str | None,
-    weights: Any,
-    known_mixing: Any,
-    known_noise: Any,
-    init: Any,
     covariates: Any,
+    replicates: Any,
     library_size: Any,
     doses: Any,
     roles: Roles,
+    weights: Any = None,
+    known_mixing: Any = None,
+    known_noise: Any = None,
+    init: Any = None,
 ) -> Problem:
     """Check all that can be checked without reading X."""
     graph, mapping = read_dag(dag), read_targets(targets)
     learns_targets = checks.asks_to_learn(targets)
     if learns_targets:
         _refuse_with_open_targets(graph, known_mixing, init)
-    measurements = read_measurements(X, A, layer, column_names(covariates, library_size, doses))
+    columns = column_names(covariates, replicates, library_size, doses)
+    measurements = read_measurements(X, A, layer, columns)
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
     labels = labels_of_rows(A, measurements, roles)
-    if learns_targets:
+    nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
+    too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
+    if learns_targets := learns_targets or too_many_labels:
         labels = labels.named()
-        limits.check_labels(len(labels.kinds), rows.n_features)
         mapping = open_targets(list(labels.kinds), "latent", roles)
     roles.refuse_unknown(labels.kinds if isinstance(labels.kinds, list) else None)
     matrix, nodes = _with_nodes_of(labels, mapping, graph, roles)
@@ -122,8 +140,6 @@ def build_problem(
         design.control_counts, [*roles.controls, *([] if learns_targets else mapping)]
     )
     row_doses, design = read_doses(doses, measurements, design)
-    limits.check_domains(len(design.labels))
-    limits.check_labels(len(design.labels), rows.n_features)
     table = read_covariates(covariates, measurements)
     names = Names(
         nodes=nodes,
@@ -134,7 +150,7 @@ def build_problem(
         controls=list(design.control_counts),
         omitted=roles.omitted,
         layer=layer,
-        covariates=levels_of(table, rows.n_rows - len(design.labels)),
+        covariates=levels_of(table, rows.n_rows - min(len(design.labels), n_nodes + 1)),
         library_size=library_size if isinstance(library_size, str) else None,
         doses=doses if isinstance(doses, str) else None,
     )
@@ -171,6 +187,8 @@ def build_problem(
         covariates=encode(table, names.covariates, rows.n_rows),
         library_size=read_library_size(library_size, measurements),
         doses=row_doses,
+        replicates=read_replicates(replicates, measurements),
+        too_many_labels=too_many_labels,
         learns_dag=checks.asks_to_learn(dag),
         learns_targets=learns_targets,
     )

@@ -89,3 +89,10 @@ def generator(random_state: Any) -> np.random.Generator:
             "random_state must be a non-negative integer, a NumPy generator or None; "
             f"got {random_state!r}."
         ) from None
+
+
+def running(n_threads: Any, progress: Any) -> None:
+    if n_threads is not None:
+        integer("n_threads", n_threads, 1)
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None; got {progress!r}.")

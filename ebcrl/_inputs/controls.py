@@ -21,7 +21,7 @@ def is_control_word(label: str) -> bool:
     return _CONTROL.fullmatch(label) is not None
 
 
-def _label_list(argument: str, given: Any) -> list[str]:
+def label_list(argument: str, given: Any) -> list[str]:
     """A missing value stands for the empty label."""
     if given is None:
         return []
@@ -40,7 +40,7 @@ class Roles:
 
     @classmethod
     def of(cls, control: Any, omit: Any) -> "Roles":
-        roles = cls(_label_list("control", control), _label_list("omit", omit))
+        roles = cls(label_list("control", control), label_list("omit", omit))
         for label in set(roles.controls) & set(roles.omitted):
             raise ValueError(f"control and omit both name {label!r}.")
         return roles

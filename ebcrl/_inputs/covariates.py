@@ -1,4 +1,4 @@
-"""The `covariates` and `library_size` arguments."""
+"""The `covariates`, `library_size` and `replicates` arguments."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -193,3 +193,13 @@ def read_library_size(library_size: Any, measurements: Measurements) -> Array | 
         row = int(sizes.argmin())
         raise ValueError(f"library_size must not be negative, but is {sizes[row]:g} in row {row}.")
     return sizes
+
+
+def read_replicates(replicates: Any, measurements: Measurements) -> Array | None:
+    """A number for each row's replicate. Any values name them, numbers too."""
+    if replicates is None:
+        return None
+    if isinstance(replicates, str):
+        replicates = _column_of_x("replicates", replicates, measurements)
+    values = _row_values("replicates", replicates, measurements)
+    return np.unique(values, return_inverse=True)[1]

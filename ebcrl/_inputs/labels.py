@@ -14,7 +14,7 @@ from .controls import Roles
 from .frames import columns_of, plain_column
 from .matching import as_name, by_name, given_names, is_missing, positions, suggestion
 from .measurements import Measurements
-from .targets import Targets, targets_of
+from .targets import Targets, single_labels, targets_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Design:
     n_given: int
     given_names: list[str]  # of each given domain, or empty
     targets: dict[str, list[int]]  # of each given domain, if they have names
+    parts: dict[str, list[str]]  # likewise: the single labels that it joins, and none for a control
 
     @cached_property
     def counts(self) -> Array:
@@ -217,6 +218,10 @@ def read_design(
         len(given),
         list(named),
         {label: own for label, own in named.items() if label not in roles.omitted},
+        {
+            label: single_labels(label, targets, nodes or [], roles) if own else []
+            for label, own in named.items()
+        },
     )
 
 

@@ -43,9 +43,7 @@ class Options:
         self._check_if_given("ridge", checks.positive)
         self._check_if_given("max_iter", checks.integer, 1)
         self._check_if_given("tol", checks.number, 0)
-        self._check_if_given("n_threads", checks.integer, 1)
-        if self.progress not in (None, True, False):
-            raise ValueError(f"progress must be True, False or None; got {self.progress!r}.")
+        checks.running(self.n_threads, self.progress)
         self.random_state = int(checks.generator(self.random_state).integers(2**63))
 
     def _check_if_given(self, name: str, check: Callable[..., Any], *bounds: float) -> None:

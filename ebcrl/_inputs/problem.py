@@ -25,8 +25,11 @@ class Problem:
     covariates: Array  # (n, q), with a column of 0 and 1 for each level
     library_size: Array | None  # (n,)
     doses: Array | None  # (n,)
+    replicates: Array | None  # (n,) of int
     learns_dag: bool  # then `dag` has no edges yet
     learns_targets: bool  # then one node stands for all, at first
+    too_many_labels: bool = False  # to be nodes, which is why the targets are learned
+    full_design: Design | None = None  # if rare combinations have joined other domains in `design`
 
     @property
     def n_nodes(self) -> int:
@@ -51,6 +54,8 @@ class Problem:
             covariates=self.covariates[kept],
             library_size=None if self.library_size is None else self.library_size[kept],
             doses=None if self.doses is None else self.doses[kept],
+            replicates=None if self.replicates is None else self.replicates[kept],
+            full_design=None if self.full_design is None else self.full_design.with_rows(kept),
         )
 
     def without_omitted(self) -> "Problem":
@@ -82,30 +87,28 @@ def is_orthogonal(mixing: Array) -> bool:
     return bool(np.abs(unit.T @ unit - np.eye(unit.shape[1])).max() < 1e-6)
 
 
-def _refuse_without_contrast(problem: Problem, options: Options) -> None:
-    needs_contrast = {
-        "targets='learn'": problem.learns_targets,
+def needs_contrast(problem: Problem, options: Options) -> str:
+    """What was asked for that needs both controls and other rows, or ""."""
+    needs = {
+        "targets='learn'": problem.learns_targets and not problem.too_many_labels,
         "dag='learn', the default,": problem.learns_dag,
+        "Learning the targets of so many labels": problem.too_many_labels,
         "doses": problem.doses is not None,
         "escape=True": options.escape,
     }
-    for what in (what for what, asked in needs_contrast.items() if asked):
-        if not problem.design.labels.any():
-            raise ValueError(f"{what} needs interventions, but A targets no node in any row.")
-        if problem.design.control is None:
-            raise ValueError(
-                f"{what} needs control rows, but every row of A has a target. Label the rows with "
-                "no intervention 'control'."
-            )
+    return next((what for what, asked in needs.items() if asked), "")
+
+
+def refuse_sizes_of_values(problem: Problem, counts: bool) -> None:
+    if problem.library_size is not None and not counts:
+        raise ValueError("library_size applies only to raw counts. Pass counts=True.")
 
 
 def refuse_conflicts(problem: Problem, options: Options) -> None:
-    _refuse_without_contrast(problem, options)
     known = problem.known_mixing
     if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
         raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
-    if problem.library_size is not None and not options.counts:
-        raise ValueError("library_size applies only to raw counts. Pass counts=True.")
+    refuse_sizes_of_values(problem, options.counts)
     if options.background and options.background >= problem.rows.n_features - problem.n_nodes:
         raise ValueError(
             f"background is {options.background}, but X has only {problem.rows.n_features} "

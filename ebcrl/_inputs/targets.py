@@ -67,8 +67,30 @@ def named_nodes(labels: list[str], targets: Targets, roles: Roles) -> list[str]:
 
 
 def open_targets(labels: list[str], node: str, roles: Roles) -> Targets:
-    """Until they are learned, every label but a control aims at this one node."""
-    return {label: [node] if _acting_parts(label, (), roles) else [] for label in labels}
+    """Until they are learned, every single label but a control aims at this one node."""
+    return {part: [node] for label in labels for part in _acting_parts(label, (), roles)}
+
+
+def single_labels(label: str, targets: Targets, nodes: list[str], roles: Roles) -> list[str]:
+    """Those that a label joins. It is single itself unless each part is a label or a node."""
+    parts = [
+        part
+        for part in _parts(label, nodes)
+        if part in targets or not roles.targets_nothing(part, nodes)
+    ]
+    if all(part in targets or part in nodes for part in parts) and parts:
+        return list(dict.fromkeys(parts))
+    return [label]
+
+
+def _given_targets(label: str, targets: Targets, known: list[str]) -> list[str]:
+    found = [part for text in targets[label] for part in _parts(text, known)]
+    for name in set(found) - set(known):
+        raise ValueError(
+            f"targets gives {label!r} the target {name!r}, which is not a node of dag. "
+            f"{suggestion(name, known)}"
+        )
+    return found
 
 
 def targets_of(
@@ -77,21 +99,17 @@ def targets_of(
     known = nodes or [str(index) for index in range(n_nodes)]
     if label in roles.controls or label in roles.omitted:
         return []
-    if label in targets:
-        found = [part for text in targets[label] for part in _parts(text, known)]
-        for name in set(found) - set(known):
-            raise ValueError(
-                f"targets gives {label!r} the target {name!r}, which is not a node of dag. "
-                f"{suggestion(name, known)}"
-            )
-    else:
-        # Numbers could as well count domains, so they name no node of an unnamed graph.
-        usable = nodes or []
-        found = _acting_parts(label, usable, roles)
-        for name in set(found) - set(usable):
+    # Numbers could as well count domains, so they name no node of an unnamed graph.
+    usable, found = nodes or [], []
+    for part in [label] if label in targets else _acting_parts(label, usable, roles):
+        if part in targets and (part == label or part not in usable):
+            found += _given_targets(part, targets, known)
+        elif part in usable:
+            found.append(part)
+        else:
             raise ValueError(
                 f"A has the label {label!r}, which is neither a key of targets nor made of the "
-                f"names of nodes. {suggestion(name, [*targets, *usable, 'control'])} If it is a "
-                f"control, pass control={name!r}."
+                f"names of nodes. {suggestion(part, [*targets, *usable, 'control'])} If it is a "
+                f"control, pass control={part!r}."
             )
     return sorted({known.index(name) for name in found})

@@ -29,12 +29,11 @@ def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None
         )
 
 
-def refuse_uninformative(survey: Survey, problem: Problem) -> None:
+def refuse_unmeasured(survey: Survey, names: Names) -> None:
     for column in np.flatnonzero(survey.n_missing == survey.n_rows).tolist():
-        name = problem.names.feature(column)
+        name = names.feature(column)
         raise ValueError(f"X has an empty column: column {name} is all NaN. Drop it.")
-    n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
-    if n_varying == 0:
+    if not survey.varies.any():
         raise ValueError("X has no variance: every column is constant.")
     largest = survey.magnitude.max()
     if not 1 / _LARGEST < largest < _LARGEST:
@@ -42,8 +41,12 @@ def refuse_uninformative(survey: Survey, problem: Problem) -> None:
     for column in np.flatnonzero(survey.varies & (survey.magnitude < 1 / _LARGEST)).tolist():
         raise ValueError(
             f"X reaches only {survey.magnitude[column]:.1e} in column "
-            f"{problem.names.feature(column)}, too little to square in float64. Rescale it."
+            f"{names.feature(column)}, too little to square in float64. Rescale it."
         )
+
+
+def refuse_too_few_features(survey: Survey, problem: Problem) -> None:
+    n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
     if n_varying < n_nodes:
         raise ValueError(
             f"X has variance in only {n_varying} features, but dag has {n_nodes} nodes: "

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._cleaning.counts import Counts, library_sizes
+from .._cleaning.strays import Strays, screen
 from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._types import Array
-from .counts import Counts, library_sizes
-from .covariates import Adjustment
 from .features import Features
-from .strays import Strays, screen
+from .regression import Adjustment
 
 
 def _covariate(name: str, levels: list[str] | None) -> str:

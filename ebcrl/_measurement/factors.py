@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common.spikes import Spikes, noise_edge, spiked_model
 from .._compute.scatter import Axes, Scatter
 from .._inputs.problem import Problem
 from .._types import Array
@@ -12,35 +13,16 @@ from .noise import Noise, common_level, diagonal_noise, simplest_noise
 
 MOST_BACKGROUND = 64  # factors that are looked for unasked; more cost time and add little
 _FIRST_TRIAL = 16  # beside the latents
-_TRACY_WIDOM = 3.0  # noise alone passes it in under one sample in 500
-
-
-def noise_edge(n_features: int, n_rows: int) -> float:
-    """A variance that the leading axis of white noise all but never has.
-
-    It is the Marchenko-Pastur edge, plus its fluctuation after Johnstone (2001).
-    """
-    roots = np.sqrt([n_features, n_rows])
-    fluctuation = roots.sum() * (1 / roots).sum() ** (1 / 3)
-    return float(roots.sum() ** 2 + _TRACY_WIDOM * fluctuation) / n_rows
 
 
 @dataclass(frozen=True)
-class Factors:
-    """A row, divided by `deviations`, has the covariance `I + axes diag(strengths) axes'`."""
-
+class Factors(Spikes):
     noise: Noise
-    axes: Array  # (features, k), orthonormal
-    strengths: Array  # (k,)
     alignments: Array  # (k,): each axis's expected squared cosine with the true factors
 
-    @property
-    def deviations(self) -> Array:
-        return np.sqrt(self.noise.variance) * np.ones(len(self.axes))
-
-    def power(self, lines: Array, exponent: float) -> Array:
-        """`lines` times that power of the covariance."""
-        return lines + (lines @ self.axes * ((1 + self.strengths) ** exponent - 1)) @ self.axes.T
+    @classmethod
+    def of(cls, noise: Noise, axes: Array, strengths: Array, alignments: Array) -> "Factors":
+        return cls(np.sqrt(noise.variance) * np.ones(len(axes)), axes, strengths, noise, alignments)
 
     def leak(self, along: Array) -> float:
         """The variance, in each feature, of what the axes miss of a move along the true factors.
@@ -49,24 +31,6 @@ class Factors:
         """
         missed = (1 - self.alignments) / np.maximum(self.alignments, 0.5)
         return float(along**2 * (1 + self.strengths) @ missed) / len(self.axes)
-
-    def whitened(self, lines: Array) -> Array:
-        """Of all whitenings, this keeps each coordinate nearest to its own feature."""
-        return self.power(lines / self.deviations, -0.5)
-
-    def coloured(self, lines: Array) -> Array:
-        return self.power(lines, 0.5) * self.deviations
-
-
-def _held_out(variances: Array, aspect: float) -> tuple[Array, Array]:
-    """The strengths that new rows show along the axes, and the axes' alignments.
-
-    `aspect` is features over rows. The formulas are those of the spiked model (Paul, 2007).
-    """
-    excess = np.maximum(variances - 1 - aspect, 2 * np.sqrt(aspect))
-    spikes = (excess + np.sqrt(np.maximum(excess**2 - 4 * aspect, 0))) / 2
-    alignment = (1 - aspect / spikes**2) / (1 + aspect / spikes)
-    return np.maximum(spikes * alignment, 1e-6), alignment
 
 
 class _Analysis:
@@ -136,5 +100,6 @@ def factor_analysis(
         noise = simplest_noise(variances, n_free_rows)
     axes = analysis.axes(noise.per_feature)
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
-    strengths, alignments = _held_out(variances, within.n_features / n_free_rows)
-    return Factors(noise, axes.directions, strengths, alignments)
+    strengths, alignments = spiked_model(variances, within.n_features / n_free_rows)
+    held_out = np.maximum(strengths * alignments, 1e-6)  # what new rows show along the axes
+    return Factors.of(noise, axes.directions, held_out, alignments)

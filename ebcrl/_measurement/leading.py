@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._common.moments import chi_square_limit
+from .._common.spikes import noise_edge
 from .._compute.scatter import Axes, Scatter
 from .._compute.survey import Survey
 from .._inputs.problem import Problem
 from .._inputs.values import noise_floor
 from .._types import Array
-from .factors import noise_edge
 from .model import Measurement, least_squares_projector, with_offset
 from .noise import (
     Noise,

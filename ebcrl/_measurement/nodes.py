@@ -12,10 +12,10 @@ from .._common.names import listing
 from .._inputs.labels import Design
 from .._inputs.problem import Problem
 from .._types import Array
-from .shifts import Contrasts, Shifts
+from .directions import Shifts
 from .spreads import Spreads
 
-_LEVEL = 1e-3  # of the test that a label shifts the mean
+LEVEL = 1e-3  # of the test that a label shifts the mean
 _CHANGED_SPREAD = 5.0  # standard errors
 _USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
 _RELIABLE = 0.7  # and above which its node may be called identified
@@ -75,6 +75,7 @@ class Nodes:
             init=problem.init[:, self.kept]
             if isinstance(problem.init, np.ndarray)
             else problem.init,
+            full_design=None,
             names=replace(problem.names, nodes=nodes, targets=design.targets),
         )
 
@@ -102,31 +103,34 @@ def _twin_of(node: int, distinct: list[int], shifts: Shifts) -> int | None:
     return distinct[int(np.abs(cosines).argmax())]
 
 
-def sort_nodes(problem: Problem, contrasts: Contrasts, shifts: Shifts, spreads: Spreads) -> Sorting:
+def sort_nodes(
+    problem: Problem, separable: Array, shifts: Shifts, spreads: Spreads, spreads_tell: bool
+) -> Sorting:
+    """`separable` nodes have a shift of their own. A spread tells nothing if depth could set it."""
     n_nodes = problem.n_nodes
-    shifted = (shifts.p_values < _LEVEL) & (shifts.reliability > _USABLE)
+    shifted = (shifts.p_values < LEVEL) & (shifts.reliability > _USABLE)
     moves = np.arange(n_nodes)  # the node that each label moves, or -1
     obstacles = [""] * n_nodes
     distinct: list[int] = []
     spreading: list[int] = []
     strongest_first = np.argsort(-shifts.sizes * shifts.reliability, kind="stable").tolist()
     for node in strongest_first:
-        if not contrasts.targeted[node]:
+        if not shifts.directions[node].any():
             obstacles[node] = UNMOVED
         elif not shifted[node]:
             if abs(spreads.score(node)) > _CHANGED_SPREAD:
                 spreading.append(node)
             else:
                 moves[node] = -1
-                obstacles[node] = NOISY if shifts.p_values[node] < _LEVEL else DEAD
-        elif contrasts.separable[node] and (twin := _twin_of(node, distinct, shifts)) is not None:
+                obstacles[node] = NOISY if shifts.p_values[node] < LEVEL else DEAD
+        elif separable[node] and (twin := _twin_of(node, distinct, shifts)) is not None:
             moves[node] = twin
         else:
             distinct.append(node)
             obstacles[node] = NOISY if shifts.reliability[node] < _RELIABLE else ""
 
     # A cut changes the spread along the node's parents too, so all must be found to tell which.
-    if (moves < 0).any():
+    if (moves < 0).any() or not spreads_tell:
         for node in spreading:
             obstacles[node] = NOISY
     for node in distinct:

@@ -1,22 +1,31 @@
 """The measurement stage, step by step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
+from .._cleaning.stage import Usable, checked_survey
 from .._compute.pool import Pool
+from .._compute.rows import Rows
 from .._compute.scatter import Scatter
 from .._compute.survey import Survey
 from .._compute.workspace import Workspace
+from .._effects.design import DesignMatrix
+from .._effects.stage import Tested, analyse
+from .._effects.terms import indicators, least_of_members
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._types import Array
 from .cleaning import Cleaning, CleanRows
-from .covariates import Regression
 from .features import Features
 from .leading import leading_factors
-from .reading import Cleaned, Reading, checked_survey, merged_survey, read, read_again
-from .shifts import Contrasts
+from .nodes import LEVEL
+from .reading import Cleaned, Reading, merged_survey
+from .regression import Regression
 from .subspace import Subspace, labelled_subspace, leading_subspace
 
 _CONFOUNDED = "the covariates explain the label wholly; spread it over several batches"
@@ -30,6 +39,8 @@ class Measured:
     subspace: Subspace | None  # None where Algorithm 1 needs none
     cleaning: Cleaning
     clean: CleanRows  # all the rows of X
+    usable: Array  # (n,) of bool: those that have a say
+    labelled_rows: Rows  # the usable ones, with all that their labels did
     is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
 
@@ -38,38 +49,73 @@ class Measured:
         return on_device(problem.rows, pool, design.domain, design.labels, problem.weights)
 
 
-def _as_given(given: Problem, survey: Survey, pool: Pool) -> Measured:
+def as_given(given: Problem, pool: Pool) -> tuple[Usable, Measured]:
+    """For Algorithm 1, which cleans nothing."""
+    survey = checked_survey(given, counts=False, gaps_allowed=False, pool=pool)
+    values.refuse_too_few_features(survey, given)
     scatter = Scatter(given.rows, pool, survey.mean, survey.domain_sums)
     cleaning = Cleaning(None, None, Features.all_of(given.rows.n_features), None)
-    clean = CleanRows(given.rows, np.zeros(given.rows.n_rows, bool), has_gaps=False)
+    none = np.zeros(given.rows.n_rows, bool)
+    clean = CleanRows(given.rows, none, has_gaps=False)
     subspace = None
     if isinstance(given.init, str) and given.init == "invariance":
         leading = leading_factors(given, scatter, survey, "isotropic", given.n_nodes)
         subspace = leading_subspace(given, leading)
-    return Measured(given, survey, scatter, subspace, cleaning, clean, is_as_given=True)
+    measured = Measured(
+        given, survey, scatter, subspace, cleaning, clean, ~none, given.rows, is_as_given=True
+    )
+    return Usable(given, survey, given, none, none, []), measured
 
 
-def measure(given: Problem, options: Options, pool: Pool, by_label: Cleaned | None) -> Measured:
-    """From the checked inputs to clean rows and the subspace of their latents.
-
-    `by_label` is the reading from which the targets were learned, if they were.
-    """
-    if options.method == "paper":
-        return _as_given(given, checked_survey(given, options, pool), pool)
-    if by_label is None:
-        cleaned = read(given, options, pool)
-    else:
-        cleaned = read_again(by_label, given, options, pool)
-    reading, regression = cleaned.reading, cleaned.reading.regression
-    subspace = _subspace(reading, options, pool)
-    subspace = _with_confounding(subspace, reading.problem, regression)
-    subspace = replace(subspace, doubts=cleaned.doubts + subspace.doubts)
+def measure(cleaned: Cleaned, tested: Tested | None, options: Options, pool: Pool) -> Measured:
+    """From clean rows to the subspace of their latents."""
+    reading, regression, usable = cleaned.reading, cleaned.reading.regression, cleaned.usable
+    subspace = _subspace(reading, partial(_node_p_values, cleaned, tested, pool), options, pool)
+    subspace = _with_confounding(subspace, regression)
+    subspace = replace(subspace, doubts=usable.doubts + subspace.doubts)
     problem = subspace.nodes.problem(replace(reading.problem, rows=regression.rows))
     survey = merged_survey(regression.survey, reading.problem, problem)
-    return Measured(problem, survey, regression.total, subspace, cleaned.cleaning, cleaned.clean)
+    return Measured(
+        problem,
+        survey,
+        regression.total,
+        subspace,
+        cleaned.cleaning,
+        cleaned.clean,
+        usable.rows,
+        regression.labelled_rows,
+    )
 
 
-def _subspace(reading: Reading, options: Options, pool: Pool) -> Subspace:
+def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
+    """(nodes, lines): the single labels that target each node alone."""
+    singles, targets = tested.terms.singles, problem.design.targets
+    node = np.arange(problem.n_nodes)
+    if targets:
+        node = np.array(
+            [targets[label][0] if len(targets[label]) == 1 else -1 for label in singles]
+        )
+    return sparse.csr_array(indicators(node, problem.n_nodes).T)
+
+
+def _node_p_values(cleaned: Cleaned, tested: Tested | None, pool: Pool) -> Array:
+    """Of no shift. A node's labels are pooled and tested anew, unless their own tests settle it."""
+    problem, design = cleaned.reading.problem, cleaned.reading.regression.design
+    if tested is not None:
+        labels = _labels_of_nodes(problem, tested)
+        n_labels = np.diff(labels.indptr)
+        own = np.nan_to_num(tested.effects.tests.p_values, nan=1.0)
+        p_values = np.minimum(least_of_members(labels, own) * np.maximum(n_labels, 1), 1)
+        is_targeted = design.terms.counts @ design.terms.parts > 0
+        if not (is_targeted & (n_labels != 1) & (p_values >= LEVEL)).any():
+            return p_values
+    p_values = analyse(cleaned.usable, design.terms, pool).tests().p_values
+    return np.nan_to_num(p_values[: problem.n_nodes], nan=1.0)
+
+
+def _subspace(
+    reading: Reading, test_nodes: Callable[[], Array], options: Options, pool: Pool
+) -> Subspace:
     problem, wanted = reading.problem, options.background
     n_spare = problem.rows.n_features - problem.n_nodes
     if wanted and wanted >= min(n_spare, reading.regression.n_free_rows // 2 - problem.n_nodes + 1):
@@ -82,12 +128,12 @@ def _subspace(reading: Reading, options: Options, pool: Pool) -> Subspace:
     if wanted == 0 or no_room:
         return leading_subspace(problem, reading.leading)
     if _has_known_background(reading):
-        return labelled_subspace(problem, regression, earlier, options, pool)
+        return labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
     leading = reading.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
     if only_rounding or (wanted is None and leading.explains_all):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, regression, earlier, options, pool)
+    subspace = labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
 
 
@@ -100,10 +146,13 @@ def _has_known_background(reading: Reading) -> bool:
     return len(factors.strengths) > reading.problem.n_nodes and not only_rounding
 
 
-def _with_confounding(subspace: Subspace, problem: Problem, regression: Regression) -> Subspace:
-    if regression.adjustment is None:
+def _with_confounding(subspace: Subspace, regression: Regression) -> Subspace:
+    design, n_nodes = regression.design, len(subspace.obstacles)
+    hidden = np.isnan(design.error_variances[:n_nodes])
+    if regression.adjustment is None or not hidden.any():
         return subspace
-    confounded = regression.confounded(Contrasts.of(problem.design).weights)
+    without = DesignMatrix.of(design.terms, np.empty((len(design.group), 0)))
+    confounded = hidden & ~np.isnan(without.error_variances[:n_nodes])
     obstacles = [
         _CONFOUNDED if own else obstacle
         for own, obstacle in zip(confounded, subspace.obstacles, strict=True)

@@ -1,23 +1,26 @@
 """The subspace that the latents span, and what lies beside it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._common.contrasts import Contrasts
 from .._compute.pool import Pool
+from .._effects.stage import probability_of_acting
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._inputs.values import noise_floor
 from .._types import Array
 from .background import Scores, causal_directions, scores_along, separate
-from .covariates import Regression
+from .directions import Shifts, shifts_of, without_leak
 from .factors import Factors, factor_analysis
 from .leading import TOO_FEW_FEATURES, Leading
 from .model import Measurement
-from .nodes import Nodes, sort_nodes
+from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
 from .noise import Noise, diagonal_noise_identified
+from .regression import Regression
 from .shape import noise_is_gaussian
-from .shifts import Contrasts, estimate_shifts, without_leak
 from .spreads import Spreads
 
 
@@ -32,7 +35,10 @@ class Subspace:
     doubts: list[str] = field(default_factory=list)
     gaussian_noise: bool = True  # the background included
     all_shift: bool = False  # each kept node was found by its label's shift
-    factors: Factors | None = None  # within the domains, if they were analysed
+    shifts: Array | None = (
+        None  # (kept nodes, features): by their own labels, or 0 if none is clear
+    )
+    true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
 
     @property
     def noise_is_determined(self) -> bool:
@@ -76,8 +82,22 @@ def _known_subspace(known: Array, factors: Factors, count: int | None, mean: Arr
     return Subspace(measurement, factors.noise, "known", Nodes.all_of(n_nodes), [""] * n_nodes)
 
 
+def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
+    """A direction that was set along a label's own noisy shift would overstate that shift."""
+    in_doubt = np.isin(sorting.obstacles, (DEAD, NOISY))
+    in_doubt[sorting.spreading] = False
+    in_doubt[sorting.nodes.aside] = True
+    shares = shifts.kept_shares * probability_of_acting(shifts.p_values)
+    return np.where(in_doubt, shares, 1)
+
+
 def labelled_subspace(
-    problem: Problem, regression: Regression, earlier: Factors | None, options: Options, pool: Pool
+    problem: Problem,
+    regression: Regression,
+    earlier: Factors | None,
+    test_nodes: Callable[[], Array],
+    options: Options,
+    pool: Pool,
 ) -> Subspace:
     """Where X has a background, the latents span what the labels change."""
     survey, count = regression.survey, options.background
@@ -93,15 +113,24 @@ def labelled_subspace(
         subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
         directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
         gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
-        return replace(subspace, gaussian_noise=gaussian, factors=factors)
+        return replace(subspace, gaussian_noise=gaussian)
 
-    contrasts = Contrasts.of(problem.design)
-    shifts = estimate_shifts(problem, regression, contrasts, factors, pool)
+    every_node, design = np.arange(problem.n_nodes), regression.design
+    shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
+    moved_by = factors.coloured(shifts.directions)
     spreads = Spreads(regression.rows, problem.design, factors, pool)
-    sorting = sort_nodes(problem, contrasts, shifts, spreads)
+    separable = design.terms.has_baseline & ~np.isnan(design.error_variances[every_node])
+    spreads_tell = not options.counts and problem.replicates is None
+    sorting = sort_nodes(problem, separable, shifts, spreads, spreads_tell)
     nodes, shifting = sorting.nodes, sorting.shifting
     # Without a control, the shifts are those from the average, and span one direction less.
-    rank = np.linalg.matrix_rank(contrasts.weights[shifting], 1e-9) if len(shifting) else 0
+    rank = (
+        np.linalg.matrix_rank(
+            Contrasts.of(problem.design.labels, problem.design.counts).weights[shifting], 1e-9
+        )
+        if len(shifting)
+        else 0
+    )
     shifted = _span(shifts.directions[shifting], int(rank))
     directions = causal_directions(shifted, sorting, factors, spreads)
     if len(directions) < len(nodes.kept):  # too few factors stand above the noise
@@ -125,5 +154,6 @@ def labelled_subspace(
         scores=scores,
         gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
         all_shift=len(shifted) == len(nodes.kept),
-        factors=factors,
+        shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
+        true_shares=_true_shares(shifts, sorting),
     )

@@ -7,7 +7,7 @@ from .._structure.conditions import Conditions
 from .._structure.direct import unmix_directly
 from .._types import Array
 from .denoiser import Denoiser
-from .findings.data import Findings
+from .findings import Findings
 from .record import Record
 
 _WORK = 1500  # replicates times nodes
@@ -74,18 +74,21 @@ def effect_errors(record: Record, findings: Findings) -> Array:
     """(L, d): standard errors."""
     model, domains = record._model, record._model.domains
     latent, projected = control_deviations(model)
-    n_rows = int(findings.rows.sum())
-    variances = np.outer(1 / findings.rows + 1 / findings.rows[0], (projected / latent) ** 2)
+    n_rows = int((record._experiment.domain >= 0).sum())
+    rows = np.maximum(findings.rows, 1)
+    variances = np.outer(1 / rows + 1 / rows[0], (projected / latent) ** 2)
 
     kept = model.nodes.kept
     of_domains = _unmixing_variances(record, n_rows)
     places = {labels.tobytes(): domain for domain, labels in enumerate(domains.labels)}
     moved = findings.targets @ (model.nodes.acts_on[:, None] == np.arange(len(kept))) > 0
     for line, labels in enumerate(moved.astype(domains.labels.dtype)):
-        domain = places[labels.tobytes()]
+        domain = places.get(labels.tobytes())
+        if domain is None:  # a rare combination, or a label that was seen only in combinations
+            continue
         spread = np.diag(domains.covariances[domain]) / latent[kept] ** 2
-        of_means = spread / findings.rows[line] + (projected / latent)[kept] ** 2 / findings.rows[0]
+        of_means = spread / rows[line] + (projected / latent)[kept] ** 2 / rows[0]
         # A label may be a part of its domain, which the replicates do not see.
-        beside = spread * max(1 / findings.rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
+        beside = spread * max(1 / rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
         variances[line, kept] = np.maximum(of_means, of_domains[domain] + beside)
     return np.sqrt(variances)

@@ -25,13 +25,22 @@ def _graph(experiment: Experiment, oriented: np.ndarray, names: Names) -> str:
     return f"learned: {listing(edges, most=_MOST_LISTED) or 'no edges'}"
 
 
+def too_many_labels(given: Problem) -> list[str]:
+    if not given.too_many_labels:
+        return []
+    return [
+        "The labels are too many for each to have a latent, so the fit has learned which of them "
+        "act, and which share one. To ask for that, pass targets='learn'."
+    ]
+
+
 def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
     choices = {}
     if given.names.controls:
         choices["Controls"] = listing(list(map(repr, given.names.controls)), most=_MOST_LISTED)
     if given.names.omitted:
         choices["Omitted"] = listing(list(map(repr, given.names.omitted)), most=_MOST_LISTED)
-    if given.learns_targets:
+    if given.names.targets_learned:
         choices["Targets"] = _targets(given.names, given.n_nodes)
     if experiment.oriented is not None:
         choices["Graph"] = _graph(experiment, experiment.oriented, given.names)

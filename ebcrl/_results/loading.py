@@ -1,9 +1,10 @@
 """From a record, fresh or stored, to the result of its method."""
 
 from os import PathLike
-from typing import IO
+from typing import IO, Any
 
 from . import storage
+from .comparison import Comparison
 from .likelihood import LikelihoodResult
 from .record import Record
 from .result import Result
@@ -14,9 +15,10 @@ def as_result(record: Record) -> Result:
     return result_type(**vars(record))
 
 
-def load(path: str | PathLike[str] | IO[bytes]) -> Result:
-    """Read a result that `Result.save` wrote, in this release or an earlier one."""
-    return as_result(storage.read(path))
+def load(path: str | PathLike[str] | IO[bytes]) -> Any:
+    """Read the `Result` or `Comparison` that `save` wrote, in this release or an earlier one."""
+    stored = storage.read(path)
+    return as_result(stored) if isinstance(stored, Record) else Comparison(**vars(stored))
 
 
 load.__module__ = "ebcrl"  # pickles name this function, so it must be found at its public home

@@ -40,7 +40,7 @@ def moves_when_targeted(record: Record) -> Array:
         return moves
     alone = findings.targets.sum(axis=1, keepdims=True) == 1
     weights = (findings.rows[:, None] * findings.targets * alone)[:, kept]
-    shifts = weights.T @ findings.shifts[:, kept] * record._model.scales[kept]
+    shifts = weights.T @ np.nan_to_num(findings.shifts[:, kept]) * record._model.scales[kept]
     has_labels = weights.any(axis=0)
     moves[:, kept[has_labels]] = record.mixing[:, kept] @ shifts[has_labels].T
     return moves
@@ -65,7 +65,9 @@ def loading_errors(record: Record) -> Array:
         lengths = np.full(len(aside), np.nan)
         if findings is not None:
             own = findings.rows[:, None] * findings.targets[:, aside]
-            lengths = (own * findings.shifts[:, aside]).sum(axis=0) / np.maximum(own.sum(axis=0), 1)
+            lengths = (own * np.nan_to_num(findings.shifts[:, aside])).sum(axis=0) / np.maximum(
+                own.sum(axis=0), 1
+            )
         of_shifts = 1 / np.maximum(targeted[aside], 1) + 1 / counts[0]
         variances = model.nodes.joined(variances, of_shifts / np.maximum(lengths**2, 1e-12))
     return np.outer(residual_deviations(record), np.sqrt(variances) / model.scales)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import pictures, summary, tables
+from . import label_tables, pictures, summary, tables
 from .record import Record
 
 _MOST_ROWS = 3000  # of a table; the CSV files have all
@@ -51,6 +51,8 @@ _ABOUT = {
     "labels": "Whether each label differs from the controls. The effect is the length of its shift "
     "in X, in standard deviations.",
     "effects": "In standard deviations of the controls, with 90% intervals. " + summary.SIGN_NOTE,
+    "features": f"The labels' effects on the features that have q < 0.05, the clearest {_MOST_ROWS} "
+    "at most. For counts they are log2 fold changes. lfsr is the chance that the sign is wrong.",
     "edges": "The strength is a slope, in deviations of the controls. " + summary.SIGN_NOTE,
     "loadings": f"Each latent's first {_FEATURES_A_LATENT} features, ranked beside their noise.",
     "variance": "The share of a feature's variance, averaged over the features.",
@@ -111,7 +113,10 @@ def _findings_table(record: Record, name: str) -> tables.Table:
     table = tables.TABLES[name](record)
     if name not in ("labels", "effects"):
         return table
-    order = np.argsort(-np.abs(table["effect"]), kind="stable")
+    clarity = np.abs(table["effect"])
+    if name == "labels":  # by length alone, a label of a few rows would lead
+        clarity = clarity * np.sqrt(table["rows"])
+    order = np.argsort(-clarity, kind="stable")
     return {column: [values[line] for line in order] for column, values in table.items()}
 
 
@@ -124,6 +129,14 @@ def _section(record: Record, name: str) -> list[str]:
         ]
     drawn = [_picture(record, picture) for picture in _PICTURES[name]]
     return [heading, _element("p", _ABOUT[name]), *drawn, _table(_findings_table(record, name))]
+
+
+def _features_section(record: Record) -> list[str]:
+    if not tables.has_features(record):
+        return []
+    effects, level = tables.features_of(record), summary.FALSE_DISCOVERIES
+    table = label_tables.clearest_features(effects, record.feature_names, level, _MOST_ROWS)
+    return [_element("h2", "Features"), _element("p", _ABOUT["features"]), _table(table)]
 
 
 def _pairs(pairs: dict[str, str]) -> str:
@@ -159,6 +172,7 @@ def page(record: Record) -> str:
     for name in tables.TABLES:
         parts += _section(record, name)
     parts += [
+        *_features_section(record),
         _element("h2", "Diagnostics"),
         _pairs(summary.model_choices(record)),
         _table(summary.latent_table(record)),

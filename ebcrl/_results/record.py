@@ -6,9 +6,11 @@ import numpy as np
 
 from .._common.names import Names
 from .._common.report import Report
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
 from .._types import Array
 from .denoiser import Denoiser
-from .findings.data import Findings
+from .findings import Findings
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,29 @@ class Experiment:
     confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
     oriented: Array | None = None  # (d, d) of bool, likewise
     responded: Array | None = None  # (n,), if targeted rows may have escaped
+
+
+def _feature_names(given: list[str] | None, count: int) -> list[str]:
+    return list(given or (f"x{k}" for k in range(count)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compared:
+    """All that a comparison holds."""
+
+    _labels: LabelTests
+    _features: FeatureEffects
+    _feature_names: list[str] | None
+    _warnings: list[str]
+
+    @property
+    def feature_names(self) -> list[str]:
+        """x0, x1 and so on, if X had none."""
+        return _feature_names(self._feature_names, len(self._features.units))
+
+    def __repr__(self) -> str:
+        n_labels, n_features = len(self._labels.labels) - 1, len(self._features.units)
+        return f"ebcrl comparison: {n_labels} labels, {n_features} features"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +107,7 @@ class Record:
     @property
     def feature_names(self) -> list[str]:
         """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
-        return list(self._names.features or (f"x{k}" for k in range(len(self.mixing))))
+        return _feature_names(self._names.features, len(self.mixing))
 
     @property
     def _mixing_is_known(self) -> bool:

@@ -1,8 +1,6 @@
 """What a fit returns."""
 
-from io import BytesIO
 from os import PathLike
-from pkgutil import resolve_name
 from typing import Any
 
 from .._common.files import replacing
@@ -12,13 +10,13 @@ from .._inputs import checks
 from .._inputs.matching import by_name
 from .._inputs.parts import is_anndata
 from .._types import Array
-from . import storage
+from . import label_tables, storage
 from .annotation import annotate
 from .new_rows import Arguments, read_new_rows
 from .page import overview, page
 from .record import Record
 from .summary import summary
-from .tables import TABLES
+from .tables import TABLES, features_of
 
 _LATENTS_IN_NOTEBOOK = 10
 
@@ -94,15 +92,21 @@ class Result(Record):
     def _repr_html_(self) -> str:
         return overview(self, most=_LATENTS_IN_NOTEBOOK)
 
-    def to_frame(self, what: str = "latents") -> Any:
+    def to_frame(self, what: str = "latents", labels: Any = None) -> Any:
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
         "effects", "edges", "loadings" and "variance". Targeting raises a latent, so a knock-down
-        reads as a rise.
+        reads as a rise. The table "features" has each label's effect on each feature, for all
+        or some `labels`.
         """
-        checks.choice("what", what, ("latents", "latent_variance", "mixing", *TABLES))
+        checks.choice("what", what, ("latents", "latent_variance", "mixing", "features", *TABLES))
+        label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
+        if what == "features":
+            effects = features_of(self)
+            lines = label_tables.lines_of(effects, labels)
+            return pandas.DataFrame(label_tables.features(effects, self.feature_names, lines))
         if what in TABLES:
             return pandas.DataFrame(TABLES[what](self), copy=True)
         index: Any = self._names.rows
@@ -127,11 +131,7 @@ class Result(Record):
         storage.save(self, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A pickle holds the versioned file and the public name of its reader, so it outlives
-        # changes to the private classes.
-        file = BytesIO()
-        storage.write(self, file)
-        return resolve_name("ebcrl:load"), (BytesIO(file.getvalue()),)
+        return storage.pickled(self)
 
     def _latents(self, name: str, value: Any) -> Array:
         latents = checks.finite_array(name, by_name(value, 1, self._names.nodes, name))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.graph import embedded
 from .._compute.workspace import Workspace
+from .._effects.stage import Tested
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.nodes import Nodes
@@ -16,8 +17,8 @@ from .._structure.stage import Structure, domain_moments
 from .._types import Array
 from .denoiser import Denoiser, Posterior
 from .domains import Domains
-from .findings.stage import measure_labels
-from .learned import learned_choices
+from .findings import measure_labels
+from .learned import learned_choices, too_many_labels
 from .loading import as_result
 from .record import Experiment, Record
 from .result import Result
@@ -66,7 +67,8 @@ def _posterior(
     given: Problem, measured: Measured, model: Denoiser, workspace: Workspace
 ) -> Posterior:
     clean = measured.clean
-    if clean.has_gaps or clean.blank.any() or model.scores or model.responses:
+    is_whole = measured.usable.all() and measured.problem.full_design is None
+    if clean.has_gaps or not is_whole or model.scores or model.responses:
         return model.apply(clean, given.design, given.doses, workspace.pool)
     # The workspace has every row and node already.
     return Posterior(*model.rescaled(*workspace.posterior()), workspace.domain)
@@ -89,6 +91,7 @@ def _experiment(
 
 def assemble(
     given: Problem,
+    tested: Tested | None,
     measured: Measured,
     structure: Structure | None,
     outcome: Outcome,
@@ -106,9 +109,16 @@ def assemble(
         outcome.report,
         choices=choices | outcome.report.choices,
         notes=outcome.report.notes + cleaning.features.note(),
+        doubts=outcome.report.doubts + too_many_labels(given) + (tested.doubts if tested else []),
     )
     outcome.run.warn_if_unconverged()
     report.give_warnings(given.names)
+    findings = None
+    if tested is not None:
+        projector, pool = model.label_free_projector, workspace.pool
+        findings = measure_labels(
+            given.design, tested, measured, projector, posterior.responded, pool
+        )
     record = Record(
         latents=posterior.mean,
         latent_variance=posterior.variance,
@@ -122,6 +132,6 @@ def assemble(
         _experiment=experiment,
         _names=given.names,
         _report=report,
-        _findings=measure_labels(given, measured, model, posterior.responded, workspace.pool),
+        _findings=findings,
     )
     return as_result(record)

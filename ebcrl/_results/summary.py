@@ -6,13 +6,15 @@ import numpy as np
 
 from .._common.names import listing
 from .._common.report import DomainCheck
-from . import tables
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
+from . import label_tables, tables
 from .effects import standardised_effects
 from .loadings import moves_when_targeted, top_features, variance_shares
-from .record import Record
+from .record import Compared, Record
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
-_FALSE_DISCOVERIES = 0.05
+FALSE_DISCOVERIES = 0.05
 _MOST_LINES = 5  # of each list and table, so that it all fits one screen
 _MOST_REMARKS = 7
 _WIDEST = 300  # characters in a remark
@@ -27,14 +29,48 @@ class Text(str):
         return str(self)
 
 
-def _of_labels(record: Record) -> str:
-    if record._findings is None:
-        return f"Labels are not tested: {tables.why_no_findings(record)}."
-    table = tables.labels(record)
-    clear = np.flatnonzero(table["q_value"] < _FALSE_DISCOVERIES)
-    strongest = [table["label"][line] for line in clear[np.argsort(-table["effect"][clear])]]
+def _of_labels(tests: LabelTests) -> str:
+    table = label_tables.labels(tests)
+    clear = np.flatnonzero(table["q_value"] < FALSE_DISCOVERIES)
+    # By length alone, a label of a few rows would lead.
+    clarity = (table["effect"] * np.sqrt(table["rows"]))[clear]
+    strongest = [table["label"][line] for line in clear[np.argsort(-clarity, kind="stable")]]
     sentence = f"{len(clear)} of {len(table['label'])} labels differ from the controls (q < 0.05)"
     return f"{sentence}: {listing(strongest)}." if strongest else f"{sentence}."
+
+
+def _of_features(effects: FeatureEffects, names: list[str]) -> str:
+    count = int((effects.q_values < FALSE_DISCOVERIES).sum())
+    table = label_tables.clearest_features(effects, names, FALSE_DISCOVERIES, _MOST_LINES)
+    pairs = [
+        f"{label} {'raises' if effect > 0 else 'lowers'} {feature}"
+        for label, feature, effect in zip(
+            table["label"], table["feature"], table["effect"], strict=True
+        )
+    ]
+    sentence = f"{count} of {effects.q_values.size} effects of a label on a feature have q < 0.05"
+    return f"{sentence}: {listing(pairs, count)}." if pairs else f"{sentence}."
+
+
+def _of_check(tests: LabelTests) -> str:
+    p_values = tests.false_p_values
+    if p_values is None or len(p_values) == 0:
+        return "Check: the controls are too few to be split into false labels."
+    n_low = int((p_values < FALSE_DISCOVERIES).sum())
+    return f"Check: {n_low} of {len(p_values)} false labels among the controls have p < 0.05."
+
+
+def _of_tests(record: Record) -> list[str]:
+    findings = record._findings
+    if findings is None:
+        return [f"Labels are not tested: {tables.why_no_findings(record)}."]
+    if findings.features is None:
+        return [_of_labels(findings)]
+    return [
+        _of_labels(findings),
+        _of_features(findings.features, record.feature_names),
+        _of_check(findings),
+    ]
 
 
 def _own_effects(record: Record) -> np.ndarray:
@@ -51,7 +87,8 @@ def _clearest_first(record: Record) -> np.ndarray:
     findings = record._findings
     if findings is None:
         return np.arange(len(record.identified))
-    return np.argsort(-(findings.rows * findings.effects**2) @ findings.targets, kind="stable")
+    clarity = np.nan_to_num(findings.rows * findings.effects**2)
+    return np.argsort(-clarity @ findings.targets, kind="stable")
 
 
 def _of_latents(record: Record, most: int | None) -> list[str]:
@@ -83,7 +120,7 @@ def found(record: Record, most: int | None = None) -> list[str]:
     """With the `most` latents whose labels act most clearly, or all."""
     choices = {"Graph": _given_graph(record)} | record._report.choices
     return [
-        _of_labels(record),
+        *_of_tests(record),
         *_of_latents(record, most),
         SIGN_NOTE,
         *(f"{key}: {choices[key]}" for key in _READING if key in choices),
@@ -150,17 +187,30 @@ def _aligned(table: tables.Table) -> list[str]:
     return [header, *_first(lines, _MOST_LINES)]
 
 
-def summary(record: Record) -> Text:
-    remarks = [shorten(remark, _WIDEST, placeholder=" ...") for remark in doubted(record)]
-    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
+def _text(headline: str, findings: list[str], doubts: list[str], diagnostics: list[str]) -> Text:
+    remarks = [shorten(remark, _WIDEST, placeholder=" ...") for remark in doubts]
     sections = {
-        "Findings": found(record, _MOST_LINES),
+        "Findings": findings,
         "What to doubt, and what to try": _first(remarks, _MOST_REMARKS),
-        "Diagnostics": [
-            *choices,
-            *_aligned(latent_table(record)),
-            *_aligned(domain_table(record._report.domains)),
-        ],
+        "Diagnostics": diagnostics,
     }
     paragraphs = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
-    return Text("\n\n".join([repr(record), *paragraphs]))
+    return Text("\n\n".join([headline, *paragraphs]))
+
+
+def comparison_summary(compared: Compared) -> Text:
+    labels = compared._labels
+    of_features = _of_features(compared._features, compared.feature_names)
+    return _text(
+        repr(compared), [_of_labels(labels), of_features, _of_check(labels)], compared._warnings, []
+    )
+
+
+def summary(record: Record) -> Text:
+    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
+    diagnostics = [
+        *choices,
+        *_aligned(latent_table(record)),
+        *_aligned(domain_table(record._report.domains)),
+    ]
+    return _text(repr(record), found(record, _MOST_LINES), doubted(record), diagnostics)

@@ -1,20 +1,18 @@
 """A result's tables, as columns by name. None of them needs X, or pandas."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from .._effects.table import COVERAGE, FeatureEffects
+from . import label_tables
 from .edges import strengths
 from .effects import effect_errors, standardised_effects
-from .findings.data import Findings
-from .findings.testing import q_values
+from .findings import Findings
+from .label_tables import Table
 from .loadings import loading_errors, moves_when_targeted, top_features, variance_shares
 from .record import Record
-
-Table = dict[str, Any]
-_COVERAGE = 0.9  # of the intervals
 
 
 def why_no_findings(record: Record) -> str:
@@ -35,14 +33,23 @@ def findings_of(record: Record) -> Findings:
     return record._findings
 
 
+def features_of(record: Record) -> FeatureEffects:
+    features = findings_of(record).features
+    if features is None:
+        raise ValueError(
+            "The result has no effects on the features: it is from a release that did not "
+            "estimate them; fit again."
+        )
+    return features
+
+
+def has_features(record: Record) -> bool:
+    return record._findings is not None and record._findings.features is not None
+
+
 def labels(record: Record) -> Table:
     findings, nodes = findings_of(record), np.array(record.node_names)
-    return {
-        "label": findings.labels[1:].tolist(),
-        "rows": findings.rows[1:],
-        "effect": findings.effects[1:],
-        "p_value": findings.p_values[1:],
-        "q_value": q_values(findings.p_values[1:]),
+    return label_tables.labels(findings) | {
         "latents": [", ".join(nodes[own == 1]) for own in findings.targets[1:]],
         "responded": findings.responded[1:],
     }
@@ -51,7 +58,7 @@ def labels(record: Record) -> Table:
 def effects(record: Record) -> Table:
     findings, nodes = findings_of(record), record.node_names
     values = standardised_effects(record, findings)[1:].ravel()
-    margins = ndtri((1 + _COVERAGE) / 2) * effect_errors(record, findings)[1:].ravel()
+    margins = ndtri((1 + COVERAGE) / 2) * effect_errors(record, findings)[1:].ravel()
     return {
         "label": np.repeat(findings.labels[1:], len(nodes)).tolist(),
         "latent": nodes * (len(findings.labels) - 1),

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from .._measurement.shifts import Shifts
+from .._measurement.directions import Shifts
 from .._types import Array
 
 _LEVEL = 0.05  # that any label with no effect passes for one with a direction
@@ -97,20 +97,20 @@ def _clear_targets(line: Array, lines: Array, among: Array) -> list[int]:
     return targets
 
 
-def _faint_targets(scores: Array, lines: Array) -> list[list[int]]:
+def _faint_targets(scores: Array, lines: Array, n_tested: int) -> list[list[int]]:
     """A shift too faint to give a direction may still stand out along a ray that others gave."""
     along = scores @ (lines / np.linalg.norm(lines, axis=1, keepdims=True)).T
     if len(scores) >= _FEWEST_FOR_BASELINE:
         # The rays and these labels share the controls' sampling error.
         along -= np.maximum(np.median(along, axis=0), 0)
-    limit = -ndtri(_FAINT_LEVEL / max(along.size, 1))
+    limit = -ndtri(_FAINT_LEVEL / (n_tested * len(lines)))
     return [[int(own.argmax())] if own.max() > limit else [] for own in along]
 
 
-def group_labels(shifts: Shifts) -> list[list[int]]:
+def group_labels(shifts: Shifts, n_tested: int) -> list[list[int]]:
     """For each label, its rays. They are numbered in the order of their first labels."""
     n_labels = len(shifts.sizes)
-    clear = (shifts.p_values < _LEVEL / n_labels) & (shifts.reliability > _USABLE)
+    clear = (shifts.p_values < _LEVEL / n_tested) & (shifts.reliability > _USABLE)
     targets: list[list[int]] = [[] for _ in range(n_labels)]
     if not clear.any():
         return targets
@@ -120,7 +120,9 @@ def group_labels(shifts: Shifts) -> list[list[int]]:
     for label, ray in own_rays.items():
         targets[label] = _clear_targets(ray.line, lines, among)
     faint = np.flatnonzero(~clear)
-    for label, own in zip(faint.tolist(), _faint_targets(shifts.scores[faint], lines), strict=True):
+    for label, own in zip(
+        faint.tolist(), _faint_targets(shifts.scores[faint], lines, n_tested), strict=True
+    ):
         targets[label] = own
 
     singles_first = sorted(targets, key=len)

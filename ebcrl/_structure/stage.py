@@ -105,6 +105,9 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     mixing = white.unmixed(unmixing.matrix).mixing
     loadings = mixing / white.deviations[:, None]
     signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
+    if subspace.shifts is not None:  # a domain may hold a twin's rows too, or too few for a test
+        rises = np.diag(unmixing.matrix @ (subspace.shifts @ white.projector).T)
+        signs = np.where(rises == 0, signs, np.sign(rises))
     matrix = unmixing.matrix * (signs * units.lengths(mixing))[:, None]
     measurement = white.unmixed(matrix)
     if has_background:

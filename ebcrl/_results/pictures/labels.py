@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Array
 from ..effects import control_deviations, standardised_effects
-from ..findings.data import Findings
+from ..findings import Findings
 from ..record import Record
 from ..tables import findings_of
 from .style import (

@@ -7,7 +7,9 @@ to the present one, as data, so that only `schema` knows the classes.
 import json
 import zipfile
 import zlib
+from io import BytesIO
 from os import PathLike
+from pkgutil import resolve_name
 from typing import IO, Any
 
 import numpy as np
@@ -15,10 +17,11 @@ import numpy as np
 from ..._common.files import replacing
 from ..._common.version import __version__
 from ..._types import Array
-from ..record import Record
+from ..record import Compared, Record
 from . import format_1, schema
 
-FORMAT = 2
+FORMAT = 3  # the newest. Only a comparison needs it, so earlier releases still open a fit.
+_FORMAT_OF_FITS = 2
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -30,13 +33,23 @@ _DAMAGE = (
 )
 
 
-def write(record: Record, file: IO[bytes]) -> None:
-    header, entries = schema.describe(record)
+def write(record: Record | Compared, file: IO[bytes]) -> None:
+    if isinstance(record, Compared):
+        version, (header, entries) = FORMAT, schema.describe_comparison(record)
+    else:
+        version, (header, entries) = _FORMAT_OF_FITS, schema.describe(record)
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    np.savez(file, ebcrl_format=FORMAT, ebcrl_version=__version__, header=encoded, **entries)
+    np.savez(file, ebcrl_format=version, ebcrl_version=__version__, header=encoded, **entries)
 
 
-def save(record: Record, path: str | PathLike[str]) -> None:
+def pickled(record: Record | Compared) -> tuple[Any, ...]:
+    """The versioned file and the public name of its reader, which outlive the private classes."""
+    file = BytesIO()
+    write(record, file)
+    return resolve_name("ebcrl:load"), (BytesIO(file.getvalue()),)
+
+
+def save(record: Record | Compared, path: str | PathLike[str]) -> None:
     with replacing(path) as temporary, open(temporary, "wb") as file:
         write(record, file)
 
@@ -52,7 +65,7 @@ def _read_entries(file: Any) -> dict[str, Array]:
     return entries
 
 
-def read(path: str | PathLike[str] | IO[bytes]) -> Record:
+def read(path: str | PathLike[str] | IO[bytes]) -> Record | Compared:
     try:
         entries = _read_entries(path)
         version = int(entries["ebcrl_format"])
@@ -60,6 +73,8 @@ def read(path: str | PathLike[str] | IO[bytes]) -> Record:
             header = json.loads(entries["header"].tobytes())
             if version == 1:
                 header, entries = format_1.upgrade(header, entries)
+            if header["method"] == "compare":
+                return schema.restore_comparison(header, entries)
             return schema.restore(header, entries)
     except _DAMAGE as error:
         raise ValueError(

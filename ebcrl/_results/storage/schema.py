@@ -1,4 +1,4 @@
-"""Format 2: which entry of the file holds what. docs/file-format.md gives their meaning.
+"""Formats 2 and 3: which entry of the file holds what. docs/file-format.md gives their meaning.
 
 The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
 """
@@ -13,18 +13,20 @@ from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.prior import Prior
 from ebcrl_kernels.tensor_layout import TensorLayout
 
+from ..._cleaning.counts import Counts
+from ..._cleaning.strays import Strays
 from ..._common.names import Names
 from ..._common.report import DomainCheck, Report
 from ..._common.row_index import RowIndex
+from ..._effects.labels import LabelTests
+from ..._effects.table import FeatureEffects
 from ..._measurement.background import Scores
 from ..._measurement.cleaning import Cleaning
-from ..._measurement.counts import Counts
-from ..._measurement.covariates import Adjustment
 from ..._measurement.features import Features
 from ..._measurement.gaps import Imputer
 from ..._measurement.model import Measurement
 from ..._measurement.nodes import Nodes
-from ..._measurement.strays import Strays
+from ..._measurement.regression import Adjustment
 from ..._methods.adaptive.blanket import BlanketScore
 from ..._methods.adaptive.gaussian import GaussianScore
 from ..._methods.likelihood.prior import PriorScore
@@ -34,8 +36,8 @@ from ..._structure.responses import Responses
 from ..._types import Array
 from ..denoiser import Denoiser
 from ..domains import Domains
-from ..findings.data import Findings
-from ..record import Experiment, Record
+from ..findings import Findings
+from ..record import Compared, Experiment, Record
 
 Entries = dict[str, Any]
 Header = dict[str, Any]
@@ -83,7 +85,11 @@ _COVARIATES = _Group("covariates.", "centre effects variances")
 _NODES = _Group("nodes.", "kept acts_on")
 _SCORES = _Group("scores.", "mixing projector noise means variances")
 _RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
-_FINDINGS = _Group("findings.", "labels rows targets effects p_values responded shifts quantiles")
+_LABELS = _Group("findings.", "labels rows effects p_values q_values replicates false_p_values")
+_FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles")
+_EFFECTS = _Group(
+    "effects.", "labels units shrunk estimates errors scores false_sign_rates dof tail_dofs"
+)
 _DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
@@ -124,6 +130,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_RESULT.entries(result),
         **_EXPERIMENT.entries(result._experiment),
         **_FINDINGS.entries(result._findings),
+        **_EFFECTS.entries(result._findings.features if result._findings else None),
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
@@ -185,8 +192,25 @@ def restore(header: Header, entries: Entries) -> Record:
         _experiment=Experiment(**_EXPERIMENT.arguments(entries)),
         _names=names,
         _report=_restore_report(header["report"]),
-        _findings=_FINDINGS.optional(Findings, entries),
+        _findings=_FINDINGS.optional(
+            partial(Findings, features=_EFFECTS.optional(FeatureEffects, entries)), entries
+        ),
     )
+
+
+def describe_comparison(compared: Compared) -> tuple[Header, Entries]:
+    header = {
+        "method": "compare",
+        "features": compared._feature_names,
+        "warnings": compared._warnings,
+    }
+    return header, _LABELS.entries(compared._labels) | _EFFECTS.entries(compared._features)
+
+
+def restore_comparison(header: Header, entries: Entries) -> Compared:
+    labels = LabelTests(**_LABELS.arguments(entries))
+    effects = FeatureEffects(**_EFFECTS.arguments(entries))
+    return Compared(labels, effects, header["features"], header["warnings"])
 
 
 def _restore_row_index(stored: Header | None, entries: Entries) -> RowIndex | None:

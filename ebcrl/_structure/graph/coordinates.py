@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from ..._common.contrasts import Contrasts
 from ..._common.moments import Moments, chi_square_limit, solve_scaled
 from ..._inputs.labels import Design
-from ..._measurement.shifts import Contrasts
 from ..._types import Array
 
 _LEAST_SIGNAL = 0.1  # of the noise, in any direction: sampling error can take it below 0
@@ -86,7 +86,7 @@ def shift_coordinates(moments: Moments, design: Design, gaussian_noise: bool) ->
     """`moments` have white noise. None without a control, or if under two nodes shift."""
     if design.control is None:
         return None
-    contrasts = Contrasts.of(design)
+    contrasts = Contrasts.of(design.labels, design.counts)
     shifts = contrasts.weights @ moments.means
     errors = np.where(contrasts.separable, contrasts.weights**2 @ (1 / moments.counts), np.inf)
     values, axes = np.linalg.eigh(moments.covariances - moments.noise)

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ebcrl
-from ebcrl._measurement.factors import Factors, noise_edge
+from ebcrl._common.spikes import noise_edge
+from ebcrl._effects.normal_means import shrink_each, shrink_together
+from ebcrl._measurement.factors import Factors
 from ebcrl._measurement.noise import Noise
-from ebcrl._measurement.shrinkage import shrink_each, shrink_together
 from ebcrl.datasets import simulate_screen
 
 SEEDS = st.integers(0, 2**16)
@@ -26,7 +27,7 @@ def test_shrinkage_lowers_the_error_and_keeps_the_signs(seed, share, size):
     rng = np.random.default_rng(seed)
     truth = size * (rng.random(400) < share)
     seen = truth + rng.standard_normal(400)
-    for shrunk in (shrink_each(seen, np.ones(400))[0], shrink_together(seen)[0]):
+    for shrunk in (shrink_each(seen).means, shrink_together(seen)[0]):
         assert ((shrunk - truth) ** 2).sum() < ((seen - truth) ** 2).sum()
         assert ((shrunk / seen >= 0) & (shrunk / seen <= 1)).all()
 
@@ -36,7 +37,7 @@ def test_whitening_inverts_the_factor_models_covariance(seed):
     rng = np.random.default_rng(seed)
     axes = np.linalg.qr(rng.standard_normal((9, 3)))[0]
     strengths, variances = rng.exponential(5, 3), rng.exponential(1, 9) + 0.1
-    factors = Factors(Noise(variances, ""), axes, strengths, np.ones(3))
+    factors = Factors.of(Noise(variances, ""), axes, strengths, np.ones(3))
     loadings = np.sqrt(variances)[:, None] * axes * np.sqrt(strengths)
     covariance = loadings @ loadings.T + np.diag(variances)
     whiten = factors.whitened(np.eye(9))

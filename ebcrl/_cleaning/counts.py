@@ -8,6 +8,7 @@ import numpy as np
 from ebcrl_kernels.counts import log_counts, total_counts
 
 from .._common.names import Names, listing
+from .._compute.blocks import as_entries
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows, with_values
 from .._compute.survey import Survey
@@ -15,16 +16,9 @@ from .._exceptions import DataWarning, warn
 from .._types import Array
 
 
-def _entries(block: Any) -> tuple[Array, Array]:
-    """The stored values in one line, and where each row starts in it."""
-    if isinstance(block, np.ndarray):
-        return block.ravel(), np.arange(len(block) + 1) * block.shape[1]
-    return block.data, block.indptr
-
-
 def _row_totals(block: Any) -> Array:
     """(rows, 3): the sum, and the column and value of an entry that is no count, or -1 and 0."""
-    values, starts = _entries(block)
+    values, _, starts = as_entries(block)
     totals, first_bad = np.empty(block.shape[0]), np.empty(block.shape[0], np.int64)
     total_counts(values, starts, totals, first_bad)
     columns, bad_values = np.full(len(totals), -1), np.zeros(len(totals))
@@ -61,7 +55,8 @@ def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> 
 
 
 def _logged(block: Any, factors: Array) -> Any:
-    logged = log_counts(*_entries(block), factors)  # zeros stay zeros
+    values, _, starts = as_entries(block)
+    logged = log_counts(values, starts, factors)  # zeros stay zeros
     if isinstance(block, np.ndarray):
         return logged.reshape(block.shape)
     return with_values(block, logged)
@@ -84,9 +79,7 @@ class Counts:
 
 
 def warn_if_counts(survey: Survey) -> None:
-    """Sums of fractions are all but never whole, so the survey is enough to tell."""
-    facts = np.vstack([survey.lowest, survey.highest, survey.domain_sums])
-    whole = (facts >= 0).all() and (facts == np.round(facts)).all()
+    whole = survey.looks_whole and (survey.lowest >= 0).all()
     # An instrument's readings can be whole too, but they seldom reach zero.
     if whole and (survey.lowest[survey.varies] == 0).mean() > 0.5 and survey.highest.max() > 1:
         warn(

@@ -25,12 +25,13 @@ from .._types import Array
 _FEWEST_ROWS = 20  # with fewer, nothing stands out as rare
 _TRIMMED = 0.05  # the share of the sample, farthest out, that has no say in the directions
 _SPARE_DIRECTIONS = 20  # beside the latents', for the background
+_MOST_LATENTS = 64  # that the labels are taken to move, unless there are more nodes
 _WILD_VALUE = 10.0  # robust standard deviations
 _DOMINANT_VALUE = 0.1  # its share of its row's squared length
 _WILD_ROW = 6.0  # times the usual squared distance from the shared directions
 _STRAY_SHARE = 1 / 3  # of what those leave of a random row; a far latent leaves next to nothing
-_FEWEST_IN_GROUP = 5
-_COMMON_IN_GROUP = 0.2  # what so many rows of a domain or batch do is an effect, and no stray
+_FEWEST_IN_LEVEL = 5
+_COMMON_IN_GROUP = 0.2  # what so many rows of a label or batch do is an effect, and no stray
 _MENDING_STEPS = 5
 _MAD_TO_DEVIATION = 1.4826
 
@@ -239,13 +240,20 @@ def _robust_model(sample: Array, n_nodes: int) -> Strays:
     return Strays(centre, unit, directions[:count].T.copy(), unit > 0, np.inf)
 
 
-def _groups(problem: Problem) -> list[Array]:
-    """The rows of each domain and of each level of a covariate, unless they are very few."""
-    groups = problem.design.rows_by_domain()
-    for column in problem.covariates.T:
+def _levels(covariates: Array) -> list[Array]:
+    """The rows of each level of a covariate, unless they are very few."""
+    groups = []
+    for column in covariates.T:
         if np.isin(column, (0, 1)).all():
             groups += [np.flatnonzero(column == 0), np.flatnonzero(column == 1)]
-    return [group for group in groups if len(group) >= _FEWEST_IN_GROUP]
+    return [group for group in groups if len(group) >= _FEWEST_IN_LEVEL]
+
+
+def _lower_medians(values: Array, groups: list[Array]) -> Array:
+    sizes = np.array([len(group) for group in groups])
+    grouped = values[np.concatenate(groups)]
+    ordered = grouped[np.lexsort((grouped, np.repeat(np.arange(len(groups)), sizes)))]
+    return ordered[np.cumsum(sizes) - sizes + (sizes - 1) // 2]
 
 
 def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -> Array:
@@ -257,24 +265,28 @@ def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -
         if np.count_nonzero(per_row[group]) <= _COMMON_IN_GROUP * len(group):
             continue
         counts = np.bincount(wild[group].indices, minlength=n_features)
-        common |= counts > max(_COMMON_IN_GROUP * len(group), 2)
+        common |= counts > min(max(_COMMON_IN_GROUP * len(group), 2), len(group) / 2)
     return common
 
 
-def find_strays(problem: Problem, pool: Pool) -> tuple[Strays, Found] | None:
-    """The rule and what it finds, or None if X has no strays."""
+def find_strays(problem: Problem, labels: list[Array], pool: Pool) -> tuple[Strays, Found] | None:
+    """The rule and what it finds, or None if X has no strays. `labels` has the rows of each.
+
+    What most rows of a label do is its effect, however few they are.
+    """
     rows = problem.rows
     if rows.n_rows < _FEWEST_ROWS:
         return None
-    groups = _groups(problem)
-    strays = _robust_model(rows.sample(pool), problem.n_nodes)
+    groups = [own for own in labels if len(own)] + _levels(problem.covariates)
+    n_latents = max(min(len(labels) - 1, rows.n_features // 4, _MOST_LATENTS), problem.n_nodes)
+    strays = _robust_model(rows.sample(pool), n_latents)
     value_rows, columns, values = strays.wild_values(rows, pool)
     common = _common_columns(value_rows, columns, groups, rows)
     strays = replace(strays, checked=strays.checked & ~common)
     rare = ~common[columns]
 
     lengths, left = strays.distances(strays.mended(rows) if rare.any() else rows, pool)
-    usual = max([np.median(left)] + [np.median(left[group]) for group in groups])
+    usual = max(np.median(left), _lower_medians(left, groups).max())
     n_spare = rows.n_features - strays.frame.shape[1]
     # With few spare directions chance goes far, and further in real tails than in Gaussian ones.
     by_chance = 3 * float(chi_square_limit(n_spare)) / n_spare

@@ -1,0 +1,154 @@
+"""`python -m benchmarks.false_labels [PART ...] [--seeds N]`: tests of labels that do nothing.
+
+Each kind of false label gets over 1,000 tests at 20 seeds. The rival is Welch's t-test of each
+feature, on logs for counts, with Bonferroni's rule for the label.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+import ebcrl
+
+from . import real_data
+from .accuracy import run_parts
+
+
+def _false_names(count, n_each, n_rows, rng):
+    names = np.repeat([f"false{k}" for k in range(count)], n_each)
+    return rng.permutation(np.append(names, ["control"] * (n_rows - len(names))))
+
+
+def _controls(name):
+    screen = real_data.screen(name)
+    return screen.rows(screen.labels == "control")
+
+
+def untreated_wells(n_each=6):
+    wells = _controls("bbbc021")
+    return lambda rng: (wells.X, _false_names(20, n_each, len(wells.X), rng), wells.options)
+
+
+def shuffled_plates():
+    plates = real_data.screen("bbbc021")
+    return lambda rng: (plates.X, rng.permutation(plates.labels), plates.options)
+
+
+def control_cells(name, n_each, kept_share=1.0):
+    """The false labels' cells keep this share of their counts."""
+    controls = _controls(name)
+
+    def draw(rng):
+        cells = controls.rows(rng.permutation(len(controls.X))[:3000])
+        labels = _false_names(min(20, len(cells.X) // (2 * n_each)), n_each, len(cells.X), rng)
+        shares = np.where(labels == "control", 1.0, kept_share)
+        X, options = rng.binomial(cells.X, shares[:, None]), cells.options
+        if cells.library_size is not None:
+            unlisted = rng.binomial(cells.library_size - cells.X.sum(axis=1), shares)
+            options["library_size"] = X.sum(axis=1) + unlisted
+        return X, labels, options
+
+    return draw
+
+
+def animals(counts, n_labels=20, n_cells=40, n_features=200):
+    """Three a label. Each has its own level of every feature, and of five shared factors."""
+
+    def draw(rng):
+        n_animals = 3 * (n_labels + 1)
+        animal = np.repeat(np.arange(n_animals), rng.integers(n_cells // 2, 2 * n_cells, n_animals))
+        loadings = 0.3 * rng.standard_normal((5, n_features))
+        spreads = 0.3 * np.exp(0.5 * rng.standard_normal(n_features))
+        X = (spreads * rng.standard_normal((n_animals, n_features)))[animal]
+        X += (
+            0.4 * rng.standard_normal((n_animals, 5))[animal] + rng.standard_normal((len(X), 5))
+        ) @ loadings
+        if counts:
+            sizes = np.exp(0.4 * rng.standard_normal((len(X), 1)))
+            X = rng.poisson(sizes * np.exp(rng.standard_normal(n_features) + 0.7 * X))
+        else:
+            X += rng.standard_normal(X.shape)
+        labels = np.array(["control", *(f"false{k}" for k in range(n_labels))])[animal // 3]
+        return X, labels, {"counts": counts, "replicates": animal}
+
+    return draw
+
+
+KINDS = {
+    "untreated wells": untreated_wells,
+    "untreated wells, 2 a label": lambda: untreated_wells(2),
+    "shuffled plates": shuffled_plates,
+    "Papalexi's controls, thinned": lambda: control_cells("papalexi", 55, 0.4),
+    "Gasperini's controls, thinned": lambda: control_cells("gasperini", 75, 0.4),
+    "TAP-seq's controls, thinned": lambda: control_cells("tapseq", 75, 0.4),
+    "Papalexi's controls": lambda: control_cells("papalexi", 55),
+    "Papalexi's controls, 1 a label": lambda: control_cells("papalexi", 1),
+    "glioblastoma's controls": lambda: control_cells("glioblastoma", 60),
+    "Kang's controls, 4 a label": lambda: control_cells("kang", 4),
+    "animals, values": lambda: animals(counts=False),
+    "animals, counts": lambda: animals(counts=True),
+}
+
+
+def welch(X, labels, options):
+    """(labels, features) of p-values, with the batches' means taken off."""
+    values = X.astype(float)
+    if options["counts"]:
+        sizes = X.sum(axis=1) if options.get("library_size") is None else options["library_size"]
+        values = np.log1p(X * np.median(sizes) / np.maximum(sizes, 1)[:, None])
+    if (batch := options.get("covariates")) is not None:
+        for level in np.unique(batch):
+            values[batch == level] -= values[batch == level].mean(axis=0)
+    controls = values[labels == "control"]
+    groups = [values[labels == label] for label in sorted(set(labels) - {"control"})]
+    tests = [stats.ttest_ind(own, controls, equal_var=len(own) == 1) for own in groups]
+    return np.nan_to_num([test.pvalue for test in tests], nan=1.0)
+
+
+def false_rates(draw, n_fits, first_seed=0):
+    """For ebcrl and the rival: the labels' p-values, and whether each fit reports a feature."""
+    ours, rival = ([], []), ([], [])
+    for seed in range(first_seed, first_seed + n_fits):
+        X, labels, options = draw(np.random.default_rng(seed))
+        comparison = ebcrl.compare(X, labels, **options)
+        ours[0].extend(comparison.to_frame("labels")["p_value"])
+        ours[1].append((comparison.to_frame("features")["q_value"] < 0.05).any())
+        p_values = welch(X, labels, options)
+        rival[0].extend(p_values.min(axis=1) * X.shape[1])
+        rival[1].append(stats.false_discovery_control(p_values.ravel()).min() < 0.05)
+    return [(np.array(p_values), np.array(reports)) for p_values, reports in (ours, rival)]
+
+
+def labels(seeds):
+    for name, make in KINDS.items():
+        (p_values, reports), (of_rival, rival_reports) = false_rates(
+            make(), 3 * len(seeds), 3 * seeds[0]
+        )
+        print(
+            f"{name:<32} of {len(p_values)} p-values {np.mean(p_values < 0.05):.1%} below 0.05 and "
+            f"{np.mean(p_values < 0.01):.1%} below 0.01; {reports.mean():.0%} of fits report a "
+            f"feature. Welch: {np.mean(of_rival < 0.05):.1%}, {rival_reports.mean():.0%}",
+            flush=True,
+        )
+
+
+def patient_splits(replicates=True):
+    """The p-values of the ten ways to set two untreated patients against three."""
+    cells, p_values = _controls("glioblastoma"), []
+    for pair in combinations(np.unique(cells.batch), 2):
+        split = np.where(np.isin(cells.batch, pair), "two", "control")
+        comparison = ebcrl.compare(
+            cells.X, split, counts=True, replicates=cells.batch if replicates else None
+        )
+        p_values.append(comparison.to_frame("labels")["p_value"].item())
+    return np.array(p_values)
+
+
+def patients(seeds):
+    p_values = patient_splits()
+    print(f"{(p_values < 0.05).sum()} of 10 splits differ: {np.sort(p_values).round(3)}")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, labels, patients)

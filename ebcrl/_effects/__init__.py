@@ -1,0 +1,12 @@
+"""Stage 3: what each label does to each feature, from one regression on a sparse design.
+
+    terms        labels -> the design's columns, and the lines that are estimated
+    regression   the design and X -> coefficients, by least squares or Poisson likelihood
+    variances    residuals -> the variance between rows; `replicates` adds that between units
+    scores       a line's estimate -> its standard scores
+    null         false labels -> what those scores look like by chance
+    testing      p-values of features and of labels; `calibration` checks them on the controls
+    shrinkage    scores -> posterior means: shared programmes, and a sparse rest
+
+In: `Observations` and `Terms`. Out: `table.Effects`, from `stage.estimate_effects`.
+"""

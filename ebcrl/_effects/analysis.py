@@ -1,0 +1,94 @@
+"""The regression, its variances and its null, from which any line can be tested."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from .._compute.pool import Pool, split_rows
+from .._types import Array
+from . import calibration
+from .design import DesignMatrix
+from .lines import Lines
+from .null import Sample, Scored, whitened_statistics
+from .regression import Observations, regress
+from .replicates import Units, with_blocks
+from .table import LineTests
+from .terms import Terms
+from .testing import Null, draw_nulls, false_sizes, in_any_feature
+
+Value = TypeVar("Value")
+_FEWEST_FREE_ROWS = 20  # of a sample; with fewer, false labels would all be alike
+_ENTRIES_AT_ONCE = 2**16  # lines times features
+
+
+class Analysis:
+    """The regression and its null. `given_label` (n,) tells the controls' own labels apart."""
+
+    def __init__(self, seen: Observations, terms: Terms, given_label: Array, pool: Pool) -> None:
+        self.terms, self._pool = terms, pool
+        design = DesignMatrix.of(terms, seen.covariates, seen.sizes, seen.doses, seen.replicates)
+        self._units = None
+        if seen.replicates is not None:
+            design = with_blocks(design, seen.replicates)
+            self._units = Units(design, seen.replicates)
+        self.fit = regress(seen, design, pool)
+        self.lines = Lines(seen, self.fit, self._units, pool)
+        self.sample = Sample(seen, self.fit, self.lines.variances, pool)
+        self._draw_nulls(given_label)
+
+    def _draw_nulls(self, given_label: Array) -> None:
+        """Sets the null of each line, and tests the false labels."""
+        lines, sample = self.lines, self.sample
+        self._sizes = np.zeros(len(lines.effective_rows), int)
+        self._nulls = {0: Null(lines.dof, lines.dof)}
+        self._false_p_values = np.empty(0)
+        if sample.free_shares.sum() >= _FEWEST_FREE_ROWS and lines.variances.linear.any():
+            self._sizes = false_sizes(lines.effective_rows, sample)
+            typical = float(np.median(lines.n_rows[:-1]))
+            picks = calibration.false_labels(sample, self.terms, given_label, typical)
+            sizes = sorted({*self._sizes.tolist(), *(() if picks is None else picks.shape[1:])})
+            self._nulls = draw_nulls(sample, sizes, self._pool)
+            if picks is not None and lines.between is None:
+                null = self._nulls[picks.shape[1]]
+                self._false_p_values = calibration.false_p_values(sample, picks, null)
+        if lines.between is not None:  # the units are too few to show how features covary
+            dof = lines.dof
+            self._nulls = {
+                size: Null(dof, min(own.tail_dof, dof)) for size, own in self._nulls.items()
+            }
+            scores = lines.between.control_scores
+            self._false_p_values = in_any_feature(scores, scores.shape[1], dof, dof)
+
+    @property
+    def tail_dofs(self) -> Array:
+        return np.array([self._nulls[size].tail_dof for size in self._sizes.tolist()])
+
+    def map(self, task: Callable[[Array], Value]) -> list[Value]:
+        """`task(lines)` for all the lines, a few at a time."""
+        step = max(_ENTRIES_AT_ONCE // self.fit.coefficients.shape[1], 1)
+        parts = [np.arange(part.start, part.stop) for part in split_rows(len(self._sizes), step)]
+        return list(self._pool.map(task, parts))
+
+    def _p_values(self, lines: Array) -> Array:
+        found = self.lines.estimates(lines)
+        n_tested = (~np.isnan(found.errors)).sum(axis=1)
+        statistics = np.zeros((len(lines), 2))
+        if any(null.statistics is not None for null in self._nulls.values()):
+            covariance, linear = self.sample.covariance, found.linear_scores
+            solved = covariance.solve(linear)
+            statistics = whitened_statistics(linear, solved, found.spread, covariance.precisions)
+        p_values = np.full(len(lines), np.nan)
+        for size, null in self._nulls.items():
+            own = (self._sizes[lines] == size) & (n_tested > 0)
+            p_values[own] = null.p_values(Scored(found.scores[own], statistics[own]), n_tested[own])
+        return p_values
+
+    def tests(self) -> LineTests:
+        return LineTests(
+            has_noise=self.lines.residual_dof > 0,
+            p_values=np.concatenate(self.map(self._p_values)),
+            n_replicates=None if self._units is None else self._units.n_replicates,
+            compares_units=self.lines.between is not None,
+            false_p_values=self._false_p_values,
+        )

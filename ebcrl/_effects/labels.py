@@ -1,0 +1,120 @@
+"""The table of labels: a line for each that was given, and for each seen only in combinations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._common.names import listing
+from .._types import Array
+from . import calibration
+from .table import Effects, LineTests
+from .terms import Terms, indicators, least_of_members
+from .testing import q_values
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The labels, and the lines of the regression that each stands for."""
+
+    labels: list[str]
+    lines: sparse.csr_array  # (labels, lines): its own, or those of a rare combination's members
+    kinds: sparse.csr_array  # (labels, kinds): whose rows it has
+
+    @classmethod
+    def of(cls, terms: Terms, kind_of_label: dict[str, int]) -> "Listed":
+        present = {label: kind for label, kind in kind_of_label.items() if terms.counts[kind]}
+        kinds = np.array(list(present.values()), int)
+        seen = np.flatnonzero(terms.counts @ terms.parts).tolist()
+        gained = [single for single in seen if terms.singles[single] not in present]
+        line = np.concatenate([terms.line[kinds], np.array(gained, int)])
+        own_lines = indicators(line, terms.members.shape[1])
+        rare = np.where(line < 0, np.pad(kinds, (0, len(gained))), -1)
+        own_kinds = indicators(rare, len(terms.counts))
+        return cls(
+            labels=[*present, *(terms.singles[single] for single in gained)],
+            lines=own_lines + own_kinds @ terms.members,
+            kinds=own_kinds + own_lines @ terms.members.T,
+        )
+
+    def least(self, p_values: Array) -> Array:
+        """A rare combination differs if a member does, by Bonferroni's rule."""
+        least = least_of_members(self.lines, np.nan_to_num(p_values, nan=np.inf))
+        return np.where(np.isinf(least), np.nan, np.minimum(least * np.diff(self.lines.indptr), 1))
+
+
+@dataclass(frozen=True)
+class LabelTests:
+    """Line 0 is the controls together, and each further line is one label."""
+
+    labels: Array  # (L,) of str
+    rows: Array  # (L,): how many had a say in its estimate
+    effects: Array  # (L,): the length of the shift in X, in standard deviations, shrunk
+    p_values: Array  # (L,): of no difference from the controls; NaN where that cannot be tested
+    q_values: Array | None = None  # (L,); without them, the p-values are one family
+    replicates: Array | None = None  # (L,): how many hold it
+    false_p_values: Array | None = None  # of the false labels among the controls
+
+    @classmethod
+    def of(cls, listed: Listed, terms: Terms, effects: Effects) -> "LabelTests":
+        tests = effects.tests
+        replicates = tests.n_replicates
+        if replicates is not None:
+            of_labels = least_of_members(listed.lines, replicates[:-1])
+            replicates = np.append(replicates[-1], of_labels).astype(int)
+        lengths = np.where(np.isnan(tests.p_values), np.nan, effects.lengths)
+        return cls(
+            labels=np.array(["controls", *listed.labels]),
+            rows=np.append(terms.counts @ terms.is_control, listed.kinds @ terms.counts).astype(
+                int
+            ),
+            effects=np.append(0, np.sqrt(listed.lines @ lengths**2)),
+            p_values=np.append(np.nan, listed.least(tests.p_values)),
+            q_values=np.append(np.nan, listed.least(q_values(tests.p_values))),
+            replicates=replicates,
+            false_p_values=tests.false_p_values,
+        )
+
+
+def _of_replicates(labels: LabelTests, compares_units: bool) -> list[str]:
+    if labels.replicates is None:
+        return []
+    if not compares_units:
+        return [
+            "replicates has one replicate for each label, so nothing shows how replicates vary. A "
+            "small p-value then means that these rows differ, and cannot tell the label from its "
+            "well or animal. Add replicates."
+        ]
+    alone = labels.labels[labels.replicates == 1].tolist()
+    if not alone:
+        return []
+    return [
+        f"These have one replicate: {listing(alone)}. Their tests assume that it varies as the "
+        "other labels' replicates do, and cannot tell an effect from one odd well or animal."
+    ]
+
+
+def _of_calibration(p_values: Array) -> list[str]:
+    if not calibration.fails(p_values):
+        return []
+    return [
+        f"The tests fail their check: {(p_values < calibration.LEVEL).sum()} of {len(p_values)} "
+        "false labels among the controls have p < 0.05. Groups of control rows differ, as wells, "
+        "lanes or donors do, so a true label may differ for that reason alone. Name such groups: "
+        "pass replicates, or pass covariates."
+    ]
+
+
+def doubts(labels: LabelTests, tests: LineTests) -> list[str]:
+    """What the tests cannot support, in words."""
+    untestable = []
+    if not tests.has_noise:
+        untestable = [
+            "Nothing is tested, and the effects are plain differences: no two different rows have "
+            "the same labels and covariates, so nothing shows the noise. Add rows."
+        ]
+    return (
+        untestable
+        + _of_replicates(labels, tests.compares_units)
+        + _of_calibration(tests.false_p_values)
+    )

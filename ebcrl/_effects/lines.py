@@ -1,0 +1,134 @@
+"""Each line's estimate on each feature, with its standard error and scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
+
+from .._compute.pool import Pool
+from .._types import Array
+from .regression import Fit, Observations, residual_sums
+from .replicates import Between, Units
+from .scores import Contrast, continuous, linear_scores, own_spread, standard_scores
+from .variances import Variances, of_counts, of_values
+
+_ROUNDING = 1e-12  # of a feature's size: residuals below it are no noise
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each array is (lines, features). What cannot be tested has a score of 0 and no error."""
+
+    values: Array  # for counts, natural logarithms of fold changes
+    errors: Array
+    scores: Array
+    linear_scores: Array
+    spread: Array
+
+
+class Lines:
+    """It makes the pass over the residuals. Its last set of rows is the controls."""
+
+    def __init__(self, seen: Observations, fit: Fit, units: Units | None, pool: Pool) -> None:
+        self._fit, design = fit, fit.design
+        sets, n_sets = design.sets, design.sets.shape[1]
+        every_set = sets if units is None else sparse.hstack([sets, units.sets], format="csr")
+        sums = residual_sums(seen, fit, every_set, units is not None, pool)
+        self._sums = sums[:, :n_sets]
+
+        self.n_rows = design.counts @ sets
+        self._free_rows = design.free_rows @ sets
+        self.residual_dof = float(design.free_rows.sum())
+        self.variances = self._pooled_variances()
+        self.between: Between | None = None
+        if units is not None:
+            self.between = units.between(sums[:, n_sets:], self.variances)
+
+        exposures = np.maximum(design.exposures @ sets, 1e-300)
+        self._shares = np.minimum(1 / (exposures[:-1] * design.error_variances), 1)
+        self._depths = np.ones(n_sets)  # the size of the row that a typical count comes from
+        if seen.sizes is not None:
+            self._depths = np.bincount(design.group, seen.sizes**2) @ sets / exposures
+        self.is_estimable = ~np.isnan(self._shares)
+
+    def _pooled_variances(self) -> Variances:
+        free_shares = self._free_rows / np.maximum(self.n_rows, 1)
+        if self._fit.are_logs:
+            return of_counts(self._sums, free_shares, self._free_rows, self.residual_dof)
+        floor = (_ROUNDING * np.abs(self._fit.coefficients).max(axis=0)) ** 2
+        return of_values(self._sums, free_shares, self.residual_dof, floor)
+
+    @property
+    def dof(self) -> float:
+        """Of the variance of an estimate."""
+        return min(self.variances.dof, np.inf if self.between is None else self.between.dof)
+
+    @property
+    def effective_rows(self) -> Array:
+        """(lines,): as many rows against an exact reference would tell as much."""
+        return np.nan_to_num(self._shares) * self.n_rows[:-1]
+
+    def _spread(self, sets: Array) -> Array:
+        squares, means, mean_squares = (self._sums[k, sets] for k in (SQUARES, MEANS, MEAN_SQUARES))
+        expected = self.variances.of(means, mean_squares)
+        return own_spread(squares, expected, self.n_rows[sets, None], self._free_rows[sets, None])
+
+    def spread(self, lines: Array) -> Array:
+        """The variance that a line's rows and the controls show, over the pooled one."""
+        share = self._shares_of(lines)
+        share = np.where(share > 0, share, 1)
+        return share * self._spread(lines) + (1 - share) * self._spread(np.array([-1]))
+
+    def _shares_of(self, lines: Array) -> Array:
+        """0 where a line or its reference has no value."""
+        shares, present = np.nan_to_num(self._shares[lines, None]), self._fit.present
+        if present is None:
+            return shares
+        of_reference = shares * (present[-1] if self.n_rows[-1] else present[lines])
+        total = of_reference + (1 - shares) * present[lines]
+        return of_reference * (present[lines] > 0) / np.maximum(total, 1e-300)
+
+    def _contrast(self, lines: Array, effects: Array, share: Array) -> Contrast:
+        means, mean_squares = self._sums[MEANS, lines], self._sums[MEAN_SQUARES, lines]
+        spread = self.spread(lines)
+        between = 0.0
+        if self.between is not None:
+            between = self.between.factors[lines, None] * self.between.variances
+        if not self._fit.are_logs:
+            return Contrast(share * means * effects, means, mean_squares, share, spread, between)
+        excess = share * means * -np.expm1(-effects)
+        common = means - excess
+        # Deeper rows bring more of their overdispersion, and the reference has its own depth.
+        depth = self._depths[-1] / np.maximum(self._depths[lines, None], 1e-300)
+        rescaled = (common / np.maximum(means, 1e-100)) ** 2 * (share + (1 - share) * depth)
+        return Contrast(excess, common, mean_squares * rescaled, share, spread, between)
+
+    def estimates(self, lines: Array) -> Estimates:
+        effects = self._fit.design.contrasts[lines] @ self._fit.coefficients
+        share = self._shares_of(lines)
+        known = np.broadcast_to(share > 0, effects.shape)
+        contrast = self._contrast(lines, np.where(known, effects, 0), np.where(share > 0, share, 1))
+        if self._fit.are_logs:
+            effects, errors = _log_folds(contrast, self.variances)
+        else:
+            errors = contrast.deviation(self.variances) / np.maximum(share * contrast.means, 1e-100)
+        tested = known & (self.variances.linear > 0)
+        return Estimates(
+            values=np.where(known, effects, np.nan),
+            errors=np.where(tested, errors, np.nan),
+            scores=standard_scores(contrast, self.variances),
+            linear_scores=linear_scores(contrast, self.variances),
+            spread=contrast.spread,
+        )
+
+
+def _log_folds(contrast: Contrast, variances: Variances) -> tuple[Array, Array]:
+    """With the correction for continuity, which keeps a count of 0 finite. And Wald's errors."""
+    excess, odds = continuous(contrast.excess, contrast.share), contrast.odds
+    own = np.maximum(contrast.means + excess, 1e-12)
+    reference = np.maximum(contrast.means - excess / odds, 1e-12)
+    dispersion = contrast.dispersion(variances)
+    variance = 1 / own + dispersion + (1 / reference + dispersion) / odds
+    return np.log(own / reference), np.sqrt(variance * contrast.inflation(variances))

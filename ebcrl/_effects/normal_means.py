@@ -1,0 +1,54 @@
+"""The normal-means problem, solved by empirical Bayes under a scale mixture of normals.
+
+The method is adaptive shrinkage (Stephens, 2017). This one solver gives every prior of the stage.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ebcrl_kernels.mixture import shrink_lines
+
+from .._types import Array
+
+_SMALLEST_VARIANCE = 1 / 16  # of the prior's components, beside that of the errors
+_LARGEST_SCORE = 1e12
+_NORMAL = 1e6  # degrees of freedom
+
+
+@dataclass(frozen=True)
+class Posterior:
+    means: Array
+    variances: Array
+    nulls: Array  # the probabilities of exactly 0
+
+
+def _variance_grid(largest: float) -> Array:
+    """0, and then doubling up to `largest`."""
+    count = 1 + math.ceil(math.log2(max(largest, 1.0) / _SMALLEST_VARIANCE))
+    return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(count))
+
+
+def shrink_each(scores: Array, dofs: Array | float = _NORMAL) -> Posterior:
+    """Each line of `scores` gets its own prior. A few large scores survive, and the rest go to 0.
+
+    The errors have scale 1, and each line's have the tails of a t with its `dofs`.
+    """
+    lines = np.clip(np.atleast_2d(scores), -_LARGEST_SCORE, _LARGEST_SCORE).astype(float, order="C")
+    grid = _variance_grid(4 * float(np.max(lines**2, initial=0)))
+    out = np.empty((3, *lines.shape))
+    shrink_lines(lines, np.full(len(lines), dofs, float), grid, out)
+    return Posterior(*out.reshape(3, *scores.shape))
+
+
+def shrink_together(values: Array) -> tuple[Array, float]:
+    """Posterior means, and the expected sum of squares, if all values have one unknown scale."""
+    energy = float(values @ values)
+    grid = _variance_grid(4 * energy)
+    log_densities = -(len(values) * np.log1p(grid) + energy / (1 + grid)) / 2
+    weights = np.exp(log_densities - log_densities.max())
+    weights /= weights.sum()
+    kept = grid / (1 + grid)  # the share of a value that each component keeps
+    squares = len(values) * (weights @ kept) + energy * (weights @ kept**2)
+    return values * (weights @ kept), float(squares)

@@ -1,0 +1,174 @@
+"""What scores look like by chance: those of false labels, given to a sample of the residuals."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ebcrl_kernels.regression import add_picked_sums
+
+from .._common.spikes import Spikes
+from .._compute.blocks import dense
+from .._compute.pool import Pool
+from .._types import Array
+from .covariance import ShrunkCovariance
+from .equations import NormalEquations
+from .regression import Fit, Observations
+from .scores import Contrast, linear_scores, own_spread, standard_scores
+from .variances import Variances
+
+_SAMPLE_ROWS = (200, 2048)  # at least and at most
+_SAMPLE_ENTRIES = 2**20
+_LEAST_SHARE = 0.05  # of a row or a false label, that the fit must leave free
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Of true or false labels."""
+
+    scores: Array  # (labels, features)
+    statistics: Array  # (labels, 2): for a shift in one whitened feature, and in many
+
+
+def whitened_statistics(linear: Array, solved: Array, spread: Array, precisions: Array) -> Array:
+    """`solved` is `linear` times the inverse covariance, whose diagonal is `precisions`."""
+    in_one = (solved**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
+    in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
+    return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
+
+
+def _chosen_rows(is_control: Array, n_features: int) -> Array:
+    """A mask. The controls get half of the places, if they can fill them."""
+    count = np.clip(_SAMPLE_ENTRIES // n_features, *_SAMPLE_ROWS)
+    n_controls = int(is_control.sum())
+    n_others = len(is_control) - n_controls
+    of_controls = min(n_controls, max(count // 2, count - n_others))
+    rng, chosen = np.random.default_rng(0), np.zeros(len(is_control), bool)
+    for among, wanted in ((is_control, of_controls), (~is_control, count - of_controls)):
+        rows = np.flatnonzero(among)
+        chosen[rng.choice(rows, min(wanted, len(rows)), replace=False)] = True
+    return chosen
+
+
+class Sample:
+    """Some rows' residuals. They are fitted once more, so that their constraints are known."""
+
+    def __init__(self, seen: Observations, fit: Fit, variances: Variances, pool: Pool) -> None:
+        design, n_features = fit.design, seen.rows.n_features
+        is_control = design.terms.is_control[design.terms.kind]
+        chosen = _chosen_rows(is_control, n_features)
+        self.rows = np.flatnonzero(chosen)
+        self.is_control = is_control[self.rows]
+        self._sizes = np.ones(len(self.rows)) if seen.sizes is None else seen.sizes[self.rows]
+        self._design = design.matrix[design.group[self.rows]]
+        self._equations = NormalEquations(self._design, self._sizes, design.intercept)
+        self.free_shares = self._free_shares(sparse.eye_array(len(self.rows), format="csr"))
+
+        residuals = seen.rows.subset(chosen).fill(
+            np.empty((len(self.rows), n_features)), pool, dense
+        )
+        fitted = fit.fitted(design.group[self.rows])
+        fitted *= self._sizes[:, None]
+        residuals -= fitted
+        gaps = np.isnan(residuals)
+        residuals[gaps] = 0
+        # In deviations, so that single precision holds any unit.
+        self._units = np.ones(n_features) if fit.are_logs else np.sqrt(variances.linear)
+        self._means = np.where(
+            gaps, np.float32(0), fitted.astype(np.float32) if fit.are_logs else np.float32(1)
+        )
+        del fitted
+        self._is_uneven = fit.are_logs or seen.has_gaps  # the rows differ in their variances
+        residuals /= np.where(self._units > 0, self._units, np.inf)
+        left = self._design @ self._equations.solve(self._design.T @ residuals)
+        left *= self._sizes[:, None]
+        residuals -= left
+        self._residuals = residuals.astype(np.float32)
+        self.variances = replace(variances, linear=np.sign(variances.linear))
+
+    def _free_shares(self, members: sparse.csr_array) -> Array:
+        """For each line of `members` (sets, rows): what the fit leaves of its sum's variance."""
+        sums = members @ sparse.diags_array(self._sizes) @ self._design
+        fitted = np.nan_to_num(self._equations.variances(sums)) / (members @ self._sizes)
+        return np.where(fitted < 1 - 1e-6, 1 - fitted, 0)
+
+    @cached_property
+    def usable(self) -> Array:
+        """The rows that the fit leaves free, in an order that does not depend on that of X."""
+        lengths = np.einsum("if,if->i", self._residuals, self._residuals, dtype=float)
+        order = np.argsort(lengths, kind="stable")
+        return order[self.free_shares[order] > _LEAST_SHARE]
+
+    @cached_property
+    def _deviations(self) -> Array:
+        """(features,): of a residual, for a size of 1."""
+        squares = np.einsum("if,if->f", self._means, self._means, dtype=float)
+        total = self.variances.of(self._means.sum(axis=0, dtype=float), squares)
+        return np.sqrt(np.where(total > 0, total, np.inf) / self._sizes.sum())
+
+    @cached_property
+    def covariance(self) -> ShrunkCovariance:
+        standard = self._residuals / self._deviations
+        standard /= np.sqrt(self._sizes)[:, None]
+        return ShrunkCovariance.of(standard, self.free_shares)
+
+    @cached_property
+    def spikes(self) -> Spikes:
+        """The features' correlations along the axes that stand above the noise."""
+        n_features = len(self._units)
+        if not self.free_shares.any():
+            return Spikes.of_loadings(np.zeros((n_features, 0)))
+        return self.covariance.spikes()
+
+    def empty_sums(self, n_labels: int) -> Array:
+        return np.zeros((5, n_labels, len(self._units)), np.float32)
+
+    def add_rows(self, picks: Array, sums: Array) -> None:
+        add_picked_sums(self._residuals, self._means, np.ascontiguousarray(picks), sums)
+
+    def shares_of(self, picks: Array) -> Array:
+        n_labels, n_rows = picks.shape
+        entries = (np.ones(picks.size), picks.ravel(), n_rows * np.arange(n_labels + 1))
+        members = sparse.csr_array(entries, (n_labels, len(self.rows)))
+        return np.maximum(self._free_shares(members), _LEAST_SHARE)
+
+    def _contrast(self, picks: Array, sums: Array, shares: Array) -> tuple[Contrast, Array]:
+        """Also returns the pooled variances without each false label's shift, beside those with."""
+        squares, means, mean_squares, excess, products = sums.astype(float)
+        share = shares[:, None]
+        contrast = Contrast(excess, means, mean_squares, share, spread=np.ones(1))
+        dof = self.variances.dof
+        pooled = np.maximum(
+            (dof - linear_scores(contrast, self.variances) ** 2) / (dof - 1), 1 / dof
+        )
+
+        rise = excess / np.maximum(means, 1e-30)
+        about_own_mean = np.maximum(squares - rise * (2 * products - rise * mean_squares), 0)
+        fold = np.maximum(1 + rise, 0) if self.variances.are_counts else 1
+        expected = pooled * self.variances.of(means * fold, mean_squares * fold**2)
+        free_rows = np.maximum(self.free_shares[picks].sum(axis=1) - shares, 0)[:, None]
+        spread = own_spread(about_own_mean, expected, picks.shape[1], free_rows)
+        return replace(contrast, spread=share * spread + 1 - share), pooled
+
+    def scored(self, picks: Array, sums: Array, shares: Array) -> Scored:
+        """Of the false labels in the lines of `picks`, as if no variance had seen their shifts."""
+        contrast, pooled = self._contrast(picks, sums, shares)
+        scores = standard_scores(contrast, self.variances) / np.sqrt(pooled)
+        linear = own = linear_scores(contrast, self.variances)
+        if self._is_uneven:
+            lengths = np.sqrt(shares * self._sizes[picks].sum(axis=1))
+            own = contrast.excess / self._deviations / lengths[:, None]
+        solved = self.covariance.solve_without(linear, own)
+        statistics = whitened_statistics(
+            linear, solved, contrast.spread, self.covariance.precisions
+        )
+        # Where the ridge rules, the features' own variances have seen the shift too.
+        squares = linear**2 + 1e-300
+        gains = np.column_stack(
+            [
+                (squares / pooled).max(axis=1) / squares.max(axis=1),
+                (squares / pooled).sum(axis=1) / squares.sum(axis=1),
+            ]
+        )
+        return Scored(scores, statistics + np.log(gains))

@@ -1,0 +1,89 @@
+"""Standard scores of a set of rows against a reference. True and false labels share this code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from .variances import Variances
+
+_BORROWED_ROWS = 4.0  # by which a set's own variance leans on the pooled one
+_CONTINUITY = 0.25  # of a count, by which it moves toward the expected one
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Each array is (sets, features), or has one column for all the features."""
+
+    excess: Array  # the set's sum, less what it would be if it and the reference were alike
+    means: Array  # the sum of its rows' means in that case
+    mean_squares: Array  # and of their squares
+    share: Array  # of the contrast's variance that comes from the set, and not the reference
+    spread: Array  # the variance that the rows themselves show, over the pooled one
+    between: Array | float = 0.0  # the variance that replicates add to the effect
+
+    @property
+    def odds(self) -> Array:
+        """The reference's size over the set's."""
+        return self.share / np.maximum(1 - self.share, 1e-4)
+
+    def dispersion(self, variances: Variances) -> Array:
+        """Of the set's sum of counts, as one negative binomial."""
+        means = np.maximum(self.means, 1e-12)
+        of_rows = variances.quadratic * self.mean_squares / means**2
+        return np.maximum(of_rows + self.share * self.between, 1e-9 / means)
+
+    def _of_units(self) -> Array:
+        return self.share * self.between * self.means**2
+
+    def variance(self, variances: Variances) -> Array:
+        """Of the excess."""
+        return self.share * (variances.of(self.means, self.mean_squares) + self._of_units())
+
+    def inflation(self, variances: Variances) -> Array:
+        """Rows that vary more than the others count for less, so that one odd row is no effect."""
+        beyond = np.maximum(self.spread - 1, 0)
+        if np.ndim(self.between) == 0:
+            return 1 + beyond
+        of_rows = variances.of(self.means, self.mean_squares)
+        return 1 + beyond * of_rows / np.maximum(of_rows + self._of_units(), 1e-300)
+
+    def deviation(self, variances: Variances) -> Array:
+        return np.sqrt(self.variance(variances) * self.inflation(variances))
+
+
+def own_spread(squares: Array, expected: Array, n_rows: Array | int, free_rows: Array) -> Array:
+    """A set's variance over the pooled one. `expected` is its squares' sum if no row were fitted."""
+    ratios = squares / np.where(expected > 0, expected, np.inf)
+    return (_BORROWED_ROWS + n_rows * ratios) / (_BORROWED_ROWS + free_rows)
+
+
+def linear_scores(contrast: Contrast, variances: Variances) -> Array:
+    """In proportion to the excess, and so fit to be whitened. 0 where nothing is known."""
+    variance = contrast.variance(variances) * (variances.linear > 0)
+    return contrast.excess / np.sqrt(np.where(variance > 0, variance, np.inf))
+
+
+def continuous(excess: Array, share: Array) -> Array:
+    return excess - np.clip(excess, -_CONTINUITY * share, _CONTINUITY * share)
+
+
+def _half_deviance(change: Array, mean: Array, size: Array) -> Array:
+    """Of a negative binomial count that is `change` above its mean."""
+    change = np.maximum(change, -(1 - 1e-9) * mean)
+    count = mean + change
+    return count * np.log1p(change / mean) - (count + size) * np.log1p(change / (mean + size))
+
+
+def _deviance_scores(contrast: Contrast, variances: Variances) -> Array:
+    """The signed root of the likelihood ratio, which is near normal even for a few counts."""
+    means, size = np.maximum(contrast.means, 1e-12), 1 / contrast.dispersion(variances)
+    excess, odds = continuous(contrast.excess, contrast.share), contrast.odds
+    of_set = _half_deviance(excess, means, size)
+    of_reference = odds * _half_deviance(-excess / odds, means, size)
+    return np.sign(excess) * np.sqrt(2 * np.maximum(of_set + of_reference, 0) * variances.linear)
+
+
+def standard_scores(contrast: Contrast, variances: Variances) -> Array:
+    scores = (_deviance_scores if variances.are_counts else linear_scores)(contrast, variances)
+    return scores / np.sqrt(contrast.inflation(variances))

@@ -1,0 +1,71 @@
+"""What the stage found. It is all that a result keeps, and it needs X no more."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._types import Array
+from .testing import feature_p_values, q_values
+
+COVERAGE = 0.9  # of the intervals
+
+
+@dataclass(frozen=True)
+class FeatureEffects:
+    """Of the single labels. The five tables are (labels, features), in few bytes an entry."""
+
+    labels: Array  # of str
+    units: Array  # (features,): of the next three
+    shrunk: Array
+    estimates: Array
+    errors: Array  # NaN where nothing could be tested
+    false_sign_rates: Array
+    dof: float  # of the errors
+    tail_dofs: Array  # (labels,): of the t that false labels of that size follow
+    scores: Array | None = None  # for counts; for values they are estimates over errors
+
+    @cached_property
+    def p_values(self) -> Array:
+        scores = self.estimates / self.errors if self.scores is None else self.scores
+        scores = np.where(np.isnan(self.errors), np.nan, scores.astype(float))
+        return feature_p_values(scores, self.dof, self.tail_dofs[:, None])
+
+    @cached_property
+    def q_values(self) -> Array:
+        """Every label and feature is in one family."""
+        return q_values(self.p_values.ravel()).reshape(self.p_values.shape)
+
+    def entries(self, lines: Array, features: Array) -> dict[str, Array]:
+        """The columns of the table, for these pairs."""
+        pairs, units = (lines, features), self.units[features]
+        shrunk, estimates = self.shrunk[pairs] * units, self.estimates[pairs] * units
+        margins = stdtrit(self.dof, (1 + COVERAGE) / 2) * self.errors[pairs] * units
+        return {
+            "effect": shrunk,
+            "low": np.minimum(estimates - margins, shrunk),
+            "high": np.maximum(estimates + margins, shrunk),
+            "lfsr": self.false_sign_rates[pairs].astype(float),
+            "p_value": self.p_values[pairs],
+            "q_value": self.q_values[pairs],
+        }
+
+
+@dataclass(frozen=True)
+class LineTests:
+    """Of the lines of some `Terms`."""
+
+    has_noise: bool  # the fit leaves residuals
+    p_values: Array  # NaN where the design hides the line
+    n_replicates: Array | None  # (lines + 1,), the last of the controls
+    compares_units: bool  # the variance between replicates could be estimated
+    false_p_values: Array  # of the false labels among the controls
+
+
+@dataclass(frozen=True)
+class Effects:
+    tests: LineTests
+    features: FeatureEffects
+    acts: Array  # (lines,): the probability that the label does anything
+    lengths: Array  # (lines,): of the shrunk shift, in standard deviations of a row

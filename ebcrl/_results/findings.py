@@ -1,0 +1,93 @@
+"""What each label does to the latents, measured while X is at hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._effects.design import DesignMatrix
+from .._effects.labels import LabelTests, Listed
+from .._effects.regression import Observations, regress
+from .._effects.stage import Tested
+from .._effects.table import FeatureEffects
+from .._effects.terms import Terms
+from .._inputs.labels import Design
+from .._measurement.stage import Measured
+from .._types import Array
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_QUANTILE_ROWS = 2000  # of a kind of row
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(LabelTests):
+    targets: Array  # (L, d) of 0 and 1
+    responded: Array  # (L,): the share; NaN without `escape`
+    shifts: Array  # (L, d): of the label-free projections, from the controls
+    quantiles: Array  # (L, quantiles, d): of those projections
+    features: FeatureEffects | None = None  # None from a release that had none
+
+
+def _targets(listed: Listed, terms: Terms, design: Design) -> Array:
+    if design.given_names:
+        targets = np.zeros((1 + len(listed.labels), design.labels.shape[1]), np.uint8)
+        for line, label in zip(targets[1:], listed.labels, strict=True):
+            line[design.targets[label]] = 1
+        return targets
+    nodes = listed.lines @ terms.contrasts[:, : len(terms.singles)]
+    return np.pad(nodes.toarray() > 0, ((1, 0), (0, 0))).astype(np.uint8)
+
+
+def _quantiles(y: Rows, terms: Terms, kinds: sparse.csr_array, pool: Pool) -> Array:
+    """(L, quantiles, d). `kinds` (L, kinds) says whose rows each line has."""
+    chosen = np.random.default_rng(0).random(y.n_rows) * terms.counts[terms.kind] < _QUANTILE_ROWS
+    sample = y.subset(chosen).fill(np.empty((chosen.sum(), y.n_features)), pool, np.asarray)
+    rows = kinds[:, terms.kind[chosen]].tocsr()
+    quantiles = np.full((rows.shape[0], len(QUANTILES), y.n_features), np.nan)
+    sizes = np.diff(rows.indptr)
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        lines = np.flatnonzero(sizes == size)
+        ordered = np.sort(sample[rows.indices[rows.indptr[lines, None] + np.arange(size)]], axis=1)
+        quantiles[lines] = ordered[:, np.round(np.multiply(QUANTILES, size - 1)).astype(int)]
+    return quantiles
+
+
+def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
+    """(L, d), by the regression on the labels. NaN where that cannot tell a label apart."""
+    design = DesignMatrix.of(tested.terms, np.empty((y.n_rows, 0)))
+    fit = regress(Observations(y, np.empty((y.n_rows, 0)), centre), design, pool)
+    shifts = design.contrasts @ fit.coefficients
+    shifts[np.isnan(design.error_variances)] = np.nan
+    return np.pad(tested.listed.lines @ shifts, ((1, 0), (0, 0)))
+
+
+def measure_labels(
+    design: Design,
+    tested: Tested,
+    measured: Measured,
+    projector: Array,
+    responded: Array | None,
+    pool: Pool,
+) -> Findings:
+    terms, listed = tested.terms, tested.listed
+    y = measured.labelled_rows.projection(projector).held(pool)
+    shifts = _shifts(y, tested, measured.survey.mean @ projector, pool)
+    if measured.subspace is not None and measured.subspace.true_shares is not None:
+        shifts *= measured.subspace.true_shares
+    kinds = sparse.vstack(
+        [sparse.csr_array(terms.is_control[None], dtype=float), listed.kinds], format="csr"
+    )
+    shares = np.full(len(shifts), np.nan)
+    if responded is not None:
+        totals = np.bincount(terms.kind, responded[measured.usable], len(terms.counts))
+        shares = kinds @ totals / np.maximum(tested.labels.rows, 1)
+    return Findings(
+        **vars(tested.labels),
+        targets=_targets(listed, terms, design),
+        responded=shares,
+        shifts=shifts,
+        quantiles=_quantiles(y, terms, kinds, pool),
+        features=tested.effects.features,
+    )

@@ -1,0 +1,66 @@
+"""The effects stage's tables, as columns by name. A fit and a comparison share them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
+from .._effects.testing import q_values
+from .._inputs.controls import label_list
+from .._inputs.matching import suggestion
+from .._types import Array
+
+Table = dict[str, Any]
+
+
+def labels(tests: LabelTests) -> Table:
+    table = {
+        "label": tests.labels[1:].tolist(),
+        "rows": tests.rows[1:],
+        "effect": tests.effects[1:],
+        "p_value": tests.p_values[1:],
+        "q_value": (q_values(tests.p_values) if tests.q_values is None else tests.q_values)[1:],
+    }
+    return table if tests.replicates is None else table | {"replicates": tests.replicates[1:]}
+
+
+def refuse_labels_unless_features(what: str, chosen: Any) -> None:
+    if chosen is not None and what != "features":
+        raise ValueError(f"labels chooses lines of the table 'features', but what is {what!r}.")
+
+
+def lines_of(effects: FeatureEffects, chosen: Any) -> Array:
+    """Of one label or several, or of all for None."""
+    if chosen is None:
+        return np.arange(len(effects.labels))
+    places = {label: line for line, label in enumerate(effects.labels.tolist())}
+    wanted = label_list("labels", chosen)
+    for label in wanted:
+        if label not in places:
+            raise ValueError(
+                f"labels names {label!r}, but the table has lines only for the single labels that "
+                f"are no controls. {suggestion(label, list(places))}"
+            )
+    return np.array([places[label] for label in wanted], int)
+
+
+def _named(effects: FeatureEffects, names: list[str], lines: Array, places: Array) -> Table:
+    # As objects, so that all the lines of a label share one string.
+    return {
+        "label": effects.labels.astype(object)[lines],
+        "feature": np.array(names, object)[places],
+        **effects.entries(lines, places),
+    }
+
+
+def features(effects: FeatureEffects, names: list[str], lines: Array) -> Table:
+    places = np.tile(np.arange(len(names)), len(lines))
+    return _named(effects, names, np.repeat(lines, len(names)), places)
+
+
+def clearest_features(effects: FeatureEffects, names: list[str], level: float, most: int) -> Table:
+    """The pairs whose q-value is below `level`, from the least p-value up."""
+    lines, places = np.nonzero(effects.q_values < level)
+    order = np.argsort(effects.p_values[lines, places], kind="stable")[:most]
+    return _named(effects, names, lines[order], places[order])

@@ -1,0 +1,160 @@
+"""The passes of a regression on a sparse design.
+
+A block is `(values, columns, starts)`: CSR, or dense rows in one line with no `columns`. A design
+is such a triple too, with a line for each group of rows. NaN is a gap, and adds nothing.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import Array, flat_kernel, kernel, subkernel
+
+Sparse = tuple[Array, Array, Array]
+SQUARES, MEANS, MEAN_SQUARES, RESIDUALS, PRODUCTS = range(5)  # the sums of a set of rows
+
+
+@flat_kernel
+def add_design_sums(
+    block: Sparse, group: Array, design: Sparse, centre: Array, total: Array
+) -> None:
+    """`total += design[group].T @ (block - centre)`. A CSR block has 0 where `centre` is not."""
+    values, columns, starts = block
+    weights, terms, term_starts = design
+    for row in range(starts.size - 1):
+        own = values[starts[row] : starts[row + 1]]
+        places = columns[starts[row] : starts[row + 1]]
+        for term in range(term_starts[group[row]], term_starts[group[row] + 1]):
+            weight, sums = weights[term], total[terms[term]]
+            if places.size == 0:
+                for k in range(own.size):
+                    value = own[k] - centre[k]
+                    sums[k] += weight * value if value == value else 0.0
+                continue
+            for entry in range(own.size):
+                k = np.uint32(places[entry])
+                value = own[entry] - centre[k]
+                sums[k] += weight * value if value == value else 0.0
+
+
+@subkernel
+def _load_row(block: Sparse, row: int, out: Array) -> None:
+    values, columns, starts = block
+    own = values[starts[row] : starts[row + 1]]
+    places = columns[starts[row] : starts[row + 1]]
+    if places.size == 0 and own.size > 0:
+        for k in range(own.size):
+            out[k] = own[k]
+        return
+    for k in range(out.size):
+        out[k] = 0.0
+    for entry in range(own.size):
+        out[np.uint32(places[entry])] = own[entry]
+
+
+@subkernel
+def _linear_fit(design: Sparse, group: int, coefficients: Array, out: Array) -> None:
+    weights, terms, starts = design
+    for k in range(out.size):
+        out[k] = 0.0
+    for term in range(starts[group], starts[group + 1]):
+        weight, line = weights[term], coefficients[terms[term]]
+        for k in range(out.size):
+            out[k] += weight * line[k]
+
+
+@subkernel
+def _fitted_rates(design: Sparse, group: int, folds: Array, out: Array) -> None:
+    """`folds` are the exponentials of the coefficients, so that a 1 in the design needs none."""
+    weights, terms, starts = design
+    for k in range(out.size):
+        out[k] = 1.0
+    for term in range(starts[group], starts[group + 1]):
+        weight, line = weights[term], folds[terms[term]]
+        if weight == 1.0:
+            for k in range(out.size):
+                out[k] *= line[k]
+        else:
+            for k in range(out.size):
+                out[k] *= math.pow(line[k], weight)
+
+
+@kernel
+def add_residual_sums(
+    block: Sparse,
+    group: Array,
+    sizes: Array,
+    design: Sparse,
+    coefficients: Array,
+    sets: Sparse,
+    total: Array,
+) -> None:
+    """Add each row to the sums (kinds of sum, sets, features) of the sets that hold its group.
+
+    With `sizes` the rows are counts, and `coefficients` are folds. Without, a row's "mean" is 1:
+    in either case it is what the row's variance grows with. RESIDUALS are summed if there is room.
+    """
+    _, places, set_starts = sets
+    n_features = total.shape[2]
+    residuals, fitted, means = np.empty(n_features), np.empty(n_features), np.empty(n_features)
+    for row in range(group.size):
+        own = group[row]
+        if row == 0 or own != group[row - 1]:
+            if sizes.size:
+                _fitted_rates(design, own, coefficients, fitted)
+            else:
+                _linear_fit(design, own, coefficients, fitted)
+        _load_row(block, row, residuals)
+        size = sizes[row] if sizes.size else 1.0
+        for k in range(n_features):
+            residual = residuals[k] - size * fitted[k]
+            mean = size * fitted[k] if sizes.size else 1.0
+            residuals[k] = residual if residual == residual else 0.0
+            means[k] = mean if residual == residual else 0.0
+        for entry in range(set_starts[own], set_starts[own + 1]):
+            place = places[entry]
+            squares, of_means = total[SQUARES, place], total[MEANS, place]
+            mean_squares = total[MEAN_SQUARES, place]
+            for k in range(n_features):
+                squares[k] += residuals[k] * residuals[k]
+                of_means[k] += means[k]
+                mean_squares[k] += means[k] * means[k]
+            if total.shape[0] > RESIDUALS:
+                sums = total[RESIDUALS, place]
+                for k in range(n_features):
+                    sums[k] += residuals[k]
+
+
+@flat_kernel
+def add_picked_sums(residuals: Array, means: Array, picks: Array, total: Array) -> None:
+    """For each line of `picks`, add those rows to all five sums (5, lines, features)."""
+    for line in range(picks.shape[0]):
+        squares, of_means = total[SQUARES, line], total[MEANS, line]
+        mean_squares, sums = total[MEAN_SQUARES, line], total[RESIDUALS, line]
+        products = total[PRODUCTS, line]
+        for pick in range(picks.shape[1]):
+            residual, mean = residuals[picks[line, pick]], means[picks[line, pick]]
+            for k in range(residual.size):
+                squares[k] += residual[k] * residual[k]
+                sums[k] += residual[k]
+            for k in range(residual.size):
+                of_means[k] += mean[k]
+                mean_squares[k] += mean[k] * mean[k]
+                products[k] += residual[k] * mean[k]
+
+
+@kernel
+def hash_rows(block: Sparse, multipliers: Array) -> Array:
+    """Equal rows get equal integers, whether dense or CSR. `multipliers` has one for a feature."""
+    values, columns, starts = block
+    hashes = np.empty(starts.size - 1, np.uint64)
+    for row in range(hashes.size):
+        own = values[starts[row] : starts[row + 1]]
+        places = columns[starts[row] : starts[row + 1]]
+        total = np.uint64(0)
+        for entry in range(own.size):
+            bits = np.float64(own[entry]).view(np.uint64) if own[entry] != 0 else np.uint64(0)
+            k = np.int64(places[entry]) if places.size else entry
+            total += (bits ^ (bits >> np.uint64(32))) * multipliers[k]
+        hashes[row] = total
+    return hashes
