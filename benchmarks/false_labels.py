@@ -1,6 +1,6 @@
 """`python -m benchmarks.false_labels [PART ...] [--seeds N]`: tests of labels that do nothing.
 
-Each kind of false label gets over 1,000 tests at 20 seeds. The rival is Welch's t-test of each
+Each kind of false label gets over 1,000 tests at 20 seeds. The rival is Student's t-test of each
 feature, on logs for counts, with Bonferroni's rule for the label.
 """
 
@@ -35,12 +35,12 @@ def shuffled_plates():
     return lambda rng: (plates.X, rng.permutation(plates.labels), plates.options)
 
 
-def control_cells(name, n_each, kept_share=1.0):
+def control_cells(name, n_each, kept_share=1.0, n_cells=3000):
     """The false labels' cells keep this share of their counts."""
     controls = _controls(name)
 
     def draw(rng):
-        cells = controls.rows(rng.permutation(len(controls.X))[:3000])
+        cells = controls.rows(rng.permutation(len(controls.X))[:n_cells])
         labels = _false_names(min(20, len(cells.X) // (2 * n_each)), n_each, len(cells.X), rng)
         shares = np.where(labels == "control", 1.0, kept_share)
         X, options = rng.binomial(cells.X, shares[:, None]), cells.options
@@ -82,6 +82,7 @@ KINDS = {
     "Papalexi's controls, thinned": lambda: control_cells("papalexi", 55, 0.4),
     "Gasperini's controls, thinned": lambda: control_cells("gasperini", 75, 0.4),
     "TAP-seq's controls, thinned": lambda: control_cells("tapseq", 75, 0.4),
+    "Gasperini's controls, 20,000": lambda: control_cells("gasperini", 500, n_cells=20_000),
     "Papalexi's controls": lambda: control_cells("papalexi", 55),
     "Papalexi's controls, 1 a label": lambda: control_cells("papalexi", 1),
     "glioblastoma's controls": lambda: control_cells("glioblastoma", 60),
@@ -91,7 +92,7 @@ KINDS = {
 }
 
 
-def welch(X, labels, options):
+def t_tests(X, labels, options):
     """(labels, features) of p-values, with the batches' means taken off."""
     values = X.astype(float)
     if options["counts"]:
@@ -102,7 +103,7 @@ def welch(X, labels, options):
             values[batch == level] -= values[batch == level].mean(axis=0)
     controls = values[labels == "control"]
     groups = [values[labels == label] for label in sorted(set(labels) - {"control"})]
-    tests = [stats.ttest_ind(own, controls, equal_var=len(own) == 1) for own in groups]
+    tests = [stats.ttest_ind(own, controls) for own in groups]
     return np.nan_to_num([test.pvalue for test in tests], nan=1.0)
 
 
@@ -114,7 +115,7 @@ def false_rates(draw, n_fits, first_seed=0):
         comparison = ebcrl.compare(X, labels, **options)
         ours[0].extend(comparison.to_frame("labels")["p_value"])
         ours[1].append((comparison.to_frame("features")["q_value"] < 0.05).any())
-        p_values = welch(X, labels, options)
+        p_values = t_tests(X, labels, options)
         rival[0].extend(p_values.min(axis=1) * X.shape[1])
         rival[1].append(stats.false_discovery_control(p_values.ravel()).min() < 0.05)
     return [(np.array(p_values), np.array(reports)) for p_values, reports in (ours, rival)]
@@ -128,7 +129,7 @@ def labels(seeds):
         print(
             f"{name:<32} of {len(p_values)} p-values {np.mean(p_values < 0.05):.1%} below 0.05 and "
             f"{np.mean(p_values < 0.01):.1%} below 0.01; {reports.mean():.0%} of fits report a "
-            f"feature. Welch: {np.mean(of_rival < 0.05):.1%}, {rival_reports.mean():.0%}",
+            f"feature. t-tests: {np.mean(of_rival < 0.05):.1%}, {rival_reports.mean():.0%}",
             flush=True,
         )
 

@@ -8,17 +8,18 @@ from scipy import sparse
 
 import ebcrl
 from ebcrl._compute.additive import scratch
+from ebcrl._compute.blocks import as_entries
 from ebcrl._compute.rows import as_block
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl._methods.splines import basis_polynomials
-from ebcrl_kernels import additive, counts, domains, groups, importance, products, survey
+from ebcrl_kernels import additive, counts, domains, importance, products, regression, survey
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
 from ebcrl_kernels.laplace import find_modes
 from ebcrl_kernels.marginal import log_marginals
-from ebcrl_kernels.mixture import shrink_values
+from ebcrl_kernels.mixture import shrink_lines
 from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_sparse
 from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
@@ -40,6 +41,7 @@ def case():
     c.posterior = (np.zeros_like(c.y), np.zeros_like(c.y))
     c.csr, c.roots = sparse.csr_array(data.X * (data.X > 3)), np.tile(np.eye(4), (8000, 1, 1))
     c.stored = (c.csr.data, c.csr.indices, c.csr.indptr)
+    c.entries, c.design = as_entries(c.X), (np.ones(4), np.arange(4), np.arange(5))
     fitted = ebcrl.fit(
         data.X, data.A, data.dag, known_mixing=data.mixing, method="likelihood"
     )._model.score
@@ -60,14 +62,27 @@ CALLS = {
     add_cross_product_sparse: lambda c: (*c.stored, c.y, np.zeros((100, 4))),
     counts.log_counts: lambda c: (np.floor(c.csr.data), c.csr.indptr, c.weights),
     counts.total_counts: lambda c: (c.csr.data, c.csr.indptr, np.empty(8000), np.empty(8000, int)),
-    groups.add_moments_dense: lambda c: (c.X, c.domain, np.zeros(100), np.zeros((2, 4, 100))),
-    groups.add_moments_sparse: lambda c: (
-        *c.stored,
-        c.domain,
-        np.zeros(100),
-        np.zeros((2, 4, 100)),
+    regression.add_design_sums: lambda c: (
+        *(c.entries, c.domain, c.weights, c.design),
+        *(np.zeros(100), np.zeros((4, 100))),
     ),
-    shrink_values: lambda c: (c.y[:, 0].copy(), c.weights, np.arange(20.0) ** 3, np.empty(8000)),
+    regression.add_residual_sums: lambda c: (
+        *(c.entries, c.domain, c.weights, c.weights, c.design),
+        *(np.ones((4, 100)), c.design, np.zeros((3, 4, 100))),
+    ),
+    regression.add_picked_sums: lambda c: (
+        *np.ones((2, 2000, 100), np.float32),
+        np.arange(8000).reshape(400, 20) % 2000,
+        np.zeros((5, 400, 100), np.float32),
+    ),
+    regression.hash_rows: lambda c: (c.entries, np.arange(100, dtype=np.uint64)),
+    shrink_lines: lambda c: (
+        c.y.T.copy(),
+        c.weights,
+        np.arange(20.0) ** 3,
+        1.0,
+        np.empty((3, 4, 8000)),
+    ),
     survey.rows_outside: lambda c: (*c.stored, np.zeros(100), np.full(100, 4.0)),
     survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 5, 100))),
     survey.survey_sparse: lambda c: (*c.stored, c.domain, c.weights, *np.zeros((2, 5, 100))),

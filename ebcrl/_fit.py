@@ -27,21 +27,25 @@ from ._structure.stage import find_structure
 from ._structure.targets import learn_targets, with_expected_nodes
 
 
+def _as_fitted(problem: Problem, options: Options) -> Problem:
+    """With the domains that the method works on. Refuses what it cannot fit."""
+    fitted = problem if options.method == "paper" else without_rare_domains(problem)
+    limits.check_domains(len(fitted.design.labels))
+    METHODS[options.method].refuse(fitted, options)
+    return fitted
+
+
 def _measure(
-    problem: Problem, options: Options, pool: Pool
+    problem: Problem, fitted: Problem, options: Options, pool: Pool
 ) -> tuple[Problem, Tested | None, Measured]:
     """Also returns the problem with its targets, if they were to be learned."""
-    method, (labels, kinds) = METHODS[options.method], label_terms(problem)
+    labels, kinds = label_terms(problem)
     if what := needs_contrast(problem, options):
         labels.refuse_without_contrast(what)
     if options.method == "paper":
-        limits.check_domains(len(problem.design.labels))
-        method.refuse(problem, options)
         usable, measured = as_given(problem, pool)
         return problem, estimate_effects(usable, labels, kinds, pool), measured
 
-    fitted = without_rare_domains(problem)
-    method.refuse(fitted, options)
     if problem.learns_targets:
         fitted = with_expected_nodes(fitted, labels)
     cleaned = read(fitted, labels, options, pool)
@@ -52,8 +56,7 @@ def _measure(
                 "targets='learn' needs control rows, but all of those are empty or wild."
             )
         problem, cleaned = learn_targets(problem, cleaned, tested, options, pool)
-        fitted = without_rare_domains(problem)
-        method.refuse(fitted, options)  # now that its size is known
+        fitted = _as_fitted(problem, options)  # now that its size is known
         cleaned = read_again(cleaned, fitted, labels, options, pool)
     return problem, tested, measure(cleaned, tested, options, pool)
 
@@ -61,10 +64,11 @@ def _measure(
 def _run_stages(whole: Problem, options: Options) -> Result:
     problem = whole.without_omitted()
     refuse_conflicts(problem, options)
+    fitted = _as_fitted(problem, options)
     known_mixing = problem.known_mixing is not None
     on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
     with Pool(options.n_threads, options.progress) as pool:
-        problem, tested, measured = _measure(problem, options, pool)
+        problem, tested, measured = _measure(problem, fitted, options, pool)
         measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)

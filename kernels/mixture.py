@@ -17,7 +17,7 @@ _BEND = 3.0
 
 
 @subkernel
-def _fit_shares(densities: Array, counts: Array, shares: Array) -> None:
+def _fit_shares(densities: Array, counts: Array, n_nulls: float, shares: Array) -> None:
     """EM, where `densities` (components, knots) holds `counts` scores at each knot."""
     n_components, n_knots = densities.shape
     ratios = np.empty(n_knots)
@@ -37,8 +37,7 @@ def _fit_shares(densities: Array, counts: Array, shares: Array) -> None:
             expected = 0.0
             for knot in range(n_knots):
                 expected += ratios[knot] * densities[k, knot]
-            # One more null score settles ties toward no effect.
-            shares[k] = shares[k] * expected + (1.0 if k == 0 else 0.0)
+            shares[k] = shares[k] * expected + (n_nulls if k == 0 else 0.0)
             total += shares[k]
         for k in range(n_components):
             shares[k] /= total
@@ -87,11 +86,12 @@ def _posteriors(densities: Array, shares: Array, grid: Array, dof: float) -> Arr
 
 
 @kernel
-def shrink_lines(scores: Array, dofs: Array, grid: Array, out: Array) -> None:
+def shrink_lines(scores: Array, dofs: Array, grid: Array, n_nulls: float, out: Array) -> None:
     """Fit a prior to each line of `scores`, and fill in `out` (3, lines, scores).
 
     `grid` has the variances of the prior's components, from 0 up. A line uses those that are within
-    reach of its largest score.
+    reach of its largest score. The prior is fitted as if `n_nulls` further scores were known to be
+    null, which settles ties toward no effect.
     """
     n_scores = scores.shape[1]
     places = np.empty(n_scores)
@@ -111,13 +111,12 @@ def shrink_lines(scores: Array, dofs: Array, grid: Array, out: Array) -> None:
             n_components += 1
         own_grid, shares = grid[:n_components], np.empty(n_components)
         densities = _densities(own_grid, dofs[line], counts.size)
-        _fit_shares(densities, counts, shares)
+        _fit_shares(densities, counts, n_nulls, shares)
         table = _posteriors(densities, shares, own_grid, dofs[line])
         for i in range(n_scores):
             knot = int(places[i])
             beyond = places[i] - knot
             for part in range(3):
-                out[part, line, i] = (1 - beyond) * table[part, knot] + beyond * table[
-                    part, knot + 1
-                ]
+                below, above = table[part, knot], table[part, knot + 1]
+                out[part, line, i] = (1 - beyond) * below + beyond * above
             out[MEAN, line, i] *= scores[line, i]

@@ -16,16 +16,20 @@ SQUARES, MEANS, MEAN_SQUARES, RESIDUALS, PRODUCTS = range(5)  # the sums of a se
 
 @flat_kernel
 def add_design_sums(
-    block: Sparse, group: Array, design: Sparse, centre: Array, total: Array
+    block: Sparse, group: Array, scales: Array, design: Sparse, centre: Array, total: Array
 ) -> None:
-    """`total += design[group].T @ (block - centre)`. A CSR block has 0 where `centre` is not."""
+    """`total += design[group].T @ (block - centre)`, with any `scales` on the rows.
+
+    `centre` must be 0 in a column of which a CSR block leaves an entry out.
+    """
     values, columns, starts = block
     weights, terms, term_starts = design
     for row in range(starts.size - 1):
         own = values[starts[row] : starts[row + 1]]
         places = columns[starts[row] : starts[row + 1]]
+        scale = scales[row] if scales.size else 1.0
         for term in range(term_starts[group[row]], term_starts[group[row] + 1]):
-            weight, sums = weights[term], total[terms[term]]
+            weight, sums = scale * weights[term], total[terms[term]]
             if places.size == 0:
                 for k in range(own.size):
                     value = own[k] - centre[k]
@@ -83,6 +87,7 @@ def _fitted_rates(design: Sparse, group: int, folds: Array, out: Array) -> None:
 def add_residual_sums(
     block: Sparse,
     group: Array,
+    scales: Array,
     sizes: Array,
     design: Sparse,
     coefficients: Array,
@@ -91,8 +96,8 @@ def add_residual_sums(
 ) -> None:
     """Add each row to the sums (kinds of sum, sets, features) of the sets that hold its group.
 
-    With `sizes` the rows are counts, and `coefficients` are folds. Without, a row's "mean" is 1:
-    in either case it is what the row's variance grows with. RESIDUALS are summed if there is room.
+    With `scales` and `sizes` the rows are counts, and `coefficients` are folds. Without, a row's
+    "mean" is 1: either way, its variance grows with that. RESIDUALS are summed if there is room.
     """
     _, places, set_starts = sets
     n_features = total.shape[2]
@@ -105,9 +110,10 @@ def add_residual_sums(
             else:
                 _linear_fit(design, own, coefficients, fitted)
         _load_row(block, row, residuals)
+        scale = scales[row] if sizes.size else 1.0
         size = sizes[row] if sizes.size else 1.0
         for k in range(n_features):
-            residual = residuals[k] - size * fitted[k]
+            residual = scale * residuals[k] - size * fitted[k]
             mean = size * fitted[k] if sizes.size else 1.0
             residuals[k] = residual if residual == residual else 0.0
             means[k] = mean if residual == residual else 0.0

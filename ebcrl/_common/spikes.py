@@ -45,6 +45,13 @@ class Spikes:
         axes, lengths, _ = np.linalg.svd(loadings / deviations[:, None], full_matrices=False)
         return cls(deviations, axes, lengths**2)
 
+    @property
+    def redundancy(self) -> float:
+        """How many features tell as much of a prior as one that is independent of the others."""
+        loadings = self.axes * np.sqrt(self.strengths) * self.deviations[:, None]
+        own = ((loadings**2).sum(axis=1) ** 2).sum()
+        return 1 + float(((loadings.T @ loadings) ** 2).sum() - own) / len(loadings)
+
     def power(self, lines: Array, exponent: float) -> Array:
         """`lines` times that power of the covariance."""
         return lines + (lines @ self.axes * ((1 + self.strengths) ** exponent - 1)) @ self.axes.T

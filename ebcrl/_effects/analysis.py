@@ -1,18 +1,22 @@
 """The regression, its variances and its null, from which any line can be tested."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
+from .._compute.blocks import dense
 from .._compute.pool import Pool, split_rows
 from .._types import Array
 from . import calibration
+from .depth import row_scales
 from .design import DesignMatrix
 from .lines import Lines
-from .null import Sample, Scored, whitened_statistics
+from .null import Sample, Scored, chosen_rows
 from .regression import Observations, regress
 from .replicates import Units, with_blocks
+from .scores import linear_scores
 from .table import LineTests
 from .terms import Terms
 from .testing import Null, draw_nulls, false_sizes, in_any_feature
@@ -27,6 +31,11 @@ class Analysis:
 
     def __init__(self, seen: Observations, terms: Terms, given_label: Array, pool: Pool) -> None:
         self.terms, self._pool = terms, pool
+        chosen = chosen_rows(terms, seen.rows.n_features)
+        values = np.empty((chosen.sum(), seen.rows.n_features))
+        seen.rows.subset(chosen).fill(values, pool, dense)
+        if seen.sizes is not None:
+            seen = seen.scaled(row_scales(values, seen.sizes[chosen], seen.sizes))
         design = DesignMatrix.of(terms, seen.covariates, seen.sizes, seen.doses, seen.replicates)
         self._units = None
         if seen.replicates is not None:
@@ -34,7 +43,8 @@ class Analysis:
             self._units = Units(design, seen.replicates)
         self.fit = regress(seen, design, pool)
         self.lines = Lines(seen, self.fit, self._units, pool)
-        self.sample = Sample(seen, self.fit, self.lines.variances, pool)
+        self.sample = Sample(chosen, values, seen, self.fit, self.lines.variances)
+        del values
         self._draw_nulls(given_label)
 
     def _draw_nulls(self, given_label: Array) -> None:
@@ -60,7 +70,7 @@ class Analysis:
             scores = lines.between.control_scores
             self._false_p_values = in_any_feature(scores, scores.shape[1], dof, dof)
 
-    @property
+    @cached_property
     def tail_dofs(self) -> Array:
         return np.array([self._nulls[size].tail_dof for size in self._sizes.tolist()])
 
@@ -75,9 +85,9 @@ class Analysis:
         n_tested = (~np.isnan(found.errors)).sum(axis=1)
         statistics = np.zeros((len(lines), 2))
         if any(null.statistics is not None for null in self._nulls.values()):
-            covariance, linear = self.sample.covariance, found.linear_scores
-            solved = covariance.solve(linear)
-            statistics = whitened_statistics(linear, solved, found.spread, covariance.precisions)
+            linear = linear_scores(found.contrast, self.lines.variances)
+            solved = self.sample.covariance.solve(linear)
+            statistics = self.sample.statistics(linear, solved, found.contrast)
         p_values = np.full(len(lines), np.nan)
         for size, null in self._nulls.items():
             own = (self._sizes[lines] == size) & (n_tested > 0)

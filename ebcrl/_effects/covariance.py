@@ -35,7 +35,6 @@ class ShrunkCovariance:
     variances: Array  # (k,), falling
     ridge: float
     dof: float
-    held_out_loss: float
 
     @classmethod
     def of(cls, residuals: Array, free_shares: Array) -> "ShrunkCovariance":
@@ -47,7 +46,7 @@ class ShrunkCovariance:
         squares = (residuals @ axes)[free] ** 2 / free_shares[free, None]
         n_spare = len(axes) - len(variances)
         losses = [_held_out_loss(ridge, variances, squares, n_spare, dof) for ridge in _RIDGES]
-        return cls(axes, variances, float(_RIDGES[np.argmin(losses)]), dof, min(losses))
+        return cls(axes, variances, float(_RIDGES[np.argmin(losses)]), dof)
 
     def spikes(self) -> Spikes:
         """As correlations, with only the axes that stand above the noise."""

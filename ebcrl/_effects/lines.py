@@ -9,9 +9,11 @@ from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
 from .._compute.pool import Pool
 from .._types import Array
+from .depth import in_counts
+from .design import DesignMatrix
 from .regression import Fit, Observations, residual_sums
 from .replicates import Between, Units
-from .scores import Contrast, continuous, linear_scores, own_spread, standard_scores
+from .scores import Contrast, continuous, own_spread, standard_scores
 from .variances import Variances, of_counts, of_values
 
 _ROUNDING = 1e-12  # of a feature's size: residuals below it are no noise
@@ -24,8 +26,22 @@ class Estimates:
     values: Array  # for counts, natural logarithms of fold changes
     errors: Array
     scores: Array
-    linear_scores: Array
-    spread: Array
+    contrast: Contrast
+
+    def as_effects(self, scores: Array) -> Array:
+        """From the scale of the scores to that of the values. What is untested keeps its value."""
+        is_clear = np.abs(self.scores) > 1e-3
+        slopes = np.divide(self.values, self.scores, out=self.errors.copy(), where=is_clear)
+        return np.where(np.isnan(self.errors), self.values, scores * slopes)
+
+
+def _of_typical_count(
+    values: Array | None, seen: Observations, design: DesignMatrix, sets: sparse.csr_array
+) -> Array:
+    """(sets,): the mean of the rows' `values`, by their sizes. It is 1 for an empty set."""
+    totals = np.bincount(design.group, values * seen.sizes) @ sets
+    exposures = design.exposures @ sets
+    return np.divide(totals, exposures, out=np.ones(len(totals)), where=exposures > 0)
 
 
 class Lines:
@@ -36,6 +52,12 @@ class Lines:
         sets, n_sets = design.sets, design.sets.shape[1]
         every_set = sets if units is None else sparse.hstack([sets, units.sets], format="csr")
         sums = residual_sums(seen, fit, every_set, units is not None, pool)
+        self._depths = self._count_units = np.ones(n_sets)
+        if fit.are_logs:
+            count_units = _of_typical_count(seen.scales, seen, design, every_set)
+            sums = in_counts(sums, count_units)
+            self._count_units = count_units[:n_sets]
+            self._depths = _of_typical_count(seen.sizes, seen, design, sets)
         self._sums = sums[:, :n_sets]
 
         self.n_rows = design.counts @ sets
@@ -48,10 +70,6 @@ class Lines:
 
         exposures = np.maximum(design.exposures @ sets, 1e-300)
         self._shares = np.minimum(1 / (exposures[:-1] * design.error_variances), 1)
-        self._depths = np.ones(n_sets)  # the size of the row that a typical count comes from
-        if seen.sizes is not None:
-            self._depths = np.bincount(design.group, seen.sizes**2) @ sets / exposures
-        self.is_estimable = ~np.isnan(self._shares)
 
     def _pooled_variances(self) -> Variances:
         free_shares = self._free_rows / np.maximum(self.n_rows, 1)
@@ -73,7 +91,8 @@ class Lines:
     def _spread(self, sets: Array) -> Array:
         squares, means, mean_squares = (self._sums[k, sets] for k in (SQUARES, MEANS, MEAN_SQUARES))
         expected = self.variances.of(means, mean_squares)
-        return own_spread(squares, expected, self.n_rows[sets, None], self._free_rows[sets, None])
+        n_rows, free_rows = self.n_rows[sets, None], self._free_rows[sets, None]
+        return own_spread(squares, expected, n_rows, free_rows, self._fit.are_logs)
 
     def spread(self, lines: Array) -> Array:
         """The variance that a line's rows and the controls show, over the pooled one."""
@@ -98,11 +117,12 @@ class Lines:
             between = self.between.factors[lines, None] * self.between.variances
         if not self._fit.are_logs:
             return Contrast(share * means * effects, means, mean_squares, share, spread, between)
-        excess = share * means * -np.expm1(-effects)
-        common = means - excess
-        # Deeper rows bring more of their overdispersion, and the reference has its own depth.
-        depth = self._depths[-1] / np.maximum(self._depths[lines, None], 1e-300)
-        rescaled = (common / np.maximum(means, 1e-100)) ** 2 * (share + (1 - share) * depth)
+        # The reference has its own depth, and so its own unit and overdispersion.
+        unit = share + (1 - share) * self._count_units[-1] / self._count_units[lines, None]
+        depth = share + (1 - share) * self._depths[-1] / self._depths[lines, None]
+        excess = share * means / unit * -np.expm1(-effects)
+        common = means / unit - excess
+        rescaled = (common / np.maximum(means, 1e-100)) ** 2 * depth
         return Contrast(excess, common, mean_squares * rescaled, share, spread, between)
 
     def estimates(self, lines: Array) -> Estimates:
@@ -113,14 +133,15 @@ class Lines:
         if self._fit.are_logs:
             effects, errors = _log_folds(contrast, self.variances)
         else:
-            errors = contrast.deviation(self.variances) / np.maximum(share * contrast.means, 1e-100)
+            errors = np.sqrt(contrast.variance(self.variances))
+            errors /= np.maximum(share * contrast.means, 1e-100)
+        errors = errors * np.sqrt(contrast.own_variance(self.variances))
         tested = known & (self.variances.linear > 0)
         return Estimates(
             values=np.where(known, effects, np.nan),
             errors=np.where(tested, errors, np.nan),
             scores=standard_scores(contrast, self.variances),
-            linear_scores=linear_scores(contrast, self.variances),
-            spread=contrast.spread,
+            contrast=contrast,
         )
 
 
@@ -131,4 +152,4 @@ def _log_folds(contrast: Contrast, variances: Variances) -> tuple[Array, Array]:
     reference = np.maximum(contrast.means - excess / odds, 1e-12)
     dispersion = contrast.dispersion(variances)
     variance = 1 / own + dispersion + (1 / reference + dispersion) / odds
-    return np.log(own / reference), np.sqrt(variance * contrast.inflation(variances))
+    return np.log(own / reference), np.sqrt(variance)

@@ -30,15 +30,16 @@ def _variance_grid(largest: float) -> Array:
     return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(count))
 
 
-def shrink_each(scores: Array, dofs: Array | float = _NORMAL) -> Posterior:
+def shrink_each(scores: Array, dofs: Array | float = _NORMAL, n_nulls: float = 1.0) -> Posterior:
     """Each line of `scores` gets its own prior. A few large scores survive, and the rest go to 0.
 
-    The errors have scale 1, and each line's have the tails of a t with its `dofs`.
+    The errors have scale 1, and each line's have the tails of a t with its `dofs`. The prior
+    leans toward no effect by `n_nulls` scores.
     """
     lines = np.clip(np.atleast_2d(scores), -_LARGEST_SCORE, _LARGEST_SCORE).astype(float, order="C")
     grid = _variance_grid(4 * float(np.max(lines**2, initial=0)))
     out = np.empty((3, *lines.shape))
-    shrink_lines(lines, np.full(len(lines), dofs, float), grid, out)
+    shrink_lines(lines, np.full(len(lines), dofs, float), grid, n_nulls, out)
     return Posterior(*out.reshape(3, *scores.shape))
 
 

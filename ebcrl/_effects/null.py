@@ -6,20 +6,22 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ebcrl_kernels.regression import add_picked_sums
+from ebcrl_kernels.regression import RESIDUALS, add_picked_sums
 
 from .._common.spikes import Spikes
-from .._compute.blocks import dense
-from .._compute.pool import Pool
 from .._types import Array
 from .covariance import ShrunkCovariance
+from .depth import in_counts
 from .equations import NormalEquations
 from .regression import Fit, Observations
 from .scores import Contrast, linear_scores, own_spread, standard_scores
+from .terms import Terms
 from .variances import Variances
 
 _SAMPLE_ROWS = (200, 2048)  # at least and at most
 _SAMPLE_ENTRIES = 2**20
+_FEW_ROWS = 5  # of a label
+_ENOUGH_CONTROLS = 100  # for false labels to be drawn from them alone
 _LEAST_SHARE = 0.05  # of a row or a false label, that the fit must leave free
 
 
@@ -31,43 +33,36 @@ class Scored:
     statistics: Array  # (labels, 2): for a shift in one whitened feature, and in many
 
 
-def whitened_statistics(linear: Array, solved: Array, spread: Array, precisions: Array) -> Array:
-    """`solved` is `linear` times the inverse covariance, whose diagonal is `precisions`."""
-    in_one = (solved**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
-    in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
-    return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
-
-
-def _chosen_rows(is_control: Array, n_features: int) -> Array:
+def chosen_rows(terms: Terms, n_features: int) -> Array:
     """A mask. The controls get half of the places, if they can fill them."""
-    count = np.clip(_SAMPLE_ENTRIES // n_features, *_SAMPLE_ROWS)
-    n_controls = int(is_control.sum())
-    n_others = len(is_control) - n_controls
-    of_controls = min(n_controls, max(count // 2, count - n_others))
+    is_control = terms.is_control[terms.kind]
+    most = np.clip(_SAMPLE_ENTRIES // n_features, *_SAMPLE_ROWS)
     rng, chosen = np.random.default_rng(0), np.zeros(len(is_control), bool)
-    for among, wanted in ((is_control, of_controls), (~is_control, count - of_controls)):
-        rows = np.flatnonzero(among)
-        chosen[rng.choice(rows, min(wanted, len(rows)), replace=False)] = True
+    controls, others = (rng.permutation(np.flatnonzero(own)) for own in (is_control, ~is_control))
+    chosen[controls[: max(most // 2, most - len(others))]] = True
+    # Each label costs the residuals a row, so the smallest ones come last.
+    others = others[np.argsort(terms.counts[terms.kind[others]] < _FEW_ROWS, kind="stable")]
+    chosen[others[: most - chosen.sum()]] = True
     return chosen
 
 
 class Sample:
     """Some rows' residuals. They are fitted once more, so that their constraints are known."""
 
-    def __init__(self, seen: Observations, fit: Fit, variances: Variances, pool: Pool) -> None:
+    def __init__(
+        self, chosen: Array, values: Array, seen: Observations, fit: Fit, variances: Variances
+    ) -> None:
+        """`values` are those of the `chosen` rows, and are overwritten."""
         design, n_features = fit.design, seen.rows.n_features
-        is_control = design.terms.is_control[design.terms.kind]
-        chosen = _chosen_rows(is_control, n_features)
         self.rows = np.flatnonzero(chosen)
-        self.is_control = is_control[self.rows]
+        self.is_control = design.terms.is_control[design.terms.kind[self.rows]]
         self._sizes = np.ones(len(self.rows)) if seen.sizes is None else seen.sizes[self.rows]
+        self._scales = np.ones(len(self.rows)) if seen.scales is None else seen.scales[self.rows]
         self._design = design.matrix[design.group[self.rows]]
         self._equations = NormalEquations(self._design, self._sizes, design.intercept)
         self.free_shares = self._free_shares(sparse.eye_array(len(self.rows), format="csr"))
 
-        residuals = seen.rows.subset(chosen).fill(
-            np.empty((len(self.rows), n_features)), pool, dense
-        )
+        residuals = np.multiply(values, self._scales[:, None], out=values)
         fitted = fit.fitted(design.group[self.rows])
         fitted *= self._sizes[:, None]
         residuals -= fitted
@@ -101,10 +96,21 @@ class Sample:
         return order[self.free_shares[order] > _LEAST_SHARE]
 
     @cached_property
+    def drawable(self) -> Array:
+        """Those that make false labels. A label that acts may have other noise than the controls."""
+        controls = self.usable[self.is_control[self.usable]]
+        return controls if len(controls) >= _ENOUGH_CONTROLS else self.usable
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        """(features,), twice: of the means, and of their squares."""
+        squares = np.einsum("if,if->f", self._means, self._means, dtype=float)
+        return self._scales.astype(np.float32) @ self._means, squares
+
+    @cached_property
     def _deviations(self) -> Array:
         """(features,): of a residual, for a size of 1."""
-        squares = np.einsum("if,if->f", self._means, self._means, dtype=float)
-        total = self.variances.of(self._means.sum(axis=0, dtype=float), squares)
+        total = self.variances.of(*self._totals)
         return np.sqrt(np.where(total > 0, total, np.inf) / self._sizes.sum())
 
     @cached_property
@@ -121,6 +127,19 @@ class Sample:
             return Spikes.of_loadings(np.zeros((n_features, 0)))
         return self.covariance.spikes()
 
+    def statistics(self, linear: Array, solved: Array, contrast: Contrast) -> Array:
+        """As in `Scored`. `solved` is `linear` times the inverse covariance."""
+        precisions, spread = self.covariance.precisions, contrast.spread
+        if self.variances.are_counts:
+            # Shallow rows have more of Poisson's noise, which no other feature helps to explain.
+            usual = self.variances.beyond_poisson(*self._totals)
+            own = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
+            lost = np.maximum(usual - own, 0) / np.maximum(usual, 1e-300)
+            spread = spread * (1 + lost * np.maximum(precisions - 1, 0))
+        in_one = (solved**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
+        in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
+        return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
+
     def empty_sums(self, n_labels: int) -> Array:
         return np.zeros((5, n_labels, len(self._units)), np.float32)
 
@@ -133,9 +152,14 @@ class Sample:
         members = sparse.csr_array(entries, (n_labels, len(self.rows)))
         return np.maximum(self._free_shares(members), _LEAST_SHARE)
 
+    def _count_units(self, picks: Array) -> Array:
+        return np.average(self._scales[picks], axis=1, weights=self._sizes[picks])
+
     def _contrast(self, picks: Array, sums: Array, shares: Array) -> tuple[Contrast, Array]:
         """Also returns the pooled variances without each false label's shift, beside those with."""
-        squares, means, mean_squares, excess, products = sums.astype(float)
+        squares, means, mean_squares, excess, products = in_counts(
+            sums.astype(float), self._count_units(picks)
+        )
         share = shares[:, None]
         contrast = Contrast(excess, means, mean_squares, share, spread=np.ones(1))
         dof = self.variances.dof
@@ -148,7 +172,9 @@ class Sample:
         fold = np.maximum(1 + rise, 0) if self.variances.are_counts else 1
         expected = pooled * self.variances.of(means * fold, mean_squares * fold**2)
         free_rows = np.maximum(self.free_shares[picks].sum(axis=1) - shares, 0)[:, None]
-        spread = own_spread(about_own_mean, expected, picks.shape[1], free_rows)
+        spread = own_spread(
+            about_own_mean, expected, picks.shape[1], free_rows, self.variances.are_counts
+        )
         return replace(contrast, spread=share * spread + 1 - share), pooled
 
     def scored(self, picks: Array, sums: Array, shares: Array) -> Scored:
@@ -158,11 +184,9 @@ class Sample:
         linear = own = linear_scores(contrast, self.variances)
         if self._is_uneven:
             lengths = np.sqrt(shares * self._sizes[picks].sum(axis=1))
-            own = contrast.excess / self._deviations / lengths[:, None]
+            own = sums[RESIDUALS] / self._deviations / lengths[:, None]
         solved = self.covariance.solve_without(linear, own)
-        statistics = whitened_statistics(
-            linear, solved, contrast.spread, self.covariance.precisions
-        )
+        statistics = self.statistics(linear, solved, contrast)
         # Where the ridge rules, the features' own variances have seen the shift too.
         squares = linear**2 + 1e-300
         gains = np.column_stack(

@@ -4,7 +4,7 @@ Values are fitted by least squares. Counts enter raw, by Poisson likelihood with
 size as an offset: unlike a logarithm of the counts, that does not depend on the depth.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,7 @@ _TOLERANCE = 1e-5  # on Newton's decrement, which is in squared standard errors
 _MOST_STEPS = 50
 _LONGEST_STEP = 2.0  # in any row's log rate
 _ENTRIES_AT_ONCE = 2**18  # groups times features
+_NONE = np.empty(0)  # how a kernel is told that the rows have no scales or sizes
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Observations:
     sizes: Array | None = None  # (n,): for counts, relative to the typical one
     doses: Array | None = None
     replicates: Array | None = None  # (n,) of int
+    scales: Array | None = None  # (n,): for counts, by which to multiply them; `sizes` have it
+
+    def scaled(self, scales: Array) -> "Observations":
+        return replace(self, sizes=self.sizes * scales, scales=scales)
 
 
 @dataclass(frozen=True)
@@ -62,17 +67,23 @@ def _for_kernel(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
     )
 
 
-def _add_sums(block: Any, group: Array, design: Any, centre: Array, total: Array) -> None:
-    add_design_sums(as_entries(block), group, design, centre, total)
+def _add_sums(block: Any, group: Array, scales: Array = _NONE, *, model: Any, total: Array) -> None:
+    add_design_sums(as_entries(block), group, scales, *model, total)
 
 
 def design_sums(
-    rows: Rows, group: Array, matrix: sparse.csr_array, centre: Array, pool: Pool
+    rows: Rows,
+    group: Array,
+    matrix: sparse.csr_array,
+    centre: Array,
+    pool: Pool,
+    scales: Array | None = None,
 ) -> Array:
     """`matrix[group].T @ (X - centre)`, without the gaps."""
     empty = partial(np.zeros, (matrix.shape[1], rows.n_features))
-    task = partial(_add_sums, design=_for_kernel(matrix), centre=centre)
-    return rows.accumulate(pool, empty, task, group)
+    task = partial(_add_sums, model=(_for_kernel(matrix), centre))
+    per_row = [group] if scales is None else [group, scales]
+    return rows.accumulate(pool, empty, task, *per_row)
 
 
 def _present(block: Any, sizes: Array) -> Array:
@@ -149,7 +160,7 @@ def _poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[Array
 
 
 def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
-    sums = design_sums(seen.rows, design.group, design.matrix, seen.centre, pool)
+    sums = design_sums(seen.rows, design.group, design.matrix, seen.centre, pool, seen.scales)
     exposures = _exposures(seen, design, pool)
 
     def solve(features: slice) -> tuple[Array, int]:
@@ -180,8 +191,16 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     return Fit(design, coefficients, seen.sizes is not None, present)
 
 
-def _add_residuals(block: Any, group: Array, *sizes: Array, model: Any, total: Array) -> None:
-    add_residual_sums(as_entries(block), group, sizes[0] if sizes else np.empty(0), *model, total)
+def _add_residuals(
+    block: Any,
+    group: Array,
+    scales: Array = _NONE,
+    sizes: Array = _NONE,
+    *,
+    model: Any,
+    total: Array,
+) -> None:
+    add_residual_sums(as_entries(block), group, scales, sizes, *model, total)
 
 
 def residual_sums(
@@ -191,7 +210,6 @@ def residual_sums(
     coefficients = np.exp(fit.coefficients) if fit.are_logs else fit.coefficients
     model = (_for_kernel(fit.design.matrix), coefficients, _for_kernel(sets))
     empty = partial(np.zeros, (RESIDUALS + signed, sets.shape[1], seen.rows.n_features))
-    sizes = [] if seen.sizes is None else [seen.sizes]
-    return seen.rows.accumulate(
-        pool, empty, partial(_add_residuals, model=model), fit.design.group, *sizes
-    )
+    of_counts = [seen.scales, seen.sizes] if fit.are_logs else []
+    task = partial(_add_residuals, model=model)
+    return seen.rows.accumulate(pool, empty, task, fit.design.group, *of_counts)

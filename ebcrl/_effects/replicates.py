@@ -13,11 +13,13 @@ from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, RESIDUALS
 
 from .._types import Array
 from .design import DesignMatrix
+from .scores import half_deviance
 from .terms import indicators
 from .variances import Variances, moderated
 
 _PROBES = 128  # with no more units than this, their errors are traced exactly
 _LEAST_DOF = 0.5
+_STEPS = 6
 
 
 def with_blocks(design: DesignMatrix, replicates: Array) -> DesignMatrix:
@@ -25,6 +27,18 @@ def with_blocks(design: DesignMatrix, replicates: Array) -> DesignMatrix:
     blocked = design.with_blocks(replicates)
     n_hidden = [np.isnan(own.error_variances).sum() for own in (design, blocked)]
     return blocked if n_hidden[1] <= n_hidden[0] else design
+
+
+def _residuals(excess: Array, means: Array, variances: Array, are_counts: bool) -> Array:
+    """Of the units' means. For counts they are deviance residuals, on the scale of a logarithm.
+
+    A plain ratio to the mean cannot fall below 0, and so hides a unit that lacks a gene.
+    """
+    if not are_counts:
+        return excess / means
+    size = 1 / np.maximum(variances - 1 / means, 1e-9 / means)
+    deviances = 2 * np.maximum(half_deviance(excess, means, size), 0)
+    return np.sign(excess) * np.sqrt(deviances * variances)
 
 
 @dataclass(frozen=True)
@@ -87,12 +101,12 @@ class Units:
         row_shares, unit_shares = row_shares[free, None], unit_shares[free, None]
         sums = sums[:, free]
         means = np.maximum(sums[MEANS], 1e-30)
-        residuals = sums[RESIDUALS] / means
         noise = variances.of(means, sums[MEAN_SQUARES]) / means**2
         noise = np.where(noise > 0, noise, 1.0)  # such a feature is not tested
 
         between = np.zeros(means.shape[1])
-        for _ in range(3):
+        for _ in range(_STEPS):
+            residuals = _residuals(sums[RESIDUALS], means, noise + between, variances.are_counts)
             weights = 1 / (noise + between)
             information = (weights * unit_shares).sum(axis=0)
             typical_noise = (weights * row_shares * noise).sum(axis=0) / information

@@ -8,6 +8,7 @@ from .._types import Array
 from .variances import Variances
 
 _BORROWED_ROWS = 4.0  # by which a set's own variance leans on the pooled one
+_FEW_COUNTS = 0.1  # a set that expects fewer shows nothing of its variance
 _CONTINUITY = 0.25  # of a count, by which it moves toward the expected one
 
 
@@ -40,21 +41,20 @@ class Contrast:
         """Of the excess."""
         return self.share * (variances.of(self.means, self.mean_squares) + self._of_units())
 
-    def inflation(self, variances: Variances) -> Array:
-        """Rows that vary more than the others count for less, so that one odd row is no effect."""
-        beyond = np.maximum(self.spread - 1, 0)
+    def own_variance(self, variances: Variances) -> Array:
+        """Over that one, if the rows' own spread stands for the pooled one."""
         if np.ndim(self.between) == 0:
-            return 1 + beyond
+            return self.spread
         of_rows = variances.of(self.means, self.mean_squares)
-        return 1 + beyond * of_rows / np.maximum(of_rows + self._of_units(), 1e-300)
-
-    def deviation(self, variances: Variances) -> Array:
-        return np.sqrt(self.variance(variances) * self.inflation(variances))
+        return 1 + (self.spread - 1) * of_rows / np.maximum(of_rows + self._of_units(), 1e-300)
 
 
-def own_spread(squares: Array, expected: Array, n_rows: Array | int, free_rows: Array) -> Array:
-    """A set's variance over the pooled one. `expected` is its squares' sum if no row were fitted."""
-    ratios = squares / np.where(expected > 0, expected, np.inf)
+def own_spread(
+    squares: Array, expected: Array, n_rows: Array | int, free_rows: Array, are_counts: bool
+) -> Array:
+    """A set's variance over the pooled one. `expected` is for `squares` if no row were fitted."""
+    blur = _FEW_COUNTS if are_counts else 0.0
+    ratios = (squares + blur) / np.where(expected + blur > 0, expected + blur, np.inf)
     return (_BORROWED_ROWS + n_rows * ratios) / (_BORROWED_ROWS + free_rows)
 
 
@@ -68,7 +68,7 @@ def continuous(excess: Array, share: Array) -> Array:
     return excess - np.clip(excess, -_CONTINUITY * share, _CONTINUITY * share)
 
 
-def _half_deviance(change: Array, mean: Array, size: Array) -> Array:
+def half_deviance(change: Array, mean: Array, size: Array) -> Array:
     """Of a negative binomial count that is `change` above its mean."""
     change = np.maximum(change, -(1 - 1e-9) * mean)
     count = mean + change
@@ -79,11 +79,12 @@ def _deviance_scores(contrast: Contrast, variances: Variances) -> Array:
     """The signed root of the likelihood ratio, which is near normal even for a few counts."""
     means, size = np.maximum(contrast.means, 1e-12), 1 / contrast.dispersion(variances)
     excess, odds = continuous(contrast.excess, contrast.share), contrast.odds
-    of_set = _half_deviance(excess, means, size)
-    of_reference = odds * _half_deviance(-excess / odds, means, size)
+    of_set = half_deviance(excess, means, size)
+    of_reference = odds * half_deviance(-excess / odds, means, size)
     return np.sign(excess) * np.sqrt(2 * np.maximum(of_set + of_reference, 0) * variances.linear)
 
 
 def standard_scores(contrast: Contrast, variances: Variances) -> Array:
+    """Rows that vary more than the others count for less, so that one odd row is no effect."""
     scores = (_deviance_scores if variances.are_counts else linear_scores)(contrast, variances)
-    return scores / np.sqrt(contrast.inflation(variances))
+    return scores / np.sqrt(np.maximum(contrast.own_variance(variances), 1))

@@ -12,9 +12,10 @@ from .._types import Array
 from . import calibration
 from .analysis import Analysis
 from .labels import LabelTests, Listed, doubts
+from .lines import Estimates
 from .normal_means import shrink_each
 from .regression import Observations
-from .shrinkage import Programmes, find_programmes, shrink
+from .shrinkage import Programmes, false_sign_rates, find_programmes, posterior_means
 from .table import Effects, FeatureEffects, LineTests
 from .terms import Terms
 from .testing import q_values, tail_scale
@@ -42,47 +43,47 @@ def _programmes(analysis: Analysis, tests: LineTests) -> Programmes:
     return find_programmes(scores, of_lines, analysis.sample.spikes, n_acting)
 
 
+def _shrunk(
+    found: Estimates, lines: Array, acts: Array, programmes: Programmes, analysis: Analysis
+) -> tuple[Array, Array]:
+    """The posterior means of the scores, and their false sign rates."""
+    tail_dofs = analysis.tail_dofs[lines]
+    scales = tail_scale(analysis.lines.dof, tail_dofs[:, None])
+    scores = found.scores / scales
+    means = posterior_means(scores, tail_dofs, acts[lines], programmes.scores(lines) / scales)
+    rates = false_sign_rates(scores, tail_dofs, acts[lines], analysis.sample.spikes)
+    rates = np.where(means * scores > 0, rates, np.maximum(rates, 0.5))
+    untested = np.isnan(found.errors)
+    return np.where(untested, 0, means * scales), np.where(untested, np.nan, rates)
+
+
 def _effects(analysis: Analysis) -> Effects:
-    tests = analysis.tests()
+    tests, singles = analysis.tests(), analysis.terms.singles
     acts, programmes = probability_of_acting(tests.p_values), _programmes(analysis, tests)
-    lines, tail_dofs = analysis.lines, analysis.tail_dofs
-    terms, variances, are_counts = analysis.terms, lines.variances, analysis.fit.are_logs
+    variances = analysis.lines.variances
     units = np.where(variances.linear > 0, np.sqrt(variances.linear), 1.0)
     tables = np.empty((4, len(acts), len(units)), np.float32)
-    false_sign_rates = np.empty(tables.shape[1:], np.float16)
-    lengths = np.empty(len(acts))
+    rates, lengths = np.empty(tables.shape[1:], np.float16), np.empty(len(acts))
 
-    def fill(own: Array) -> None:
-        found = lines.estimates(own)
-        scales = tail_scale(lines.dof, tail_dofs[own, None])
-        along, along_variances = programmes.moments(own)
-        shared = (along / scales, along_variances / scales**2)
-        means, rates = shrink(found.scores / scales, tail_dofs[own], shared, acts[own])
-        means *= scales
-        untested = np.isnan(found.errors)
-        slopes = np.divide(
-            found.values, found.scores, out=found.errors.copy(), where=np.abs(found.scores) > 1e-3
-        )
-        shrunk = np.where(untested, found.values, means * slopes)
-        tables[:, own] = shrunk / units, found.values / units, found.errors / units, found.scores
-        false_sign_rates[own] = np.where(untested, np.nan, rates)
-        white = analysis.sample.spikes.whitened(np.where(untested, 0, means))
-        lengths[own] = np.linalg.norm(white, axis=1) / np.sqrt(
-            np.maximum(lines.effective_rows[own], 1e-9)
-        )
+    def fill(lines: Array) -> None:
+        found = analysis.lines.estimates(lines)
+        means, rates[lines] = _shrunk(found, lines, acts, programmes, analysis)
+        shrunk = found.as_effects(means)
+        tables[:, lines] = shrunk / units, found.values / units, found.errors / units, found.scores
+        lengths[lines] = np.linalg.norm(analysis.sample.spikes.whitened(means), axis=1)
 
     analysis.map(fill)
-    n_singles = len(terms.singles)
+    of_singles = slice(len(singles))
     features = FeatureEffects(
-        np.array(terms.singles),
-        units / np.log(2) if are_counts else units,
-        *tables[:3, :n_singles],
-        false_sign_rates[:n_singles],
-        lines.dof,
-        tail_dofs[:n_singles],
-        tables[3, :n_singles] if are_counts else None,
+        np.array(singles),
+        units / np.log(2) if variances.are_counts else units,
+        *tables[:, of_singles],
+        rates[of_singles],
+        analysis.lines.dof,
+        analysis.tail_dofs[of_singles],
     )
-    return Effects(tests, features, acts, lengths)
+    n_rows = np.maximum(analysis.lines.effective_rows, 1e-9)
+    return Effects(tests, features, lengths / np.sqrt(n_rows))
 
 
 def _observations(usable: Usable) -> Observations:

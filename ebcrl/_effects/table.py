@@ -21,15 +21,14 @@ class FeatureEffects:
     shrunk: Array
     estimates: Array
     errors: Array  # NaN where nothing could be tested
+    scores: Array
     false_sign_rates: Array
     dof: float  # of the errors
     tail_dofs: Array  # (labels,): of the t that false labels of that size follow
-    scores: Array | None = None  # for counts; for values they are estimates over errors
 
     @cached_property
     def p_values(self) -> Array:
-        scores = self.estimates / self.errors if self.scores is None else self.scores
-        scores = np.where(np.isnan(self.errors), np.nan, scores.astype(float))
+        scores = np.where(np.isnan(self.errors), np.nan, self.scores.astype(float))
         return feature_p_values(scores, self.dof, self.tail_dofs[:, None])
 
     @cached_property
@@ -67,5 +66,4 @@ class LineTests:
 class Effects:
     tests: LineTests
     features: FeatureEffects
-    acts: Array  # (lines,): the probability that the label does anything
     lengths: Array  # (lines,): of the shrunk shift, in standard deviations of a row

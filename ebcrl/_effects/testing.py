@@ -1,6 +1,6 @@
 """P-values of a label's scores: on each feature, and of the label as a whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -44,11 +44,14 @@ def feature_p_values(scores: Array, dof: float, tail_dof: Array | float) -> Arra
     return 2 * stdtr(tail_dof, -np.abs(scores) / tail_scale(dof, tail_dof))
 
 
+def _largest(scores: Array) -> Array:
+    first = max(scores.shape[1] - _SIMES_FEATURES, 0)
+    return np.partition(np.abs(scores), first, axis=1)[:, first:]
+
+
 def in_any_feature(scores: Array, count: Array | int, dof: float, tail_dof: float) -> Array:
     """For each line of `scores`, of which `count` were tested."""
-    first = max(scores.shape[1] - _SIMES_FEATURES, 0)
-    largest = np.partition(np.abs(scores), first, axis=1)[:, first:]
-    return simes(feature_p_values(largest, dof, tail_dof), count)
+    return simes(feature_p_values(_largest(scores), dof, tail_dof), count)
 
 
 def _beyond(statistics: Array, null: Array) -> Array:
@@ -68,6 +71,13 @@ class Null:
     dof: float  # of the variances
     tail_dof: float  # of the t that has the scores' tails
     statistics: Array | None = None  # (2, draws), sorted; None where false labels cannot tell
+    n_tests: float = 1.0  # as many independent ones would give the least of the three p-values
+
+    @classmethod
+    def of(cls, drawn: Scored, n_tested: int, dof: float, tail_dof: float) -> "Null":
+        null = cls(dof, tail_dof, np.sort(drawn.statistics.T))
+        point = np.quantile(null.p_values(drawn, n_tested), _TAIL)
+        return replace(null, n_tests=max(np.log1p(-_TAIL) / np.log1p(-point), 1.0))
 
     def p_values(self, scored: Scored, n_tested: Array | int) -> Array:
         """Of no difference: in any one feature, in one beside the others, or in many."""
@@ -75,12 +85,13 @@ class Null:
         if self.statistics is None:
             return in_any
         whitened = map(_beyond, scored.statistics.T, self.statistics)
-        return simes(np.column_stack([in_any, *whitened]), 3)
+        least = np.min([in_any, *whitened], axis=0)
+        return -np.expm1(self.n_tests * np.log1p(-least))  # Sidak's rule
 
 
 def false_sizes(n_rows: Array, sample: Sample, slack: float = 1.2) -> Array:
     """Of the false labels that stand for labels of these rows: at most `slack` times as many."""
-    wanted = np.clip(n_rows * slack, 1, max(len(sample.usable) // 4, 1))
+    wanted = np.clip(n_rows * slack, 1, max(len(sample.drawable) // 4, 1))
     return _SIZES[np.searchsorted(_SIZES, wanted, side="right") - 1]
 
 
@@ -92,26 +103,28 @@ def _tail_dof(largest: Array, level: float, dof: float) -> float:
 
 def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
     """For each of the rising `sizes`. No row comes twice, which would look like a shift."""
-    usable, dof = sample.usable, sample.variances.dof
+    rows, dof = sample.drawable, sample.variances.dof
     n_features = len(sample.variances.linear)
-    n_scores = _N_DRAWS * max(np.count_nonzero(sample.variances.linear), 1)
+    n_tested = int(np.count_nonzero(sample.variances.linear))
+    n_scores = _N_DRAWS * n_tested
     n_far = max(round(_FAR * n_scores), _FEWEST_FAR)
     rng = np.random.default_rng(0)
-    picks = np.array([rng.choice(usable, sizes[-1], replace=False) for _ in range(_N_DRAWS)])
+    picks = np.array([rng.choice(rows, sizes[-1], replace=False) for _ in range(_N_DRAWS)])
     shares = [sample.shares_of(picks[:, :size]) for size in sizes]
 
-    def of_batch(draws: slice) -> list[tuple[Array, Array]]:
+    def of_batch(draws: slice) -> list[tuple[Array, Array, Array]]:
         sums, found = sample.empty_sums(draws.stop - draws.start), []
         for start, size, own_shares in zip([0, *sizes], sizes, shares, strict=False):
             sample.add_rows(picks[draws, start:size], sums)
             scored = sample.scored(picks[draws, :size], sums, own_shares[draws])
-            found.append((np.sort(np.abs(scored.scores), axis=None)[-n_far:], scored.statistics))
+            farthest = np.sort(np.abs(scored.scores), axis=None)[-n_far:]
+            found.append((farthest, _largest(scored.scores), scored.statistics))
         return found
 
     batches = split_rows(_N_DRAWS, max(_ENTRIES_AT_ONCE // n_features, 8))
     nulls = {}
     for size, parts in zip(sizes, zip(*pool.map(of_batch, batches), strict=True), strict=True):
-        largest, statistics = (np.concatenate(own) for own in zip(*parts, strict=True))
-        tail_dof = _tail_dof(np.sort(largest)[-n_far], n_far / n_scores, dof)
-        nulls[size] = Null(dof, tail_dof, np.sort(statistics.T))
+        farthest, largest, statistics = (np.concatenate(own) for own in zip(*parts, strict=True))
+        tail_dof = _tail_dof(np.sort(farthest)[-n_far], n_far / n_scores, dof)
+        nulls[size] = Null.of(Scored(largest, statistics), n_tested, dof, tail_dof)
     return nulls

@@ -1,7 +1,8 @@
 """How much a feature varies between rows that the design treats alike.
 
-Rows whose means add up to m, and their squares to q, have a sum of variance `linear m + quadratic q`.
-For counts that is the negative binomial's. For values each "mean" is 1, and `linear` the variance.
+If rows' means add up to m, and their squares to q, their sum has the variance
+`linear m + quadratic q`. For counts that is the negative binomial's. For values each "mean" is 1,
+and `linear` is the variance.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,10 @@ class Variances:
 
     def of(self, means: Array, mean_squares: Array) -> Array:
         return self.linear * means + self.quadratic * mean_squares
+
+    def beyond_poisson(self, means: Array, mean_squares: Array) -> Array:
+        """The share of that variance."""
+        return self.quadratic * mean_squares / np.maximum(self.of(means, mean_squares), 1e-300)
 
 
 def _trend(values: Array, along: Array | None) -> tuple[Array, int]:

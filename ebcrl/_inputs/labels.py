@@ -32,6 +32,7 @@ class Design:
     given_names: list[str]  # of each given domain, or empty
     targets: dict[str, list[int]]  # of each given domain, if they have names
     parts: dict[str, list[str]]  # likewise: the single labels that it joins, and none for a control
+    part_targets: dict[str, list[int]]  # of those, as they were given
 
     @cached_property
     def counts(self) -> Array:
@@ -53,6 +54,10 @@ class Design:
         counts = np.bincount(self.given_domain, minlength=self.n_given).tolist()
         named = dict(zip(self.given_names, counts, strict=False))
         return {label: named[label] for label, own in self.targets.items() if not own}
+
+    def nodes_of(self, label: str) -> list[int]:
+        """Also of a label that is seen only in combinations."""
+        return self.targets[label] if label in self.targets else self.part_targets[label]
 
     def labelled(self, labels: list[str]) -> Array:
         """(n,) of bool: the rows with any of these labels."""
@@ -211,6 +216,11 @@ def read_design(
     distinct, inverse = np.unique(given[used], axis=0, return_inverse=True)
     merged = np.zeros(len(given), np.int32)
     merged[used] = inverse.ravel()
+    parts = {
+        label: single_labels(label, targets, nodes or [], roles) if own else []
+        for label, own in named.items()
+    }
+    singles = {part for own in parts.values() for part in own}
     return Design(
         np.ascontiguousarray(distinct, np.uint8),
         merged[labels.kind],
@@ -218,10 +228,8 @@ def read_design(
         len(given),
         list(named),
         {label: own for label, own in named.items() if label not in roles.omitted},
-        {
-            label: single_labels(label, targets, nodes or [], roles) if own else []
-            for label, own in named.items()
-        },
+        parts,
+        {part: targets_of(part, targets, nodes, n_nodes, roles) for part in singles},
     )
 
 

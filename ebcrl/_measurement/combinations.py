@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._effects.terms import Terms
-from .._inputs import limits
 from .._inputs.problem import Problem
 
 _ENOUGH_ROWS = 100  # for a domain of its own, whatever its targets' other rows
@@ -18,7 +17,6 @@ _ENOUGH_ROWS = 100  # for a domain of its own, whatever its targets' other rows
 def without_rare_domains(problem: Problem) -> Problem:
     design, terms = problem.design, Terms.of_nodes(problem.design)
     rare = np.flatnonzero((terms.line < 0) & ~terms.is_control & (design.counts < _ENOUGH_ROWS))
-    limits.check_domains(len(design.labels) - len(rare))
     if len(rare) == 0:
         return problem
     # Where only the regression shows the baseline, some rows lose every target and stand for it.

@@ -89,12 +89,10 @@ def measure(cleaned: Cleaned, tested: Tested | None, options: Options, pool: Poo
 
 def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
     """(nodes, lines): the single labels that target each node alone."""
-    singles, targets = tested.terms.singles, problem.design.targets
     node = np.arange(problem.n_nodes)
-    if targets:
-        node = np.array(
-            [targets[label][0] if len(targets[label]) == 1 else -1 for label in singles]
-        )
+    if problem.design.given_names:
+        targets = map(problem.design.nodes_of, tested.terms.singles)
+        node = np.array([own[0] if len(own) == 1 else -1 for own in targets])
     return sparse.csr_array(indicators(node, problem.n_nodes).T)
 
 

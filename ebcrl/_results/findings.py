@@ -34,7 +34,7 @@ def _targets(listed: Listed, terms: Terms, design: Design) -> Array:
     if design.given_names:
         targets = np.zeros((1 + len(listed.labels), design.labels.shape[1]), np.uint8)
         for line, label in zip(targets[1:], listed.labels, strict=True):
-            line[design.targets[label]] = 1
+            line[design.nodes_of(label)] = 1
         return targets
     nodes = listed.lines @ terms.contrasts[:, : len(terms.singles)]
     return np.pad(nodes.toarray() > 0, ((1, 0), (0, 0))).astype(np.uint8)
