@@ -13,7 +13,7 @@ from .._common.linear import principal_axes
 from .._common.spikes import Spikes, noise_edge, spiked_model
 from .._types import Array
 
-_RIDGES = np.geomspace(1e-3, 1, 16)
+_N_RIDGES = 16
 
 
 def _held_out_loss(
@@ -37,7 +37,7 @@ class ShrunkCovariance:
     dof: float
 
     @classmethod
-    def of(cls, residuals: Array, free_shares: Array) -> "ShrunkCovariance":
+    def of(cls, residuals: Array, free_shares: Array, least_ridge: float) -> "ShrunkCovariance":
         """The features have variance 1, and the fit leaves these shares of the rows free."""
         dof = float(free_shares.sum())
         energies, axes = principal_axes(residuals)
@@ -45,8 +45,9 @@ class ShrunkCovariance:
         free = free_shares > 0
         squares = (residuals @ axes)[free] ** 2 / free_shares[free, None]
         n_spare = len(axes) - len(variances)
-        losses = [_held_out_loss(ridge, variances, squares, n_spare, dof) for ridge in _RIDGES]
-        return cls(axes, variances, float(_RIDGES[np.argmin(losses)]), dof)
+        ridges = np.geomspace(least_ridge, 1, _N_RIDGES)
+        losses = [_held_out_loss(ridge, variances, squares, n_spare, dof) for ridge in ridges]
+        return cls(axes, variances, float(ridges[np.argmin(losses)]), dof)
 
     def spikes(self) -> Spikes:
         """As correlations, with only the axes that stand above the noise."""

@@ -1,6 +1,6 @@
 """Each line's estimate on each feature, with its standard error and scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -123,7 +123,16 @@ class Lines:
         excess = share * means / unit * -np.expm1(-effects)
         common = means / unit - excess
         rescaled = (common / np.maximum(means, 1e-100)) ** 2 * depth
-        return Contrast(excess, common, mean_squares * rescaled, share, spread, between)
+        contrast = Contrast(excess, common, mean_squares * rescaled, share, spread, between)
+        return replace(contrast, unfitted=self._unfitted(lines, contrast))
+
+    def _unfitted(self, lines: Array, contrast: Contrast) -> Array:
+        """One huge count raises its label's mean, beside which it would pass for mere noise."""
+        squares, means, mean_squares = (self._sums[k, lines] for k in (SQUARES, MEANS, MEAN_SQUARES))
+        with_effect = np.maximum(self.variances.of(means, mean_squares), 1e-100)
+        without = np.maximum(self.variances.of(contrast.means, contrast.mean_squares), 1e-100)
+        hidden = self.n_rows[lines, None] * squares * np.maximum(1 / without - 1 / with_effect, 0)
+        return 1 + hidden / max(self.variances.dof, 1)
 
     def estimates(self, lines: Array) -> Estimates:
         effects = self._fit.design.contrasts[lines] @ self._fit.coefficients

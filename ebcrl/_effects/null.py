@@ -14,7 +14,7 @@ from .covariance import ShrunkCovariance
 from .depth import in_counts
 from .equations import NormalEquations
 from .regression import Fit, Observations
-from .scores import Contrast, linear_scores, own_spread, standard_scores
+from .scores import Contrast, linear_scores, normal_scores, own_spread, standard_scores
 from .terms import Terms
 from .variances import Variances
 
@@ -23,6 +23,8 @@ _SAMPLE_ENTRIES = 2**20
 _FEW_ROWS = 5  # of a label
 _ENOUGH_CONTROLS = 100  # for false labels to be drawn from them alone
 _LEAST_SHARE = 0.05  # of a row or a false label, that the fit must leave free
+_LEAST_RIDGE = 1e-3
+_LEAST_RIDGE_OF_COUNTS = 0.1  # their quietest directions turn with their means, batch by batch
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ class Sample:
     def covariance(self) -> ShrunkCovariance:
         standard = self._residuals / self._deviations
         standard /= np.sqrt(self._sizes)[:, None]
-        return ShrunkCovariance.of(standard, self.free_shares)
+        least_ridge = _LEAST_RIDGE_OF_COUNTS if self.variances.are_counts else _LEAST_RIDGE
+        return ShrunkCovariance.of(standard, self.free_shares, least_ridge)
 
     @cached_property
     def spikes(self) -> Spikes:
@@ -136,7 +139,9 @@ class Sample:
             own = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
             lost = np.maximum(usual - own, 0) / np.maximum(usual, 1e-300)
             spread = spread * (1 + lost * np.maximum(precisions - 1, 0))
-        in_one = (solved**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
+        # The largest of many must not owe its place to the skew of a few counts.
+        unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
+        in_one = (unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
         return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
 
@@ -169,7 +174,11 @@ class Sample:
 
         rise = excess / np.maximum(means, 1e-30)
         about_own_mean = np.maximum(squares - rise * (2 * products - rise * mean_squares), 0)
-        fold = np.maximum(1 + rise, 0) if self.variances.are_counts else 1
+        fold = np.ones(1)
+        if self.variances.are_counts:
+            fold = np.maximum(1 + rise, 0)
+            # True counts vary by no more than their sum. The second fit may have made some negative.
+            about_own_mean = np.minimum(about_own_mean, (fold * means) ** 2)
         expected = pooled * self.variances.of(means * fold, mean_squares * fold**2)
         free_rows = np.maximum(self.free_shares[picks].sum(axis=1) - shares, 0)[:, None]
         spread = own_spread(

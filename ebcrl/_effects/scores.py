@@ -22,6 +22,7 @@ class Contrast:
     share: Array  # of the contrast's variance that comes from the set, and not the reference
     spread: Array  # the variance that the rows themselves show, over the pooled one
     between: Array | float = 0.0  # the variance that replicates add to the effect
+    unfitted: Array | float = 1.0  # the pooled variance if the set had no effect, over that fitted
 
     @property
     def odds(self) -> Array:
@@ -81,10 +82,15 @@ def _deviance_scores(contrast: Contrast, variances: Variances) -> Array:
     excess, odds = continuous(contrast.excess, contrast.share), contrast.odds
     of_set = half_deviance(excess, means, size)
     of_reference = odds * half_deviance(-excess / odds, means, size)
-    return np.sign(excess) * np.sqrt(2 * np.maximum(of_set + of_reference, 0) * variances.linear)
+    deviance = 2 * np.maximum(of_set + of_reference, 0) * variances.linear
+    return np.sign(excess) * np.sqrt(deviance / contrast.unfitted)
+
+
+def normal_scores(contrast: Contrast, variances: Variances) -> Array:
+    return (_deviance_scores if variances.are_counts else linear_scores)(contrast, variances)
 
 
 def standard_scores(contrast: Contrast, variances: Variances) -> Array:
     """Rows that vary more than the others count for less, so that one odd row is no effect."""
-    scores = (_deviance_scores if variances.are_counts else linear_scores)(contrast, variances)
-    return scores / np.sqrt(np.maximum(contrast.own_variance(variances), 1))
+    spread = np.maximum(contrast.own_variance(variances), 1)
+    return normal_scores(contrast, variances) / np.sqrt(spread)
