@@ -198,7 +198,8 @@ def sceptre(seeds):
     theirs = set(zip(table["grna_target"], table["response_id"], strict=True))
     n_targets, ours = papalexi_pairs()
     print(
-        f"{n_targets} targets differ. Pairs: ebcrl {len(ours)}, pysceptre {len(theirs)}, both {len(ours & theirs)}"
+        f"{n_targets} targets differ. Pairs: ebcrl {len(ours)}, pysceptre {len(theirs)}, "
+        f"both {len(ours & theirs)}"
     )
 
 

@@ -8,7 +8,7 @@ import ebcrl
 
 from . import real_data
 from .accuracy import run_parts
-from .real_screens import halves
+from .held_out import halves
 
 
 def guide_labels(screen):

@@ -16,7 +16,7 @@ import ebcrl
 from ebcrl.datasets import simulate_screen
 
 from . import real_data
-from .real_screens import fit_counts, prepared
+from .held_out import fit_screen, prepared
 from .structure import f1
 from .timing import at_both_thread_counts, best_times, seconds
 
@@ -31,7 +31,7 @@ def papalexi_times(rounds=5):
     values, _, _ = prepared(screen, every_row)  # not timed
     beside = {"covariates": screen.batch, "library_size": screen.library_size}
     functions = {
-        "no edges": partial(fit_counts, screen, every_row),
+        "no edges": partial(fit_screen, screen),
         "graph learned": partial(ebcrl.fit, screen.X, screen.labels, counts=True, **beside),
         **at_both_thread_counts(
             "FactorAnalysis", partial(FactorAnalysis(25).fit_transform, values)

@@ -36,9 +36,9 @@ def add_design_sums(
                     sums[k] += weight * value if value == value else 0.0
                 continue
             for entry in range(own.size):
-                k = np.uint32(places[entry])
-                value = own[entry] - centre[k]
-                sums[k] += weight * value if value == value else 0.0
+                place = np.uint32(places[entry])
+                value = own[entry] - centre[place]
+                sums[place] += weight * value if value == value else 0.0
 
 
 @subkernel

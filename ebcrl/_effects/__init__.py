@@ -2,6 +2,7 @@
 
     terms        labels -> the design's columns, and the lines that are estimated
     regression   the design and X -> coefficients, by least squares or Poisson likelihood
+    depth        counts -> how much more a deep row tells than a shallow one
     variances    residuals -> the variance between rows; `replicates` adds that between units
     scores       a line's estimate -> its standard scores
     null         false labels -> what those scores look like by chance

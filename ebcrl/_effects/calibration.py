@@ -58,7 +58,8 @@ def false_labels(
 def false_p_values(sample: Sample, picks: Array, null: Null) -> Array:
     n_tested = int(np.count_nonzero(sample.variances.linear))
     p_values = []
-    for own in np.array_split(picks, len(picks) // 16 + 1):
+    for part in sample.batches(len(picks)):
+        own = picks[part]
         sums = sample.empty_sums(len(own))
         sample.add_rows(own, sums)
         p_values.append(null.p_values(sample.scored(own, sums, sample.shares_of(own)), n_tested))

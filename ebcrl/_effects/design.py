@@ -17,9 +17,9 @@ def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
     if others:  # a random sum of the columns' ranks stands for them all
         ranks = [np.unique(column, return_inverse=True)[1] for column in [kind, *others]]
         multipliers = np.random.default_rng(0).integers(2**64, size=len(ranks), dtype=np.uint64)
-        keys = sum(
-            own.astype(np.uint64) * factor for own, factor in zip(ranks, multipliers, strict=True)
-        )
+        keys = np.zeros(len(kind), np.uint64)
+        for own, multiplier in zip(ranks, multipliers, strict=True):
+            keys += own.astype(np.uint64) * multiplier
     elif (counts := np.bincount(kind)).all():
         example = np.empty(len(counts), int)
         example[kind] = np.arange(len(kind))

@@ -36,10 +36,10 @@ class Estimates:
 
 
 def _of_typical_count(
-    values: Array | None, seen: Observations, design: DesignMatrix, sets: sparse.csr_array
+    values: Array, sizes: Array, design: DesignMatrix, sets: sparse.csr_array
 ) -> Array:
     """(sets,): the mean of the rows' `values`, by their sizes. It is 1 for an empty set."""
-    totals = np.bincount(design.group, values * seen.sizes) @ sets
+    totals = np.bincount(design.group, values * sizes) @ sets
     exposures = design.exposures @ sets
     return np.divide(totals, exposures, out=np.ones(len(totals)), where=exposures > 0)
 
@@ -53,11 +53,11 @@ class Lines:
         every_set = sets if units is None else sparse.hstack([sets, units.sets], format="csr")
         sums = residual_sums(seen, fit, every_set, units is not None, pool)
         self._depths = self._count_units = np.ones(n_sets)
-        if fit.are_logs:
-            count_units = _of_typical_count(seen.scales, seen, design, every_set)
+        if seen.sizes is not None and seen.scales is not None:
+            count_units = _of_typical_count(seen.scales, seen.sizes, design, every_set)
             sums = in_counts(sums, count_units)
             self._count_units = count_units[:n_sets]
-            self._depths = _of_typical_count(seen.sizes, seen, design, sets)
+            self._depths = _of_typical_count(seen.sizes, seen.sizes, design, sets)
         self._sums = sums[:, :n_sets]
 
         self.n_rows = design.counts @ sets
@@ -112,7 +112,7 @@ class Lines:
     def _contrast(self, lines: Array, effects: Array, share: Array) -> Contrast:
         means, mean_squares = self._sums[MEANS, lines], self._sums[MEAN_SQUARES, lines]
         spread = self.spread(lines)
-        between = 0.0
+        between: Array | float = 0.0
         if self.between is not None:
             between = self.between.factors[lines, None] * self.between.variances
         if not self._fit.are_logs:
@@ -128,7 +128,9 @@ class Lines:
 
     def _unfitted(self, lines: Array, contrast: Contrast) -> Array:
         """One huge count raises its label's mean, beside which it would pass for mere noise."""
-        squares, means, mean_squares = (self._sums[k, lines] for k in (SQUARES, MEANS, MEAN_SQUARES))
+        squares, means, mean_squares = (
+            self._sums[k, lines] for k in (SQUARES, MEANS, MEAN_SQUARES)
+        )
         with_effect = np.maximum(self.variances.of(means, mean_squares), 1e-100)
         without = np.maximum(self.variances.of(contrast.means, contrast.mean_squares), 1e-100)
         hidden = self.n_rows[lines, None] * squares * np.maximum(1 / without - 1 / with_effect, 0)

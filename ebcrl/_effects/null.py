@@ -9,6 +9,7 @@ from scipy import sparse
 from ebcrl_kernels.regression import RESIDUALS, add_picked_sums
 
 from .._common.spikes import Spikes
+from .._compute.pool import split_rows
 from .._types import Array
 from .covariance import ShrunkCovariance
 from .depth import in_counts
@@ -20,6 +21,7 @@ from .variances import Variances
 
 _SAMPLE_ROWS = (200, 2048)  # at least and at most
 _SAMPLE_ENTRIES = 2**20
+_ENTRIES_AT_ONCE = 2**15  # false labels times features
 _FEW_ROWS = 5  # of a label
 _ENOUGH_CONTROLS = 100  # for false labels to be drawn from them alone
 _LEAST_SHARE = 0.05  # of a row or a false label, that the fit must leave free
@@ -99,7 +101,7 @@ class Sample:
 
     @cached_property
     def drawable(self) -> Array:
-        """Those that make false labels. A label that acts may have other noise than the controls."""
+        """Those for false labels. A label that acts may have other noise than the controls."""
         controls = self.usable[self.is_control[self.usable]]
         return controls if len(controls) >= _ENOUGH_CONTROLS else self.usable
 
@@ -132,18 +134,21 @@ class Sample:
 
     def statistics(self, linear: Array, solved: Array, contrast: Contrast) -> Array:
         """As in `Scored`. `solved` is `linear` times the inverse covariance."""
-        precisions, spread = self.covariance.precisions, contrast.spread
+        precisions, spread, unskewed = self.covariance.precisions, contrast.spread, solved
         if self.variances.are_counts:
             # Shallow rows have more of Poisson's noise, which no other feature helps to explain.
             usual = self.variances.beyond_poisson(*self._totals)
             own = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
             lost = np.maximum(usual - own, 0) / np.maximum(usual, 1e-300)
             spread = spread * (1 + lost * np.maximum(precisions - 1, 0))
-        # The largest of many must not owe its place to the skew of a few counts.
-        unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
+            # The largest of many must not owe its place to the skew of a few counts.
+            unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
         in_one = (unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
         return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
+
+    def batches(self, n_labels: int) -> list[slice]:
+        return split_rows(n_labels, max(_ENTRIES_AT_ONCE // len(self._units), 4))
 
     def empty_sums(self, n_labels: int) -> Array:
         return np.zeros((5, n_labels, len(self._units)), np.float32)
@@ -177,7 +182,7 @@ class Sample:
         fold = np.ones(1)
         if self.variances.are_counts:
             fold = np.maximum(1 + rise, 0)
-            # True counts vary by no more than their sum. The second fit may have made some negative.
+            # True counts vary by no more than their sum, but the second fit makes some negative.
             about_own_mean = np.minimum(about_own_mean, (fold * means) ** 2)
         expected = pooled * self.variances.of(means * fold, mean_squares * fold**2)
         free_rows = np.maximum(self.free_shares[picks].sum(axis=1) - shares, 0)[:, None]

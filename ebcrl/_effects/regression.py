@@ -68,7 +68,8 @@ def _for_kernel(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
 
 
 def _add_sums(block: Any, group: Array, scales: Array = _NONE, *, model: Any, total: Array) -> None:
-    add_design_sums(as_entries(block), group, scales, *model, total)
+    design, centre = model
+    add_design_sums(as_entries(block), group, scales, design, centre, total)
 
 
 def design_sums(
@@ -200,7 +201,8 @@ def _add_residuals(
     model: Any,
     total: Array,
 ) -> None:
-    add_residual_sums(as_entries(block), group, scales, sizes, *model, total)
+    design, coefficients, sets = model
+    add_residual_sums(as_entries(block), group, scales, sizes, design, coefficients, sets, total)
 
 
 def residual_sums(

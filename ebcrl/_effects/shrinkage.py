@@ -53,7 +53,7 @@ def find_programmes(scores: Array, of_lines: Spikes, of_features: Spikes, most: 
 
 
 def false_sign_rates(scores: Array, dofs: Array, acts: Array, noise: Spikes) -> Array:
-    """From each line's own scores, since a programme can lend a sign to a feature that it spares."""
+    """From each line's own scores: a programme can lend a sign to a feature that it spares."""
     posterior = shrink_each(scores, dofs, _NULLS_OF_A_SIGN * noise.redundancy)
     is_moved = np.maximum(1 - posterior.nulls, 1e-12)
     means = posterior.means / is_moved

@@ -74,13 +74,17 @@ def _effects(analysis: Analysis) -> Effects:
 
     analysis.map(fill)
     of_singles = slice(len(singles))
+    shrunk, estimates, errors, scores = tables[:, of_singles]
     features = FeatureEffects(
-        np.array(singles),
-        units / np.log(2) if variances.are_counts else units,
-        *tables[:, of_singles],
-        rates[of_singles],
-        analysis.lines.dof,
-        analysis.tail_dofs[of_singles],
+        labels=np.array(singles),
+        units=units / np.log(2) if variances.are_counts else units,
+        shrunk=shrunk,
+        estimates=estimates,
+        errors=errors,
+        scores=scores,
+        false_sign_rates=rates[of_singles],
+        dof=analysis.lines.dof,
+        tail_dofs=analysis.tail_dofs[of_singles],
     )
     n_rows = np.maximum(analysis.lines.effective_rows, 1e-9)
     return Effects(tests, features, lengths / np.sqrt(n_rows))

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from .._compute.pool import Pool, split_rows
+from .._compute.pool import Pool
 from .._types import Array
 from .null import Sample, Scored
 
 _N_DRAWS = 400
 _SIZES = np.array([1, 2, 3, 4, 6, 10, 16, 32, 64, 128])  # of false labels; more rows are tamer
-_ENTRIES_AT_ONCE = 2**15  # draws times features
 _CENTRE, _FAR = 0.05, 1e-4  # the two-sided levels at which a t is matched to the false labels
 _FEWEST_FAR = 5  # scores beyond the far level
 _TAIL_DOFS = np.geomspace(1, 1e4, 100)
@@ -46,7 +45,7 @@ def feature_p_values(scores: Array, dof: float, tail_dof: Array | float) -> Arra
 
 def _largest(scores: Array) -> Array:
     first = max(scores.shape[1] - _SIMES_FEATURES, 0)
-    return np.partition(np.abs(scores), first, axis=1)[:, first:]
+    return np.partition(np.abs(scores), first, axis=1)[:, first:].copy()
 
 
 def in_any_feature(scores: Array, count: Array | int, dof: float, tail_dof: float) -> Array:
@@ -104,7 +103,6 @@ def _tail_dof(largest: Array, level: float, dof: float) -> float:
 def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
     """For each of the rising `sizes`. No row comes twice, which would look like a shift."""
     rows, dof = sample.drawable, sample.variances.dof
-    n_features = len(sample.variances.linear)
     n_tested = int(np.count_nonzero(sample.variances.linear))
     n_scores = _N_DRAWS * n_tested
     n_far = max(round(_FAR * n_scores), _FEWEST_FAR)
@@ -117,11 +115,11 @@ def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
         for start, size, own_shares in zip([0, *sizes], sizes, shares, strict=False):
             sample.add_rows(picks[draws, start:size], sums)
             scored = sample.scored(picks[draws, :size], sums, own_shares[draws])
-            farthest = np.sort(np.abs(scored.scores), axis=None)[-n_far:]
+            farthest = np.sort(np.abs(scored.scores), axis=None)[-n_far:].copy()
             found.append((farthest, _largest(scored.scores), scored.statistics))
         return found
 
-    batches = split_rows(_N_DRAWS, max(_ENTRIES_AT_ONCE // n_features, 8))
+    batches = sample.batches(_N_DRAWS)
     nulls = {}
     for size, parts in zip(sizes, zip(*pool.map(of_batch, batches), strict=True), strict=True):
         farthest, largest, statistics = (np.concatenate(own) for own in zip(*parts, strict=True))

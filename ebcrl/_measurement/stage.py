@@ -122,10 +122,13 @@ def _subspace(
             f"factors beside {problem.n_nodes} latents."
         )
     regression, earlier = reading.regression, reading.label_factors
-    no_room = n_spare == 0 or regression.n_free_rows < 2 * (problem.n_nodes + 1)
+    n_unshifted = int(np.isinf(regression.standard_errors[: problem.n_nodes]).sum())
+    no_room = n_spare == 0 or regression.n_free_rows < 2 * (n_unshifted + 1)
     if wanted == 0 or no_room:
         return leading_subspace(problem, reading.leading)
-    if _has_known_background(reading):
+    # So few rows can show no background, and no fault of the simplest reading either.
+    has_few_rows = regression.n_free_rows < 2 * (problem.n_nodes + 1)
+    if has_few_rows or _has_known_background(reading):
         return labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
     leading = reading.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)

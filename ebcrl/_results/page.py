@@ -51,8 +51,8 @@ _ABOUT = {
     "labels": "Whether each label differs from the controls. The effect is the length of its shift "
     "in X, in standard deviations.",
     "effects": "In standard deviations of the controls, with 90% intervals. " + summary.SIGN_NOTE,
-    "features": f"The labels' effects on the features that have q < 0.05, the clearest {_MOST_ROWS} "
-    "at most. For counts they are log2 fold changes. lfsr is the chance that the sign is wrong.",
+    "features": f"The clearest {_MOST_ROWS} at most of the labels' effects with q < 0.05. "
+    "For counts they are log2 fold changes. lfsr is the chance that the sign is wrong.",
     "edges": "The strength is a slope, in deviations of the controls. " + summary.SIGN_NOTE,
     "loadings": f"Each latent's first {_FEATURES_A_LATENT} features, ranked beside their noise.",
     "variance": "The share of a feature's variance, averaged over the features.",

@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse
 
 import ebcrl
-from benchmarks import real_screens
+from benchmarks import held_out
 from benchmarks.real_accuracy import correlations, held_out_split
-from benchmarks.real_data import FOLDER
+from benchmarks.real_data import FOLDER, Screen
 from ebcrl._cli import main
 
 SACHS_KNOTS = {"method": "paper", "knot_range": (-5, 5)}
@@ -53,7 +53,7 @@ def test_one_command_fits_the_light_tunnel(light_tunnel, tmp_path):
 @pytest.mark.parametrize(("name", "least"), [("papalexi", 0.63), ("glioblastoma", 0.95)])
 def test_held_out_cells_show_their_labels(request, name, least):
     screen = request.getfixturevalue(name)
-    assert real_screens.two_fold_auroc(screen, real_screens.ours, seed=0) >= least
+    assert held_out.two_fold_auroc(screen, held_out.ours, seed=0) >= least
 
 
 @pytest.mark.parametrize("name", ["papalexi", "glioblastoma"])
@@ -61,7 +61,7 @@ def test_shuffled_labels_of_real_cells_identify_nothing(request, name):
     screen = request.getfixturevalue(name)
     labels = np.random.default_rng(0).permutation(screen.labels)
     with pytest.warns(ebcrl.EbcrlWarning):
-        assert not real_screens.fit_counts(screen, slice(None), labels).identified.any()
+        assert not held_out.fit_screen(Screen(**vars(screen) | {"labels": labels})).identified.any()
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
@@ -72,5 +72,5 @@ def test_one_command_fits_raw_counts(papalexi, tmp_path):
     options = ["--label-column", "gene", "--counts", "--covariates", "replicate"]
     assert main(["fit", str(tmp_path / "cells.h5ad"), *options, "-o", str(tmp_path)]) == 0
     latents = pd.read_csv(tmp_path / "latents.csv", index_col=0)
-    assert set(latents) == {"gene", *real_screens.targets_of(papalexi)}
-    assert real_screens.auroc(latents[["JAK2"]].to_numpy(), papalexi.labels, ["JAK2"]) > 0.85
+    assert set(latents) == {"gene", *held_out.targets_of(papalexi)}
+    assert held_out.auroc(latents[["JAK2"]].to_numpy(), papalexi.labels, ["JAK2"]) > 0.85

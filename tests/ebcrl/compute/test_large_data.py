@@ -69,7 +69,7 @@ def test_passes_over_x_are_as_documented():
     X = da.from_array(DATA.X, (3000, 12)).map_blocks(
         lambda chunk: reads.append(1) or chunk, meta=np.empty((0, 0))
     )
-    assert 2 * ebcrl.fit(X, DATA.A, DATA.dag).n_iter + 4 == len(reads) / 2
+    assert 2 * ebcrl.fit(X, DATA.A, DATA.dag).n_iter + 8 == len(reads) / 2
 
 
 def test_gaps_are_filled_alike_in_any_chunks():

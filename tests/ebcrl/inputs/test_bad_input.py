@@ -12,7 +12,7 @@ def changed(array, value):
 
 def many_domains():
     A = np.arange(2**14)[:, None] >> np.arange(14) & 1
-    return {"X": np.zeros((len(A), 15)), "A": A, "dag": np.zeros((14, 14))}
+    return {"X": np.zeros((len(A), 15)), "A": A, "dag": np.zeros((14, 14)), "method": "paper"}
 
 
 CASES = [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ebcrl
-from benchmarks.real_screens import auroc
+from benchmarks.held_out import auroc
 from benchmarks.screens import ceiling, correlations, coverage, fit_screen
 from ebcrl._compute import scatter
 from ebcrl.datasets import simulate_screen
