@@ -4,6 +4,7 @@
     regression   the design and X -> coefficients, by least squares or Poisson likelihood
     depth        counts -> how much more a deep row tells than a shallow one
     variances    residuals -> the variance between rows; `replicates` adds that between units
+    chains       single labels that rest on combinations -> the counts that tell their effects
     scores       a line's estimate -> its standard scores
     null         false labels -> what those scores look like by chance
     testing      p-values of features and of labels; `calibration` checks them on the controls

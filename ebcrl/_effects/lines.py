@@ -1,6 +1,7 @@
 """Each line's estimate on each feature, with its standard error and scores."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
 from .._compute.pool import Pool
 from .._types import Array
+from .chains import Chains
 from .depth import in_counts
 from .design import DesignMatrix
 from .regression import Fit, Observations, residual_sums
@@ -78,6 +80,10 @@ class Lines:
         floor = (_ROUNDING * np.abs(self._fit.coefficients).max(axis=0)) ** 2
         return of_values(self._sums, free_shares, self.residual_dof, floor)
 
+    @cached_property
+    def _chains(self) -> Chains:
+        return Chains(self._fit)
+
     @property
     def dof(self) -> float:
         """Of the variance of an estimate."""
@@ -120,8 +126,9 @@ class Lines:
         # The reference has its own depth, and so its own unit and overdispersion.
         unit = share + (1 - share) * self._count_units[-1] / self._count_units[lines, None]
         depth = share + (1 - share) * self._depths[-1] / self._depths[lines, None]
-        excess = share * means / unit * -np.expm1(-effects)
-        common = means / unit - excess
+        counts = means / unit * self._chains.telling_shares(lines, effects)
+        excess = share * counts * -np.expm1(-effects)
+        common = counts - excess
         rescaled = (common / np.maximum(means, 1e-100)) ** 2 * depth
         contrast = Contrast(excess, common, mean_squares * rescaled, share, spread, between)
         return replace(contrast, unfitted=self._unfitted(lines, contrast))

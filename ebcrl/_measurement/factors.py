@@ -79,7 +79,7 @@ def factor_analysis(
     within: Scatter,
     n_free_rows: int,
     model: str,
-    floor: float,
+    floor: float | Array,
     least: int,
     earlier: Factors | None = None,
 ) -> Factors:
@@ -94,10 +94,10 @@ def factor_analysis(
     elif model == "isotropic":
         noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
     elif model == "diagonal":
-        noise = Noise(diagonal_noise(within, analysis.residuals, floor, start), "as asked")
+        noise = diagonal_noise(within, analysis.residuals, floor, start)
     else:
-        variances = diagonal_noise(within, analysis.residuals, floor, start)
-        noise = simplest_noise(variances, n_free_rows)
+        diagonal = diagonal_noise(within, analysis.residuals, floor, start)
+        noise = simplest_noise(diagonal, n_free_rows)
     axes = analysis.axes(noise.per_feature)
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
     strengths, alignments = spiked_model(variances, within.n_features / n_free_rows)

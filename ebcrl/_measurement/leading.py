@@ -81,7 +81,7 @@ def _estimate_noise(
     if model == "isotropic":
         return Noise(level, "as asked"), is_even
     if model == "diagonal":
-        return Noise(diagonal_noise(scatter, residuals, floor), "as asked"), is_even
+        return diagonal_noise(scatter, residuals, floor), is_even
     equal = look_equal(ratios, scatter.n_rows)
     # A feature in large units takes an axis for itself, and then looks as quiet as the others.
     if rounding_only or (equal and not _has_more_factors(scatter.leading(count), scatter)):
@@ -109,6 +109,8 @@ def _misses_shifts(problem: Problem, survey: Survey, frame: Array, deviations: A
     counts = problem.design.counts
     shifts = (survey.domain_sums / counts[:, None] - survey.mean) / deviations
     astray = counts[:, None] * (shifts - shifts @ frame @ frame.T) ** 2
+    # The noise was taken about the overall mean, so a feature's own shift would hide in it.
+    astray /= np.maximum(1 - astray.sum(axis=0) / counts.sum(), 1e-3)
     n_spare = len(frame) - frame.shape[1]
     in_many = astray.sum() > _ROUGH_NOISE * chi_square_limit((len(counts) - 1) * n_spare)
     in_one = astray.max() > _ROUGH_NOISE * chdtri(1, _LEVEL / astray.size)

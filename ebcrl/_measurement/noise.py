@@ -1,19 +1,27 @@
 """The noise in each feature, from what the shared factors leave of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._common.moments import chi_square_limit
 from .._compute.scatter import Scatter
+from .._compute.survey import Survey
 from .._inputs.problem import Problem
+from .._inputs.values import noise_floor
 from .._types import Array
 
 _TOLERANCE = 1e-3
 _MAX_STEPS, _MAX_STREAMED_STEPS = 100, 4
+_PATIENCE = 10  # steps, after which the search ends with the first that is no shorter
 _LEAST_NOISE = 1e-3  # of a feature's first estimate, so that none is taken as exact
 _NOTABLE_SPREAD = 0.03  # of the noise variances, relative
+_UNSETTLED = (
+    "The features' noise variances did not settle, as happens with few rows or nearly collinear "
+    "features. The tests do not rest on them, but the latents' uncertainty does. Add rows, or drop "
+    "features that others give."
+)
 
 # From a variance for each feature, or None for equal ones, to each feature's residual variance
 # and the share of its noise that the residual holds.
@@ -24,6 +32,11 @@ Residuals = Callable[[Array | None], tuple[Array, Array]]
 class Noise:
     variance: float | Array
     reason: str  # for its form
+    is_settled: bool = True  # the search ended with steps below the sampling error
+
+    @property
+    def doubts(self) -> list[str]:
+        return [] if self.is_settled else [_UNSETTLED]
 
     @property
     def per_feature(self) -> Array | None:
@@ -46,8 +59,19 @@ def refuse_diagonal_noise(problem: Problem, model: str) -> None:
         )
 
 
-def common_level(residual: Array, share: Array, floor: float) -> float:
-    return max(float(residual.sum() / share.sum()), floor)
+def least_noise(survey: Survey, are_counts: bool) -> float | Array:
+    """That of rounding. For logged counts it is half of Poisson's, at each feature's mean.
+
+    In a few rows a rare gene can look noiseless, and would then get all the weight.
+    """
+    if not are_counts:
+        return noise_floor(survey)
+    means = np.expm1(np.maximum(survey.mean, 0))
+    return np.maximum(means / (1 + means) ** 2 / 2, noise_floor(survey))
+
+
+def common_level(residual: Array, share: Array, floor: float | Array) -> float:
+    return max(float(residual.sum() / share.sum()), float(np.min(floor)))
 
 
 def look_equal(ratios: Array, n_rows: int) -> bool:
@@ -57,8 +81,8 @@ def look_equal(ratios: Array, n_rows: int) -> bool:
 
 
 def diagonal_noise(
-    scatter: Scatter, residuals: Residuals, floor: float, start: Array | None = None
-) -> Array:
+    scatter: Scatter, residuals: Residuals, floor: float | Array, start: Array | None = None
+) -> Noise:
     """Maximum-likelihood factor analysis, as a fixed point. No step depends on a feature's unit."""
 
     def step(noise: Array) -> Array:
@@ -69,15 +93,19 @@ def diagonal_noise(
     if noise is None:
         noise = np.maximum(step(scatter.diagonal), 1e-12 * scatter.diagonal)
     least = np.maximum(_LEAST_NOISE * noise, floor)
-    for _ in range(_MAX_STEPS if scatter.is_formed else _MAX_STREAMED_STEPS):
+    sampling_error, change = np.sqrt(2 / scatter.n_rows), np.inf
+    for n_steps in range(_MAX_STEPS if scatter.is_formed else _MAX_STREAMED_STEPS):
         previous, noise = noise, np.maximum(step(noise), least)
-        if np.abs(noise / previous - 1).max() < _TOLERANCE + 0.1 / np.sqrt(scatter.n_rows):
+        earlier_change, change = change, np.sqrt(np.mean(np.log(noise / previous) ** 2))
+        wanders = n_steps >= _PATIENCE and change >= earlier_change
+        if wanders or change < _TOLERANCE + 0.05 * sampling_error:
             break
-    return noise
+    return Noise(noise, "as asked", is_settled=bool(change < sampling_error))
 
 
-def simplest_noise(variances: Array, n_rows: int) -> Noise:
+def simplest_noise(diagonal: Noise, n_rows: int) -> Noise:
+    variances = np.asarray(diagonal.variance)
     level = float(variances.mean())
     if look_equal(variances / level, n_rows):
         return Noise(level, "the data do not reject it")
-    return Noise(variances, "the features differ in their noise")
+    return replace(diagonal, reason="the features differ in their noise")

@@ -10,7 +10,6 @@ from .._compute.pool import Pool
 from .._effects.stage import probability_of_acting
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._inputs.values import noise_floor
 from .._types import Array
 from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_leak
@@ -18,7 +17,7 @@ from .factors import Factors, factor_analysis
 from .leading import TOO_FEW_FEATURES, Leading
 from .model import Measurement
 from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
-from .noise import Noise, diagonal_noise_identified
+from .noise import Noise, diagonal_noise_identified, least_noise
 from .regression import Regression
 from .shape import noise_is_gaussian
 from .spreads import Spreads
@@ -50,7 +49,7 @@ class Subspace:
 
 
 def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
-    n_nodes, doubts = problem.n_nodes, list(leading.redundancy)
+    n_nodes, doubts = problem.n_nodes, leading.redundancy + leading.noise.doubts
     if leading.noise.reason == TOO_FEW_FEATURES:
         doubts.append(
             "The features differ in their noise, which is fitted as equal. Pass known_noise."
@@ -101,19 +100,18 @@ def labelled_subspace(
 ) -> Subspace:
     """Where X has a background, the latents span what the labels change."""
     survey, count = regression.survey, options.background
+    floor = least_noise(survey, options.counts)
 
     def analyse(least: int) -> Factors:
         within, n_free_rows = regression.within, regression.n_free_rows
-        return factor_analysis(
-            problem, within, n_free_rows, options.noise, noise_floor(survey), least, earlier
-        )
+        return factor_analysis(problem, within, n_free_rows, options.noise, floor, least, earlier)
 
     factors = analyse(0 if count is None else problem.n_nodes + count)
     if problem.known_mixing is not None:
         subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
         directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
         gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
-        return replace(subspace, gaussian_noise=gaussian)
+        return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
 
     every_node, design = np.arange(problem.n_nodes), regression.design
     shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
@@ -152,6 +150,7 @@ def labelled_subspace(
         nodes=nodes,
         obstacles=sorting.obstacles,
         scores=scores,
+        doubts=factors.noise.doubts,
         gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
         all_shift=len(shifted) == len(nodes.kept),
         shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],

@@ -84,7 +84,9 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)
 
     _, covariance = moments.pooled(moments.counts)
-    units = Units.of(white, covariance, survey.n_rows)
+    units = Units.alike(len(white.mixing))
+    if not options.counts:  # their logarithms have one unit
+        units = Units.of(white, covariance, survey.n_rows)
     white = units.without_useless(white, survey.mean)
 
     has_background = white.n_background > 0

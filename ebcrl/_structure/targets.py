@@ -10,9 +10,9 @@ from .._effects.terms import Terms
 from .._inputs import limits
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._inputs.values import noise_floor
 from .._measurement.directions import Shifts, shifts_of
 from .._measurement.factors import factor_analysis
+from .._measurement.noise import least_noise
 from .._measurement.reading import Cleaned
 from .._types import Array
 from .rays import group_labels
@@ -67,7 +67,7 @@ def _label_shifts(
     cleaned: Cleaned, lines: Array, p_values: Array, options: Options, pool: Pool
 ) -> tuple[Shifts, Cleaned]:
     problem, regression = cleaned.reading.problem, cleaned.reading.regression
-    floor = noise_floor(regression.survey)
+    floor = least_noise(regression.survey, options.counts)
     factors = factor_analysis(
         problem, regression.within, regression.n_free_rows, options.noise, floor, least=0
     )
