@@ -147,11 +147,11 @@ def missing(seeds):
         )
 
 
-def run_parts(description, *functions):
+def run_parts(description, *functions, n_seeds=20):
     parts = {part.__name__: part for part in functions}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=n_seeds)
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ebcrl.EbcrlWarning)

@@ -71,16 +71,6 @@ def explained_shares(name, seed):
     }
 
 
-def shares(seeds):
-    for name in SCREENS:
-        means = pd.DataFrame([explained_shares(name, seed) for seed in seeds]).mean()
-        print(
-            f"{name:<10}",
-            ", ".join(f"{method} {own:.3f}" for method, own in means.items()),
-            flush=True,
-        )
-
-
 def _planted_effects(rng, n_labels, expression, in_programmes):
     """A fifth of the labels do nothing. The others move about 30 of the better expressed genes."""
     candidates = np.argsort(-expression)[: len(expression) // 2]
@@ -154,6 +144,25 @@ def intervals(seeds):
             )
 
 
+def pair_errors():
+    """The mean distance of CellBox's pairs of drugs from the sum of their single effects."""
+    conditions = real_data.screen("cellbox")
+    labels = np.char.replace(conditions.labels, "NT", "Nutlin")  # else a word for the controls
+    is_pair = np.char.find(labels, "+") >= 0
+    members = pd.Series(labels[is_pair]).str.get_dummies("+")
+    singles, X = labels[~is_pair], conditions.X[~is_pair]
+    untreated = np.zeros((1, X.shape[1]))  # the readings are ratios to it
+    comparison = ebcrl.compare(np.vstack([X, untreated]), [*singles, "control"])
+    effects = {
+        "ebcrl": as_matrix(comparison, "effect", members.columns),
+        "means": pd.DataFrame(X).groupby(singles).mean().loc[members.columns].to_numpy(),
+    }
+    return {
+        name: np.linalg.norm(members.to_numpy() @ own - conditions.X[is_pair], axis=1).mean()
+        for name, own in effects.items()
+    }
+
+
 def papalexi_pairs():
     """How many targets differ, and the pairs of target and gene with q below 0.05."""
     screen = real_data.papalexi()
@@ -204,4 +213,4 @@ def sceptre(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, shares, intervals, sceptre)
+    run_parts(__doc__, intervals, sceptre)

@@ -1,6 +1,6 @@
-"""`python -m benchmarks.false_labels [PART ...] [--seeds N]`: tests of labels that do nothing.
+"""Tests of labels that do nothing, for the scoreboard.
 
-Each kind of false label gets over 1,000 tests at 20 seeds. The rival is Student's t-test of each
+The rival is Student's t-test of each
 feature, on logs for counts, with Bonferroni's rule for the label.
 """
 
@@ -12,7 +12,6 @@ from scipy import stats
 import ebcrl
 
 from . import real_data
-from .accuracy import run_parts
 
 
 def _false_names(count, n_each, n_rows, rng):
@@ -30,9 +29,9 @@ def untreated_wells(n_each=6):
     return lambda rng: (wells.X, _false_names(20, n_each, len(wells.X), rng), wells.options)
 
 
-def shuffled_plates():
-    plates = real_data.screen("bbbc021")
-    return lambda rng: (plates.X, rng.permutation(plates.labels), plates.options)
+def shuffled(name):
+    screen = real_data.screen(name)
+    return lambda rng: (screen.X, rng.permutation(screen.labels), screen.options)
 
 
 def control_cells(name, n_each, kept_share=1.0, n_cells=3000):
@@ -78,7 +77,7 @@ def animals(counts, n_labels=20, n_cells=40, n_features=200):
 KINDS = {
     "untreated wells": untreated_wells,
     "untreated wells, 2 a label": lambda: untreated_wells(2),
-    "shuffled plates": shuffled_plates,
+    "shuffled plates": lambda: shuffled("bbbc021"),
     "Papalexi's controls, thinned": lambda: control_cells("papalexi", 55, 0.4),
     "Gasperini's controls, thinned": lambda: control_cells("gasperini", 75, 0.4),
     "TAP-seq's controls, thinned": lambda: control_cells("tapseq", 75, 0.4),
@@ -87,6 +86,7 @@ KINDS = {
     "Papalexi's controls, 1 a label": lambda: control_cells("papalexi", 1),
     "glioblastoma's controls": lambda: control_cells("glioblastoma", 60),
     "Kang's controls, 4 a label": lambda: control_cells("kang", 4),
+    "shuffled Norman": lambda: shuffled("norman"),
     "animals, values": lambda: animals(counts=False),
     "animals, counts": lambda: animals(counts=True),
 }
@@ -113,25 +113,12 @@ def false_rates(draw, n_fits, first_seed=0):
     for seed in range(first_seed, first_seed + n_fits):
         X, labels, options = draw(np.random.default_rng(seed))
         comparison = ebcrl.compare(X, labels, **options)
-        ours[0].extend(comparison.to_frame("labels")["p_value"])
+        ours[0].extend(comparison.to_frame("labels")["p_value"].dropna())
         ours[1].append((comparison.to_frame("features")["q_value"] < 0.05).any())
         p_values = t_tests(X, labels, options)
         rival[0].extend(p_values.min(axis=1) * X.shape[1])
         rival[1].append(stats.false_discovery_control(p_values.ravel()).min() < 0.05)
     return [(np.array(p_values), np.array(reports)) for p_values, reports in (ours, rival)]
-
-
-def labels(seeds):
-    for name, make in KINDS.items():
-        (p_values, reports), (of_rival, rival_reports) = false_rates(
-            make(), 3 * len(seeds), 3 * seeds[0]
-        )
-        print(
-            f"{name:<32} of {len(p_values)} p-values {np.mean(p_values < 0.05):.1%} below 0.05 and "
-            f"{np.mean(p_values < 0.01):.1%} below 0.01; {reports.mean():.0%} of fits report a "
-            f"feature. t-tests: {np.mean(of_rival < 0.05):.1%}, {rival_reports.mean():.0%}",
-            flush=True,
-        )
 
 
 def patient_splits(replicates=True):
@@ -144,12 +131,3 @@ def patient_splits(replicates=True):
         )
         p_values.append(comparison.to_frame("labels")["p_value"].item())
     return np.array(p_values)
-
-
-def patients(seeds):
-    p_values = patient_splits()
-    print(f"{(p_values < 0.05).sum()} of 10 splits differ: {np.sort(p_values).round(3)}")
-
-
-if __name__ == "__main__":
-    run_parts(__doc__, labels, patients)

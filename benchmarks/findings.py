@@ -1,4 +1,4 @@
-"""`python -m benchmarks.findings [PART ...] [--seeds N]`: the labels' tests and effects."""
+"""`python -m benchmarks.findings [PART ...] [--seeds N]`: tests and effects of latents."""
 
 import numpy as np
 from scipy import stats
@@ -14,27 +14,6 @@ from .real_structure import fit_guides
 def _print_null(name, p_values):
     shares = ", ".join(f"{np.mean(p_values < level):.1%} below {level}" for level in (0.05, 0.01))
     print(f"{name}: of {len(p_values)} p-values, {shares}", flush=True)
-
-
-def false_labels(screen, rng, n_labels):
-    """The p-values of real control cells split at random. A third keep the label "control"."""
-    rows = screen.labels == "control"
-    labels = np.char.add("false", rng.integers(n_labels, size=rows.sum()).astype(str))
-    labels = np.where(rng.random(len(labels)) < 1 / 3, "control", labels)
-    sizes = None if screen.library_size is None else screen.library_size[rows]
-    beside = {"covariates": screen.batch[rows], "library_size": sizes}
-    result = ebcrl.fit(screen.X[rows], labels, [], counts=True, **beside)
-    return result.to_frame("labels")["p_value"].to_numpy()
-
-
-def real_null(seeds):
-    for name, read in {
-        "Papalexi": real_data.papalexi,
-        "glioblastoma": real_data.glioblastoma,
-    }.items():
-        screen = read()
-        splits = [np.random.default_rng([seed, k]) for seed in seeds for k in range(3)]
-        _print_null(name, np.concatenate([false_labels(screen, rng, 17) for rng in splits]))
 
 
 def simulated_null(seeds):
@@ -128,4 +107,4 @@ def papalexi(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, real_null, simulated_null, intervals, power, papalexi)
+    run_parts(__doc__, simulated_null, intervals, power, papalexi)

@@ -137,12 +137,6 @@ def mean_aurocs(name, seeds):
     }
 
 
-def aurocs(seeds):
-    for name in SCREENS:
-        figures = (f"{method} {own:.3f}" for method, own in mean_aurocs(name, seeds).items())
-        print(f"{name:<13}", ", ".join(figures), flush=True)
-
-
 def shuffled(seeds):
     for name in SCREENS:
         screen, claims = real_data.screen(name), []
@@ -153,4 +147,4 @@ def shuffled(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, aurocs, shuffled)
+    run_parts(__doc__, shuffled)

@@ -57,23 +57,40 @@ def held_out_split(data):
     return ~held, held
 
 
-def light_tunnel():
-    data = real_data.light_tunnel()
-    train, held = held_out_split(data)
-    for name, units in (
-        ("adaptive", 1.0),
-        ("other units", np.geomspace(1e-3, 1e3, data.X.shape[1])),
-    ):
-        result = ebcrl.fit(data.X[train] * units, data.A[train], data.dag)
-        latents = result.transform(data.X[held] * units, data.A[held])
-        _print_row(name, correlations(latents, data.latents[held]))
+def _colour_correlations(X, A, train, held, colours):
+    """On the `held` rows. The rivals get their best order."""
+    latents = ebcrl.fit(X[train], A[train], np.zeros((3, 3))).transform(X[held], A[held])
+    found = {"ebcrl": correlations(latents, colours[held])}
     for name, rival in _rivals(3).items():
-        _print_row(
-            name,
-            correlations(
-                rival.fit(data.X[train]).transform(data.X[held]), data.latents[held], True
-            ),
-        )
+        found[name] = correlations(rival.fit(X[train]).transform(X[held]), colours[held], True)
+    return found
+
+
+def tunnel_correlations(units=1.0):
+    data = real_data.light_tunnel()
+    return _colour_correlations(data.X * units, data.A, *held_out_split(data), data.latents)
+
+
+def nonlinear_tunnel_correlations():
+    rows, colours = real_data.screen("tunnel_nonlin"), ["red", "green", "blue"]
+    rows = rows.rows(np.char.find(rows.labels, "t_ir") < 0)
+    rows.A = np.column_stack([np.char.find(rows.labels, colour) >= 0 for colour in colours])
+    truth = rows.table[colours].to_numpy(float)
+    return _colour_correlations(rows.X, rows.A.astype(int), *held_out_split(rows), truth)
+
+
+def sachs_correlations():
+    """In the best order."""
+    data = real_data.sachs()
+    latents = {"ebcrl": ebcrl.fit(data.X, data.A, data.dag).latents}
+    latents |= {name: rival.fit_transform(data.X) for name, rival in _rivals(len(data.dag)).items()}
+    return {name: correlations(own, data.latents, True) for name, own in latents.items()}
+
+
+def light_tunnel():
+    for name, values in tunnel_correlations().items():
+        _print_row(name, values)
+    _print_row("other units", tunnel_correlations(np.geomspace(1e-3, 1e3, 7))["ebcrl"])
 
 
 if __name__ == "__main__":

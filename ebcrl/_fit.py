@@ -15,7 +15,7 @@ from ._inputs.controls import Roles
 from ._inputs.options import Options
 from ._inputs.problem import Problem, needs_contrast, refuse_conflicts
 from ._measurement.combinations import without_rare_domains
-from ._measurement.reading import read, read_again
+from ._measurement.reading import node_terms, read, read_again
 from ._measurement.stage import Measured, as_given, measure
 from ._methods.stage import METHODS
 from ._results.omitted import with_omitted
@@ -41,7 +41,8 @@ def _measure(
     """Also returns the problem with its targets, if they were to be learned."""
     labels, kinds = label_terms(problem)
     if what := needs_contrast(problem, options):
-        labels.refuse_without_contrast(what)
+        targeted = labels if problem.learns_targets else node_terms(problem)
+        targeted.refuse_without_contrast(what)
     if options.method == "paper":
         usable, measured = as_given(problem, pool)
         return problem, estimate_effects(usable, labels, kinds, pool), measured

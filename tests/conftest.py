@@ -43,3 +43,12 @@ def glioblastoma():
 def light_tunnel():
     _require("light_tunnel")
     return real_data.light_tunnel()
+
+
+@pytest.fixture(scope="session")
+def real_screen():
+    def read(folder):
+        _require(folder)
+        return real_data.screen(folder)
+
+    return read

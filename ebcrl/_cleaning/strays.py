@@ -192,8 +192,8 @@ class Found:
         if self.rows.any():
             first = [names.row(row) for row in positions[self.rows][:5].tolist()]
             sentences.append(
-                "X has wild rows, far off in many features, which have no say in the fit and get "
-                f"the prior's mean and variance: {listing(first, int(self.rows.sum()))}."
+                "X has wild rows, far off in many features, which have no say in the fit. Any "
+                f"latents of theirs are the prior's: {listing(first, int(self.rows.sum()))}."
             )
         return sentences
 

@@ -26,6 +26,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from .._results.comparison import Comparison
     from .._results.loading import load
     from .data import Needs, read_data
     from .writing import write_matrix
@@ -36,6 +37,10 @@ def run(options: argparse.Namespace) -> None:
         [options.result, options.data, options.targets, options.labels],
     )
     result = load(options.result)
+    if isinstance(result, Comparison):
+        raise ValueError(
+            f"{options.result} holds a comparison, which has no latents. Use the result of ebcrl fit."
+        )
     names = result._names
     library_size = options.library_size or names.library_size
     needs = Needs(

@@ -36,13 +36,23 @@ def _denoised(vectors: Array, alignments: Array, noise: Spikes) -> Array:
     return posterior.means.T * deviations / np.sqrt(alignments)
 
 
+def _without_lone_scores(scores: Array) -> Array:
+    """A score that stands alone in both its label and its feature is shared with nothing."""
+    sizes = np.abs(scores)
+    second_of_line = np.partition(sizes, -2, axis=1)[:, [-2]]
+    second_of_feature = np.partition(sizes, -2, axis=0)[[-2]]
+    limits = np.maximum(second_of_line, second_of_feature, out=sizes)
+    return np.clip(scores, -limits, limits)
+
+
 def find_programmes(scores: Array, of_lines: Spikes, of_features: Spikes, most: int) -> Programmes:
     """The noise of `scores` has variance 1, and these correlations."""
     n_lines, n_features = scores.shape
     most = min(most, _MOST_PROGRAMMES, min(scores.shape) // 2)
     if most == 0:
         return Programmes(np.zeros((n_lines, 0)), np.zeros((n_features, 0)))
-    white = of_lines.whitened(of_features.whitened(scores).T).T
+    shared = _without_lone_scores(scores)
+    white = of_lines.whitened(of_features.whitened(shared).T).T
     left, lengths, right = leading_singular_vectors(white, most)
     clear = lengths**2 > n_lines * noise_edge(n_features, n_lines)
     strengths, on_right = spiked_model(lengths[clear] ** 2 / n_lines, n_features / n_lines)

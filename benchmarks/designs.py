@@ -1,0 +1,128 @@
+"""`python -m benchmarks.designs [PART ...] [--seeds N]`: many guides a cell, few wells a label."""
+
+import numpy as np
+import pandas as pd
+from sklearn.covariance import ledoit_wolf
+
+import ebcrl
+from ebcrl.datasets import simulate_screen
+
+from . import real_data
+from .accuracy import run_parts
+from .real_accuracy import correlations
+from .timing import seconds
+
+
+def many_guides(n_guides, seed, n_cells=6000, n_nodes=6):
+    """Three guides a cell. Four hit each node. Any others do nothing, and a tenth are controls."""
+    rng = np.random.default_rng(seed)
+    model = simulate_screen(n_nodes, n_per_label=2, n_controls=2, random_state=seed)
+    guides = np.array([rng.choice(n_guides, 3, replace=False) for _ in range(n_cells)])
+    targeted = (guides[:, :, None] // 4 == np.arange(n_nodes)).any(axis=1)
+    weights = (
+        model.dag * rng.uniform(0.5, 1, model.dag.shape) * rng.choice([-1, 1], model.dag.shape)
+    )
+    latents = noise = rng.standard_normal(targeted.shape)
+    for _ in range(n_nodes):
+        latents = noise + np.where(targeted, 3, 2 * np.tanh(latents / 2) @ weights)
+    X = latents @ model.mixing.T
+    X += rng.standard_normal((n_cells, model.background.shape[1])) @ model.background.T
+    X += np.sqrt(model.noise_variance) * rng.standard_normal(X.shape)
+    is_named = (guides < 4 * n_nodes) | (guides % 10 > 0)
+    names = np.where(is_named, np.char.add("g", guides.astype(str)), "control")
+    labels = ["+".join(own) for own in names]
+    targets = {f"g{guide}": f"z{guide // 4}" for guide in range(4 * n_nodes)}
+    return X, labels, targets, latents
+
+
+def guide_correlations(n_guides, learned, seed):
+    """Of each true latent with the fit's, and with the best guide's regression on the features."""
+    X, labels, targets, truth = many_guides(n_guides, seed)
+    latents = ebcrl.fit(X, labels, targets="learn" if learned else targets).latents
+    members = pd.Series(labels).str.get_dummies("+").to_numpy(float)
+    slopes = np.linalg.lstsq(members - members.mean(axis=0), X - X.mean(axis=0))[0]
+    n_nodes = truth.shape[1]
+    of_rival = np.abs(np.corrcoef(truth.T, slopes @ X.T)[:n_nodes, n_nodes:]).max(axis=1)
+    if latents.shape[1] != n_nodes:
+        return np.abs(np.corrcoef(truth.T, latents.T)[:n_nodes, n_nodes:]).max(axis=1), of_rival
+    return correlations(latents, truth, permute=True), of_rival
+
+
+def guides(seeds):
+    for n_guides, learned in ((24, False), (200, True)):
+        runs = np.array([guide_correlations(n_guides, learned, seed) for seed in seeds])
+        ours, rival = runs[:, 0], runs[:, 1]
+        print(
+            f"{n_guides} guides, {'learned' if learned else 'given'}: mean correlation "
+            f"{ours.mean():.3f}, lowest {ours.min():.3f}; regression on guides {rival.mean():.3f}"
+        )
+
+
+def single_rows(seeds):
+    screen = simulate_screen(random_state=seeds[0])
+    labels = screen.labels.astype(object)
+    labels[np.flatnonzero(labels == "control")[:200]] = [f"one{k}" for k in range(200)]
+    for name, own in (("without", screen.labels), ("with", labels)):
+        ebcrl.fit(screen.X, own, targets="learn")  # loads the kernels
+        time = seconds(lambda own=own: ebcrl.fit(screen.X, own, targets="learn"))
+        print(f"{name} 200 labels of one row: {time:.2f} s")
+
+
+def three_wells(seed):
+    """BBBC021 with three wells a compound, and the fit that learns their targets."""
+    plates = real_data.screen("bbbc021")
+    plates = plates.rows(np.random.default_rng(seed).permutation(len(plates.X)))
+    rank = pd.Series(plates.labels).groupby(plates.labels).cumcount().to_numpy()
+    plates = plates.rows((plates.labels == "control") | (rank < 3))
+    return plates, ebcrl.fit(plates.X, plates.labels, targets="learn", **plates.options)
+
+
+def same_mechanism(profiles, treatments):
+    """The share whose nearest profile among other compounds, by the cosine, has their mechanism."""
+    unit = profiles / np.maximum(np.linalg.norm(profiles, axis=1, keepdims=True), 1e-300)
+    compound, mechanism = treatments["label"].to_numpy(), treatments["moa"].to_numpy()
+    cosines = np.where(compound[:, None] == compound, -np.inf, unit @ unit.T)
+    return np.mean(mechanism[cosines.argmax(axis=1)] == mechanism)
+
+
+def mechanisms():
+    """A treatment is a compound at one dose. Profiles are in deviations of the untreated wells."""
+    plates = real_data.screen("bbbc021")
+    is_control, table = plates.labels == "control", plates.table
+    labels = np.where(is_control, "control", table["label"] + " " + table["dose"].astype(str))
+    treatments = table[~is_control].groupby(labels[~is_control])[["label", "moa"]].first()
+
+    def means(values):
+        by_label = pd.DataFrame(values / values[is_control].std(axis=0)).groupby(labels).mean()
+        return (by_label.loc[treatments.index] - by_label.loc["control"]).to_numpy()
+
+    def latents(**options):
+        result = ebcrl.fit(plates.X, plates.labels, **plates.options, **options)
+        return means(result.transform(plates.X, **plates.beside))
+
+    untreated = pd.DataFrame(plates.X[is_control]).groupby(plates.batch[is_control]).mean()
+    values = plates.X - untreated.loc[plates.batch].to_numpy()
+    units = values[is_control].std(axis=0)
+    variances, axes = np.linalg.eigh(ledoit_wolf(values[is_control] / units)[0])
+    comparison = ebcrl.compare(plates.X, labels, **plates.options)
+    effects = comparison.to_frame("features", labels=list(treatments.index))["effect"]
+    profiles = {
+        "ebcrl": latents(targets="learn"),
+        "a latent a compound": latents(),
+        "its effects": effects.to_numpy().reshape(len(treatments), -1) / units,
+        "difference of means": means(values),
+        "whitened": means(values) @ axes / np.sqrt(variances),
+    }
+    return {name: same_mechanism(own, treatments) for name, own in profiles.items()}
+
+
+def wells(seeds):
+    for seed in seeds:
+        plates, result = three_wells(seed)
+        acting = [label for label in set(plates.labels) if result.targets.get(label)]
+        print(f"three wells a compound: {len(result.dag)} latents, for {len(acting)} compounds")
+    print("same mechanism:", ", ".join(f"{name} {own:.1%}" for name, own in mechanisms().items()))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, guides, single_rows, wells)

@@ -1,0 +1,69 @@
+"""What is known of real experiments, and false labels among their controls."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ebcrl
+from benchmarks import designs, effects, false_labels, held_out
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning"),
+    pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy"),
+]
+
+
+@pytest.mark.parametrize(
+    ("folder", "kind"),
+    [
+        ("bbbc021", "untreated wells"),
+        ("bbbc021", "shuffled plates"),
+        ("papalexi", "Papalexi's controls, thinned"),
+    ],
+)
+def test_false_labels_do_not_differ(real_screen, folder, kind):
+    real_screen(folder)
+    (p_values, reports), _ = false_labels.false_rates(false_labels.KINDS[kind](), n_fits=10)
+    assert 0.005 < np.mean(p_values < 0.05) < 0.1 and reports.sum() <= 1
+
+
+def test_patients_do_not_differ_and_their_drug_does(glioblastoma):
+    assert (false_labels.patient_splits() < 0.05).sum() <= 2
+    cells = glioblastoma
+    comparison = ebcrl.compare(cells.X, cells.labels, counts=True, replicates=cells.batch)
+    assert comparison.to_frame("labels")["p_value"].item() < 0.05
+
+
+def test_power_on_papalexi(papalexi):
+    n_targets, pairs = effects.papalexi_pairs()
+    assert n_targets >= 17 and len(pairs) >= 0.9 * 478
+    assert effects.explained_shares("papalexi", seed=0)["ebcrl"] > 0.68
+
+
+def test_losing_tp53_raises_mki67_in_a_screen_with_more_labels_than_genes(real_screen):
+    cells = real_screen("hill_cropseq")
+    result = ebcrl.fit(pd.DataFrame(cells.X, columns=cells.features), cells.labels, **cells.options)
+    line = result.to_frame("features", labels="TP53").set_index("feature").loc["MKI67"]
+    assert line["low"] > 0 and line["q_value"] < 1e-6
+
+
+def test_a_latent_of_one_gene_survives_pairs_and_a_learned_graph(real_screen):
+    cells = real_screen("norman")
+    train, test = held_out.halves(cells, seed=0)[0]
+    scores = held_out.ours(cells, train, test, dag="learn")
+    own = held_out.targets_of(cells).index("TMSB4X")
+    assert held_out.auroc(scores[:, [own]], cells.labels[test], ["TMSB4X"]) > 0.97
+
+
+@pytest.mark.parametrize("folder", ["bbbc021", "worm_hypoxia"])
+def test_latents_of_few_rows_keep_up_with_lda(real_screen, folder):
+    ours, rival = (
+        held_out.two_fold_auroc(real_screen(folder), method, seed=0)
+        for method in (held_out.ours, held_out.shrinkage_lda)
+    )
+    assert ours > rival - 0.015
+
+
+def test_compounds_lie_beside_those_of_their_mechanism(real_screen):
+    real_screen("bbbc021")
+    assert designs.mechanisms()["ebcrl"] >= 0.89
