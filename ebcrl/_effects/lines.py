@@ -1,7 +1,6 @@
 """Each line's estimate on each feature, with its standard error and scores."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +17,7 @@ from .replicates import Between, Units
 from .scores import Contrast, continuous, own_spread, standard_scores
 from .variances import Variances, of_counts, of_values
 
+_NO_COUNTS = 3.0  # the error of a log fold change, beyond that of a lone count
 _ROUNDING = 1e-12  # of a feature's size: residuals below it are no noise
 
 
@@ -29,11 +29,14 @@ class Estimates:
     errors: Array
     scores: Array
     contrast: Contrast
+    are_logs: bool
 
     def as_effects(self, scores: Array) -> Array:
         """From the scale of the scores to that of the values. What is untested keeps its value."""
         is_clear = np.abs(self.scores) > 1e-3
         slopes = np.divide(self.values, self.scores, out=self.errors.copy(), where=is_clear)
+        if self.are_logs:  # without counts the error has no bound, but a plausible fold change has
+            slopes *= np.minimum(_NO_COUNTS / np.maximum(self.errors, 1e-300), 1) ** 2
         return np.where(np.isnan(self.errors), self.values, scores * slopes)
 
 
@@ -71,6 +74,12 @@ class Lines:
             self.between = units.between(sums[:, n_sets:], self.variances)
 
         exposures = np.maximum(design.exposures @ sets, 1e-300)
+        if fit.are_logs:  # a set then stands for the links of its chain
+            self._chains = Chains(fit)
+            shares = np.append(self._chains.row_shares, 1)
+            self._sums *= shares[:, None]
+            exposures, self.n_rows = exposures * shares, self.n_rows * shares
+            self._free_rows *= shares
         self._shares = np.minimum(1 / (exposures[:-1] * design.error_variances), 1)
 
     def _pooled_variances(self) -> Variances:
@@ -79,10 +88,6 @@ class Lines:
             return of_counts(self._sums, free_shares, self._free_rows, self.residual_dof)
         floor = (_ROUNDING * np.abs(self._fit.coefficients).max(axis=0)) ** 2
         return of_values(self._sums, free_shares, self.residual_dof, floor)
-
-    @cached_property
-    def _chains(self) -> Chains:
-        return Chains(self._fit)
 
     @property
     def dof(self) -> float:
@@ -126,7 +131,7 @@ class Lines:
         # The reference has its own depth, and so its own unit and overdispersion.
         unit = share + (1 - share) * self._count_units[-1] / self._count_units[lines, None]
         depth = share + (1 - share) * self._depths[-1] / self._depths[lines, None]
-        counts = means / unit * self._chains.telling_shares(lines, effects)
+        counts = means / unit * self._chains.rate_shares(lines, effects)
         excess = share * counts * -np.expm1(-effects)
         common = counts - excess
         rescaled = (common / np.maximum(means, 1e-100)) ** 2 * depth
@@ -160,6 +165,7 @@ class Lines:
             errors=np.where(tested, errors, np.nan),
             scores=standard_scores(contrast, self.variances),
             contrast=contrast,
+            are_logs=self._fit.are_logs,
         )
 
 

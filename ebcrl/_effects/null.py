@@ -135,16 +135,20 @@ class Sample:
     def statistics(self, linear: Array, solved: Array, contrast: Contrast) -> Array:
         """As in `Scored`. `solved` is `linear` times the inverse covariance."""
         precisions, spread, unskewed = self.covariance.precisions, contrast.spread, solved
+        seen_share = np.ones(1)
         if self.variances.are_counts:
             # Shallow rows have more of Poisson's noise, which no other feature helps to explain.
             usual = self.variances.beyond_poisson(*self._totals)
             own = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
             lost = np.maximum(usual - own, 0) / np.maximum(usual, 1e-300)
             spread = spread * (1 + lost * np.maximum(precisions - 1, 0))
+            # A gene that neither the set nor its reference has cannot add to the sum.
+            n_counts = contrast.means / np.maximum(1 - contrast.share, 1e-4)
+            seen_share = np.maximum(np.minimum(n_counts, 1).mean(axis=1), 1e-300)
             # The largest of many must not owe its place to the skew of a few counts.
             unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
         in_one = (unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
-        in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1)
+        in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1) / seen_share
         return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
 
     def batches(self, n_labels: int) -> list[slice]:

@@ -23,6 +23,7 @@ from .design import DesignMatrix
 
 _PRIOR_SHARE = 1e-3  # of a feature's mean count, added to each row's, so that no rate is 0
 _TOLERANCE = 1e-5  # on Newton's decrement, which is in squared standard errors
+_NOTABLE_DECREMENT = 0.01
 _MOST_STEPS = 50
 _LONGEST_STEP = 2.0  # in any row's log rate
 _ENTRIES_AT_ONCE = 2**18  # groups times features
@@ -154,10 +155,11 @@ def _poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[Array
         step = _solve_weighted(design, means, gradient, tolerance=1e-3)
         longest = np.abs(matrix @ step).max(axis=0)
         coefficients[:, moving] += step * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
-        moving = moving[(step * gradient).sum(axis=0) > _TOLERANCE]
+        decrements = (step * gradient).sum(axis=0)
+        moving = moving[decrements > _TOLERANCE]
         if len(moving) == 0:
             break
-    return coefficients, len(moving)
+    return coefficients, int((decrements > _NOTABLE_DECREMENT).sum())
 
 
 def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:

@@ -78,4 +78,4 @@ def posterior_means(scores: Array, dofs: Array, acts: Array, shared: Array) -> A
     `acts` is the probability that each line's label does anything. Noise that features share can
     feign a whole line of effects.
     """
-    return shared + acts[:, None] * shrink_each(scores - shared, dofs).means
+    return acts[:, None] * (shared + shrink_each(scores - shared, dofs).means)

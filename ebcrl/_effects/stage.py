@@ -20,13 +20,16 @@ from .table import Effects, FeatureEffects, LineTests
 from .terms import Terms
 from .testing import q_values, tail_scale
 
+_NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
+
 
 def probability_of_acting(p_values: Array) -> Array:
     """The probability that each label does anything, under a prior that the labels share."""
     tested = ~np.isnan(p_values)
     scores = -ndtri(np.maximum(p_values[tested], 1e-300) / 2)
     acts = np.zeros(len(p_values))
-    acts[tested] = 1 - shrink_each(scores).nulls
+    n_nulls = max(_NULL_SHARE * len(scores), 1)
+    acts[tested] = 1 - shrink_each(scores, n_nulls=n_nulls).nulls
     return acts
 
 

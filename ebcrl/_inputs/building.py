@@ -36,9 +36,7 @@ def _with_nodes_of(
         if len(matrix) == 0:
             names = named_nodes(labels.kinds, targets, roles)
             if not names:
-                raise ValueError(
-                    "dag names no node, and A targets none: no row has an intervention."
-                )
+                raise ValueError("A targets no node: no row has an intervention.")
             limits.check_nodes(len(names))
             matrix = np.zeros((len(names), len(names)), bool)
     elif names is None:

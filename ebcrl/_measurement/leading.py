@@ -110,7 +110,8 @@ def _misses_shifts(problem: Problem, survey: Survey, frame: Array, deviations: A
     shifts = (survey.domain_sums / counts[:, None] - survey.mean) / deviations
     astray = counts[:, None] * (shifts - shifts @ frame @ frame.T) ** 2
     # The noise was taken about the overall mean, so a feature's own shift would hide in it.
-    astray /= np.maximum(1 - astray.sum(axis=0) / counts.sum(), 1e-3)
+    n_free_rows = counts.sum() - 1 - frame.shape[1]
+    astray /= np.maximum(1 - astray.sum(axis=0) / max(n_free_rows, 1), 1e-3)
     n_spare = len(frame) - frame.shape[1]
     in_many = astray.sum() > _ROUGH_NOISE * chi_square_limit((len(counts) - 1) * n_spare)
     in_one = astray.max() > _ROUGH_NOISE * chdtri(1, _LEVEL / astray.size)

@@ -118,7 +118,7 @@ def sort_nodes(
         if not shifts.directions[node].any():
             obstacles[node] = UNMOVED
         elif not shifted[node]:
-            if abs(spreads.score(node)) > _CHANGED_SPREAD:
+            if spreads_tell and abs(spreads.score(node)) > _CHANGED_SPREAD:
                 spreading.append(node)
             else:
                 moves[node] = -1
@@ -130,7 +130,7 @@ def sort_nodes(
             obstacles[node] = NOISY if shifts.reliability[node] < _RELIABLE else ""
 
     # A cut changes the spread along the node's parents too, so all must be found to tell which.
-    if (moves < 0).any() or not spreads_tell:
+    if (moves < 0).any():
         for node in spreading:
             obstacles[node] = NOISY
     for node in distinct:

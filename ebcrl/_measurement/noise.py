@@ -100,7 +100,8 @@ def diagonal_noise(
         wanders = n_steps >= _PATIENCE and change >= earlier_change
         if wanders or change < _TOLERANCE + 0.05 * sampling_error:
             break
-    return Noise(noise, "as asked", is_settled=bool(change < sampling_error))
+    typical_change = np.abs(np.log(noise / previous)).mean()
+    return Noise(noise, "as asked", is_settled=bool(typical_change < sampling_error))
 
 
 def simplest_noise(diagonal: Noise, n_rows: int) -> Noise:

@@ -28,6 +28,7 @@ from .reading import Cleaned, Reading, merged_survey
 from .regression import Regression
 from .subspace import Subspace, labelled_subspace, leading_subspace
 
+_FEW_ROWS = 50
 _CONFOUNDED = "the covariates explain the label wholly; spread it over several batches"
 
 
@@ -127,7 +128,8 @@ def _subspace(
     if wanted == 0 or no_room:
         return leading_subspace(problem, reading.leading)
     # So few rows can show no background, and no fault of the simplest reading either.
-    has_few_rows = regression.n_free_rows < 2 * (problem.n_nodes + 1)
+    enough_rows = max(2 * (problem.n_nodes + 1), _FEW_ROWS * (n_unshifted == 0))
+    has_few_rows = regression.n_free_rows < enough_rows
     if has_few_rows or _has_known_background(reading):
         return labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
     leading = reading.leading

@@ -123,7 +123,10 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
         cut_seen[node] = chdtrc(len(parents), fit.chi2 / both_errors) < _LEVEL
         variance = np.median(np.abs(base.variances_along(fit.row[None])))
         errors[node] += fit.error / max(variance, fit.row @ fit.row)
-        unmixing[node] = fit.row / np.linalg.norm(fit.row)
+        # Where the parents hardly vary, chance gives huge slopes, which would drown the node.
+        kept_share = max(1 - len(parents) * both_errors / max(fit.chi2, 1e-300), 0)
+        row = own_noise.row + kept_share * (fit.row - own_noise.row)
+        unmixing[node] = row / np.linalg.norm(row)
         variances[:, [node]] = base.variances_along(unmixing[[node]])
     shows_cuts = bool(2 * cut_seen.sum() >= conditions.dag.any(axis=0).sum())
     if not shows_cuts:

@@ -18,6 +18,14 @@ def test_animals_that_differ_do_not_make_their_labels_differ(counts):
     assert 0.01 < np.mean(p_values < 0.05) < 0.09 and reports.sum() <= 2
 
 
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+def test_rare_genes_do_not_make_labels_differ():
+    labels, means = np.repeat(["control", "a", "b", "a+c"], 100), np.geomspace(0.005, 3, 300)
+    draws = [np.random.default_rng(seed).poisson(means, (400, 300)) for seed in range(40)]
+    p_values = [ebcrl.compare(X, labels, counts=True).to_frame()["p_value"] for X in draws]
+    assert 0.01 < np.mean(np.array(p_values) < 0.05) < 0.09
+
+
 def donors(effect):
     """Six donors that have both labels, and each respond in their own way."""
     rng = np.random.default_rng(0)

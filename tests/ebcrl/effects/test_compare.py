@@ -20,6 +20,7 @@ def comparison():
     return ebcrl.compare(SCREEN.X, SCREEN.labels)
 
 
+@pytest.mark.filterwarnings("ignore:The data do not orient", "ignore:Not identified")
 def test_a_fit_has_the_same_effects(comparison):
     result = ebcrl.fit(SCREEN.X, SCREEN.labels, targets="learn")
     table = result.to_frame("features")
@@ -60,7 +61,7 @@ def test_a_hundred_thousand_labels_of_which_one_acts(tmp_path):
     X = np.random.default_rng(0).standard_normal((len(labels), 8), np.float32)
     X[labels == "g7", 3] += 6
     ebcrl.compare(X, labels).save(tmp_path / "many.npz")
-    assert (tmp_path / "many.npz").stat().st_size < 30 * 8 * 100_000
+    assert (tmp_path / "many.npz").stat().st_size < 40 * 8 * 100_000  # the table takes 64 a line
     stored = ebcrl.load(tmp_path / "many.npz")
     assert stored.to_frame("labels").query("q_value < 0.05")["label"].tolist() == ["g7"]
     assert stored.to_frame("features", labels="g7")["effect"].idxmax() == 3
@@ -72,7 +73,7 @@ def test_a_hundred_thousand_labels_of_which_one_acts(tmp_path):
         (lambda c: c.to_frame("features", labels="z9"), "labels names 'z9'"),
         (lambda c: c.to_frame("labels", labels="z1"), "labels chooses lines of the table"),
         (lambda c: c.to_frame("edges"), "what must be"),
-        (lambda c: ebcrl.compare(SCREEN.X, ["control"] * 380), "compare needs interventions"),
+        (lambda c: ebcrl.compare(SCREEN.X, ["control"] * 380), "no row has an intervention"),
         (lambda c: ebcrl.compare(SCREEN.X, ["a", "b"] * 190), "compare needs control rows"),
         (lambda c: ebcrl.compare(SCREEN.X, SCREEN.labels, replicates=[1, 2]), "replicates"),
     ],

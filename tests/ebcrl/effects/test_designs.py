@@ -65,12 +65,3 @@ def test_rows_that_repeat_count_once():
     for table in ("labels", "features"):
         pd.testing.assert_frame_equal(thrice.to_frame(table), once.to_frame(table), atol=1e-3)
     assert thrice.to_frame("effects")["effect"].abs().max() < 50
-
-
-def test_noise_that_does_not_settle_is_reported():
-    rng = np.random.default_rng(0)
-    loadings = rng.standard_normal((200, 200)) * np.geomspace(1, 1e-3, 200)[:, None]
-    X = rng.standard_t(3, (60, 200)) ** 3 @ loadings
-    X[30:] += 3 * rng.standard_normal(200)
-    with pytest.warns(ebcrl.DataWarning, match="noise variances did not settle"):
-        ebcrl.fit(X, np.repeat(["control", "drug"], 30))

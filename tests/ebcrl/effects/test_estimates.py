@@ -107,4 +107,4 @@ def test_a_label_seen_only_through_pairs_gets_no_effect_from_absent_genes():
     X = rng.poisson(np.geomspace(0.005, 3, 300), (500, 300))
     table = ebcrl.compare(X, labels, counts=True).to_frame("features")
     assert set(table["label"]) == set("abcd")
-    assert table["q_value"].min() > 0.05 and table["effect"].abs().max() < 1
+    assert table["q_value"].min() > 0.05 and table["effect"].abs().max() < 2

@@ -49,10 +49,10 @@ def test_losing_tp53_raises_mki67_in_a_screen_with_more_labels_than_genes(real_s
 
 def test_a_latent_of_one_gene_survives_pairs_and_a_learned_graph(real_screen):
     cells = real_screen("norman")
-    train, test = held_out.halves(cells, seed=0)[0]
-    scores = held_out.ours(cells, train, test, dag="learn")
     own = held_out.targets_of(cells).index("TMSB4X")
-    assert held_out.auroc(scores[:, [own]], cells.labels[test], ["TMSB4X"]) > 0.97
+    for train, test in (*held_out.halves(cells, seed=0), *held_out.halves(cells, seed=1)):
+        scores = held_out.ours(cells, train, test, dag="learn")
+        assert held_out.auroc(scores[:, [own]], cells.labels[test], ["TMSB4X"]) > 0.97
 
 
 @pytest.mark.parametrize("folder", ["bbbc021", "worm_hypoxia"])
@@ -67,3 +67,10 @@ def test_latents_of_few_rows_keep_up_with_lda(real_screen, folder):
 def test_compounds_lie_beside_those_of_their_mechanism(real_screen):
     real_screen("bbbc021")
     assert designs.mechanisms()["ebcrl"] >= 0.89
+
+
+def test_noise_that_does_not_settle_on_a_few_plates_is_reported(real_screen):
+    wells = real_screen("bbbc021")
+    wells = wells.rows(np.isin(np.char.partition(wells.batch, "_")[:, 0], ["Week7", "Week8"]))
+    with pytest.warns(ebcrl.DataWarning, match="noise variances did not settle"):
+        ebcrl.fit(wells.X, wells.labels, [])
