@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> None:
     result = load(options.result)
     if isinstance(result, Comparison):
         raise ValueError(
-            f"{options.result} holds a comparison, which has no latents. Use the result of ebcrl fit."
+            f"{options.result} holds a comparison, which has no latents. Use a result of fit."
         )
     names = result._names
     library_size = options.library_size or names.library_size

@@ -54,7 +54,7 @@ class Chains:
         return weights[:, kinds] @ rates / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
 
     def rate_shares(self, lines: Array, effects: Array) -> Array | float:
-        """(lines, features): the rate that the links bear out, over that in all of a line's rows."""
+        """(lines, features): the rate that the links bear out, over that in all a line's rows."""
         added, subtracted = self._added[lines], self._subtracted[lines]
         if added.nnz + subtracted.nnz == 0:
             return 1.0
