@@ -21,8 +21,9 @@ def _fit_shares(densities: Array, counts: Array, n_nulls: float, shares: Array) 
     """EM, where `densities` (components, knots) holds `counts` scores at each knot."""
     n_components, n_knots = densities.shape
     ratios = np.empty(n_knots)
+    # EM soon revives a wide component that is needed, but is slow to drop a narrow one that is not.
     for k in range(n_components):
-        shares[k] = 1.0 / n_components
+        shares[k] = 1.0 / (k + 1)
     for _ in range(_EM_STEPS):
         for knot in range(n_knots):
             ratios[knot] = 1e-300

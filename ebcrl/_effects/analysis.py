@@ -83,7 +83,7 @@ class Analysis:
     def _p_values(self, lines: Array) -> Array:
         found = self.lines.estimates(lines)
         n_tested = (~np.isnan(found.errors)).sum(axis=1)
-        statistics = np.zeros((len(lines), 2))
+        statistics = np.zeros((len(lines), 3))
         if any(null.statistics is not None for null in self._nulls.values()):
             linear = linear_scores(found.contrast, self.lines.variances)
             solved = self.sample.covariance.solve(linear)

@@ -49,10 +49,19 @@ class ShrunkCovariance:
         losses = [_held_out_loss(ridge, variances, squares, n_spare, dof) for ridge in ridges]
         return cls(axes, variances, float(ridges[np.argmin(losses)]), dof)
 
+    @cached_property
+    def _n_factors(self) -> int:
+        """The axes that stand above the noise."""
+        return int((self.variances > noise_edge(len(self.axes), self.dof)).sum())
+
+    def along_factors(self, lines: Array) -> Array:
+        """(lines,): their squared lengths along those axes, in deviations."""
+        count = self._n_factors
+        return (lines @ self.axes[:, :count]) ** 2 @ (1 / self.variances[:count])
+
     def spikes(self) -> Spikes:
-        """As correlations, with only the axes that stand above the noise."""
-        n_features = len(self.axes)
-        count = int((self.variances > noise_edge(n_features, self.dof)).sum())
+        """As correlations, with only those axes."""
+        n_features, count = len(self.axes), self._n_factors
         strengths, alignments = spiked_model(self.variances[:count], n_features / self.dof)
         return Spikes.of_loadings(self.axes[:, :count] * np.sqrt(strengths * alignments))
 

@@ -34,7 +34,7 @@ class Scored:
     """Of true or false labels."""
 
     scores: Array  # (labels, features)
-    statistics: Array  # (labels, 2): for a shift in one whitened feature, and in many
+    statistics: Array  # (labels, 3): for a shift in one whitened feature, in many, and in factors
 
 
 def chosen_rows(terms: Terms, n_features: int) -> Array:
@@ -149,7 +149,8 @@ class Sample:
             unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
         in_one = (unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1) / seen_share
-        return np.log(np.maximum(np.column_stack([in_one, in_many]), 1e-300))
+        in_factors = self.covariance.along_factors(linear) / contrast.spread.mean(axis=1)
+        return np.log(np.maximum(np.column_stack([in_one, in_many, in_factors]), 1e-300))
 
     def batches(self, n_labels: int) -> list[slice]:
         return split_rows(n_labels, max(_ENTRIES_AT_ONCE // len(self._units), 4))
@@ -211,6 +212,7 @@ class Sample:
             [
                 (squares / pooled).max(axis=1) / squares.max(axis=1),
                 (squares / pooled).sum(axis=1) / squares.sum(axis=1),
+                np.ones(len(squares)),
             ]
         )
         return Scored(scores, statistics + np.log(gains))

@@ -69,8 +69,8 @@ class Null:
 
     dof: float  # of the variances
     tail_dof: float  # of the t that has the scores' tails
-    statistics: Array | None = None  # (2, draws), sorted; None where false labels cannot tell
-    n_tests: float = 1.0  # as many independent ones would give the least of the three p-values
+    statistics: Array | None = None  # (3, draws), sorted; None where false labels cannot tell
+    n_tests: float = 1.0  # as many independent ones would give the least of the four p-values
 
     @classmethod
     def of(cls, drawn: Scored, n_tested: int, dof: float, tail_dof: float) -> "Null":
@@ -79,7 +79,7 @@ class Null:
         return replace(null, n_tests=max(np.log1p(-_TAIL) / np.log1p(-point), 1.0))
 
     def p_values(self, scored: Scored, n_tested: Array | int) -> Array:
-        """Of no difference: in any one feature, in one beside the others, or in many."""
+        """Of no difference: in any feature, in one beside the others, in many, or in factors."""
         in_any = in_any_feature(scored.scores, n_tested, self.dof, self.tail_dof)
         if self.statistics is None:
             return in_any

@@ -84,7 +84,7 @@ def test_shrinkage_matches_plain_em(seed, dof):
     mixture.shrink_lines(scores[None], np.array([dof]), grid, 2.0, out)
 
     densities = stats.t.pdf(scores[:, None], dof, scale=np.sqrt(1 + grid))
-    shares = np.full(4, 1 / 4)
+    shares = 1 / np.arange(1, 5)
     for _ in range(61):
         weights = densities * shares / (densities @ shares)[:, None]
         shares = weights.sum(axis=0) + np.array([2, 0, 0, 0])
