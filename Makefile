@@ -20,9 +20,9 @@ test-oldest: $(VENV)/.dev
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct \
-		-e '.[anndata,dask,excel,graphml,pandas,parquet,plot,sklearn]'
+		-e '.[anndata,dask,excel,graphml,mudata,pandas,parquet,plot,sklearn,zarr]'
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest \
-		hypothesis polars pytest pytest-benchmark pytest-xdist
+		hypothesis polars pytest pytest-benchmark pytest-xdist scanpy
 	$(VENV)/oldest/bin/pytest -n 2 --dist worksteal
 
 # mypy needs the kernels under the name that they install as.

@@ -3,6 +3,7 @@
 It needs atheris, and is not part of CI. Ten minutes are `-max_total_time=600 -timeout=10`.
 """
 
+import os
 import sys
 import tempfile
 import warnings
@@ -12,7 +13,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ebcrl._inputs"]):
-    from ebcrl._inputs.files import dot, graphs, labels, pairs, table, text
+    from ebcrl._inputs.combinations import parts_of, with_bars_read
+    from ebcrl._inputs.files import dot, graphs, labels, matrix_market, pairs, table, text
     from ebcrl._inputs.pairing import Side
 
 TABLE = b",guide,size,a,b\nc1,NT,3,1.5,2\nc2,x,4,NA,3e2\nc3,x,5,7,8\nc4,y,1,2,3\nc5,y,9,1,0\n"
@@ -27,10 +29,17 @@ SAMPLES = {
         b"parent,child,w\na,b,1\n",
         b",a,b\na,0,1\nb,0,0\n",
         b"target,guide\na,g\n,NT\n",
+        b"# a, b\nTitle\ncell,feature_call,n\ns_c1-1,a|b,2\ns_c3-1,(+)-a+b,1\ns_c2-1,a,1\n",
+        b"id,gene\ng,a\n",
     ],
     "graph": [
         b'strict digraph G { node [a=b]; subgraph s { "a" } -> {b c}; c:p <- d [dir=back] } // x',
         b"a pp b c\nd\n",
+        b'digraph { a, b -> subgraph s { "c\\\n" + "d" }; subgraph s { edge [dir=back] e -> f } }',
+    ],
+    "matrix": [
+        b"%%MatrixMarket matrix coordinate integer general\n%\n3 2 2\n1 1 1e+05\n3 2 7\n",
+        b"%%MatrixMarket matrix array real symmetric\n2 2\n1\n2.5\n3\n",
     ],
 }
 
@@ -46,6 +55,8 @@ def _pairs(path):
     sheet = text.read_sheet(path)
     yield lambda: graphs.read_edge_table(sheet)
     yield lambda: pairs.read_targets(sheet)
+    cells = [line.cells[-1] for line in sheet.lines]
+    yield lambda: [parts_of(label) for label in with_bars_read(cells, ())]
     for side in (Side("X", 3, ["c1", "c3", "c2"]), Side("X", 5, None)):
         yield lambda side=side: labels.read_labels_file(sheet, side).labels("guide")
         yield lambda side=side: labels.read_labels_file(sheet, side).side_columns(
@@ -60,8 +71,12 @@ def _graph(path):
     yield lambda: dot.looks_like_dot(content)
 
 
+def _matrix(path):
+    yield lambda: matrix_market.read_matrix(path)
+
+
 def main(name, *options):
-    readers = {"table": _table, "pairs": _pairs, "graph": _graph}[name]
+    readers = {"table": _table, "pairs": _pairs, "graph": _graph, "matrix": _matrix}[name]
     folder = Path(tempfile.mkdtemp())
     (corpus := folder / "corpus").mkdir()
     for number, sample in enumerate(SAMPLES[name]):
@@ -74,6 +89,7 @@ def main(name, *options):
                 with suppress(ValueError):
                     read()
 
+    os.environ["EBCRL_MEMORY"] = "200M"  # a matrix within the limits may still be slow
     warnings.simplefilter("ignore", UserWarning)
     warnings.simplefilter("error", RuntimeWarning)
     atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={folder}/", *options], attempt)

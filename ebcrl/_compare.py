@@ -19,9 +19,11 @@ def compare(
     A: Any,
     *,
     control: Any = None,
+    not_control: Any = None,
     omit: Any = None,
     layer: str | None = None,
     covariates: Any = None,
+    categorical: Any = None,
     replicates: Any = None,
     counts: bool = False,
     library_size: Any = None,
@@ -53,10 +55,11 @@ def compare(
             targets="learn",
             layer=layer,
             covariates=covariates,
+            categorical=categorical,
             replicates=replicates,
             library_size=library_size,
             doses=doses,
-            roles=Roles.of(control, omit),
+            roles=Roles.of(control, omit, not_control),
         )
         problem = whole.without_omitted()
         refuse_sizes_of_values(problem, counts)
@@ -69,7 +72,8 @@ def compare(
             tested = estimate_effects(usable, terms, kinds, pool)
         if tested is None:
             raise ValueError(
-                "compare needs control rows and others, but one kind is empty or wild."
+                "compare needs control rows and others, but one kind is empty or wild. To name "
+                "further controls, pass control=LABEL."
             )
         for doubt in usable.doubts + tested.doubts:
             warn(doubt, DataWarning)

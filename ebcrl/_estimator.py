@@ -1,5 +1,6 @@
 """The scikit-learn transformer."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ._common.optional import is_frame, is_series, require
 from ._exceptions import DataWarning, warn
 from ._fit import fit
+from ._inputs.bookkeeping import is_bookkeeping
 from ._inputs.covariates import column_names
 from ._inputs.dag import read_dag
 from ._inputs.frames import columns_of, without_columns
@@ -53,8 +55,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     # Pickles from before these parameters existed do not hold them.
     control: Any = None
+    not_control: Any = None
     omit: Any = None
     covariates: Any = None
+    categorical: Any = None
     replicates: Any = None
     background: int | str = "auto"
     counts: bool = False
@@ -69,8 +73,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
         label_column: str | None = None,
         targets: Any = None,
         control: Any = None,
+        not_control: Any = None,
         omit: Any = None,
         covariates: Any = None,
+        categorical: Any = None,
         replicates: Any = None,
         background: int | str = "auto",
         counts: bool = False,
@@ -97,7 +103,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         self.dag, self.label_column, self.targets = dag, label_column, targets
         self.control, self.omit = control, omit
         self.covariates, self.background = covariates, background
-        self.replicates = replicates
+        self.not_control, self.categorical, self.replicates = not_control, categorical, replicates
         self.counts, self.library_size = counts, library_size
         self.doses, self.escape = doses, escape
         self.method, self.mixing, self.noise = method, mixing, noise
@@ -177,7 +183,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         check_is_fitted(self)
         if input_features is not None:
-            given = [name for name in input_features if name not in self._other_columns()]
+            unmeasured = self._unmeasured(input_features)
+            given = [name for name in input_features if name not in unmeasured]
             if not np.array_equal(given, getattr(self, "feature_names_in_", given)):
                 raise ValueError("input_features is not equal to feature_names_in_.")
             if len(given) != self.n_features_in_:
@@ -229,6 +236,9 @@ class EBCRL(TransformerMixin, BaseEstimator):
             *column_names(self.covariates, self.replicates, self.library_size, self.doses),
         ]
 
+    def _unmeasured(self, columns: Iterable[Any]) -> list[Any]:
+        return [*self._other_columns(), *(own for own in columns if is_bookkeeping(str(own)))]
+
     def _as_first_domain(self, X: Any) -> Array:
         return self.result_.transform(
             X,
@@ -251,7 +261,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         least = {"ensure_min_samples": 3, "ensure_min_features": 1 + (self.known_noise is None)}
         values = validate_data(
             self,
-            X if table is None else without_columns(X, self._other_columns()),
+            X if table is None else without_columns(X, self._unmeasured(table)),
             reset=reset,
             accept_sparse="csr",
             ensure_all_finite="allow-nan",

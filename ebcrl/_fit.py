@@ -54,7 +54,8 @@ def _measure(
     if problem.learns_targets:
         if tested is None:
             raise ValueError(
-                "targets='learn' needs control rows, but all of those are empty or wild."
+                "targets='learn' needs control rows, but all of those are empty or wild. To name "
+                "others, pass control=LABEL."
             )
         problem, cleaned = learn_targets(problem, cleaned, tested, options, pool)
         fitted = _as_fitted(problem, options)  # now that its size is known
@@ -85,9 +86,11 @@ def fit(
     *,
     targets: Any = None,
     control: Any = None,
+    not_control: Any = None,
     omit: Any = None,
     layer: str | None = None,
     covariates: Any = None,
+    categorical: Any = None,
     replicates: Any = None,
     background: int | str = "auto",
     counts: bool = False,
@@ -121,7 +124,7 @@ def fit(
     Parameters
     ----------
     X : (n, features), or a list with one matrix for each domain
-        An array, DataFrame, sparse matrix, AnnData object, memory map or Dask array. NaN is a
+        An array, DataFrame, sparse matrix, AnnData, MuData, memory map or Dask array. NaN is a
         missing value under the default method.
     A : (n, d) of 0 and 1, a label for each row, or the name of a column of X or `X.obs`
         The nodes that were intervened on. Beside a list it has one entry for each domain.
@@ -136,13 +139,18 @@ def fit(
         and the labels are too many to be nodes.
     control : label or list of labels, optional
         Controls, beyond the usual words such as "control", "NT" and "DMSO".
+    not_control : label or list of labels, optional
+        No controls, though they are such words, as a drug called "NT" is.
     omit : label or list of labels, optional
         Their rows have no say in the fit, and are scored without a label. "" stands for a missing
         label too, as that of a cell with no assigned guide.
     layer : str, optional
-        The layer of an AnnData object to use in place of `.X`, or "raw" for `.raw`.
+        The layer of an AnnData object to use in place of `.X`, or "raw" for `.raw`. Of MuData, the
+        modality, or both as in "rna:counts". By default that of the genes.
     covariates : frame, array, or names of columns of X or `X.obs`, optional
         Known causes such as the batch, which are regressed out. Text is categorical.
+    categorical : names of covariates or bool, optional
+        Those whose numbers are only codes, as of lanes. True means all, and `[]` none.
     replicates : (n,) or the name of a column, optional
         The animal, donor or well that rows share. The tests then count replicates, and not rows.
     background : "auto" or int
@@ -219,10 +227,11 @@ def fit(
             known_noise=known_noise,
             init=init,
             covariates=covariates,
+            categorical=categorical,
             replicates=replicates,
             library_size=library_size,
             doses=doses,
-            roles=Roles.of(control, omit),
+            roles=Roles.of(control, omit, not_control),
         )
         try:
             result = _run_stages(problem, options)

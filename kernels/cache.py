@@ -9,7 +9,8 @@ import hashlib
 import os
 import pickle
 import secrets
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -53,19 +54,32 @@ class _Files:
 
 
 class SharedCache(FunctionCache):
-    """A file that is absent, damaged or cannot be written costs only a compilation."""
+    """A file that is absent, damaged or cannot be written costs only a compilation.
 
-    def __init__(self, function: Any) -> None:
+    So does a change in numba's internals, which is reported to `on_change`.
+    """
+
+    def __init__(self, function: Any, on_change: Callable[[], None]) -> None:
         super().__init__(function)
+        self._on_change = on_change
         self._cache_file = _Files(self.cache_path, self._impl.filename_base)
 
+    @contextmanager
+    def _optional(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            pass
+        except (AttributeError, ImportError, TypeError):
+            self._on_change()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import its whole compiler. Compiled code needs only its runtime.
-        rtsys.initialize(context)
-        with suppress(OSError):
+        with self._optional():
+            # numba would first import its whole compiler. Compiled code needs only its runtime.
+            rtsys.initialize(context)
             return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError):
+        with self._optional():
             super().save_overload(signature, data)

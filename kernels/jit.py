@@ -1,16 +1,15 @@
 """The decorators that compile kernels, and the array types they take."""
 
 import hashlib
+import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 from numpy.typing import NDArray
-
-from .cache import SharedCache
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,6 +36,15 @@ def _needs_jit(*arguments: Any) -> None:
     )
 
 
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        f"ebcrl cannot cache its kernels under numba {numba.__version__}, whose internals have "
+        "changed. Results are the same, but each process compiles anew. Upgrade ebcrl.",
+        stacklevel=2,
+    )
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     # numba names cache files after the function and watches only its own source file.
     # With the digest in the name, an edit to a helper elsewhere cannot leave it stale.
@@ -44,8 +52,14 @@ def _compiled(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _needs_jit)
     compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # neither the install nor the home folder is writable
-        compiled._cache = SharedCache(function)
+    try:
+        from .cache import SharedCache
+
+        compiled._cache = SharedCache(function, _warn_of_no_cache)
+    except RuntimeError:  # neither the install nor the home folder is writable
+        pass
+    except (ImportError, AttributeError, TypeError):
+        _warn_of_no_cache()
     return compiled
 
 

@@ -1,9 +1,13 @@
 """The `ebcrl` command. Each subcommand imports its work when it runs, so that help is quick."""
 
 import argparse
+import io
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -11,6 +15,29 @@ from .._common.version import __version__
 from .._exceptions import EbcrlWarning
 from . import compare, demo, fit, simulate, transform
 from .wording import reworded
+
+
+class _Terminated(BaseException):
+    """By a signal, as at the end of a scheduler's time limit."""
+
+
+def _terminate(number: int, frame: Any) -> None:
+    raise _Terminated(number)
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """So that temporary files are removed, as after Ctrl-C. A signal that is ignored stays so."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    may_handle = threading.current_thread() is threading.main_thread()
+    handled = [own for own in numbers if may_handle and signal.getsignal(own) == signal.SIG_DFL]
+    for number in handled:
+        signal.signal(number, _terminate)
+    try:
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _show_warning(options: argparse.Namespace, message: Warning | str, *_: Any) -> None:
@@ -32,8 +59,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for command in (fit, compare, transform, simulate, demo):
         command.register(commands)
     options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack the letters of a label
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _unwinding_on_signals():
             warnings.simplefilter("default", EbcrlWarning)  # each text once
             warnings.simplefilter("ignore", DeprecationWarning)  # between other libraries
             warnings.showwarning = partial(_show_warning, options)
@@ -44,4 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ebcrl: interrupted.", file=sys.stderr)
         return 130
+    except _Terminated as stop:
+        print("ebcrl: terminated.", file=sys.stderr)
+        return 128 + stop.args[0]
     return 0

@@ -9,7 +9,8 @@ def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = Tr
         "data",
         type=Path,
         metavar="DATA",
-        help="the measurements: text, .xlsx, .parquet, .npy, .h5ad, .mtx, or a 10x folder or .h5",
+        help="the measurements: text, .xlsx, .parquet, .npy, .h5ad, .h5mu, zarr, .mtx, or a 10x "
+        "folder or .h5",
     )
     group = parser.add_argument_group("reading the data")
     add = group.add_argument
@@ -40,7 +41,7 @@ def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = Tr
         metavar="NAME",
         help="a column to leave out; may be repeated",
     )
-    add("--layer", metavar="NAME", help="the layer of an .h5ad file, or 'raw' (default: .X)")
+    add("--layer", metavar="NAME", help="a layer of AnnData or 'raw', or MuData's 'modality:layer'")
     add("--transpose", action="store_true", help="DATA is features by rows (default: detected)")
     add("--encoding", metavar="NAME", help="of the text files, such as cp1250 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' (default: detected)")
@@ -51,6 +52,7 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the design").add_argument
     for flag, about in (
         ("--control", "controls, beyond the usual words such as control, NT and DMSO"),
+        ("--not-control", "labels that are no controls, though they are such words"),
         ("--omit", "labels whose rows have no say in any estimate"),
     ):
         add(flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about)
@@ -62,6 +64,13 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME",
         help="columns to regress out, such as the batch: of DATA, its .obs, or the --labels file",
+    )
+    add(
+        "--categorical",
+        nargs="*",
+        action="extend",
+        metavar="NAME",
+        help="such columns whose numbers are only codes, as of lanes; with no NAME, none is",
     )
     add("--replicates", metavar="NAME", help="such a column: each row's animal, donor or well")
     add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .._exceptions import DataWarning, warn
 from .._inputs.files import pairs
 from .._inputs.files.labels import read_labels_file
 from .._inputs.files.table import Layout
@@ -32,6 +33,7 @@ class Data:
     labels: Any  # None if the rows have none
     targets: Targets
     leading: dict[str, Any]  # the columns that go before the latents in a written table
+    omitted: list[str]  # the label of the rows that the labels file lacks, if any
 
 
 def _row_names(X: NamedMatrix) -> list[str] | None:
@@ -40,12 +42,13 @@ def _row_names(X: NamedMatrix) -> list[str] | None:
 
 def _with_labels_file(
     source: Source, sheet: Sheet, options: argparse.Namespace, layout: Layout
-) -> Source:
-    X = source.X
-    file = read_labels_file(sheet, Side(str(options.data), X.shape[0], _row_names(X)))
+) -> tuple[Source, int]:
+    """Also returns how many rows the file lacks."""
+    X, wanted = source.X, [*filter(None, [options.label_column]), *layout.side]
+    file = read_labels_file(sheet, Side(str(options.data), X.shape[0], _row_names(X)), wanted)
     columns = file.side_columns([name for name in layout.side if name not in X.columns], layout)
     header = file.header or []
-    if not options.label_column and header and header[-1] in columns:
+    if not options.label_column and header and header[file.label_place(None)] in columns:
         raise ValueError(
             f"The last column of {options.labels} is taken for the labels, but is also named as "
             "a covariate, library size or dose. Pass --label-column."
@@ -56,13 +59,27 @@ def _with_labels_file(
             f"{suggestion(options.label_column, header)}"
         )
     X = replace(X, labels=file.labels(options.label_column), columns=X.columns | columns)
-    return Source(X, source.label_column, [*source.other_columns, *header])
+    source = Source(X, source.label_column, [*source.other_columns, *header])
+    return source, file.body.count(None)
+
+
+def _omitting_uncalled(n_absent: int, labels: list[str], options: argparse.Namespace) -> list[str]:
+    """The labels to omit, where the labels file lacks rows."""
+    if n_absent == 0 or "" in getattr(options, "control", []):
+        return []
+    warn(
+        f"{options.labels} lacks {n_absent} of the {len(labels)} rows of {options.data}, as calls "
+        "lack the cells with no guide. They are omitted: scored without a label, and with no say "
+        "in a fit. If they are controls, fit with --control ''.",
+        DataWarning,
+    )
+    return [""]
 
 
 def _refuse_unlabelled(source: Source, options: argparse.Namespace) -> None:
     if not source.other_columns:
         raise ValueError(f"{options.data} holds no labels. Pass --labels.")
-    where = " in .obs" if options.data.suffix.lower() == ".h5ad" else ""
+    where = " in .obs" if options.data.suffix.lower() in (".h5ad", ".h5mu", ".zarr") else ""
     raise ValueError(
         f"{options.data} has no column {source.label_column!r}{where}; pass --label-column. "
         f"{suggestion(source.label_column, source.other_columns)}"
@@ -88,8 +105,10 @@ def read_data(options: argparse.Namespace, needs: Needs) -> Data:
     )
     sheet = read_sheet(options.labels, options.encoding) if options.labels else None
     source = read_source(options, layout, needs.layer, sheet)
+    omitted = []
     if sheet is not None:
-        source = _with_labels_file(source, sheet, options, layout)
+        source, n_absent = _with_labels_file(source, sheet, options, layout)
+        omitted = _omitting_uncalled(n_absent, source.X.labels, options)
 
     X = source.X
     if X.labels is None and (needs.features is None or options.label_column or options.targets):
@@ -105,18 +124,24 @@ def read_data(options: argparse.Namespace, needs: Needs) -> Data:
         leading[""] = _row_names(X)
     if X.labels is not None:
         leading[source.label_column] = ["" if is_missing(own) else as_name(own) for own in X.labels]
-    return Data(X, X.labels, targets, leading)
+    return Data(X, X.labels, targets, leading, omitted)
+
+
+def _listed(given: list[str]) -> list[str]:
+    return list(dict.fromkeys(name for names in given for name in names.split(",")))
 
 
 def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]:
     """Also returns the arguments that `fit` and `compare` share."""
-    named = [name for given in options.covariates for name in given.split(",")]
-    covariates = list(dict.fromkeys(named))
+    categorical = None if options.categorical is None else _listed(options.categorical)
+    covariates = _listed([*options.covariates, *(categorical or [])])
     columns = [*covariates, *filter(None, [options.replicates, options.library_size])]
-    named_labels = [*options.control, *options.omit]
+    named_labels = [*options.control, *options.not_control, *options.omit]
     data = read_data(
         options, Needs(options.layer, list(dict.fromkeys(columns)), options.doses, named_labels)
     )
-    passed_on = ("control", "omit", "counts", "replicates", "library_size", "doses")
+    passed_on = ("control", "not_control", "counts", "replicates", "library_size", "doses")
     arguments = {name: getattr(options, name) for name in passed_on}
-    return data, arguments | {"covariates": covariates or None, "n_threads": options.threads}
+    arguments["omit"] = list(dict.fromkeys([*options.omit, *data.omitted]))
+    arguments |= {"covariates": covariates or None, "categorical": categorical}
+    return data, arguments | {"n_threads": options.threads}

@@ -17,7 +17,11 @@ _FILES = (
     "report.html",
     "result.npz",
 )
-_TABLES = ("labels", "features", "effects", "edges", "loadings", "variance")
+_TABLES = tuple(
+    f"tables/{name}.csv"
+    for name in ("labels", "features", "effects", "edges", "loadings", "variance")
+)
+_PLOTS = ("latents.png", "loadings.png", "convergence.png")
 _PASSED_ON = (
     "method",
     "mixing",
@@ -101,13 +105,27 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
         "edges.csv": options.learn_graph,
         "targets.csv": options.learn_targets,
         "responded.csv": options.escape,
-        "latents.png": options.plots,
-        "loadings.png": options.plots,
-        "convergence.png": options.plots,
+        **dict.fromkeys(_PLOTS, options.plots),
         "edges.png": options.plots and may_have_edges,
     }
-    tables = [f"tables/{name}.csv" for name in _TABLES]
-    return [*_FILES, *tables, *(name for name, wanted in optional.items() if wanted)]
+    return [*_FILES, *_TABLES, *(name for name, wanted in optional.items() if wanted)]
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    """Those that a fit in this folder wrote. Otherwise an edges.csv there is the user's own."""
+    from .._results.loading import load
+
+    try:
+        earlier = load(folder / "result.npz")
+        learned = {
+            "edges.csv": earlier._experiment.confidence is not None,
+            "targets.csv": earlier._names.targets_learned,
+            "responded.csv": earlier._report.settings.get("escape") == "True",
+        }
+    except (ValueError, OSError, AttributeError):  # no fit is there
+        return []
+    names = [*_PLOTS, "edges.png", *_TABLES, *(name for name, wrote in learned.items() if wrote)]
+    return [folder / name for name in names]
 
 
 def run(options: argparse.Namespace) -> None:
@@ -134,8 +152,11 @@ def run(options: argparse.Namespace) -> None:
     )
 
     names = [name for name in names if applies(name, result)]
-    output.write_all(
-        {options.out / name: partial(write_file, name, result, data.leading) for name in names}
-    )
+    writers = {
+        options.out / name: partial(write_file, name, result, data.leading) for name in names
+    }
+    outdated = [path for path in _earlier_files(options.out) if path not in writers]
+    output.write_all(writers)
+    output.remove_unless_inputs(outdated, inputs)
     written = dict.fromkeys(name.partition("/")[0] for name in names)
     print(f"{result.summary()}\n\nWrote {', '.join(written)} to {options.out}")

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,10 +14,22 @@ def add_arguments(parser: argparse.ArgumentParser, metavar: str, about: str) -> 
     parser.add_argument("--force", action="store_true", help="overwrite files that exist")
 
 
-def check_writable(paths: Iterable[Path], force: bool, inputs: Iterable[Path | None] = ()) -> None:
-    sources = [path for path in inputs if path is not None and path.exists()]
+def _is_input(path: Path, inputs: Collection[Path | None]) -> bool:
+    sources = [own for own in inputs if own is not None and own.exists()]
+    return path.exists() and any(map(path.samefile, sources))
+
+
+def remove_unless_inputs(paths: Iterable[Path], inputs: Collection[Path | None]) -> None:
     for path in paths:
-        if path.exists() and any(map(path.samefile, sources)):
+        if not _is_input(path, inputs):
+            path.unlink(missing_ok=True)
+
+
+def check_writable(
+    paths: Iterable[Path], force: bool, inputs: Collection[Path | None] = ()
+) -> None:
+    for path in paths:
+        if _is_input(path, inputs):
             raise ValueError(f"{path} is an input, and would be overwritten. Choose another --out.")
         if path.is_dir():
             raise ValueError(f"{path} is a folder, where a file is to be written.")
@@ -28,7 +40,7 @@ def check_writable(paths: Iterable[Path], force: bool, inputs: Iterable[Path | N
             raise ValueError(f"Cannot write {path}: {folder} is not a writable folder.")
 
 
-def write_all(writers: dict[Path, Callable[[Path], object]]) -> None:
+def write_all(writers: Mapping[Path, Callable[[Path], object]]) -> None:
     with ExitStack() as stack:
         for path, write in writers.items():
             path.parent.mkdir(parents=True, exist_ok=True)

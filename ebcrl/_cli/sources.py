@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._common.optional import require
+from .._inputs.annotated import column_names, is_annotated
+from .._inputs.bookkeeping import is_stored_index
 from .._inputs.files import counts
-from .._inputs.files.labels import names_in
+from .._inputs.files.labels import MOST_HEADING_LINES, names_in
+from .._inputs.files.matrix_market import is_matrix_market
 from .._inputs.files.table import Layout, read_table, transposed
 from .._inputs.files.text import Sheet, read_sheet
 from .._inputs.matching import as_name, suggestion
 from .._inputs.matrices import checked_matrix
 from .._inputs.parts import NamedMatrix, Wanted, read_part
+from .._inputs.stores import Stored
 
 
 @dataclass(frozen=True)
@@ -31,16 +35,44 @@ def _read_npy(path: Path) -> NamedMatrix:
         raise ValueError(f"{path} is not a whole .npy file of numbers ({error}).") from None
 
 
-def _read_h5ad(path: Path, layer: str | None, layout: Layout) -> Source:
-    anndata = require("anndata", "anndata", "Reading .h5ad")
+def _is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def _open_store(path: Path) -> Any:
+    anndata = require("anndata", "anndata", f"Reading {path.name}")
+    if path.is_dir():
+        store = require("zarr", "zarr", "Reading a zarr store").open(str(path), mode="r")
+        return store if hasattr(store, "dtype") else Stored(store)
+    file = require("h5py", "anndata", f"Reading {path.name}").File(path, "r")
+    # anndata alone knows the layouts from before its version 0.8.
+    is_recent = "encoding-type" in file.attrs
+    return Stored(file) if is_recent else anndata.read_h5ad(path, backed="r")
+
+
+def _read_annotated(path: Path, layer: str | None, layout: Layout) -> Source:
     path.stat()  # for the plain error if it is absent
-    try:
-        data = anndata.read_h5ad(path, backed="r")
-    except (OSError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is not a whole .h5ad file ({error}).") from None
     column = layout.label_column or layout.likely_label_column or "domain"
-    wanted = Wanted(column if column in data.obs else None, layer, layout.side, None)
-    return Source(read_part(str(path), data, wanted), column, list(data.obs))
+    try:
+        data = _open_store(path)
+        if not is_annotated(data):
+            return Source(read_part(str(path), data, Wanted(None, layer, (), None)), column)
+        available = column_names(data)
+        label_column = column if column in available and layout.has_labels else None
+        wanted = Wanted(label_column, layer, layout.side, list(layout.features) or None)
+        return Source(read_part(str(path), data, wanted), column, available)
+    except (OSError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is not a whole {path.suffix} file ({error}).") from None
+
+
+def _coded_labels(frame: Any, layout: Layout) -> list[str]:
+    """The first column, if it holds integers and X does not, or is called as labels are."""
+    names = [name for name in frame if name not in layout.side and not is_stored_index(name)]
+    if not names or names[0] in layout.features or frame[names[0]].dtype.kind not in "iu":
+        return []
+    stands_out = all(frame[name].dtype.kind == "f" for name in names[1:])
+    is_named = names[0].lower() in ("domain", "label", "condition", "treatment", "guide")
+    return names[:1] if stands_out or is_named else []
 
 
 def _read_parquet(path: Path, layout: Layout) -> Source:
@@ -58,9 +90,14 @@ def _read_parquet(path: Path, layout: Layout) -> Source:
     text = [
         name for name in frame if frame[name].dtype.kind not in "biuf" and name not in layout.side
     ]
-    if text and text[0] != layout.label_column and frame[text[0]].is_unique:
-        frame = frame.set_index(text.pop(0))
+    for name in text[:1] + text[1:][-1:]:
+        if name != layout.label_column and frame[name].is_unique:
+            frame = frame.set_index(name)
+            text.remove(name)
+            break
     named = [layout.label_column] if layout.label_column else [layout.likely_label_column, *text]
+    if not layout.label_column:
+        named += _coded_labels(frame, layout)
     column = next((name for name in named if name in frame), None) if layout.has_labels else None
     part = read_part(
         str(path), frame, Wanted(column, None, layout.side, list(layout.features) or None)
@@ -101,13 +138,17 @@ def _read_matrix(options: argparse.Namespace, labels: Sheet | None) -> NamedMatr
         return counts.read_tenx_folder(path)
     if suffix == ".h5":
         return counts.read_tenx_h5(path)
-    if suffix != ".npy" and not counts.is_matrix_market(path):
+    if suffix != ".npy" and not is_matrix_market(path):
         return None
     X = _read_npy(path) if suffix == ".npy" else counts.read_matrix_market(path)
     if X.index is not None or len(X.shape) != 2:
         return X
-    n_labels = [] if labels is None else [len(labels.lines) - 1, len(labels.lines)]
-    lies_across = suffix != ".npy" and X.shape[1] in n_labels and X.shape[0] not in n_labels
+    n_lines = 0 if labels is None else len(labels.lines)
+    spare_down, spare_across = (n_lines - length for length in X.shape)
+    fits_across = 0 <= spare_across <= MOST_HEADING_LINES and not 0 <= spare_down <= max(
+        spare_across, 1
+    )
+    lies_across = suffix != ".npy" and fits_across
     return NamedMatrix(X.matrix.T) if options.transpose or lies_across else X
 
 
@@ -116,15 +157,16 @@ def read_source(
 ) -> Source:
     """`labels` is the labels file, which may show that the data have a column for each cell."""
     path, suffix = options.data, options.data.suffix.lower()
-    is_matrix = path.is_dir() or suffix in (".npy", ".h5", ".h5ad") or counts.is_matrix_market(path)
-    if options.ignore and is_matrix:
+    has_layers = suffix in (".h5ad", ".h5mu") or _is_zarr(path)
+    is_binary = has_layers or path.is_dir() or suffix == ".h5"
+    if options.ignore and (is_binary or suffix == ".npy" or is_matrix_market(path)):
         raise ValueError("--ignore applies only to text tables, workbooks and Parquet files.")
-    if options.layer and suffix != ".h5ad":
-        raise ValueError(f"--layer applies only to .h5ad files, but {path} is not one.")
-    if options.transpose and (path.is_dir() or suffix in (".h5", ".h5ad", ".parquet", ".pq")):
+    if options.layer and not has_layers:
+        raise ValueError(f"--layer applies only to .h5ad files, .h5mu and zarr, but not to {path}.")
+    if options.transpose and (is_binary or suffix in (".parquet", ".pq")):
         raise ValueError("--transpose applies only to text tables, workbooks, .npy and .mtx files.")
-    if suffix == ".h5ad":
-        return _read_h5ad(path, layer, layout)
+    if has_layers:
+        return _read_annotated(path, layer, layout)
     if suffix in (".parquet", ".pq"):
         return _read_parquet(path, layout)
     X: Any = _read_matrix(options, labels)

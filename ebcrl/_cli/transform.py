@@ -1,6 +1,7 @@
 """`ebcrl transform`"""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,8 @@ def run(options: argparse.Namespace) -> None:
     data = read_data(options, needs)
     labels = None if options.no_labels else data.labels
     doses = None if labels is None else options.doses
+    if data.omitted and names.targets.get("") != []:
+        result = replace(result, _names=replace(names, omitted=[*names.omitted, *data.omitted]))
     latents = result.transform(
         data.X, labels, targets=data.targets, library_size=library_size, doses=doses
     )

@@ -8,8 +8,8 @@ _VERBS = r"(?= (?:has|is|must|holds|contains|reaches|exceeds|targets|names|gives
 _BEFORE = "|".join(rf"(?<=\b{word} )" for word in ("of", "in", "shifts", "contradict", "which"))
 _ARGUMENT = "(?:X|A|dag|targets)"
 _OPTIONS = (
-    "counts|covariates|replicates|library_size|background|doses|escape|control|omit|layer|method|mixing|"
-    "noise|known_noise|max_iter|device"
+    "counts|covariates|categorical|replicates|library_size|background|doses|escape|control|"
+    "not_control|omit|layer|method|mixing|noise|known_noise|max_iter|device"
 )
 _PHRASES = {
     "dag='learn', the default,": "--learn-graph",
@@ -19,6 +19,7 @@ _PHRASES = {
     "let the fit learn it": "pass --learn-graph",
     "pass dag": "pass --edges",
     "counts is True": "--counts is set",
+    "categorical=[]": "--categorical with no name",
     "counts=False": "no --counts",
     "summary()": "summary.txt",
 }

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from .._inputs.files.numbers import is_number
@@ -18,7 +19,9 @@ def _as_text(cell: Any) -> Any:
 
 def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with open(path, "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        # The writer quotes only those line breaks that its own ending has.
+        with_newlines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+        writer = csv.writer(with_newlines, lineterminator="\r\n")
         writer.writerow(map(_as_text, header))
         writer.writerows(map(_as_text, row) for row in rows)
 

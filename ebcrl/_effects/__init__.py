@@ -9,6 +9,7 @@
     null         false labels -> what those scores look like by chance
     testing      p-values of features and of labels; `calibration` checks them on the controls
     shrinkage    scores -> posterior means: shared programmes, and a sparse rest
+    screening    features that give the labels away, and kinds of control to compare
 
 In: `Observations` and `Terms`. Out: `table.Effects`, from `stage.estimate_effects`.
 """

@@ -17,6 +17,7 @@ from .null import Sample, Scored, chosen_rows
 from .regression import Observations, regress
 from .replicates import Units, with_blocks
 from .scores import linear_scores
+from .screening import given_away
 from .table import LineTests
 from .terms import Terms
 from .testing import Null, draw_nulls, false_sizes, in_any_feature
@@ -34,6 +35,7 @@ class Analysis:
         chosen = chosen_rows(terms, seen.rows.n_features)
         values = np.empty((chosen.sum(), seen.rows.n_features))
         seen.rows.subset(chosen).fill(values, pool, dense)
+        self.given_away = given_away(values, terms.kind[chosen], seen.sizes is not None)
         if seen.sizes is not None:
             seen = seen.scaled(row_scales(values, seen.sizes[chosen], seen.sizes))
         design = DesignMatrix.of(terms, seen.covariates, seen.sizes, seen.doses, seen.replicates)

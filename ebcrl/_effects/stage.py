@@ -1,11 +1,12 @@
 """The effects stage, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._cleaning.stage import Usable
+from .._common.names import Names, listing
 from .._common.spikes import Spikes
 from .._compute.pool import Pool
 from .._types import Array
@@ -15,11 +16,13 @@ from .labels import LabelTests, Listed, doubts
 from .lines import Estimates
 from .normal_means import shrink_each
 from .regression import Observations
+from .screening import control_terms
 from .shrinkage import Programmes, false_sign_rates, find_programmes, posterior_means
 from .table import Effects, FeatureEffects, LineTests
 from .terms import Terms
 from .testing import q_values, tail_scale
 
+_CLEAR, _NOTABLE_LENGTH = 1e-3, 0.5  # the q-value and the shift of controls that are unlike
 _NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
 
 
@@ -114,16 +117,44 @@ def analyse(usable: Usable, terms: Terms, pool: Pool) -> Analysis:
     return Analysis(_observations(usable), terms, given_label, pool)
 
 
+def _of_given_away(features: Array, names: Names) -> list[str]:
+    if len(features) == 0:
+        return []
+    return [
+        "X has features that the labels determine almost wholly: "
+        f"{listing([names.feature(own) for own in features.tolist()])}. If they are doses, codes "
+        "or the counts of guides, and no measurements, drop them: they make their labels differ."
+    ]
+
+
+def _of_unlike_controls(usable: Usable, pool: Pool) -> list[str]:
+    found = control_terms(usable.given.design)
+    if found is None:
+        return []
+    terms, commonest, is_control = found
+    controls = replace(usable, blank=usable.blank | ~is_control)
+    terms = terms.with_rows(controls.rows)
+    if not controls.rows.any() or not terms.has_baseline:
+        return []
+    effects = _effects(analyse(controls, terms, pool))
+    differs = (q_values(effects.tests.p_values) < _CLEAR) & (effects.lengths > _NOTABLE_LENGTH)
+    unlike = [repr(terms.singles[line]) for line in np.flatnonzero(differs)]
+    if not unlike:
+        return []
+    return [
+        f"The controls differ from one another: {listing(unlike)} from {commonest!r}. Pooled, they "
+        f"make idle labels differ. If one is a treatment, pass not_control={unlike[0]}. To leave "
+        f"it out, pass omit={unlike[0]}."
+    ]
+
+
 @dataclass(frozen=True)
 class Tested:
     terms: Terms  # of the usable rows
     listed: Listed
     effects: Effects
     labels: LabelTests
-
-    @property
-    def doubts(self) -> list[str]:
-        return doubts(self.labels, self.effects.tests)
+    doubts: list[str]
 
 
 def estimate_effects(
@@ -133,5 +164,9 @@ def estimate_effects(
     terms = terms.with_rows(usable.rows)
     if not terms.has_baseline:
         return None
-    effects, listed = _effects(analyse(usable, terms, pool)), Listed.of(terms, kinds)
-    return Tested(terms, listed, effects, LabelTests.of(listed, terms, effects))
+    of_controls = _of_unlike_controls(usable, pool)
+    analysis = analyse(usable, terms, pool)
+    effects, listed = _effects(analysis), Listed.of(terms, kinds)
+    labels = LabelTests.of(listed, terms, effects)
+    of_inputs = _of_given_away(analysis.given_away, usable.given.names) + of_controls
+    return Tested(terms, listed, effects, labels, of_inputs + doubts(labels, effects.tests))

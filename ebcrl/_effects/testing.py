@@ -70,22 +70,26 @@ class Null:
     dof: float  # of the variances
     tail_dof: float  # of the t that has the scores' tails
     statistics: Array | None = None  # (3, draws), sorted; None where false labels cannot tell
-    n_tests: float = 1.0  # as many independent ones would give the least of the four p-values
+    leasts: Array | None = None  # (draws,), sorted: the least of each one's four p-values
 
     @classmethod
     def of(cls, drawn: Scored, n_tested: int, dof: float, tail_dof: float) -> "Null":
         null = cls(dof, tail_dof, np.sort(drawn.statistics.T))
-        point = np.quantile(null.p_values(drawn, n_tested), _TAIL)
-        return replace(null, n_tests=max(np.log1p(-_TAIL) / np.log1p(-point), 1.0))
+        return replace(null, leasts=np.sort(null.p_values(drawn, n_tested)))
 
     def p_values(self, scored: Scored, n_tested: Array | int) -> Array:
         """Of no difference: in any feature, in one beside the others, in many, or in factors."""
-        in_any = in_any_feature(scored.scores, n_tested, self.dof, self.tail_dof)
-        if self.statistics is None:
-            return in_any
-        whitened = map(_beyond, scored.statistics.T, self.statistics)
-        least = np.min([in_any, *whitened], axis=0)
-        return -np.expm1(self.n_tests * np.log1p(-least))  # Sidak's rule
+        least = in_any_feature(scored.scores, n_tested, self.dof, self.tail_dof)
+        if self.statistics is not None:
+            least = np.min([least, *map(_beyond, scored.statistics.T, self.statistics)], axis=0)
+        if self.leasts is None:
+            return least
+        # Among the draws its rank tells. Below them, Sidak's rule for as many independent tests.
+        point = np.quantile(self.leasts, _TAIL)
+        n_tests = max(np.log1p(-_TAIL) / np.log1p(-min(point, _TAIL)), 1.0)
+        ranks = np.interp(least, self.leasts, np.linspace(0, 1, len(self.leasts)))
+        by_sidak = -np.expm1(n_tests * np.log1p(-np.minimum(least, point)))
+        return np.where(least > point, np.maximum(ranks, least), by_sidak)
 
 
 def false_sizes(n_rows: Array, sample: Sample, slack: float = 1.2) -> Array:

@@ -9,7 +9,8 @@ from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
 from . import checks, limits
-from .controls import Roles, warn_of_unassigned
+from .combinations import with_bars_read
+from .controls import Roles, is_control_word, warn_of_unassigned
 from .covariates import (
     column_names,
     encode,
@@ -17,14 +18,17 @@ from .covariates import (
     read_covariates,
     read_library_size,
     read_replicates,
+    with_categories,
 )
 from .dag import Graph, read_dag
 from .doses import read_doses
+from .guides import from_cellranger
 from .labels import Labels, labels_of_rows, read_design, read_weights
 from .matching import by_name, require_distinct
 from .measurements import read_measurements
 from .problem import Problem
-from .targets import Targets, named_nodes, open_targets, read_targets
+from .spelling import warn_of_dates, warn_of_near_twins
+from .targets import Targets, named_nodes, open_targets, read_targets, without_control_targets
 
 
 def _with_nodes_of(
@@ -55,6 +59,25 @@ def _with_nodes_of(
         order = [names.index(name) for name in labels.columns]
         matrix, names = matrix[np.ix_(order, order)], labels.columns
     return matrix, names
+
+
+def _interpreted(
+    labels: Labels, targets: Targets, graph: Graph, roles: Roles
+) -> tuple[Labels, Targets, Roles]:
+    """With the habits of pipelines read: columns for guides, bars, and their words for controls."""
+    nodes, declared = graph.names or [], [*roles.controls, *roles.omitted, *roles.treated]
+    columns = set(labels.columns or []) - set(nodes)
+    if not columns.isdisjoint([*targets, *declared]):
+        labels = labels.named()
+    if not isinstance(labels.kinds, list):
+        return labels, targets, roles
+    labels = labels.renamed(with_bars_read(labels.kinds, {*targets, *nodes, *declared}))
+    names = list(labels.kinds)
+    targets = without_control_targets(targets, names, nodes, roles)
+    has_controls = bool(roles.controls) or not all(targets.values())
+    warn_of_near_twins("A", (name for name in names if not is_control_word(name)))
+    warn_of_dates("A", list(dict.fromkeys([*names, *named_nodes([], targets, roles), *nodes])))
+    return labels, targets, roles.with_likely_controls(names, {*nodes, *targets}, has_controls)
 
 
 def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Roles) -> bool:
@@ -106,6 +129,7 @@ def build_problem(
     targets: Any,
     layer: str | None,
     covariates: Any,
+    categorical: Any,
     replicates: Any,
     library_size: Any,
     doses: Any,
@@ -124,7 +148,10 @@ def build_problem(
     measurements = read_measurements(X, A, layer, columns)
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
+    A, roles = from_cellranger(A, rows.n_rows, roles)
     labels = labels_of_rows(A, measurements, roles)
+    labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
+    warn_of_dates("X", measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
     too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
     if learns_targets := learns_targets or too_many_labels:
@@ -138,7 +165,7 @@ def build_problem(
         design.control_counts, [*roles.controls, *([] if learns_targets else mapping)]
     )
     row_doses, design = read_doses(doses, measurements, design)
-    table = read_covariates(covariates, measurements)
+    table = with_categories(read_covariates(covariates, measurements), categorical)
     names = Names(
         nodes=nodes,
         features=measurements.feature_names,

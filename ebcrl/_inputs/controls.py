@@ -2,23 +2,34 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._common.names import listing
 from .._exceptions import DataWarning, warn
+from .combinations import parts_of
 from .matching import as_name, is_missing, suggestion
 
 _WORDS = "|none|obs|observational|reference|dmso|vehicle|untreated"
 _NUMBERED = r"(control|ctrl|ntc?|non[-_ ]?targeting([-_ ]?control)?)([-_. ]?(s?g)?[-_]?\d+)?"
 _CONTROL = re.compile(f"{_WORDS}|{_NUMBERED}", re.IGNORECASE)
+# Each of these can also be a treatment, so it counts only where there is no other control.
+_LIKELY_CONTROL = re.compile(
+    r"(sg[-_]?)?(ntc?|ctrl|control|non[-_ ]?target(ing)?|no[-_ ]?target|aavs1|safe[-_ ]?harbou?r"
+    r"|scrambled?|intergenic|neg(ative)?[-_ ]?(con|ctrl|control))([-_. ]?(s?g)?[-_]?\d+)*",
+    re.IGNORECASE,
+)
 _UNASSIGNED = ("", "none")  # controls by long use, but also what pipelines write for no guide
 
 
 def is_control_word(label: str) -> bool:
     return _CONTROL.fullmatch(label) is not None
+
+
+def is_likely_control(label: str) -> bool:
+    return _LIKELY_CONTROL.fullmatch(label) is not None and not is_control_word(label)
 
 
 def label_list(argument: str, given: Any) -> list[str]:
@@ -37,10 +48,14 @@ class Roles:
 
     controls: list[str]
     omitted: list[str]  # their rows have no say in the fit, and are scored without a label
+    treated: list[str] = field(default_factory=list)  # no controls, whatever their names
 
     @classmethod
-    def of(cls, control: Any, omit: Any) -> "Roles":
-        roles = cls(label_list("control", control), label_list("omit", omit))
+    def of(cls, control: Any, omit: Any, not_control: Any) -> "Roles":
+        treated = label_list("not_control", not_control)
+        roles = cls(label_list("control", control), label_list("omit", omit), treated)
+        for label in set(roles.controls) & set(treated):
+            raise ValueError(f"control and not_control both name {label!r}.")
         for label in set(roles.controls) & set(roles.omitted):
             raise ValueError(f"control and omit both name {label!r}.")
         return roles
@@ -53,18 +68,41 @@ class Roles:
         """A node's name wins over the usual words."""
         if label in self.controls or label in self.omitted:
             return True
-        return is_control_word(label) and label not in nodes
+        return is_control_word(label) and label not in nodes and label not in self.treated
+
+    def with_likely_controls(
+        self, labels: list[str], acting: Collection[str], has_controls: bool
+    ) -> "Roles":
+        """`acting` are the nodes, and the labels that are given a target."""
+        parts = dict.fromkeys(part for label in labels for part in parts_of(label, acting))
+        declared = {*acting, *self.controls, *self.omitted, *self.treated}
+        likely = [part for part in parts if part not in declared and is_likely_control(part)]
+        if not likely:
+            return self
+        usual = [part for part in parts if self.targets_nothing(part, acting)]
+        if not has_controls and set(usual) <= set(self.omitted):
+            return replace(self, controls=[*self.controls, *likely])
+        warn(
+            f"A has labels that are often controls: {listing(list(map(repr, likely)))}. Beside the "
+            f"other controls they stay labels. To pool them, pass control={likely[0]!r}. To keep "
+            f"them apart in silence, pass not_control={likely[0]!r}.",
+            DataWarning,
+        )
+        return self
 
     def refuse_unknown(self, labels: list[str] | None) -> None:
         """`labels` is None if A is a matrix."""
-        for argument, named in (("control", self.controls), ("omit", self.omitted)):
-            if named and labels is None:
+        given = {"control": self.controls, "omit": self.omitted, "not_control": self.treated}
+        for argument, named in given.items():
+            if not named:
+                continue
+            if labels is None:
                 raise ValueError(f"{argument} names labels, but A is a matrix of 0 and 1.")
-            parts = [part.strip() for label in labels or [] for part in (label, *label.split("+"))]
+            parts = [part for label in labels for part in (label, *parts_of(label))]
             for label in set(named) - set(parts):
                 raise ValueError(
                     f"{argument} names {label!r}, but no row has that label. "
-                    f"{suggestion(label, labels or [])}"
+                    f"{suggestion(label, labels)}"
                 )
 
 

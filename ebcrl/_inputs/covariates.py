@@ -1,5 +1,6 @@
 """The `covariates`, `library_size` and `replicates` arguments."""
 
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -8,13 +9,20 @@ import numpy as np
 
 from .._common.optional import is_frame, is_series
 from .._compute.memory import require_memory
+from .._exceptions import DataWarning, TooLargeError, warn
 from .._types import Array
-from .frames import columns_of, plain_column
+from . import limits
+from .controls import label_list
+from .frames import columns_of, is_categorical, plain_column
 from .matching import as_name, is_missing, require_distinct, suggestion
 from .measurements import Measurements
+from .spelling import warn_of_near_twins
 
 Table = dict[str, Array]  # for each covariate, a number or a string in each row
 Levels = dict[str, list[str] | None]  # None for a covariate that is a number
+
+_MOST_CODES = 30  # distinct whole numbers; more are a count or an age, unless the name says batch
+_BATCH_NAME = re.compile(r"lane|plate|batch|run|well|donor|patient|sample|rep|gem|pool", re.I)
 
 
 def _texts(value: Any) -> list[str]:
@@ -81,7 +89,7 @@ def _row_values(
     column = measurements.aligned(plain_column(column), what)
     if np.shape(column) != (n_rows,):
         raise ValueError(f"{what} has shape {np.shape(column)}, but X has {n_rows} rows.")
-    categorical = str(getattr(column, "dtype", "")) == "category"
+    categorical = is_categorical(column)
     values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
     if values.dtype.kind == "O":
         values = np.where([is_missing(value) for value in values], np.nan, values)
@@ -113,6 +121,36 @@ def read_covariates(covariates: Any, measurements: Measurements) -> Table:
     }
 
 
+def _looks_coded(name: str, values: Array) -> bool:
+    """Two values are one model either way."""
+    if values.dtype.kind != "f" or (values != np.round(values)).any():
+        return False
+    most = len(values) if _BATCH_NAME.search(name) else _MOST_CODES
+    return 2 < len(np.unique(values)) <= min(most, len(values) // 2)
+
+
+def with_categories(table: Table, categorical: Any) -> Table:
+    """`categorical` names the covariates whose numbers are only codes, or is True for all."""
+    if categorical is None:
+        for name in (name for name, values in table.items() if _looks_coded(name, values)):
+            warn(
+                f"covariates[{name!r}] holds a few whole numbers, and is regressed as a quantity. "
+                f"If they name lanes, plates or batches, pass categorical={name!r}. If it is a "
+                "quantity, pass categorical=[] to say so.",
+                DataWarning,
+            )
+        return table
+    if isinstance(categorical, bool):
+        categorical = list(table) if categorical else []
+    chosen = label_list("categorical", categorical)
+    for name in set(chosen) - set(table):
+        raise ValueError(
+            f"categorical names {name!r}, which is not among the covariates. "
+            f"{suggestion(name, table)}"
+        )
+    return table | {name: np.array([as_name(value) for value in table[name]]) for name in chosen}
+
+
 def levels_of(table: Table, n_free_rows: int) -> Levels:
     """`n_free_rows` are left once each domain has its mean."""
     levels = {
@@ -120,12 +158,15 @@ def levels_of(table: Table, n_free_rows: int) -> Levels:
         for name, values in table.items()
     }
     widths = {name: len(own) if own else 1 for name, own in levels.items()}
+    widest = max(widths, key=lambda name: widths[name], default="")
     if widths and 2 * sum(widths.values()) > n_free_rows:
-        widest = max(widths, key=lambda name: widths[name])
-        raise ValueError(
+        raise TooLargeError(
             f"covariates have {sum(widths.values())} levels and numbers in all, too many for the "
             f"rows of X. {widest!r} has {widths[widest]}; text counts as categorical."
         )
+    limits.check_covariates(sum(widths.values()), widest)
+    for name, own in levels.items():
+        warn_of_near_twins(f"covariates[{name!r}]", own or [])
     return levels
 
 
@@ -202,4 +243,6 @@ def read_replicates(replicates: Any, measurements: Measurements) -> Array | None
     if isinstance(replicates, str):
         replicates = _column_of_x("replicates", replicates, measurements)
     values = _row_values("replicates", replicates, measurements)
-    return np.unique(values, return_inverse=True)[1]
+    names, replicate = np.unique(values, return_inverse=True)
+    warn_of_near_twins("replicates", map(str, names))
+    return replicate

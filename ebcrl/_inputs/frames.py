@@ -1,13 +1,24 @@
 """Frames and series of libraries other than pandas, such as Polars and Arrow, through narwhals."""
 
+import sys
 from typing import Any
 
 import numpy as np
 
-from .._common.optional import is_frame, is_series
+from .._common.optional import is_frame, is_instance, is_series
 from .._types import Array
 
 _PLAIN = (np.ndarray, list, tuple, dict, str, type(None))
+_CATEGORIES = np.dtype(object, metadata={"categorical": True})
+
+
+def _chunked(value: Any) -> Any:
+    """Of Arrow's containers, narwhals takes only tables and chunked arrays."""
+    if is_instance(value, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([value])
+    if is_instance(value, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([value])
+    return value
 
 
 def _wrapped(value: Any, kind: str) -> Any:
@@ -15,6 +26,7 @@ def _wrapped(value: Any, kind: str) -> Any:
         return None
     import narwhals  # only now, since it is slow to import
 
+    value = _chunked(value)
     wrapped = narwhals.from_native(value, pass_through=True, allow_series=True)
     if isinstance(wrapped, narwhals.LazyFrame) and kind == "DataFrame":
         return wrapped.collect()
@@ -25,8 +37,23 @@ def _values(series: Any) -> Array:
     """Numbers with NaN for a gap, or else objects with None."""
     if series.dtype.is_numeric():
         return series.to_numpy()
+    if isinstance(series.dtype, sys.modules["narwhals"].Categorical):
+        return np.array(series.to_list(), _CATEGORIES)
     values = np.array(series.to_list(), object)
     return values.astype(float) if str(series.dtype) == "Boolean" else values
+
+
+def is_categorical(column: Any) -> bool:
+    """Of pandas, or from a dictionary of Arrow."""
+    dtype = getattr(column, "dtype", None)
+    is_dictionary = str(dtype).startswith("dictionary") or bool(getattr(dtype, "metadata", None))
+    return str(dtype) == "category" or is_dictionary
+
+
+def index_columns(frame: Any) -> list[str]:
+    """Those in which Arrow keeps a pandas index."""
+    stored = getattr(getattr(frame, "schema", None), "pandas_metadata", None) or {}
+    return [name for name in stored.get("index_columns", []) if isinstance(name, str)]
 
 
 def columns_of(value: Any) -> dict[str, Array] | None:

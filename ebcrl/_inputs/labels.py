@@ -6,12 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._common.optional import is_frame, is_series
 from .._types import Array
+from .annotated import called_guides, is_anndata
 from .checks import binary_matrix, finite_array
 from .controls import Roles
 from .frames import columns_of, plain_column
+from .guides import guide_calls
+from .limits import MAX_NODES
 from .matching import as_name, by_name, given_names, is_missing, positions, suggestion
 from .measurements import Measurements
 from .targets import Targets, single_labels, targets_of
@@ -123,8 +127,12 @@ class Labels:
             return self
         columns = np.array(self.columns or [str(place) for place in range(self.kinds.shape[1])])
         names = ["+".join(columns[line]) or "control" for line in self.kinds]
+        return self.renamed(names)
+
+    def renamed(self, names: list[str]) -> "Labels":
+        """Kinds that get one name are merged."""
         codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-        return Labels(list(codes), np.array([codes[name] for name in names])[self.kind])
+        return Labels(list(codes), np.array([codes[name] for name in names], int)[self.kind])
 
 
 def _named_labels(A: Any, takes_missing: bool) -> Labels:
@@ -145,12 +153,13 @@ def _named_labels(A: Any, takes_missing: bool) -> Labels:
     names = [
         "" if absent else as_name(value) for value, absent in zip(values, missing, strict=True)
     ]
-    merged = {name: code for code, name in enumerate(dict.fromkeys(names))}
-    return Labels(list(merged), np.array([merged[name] for name in names], int)[kind])
+    return Labels(names, kind).renamed(names)
 
 
 def read_labels(A: Any, merged: bool = True, takes_missing: bool = False) -> Labels:
     """Unless `merged`, equal lines of a matrix stay apart."""
+    if sparse.issparse(A) and A.shape[-1] > MAX_NODES:  # its columns cannot all be nodes
+        A = guide_calls(A, [str(column) for column in range(A.shape[1])], "control")
     A = A.toarray() if hasattr(A, "toarray") else plain_column(A)
     columns = given_names(A.columns) if is_frame(A) else None
     if (table := columns_of(A)) is not None:
@@ -173,10 +182,14 @@ def labels_of_rows(A: Any, measurements: Measurements, roles: Roles) -> Labels:
     sizes, n_rows = measurements.sizes, measurements.rows.n_rows
     if measurements.labels is not None:
         A = measurements.labels
+    elif is_anndata(A):
+        A = called_guides(A)
     length = A.shape[0] if getattr(A, "shape", ()) else len(A) if isinstance(A, Sized) else None
     by_domain = sizes is not None and length == len(sizes)
     if measurements.labels is None and not by_domain:
-        A = measurements.aligned(A, "A")
+        A = measurements.aligned(A, "A", may_lack=is_series(A) and roles.takes_missing)
+        if sparse.issparse(A) and length != n_rows:  # before it takes memory for each row
+            raise ValueError(f"A has {length} rows, but X has {n_rows} rows.")
     labels = read_labels(A, merged=not by_domain, takes_missing=roles.takes_missing)
     if sizes is not None and by_domain:
         return Labels(labels.kinds, np.repeat(labels.kind, sizes), labels.columns)

@@ -6,6 +6,7 @@ from .._exceptions import TooLargeError
 MAX_NODES = 256
 MAX_LABELS = 120_000
 MAX_DOMAINS = 10_000
+MAX_COVARIATES = 2000  # levels and numbers
 MAX_FEATURES = 2_000_000
 MAX_ROWS = 2**31 - 1
 
@@ -26,6 +27,22 @@ def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:
     require_memory(
         n_rows * (24 * n_nodes + 40), what, "Fit a sample, then transform the rest in parts."
     )
+
+
+def check_stored(name: str, shape: tuple[int, ...], n_entries: int) -> None:
+    """From a file's header, before its matrix is read. It may lie either way."""
+    _check(name, max(shape), "rows", MAX_ROWS)
+    _check(name, min(shape), "features", MAX_FEATURES)
+    what = f"{name} has {n_entries:,} entries and {max(shape):,} rows: reading it"
+    require_memory(24 * n_entries + 40 * max(shape), what, "Store it by rows, as .h5ad.")
+
+
+def check_covariates(width: int, widest: str) -> None:
+    if width > MAX_COVARIATES:
+        raise TooLargeError(
+            f"covariates have {width:,} levels and numbers in all, and the limit is "
+            f"{MAX_COVARIATES:,}. If {widest!r} names wells or animals, pass replicates instead."
+        )
 
 
 def check_labels(n_labels: int, n_features: int) -> None:

@@ -9,6 +9,7 @@ from .._common.optional import is_instance
 from .._compute.memory import total_memory
 from .._compute.rows import LocalRows, Rows, as_block
 from .._types import Array
+from . import limits
 from .checks import real_array
 
 
@@ -41,7 +42,10 @@ def _is_on_disk(value: Any) -> bool:
 
 def by_rows(matrix: Any) -> Any:
     """Stored columns cannot be read by rows, so they are loaded."""
-    return matrix.to_memory() if is_instance(matrix, "anndata.abc", "CSCDataset") else matrix
+    if not is_instance(matrix, "anndata.abc", "CSCDataset"):
+        return matrix
+    limits.check_stored("X", matrix.shape, matrix.group["data"].shape[0])
+    return matrix.to_memory()
 
 
 def checked_matrix(name: str, value: Any) -> Any:
@@ -57,6 +61,7 @@ def checked_matrix(name: str, value: Any) -> Any:
     if is_dask(matrix) and np.isnan(matrix.shape).any():
         return matrix.copy().compute_chunk_sizes()
     if sparse.issparse(matrix):
+        limits.check_shape(*matrix.shape, n_nodes=0)  # CSR takes memory for each row
         return matrix.tocsr()
     # Another layout or dtype is converted once if that is affordable, and else block by block.
     return matrix if lazy or 64 * matrix.size > total_memory() else as_block(matrix)

@@ -9,6 +9,7 @@ import numpy as np
 from .._common.row_index import RowIndex
 from .._compute.rows import Rows
 from .._types import Array
+from .frames import is_categorical
 from .matching import as_name, is_missing, positions
 from .matrices import stacked, with_columns
 from .pairing import aligned
@@ -32,8 +33,8 @@ class Measurements:
         order = positions(names, self.feature_names, "X", "feature")
         return replace(self, rows=self.rows.columns(order), feature_names=names)
 
-    def aligned(self, values: Any, argument: str) -> Any:
-        return aligned(values, argument, self.rows.n_rows, self.row_names)
+    def aligned(self, values: Any, argument: str, may_lack: bool = False) -> Any:
+        return aligned(values, argument, self.rows.n_rows, self.row_names, may_lack)
 
 
 def _in_one_order(parts: list[NamedMatrix]) -> list[Any]:
@@ -61,7 +62,7 @@ def _joined(columns: list[Any]) -> Any:
     if len(columns) == 1:
         return columns[0]
     values = np.concatenate([np.asarray(column, object) for column in columns])
-    if any(str(column.dtype) == "category" for column in columns):
+    if any(is_categorical(column) for column in columns):
         return np.array(
             [value if is_missing(value) else as_name(value) for value in values], object
         )
@@ -72,8 +73,8 @@ def _row_names(parts: list[NamedMatrix]) -> tuple[Array | None, RowIndex | None]
     indexes = [part.index for part in parts]
     if any(index is None for index in indexes):
         return None, None
-    if isinstance(indexes[0], list):
-        return np.concatenate(indexes), None
+    if any(isinstance(index, list) for index in indexes):
+        return np.array([as_name(name) for index in indexes for name in index]), None
     index = indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0]
     values = index.to_numpy()
     names = values.copy() if values.dtype.kind in "iuf" else np.array(list(map(as_name, index)))

@@ -1,22 +1,32 @@
 """From the label of a domain to the nodes that it targets."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from .._common.optional import is_frame, is_series
 from .checks import asks_to_learn
-from .controls import Roles
+from .combinations import parts_of
+from .controls import Roles, is_control_word, is_likely_control
 from .frames import columns_of
 from .matching import as_name, is_missing, suggestion
 
-_TARGET_HEADERS = ("target", "targets", "node", "nodes")
+TARGET_HEADERS = ("target", "targets", "node", "nodes")
+_GUIDE_HEADER = re.compile(r"(guide|s?grna|protospacer)([_. ]?(id|name))?|id", re.IGNORECASE)
+_GENE_HEADER = re.compile(r"(target[_. ]?)?gene([_. ]?(name|symbol))?", re.IGNORECASE)
 Targets = dict[str, list[str]]
 
 
 def target_column(header: list[str]) -> int | None:
     """In a table of labels and their targets. In "target,node", the target is the label."""
-    places = [place for place, name in enumerate(header) if name.lower() in _TARGET_HEADERS]
+    places = [place for place, name in enumerate(header) if name.lower() in TARGET_HEADERS]
+    if not places and guide_column(header) is not None:
+        places = [place for place, name in enumerate(header) if _GENE_HEADER.fullmatch(name)]
     return next((place for place in places if place > 0), places[0] if places else None)
+
+
+def guide_column(header: list[str]) -> int | None:
+    return next((place for place, name in enumerate(header) if _GUIDE_HEADER.fullmatch(name)), None)
 
 
 def gather_targets(pairs: Iterable[tuple[Any, Any]]) -> Targets:
@@ -46,21 +56,32 @@ def read_targets(targets: Any) -> Targets:
     )
 
 
-def _parts(text: str, nodes: Iterable[str]) -> list[str]:
-    return [text] if text in nodes else [part.strip() for part in text.split("+")]
+def without_control_targets(
+    targets: Targets, labels: list[str], nodes: Collection[str], roles: Roles
+) -> Targets:
+    """A library lists "non-targeting" as a gene. Without other controls, its guides are those."""
+    untargeted = [label for label in labels if label not in targets and label not in roles.omitted]
+    if not all(targets.values()) or any(roles.targets_nothing(own, nodes) for own in untargeted):
+        return targets
+
+    def acts(name: str) -> bool:
+        is_word = is_control_word(name) or is_likely_control(name)
+        return not is_word or name in nodes or name in roles.treated
+
+    return {label: list(filter(acts, own)) for label, own in targets.items()}
 
 
 def _acting_parts(label: str, nodes: Collection[str], roles: Roles) -> list[str]:
     """A control adds nothing to a combination, as in "GENE+ctrl"."""
     if roles.targets_nothing(label, nodes):
         return []
-    return [part for part in _parts(label, nodes) if not roles.targets_nothing(part, nodes)]
+    return [part for part in parts_of(label, nodes) if not roles.targets_nothing(part, nodes)]
 
 
 def named_nodes(labels: list[str], targets: Targets, roles: Roles) -> list[str]:
     """The nodes that labels mention, for a graph that names none."""
     if targets:
-        found = [part for own in targets.values() for text in own for part in _parts(text, ())]
+        found = [part for own in targets.values() for text in own for part in parts_of(text)]
     else:
         found = [part for label in labels for part in _acting_parts(label, (), roles)]
     return list(dict.fromkeys(found))
@@ -75,7 +96,7 @@ def single_labels(label: str, targets: Targets, nodes: list[str], roles: Roles) 
     """Those that a label joins. It is single itself unless each part is a label or a node."""
     parts = [
         part
-        for part in _parts(label, nodes)
+        for part in parts_of(label, nodes)
         if part in targets or not roles.targets_nothing(part, nodes)
     ]
     if all(part in targets or part in nodes for part in parts) and parts:
@@ -84,7 +105,7 @@ def single_labels(label: str, targets: Targets, nodes: list[str], roles: Roles) 
 
 
 def _given_targets(label: str, targets: Targets, known: list[str]) -> list[str]:
-    found = [part for text in targets[label] for part in _parts(text, known)]
+    found = [part for text in targets[label] for part in parts_of(text, known)]
     for name in set(found) - set(known):
         raise ValueError(
             f"targets gives {label!r} the target {name!r}, which is not a node of dag. "

@@ -9,12 +9,14 @@ from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.survey import survey_rows
-from .._inputs.controls import Roles
+from .._inputs.annotated import is_annotated
+from .._inputs.combinations import parts_of, with_bars_read
+from .._inputs.controls import Roles, is_control_word, is_likely_control
 from .._inputs.covariates import column_names, encode, read_covariates, read_library_size
 from .._inputs.doses import read_doses
+from .._inputs.guides import from_cellranger
 from .._inputs.labels import Design, Labels, labels_of_rows, read_design
 from .._inputs.measurements import Measurements, read_measurements
-from .._inputs.parts import is_anndata
 from .._inputs.targets import read_targets
 from .._inputs.values import refuse_bad_entries
 from .._measurement.cleaning import CleanRows
@@ -45,7 +47,9 @@ class NewRows:
 
 def _roles(names: Names) -> Roles:
     empty_is_control = names.targets.get("") == []
-    return Roles([""] if empty_is_control else [], names.omitted)
+    controls = [""] if empty_is_control else []
+    treated = [label for label, nodes in names.targets.items() if nodes and is_control_word(label)]
+    return Roles(controls, names.omitted, treated)
 
 
 def design_of(record: Record, labels: Labels, targets: Any) -> Design:
@@ -55,7 +59,13 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
     known = {label: [nodes[node] for node in own] for label, own in names.targets.items()}
     if names.targets_learned:
         labels = labels.named()
-    design = read_design(labels, known | read_targets(targets), names.nodes, n_nodes, _roles(names))
+    known |= read_targets(targets)
+    if isinstance(labels.kinds, list):
+        labels = labels.renamed(with_bars_read(labels.kinds, {*known, *nodes}, warns=False))
+        if any(map(is_likely_control, names.controls)):  # then so are their like
+            parts = {part for label in labels.kinds for part in parts_of(label)} - set(nodes)
+            known = {part: [] for part in parts if is_likely_control(part)} | known
+    design = read_design(labels, known, names.nodes, n_nodes, _roles(names))
     seen = record._experiment.labels
     for node in range(n_nodes):
         for label in set(design.labels[:, node]) - set(seen[:, node]):
@@ -119,7 +129,7 @@ def cleaned(
 
 def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
     names = record._names
-    layer = names.layer if given.layer is None and is_anndata(given.X) else given.layer
+    layer = names.layer if given.layer is None and is_annotated(given.X) else given.layer
     library_size = _library_size(record, given.library_size)
     columns = column_names(
         given.covariates, library_size, given.doses, names.doses, *names.covariates
@@ -132,9 +142,10 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
 
     design, doses = None, None
     if given.A is not None:
-        design = design_of(
-            record, labels_of_rows(given.A, measurements, _roles(names)), given.targets
-        )
+        A, roles = from_cellranger(given.A, rows.n_rows, _roles(names))
+        names = replace(names, omitted=roles.omitted)
+        labels = labels_of_rows(A, measurements, roles)
+        design = design_of(replace(record, _names=names), labels, given.targets)
         remembered = names.doses if names.doses in measurements.columns else None
         wanted = remembered if given.doses is None else given.doses
         doses, design = read_doses(wanted, measurements, design)

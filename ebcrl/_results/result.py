@@ -7,8 +7,8 @@ from .._common.files import replacing
 from .._common.optional import require
 from .._compute.pool import Pool
 from .._inputs import checks
+from .._inputs.annotated import is_anndata
 from .._inputs.matching import by_name
-from .._inputs.parts import is_anndata
 from .._types import Array
 from . import label_tables, storage
 from .annotation import annotate

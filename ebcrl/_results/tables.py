@@ -21,7 +21,7 @@ def why_no_findings(record: Record) -> str:
         return ""
     labels = record._experiment.labels
     if labels[0].any() or len(labels) < 2:
-        return "they compare labels with controls, and the fit did not have both"
+        return "they compare labels with controls, and the fit did not have both (see control=)"
     return "it is from a file of format 1, which does not hold them; fit again"
 
 

@@ -17,7 +17,7 @@ UNTARGETED = "no experiment separates them from other nodes; intervene on {}, on
 WEAK = "the interventions change too little; add rows, or stronger interventions on {}"
 DROWNED = "noise far outweighs the variation within a domain; measure more features"
 CONTRADICTED = "the data contradict the graph or the labels; check the targets and parents of {}"
-NO_CONTROL = "general mixing needs a control domain; add one with no intervention"
+NO_CONTROL = "general mixing needs a control domain; add one, or name its label with control="
 NOT_CUT = "general mixing needs hard interventions; add ones that cut {} from their parents"
 NOT_ORTHOGONAL = (
     "the data do not fit orthogonal mixing on this graph, and do not identify general mixing; "

@@ -23,7 +23,10 @@ def responses_of(
     """The model, and the y that it was fitted to."""
     design = problem.design
     if design.control is None:
-        raise ValueError("doses and escape need control rows, but all of those are empty or wild.")
+        raise ValueError(
+            "doses and escape need control rows, but all of those are empty or wild. To name "
+            "others, pass control=LABEL."
+        )
     y = problem.rows.projected(measurement.projector, pool)
     noise = measurement.latent_noise
     return fit_responses(y, noise, design, problem.doses, escape), y

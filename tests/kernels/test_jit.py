@@ -100,3 +100,17 @@ def test_hot_loops_use_vector_instructions(kernel):
     fresh = numba.njit(fastmath=jit._FASTMATH)(getattr(kernel, "py_func", kernel))  # uncached
     fresh(*HOT_LOOPS[kernel])
     assert re.search(r"(vfmadd\d+|mul)pd", fresh.inspect_asm(fresh.signatures[0]))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("import FunctionCache", "import Gone"),
+        ("self._impl.", "self._gone."),
+        ("self._load_", "self._gone_"),
+    ],
+)
+def test_kernels_run_uncached_if_numbas_internals_change(copy, change, capfd):
+    (copy / "cache.py").write_text((copy / "cache.py").read_text().replace(*change))
+    assert cell_and_compilations(copy) == ["2", "1"]
+    assert capfd.readouterr().err.count("cannot cache its kernels") == 1

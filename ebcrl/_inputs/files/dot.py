@@ -1,8 +1,9 @@
 """Graphs in the DOT language of Graphviz, and in dagitty's dialect of it."""
 
 import re
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from itertools import pairwise, product
 from pathlib import Path
 
 from ..limits import MAX_NODES
@@ -13,7 +14,7 @@ _TOKEN = re.compile(
     |(?P<arrow><->|->|<-|--|@->|<-@|@-@)
     |(?P<html><(?:[^<>]|<[^<>]*>)*>)
     |(?P<name>(?:[\w.]|-(?![->]))+)
-    |(?P<mark>[{}\[\];,=:])""",
+    |(?P<mark>[{}\[\];,=:+])""",
     re.VERBOSE | re.DOTALL,
 )
 _DEEPEST = 20  # groups within groups
@@ -29,6 +30,21 @@ class _Token:
     line: int
 
 
+@dataclass
+class _Subgraph:
+    """One with a name can be opened again, and then still has its nodes and its settings."""
+
+    nodes: dict[str, None] = field(default_factory=dict)
+    children: dict[str, "_Subgraph"] = field(default_factory=dict)
+    is_backward: bool | None = None  # Graphviz's `dir=back`, for the edges to come
+
+
+def _unescaped(text: str) -> str:
+    """A backslash stays, unless it continues a line or escapes a quotation mark."""
+    meanings = {'\\"': '"', "\\\n": "", "\\\r\n": ""}
+    return re.sub(r"\\(\r\n|.)", lambda found: meanings.get(found[0], found[0]), text, flags=re.S)
+
+
 def _tokens(path: Path, text: str) -> list[_Token]:
     tokens = []
     place, line = 0, 1
@@ -38,7 +54,9 @@ def _tokens(path: Path, text: str) -> list[_Token]:
             raise ValueError(f"{path}, line {line}: cannot read {text[place : place + 20]!r}.")
         kind, word = str(found.lastgroup), found[0]
         if kind in ("quoted", "html"):
-            tokens.append(_Token("quoted", word[1:-1].replace('\\"', '"'), line))
+            tokens.append(
+                _Token(kind, _unescaped(word[1:-1]) if kind == "quoted" else word[1:-1], line)
+            )
         elif kind != "skip":
             tokens.append(_Token(kind, word, line))
         place = found.end()
@@ -50,8 +68,9 @@ class _Parser:
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
         self._waiting = _tokens(path, text)[::-1]
-        self._backward = False  # Graphviz's `dir=back`, for the edges to come
-        self.nodes: dict[str, None] = {}
+        self._open = [_Subgraph()]  # the outermost first
+        self._commas_list = True  # in dagitty they part statements
+        self.nodes = self._open[0].nodes
         self.edges: dict[Edge, None] = {}
 
     def _error(self, cause: str) -> ValueError:
@@ -67,9 +86,14 @@ class _Parser:
 
     def _name(self) -> str:
         token = self._waiting[-1]
-        if token.kind not in ("name", "quoted"):
+        if token.kind not in ("name", "quoted", "html"):
             raise self._error(f"expected a name, but found {token.text!r}.")
-        return self._waiting.pop().text
+        name = self._waiting.pop().text
+        while token.kind == "quoted" and self._takes("+"):
+            if self._waiting[-1].kind != "quoted":
+                raise self._error("a plus must join two quoted names.")
+            name += self._waiting.pop().text
+        return name
 
     def _attributes(self) -> dict[str, str]:
         attributes = {}
@@ -80,73 +104,81 @@ class _Parser:
                     attributes[key] = self._name() if self._takes("=") else ""
         return attributes
 
-    def _group(self, depth: int) -> list[str]:
-        """The nodes between braces, after an optional title."""
-        if depth > _DEEPEST:
+    def _group(self) -> Collection[str]:
+        """The nodes between braces, after an optional title. It grows if it is opened again."""
+        if len(self._open) > _DEEPEST:
             raise self._error("the braces are nested too deeply.")
+        subgraph = _Subgraph()
         if not self._takes("{"):
-            self._name()
+            subgraph = self._open[-1].children.setdefault(self._name(), subgraph)
             if not self._takes("{"):
                 raise self._error("expected '{'.")
-        outer = self._backward
-        nodes: list[str] = []
+        self._open.append(subgraph)
         while not self._takes("}"):
-            nodes += self._statement(depth)
-        self._backward = outer
-        return list(dict.fromkeys(nodes))
+            self._statement()
+        return self._open.pop().nodes
 
-    def _end(self, depth: int) -> list[str]:
-        """Of an edge: a node or a group, or nothing if it turns out to be a setting."""
-        opens = self._waiting[-1].kind == "mark" and self._waiting[-1].text == "{"
-        if opens or self._takes("subgraph"):
-            return self._group(depth + 1)
-        name = self._name()
-        if self._takes("="):
-            self._name()
-            return []
+    def _node(self, name: str) -> str:
         while self._takes(":"):  # a port
             self._name()
         if not name:
             raise self._error("a node has an empty name.")
-        self.nodes[name] = None
+        for subgraph in self._open:
+            subgraph.nodes[name] = None
         if len(self.nodes) > MAX_NODES:
             raise self._error(f"there are over {MAX_NODES} nodes, which is the limit.")
-        return [name]
+        return name
 
-    def _is_backward(self, attributes: dict[str, str]) -> bool:
+    def _end(self) -> Collection[str]:
+        """Of an edge: some nodes or a group, or nothing if it turns out to be a setting."""
+        opens = self._waiting[-1].kind == "mark" and self._waiting[-1].text == "{"
+        if opens or self._takes("subgraph"):
+            return self._group()
+        name = self._name()
+        if self._takes("="):
+            self._name()
+            return []
+        nodes = {self._node(name)}
+        while self._commas_list and self._takes(",") and self._waiting[-1].kind != "mark":
+            nodes.add(self._node(self._name()))
+        return sorted(nodes)
+
+    def _is_backward(self, attributes: dict[str, str]) -> bool | None:
+        """None if they do not say."""
         if attributes.get("dir") in ("both", "none"):
             raise self._error(f"an edge has dir={attributes['dir']}, and so no one direction.")
-        return attributes["dir"] == "back" if "dir" in attributes else self._backward
+        return attributes["dir"] == "back" if "dir" in attributes else None
 
-    def _statement(self, depth: int) -> list[str]:
+    def _statement(self) -> None:
         if self._takes(";", ","):
-            return []
+            return
         first, second = self._waiting[-1], self._waiting[-2:][0]
         if second.text == "[" and self._takes(*_SETTINGS):
             attributes = self._attributes()
-            if first.text.lower() == "edge":
-                self._backward = self._is_backward(attributes)
-            return []
+            if first.text.lower() == "edge" and "dir" in attributes:
+                self._open[-1].is_backward = self._is_backward(attributes)
+            return
 
-        ends = [self._end(depth)]
-        edges: list[Edge] = []
+        ends, arrows = [self._end()], []
         while self._waiting[-1].kind == "arrow":
             arrow = self._waiting[-1].text
             if arrow not in ("->", "<-"):
                 raise self._error(f"{arrow!r} is no directed edge. Orient it, or leave it out.")
-            self._waiting.pop()
-            ends.append(self._end(depth))
-            edges += product(ends[-2], ends[-1]) if arrow == "->" else product(ends[-1], ends[-2])
-        if self._is_backward(self._attributes()):
-            edges = [(child, parent) for parent, child in edges]
-        self.edges.update(dict.fromkeys(edges))
-        return [node for end in ends for node in end]
+            arrows.append(self._waiting.pop().text)
+            ends.append(self._end())
+        settings = [own.is_backward for own in self._open] + [self._is_backward(self._attributes())]
+        is_backward = next((own for own in reversed(settings) if own is not None), False)
+        for arrow, (left, right) in zip(arrows, pairwise(ends), strict=True):
+            is_turned = (arrow == "<-") != is_backward
+            self.edges |= dict.fromkeys(product(right, left) if is_turned else product(left, right))
 
     def read(self) -> None:
         self._takes("strict")
-        if not self._takes("digraph", "dag", "pdag", "graph"):
-            raise self._error("a graph must begin with 'digraph' or 'dag'.")
-        self._group(0)
+        if not self._takes("digraph", "graph"):
+            self._commas_list = False
+            if not self._takes("dag", "pdag"):
+                raise self._error("a graph must begin with 'digraph' or 'dag'.")
+        self._group()
         self._takes(";")
         if self._waiting[-1].kind != "end":
             raise self._error("more follows the graph's closing brace.")

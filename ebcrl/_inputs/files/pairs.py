@@ -1,6 +1,6 @@
 """Tables of pairs: of parents and children, or of labels and targets."""
 
-from ..targets import Targets, gather_targets, target_column
+from ..targets import TARGET_HEADERS, Targets, gather_targets, guide_column, target_column
 from .text import Sheet
 
 EDGE_HEADERS = [
@@ -58,9 +58,12 @@ def read_targets(sheet: Sheet) -> tuple[str, Targets]:
         )
         if place is not None and len(named) > 1 and not is_title:
             target = named.pop(place)
-            return line.cells[named[0]], gather_targets(
-                read_pairs(sheet, start, (named[0], target))
-            )
+            label = named[0]
+            if line.cells[target].lower() not in TARGET_HEADERS:  # a library of guides and genes
+                label = guide_column(line.cells) or label
+            return line.cells[label], gather_targets(read_pairs(sheet, start, (label, target)))
     raise sheet.error(
-        sheet.lines[0], None, "a targets file needs a header such as 'domain,target'."
+        sheet.lines[0],
+        None,
+        "a targets file needs a header such as 'domain,target' or 'guide,gene'.",
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
+from ..bookkeeping import is_bookkeeping, warn_of_bookkeeping
 from ..controls import is_control_word
 from ..matching import suggestion
 from .numbers import MISSING, is_number, read_column, read_numbers
@@ -151,6 +152,10 @@ def _names_rows(sheet: Sheet, header: Line, body: list[Line], column: int, layou
             f"{sheet.path}: the column {name!r} counts the rows, so it is no feature.", DataWarning
         )
         return True
+    return _holds_names(name, cells, layout)
+
+
+def _holds_names(name: str, cells: list[str], layout: Layout) -> bool:
     is_text = not any(is_number(cell) or cell.lower() in MISSING for cell in cells)
     is_distinct = len(set(cells)) == len(cells) > _FEW_ROWS
     named_as_labels = name in (layout.label_column, layout.likely_label_column)
@@ -181,13 +186,27 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
     while columns and _names_rows(sheet, header, body, columns[0], layout):
         column = columns.pop(0)
         row_names = [line.cells[column] for line in body]
+    if row_names is None and len(columns) > 1:
+        last = [line.cells[columns[-1]] for line in body]
+        if _holds_names(header.cells[columns[-1]], last, layout):
+            row_names, columns = last, columns[:-1]
 
-    only_features = {header.cells[column] for column in columns} <= set(layout.features)
+    unmeasured = [
+        column
+        for column in columns
+        if is_bookkeeping(header.cells[column])
+        and header.cells[column]
+        and header.cells[column] not in layout.features
+    ]
+    measured = {header.cells[column] for column in columns if column not in unmeasured}
+    only_features = bool(layout.features) and measured <= set(layout.features)
+    only_features &= layout.likely_label_column not in header.cells
     has_labels = layout.has_labels and bool(layout.label_column or not only_features)
-    if len(columns) < 1 + has_labels:
+    label = _label_column(sheet, header, columns, layout) if has_labels and columns else None
+    features = [column for column in columns if column != label and column not in unmeasured]
+    if not features:
         raise sheet.error(header, None, "leaves no column for the features.")
-    label = _label_column(sheet, header, columns, layout) if has_labels else None
-    features = [column for column in columns if column != label]
+    warn_of_bookkeeping(str(sheet.path), [header.cells[own] for own in unmeasured if own != label])
     _check_header(sheet, header, features, label, layout)
     values = read_numbers(sheet, body, features, layout.decimal)
     _refuse_totals(sheet, body[-1], values)

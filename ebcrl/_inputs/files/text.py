@@ -108,7 +108,9 @@ def _agreement(text: str, delimiter: str) -> int:
         widths = Counter(map(len, islice(_reader(text, delimiter), _SNIFFED_LINES)))
     except csv.Error:
         return 0
-    return max((count for width, count in widths.items() if width > 1), default=0)
+    agreeing = max((count for width, count in widths.items() if width > 1), default=0)
+    # In a list of labels, bars join the guides of a few cells.
+    return 0 if delimiter == "|" and agreeing < widths[1] else agreeing
 
 
 def _clean(cell: str) -> str:

@@ -5,6 +5,7 @@ to the present one, as data, so that only `schema` knows the classes.
 """
 
 import json
+import math
 import zipfile
 import zlib
 from io import BytesIO
@@ -16,9 +17,12 @@ import numpy as np
 
 from ..._common.files import replacing
 from ..._common.version import __version__
+from ..._compute.memory import require_memory
+from ..._exceptions import TooLargeError
 from ..._types import Array
 from ..record import Compared, Record
 from . import format_1, schema
+from .shapes import check_shapes, shapes_of
 
 FORMAT = 3  # the newest. Only a comparison needs it, so earlier releases still open a fit.
 _FORMAT_OF_FITS = 2
@@ -26,7 +30,7 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
-    KeyError,
+    LookupError,
     TypeError,
     ValueError,
     NotImplementedError,
@@ -38,6 +42,7 @@ def write(record: Record | Compared, file: IO[bytes]) -> None:
         version, (header, entries) = FORMAT, schema.describe_comparison(record)
     else:
         version, (header, entries) = _FORMAT_OF_FITS, schema.describe(record)
+    header["shapes"] = shapes_of(entries)
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(file, ebcrl_format=version, ebcrl_version=__version__, header=encoded, **entries)
 
@@ -54,9 +59,20 @@ def save(record: Record | Compared, path: str | PathLike[str]) -> None:
         write(record, file)
 
 
+def _claimed_bytes(archive: zipfile.ZipFile, name: str) -> int:
+    with archive.open(name) as member:
+        is_first_version = np.lib.format.read_magic(member) == (1, 0)
+        formats = np.lib.format
+        read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
+        shape, _, dtype = read(member)
+    return abs(math.prod(shape)) * dtype.itemsize
+
+
 def _read_entries(file: Any) -> dict[str, Array]:
     entries = {}
     with zipfile.ZipFile(file) as archive:
+        needed = sum(_claimed_bytes(archive, name) for name in archive.namelist())
+        require_memory(needed, f"{file}: reading it", "It may be damaged.")
         for name in archive.namelist():
             with archive.open(name) as member:
                 array = np.lib.format.read_array(member, allow_pickle=False)
@@ -73,9 +89,12 @@ def read(path: str | PathLike[str] | IO[bytes]) -> Record | Compared:
             header = json.loads(entries["header"].tobytes())
             if version == 1:
                 header, entries = format_1.upgrade(header, entries)
+            check_shapes(header, entries)
             if header["method"] == "compare":
                 return schema.restore_comparison(header, entries)
             return schema.restore(header, entries)
+    except TooLargeError:
+        raise
     except _DAMAGE as error:
         raise ValueError(
             f"{path} is truncated, damaged, or not a result of ebcrl ({error})."

@@ -68,6 +68,8 @@ def _domains(entries: dict[str, Array]) -> dict[str, Array]:
     to_y = projector.T @ entries["measurement.mixing"] / scales
     labels, domain = entries["experiment.labels"], entries["experiment.domain"]
     counts = np.bincount(domain, minlength=len(labels))
+    if not counts.all():
+        raise ValueError("experiment.labels has lines that no row has")
     means, covariances = [], []
     with np.errstate(all="ignore"):  # a fit that diverged must still open
         for rows in np.split(np.argsort(domain, kind="stable"), np.cumsum(counts)[:-1]):

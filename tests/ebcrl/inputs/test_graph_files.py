@@ -36,6 +36,21 @@ def test_each_format_gives_the_chain(tmp_path, name):
     assert edges_in(tmp_path / name) == CHAIN
 
 
+@pytest.mark.parametrize(
+    ("body", "edges"),
+    [
+        ("a -> b, c", ["ab", "ac"]),
+        ("a, b -> c -> d, e", ["ac", "bc", "cd", "ce"]),
+        ("subgraph s { b } a -> subgraph s { c }", ["ab", "ac"]),
+        ("subgraph s { edge [dir=back] } subgraph s { a -> b } c -> d", ["ba", "cd"]),
+        ('"a\\\n" -> "" + "b"', ["ab"]),
+    ],
+)
+def test_dot_means_what_it_does_to_graphviz(tmp_path, body, edges):
+    (tmp_path / "graph.dot").write_text(f"digraph {{ {body} }}")
+    assert edges_in(tmp_path / "graph.dot") == set(map(tuple, edges))
+
+
 def test_graphml_and_workbooks(tmp_path):
     graph = networkx.DiGraph([(0, 1), (1, 2)])
     networkx.set_node_attributes(graph, dict(enumerate("abc")), "name")

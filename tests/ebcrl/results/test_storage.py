@@ -1,5 +1,6 @@
 import pickle
 import re
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
@@ -130,3 +131,23 @@ def test_an_interrupted_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         ebcrl.load(FIXTURES / "format-1-adaptive.npz").save(path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("name", [*(f"1-{kind}" for kind in KINDS), "2-screen", "3-comparison"])
+def test_a_file_with_any_array_cut_or_doubled_is_refused(name, saved_again):
+    file = BytesIO((FIXTURES / f"format-{name}.npz").read_bytes())
+    if saved_again:
+        storage.write(ebcrl.load(file), file := BytesIO())
+    entries = dict(np.load(BytesIO(file.getvalue())))
+    accepted = set()
+    for entry, array in entries.items():
+        for changed in (
+            (array[:-1], np.concatenate([array, array])) if array.ndim and len(array) else ()
+        ):
+            np.savez(spoiled := BytesIO(), **entries | {entry: changed})
+            with suppress(ValueError):
+                ebcrl.load(BytesIO(spoiled.getvalue()))
+                accepted.add(entry)
+    # A file that does not list its shapes has some whose length nothing else tells.
+    assert len(accepted) <= (0 if saved_again else 1), accepted
