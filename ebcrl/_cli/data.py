@@ -9,6 +9,7 @@ from .._inputs.files import pairs
 from .._inputs.files.labels import read_labels_file
 from .._inputs.files.table import Layout
 from .._inputs.files.text import Sheet, read_sheet
+from .._inputs.guides import CALLS
 from .._inputs.matching import as_name, is_missing, suggestion
 from .._inputs.pairing import Side
 from .._inputs.parts import NamedMatrix
@@ -57,6 +58,13 @@ def _with_labels_file(
         raise ValueError(
             f"--label-column is {options.label_column!r}, but {options.labels} has no such column. "
             f"{suggestion(options.label_column, header)}"
+        )
+    unnamed = [name for name in header if name and name not in layout.side]
+    if not options.label_column and len(unnamed) > 1 and CALLS not in header:
+        warn(
+            f"{options.labels} has several columns, and the last, {header[-1]!r}, is taken for the "
+            "labels. For another, pass --label-column.",
+            DataWarning,
         )
     X = replace(X, labels=file.labels(options.label_column), columns=X.columns | columns)
     source = Source(X, source.label_column, [*source.other_columns, *header])

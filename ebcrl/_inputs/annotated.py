@@ -95,13 +95,13 @@ def column_names(data: Any) -> list[str]:
 def annotations(data: Any, modality: str, label_column: str | None) -> dict[str, Any]:
     """The columns of every `.obs`, for the rows of one modality. "guides:call" names another's."""
     own = data.mod[modality].obs
-    columns = {}
+    columns: dict[str, Any] = {}
     for other, part in data.mod.items():
         columns |= dict(part.obs.items())
         columns |= {f"{other}:{name}": column for name, column in part.obs.items()}
     columns |= {name: column for name, column in data.obs.items() if ":" not in str(name)}
     columns |= dict(own.items())
-    if label_column in data.mod and label_column not in columns:
+    if label_column and label_column in data.mod and label_column not in columns:
         columns[label_column] = called_guides(data.mod[label_column])
     return {
         name: column if column.index.equals(own.index) else column.reindex(own.index)

@@ -61,7 +61,7 @@ def checked_matrix(name: str, value: Any) -> Any:
     if is_dask(matrix) and np.isnan(matrix.shape).any():
         return matrix.copy().compute_chunk_sizes()
     if sparse.issparse(matrix):
-        limits.check_shape(*matrix.shape, n_nodes=0)  # CSR takes memory for each row
+        limits.check_shape(matrix.shape[0], matrix.shape[1], 0)  # CSR takes memory for each row
         return matrix.tocsr()
     # Another layout or dtype is converted once if that is affordable, and else block by block.
     return matrix if lazy or 64 * matrix.size > total_memory() else as_block(matrix)

@@ -74,6 +74,12 @@ def test_the_barcodes_of_another_sample_are_refused(capsys):
     assert "it lacks 300 of the 300 rows" in capsys.readouterr().err
 
 
+def test_the_guess_among_several_columns_is_told(capsys):
+    LABELS.to_frame().assign(note="checked", call=LABELS).to_csv("labels.csv")
+    assert_plain_latents("X.csv", "--labels", "labels.csv")
+    assert "the last, 'call', is taken for the labels" in capsys.readouterr().err
+
+
 def test_cellranger_calls(capsys):
     called = LABELS.mask(np.arange(300) % 30 == 29, "z0|z1")[np.arange(300) % 7 > 0]
     calls = pd.DataFrame({"num_features": 1, "feature_call": called, "num_umis": 9})
