@@ -139,6 +139,13 @@ def test_whole_numbers_as_r_writes_them(name):
     assert read_matrix(Path(name)).toarray().tolist() == [[100_000, 0], [7, 0]]
 
 
+@pytest.mark.parametrize("value", [b"1,5", b"1\0"])
+def test_text_among_a_matrixs_numbers_is_refused(value):
+    Path("X.mtx").write_bytes(b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 " + value)
+    with pytest.raises(ValueError, match="among its numbers"):
+        read_matrix(Path("X.mtx"))
+
+
 def test_a_10x_folder_with_twins_and_macos_files():
     Path("tenx").mkdir()
     io.mmwrite("tenx/matrix.mtx", sparse.coo_array(X.T))
