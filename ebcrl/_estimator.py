@@ -8,6 +8,7 @@ import numpy as np
 from ._common.optional import is_frame, is_series, require
 from ._exceptions import DataWarning, warn
 from ._fit import fit
+from ._inputs.annotated import is_mudata
 from ._inputs.bookkeeping import is_bookkeeping
 from ._inputs.covariates import column_names
 from ._inputs.dag import read_dag
@@ -247,6 +248,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
         )
 
     def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
+        if is_mudata(X):  # scikit-learn would never finish converting it
+            raise ValueError("X is MuData, which scikit-learn does not take. Use ebcrl.fit.")
         if np.ma.isMaskedArray(X):
             X = np.ma.filled(X.astype(float), np.nan)
         table = dict(X.items()) if is_frame(X) else columns_of(X)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._common.optional import is_frame, is_series
 from .._types import Array
-from .annotated import called_guides, is_anndata
+from .annotated import called_guides, is_anndata, is_mudata
 from .checks import binary_matrix, finite_array
 from .controls import Roles
 from .frames import columns_of, plain_column
@@ -182,6 +182,8 @@ def labels_of_rows(A: Any, measurements: Measurements, roles: Roles) -> Labels:
     sizes, n_rows = measurements.sizes, measurements.rows.n_rows
     if measurements.labels is not None:
         A = measurements.labels
+    elif is_mudata(A):
+        raise ValueError("A is MuData. Pass its modality of guides, or a column of an .obs.")
     elif is_anndata(A):
         A = called_guides(A)
     length = A.shape[0] if getattr(A, "shape", ()) else len(A) if isinstance(A, Sized) else None

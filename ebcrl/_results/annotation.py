@@ -58,15 +58,15 @@ def _storable(names: list[str], replacements: dict[int, str]) -> list[str]:
 
 def _ranking(record: Record, adata: Any, features: Array, column: str) -> dict[str, Any]:
     """In the form of `scanpy.tl.rank_genes_groups`, with a latent for each group."""
-    names, features = np.asarray(adata.var_names, object)[features >= 0], features[features >= 0]
-    scores = np.abs(relative_loadings(record))[features]
+    names, loadings = np.asarray(adata.var_names, object), _of_features(record.mixing, features)
+    scores = _of_features(np.abs(relative_loadings(record)), features)  # NaN is ranked last
     order = np.argsort(-scores, axis=0, kind="stable")
     errors = loading_errors(record)[features]
-    p_values = 2 * ndtr(-np.abs(record.mixing[features]) / np.where(errors > 0, errors, np.nan))
+    p_values = 2 * ndtr(-np.abs(loadings) / np.where(errors > 0, errors, np.nan))
     entries = {
         "names": np.tile(names[:, None], scores.shape[1]),
         "scores": scores,
-        "logfoldchanges": record.mixing[features],
+        "logfoldchanges": loadings,
         "pvals": p_values,
         "pvals_adj": np.column_stack([q_values(own) for own in p_values.T]),
     }

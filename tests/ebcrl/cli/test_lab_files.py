@@ -186,6 +186,13 @@ def test_mudata_with_labels_from_another_modality(column):
     assert_plain_latents("X.h5mu", "--label-column", column)
 
 
+def test_mudata_is_refused_where_it_cannot_serve():
+    with pytest.raises(ValueError, match="A is MuData"):
+        ebcrl.fit(X, modalities())
+    with pytest.raises(ValueError, match="X is MuData"):
+        ebcrl.EBCRL().fit(modalities())
+
+
 @pytest.mark.parametrize("make", [cells, modalities])
 def test_zarr_stores(make):
     make().write_zarr("X.zarr")

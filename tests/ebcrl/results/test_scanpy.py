@@ -39,7 +39,7 @@ def test_genes_that_the_fit_lacked_get_nan(fitted):
 
 def test_the_ranking_reads_as_a_frame(fitted):
     result, adata = fitted
-    frame = scanpy.get.rank_genes_groups_df(adata, "z2", key="ebcrl_features")
+    frame = scanpy.get.rank_genes_groups_df(adata, "z2", key="ebcrl_features").dropna()
     loadings = result.to_frame("loadings").query("latent == 'z2'")
     assert frame["names"].tolist() == loadings["feature"].tolist()
     np.testing.assert_array_equal(frame["logfoldchanges"], loadings["loading"])
@@ -56,6 +56,19 @@ def test_the_plots_show_the_top_genes(fitted, plot):
     matplotlib.pyplot.close("all")
 
 
+def test_a_plot_can_show_the_loadings(fitted):
+    plot = scanpy.pl.rank_genes_groups_matrixplot(
+        fitted[1],
+        ["z2"],
+        n_genes=1,
+        key="ebcrl_features",
+        values_to_plot="logfoldchanges",
+        return_fig=True,
+    )
+    top = fitted[0].to_frame("loadings").query("latent == 'z2'").iloc[0]
+    assert plot.values_df.loc["z2", top["feature"]] == pytest.approx(top["loading"])
+
+
 def test_it_can_be_written_with_any_names(fitted, tmp_path):
     _, adata = fitted
     adata.write_zarr(tmp_path / "cells.zarr")
@@ -64,7 +77,7 @@ def test_it_can_be_written_with_any_names(fitted, tmp_path):
         anndata.read_zarr(tmp_path / "cells.zarr"),
         anndata.read_h5ad(tmp_path / "cells.h5ad"),
     ):
-        assert len(scanpy.get.rank_genes_groups_df(stored, None, key="ebcrl_features")) == 3 * 35
+        assert len(scanpy.get.rank_genes_groups_df(stored, None, key="ebcrl_features")) == 3 * 40
 
 
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")
