@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._common.optional import require
-from .._inputs.annotated import column_names, is_annotated
+from .._inputs.annotated import is_annotated, label_sources
 from .._inputs.bookkeeping import is_stored_index
 from .._inputs.files import counts
 from .._inputs.files.labels import MOST_HEADING_LINES, names_in
@@ -57,7 +57,7 @@ def _read_annotated(path: Path, layer: str | None, layout: Layout) -> Source:
         data = _open_store(path)
         if not is_annotated(data):
             return Source(read_part(str(path), data, Wanted(None, layer, (), None)), column)
-        available = column_names(data)
+        available = label_sources(data)
         label_column = column if column in available and layout.has_labels else None
         wanted = Wanted(label_column, layer, layout.side, list(layout.features) or None)
         return Source(read_part(str(path), data, wanted), column, available)
@@ -90,7 +90,7 @@ def _read_parquet(path: Path, layout: Layout) -> Source:
     text = [
         name for name in frame if frame[name].dtype.kind not in "biuf" and name not in layout.side
     ]
-    for name in text[:1] + text[1:][-1:]:
+    for name in text[:1] + text[-1:]:  # row names stand first or last
         if name != layout.label_column and frame[name].is_unique:
             frame = frame.set_index(name)
             text.remove(name)
@@ -131,6 +131,14 @@ def _read_text(options: argparse.Namespace, layout: Layout, labels: Sheet | None
     return Source(X, table.label_column, table.features)
 
 
+def _labels_columns(labels: Sheet, shape: tuple[int, ...]) -> bool:
+    """Whether the file has a line for each column, below its headings, and not for each row."""
+    beyond_rows, beyond_columns = (len(labels.lines) - length for length in shape)
+    fits_columns = 0 <= beyond_columns <= MOST_HEADING_LINES
+    fits_rows_as_well = 0 <= beyond_rows <= max(beyond_columns, 1)
+    return fits_columns and not fits_rows_as_well
+
+
 def _read_matrix(options: argparse.Namespace, labels: Sheet | None) -> NamedMatrix | None:
     """None unless the format is one that holds no labels."""
     path, suffix = options.data, options.data.suffix.lower()
@@ -143,12 +151,7 @@ def _read_matrix(options: argparse.Namespace, labels: Sheet | None) -> NamedMatr
     X = _read_npy(path) if suffix == ".npy" else counts.read_matrix_market(path)
     if X.index is not None or len(X.shape) != 2:
         return X
-    n_lines = 0 if labels is None else len(labels.lines)
-    spare_down, spare_across = (n_lines - length for length in X.shape)
-    fits_across = 0 <= spare_across <= MOST_HEADING_LINES and not 0 <= spare_down <= max(
-        spare_across, 1
-    )
-    lies_across = suffix != ".npy" and fits_across
+    lies_across = suffix != ".npy" and labels is not None and _labels_columns(labels, X.shape)
     return NamedMatrix(X.matrix.T) if options.transpose or lies_across else X
 
 

@@ -40,11 +40,11 @@ def control_terms(design: Design) -> tuple[Terms, str, Array] | None:
     None if there is one kind. Numbered guides are of one, which the check of calibration splits.
     """
     families: dict[str, list[str]] = {}
-    for label in design.control_counts:
+    counts = design.control_counts
+    for label in counts:
         families.setdefault(_NUMBERING.sub("", label) or label, []).append(label)
     if len(families) < 2:
         return None
-    counts = design.control_counts
     ordered = sorted(families.values(), key=lambda own: -sum(counts[label] for label in own))
     kind_of_label = {label: kind for kind, own in enumerate(ordered) for label in own}
     kind = np.array([kind_of_label.get(label, -1) for label in design.given_names])

@@ -83,7 +83,7 @@ def called_guides(data: Any) -> Any:
     return pandas.Series(guide_calls(matrix[:], list(var.index), ""), data.obs.index)
 
 
-def column_names(data: Any) -> list[str]:
+def label_sources(data: Any) -> list[str]:
     """All that may name the labels."""
     modalities = data.mod if is_mudata(data) else {}
     names = [*data.obs, *modalities]

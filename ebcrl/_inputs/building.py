@@ -154,7 +154,8 @@ def build_problem(
     warn_of_dates("X", measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
     too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
-    if learns_targets := learns_targets or too_many_labels:
+    learns_targets = learns_targets or too_many_labels
+    if learns_targets:
         labels = labels.named()
         mapping = open_targets(list(labels.kinds), "latent", roles)
     roles.refuse_unknown(labels.kinds if isinstance(labels.kinds, list) else None)

@@ -132,7 +132,8 @@ def _looks_coded(name: str, values: Array) -> bool:
 def with_categories(table: Table, categorical: Any) -> Table:
     """`categorical` names the covariates whose numbers are only codes, or is True for all."""
     if categorical is None:
-        for name in (name for name, values in table.items() if _looks_coded(name, values)):
+        coded = [name for name, values in table.items() if _looks_coded(name, values)]
+        for name in coded:
             warn(
                 f"covariates[{name!r}] holds a few whole numbers, and is regressed as a quantity. "
                 f"If they name lanes, plates or batches, pass categorical={name!r}. If it is a "
