@@ -15,6 +15,7 @@ import ebcrl
 from .timing import best_times
 
 TOLERANCE = 1e-8
+TOLERANCE_OF_COUNTS = 1e-4  # the CPU finds their modes in float32
 CASES = {
     "paper": {"method": "paper", "max_iter": 2, "n_knots": 4},
     "paper, 2 parents": {
@@ -32,6 +33,7 @@ CASES = {
         "dtype": np.float32,
     },
     "adaptive": {"ridge": 5.0, "n_knots": 3, "weights": [1, 2, 3]},
+    "counts": {"ridge": 5.0, "n_knots": 3, "counts": True},
 }
 
 
@@ -42,7 +44,11 @@ def fits(name, n_per_domain, n_features):
         dag, n_per_domain=n_per_domain, n_features=n_features, mechanism="tanh", control=True
     )
     options["known_mixing"] = data.mixing if options.pop("known", False) else None
-    fit = partial(ebcrl.fit, data.X.astype(dtype), data.A, dag, **options)
+    X = data.X.astype(dtype)
+    if options.get("counts"):
+        X = np.random.default_rng(0).poisson(20 * np.exp(X / 5)).astype(float)
+        X[3, 2] = np.nan
+    fit = partial(ebcrl.fit, X, data.A, dag, **options)
     return {device: partial(fit, device=device) for device in ("cpu", "cuda")}
 
 
@@ -69,7 +75,7 @@ def main():
     failed = False
     for name in CASES:
         error = difference(fits(name, *((16, 5) if config.ENABLE_CUDASIM else (2000, 100))))
-        failed |= not error < TOLERANCE
+        failed |= not error < (TOLERANCE_OF_COUNTS if name == "counts" else TOLERANCE)
         print(f"{name:<20} differs from the CPU by {error:.1e}", flush=True)
         if not config.ENABLE_CUDASIM:
             cpu, cuda = best_times(fits(name, 300_000, 100), rounds=2).values()

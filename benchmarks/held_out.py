@@ -2,7 +2,7 @@
 
 Each seed splits every label's rows in two. A method learns on one half, and scores the other
 without its labels. The figure is the AUROC of a target's score, its rows against the controls,
-averaged over the targets. The rivals get the same logarithm and covariates as the fit.
+averaged over the targets. The rivals get the logarithm of `counts="log"`, and the same covariates.
 """
 
 from functools import partial
@@ -60,12 +60,12 @@ def auroc(scores, labels, targets):
 
 
 def fit_screen(screen, dag=(), **options):
-    return ebcrl.fit(screen.X, screen.labels, dag or [], **screen.options, **options)
+    return ebcrl.fit(screen.X, screen.labels, dag or [], **screen.options | options)
 
 
-def ours(screen, train, test, dag=()):
+def ours(screen, train, test, dag=(), **options):
     """A target that gets no latent scores every row alike."""
-    result, unseen = fit_screen(screen.rows(train), dag), screen.rows(test)
+    result, unseen = fit_screen(screen.rows(train), dag, **options), screen.rows(test)
     latents = pd.DataFrame(result.transform(unseen.X, **unseen.beside), columns=result.node_names)
     return np.column_stack(
         [latents[result.targets.get(own, [])].sum(axis=1) for own in targets_of(screen)]
@@ -116,6 +116,7 @@ def shrinkage_lda(screen, train, test):
 METHODS = {
     "ebcrl": ours,
     "with the graph learned": partial(ours, dag="learn"),
+    "logarithms": partial(ours, counts="log"),
     "difference of means": difference_of_means,
     "standardised": partial(difference_of_means, standardised=True),
     "shrinkage LDA": shrinkage_lda,
@@ -134,6 +135,7 @@ def mean_aurocs(name, seeds):
     return {
         method: np.mean([two_fold_auroc(screen, score, seed) for seed in seeds])
         for method, score in METHODS.items()
+        if screen.counts or method != "logarithms"
     }
 
 

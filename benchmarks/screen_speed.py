@@ -16,6 +16,7 @@ import ebcrl
 from ebcrl.datasets import simulate_screen
 
 from . import real_data
+from .count_worlds import world
 from .held_out import fit_screen, prepared
 from .structure import f1
 from .timing import at_both_thread_counts, best_times, seconds
@@ -43,6 +44,32 @@ def papalexi_times(rounds=5):
 
 def papalexi():
     _print_ratios(papalexi_times(), "FactorAnalysis")
+
+
+def count_peers():
+    """Needs glmpca-fast, which has wheels for Python 3.10, 3.12 and 3.13."""
+    from glmpca_fast import fit_poisson
+
+    screen = real_data.papalexi()
+    fit_screen(screen)  # compiles
+    functions = {
+        "ebcrl": partial(fit_screen, screen),
+        "glmpca-fast": partial(fit_poisson, screen.X.astype(np.float32), 25),
+    }
+    _print_ratios(best_times(functions, rounds=2), "ebcrl")
+
+
+def tenfold_times(rounds=3):
+    """Of the count model, on 20,000 cells and on ten times as many."""
+    functions = {}
+    for name, factor in (("20,000 cells", 1), ("200,000 cells", 10)):
+        truth = world(0, n_each=2000 * factor, n_controls=8000 * factor)
+        functions[name] = partial(ebcrl.fit, sparse.csr_array(truth.X), truth.A, counts=True)
+    return best_times(functions, rounds)
+
+
+def tenfold():
+    _print_ratios(tenfold_times(), "20,000 cells")
 
 
 def many_nodes_screen(n_nodes):
@@ -172,6 +199,9 @@ def threads():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
-    parts = {part.__name__: part for part in (papalexi, nodes, growth, genome, threads)}
+    parts = {
+        part.__name__: part
+        for part in (papalexi, count_peers, tenfold, nodes, growth, genome, threads)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

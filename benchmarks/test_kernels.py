@@ -9,7 +9,9 @@ from scipy import sparse
 import ebcrl
 from ebcrl._compute.additive import scratch
 from ebcrl._compute.blocks import as_entries
+from ebcrl._compute.count_modes import padded_factors, strip_for
 from ebcrl._compute.rows import as_block
+from ebcrl._compute.strata import Strata
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl._methods.splines import basis_polynomials
@@ -17,6 +19,8 @@ from ebcrl_kernels import additive, counts, domains, importance, products, regre
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
+from ebcrl_kernels.count_modes import find_count_modes
+from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.laplace import find_modes
 from ebcrl_kernels.marginal import log_marginals
 from ebcrl_kernels.mixture import shrink_lines
@@ -42,13 +46,14 @@ def case():
     c.csr, c.roots = sparse.csr_array(data.X * (data.X > 3)), np.tile(np.eye(4), (8000, 1, 1))
     c.stored = (c.csr.data, c.csr.indices, c.csr.indptr)
     c.entries, c.design = as_entries(c.X), (np.ones(4), np.arange(4), np.arange(5))
-    fitted = ebcrl.fit(
+    model = ebcrl.fit(
         data.X, data.A, data.dag, known_mixing=data.mixing, method="likelihood"
-    )._model.score
-    c.prior, c.blanket, c.terms = (
-        fitted.prior,
-        fitted.guide.blanket(c.labels, np.eye(4)),
-        fitted.guide.terms(1, np.eye(4)),
+    )._model
+    guide, of_rows = model.score.guide, (Strata.of(c.domain, c.labels, None), model.measurement)
+    c.prior, c.blanket = model.score.prior, guide.blanket(*of_rows)
+    c.terms, c.precision = guide.terms(1, *of_rows), np.tile(np.eye(4), (4, 1, 1))
+    c.factors = padded_factors(
+        data.mixing, np.zeros((1, 100)), np.ones(100), np.ones(4), np.full(100, 0.02)
     )
     c.piece, c.slots = scratch(c.terms), (np.arange(8000) % 6).astype(np.int8)
     return c
@@ -62,6 +67,14 @@ CALLS = {
     add_cross_product_sparse: lambda c: (*c.stored, c.y, np.zeros((100, 4))),
     counts.log_counts: lambda c: (np.floor(c.csr.data), c.csr.indptr, c.weights),
     counts.total_counts: lambda c: (c.csr.data, c.csr.indptr, np.empty(8000), np.empty(8000, int)),
+    find_count_modes: lambda c: (
+        *(c.stored, np.ones((8000, 1), np.float32), *np.zeros((2, 8000, 4), np.float32)),
+        *(c.factors, strip_for(c.factors), np.empty((8000, 6))),
+    ),
+    weigh_counts: lambda c: (
+        *(as_entries(c.csr.T.tocsr()), 8000, np.ones(100)),
+        *np.zeros((2, 100, 8000), np.float32),
+    ),
     regression.add_design_sums: lambda c: (
         *(c.entries, c.domain, c.weights, c.design),
         *(np.zeros(100), np.zeros((4, 100))),
@@ -118,7 +131,7 @@ CALLS = {
         c.roots.copy(),
         c.labels,
         c.prior,
-        np.eye(4),
+        c.precision,
         3,
         np.zeros((3, 4)),
     ),
@@ -130,7 +143,7 @@ CALLS = {
         c.domain.astype(int),
         c.labels,
         c.prior,
-        np.eye(4),
+        c.precision,
         training_draws(4, 4, 0),
         np.zeros((32_000, 4)),
         np.zeros((8000, 4)),

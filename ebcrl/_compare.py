@@ -10,6 +10,7 @@ from ._exceptions import DataWarning, recording, warn
 from ._inputs import checks
 from ._inputs.building import build_problem
 from ._inputs.controls import Roles
+from ._inputs.options import are_counts
 from ._inputs.problem import refuse_sizes_of_values
 from ._results.comparison import Comparison
 
@@ -25,7 +26,7 @@ def compare(
     covariates: Any = None,
     categorical: Any = None,
     replicates: Any = None,
-    counts: bool = False,
+    counts: bool | str = False,
     library_size: Any = None,
     doses: Any = None,
     n_threads: int | None = None,
@@ -45,7 +46,7 @@ def compare(
     DataWarning
         If the tests fail their check on the controls, or the replicates cannot support them.
     """
-    checks.flag("counts", counts)
+    counts = are_counts(counts)
     checks.running(n_threads, progress)
     with recording() as warnings:
         whole = build_problem(

@@ -62,7 +62,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     categorical: Any = None
     replicates: Any = None
     background: int | str = "auto"
-    counts: bool = False
+    counts: bool | str = False
     library_size: Any = None
     doses: Any = None
     escape: bool = False
@@ -80,7 +80,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         categorical: Any = None,
         replicates: Any = None,
         background: int | str = "auto",
-        counts: bool = False,
+        counts: bool | str = False,
         library_size: Any = None,
         doses: Any = None,
         escape: bool = False,
@@ -197,7 +197,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.method == "adaptive"
-        tags.input_tags.positive_only = self.counts
+        tags.input_tags.positive_only = bool(self.counts)
         return tags
 
     def _holds_labels(self, y: Any) -> bool:

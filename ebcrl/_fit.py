@@ -6,6 +6,7 @@ import numpy as np
 
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
+from ._compute.workspace import Workspace
 from ._effects.stage import Tested, estimate_effects
 from ._effects.terms import label_terms
 from ._exceptions import recording
@@ -13,8 +14,9 @@ from ._inputs import limits
 from ._inputs.building import build_problem
 from ._inputs.controls import Roles
 from ._inputs.options import Options
-from ._inputs.problem import Problem, needs_contrast, refuse_conflicts
+from ._inputs.problem import Problem, models_counts, needs_contrast, refuse_conflicts
 from ._measurement.combinations import without_rare_domains
+from ._measurement.count_fit.stage import with_count_model
 from ._measurement.reading import node_terms, read, read_again
 from ._measurement.stage import Measured, as_given, measure
 from ._methods.stage import METHODS
@@ -36,7 +38,7 @@ def _as_fitted(problem: Problem, options: Options) -> Problem:
 
 
 def _measure(
-    problem: Problem, fitted: Problem, options: Options, pool: Pool
+    problem: Problem, fitted: Problem, options: Options, on_device: type[Workspace], pool: Pool
 ) -> tuple[Problem, Tested | None, Measured]:
     """Also returns the problem with its targets, if they were to be learned."""
     labels, kinds = label_terms(problem)
@@ -60,7 +62,10 @@ def _measure(
         problem, cleaned = learn_targets(problem, cleaned, tested, options, pool)
         fitted = _as_fitted(problem, options)  # now that its size is known
         cleaned = read_again(cleaned, fitted, labels, options, pool)
-    return problem, tested, measure(cleaned, tested, options, pool)
+    measured = measure(cleaned, tested, options, pool)
+    if models_counts(problem, options):
+        measured = with_count_model(measured, cleaned, options, on_device.count_modes, pool)
+    return problem, tested, measured
 
 
 def _run_stages(whole: Problem, options: Options) -> Result:
@@ -68,9 +73,10 @@ def _run_stages(whole: Problem, options: Options) -> Result:
     refuse_conflicts(problem, options)
     fitted = _as_fitted(problem, options)
     known_mixing = problem.known_mixing is not None
-    on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
+    is_remote = problem.rows.is_remote and not models_counts(problem, options)  # y comes back
+    on_device = workspace_type(options.device, options.method, is_remote, known_mixing)
     with Pool(options.n_threads, options.progress) as pool:
-        problem, tested, measured = _measure(problem, fitted, options, pool)
+        problem, tested, measured = _measure(problem, fitted, options, on_device, pool)
         measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
@@ -93,7 +99,7 @@ def fit(
     categorical: Any = None,
     replicates: Any = None,
     background: int | str = "auto",
-    counts: bool = False,
+    counts: bool | str = False,
     library_size: Any = None,
     doses: Any = None,
     escape: bool = False,
@@ -156,8 +162,9 @@ def fit(
     background : "auto" or int
         The number of shared factors that no intervention moves. With 0, the latents are taken to
         be the leading factors of X.
-    counts : bool
-        Whether X holds raw counts, which are then scaled by their library's size and logged.
+    counts : bool or "log"
+        Whether X holds raw counts, whole or fractional. True models them as negative binomial,
+        with log means that are linear in the latents. "log" fits their scaled logarithms instead.
     library_size : (n,) or the name of a column, optional
         By default each row's sum.
     doses : (n,) or the name of a column, optional

@@ -75,8 +75,9 @@ def _evaluate_bases(
             top = load(blanket.polynomials, table + 12)
             upper = fma(top, at, load(blanket.polynomials, table + 8))
             lower = fma(upper, at, load(blanket.polynomials, table + 4))
-            basis = fma(lower, at, load(blanket.polynomials, table))
-            slope = fma(fma(top, at, upper), at, lower) * splat(per_unit * tangent)
+            amplitude = terms.amplitudes[own]
+            basis = fma(lower, at, load(blanket.polynomials, table)) * splat(amplitude)
+            slope = fma(fma(top, at, upper), at, lower) * splat(amplitude * per_unit * tangent)
             for term in range(np.uint32(start), np.uint32(stop)):
                 factor, into = np.uint64(terms.terms[term, 1]), 8 * (line * n_terms + term)
                 size = splat(columns[factor, line, 0])
@@ -194,15 +195,15 @@ def additive_tweedie(
             displacement = columns[TARGET, line, 0] + lane(both, 0)
             slope = columns[TARGET, line, 1] + lane(both, 1)
             mean[row, node], variance[row, node] = posterior(
-                y[row, node], displacement, slope, blanket.noise[node, node], damping
+                y[row, node], displacement, slope, terms.direction[domain[row], node], damping
             )
 
 
 @flat_kernel
-def residuals(y: Array, domain: Array, blanket: Blanket, node: int, out: Array) -> None:
+def residuals(y: Array, domain: Array, blanket: Blanket, terms: Terms, out: Array) -> None:
     """The node's column of kind RESIDUAL."""
     # With the types of the other kernels' call, so that it is compiled once.
     index: Any = np.uint32
     for row in range(len(y)):
-        place = (index(row), index(domain[row]), index(node))
-        out[row] = standard_residual(y, *place, blanket.noise[node], blanket)[0]
+        place = (index(row), index(domain[row]), index(terms.node))
+        out[row] = standard_residual(y, *place, terms.direction, blanket)[0]

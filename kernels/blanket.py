@@ -3,6 +3,8 @@
 The score is a sum of terms `spline(column) * factor`, where the factor is a column too. A column
 is a coordinate of y, a node's residual given its parents, or the displacement that the Gaussian
 rule gives. Each comes with its tangent: its derivative along one direction in y.
+
+Here a row's `domain` is its stratum, which tells both its labels and its noise.
 """
 
 import math
@@ -28,7 +30,7 @@ class Blanket(NamedTuple):
     edge_starts: Array  # (d + 1,): a child's edges are consecutive
     parents: Array  # (edges,)
     curves: Array  # (edges, child's label, parent's label, cells, power): the parent's effect
-    noise: Array  # (d, d): the covariance of y - z
+    noise: Array  # (d, d): the typical covariance of y - z, which only sets units
     gain: Array  # (domains, d, d + 1): the Gaussian rule's displacement is gain @ (y, 1)
     standards: Array  # (d, label, 2): the centre and scale of each residual
 
@@ -41,7 +43,8 @@ class Terms(NamedTuple):
     # (terms, 4): column, factor, the node whose label gates it or -1, first coefficient. Terms
     # on one column are best kept together.
     terms: Array
-    direction: Array  # (d,)
+    direction: Array  # (domains, d): for a score, the node's line of that domain's noise
+    amplitudes: Array  # (domains,): of the splines
 
 
 @helper
@@ -56,7 +59,7 @@ def residual(
 ) -> tuple[float, float]:
     """y[node] less its parents' effects, in units of the spread that noise gives it."""
     label = blanket.labels[domain, node]
-    error, error_tangent = y[row, node], direction[node]
+    error, error_tangent = y[row, node], direction[domain, node]
     spread, spread_tangent = 3.0 * blanket.noise[node, node], 0.0
     for edge in range(blanket.edge_starts[node], blanket.edge_starts[node + 1]):
         parent = blanket.parents[edge]
@@ -75,9 +78,9 @@ def residual(
         error -= effect + slope * (position - t)  # straight beyond the last knots
         slope *= per_unit
         bend = (2.0 * c + 6.0 * d * t) * per_unit * per_unit if t == position else 0.0
-        error_tangent -= slope * direction[parent]
+        error_tangent -= slope * direction[domain, parent]
         spread += blanket.noise[parent, parent] * slope * slope
-        spread_tangent += blanket.noise[parent, parent] * slope * bend * direction[parent]
+        spread_tangent += blanket.noise[parent, parent] * slope * bend * direction[domain, parent]
     unit = 1.0 / math.sqrt(spread)
     return error * unit, (error_tangent - error * spread_tangent * unit * unit) * unit
 
@@ -108,13 +111,13 @@ def column(
     if kind == ONE:
         return 1.0, 0.0
     if kind == COORDINATE:
-        return y[row, node], direction[node]
+        return y[row, node], direction[domain, node]
     if kind == RESIDUAL:
         return standard_residual(y, row, domain, node, direction, blanket)
     value, tangent = blanket.gain[domain, node, y.shape[1]], 0.0
     for other in range(y.shape[1]):
         value += blanket.gain[domain, node, other] * y[row, other]
-        tangent += blanket.gain[domain, node, other] * direction[other]
+        tangent += blanket.gain[domain, node, other] * direction[domain, other]
     if kind == DISPLACEMENT:
         return value, tangent
     return scaled_displacement(value, tangent, node, blanket)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import Array, flat_kernel, helper, kernel
+from .jit import Array, flat_kernel, kernel
 
 _TABLE = 64  # counts below it recur within a row
 
@@ -19,7 +19,7 @@ def log_counts(values: Array, starts: Array, factors: Array) -> Array:
             table[count] = -1.0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             value = values[entry]
-            if not value < _TABLE:  # or missing
+            if not (value < _TABLE and value == np.floor(value)):  # or missing
                 out[entry] = math.log1p(value * factors[row])
                 continue
             place = np.uint32(value if value > 0 else 0)
@@ -29,22 +29,17 @@ def log_counts(values: Array, starts: Array, factors: Array) -> Array:
     return out
 
 
-@helper
-def _is_no_count(value: float) -> bool:
-    return bool((value < 0) | (np.floor(value) < value))
-
-
 @flat_kernel
 def total_counts(values: Array, starts: Array, totals: Array, first_bad: Array) -> None:
-    """Each row's sum without its NaN, and its first negative or fractional entry, or -1."""
+    """Each row's sum without its NaN, and its first negative entry, or -1."""
     for row in range(starts.size - 1):
         total, n_bad = 0.0, 0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             value = values[entry]
             total += value if value == value else 0.0
-            n_bad += _is_no_count(value)
+            n_bad += value < 0
         totals[row], first_bad[row] = total, -1
         if n_bad:
             first_bad[row] = starts[row]
-            while not _is_no_count(values[first_bad[row]]):
+            while not values[first_bad[row]] < 0:
                 first_bad[row] += 1

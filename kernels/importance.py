@@ -46,7 +46,7 @@ def draw_posterior(
                 )
                 total, relative, pull = total + top, relative * (a + b + c), 0.0
                 for k in range(size):
-                    pull += precision[j, k] * (z[line, k] - y[row, k])
+                    pull += precision[own, j, k] * (z[line, k] - y[row, k])
                 total -= 0.5 * pull * (z[line, j] - y[row, j])
             log_weights[row, s] = total + math.log(relative)
 

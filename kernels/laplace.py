@@ -19,7 +19,7 @@ def _energy(
         error = innovation(prior, z, line, j, labels[own, j])
         total += error * error / prior.variances[j, labels[own, j]]
         for k in range(y.shape[1]):
-            total += (z[line, j] - y[row, j]) * precision[j, k] * (z[line, k] - y[row, k])
+            total += (z[line, j] - y[row, j]) * precision[own, j, k] * (z[line, k] - y[row, k])
     return total
 
 
@@ -36,7 +36,7 @@ def find_modes(
     scratch: Array,
 ) -> None:
     """Improve `modes` in place, and write to `roots` (rows, d, d) upper triangular R with
-    R' R the curvature. `precision` is that of the noise in y, and `scratch` is (3, d).
+    R' R the curvature. `precision` (domains, d, d) is that of the noise, and `scratch` is (3, d).
     """
     size, step, slopes, trial = y.shape[1], 0, 1, 2
     for row in range(y.shape[0]):
@@ -46,8 +46,8 @@ def find_modes(
             for j in range(size):
                 scratch[step, j] = 0.0
                 for k in range(size):
-                    roots[row, j, k] = precision[j, k]
-                    scratch[step, j] += precision[j, k] * (y[row, k] - modes[row, k])
+                    roots[row, j, k] = precision[own, j, k]
+                    scratch[step, j] += precision[own, j, k] * (y[row, k] - modes[row, k])
             for node in range(size):
                 label, first = labels[own, node], prior.edge_starts[node]
                 count, weight = (
@@ -72,7 +72,7 @@ def find_modes(
                     scratch[step, j] -= roots[row, i, j] * scratch[step, i]
                     for k in range(j, size):
                         roots[row, j, k] -= roots[row, i, j] * roots[row, i, k]
-                pivot = max(roots[row, j, j], 1e-6 * precision[j, j])
+                pivot = max(roots[row, j, j], 1e-6 * precision[own, j, j])
                 roots[row, j, j], unit = pivot, 1.0 / math.sqrt(pivot)
                 for k in range(size):
                     roots[row, j, k] = roots[row, j, k] * unit if k >= j else 0.0

@@ -17,7 +17,7 @@ from .._types import Array
 
 
 def _row_totals(block: Any) -> Array:
-    """(rows, 3): the sum, and the column and value of an entry that is no count, or -1 and 0."""
+    """(rows, 3): the sum, and the column and value of a negative entry, or -1 and 0."""
     values, _, starts = as_entries(block)
     totals, first_bad = np.empty(block.shape[0]), np.empty(block.shape[0], np.int64)
     total_counts(values, starts, totals, first_bad)
@@ -30,13 +30,12 @@ def _row_totals(block: Any) -> Array:
 
 
 def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> Array:
-    """The size of each row's library, and 0 for a row with no counts. Refuses what is no count."""
+    """The size of each row's library, and 0 for a row with no counts. Refuses negative ones."""
     totals, bad_columns, bad_values = rows.fill(np.empty((rows.n_rows, 3)), pool, _row_totals).T
     if (bad_columns >= 0).any():
         row = int(np.argmax(bad_columns >= 0))
-        kind = "negative" if bad_values[row] < 0 else "fractional"
         raise ValueError(
-            f"counts is True, but X has the {kind} value {bad_values[row]:.10g} at "
+            f"counts is True, but X has the negative value {bad_values[row]:.10g} at "
             f"{names.row(row)}, column {names.feature(int(bad_columns[row]))}. Pass raw counts, or "
             "counts=False for values that are already normalised."
         )

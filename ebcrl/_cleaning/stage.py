@@ -12,6 +12,7 @@ from .._inputs.problem import Problem
 from .._types import Array
 from .copies import find_copies
 from .counts import Counts, library_sizes, warn_if_counts
+from .normalised import refuse_normalised
 from .strays import Strays, find_strays
 
 
@@ -47,7 +48,9 @@ def checked_survey(given: Problem, counts: bool, gaps_allowed: bool, pool: Pool)
     survey = survey_of(given, pool)
     values.refuse_bad_entries(survey, given.names, gaps_allowed)
     values.refuse_unmeasured(survey, given.names)
-    if not counts:
+    if counts:
+        refuse_normalised(given.rows, survey, pool)
+    else:
         warn_if_counts(survey)
     return survey
 

@@ -56,7 +56,15 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         ("--omit", "labels whose rows have no say in any estimate"),
     ):
         add(flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about)
-    add("--counts", action="store_true", help="DATA holds raw counts")
+    add("--counts", action="store_true", help="DATA holds raw counts, whole or fractional")
+    add(
+        "--log-counts",
+        action="store_const",
+        const="log",
+        dest="counts",
+        default=False,
+        help="likewise, but fit their logarithms in place of the negative binomial",
+    )
     add(
         "--covariates",
         nargs="+",

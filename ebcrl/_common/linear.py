@@ -55,3 +55,11 @@ def leading_singular_vectors(matrix: Array, count: int) -> tuple[Array, Array, A
     energies, right = principal_axes(matrix)
     values, right = np.sqrt(energies[:count]), right[:, :count]
     return matrix @ right / values, values, right
+
+
+def geometric_map(source: Array, target: Array) -> Array:
+    """The M with `M source M' = target` that only stretches, where the source is white."""
+    root = np.linalg.cholesky(source)
+    whiten = np.linalg.inv(root)
+    ratios, axes = np.linalg.eigh(whiten @ target @ whiten.T)
+    return root @ (axes * np.sqrt(ratios) @ axes.T) @ whiten

@@ -1,6 +1,6 @@
 """The mean and covariance of y in each domain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class Moments:
             matrix @ self.noise @ matrix.T,
         )
 
+    def at_common_noise(self, own_noise: Array) -> "Moments":
+        """As if the domains, whose noise is `own_noise` (domains, d, d), all had the common one."""
+        return replace(self, covariances=with_other_noise(self.covariances, own_noise, self.noise))
+
     def variances_along(self, lines: Array) -> Array:
         """(domains, lines): the variances of `lines @ y`."""
         n_domains, size = self.means.shape
@@ -55,6 +59,17 @@ class Moments:
     def restricted(self, nodes: list[int]) -> "Moments":
         covariances = self.covariances[:, np.array(nodes)[:, None], nodes]
         return Moments(self.counts, self.means[:, nodes], covariances, self.noise[nodes][:, nodes])
+
+
+def with_other_noise(covariances: Array, old: Array, new: Array) -> Array:
+    """Of y, had its noise been `new`. A direction with no signal keeps its share of the noise."""
+    root = np.linalg.cholesky(old)
+    whiten = np.linalg.inv(root)
+    variances, axes = np.linalg.eigh(whiten @ covariances @ whiten.mT)
+    signal = root @ (axes * np.maximum(variances - 1, 0)[..., None, :] @ axes.mT) @ root.mT
+    shown = axes * np.sqrt(np.clip(variances, 0, 1))[..., None, :] @ axes.mT
+    stretch = root @ shown @ whiten
+    return signal + stretch @ new @ stretch.mT
 
 
 def solve_scaled(matrix: Array, right: Array) -> Array:

@@ -59,7 +59,7 @@ def tweedie(
         additive.additive_tweedie(y, domain, mean, variance, blanket, *model, scratch(terms))
 
 
-def residuals(y: Array, domain: Array, blanket: Blanket, node: int) -> Array:
+def residuals(y: Array, domain: Array, blanket: Blanket, terms: Terms) -> Array:
     values = np.empty(len(y))
-    additive.residuals(y, domain, blanket, node, values)
+    additive.residuals(y, domain, blanket, terms, values)
     return values

@@ -60,8 +60,16 @@ class ClusterWorkspace(Workspace):
     mean: Any
     variance: Any
 
-    def __init__(self, rows: Rows, pool: Pool, domain: Array, labels: Array, weights: Array):
-        super().__init__(rows, pool, domain, labels, weights)
+    def __init__(
+        self,
+        rows: Rows,
+        pool: Pool,
+        domain: Array,
+        labels: Array,
+        weights: Array,
+        level: Array | None = None,
+    ):
+        super().__init__(rows, pool, domain, labels, weights, level)
         self._shipments = Shipments()
 
     def _allocate(self, shape: tuple[int, int]) -> None:
@@ -90,7 +98,7 @@ class ClusterWorkspace(Workspace):
         return deferred_sum(self._deferred(task, *per_row)).compute()
 
     def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
-        results = self._deferred(partial(_updated, task), self.y, self.domain)
+        results = self._deferred(partial(_updated, task), self.y, self.strata.of_row)
         by_kind = [[dask.delayed(getitem)(own, kind) for own in results] for kind in range(3)]
         means, variances, sums = dask.persist(*by_kind)
         self.mean = _Parts(self.rows.blocks, means)
@@ -99,7 +107,7 @@ class ClusterWorkspace(Workspace):
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
         shared = constant(blanket)
-        per_row = (self.y, self.domain, self.weights, range(self.rows.n_rows))
+        per_row = (self.y, self.strata.of_row, self.weights, range(self.rows.n_rows))
         arguments = [self._shipments.of(values, self.rows.blocks) for values in per_row]
         by_block = list(zip(*arguments, strict=True))
         for start in range(0, len(tasks), _GRAMS_AT_ONCE):

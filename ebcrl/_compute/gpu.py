@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from numba import cuda
+from scipy import sparse
 
 from ebcrl_kernels.blanket import FOLDS, Blanket
 from ebcrl_kernels.bspline import Grid
-from ebcrl_kernels.gpu import additive, linear, tensor
+from ebcrl_kernels.gpu import additive, counts, linear, tensor
+from ebcrl_kernels.negative_binomial import Factors
 from ebcrl_kernels.tensor_coupled import Coupled
 from ebcrl_kernels.tensor_layout import TensorLayout
 
@@ -78,12 +80,36 @@ def _slabs(rows: Rows, pool: Pool) -> Iterator[tuple[int, Array]]:
             first, waiting = own.stop, []
 
 
+def _count_modes(
+    block: Any, known: Array, prior_means: Array, starts_at: Array, *, model: Factors
+) -> Array:
+    entries, (n_features, size) = sparse.csr_array(block), model.loadings.shape
+    if (n_rows := block.shape[0]) == 0:
+        return np.empty((0, size + 2))
+    scratch = [cuda.device_array((counts.N_SCRATCH, own, n_rows)) for own in (n_features, size)]
+    out = cuda.device_array((n_rows, size + 2))
+    per_row = (entries.data, entries.indices, entries.indptr, known, prior_means, starts_at)
+    _launch(counts.find_count_modes, n_rows, *per_row, model, *scratch, out)
+    return out.copy_to_host()
+
+
 class CudaWorkspace(Workspace):
-    def __init__(self, rows: Rows, pool: Pool, domain: Array, labels: Array, weights: Array):
+    count_modes = staticmethod(_count_modes)
+
+    def __init__(
+        self,
+        rows: Rows,
+        pool: Pool,
+        domain: Array,
+        labels: Array,
+        weights: Array,
+        level: Array | None = None,
+    ):
         slabs = _slabs(rows, pool)
         opening = next(slabs)  # only a block that was read tells the type of the entries
         _require_room(rows, labels.shape[1], opening[1].itemsize)
-        super().__init__(rows, pool, domain, labels, weights)
+        super().__init__(rows, pool, domain, labels, weights, level)
+        self._stratum = _on_device(self.strata.of_row)
         self._slabs = [(cuda.to_device(slab), first) for first, slab in chain([opening], slabs)]
         self._domain, self._labels, self._weights = map(_on_device, (domain, labels, weights))
 
@@ -92,7 +118,7 @@ class CudaWorkspace(Workspace):
 
     @property
     def _state(self) -> tuple[Any, ...]:
-        return self.y, self._domain, self.mean, self.variance
+        return self.y, self._stratum, self.mean, self.variance
 
     def _sum(self, kernel: Any, shape: tuple[int, ...], *arguments: Any) -> Array:
         total = _empty_total(shape)
@@ -148,7 +174,7 @@ class CudaWorkspace(Workspace):
         _launch(linear.domain_affine, self.rows.n_rows, *self._state[:3], maps)
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
-        shared = (self.y, self._domain, self._weights, _on_device(blanket))
+        shared = (self.y, self._stratum, self._weights, _on_device(blanket))
         for task in tasks:
             shape = (2, FOLDS, task.size + 1, task.size)
             yield self._sum(additive.additive_gram, shape, *shared, *task)

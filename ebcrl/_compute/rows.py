@@ -133,11 +133,12 @@ class Rows(ABC):
 class LocalRows(Rows):
     """Matrices that can be sliced by row, in memory or on disk, stacked without a copy."""
 
-    def __init__(self, parts: list[Any]) -> None:
+    def __init__(self, parts: list[Any], width: int = 0) -> None:
+        """Blocks are sized for rows of that `width`, if they are to grow to it."""
         self._parts = parts
         self._starts = np.cumsum([0] + [part.shape[0] for part in parts]).tolist()
         self.n_rows, self.n_features = self._starts[-1], parts[0].shape[1]
-        most = min(block_rows(self.n_rows), max(_BLOCK_ENTRIES // self.n_features, 16))
+        most = min(block_rows(self.n_rows), max(_BLOCK_ENTRIES // (width or self.n_features), 16))
         self.blocks = split_rows(self.n_rows, most)
         self._is_brief = self.n_rows * self.n_features < _BRIEF_ENTRIES
 
@@ -263,6 +264,22 @@ class AdjustedRows(ChangedRows):
         right = self._right @ projector
         task = partial(_project_less, directions=Directions(projector), right=right)
         return ChangedRows(self._base, task, self._left, n_features=projector.shape[1])
+
+
+class FactoredRows(ChangedRows):
+    """`left @ right`, for a `left` with few columns. To project them never forms that product."""
+
+    def __init__(self, left: Array, right: Array) -> None:
+        product = partial(project, directions=Directions(right))
+        base = LocalRows([left], width=right.shape[1])
+        super().__init__(base, product, n_features=right.shape[1])
+        self.left, self.right = left, right
+
+    def subset(self, kept: Array) -> "FactoredRows":
+        return FactoredRows(self.left[kept], self.right)
+
+    def projection(self, projector: Array) -> Rows:
+        return self._base.projection(self.right @ projector)
 
 
 def _on_kept(function: Task, block: Any, kept: Array, *beside: Any, **keywords: Any) -> Any:

@@ -21,8 +21,10 @@ from ebcrl_kernels.tensor_tweedie import tensor_tweedie
 from .._types import Array
 from . import additive, blocks
 from .additive import GramTask, NodeModel
+from .count_modes import count_modes
 from .pool import Pool, add_up, block_rows, split_rows
 from .rows import Rows
+from .strata import Strata
 
 _SAMPLE_ROWS = 2**14
 _GRAM_ROWS = 2**17  # each piece returns whole matrices, and only some of its rows are drawn
@@ -53,9 +55,20 @@ def _affine_mean(y: Array, domain: Array, mean: Array, variance: Array, maps: Ar
 class Workspace:
     """X, its projection `y`, and the posterior `mean` and `variance`, on the CPU."""
 
-    def __init__(self, rows: Rows, pool: Pool, domain: Array, labels: Array, weights: Array):
+    count_modes = staticmethod(count_modes)  # of a block of X, on this workspace's device
+
+    def __init__(
+        self,
+        rows: Rows,
+        pool: Pool,
+        domain: Array,
+        labels: Array,
+        weights: Array,
+        level: Array | None = None,
+    ):
         self.rows, self.pool = rows, pool
         self.domain, self.labels, self.weights = domain, labels, weights
+        self.strata = Strata.of(domain, labels, level)
         self.counts = np.bincount(domain, minlength=len(labels))
         shape = (rows.n_rows, labels.shape[1])
         self.y, self.mean, self.variance = (self._allocate(shape) for _ in range(3))
@@ -109,7 +122,7 @@ class Workspace:
         return self.sum_pieces(task, self.y, self.domain, least_rows=8 * len(centres))
 
     def affine_mean(self, maps: Array) -> None:
-        """mean = maps[domain] @ (y, 1)"""
+        """mean = maps[stratum] @ (y, 1)"""
         self._update(partial(_affine_mean, maps=np.ascontiguousarray(maps)))
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
@@ -117,7 +130,7 @@ class Workspace:
 
         def run(job: tuple[GramTask, slice]) -> Array:
             task, rows = job
-            per_row = (self.y[rows], self.domain[rows], self.weights[rows])
+            per_row = (self.y[rows], self.strata.of_row[rows], self.weights[rows])
             return additive.gram(*per_row, rows.start, blanket, task)
 
         pieces = split_rows(self.rows.n_rows, _GRAM_ROWS)
@@ -129,12 +142,12 @@ class Workspace:
         self._update(partial(additive.tweedie, blanket=blanket, models=models, damping=damping))
 
     def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
-        """`task(y, domain, mean, variance)` writes the last two. Returns each piece's result."""
+        """`task(y, stratum, mean, variance)` writes the last two. Returns each piece's result."""
         return list(self._map(task, self._state, 0, brief))
 
     @property
     def _state(self) -> tuple[Array, ...]:
-        return self.y, self.domain, self.mean, self.variance
+        return self.y, self.strata.of_row, self.mean, self.variance
 
     @cached_property
     def _sampled_rows(self) -> Array:
@@ -146,6 +159,9 @@ class Workspace:
     def sample(self) -> tuple[Array, Array]:
         """Evenly spaced rows of y from each domain, for quantiles, and their domains."""
         return self.y[self._sampled_rows], self.domain[self._sampled_rows]
+
+    def sampled_strata(self) -> Array:
+        return self.strata.of_row[self._sampled_rows]
 
     def projection(self) -> Array:
         return self.y

@@ -28,7 +28,7 @@ def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
     return example, group.astype(np.int32)
 
 
-def _standard_units(covariates: Array) -> tuple[Array, Array]:
+def standard_units(covariates: Array) -> tuple[Array, Array]:
     """Each column's origin and unit. Indicators stay sparse, and a constant has no effect."""
     is_indicator = ((covariates == 0) | (covariates == 1)).all(axis=0)
     centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
@@ -79,7 +79,7 @@ class DesignMatrix:
         if doses is not None:
             parts = terms.parts[terms.kind[example]]
             labels.append(_dose_slopes(parts, doses[example], np.bincount(group)))
-        origins, units = _standard_units(covariates)
+        origins, units = standard_units(covariates)
         others = np.column_stack([np.ones(len(example)), (covariates[example] - origins) / units])
         matrix = sparse.hstack([*labels, sparse.csr_array(others)], format="csr")
         exposures = np.bincount(group, sizes).astype(float)

@@ -1,9 +1,11 @@
 """The keyword arguments of `fit` that can be checked without the data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from . import checks
 
@@ -16,7 +18,7 @@ class Options:
     mixing: str
     noise: str
     background: Any  # None once checked, if the data are to say
-    counts: bool
+    counts: Any  # a bool once checked
     escape: bool
     damping: float
     n_knots: int | None
@@ -28,6 +30,7 @@ class Options:
     n_threads: int | None
     progress: bool | None
     random_state: Any
+    count_likelihood: bool = field(init=False)
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, ("adaptive", "paper", "likelihood"))
@@ -35,7 +38,8 @@ class Options:
         checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
         checks.choice("device", self.device, ("cpu", "cuda"))
         self.background = _background(self.background)
-        checks.flag("counts", self.counts)
+        self.count_likelihood = are_counts(self.counts) and self.counts != "log"
+        self.counts = are_counts(self.counts)
         checks.flag("escape", self.escape)
         self.damping = checks.number("damping", self.damping, 0, 1)
         self._check_if_given("n_knots", checks.integer, 2)
@@ -46,9 +50,21 @@ class Options:
         checks.running(self.n_threads, self.progress)
         self.random_state = int(checks.generator(self.random_state).integers(2**63))
 
+    def limits(self, default_max_iter: int, default_tol: float) -> tuple[int, float]:
+        max_iter = default_max_iter if self.max_iter is None else self.max_iter
+        return max_iter, default_tol if self.tol is None else self.tol
+
     def _check_if_given(self, name: str, check: Callable[..., Any], *bounds: float) -> None:
         if (value := getattr(self, name)) is not None:
             setattr(self, name, check(name, value, *bounds))
+
+
+def are_counts(counts: Any) -> bool:
+    if isinstance(counts, str) and counts == "log":
+        return True
+    if np.ndim(counts) or counts not in (True, False):
+        raise ValueError(f"counts must be True or False, or 'log'; got {counts!r}.")
+    return bool(counts)
 
 
 def _background(value: Any) -> int | None:

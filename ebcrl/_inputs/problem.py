@@ -99,6 +99,11 @@ def needs_contrast(problem: Problem, options: Options) -> str:
     return next((what for what, asked in needs.items() if asked), "")
 
 
+def models_counts(problem: Problem, options: Options) -> bool:
+    """A known noise is that of the logarithms, which are then fitted instead."""
+    return options.count_likelihood and problem.known_noise is None
+
+
 def refuse_sizes_of_values(problem: Problem, counts: bool) -> None:
     if problem.library_size is not None and not counts:
         raise ValueError("library_size applies only to raw counts. Pass counts=True.")

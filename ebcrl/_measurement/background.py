@@ -11,8 +11,8 @@ from .model import Measurement, with_offset
 from .nodes import Sorting
 from .spreads import Spreads
 
-_INSIDE = 0.5  # the squared cosine with the factors above which a causal direction is one of them
-_MOST_NOISE = 0.9  # of the variance within domains, in any direction of y
+INSIDE = 0.5  # the squared cosine with the factors above which a causal direction is one of them
+MOST_NOISE = 0.9  # of the variance within domains, in any direction of y
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _background(directions: Array, factors: Factors, count: int | None) -> Array
     causal = np.linalg.qr(factors.power(directions, 0.5).T)[0]
     axes, cosines, _ = np.linalg.svd(factors.axes.T @ causal)
     n_inside = (
-        (cosines**2 > _INSIDE).sum() if count is None else min(len(cosines), len(axes) - count)
+        (cosines**2 > INSIDE).sum() if count is None else min(len(cosines), len(axes) - count)
     )
     # These combinations of the factors are free of the latents, so they measure h alone.
     free = axes[:, max(n_inside, 0) :]
@@ -86,7 +86,7 @@ def separate(
     let_in = errors @ directions.T
     shares, axes = np.linalg.eigh(_noise_of(projector, variance, background) + let_in.T @ let_in)
     # A latent in one feature cannot be told from that feature's noise, and must keep some variance.
-    shares = np.minimum(shares, _MOST_NOISE)
+    shares = np.minimum(shares, MOST_NOISE)
     measurement = with_offset(factors.coloured(directions).T, variance, projector, mean)
     measurement = replace(measurement, background=background, noise_in_y=axes * shares @ axes.T)
     return measurement.unmixed((axes / np.sqrt(shares)).T)

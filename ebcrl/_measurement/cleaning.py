@@ -10,6 +10,7 @@ from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._types import Array
+from .count_model.model import CountModel, Rates
 from .features import Features
 from .regression import Adjustment
 
@@ -24,9 +25,16 @@ class CleanRows:
     rows: Rows  # of the kept features; they may have gaps
     blank: Array  # (n,) of bool: rows that say nothing, being empty or wild
     has_gaps: bool
+    rates: Rates | None = None  # under the count model, where `rows` serve the plain scores alone
+
+    @property
+    def level(self) -> Array | None:
+        """(n,): of each row's noise, if they differ."""
+        return None if self.rates is None else self.rates.level
 
     def subset(self, kept: Array) -> "CleanRows":
-        return CleanRows(self.rows.subset(kept), self.blank[kept], self.has_gaps)
+        rates = None if self.rates is None else self.rates.subset(kept)
+        return CleanRows(self.rows.subset(kept), self.blank[kept], self.has_gaps, rates)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Cleaning:
     strays: Strays | None
     features: Features
     adjustment: Adjustment | None
+    count_model: CountModel | None = None
 
     def apply(
         self,
@@ -47,7 +56,7 @@ class Cleaning:
         names: Names,
         pool: Pool,
     ) -> CleanRows:
-        blank = np.zeros(rows.n_rows, bool)
+        raw, blank, rates = rows, np.zeros(rows.n_rows, bool), None
         if self.counts is not None:
             sizes = library_sizes(rows, library_size, names, pool)
             rows = self.counts.logged(rows, sizes)
@@ -56,7 +65,9 @@ class Cleaning:
         if self.strays is not None:
             rows, wild = screen(self.strays, rows, blank, names, pool)
             blank = blank | wild
-        return CleanRows(self.adjusted(rows, covariates), blank, has_gaps)
+        if self.count_model is not None:
+            rates = self.count_model.rates(raw.columns(self.features.kept), covariates, blank, pool)
+        return CleanRows(self.adjusted(rows, covariates), blank, has_gaps, rates)
 
     def choices(self, names: Names) -> dict[str, str]:
         """For the summary."""
@@ -64,10 +75,18 @@ class Cleaning:
         if self.counts is not None:
             size = "library_size" if self.counts.sizes_given else "the row's sum"
             choices["Counts"] = f"log1p(count * {self.counts.typical_size:.6g} / {size})"
+            if self.count_model is not None:
+                choices["Counts"] = f"negative binomial, with means in proportion to {size}"
         if names.covariates:
             described = [_covariate(name, levels) for name, levels in names.covariates.items()]
             choices["Covariates"] = ", ".join(described)
         return choices
+
+    @property
+    def covariate_variances(self) -> Array | None:
+        if self.count_model is not None:
+            return self.count_model.covariate_variances
+        return None if self.adjustment is None else self.adjustment.variances
 
     def adjusted(self, rows: Rows, covariates: Array) -> Rows:
         """The last two steps."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._common.linear import geometric_map
 from .._types import Array
 
 
@@ -15,6 +16,7 @@ class Measurement:
     offset: float | Array = 0.0  # (features,), with offset @ projector = 0
     background: Array | None = None  # (features, k), of standard normal factors
     noise_in_y: Array | None = None  # (d, d), where the features' own noise is not all of it
+    noise_by_level: Array | None = None  # (levels, d, d), where rows differ from that average
 
     @property
     def shared(self) -> Array:
@@ -37,14 +39,34 @@ class Measurement:
             return self.noise_in_y
         return np.ascontiguousarray((self.projector.T * self.noise) @ self.projector)
 
+    @property
+    def noise_levels(self) -> Array:
+        """(levels, d, d): that covariance for the rows of each level."""
+        return self.latent_noise[None] if self.noise_by_level is None else self.noise_by_level
+
+    def noise_at(self, levels: Array) -> Array:
+        return self.noise_levels[levels]
+
+    def with_latent_noise(self, noise: Array) -> "Measurement":
+        """Each level keeps its ratio to the average."""
+        if self.noise_by_level is None:
+            return replace(self, noise_in_y=noise)
+        stretch = geometric_map(self.latent_noise, noise)
+        return replace(self, noise_in_y=noise, noise_by_level=_mapped(self.noise_by_level, stretch))
+
     def unmixed(self, matrix: Array) -> "Measurement":
         """The same model, for the latents `matrix @ z`."""
         return replace(
             self,
             mixing=np.linalg.solve(matrix.T, self.mixing.T).T,
             projector=self.projector @ matrix.T,
-            noise_in_y=None if self.noise_in_y is None else matrix @ self.noise_in_y @ matrix.T,
+            noise_in_y=_mapped(self.noise_in_y, matrix),
+            noise_by_level=_mapped(self.noise_by_level, matrix),
         )
+
+
+def _mapped(covariance: Array | None, matrix: Array) -> Array | None:
+    return None if covariance is None else matrix @ covariance @ matrix.T
 
 
 def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:

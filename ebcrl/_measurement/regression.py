@@ -29,6 +29,11 @@ def _less_fit(block: Any, group: Array, design: sparse.csr_array, coefficients: 
     return np.subtract(blocks.dense(block), residuals, out=residuals)
 
 
+def explained_variances(covariates: Array, effects: Array) -> Array:
+    centred = covariates - covariates.mean(axis=0)
+    return (effects * (centred.T @ centred @ effects)).sum(axis=0) / len(centred)
+
+
 @dataclass(frozen=True)
 class Adjustment:
     """Brings each row to the average covariates of the fit."""
@@ -63,8 +68,7 @@ class Regression:
     def _adjustment(self) -> Adjustment:
         covariates, design = self._problem.covariates, self.design
         effects = self._coefficients[design.intercept + 1 :] / design.covariate_units[:, None]
-        centred = covariates - covariates.mean(axis=0)
-        explained = (effects * (centred.T @ centred @ effects)).sum(axis=0) / len(centred)
+        explained = explained_variances(covariates, effects)
         return Adjustment(covariates.mean(axis=0), effects, explained)
 
     def shifts(self, lines: Array) -> Array:
@@ -96,7 +100,7 @@ class Regression:
         return Fit(self.design, coefficients, are_logs=False, present=None)
 
     @cached_property
-    def _further_targets(self) -> Array:
+    def further_targets(self) -> Array:
         """(n, d): those of a rare combination, beyond that of the domain which it has joined."""
         design, full = self._problem.design, self._problem.full_design
         if full is None:
@@ -106,7 +110,7 @@ class Regression:
     @cached_property
     def _nuisance(self) -> tuple[Array, Array]:
         """(n, k) and (k, features): their product comes off the rows."""
-        further = self._further_targets
+        further = self.further_targets
         effects = self._coefficients[: further.shape[1]]
         if self.adjustment is None:
             return further.astype(float), effects
@@ -142,7 +146,7 @@ class Regression:
         if self.rows is self._problem.rows:
             return self._whole
         design, n_rows = self.design, self._survey.n_rows
-        further = sparse.csr_array(self._further_targets[design.example])
+        further = sparse.csr_array(self.further_targets[design.example])
         further.resize((further.shape[0], design.intercept))
         labels = design.matrix[:, : design.intercept] - further
         effects = self._coefficients[: design.intercept]

@@ -33,6 +33,13 @@ _CONFOUNDED = "the covariates explain the label wholly; spread it over several b
 
 
 @dataclass(frozen=True)
+class Progress:
+    changes: list[float]  # of each iteration
+    noise_variances: list[float]
+    tol: float
+
+
+@dataclass(frozen=True)
 class Measured:
     problem: Problem  # of the usable rows, complete and clean, and of the kept features and nodes
     survey: Survey  # of those rows
@@ -44,10 +51,14 @@ class Measured:
     labelled_rows: Rows  # the usable ones, with all that their labels did
     is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
+    level: Array | None = None  # of each usable row's noise, if they differ
+    count_progress: Progress | None = None  # of the count model's EM
 
     def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
         problem, design = self.problem, self.problem.design
-        return on_device(problem.rows, pool, design.domain, design.labels, problem.weights)
+        return on_device(
+            problem.rows, pool, design.domain, design.labels, problem.weights, self.level
+        )
 
 
 def as_given(given: Problem, pool: Pool) -> tuple[Usable, Measured]:

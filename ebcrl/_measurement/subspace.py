@@ -38,6 +38,9 @@ class Subspace:
         None  # (kept nodes, features): by their own labels, or 0 if none is clear
     )
     true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
+    factors: Factors | None = (
+        None  # all that the features share within domains, if the labels decided
+    )
 
     @property
     def noise_is_determined(self) -> bool:
@@ -154,5 +157,6 @@ def labelled_subspace(
         gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
         all_shift=len(shifted) == len(nodes.kept),
         shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
+        factors=factors,
         true_shares=_true_shares(shifts, sorting),
     )

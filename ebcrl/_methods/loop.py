@@ -41,8 +41,7 @@ class Schedule:
 
     @classmethod
     def of(cls, options: Options, default_max_iter: int, default_tol: float) -> "Schedule":
-        max_iter = default_max_iter if options.max_iter is None else options.max_iter
-        tol = default_tol if options.tol is None else options.tol
+        max_iter, tol = options.limits(default_max_iter, default_tol)
         return cls(max_iter, tol, options.damping, options.progress)
 
 

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from .._cleaning.counts import Counts
 from .._compute.pool import Pool, split_rows
-from .._compute.rows import LocalRows, Rows
+from .._compute.rows import ChangedRows, LocalRows, Rows
 from .._compute.workspace import Workspace
 from .._inputs.labels import Design
 from .._measurement.background import Scores
 from .._measurement.cleaning import Cleaning, CleanRows
+from .._measurement.count_model.density import mean_logs
+from .._measurement.count_model.model import CountModel
 from .._measurement.gaps import Imputer
 from .._measurement.model import Measurement
 from .._measurement.nodes import Nodes
@@ -53,58 +56,69 @@ class Denoiser:
     ) -> Posterior:
         """Of all the nodes. Without a design, it averages over the domains."""
         design = None if design is None else self.nodes.design(design)
-        rows = clean.rows
-        if clean.has_gaps and self.imputer is not None:
-            rows = self.imputer.expected(rows, _gap_priors(self.imputer, design, rows.n_rows))
-        y = rows.projected(self.measurement.projector, pool)
+        rows = self._without_gaps(clean.rows, design) if clean.has_gaps else clean.rows
+        for_latents = rows if clean.rates is None else clean.rates.rows
+        y = for_latents.projected(self.measurement.projector, pool)
         if design is None:
-            posterior = self._unlabelled(y, pool)
+            posterior = self._unlabelled(y, clean.level, pool)
         else:
-            posterior = self.labelled(y, design, doses, pool)
+            posterior = self.labelled(y, clean.level, design, doses, pool)
         if clean.has_gaps:
             self._widen_for_gaps(posterior, clean.rows, design, pool)
         self._fill_blanks(posterior, clean.blank, design)
         mean, variance = self.rescaled(*self._with_scores(posterior, rows, clean.blank, pool))
         return replace(posterior, mean=mean, variance=variance)
 
-    def _denoised(self, y: Array, domain: Array, labels: Array, pool: Pool) -> Posterior:
-        workspace = Workspace(LocalRows([y]), pool, domain, labels, np.ones(len(y)))
+    def _without_gaps(self, rows: Rows, design: Design | None) -> Rows:
+        if (count_model := self.cleaning.count_model) is not None:  # only the scores need them
+            typical = mean_logs(count_model, count_model.offset, self.typical_size)
+            return ChangedRows(rows, partial(_filled, values=typical))
+        if self.imputer is None:
+            return rows
+        return self.imputer.expected(rows, _gap_priors(self.imputer, design, rows.n_rows))
+
+    def _denoised(
+        self, y: Array, level: Array | None, domain: Array, labels: Array, pool: Pool
+    ) -> Posterior:
+        workspace = Workspace(LocalRows([y]), pool, domain, labels, np.ones(len(y)), level)
         workspace.y[:] = y
         density = self.score.denoise(workspace, self.measurement, self.damping)
         return Posterior(*workspace.posterior(), domain, density=density)
 
-    def _in_one_domain(self, y: Array, labels: Array, pool: Pool) -> Posterior:
-        return self._denoised(y, np.zeros(len(y), np.int32), labels[None].copy(), pool)
+    def _in_one_domain(self, y: Array, level: Array | None, labels: Array, pool: Pool) -> Posterior:
+        return self._denoised(y, level, np.zeros(len(y), np.int32), labels[None].copy(), pool)
 
-    def labelled(self, y: Array, design: Design, doses: Array | None, pool: Pool) -> Posterior:
+    def labelled(
+        self, y: Array, level: Array | None, design: Design, doses: Array | None, pool: Pool
+    ) -> Posterior:
         """The design is of the kept nodes."""
         responses = self.responses
         if responses is None:
-            return self._denoised(y, design.domain, design.labels, pool)
+            return self._denoised(y, level, design.domain, design.labels, pool)
         offsets = responses.offsets(design, doses)
-        responding = self._denoised(y - offsets, design.domain, design.labels, pool)
+        responding = self._denoised(y - offsets, level, design.domain, design.labels, pool)
         responding.mean[:] += offsets
         if not responses.has_escapers:
             return responding
 
         shares = responses.prior_shares(design)
         responded = responses.probabilities(y, offsets, design, shares)
-        escaping = self._in_one_domain(y, np.zeros_like(design.labels[0]), pool)
+        escaping = self._in_one_domain(y, level, np.zeros_like(design.labels[0]), pool)
         return _mixture(responding, escaping, shares, responded)
 
-    def _unlabelled(self, y: Array, pool: Pool) -> Posterior:
+    def _unlabelled(self, y: Array, level: Array | None, pool: Pool) -> Posterior:
         """The moments of the mixture of the domains' posteriors."""
         # Of steps from y, whose squares keep their digits however large y is.
         steps, squares = np.zeros_like(y), np.zeros_like(y)
         likeliest = np.empty(len(y), np.int32)
         for part in split_rows(len(y), _MOST_PROBABILITIES // len(self.domains.labels)):
-            probabilities = self.domains.probabilities(y[part])
+            probabilities = self.domains.probabilities(y[part], _at(level, part), self.measurement)
             likeliest[part] = probabilities.argmax(axis=1)
             for labels, weights in zip(self.domains.labels, probabilities.T, strict=True):
                 rows = part.start + np.flatnonzero(weights)
                 if len(rows) == 0:
                     continue
-                own = self._in_one_domain(y[rows], labels, pool)
+                own = self._in_one_domain(y[rows], _at(level, rows), labels, pool)
                 step = own.mean - y[rows]
                 shares = weights[weights > 0, None]
                 steps[rows] += shares * step
@@ -165,6 +179,17 @@ class Denoiser:
         features = self.cleaning.features
         return features.values(self.measurement.offset * np.ones(len(features.kept)))
 
+    def logged_means(self, latents: Array) -> Array:
+        """Under the count model: `log1p` of every feature's mean count, from reported latents."""
+        own = (latents / self.scales)[:, self.nodes.kept]
+        log_rates = own @ self.measurement.mixing.T + self.measurement.offset
+        count_model = cast(CountModel, self.cleaning.count_model)
+        return self.cleaning.features.values(mean_logs(count_model, log_rates, self.typical_size))
+
+    @property
+    def typical_size(self) -> float:
+        return cast(Counts, self.cleaning.counts).typical_size
+
     @property
     def unshrunk_variance(self) -> Array:
         """Of each latent's least-squares estimate."""
@@ -176,6 +201,14 @@ class Denoiser:
         if self.scores is not None:
             variances = self.nodes.joined(variances, self.scores.noise)
         return variances * self.scales**2
+
+
+def _filled(block: Array, values: Array) -> Array:
+    return np.where(np.isnan(block), values, block)
+
+
+def _at(level: Array | None, rows: slice | Array) -> Array | None:
+    return None if level is None else level[rows]
 
 
 def _gap_priors(imputer: Imputer, design: Design | None, n_rows: int) -> Array:

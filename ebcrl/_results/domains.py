@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.moments import Moments, gaussian_log_density
+from .._common.moments import Moments, gaussian_log_density, with_other_noise
+from .._measurement.model import Measurement
 from .._types import Array
 
 _NEGLIGIBLE = 1e-4  # a domain's probability for a row
@@ -26,11 +27,20 @@ class Domains:
         covariances = own * moments.covariances + (1 - own) * largest
         return cls(labels, moments.counts / moments.counts.sum(), moments.means, covariances)
 
-    def probabilities(self, y: Array) -> Array:
+    def _log_densities(self, y: Array, covariances: Array) -> Array:
+        pairs = zip(self.means, covariances, strict=True)
+        return np.column_stack([gaussian_log_density(y - mean, own) for mean, own in pairs])
+
+    def probabilities(self, y: Array, level: Array | None, measurement: Measurement) -> Array:
         """(n, domains). Those that are negligible are exactly 0."""
-        logs = np.empty((len(y), len(self.shares)))
-        for domain, covariance in enumerate(self.covariances):
-            logs[:, domain] = gaussian_log_density(y - self.means[domain], covariance)
+        if level is None:
+            logs = self._log_densities(y, self.covariances)
+        else:
+            logs = np.empty((len(y), len(self.shares)))
+            for own in np.unique(level):
+                noises = measurement.latent_noise, measurement.noise_levels[own]
+                covariances = with_other_noise(self.covariances, *noises)
+                logs[level == own] = self._log_densities(y[level == own], covariances)
         logs += np.log(self.shares)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights[weights < _NEGLIGIBLE] = 0

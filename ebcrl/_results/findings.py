@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compute.pool import Pool
-from .._compute.rows import Rows
+from .._compute.rows import LocalRows, Rows
 from .._effects.design import DesignMatrix
 from .._effects.labels import LabelTests, Listed
 from .._effects.regression import Observations, regress
@@ -16,6 +16,7 @@ from .._effects.terms import Terms
 from .._inputs.labels import Design
 from .._measurement.stage import Measured
 from .._types import Array
+from .denoiser import Denoiser
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _QUANTILE_ROWS = 2000  # of a kind of row
@@ -63,17 +64,30 @@ def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
     return np.pad(tested.listed.lines @ shifts, ((1, 0), (0, 0)))
 
 
+def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, Array]:
+    """y and the scores of the nodes that are set aside, with their mean."""
+    projector, rates = model.label_free_projector, measured.clean.rates
+    if rates is None:
+        y = measured.labelled_rows.projection(projector).held(pool)
+        return y, measured.survey.mean @ projector
+    values = rates.rows.subset(measured.usable).projected(projector, pool)
+    if model.scores is not None:
+        scores = measured.labelled_rows.projected(model.scores.projector, pool)
+        values[:, model.nodes.aside] = scores
+    return LocalRows([values]), values.mean(axis=0)
+
+
 def measure_labels(
     design: Design,
     tested: Tested,
     measured: Measured,
-    projector: Array,
+    model: Denoiser,
     responded: Array | None,
     pool: Pool,
 ) -> Findings:
     terms, listed = tested.terms, tested.listed
-    y = measured.labelled_rows.projection(projector).held(pool)
-    shifts = _shifts(y, tested, measured.survey.mean @ projector, pool)
+    y, centre = _label_free(measured, model, pool)
+    shifts = _shifts(y, tested, centre, pool)
     if measured.subspace is not None and measured.subspace.true_shares is not None:
         shifts *= measured.subspace.true_shares
     kinds = sparse.vstack(

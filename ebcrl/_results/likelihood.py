@@ -13,6 +13,8 @@ from .._inputs import checks
 from .._inputs.doses import with_doses
 from .._inputs.labels import Design, read_labels
 from .._inputs.matching import as_name, suggestion
+from .._measurement.count_model.density import drawn_logs, log_probability_beside_y
+from .._measurement.count_model.model import CountModel
 from .._measurement.model import Measurement
 from .._methods.likelihood.prior import PriorScore
 from .._types import Array
@@ -81,8 +83,9 @@ class LikelihoodResult(Result):
         """log p(x | a) of each row, over the features that the fit did not set aside.
 
         It is an importance-sampling estimate, so on average a tight lower bound. To compare
-        graphs, fit each to the same rows and sum this over others. With counts it is the density
-        of their logarithms. An empty, wild or omitted row gets 0, since it has no say.
+        graphs, fit each to the same rows and sum this over others. With counts it is their
+        probability, or under `counts="log"` the density of their logarithms. An empty, wild or
+        omitted row gets 0, since it has no say.
         """
         if A is None:
             raise ValueError("A is None, but log_likelihood needs each row's label.")
@@ -91,9 +94,14 @@ class LikelihoodResult(Result):
         with Pool() as pool:
             new = read_new_rows(self, given, pool)
             design = model.nodes.design(cast(Design, new.design))
-            y = new.clean.rows.projected(model.measurement.projector, pool)
-            density = model.labelled(y, design, new.doses, pool).density
-            density += _log_density_beside_y(model.measurement, new.clean.rows, pool)
+            rows, rates, projector = new.clean.rows, new.clean.rates, model.measurement.projector
+            if rates is None:
+                beside = _log_density_beside_y(model.measurement, rows, pool)
+            else:
+                count_model, rows = cast(CountModel, model.cleaning.count_model), rates.rows
+                beside = log_probability_beside_y(count_model, rates, projector, pool)
+            y = rows.projected(projector, pool)
+            density = model.labelled(y, new.clean.level, design, new.doses, pool).density + beside
         return np.where(new.clean.blank | new.omitted, 0.0, density)
 
     def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
@@ -157,8 +165,11 @@ class LikelihoodResult(Result):
         if model.responses is not None:
             latents += np.repeat(model.responses.offsets(design, doses), count, axis=0)
         measurement = model.measurement
-        values = _drawn_noise(measurement, len(latents), rng)
-        values += latents @ measurement.mixing.T + measurement.offset
+        values = latents @ measurement.mixing.T + measurement.offset
+        if (count_model := model.cleaning.count_model) is None:
+            values += _drawn_noise(measurement, len(latents), rng)
+        else:
+            values = drawn_logs(count_model, values, model.typical_size, rng)
         if model.scores is not None:
             latents = model.nodes.joined(latents, values @ model.scores.projector)
         return latents * model.scales, model.cleaning.features.values(values)

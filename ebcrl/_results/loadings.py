@@ -93,13 +93,13 @@ def variance_shares(record: Record) -> dict[str, Array]:
             between = findings.rows @ shifts**2 / findings.rows.sum()
         is_twin = model.nodes.acts_on[model.nodes.aside] >= 0  # and counted with its twin
         of_latents = model.nodes.joined(of_latents, model.scores.mixing**2 * between * ~is_twin)
-    adjustment = model.cleaning.adjustment
+    of_covariates = model.cleaning.covariate_variances
     parts = {
         "latents": of_latents,
         "background": (measurement.shared**2).sum(axis=1, keepdims=True),
         "covariates": np.zeros((len(per_y), 1))
-        if adjustment is None
-        else adjustment.variances[:, None],
+        if of_covariates is None
+        else of_covariates[:, None],
         "noise": measurement.deviations[:, None] ** 2,
     }
     total = sum(part.sum(axis=1, keepdims=True) for part in parts.values())

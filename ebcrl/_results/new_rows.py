@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._cleaning.normalised import refuse_normalised
 from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
@@ -122,7 +123,10 @@ def cleaned(
 ) -> CleanRows:
     model = record._model
     survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
-    refuse_bad_entries(survey, names, gaps_allowed=model.imputer is not None)
+    skips_gaps = model.cleaning.count_model is not None and record._method == "adaptive"
+    refuse_bad_entries(survey, names, gaps_allowed=skips_gaps or model.imputer is not None)
+    if model.cleaning.counts is not None:
+        refuse_normalised(rows, survey, pool)
     has_gaps = bool(survey.n_missing.any())
     return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool)
 

@@ -32,8 +32,10 @@ class Result(Record):
     latent_variance : (n, d)
         Posterior variances, given the fitted model.
     mixing : (features, d)
-        Columns have unit norm, except under `method="paper"` or `known_mixing`.
+        Columns have unit norm, except under `method="paper"` or `known_mixing`. Under
+        `counts=True` it acts on the log rates.
     noise_variance : float or (features,)
+        Under `counts=True`, that which a usual row's count leaves of its log rate.
     identified : (d,) of bool
         Which latents the experiments determine.
     converged : bool
@@ -74,11 +76,14 @@ class Result(Record):
     def inverse_transform(self, Z: Any) -> Array:
         """The noise-free measurements that latents `Z` of shape (n, d) give.
 
-        They have no background and the average covariates, and for counts they are logarithms.
-        Latents that the fit set aside add nothing, or twins would count their shift twice.
+        They have no background and the average covariates, and for counts they are on the scale of
+        `log1p(count * typical size / size)`. Latents that the fit set aside add nothing, or twins
+        would count their shift twice.
         """
-        kept = self._model.nodes.kept
-        return self._latents("Z", Z)[:, kept] @ self.mixing[:, kept].T + self._model.offset
+        latents, kept = self._latents("Z", Z), self._model.nodes.kept
+        if self._model.cleaning.count_model is not None:
+            return self._model.logged_means(latents)
+        return latents[:, kept] @ self.mixing[:, kept].T + self._model.offset
 
     def summary(self) -> str:
         """On one screen: what was found, what to doubt and to try, and the diagnostics."""

@@ -115,9 +115,8 @@ def assemble(
     report.give_warnings(given.names)
     findings = None
     if tested is not None:
-        projector, pool = model.label_free_projector, workspace.pool
         findings = measure_labels(
-            given.design, tested, measured, projector, posterior.responded, pool
+            given.design, tested, measured, model, posterior.responded, workspace.pool
         )
     record = Record(
         latents=posterior.mean,

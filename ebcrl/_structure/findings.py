@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.moments import Moments
+from .._common.names import listing
 from .._common.report import DomainCheck, Report
 from .._compute.workspace import Workspace
 from .._inputs.problem import Problem
@@ -18,6 +19,7 @@ _SOURCES = {
     "leading": "the leading directions of X, refined by the M-step",
     "labels": "what the labels change",
     "known": "known",
+    "counts": "what the labels change, refined by EM on the counts",
 }
 
 
@@ -95,8 +97,9 @@ def describe(
     structure: Structure,
     moments: Moments,
     workspace: Workspace,
+    gaussian_noise: Array,
 ) -> Report:
-    """`moments` are those of the workspace's y."""
+    """`moments` are those of the workspace's y. `gaussian_noise` is told of each latent."""
     sample, sample_domain = workspace.sample()
     evidence = weigh_evidence(structure.conditions, moments, sample, sample_domain)
     unmixing = structure.unmixing
@@ -116,8 +119,13 @@ def describe(
     choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
     if n_background := subspace.measurement.n_background:
         choices["Background factors"] = str(n_background)
-    if not subspace.gaussian_noise:
+    if not gaussian_noise.any():
         choices["Score"] = "no splines, since the noise is not Gaussian"
+    elif not gaussian_noise.all():
+        plain = listing(
+            [problem.names.node(own) for own in np.flatnonzero(~gaussian_noise).tolist()]
+        )
+        choices["Score"] = f"splines, but not for {plain}, whose noise rests on few counts"
     return Report(
         choices=choices,
         obstacles=_obstacles(subspace, structure, evidence, sample, sample_domain),

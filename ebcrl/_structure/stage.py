@@ -1,6 +1,6 @@
 """The structure stage, step by step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +45,13 @@ def domain_moments(workspace: Workspace, survey: Survey, measurement: Measuremen
     counts = workspace.counts
     means = survey.domain_sums @ measurement.projector / counts[:, None]
     scatter = workspace.domain_scatter(means)
-    return Moments.from_scatter(counts, means, scatter, measurement.latent_noise)
+    moments = Moments.from_scatter(counts, means, scatter, measurement.latent_noise)
+    if measurement.noise_by_level is None:
+        return moments
+    # A domain of shallow rows would otherwise seem to have changed its latents' covariance.
+    strata, shares = workspace.strata, np.zeros((len(counts), len(measurement.noise_by_level)))
+    shares[strata.domain, strata.level] = strata.counts / counts[strata.domain]
+    return moments.at_common_noise(np.tensordot(shares, measurement.noise_by_level, 1))
 
 
 def _given_start(problem: Problem, white: Measurement) -> Array | None:
@@ -114,6 +120,6 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     measurement = white.unmixed(matrix)
     if has_background:
         noise = noise_with_overlap(conditions, moments.mapped(matrix))
-        measurement = replace(measurement, noise_in_y=noise)
+        measurement = measurement.with_latent_noise(noise)
     workspace.reproject(matrix, measurement.projector)
     return Structure(measurement, conditions, units, unmixing, graph)

@@ -36,7 +36,9 @@ def _term(y: Array, row: int, own: int, term: int, blanket: Blanket, terms: Term
     factor, factor_tangent = _column(y, row, own, terms.terms[term, 1], blanket, terms)
     axis, cell, t, per_unit = place_column(terms.terms[term, 0], own, value, blanket, terms)
     first = cell + first_coefficient(term, own, blanket, terms)
-    return first, (axis, cell, t, per_unit * tangent, factor, factor_tangent)
+    amplitude = terms.amplitudes[own]
+    speed = per_unit * tangent
+    return first, (axis, cell, t, speed, amplitude * factor, amplitude * factor_tangent)
 
 
 @cuda.jit(device=True)
@@ -108,5 +110,5 @@ def additive_tweedie(
                 displacement += coefficients[choice[own], first + k] * value
                 slope += coefficients[choice[own], first + k] * tangent
         mean[row, node], variance[row, node] = posterior(
-            y[row, node], displacement, slope, blanket.noise[node, node], damping
+            y[row, node], displacement, slope, terms.direction[own, node], damping
         )

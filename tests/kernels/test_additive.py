@@ -1,5 +1,6 @@
 """The additive kernels against a design matrix of SciPy's B-splines."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.interpolate import BSpline
 
 import ebcrl
 from ebcrl._compute import additive
+from ebcrl._compute.strata import Strata
 from ebcrl._methods.adaptive.terms import coefficient_count
 from ebcrl._methods.splines import _extended, basis_polynomials, cell_polynomials, roughness
 from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, fold_of, is_drawn
@@ -41,10 +43,15 @@ def case():
     )
     result = ebcrl.fit(data.X, data.A, dag, known_mixing=data.mixing, ridge=3.0)
     score, measurement = result._model.score, result._model.measurement
-    noise, domain = measurement.latent_noise, result._experiment.domain[::15].copy()
-    c = SimpleNamespace(y=data.X[::15] @ measurement.projector, domain=domain, result=result)
-    c.blanket, c.terms = score.blanket(result._experiment.labels, noise), score.terms(1, noise)
-    c.label, c.coefficients = c.blanket.labels[domain, 1], score.coefficients[1]
+    domain, labels = result._experiment.domain[::15].copy(), result._experiment.labels
+    c = SimpleNamespace(y=data.X[::15] @ measurement.projector, result=result)
+    # Each domain has rows at the fit's own noise, and rows at a higher one.
+    noises = np.array([measurement.latent_noise, 2 * measurement.latent_noise + 0.3])
+    measurement, c.level = replace(measurement, noise_by_level=noises), np.arange(len(domain)) % 2
+    strata = Strata.of(domain, labels, c.level)
+    c.blanket, c.terms = score.blanket(strata, measurement), score.terms(1, strata, measurement)
+    c.domain, c.noise = strata.of_row, noises[c.level, 1]
+    c.label, c.coefficients = labels[domain, 1], score.coefficients[1]
     return c
 
 
@@ -65,18 +72,19 @@ def naive_design(c, y):
             design[row, first : first + size] = (
                 scipy_basis(knots)(np.clip(values[source], *knots[[0, -1]])) * values[factor]
             )
+        design[row, :-1] *= c.terms.amplitudes[own]
     return design
 
 
 def design_and_tangent(c):
-    step = 1e-6 * c.terms.direction
+    step = 1e-6 * c.noise
     return naive_design(c, c.y), (naive_design(c, c.y + step) - naive_design(c, c.y - step)) / 2e-6
 
 
 def test_gram_matches_the_design_matrix(case):
     (design, tangent), rows = design_and_tangent(case), np.arange(5, 5 + len(case.y))
     task = additive.GramTask(
-        case.terms, design.shape[1] - 1, np.array([[0, 2.0]] * 2), np.full(3, 0.7)
+        case.terms, design.shape[1] - 1, np.array([[0, 2.0]] * 2), np.full(6, 0.7)
     )
     weights = np.linspace(0.5, 2, len(rows))
     sums = additive.gram(case.y, case.domain, weights, 5, case.blanket, task)
@@ -99,9 +107,13 @@ def test_tweedie_matches_the_design_matrix(case):
     theta = np.column_stack(
         [case.coefficients[case.label, : design.shape[1] - 1], np.ones(len(design))]
     )
-    noise = case.blanket.noise[1, 1]
-    np.testing.assert_allclose(
-        case.result.latents[::15, 1], case.y[:, 1] + (design * theta).sum(axis=1)
-    )
+    mean, variance = np.zeros((2, *case.y.shape))
+    model = (case.terms, case.blanket.labels[:, 1].astype(np.int64), case.coefficients)
+    additive.tweedie(case.y, case.domain, mean, variance, case.blanket, [model], 1.0)
+    np.testing.assert_allclose(mean[:, 1], case.y[:, 1] + (design * theta).sum(axis=1))
+    noise = case.noise[:, 1]
     expected = np.maximum(noise + (tangent * theta).sum(axis=1), 0.02 * noise)
-    np.testing.assert_allclose(case.result.latent_variance[::15, 1], expected, atol=1e-6)
+    np.testing.assert_allclose(variance[:, 1], expected, atol=1e-6)
+    usual = case.level == 0
+    np.testing.assert_allclose(case.result.latents[::15, 1][usual], mean[usual, 1])
+    np.testing.assert_allclose(case.result.latent_variance[::15, 1][usual], variance[usual, 1])

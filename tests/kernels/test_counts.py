@@ -21,12 +21,12 @@ def sparse_counts(rng):
 def test_logarithms_and_totals_match_numpy(seed):
     rng = np.random.default_rng(seed)
     X, _ = sparse_counts(rng)
-    X[1, 2] = np.nan
+    X[1, 2], X[3, 3] = np.nan, 2.5
     factors, starts = rng.random(9), np.arange(10) * 12
     logged = counts.log_counts(X.ravel(), starts, factors)
     np.testing.assert_allclose(logged.reshape(X.shape), np.log1p(X * factors[:, None]))
 
-    X[2, [5, 7]], X[6, 11] = 0.5, -1
+    X[2, [5, 7]], X[6, 11] = -0.5, -1
     totals, first_bad = np.empty(9), np.empty(9, np.int64)
     counts.total_counts(X.ravel(), starts, totals, first_bad)
     np.testing.assert_allclose(totals, np.nansum(X, axis=1))

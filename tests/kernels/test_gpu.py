@@ -17,6 +17,7 @@ import ebcrl
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl_kernels.blanket import Blanket, Terms
 from ebcrl_kernels.bspline import Grid
+from ebcrl_kernels.negative_binomial import Factors
 from ebcrl_kernels.tensor_coupled import Coupled
 
 ROOT = Path(__file__).parents[2]
@@ -45,7 +46,7 @@ def test_numbas_own_cuda_target_is_refused(small, monkeypatch):
 def test_simulated_fits_agree_with_the_cpu():
     run = python("-m", "benchmarks.gpu", NUMBA_ENABLE_CUDASIM="1")
     assert run.returncode == 0, run.stdout + run.stderr
-    assert run.stdout.count("differs from the CPU") == 5
+    assert run.stdout.count("differs from the CPU") == 6
 
 
 @needs_numba_cuda
@@ -101,15 +102,16 @@ def test_cuda_is_neither_probed_unasked_nor_replaced_in_silence():
     assert re.search(r"ValueError: device is 'cuda', but .*ebcrl\[cuda\]", run.stderr)
 
 
+def floats(ndim):
+    return np.zeros((2,) * ndim)
+
+
+def integers(ndim):
+    return np.zeros((2,) * ndim, np.int64)
+
+
 def example_arguments():
     """A value of the right type for each parameter name of the kernels."""
-
-    def floats(ndim):
-        return np.zeros((2,) * ndim)
-
-    def integers(ndim):
-        return np.zeros((2,) * ndim, np.int64)
-
     grid = Grid(-1.0, 1.0, 3)
     layout = tensor_layout(ebcrl.graphs.chain(3), grid)
     return {
@@ -128,10 +130,20 @@ def example_arguments():
         "grid": grid,
         "layout": layout,
         "model": Coupled(grid, layout, floats(1), floats(2), 1.0, 1.0),
-        "terms": Terms(0, integers(2), integers(2), floats(1)),
+        "terms": Terms(0, integers(2), integers(2), floats(2), floats(1)),
         "blanket": Blanket(
             integers(2), floats(2), floats(4), integers(1), integers(1), *map(floats, (5, 2, 3, 3))
         ),
+    }
+
+
+def count_arguments():
+    return {
+        "values": floats(1),
+        **dict.fromkeys(["columns", "starts"], integers(1)),
+        **dict.fromkeys(["known", "prior_means", "starts_at", "out"], floats(2)),
+        **dict.fromkeys(["by_feature", "by_factor"], floats(3)),
+        "model": Factors(*map(floats, (2, 2, 1, 1, 1))),
     }
 
 
@@ -146,21 +158,20 @@ def test_every_kernel_compiles_without_spills(capability, monkeypatch, tmp_path)
     from numba import cuda
     from numba.cuda.typing.typeof import typeof
 
-    from ebcrl_kernels.gpu import additive, linear, tensor
+    from ebcrl_kernels.gpu import additive, counts, linear, tensor
 
     device = SimpleNamespace(compute_capability=capability)
     monkeypatch.setattr(cuda.dispatcher, "get_current_device", lambda: device)
     kernels = [
         kernel.py_func
-        for module in (additive, linear, tensor)
+        for module in (additive, counts, linear, tensor)
         for kernel in vars(module).values()
         if isinstance(kernel, cuda.dispatcher.CUDADispatcher) and not kernel.targetoptions["device"]
     ]
-    assert len(kernels) == 12
+    assert len(kernels) == 13
     for kernel in kernels:
-        signature = tuple(
-            typeof(example_arguments()[name]) for name in inspect.signature(kernel).parameters
-        )
+        arguments = count_arguments() if "count" in kernel.__name__ else example_arguments()
+        signature = tuple(typeof(arguments[name]) for name in inspect.signature(kernel).parameters)
         (tmp_path / "kernel.ptx").write_text(cuda.compile_ptx(kernel, signature, cc=capability)[0])
         command = [find_ptxas(), "-v", "-arch=sm_{}{}".format(*capability), "kernel.ptx"]
         log = subprocess.run(

@@ -32,9 +32,8 @@ def case():
         result._model.measurement,
         result._experiment,
     )
-    c = SimpleNamespace(
-        score=score, prior=score.prior, noise=measurement.latent_noise, labels=experiment.labels
-    )
+    noises = np.multiply.outer([1, 0.7, 1.2], measurement.latent_noise)  # one for each domain
+    c = SimpleNamespace(score=score, prior=score.prior, noise=noises, labels=experiment.labels)
     c.y, c.domain = data.X[::200] @ measurement.projector, experiment.domain[::200].copy()
     return c
 
@@ -56,7 +55,7 @@ def test_posterior_and_density_match_a_grid(case):
     sampler.moments(case.y, case.domain, mean, variance, density)
     for row, label in enumerate(case.labels[case.domain]):
         z = case.y[row] + np.mgrid[-12:12:0.1, -12:12:0.1].reshape(2, -1).T
-        joint = multivariate_normal(case.y[row], case.noise).pdf(z) * 0.01
+        joint = multivariate_normal(case.y[row], case.noise[case.domain[row]]).pdf(z) * 0.01
         for node, error in enumerate(errors(case, z, label).T):
             joint *= component_densities(case, error, node, label[node]).sum(axis=1)
         np.testing.assert_allclose(density[row], np.log(joint.sum()), atol=0.01)
@@ -75,11 +74,12 @@ def test_modes_match_scipy(case):
     find_modes(
         case.y, case.domain, modes, roots, case.labels, case.prior, precision, 30, np.empty((3, 2))
     )
-    for y, mode, label in zip(case.y, modes, case.labels[case.domain], strict=True):
+    for y, mode, domain in zip(case.y, modes, case.domain, strict=True):
 
-        def energy(z, y=y, label=label):
+        def energy(z, y=y, domain=domain):
+            label = case.labels[domain]
             own = errors(case, z[None], label)[0] ** 2 / case.prior.variances[[0, 1], label]
-            return own.sum() + (z - y) @ precision @ (z - y)
+            return own.sum() + (z - y) @ precision[domain] @ (z - y)
 
         assert energy(mode) < minimize(energy, y).fun + 0.02
 

@@ -15,6 +15,7 @@ from ..._common.graph import edge_lists
 from ..._common.progress import watched
 from ..._compute import additive
 from ..._compute.additive import GramTask
+from ..._compute.strata import Strata
 from ..._compute.workspace import Workspace
 from ..._inputs.options import Options
 from ..._measurement.model import Measurement
@@ -47,23 +48,28 @@ class BlanketScore:
     coefficients: Array  # (d, label, most coefficients)
     penalties: Array  # (d, label)
 
-    def blanket(self, labels: Array, noise: Array) -> Blanket:
+    def blanket(self, strata: Strata, measurement: Measurement) -> Blanket:
+        gain = self.gaussian.gain(strata.labels, measurement.noise_at(strata.level))
         return Blanket(
-            labels,
+            strata.labels,
             self.knots,
             basis_polynomials(self.knots),
             *edge_lists(self.dag),
             self.curves,
-            noise,
-            np.ascontiguousarray(self.gaussian.gain(labels, noise)),
+            measurement.latent_noise,
+            np.ascontiguousarray(gain),
             self.standards,
         )
 
-    def terms(self, node: int, noise: Array) -> Terms:
-        return score_terms(self.splined, node, self.knots.shape[1] + 2, noise[node])
+    def terms(self, node: int, strata: Strata, measurement: Measurement) -> Terms:
+        direction = measurement.noise_levels[strata.level, node]
+        own_variances = self.gaussian.variances[strata.labels[:, node], node]
+        typical = _amplitudes(own_variances, measurement.latent_noise[node, node])
+        amplitudes = _amplitudes(own_variances, direction[:, node]) / typical
+        return score_terms(self.splined, node, self.knots.shape[1] + 2, direction, amplitudes)
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
-        labels, noise = workspace.labels, measurement.latent_noise
+        strata, labels = workspace.strata, workspace.strata.labels
         parents, children = np.nonzero(self.dag)
         seen = self.seen_pairs[parents, children, labels[:, parents], labels[:, children]]
         models = []
@@ -72,9 +78,14 @@ class BlanketScore:
             known = seen[:, (children == node) | self.splined[node, children]].all(axis=1)
             choice = np.where(known, labels[:, node], _NO_SPLINES).astype(np.int64)
             coefficients = np.pad(self.coefficients[node], ((0, 1), (0, 0)))
-            models.append((self.terms(node, noise), choice, coefficients))
-        workspace.additive_tweedie(self.blanket(labels, noise), models, damping)
+            models.append((self.terms(node, strata, measurement), choice, coefficients))
+        workspace.additive_tweedie(self.blanket(strata, measurement), models, damping)
         return np.empty(0)
+
+
+def _amplitudes(variances: Array, noise: Array | float) -> Array:
+    """Of the splines. Clean rows need none, and in noisy ones y is all but Gaussian."""
+    return noise * (variances / (variances + noise)) ** 2
 
 
 def _axis_knots(sample: Array, labels: Array, noise: Array, options: Options) -> Array:
@@ -103,11 +114,12 @@ def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
 
 def _gram_task(workspace: Workspace, terms: Terms, size: int, reaches: Array) -> GramTask:
     """On at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
-    shares = np.ones(len(workspace.labels))
+    strata = workspace.strata
+    shares = np.ones(len(strata.labels))
     if workspace.rows.n_rows > _ENOUGH_ROWS:
         nodes = np.unique([terms.node, *terms.columns[1:, 1]])
-        kind = np.unique(workspace.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
-        shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, workspace.counts), 1)[kind]
+        kind = np.unique(strata.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
+        shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, strata.counts), 1)[kind]
     return GramTask(terms, coefficient_count(terms, size), reaches, shares)
 
 
@@ -137,7 +149,7 @@ def _blank_score(
     dag = strongest_edges(dag, strengths, _MOST_PARENTS)
     splined = strongest_edges(dag, strengths, _MOST_NEIGHBOURS)
     has_label = np.stack([labels == 0, labels == 1], axis=-1).astype(float)
-    all_terms = [score_terms(splined, node, size, noise[node]) for node in range(n_nodes)]
+    all_terms = [score_terms(splined, node, size, noise, deviations) for node in range(n_nodes)]
     most_coefficients = max(coefficient_count(terms, size) for terms in all_terms)
     return BlanketScore(
         gaussian,
@@ -153,38 +165,46 @@ def _blank_score(
 
 
 def _fit_mechanisms(
-    workspace: Workspace, score: BlanketScore, blanket: Blanket, sample: Array, domain: Array
+    workspace: Workspace, score: BlanketScore, blanket: Blanket, sample: Array, stratum: Array
 ) -> None:
     """Fill in the score's curves and standards."""
-    rough, labels, tasks = roughness(score.knots), workspace.labels[domain], []
+    rough, labels, tasks = roughness(score.knots), blanket.labels[stratum], []
     for node in np.flatnonzero(score.dag.any(axis=0)).tolist():
         deviation = np.sqrt(blanket.noise[node, node])
         reaches = _centre_and_scale(sample[:, node], labels[:, node], deviation)
         reaches[:, 1] *= _MECHANISM_REACH
-        terms = mechanism_terms(score.dag, node, rough.shape[1])
+        terms = mechanism_terms(score.dag, node, rough.shape[1], len(blanket.labels))
         tasks.append(_gram_task(workspace, terms, rough.shape[1], reaches))
     for task, sums in zip(tasks, workspace.additive_grams(blanket, tasks), strict=True):
         node = task.terms.node
         edges = slice(blanket.edge_starts[node], blanket.edge_starts[node + 1])
         score.curves[edges] = _solve_mechanism(task, sums, blanket, rough)
-        residuals = additive.residuals(sample, domain, blanket, node)
+        residuals = additive.residuals(sample, stratum, blanket, task.terms)
         score.standards[node] = _centre_and_scale(residuals, labels[:, node], _LEAST_RESIDUAL)
 
 
 def _fit_splines(
-    workspace: Workspace, score: BlanketScore, blanket: Blanket, options: Options
+    workspace: Workspace,
+    score: BlanketScore,
+    blanket: Blanket,
+    measurement: Measurement,
+    nodes: list[int],
+    options: Options,
 ) -> None:
-    """Fill in the score's coefficients and penalties."""
+    """Fill in the score's coefficients and penalties for these nodes."""
     rough, noise = roughness(score.knots), blanket.noise
     unbounded = np.array([[0.0, np.inf], [0.0, np.inf]])
     tasks = [
-        _gram_task(workspace, score.terms(node, noise), rough.shape[1], unbounded)
-        for node in range(len(noise))
+        _gram_task(
+            workspace, score.terms(node, workspace.strata, measurement), rough.shape[1], unbounded
+        )
+        for node in nodes
     ]
     grams = workspace.additive_grams(blanket, tasks)
-    for node, sums in enumerate(watched(grams, len(tasks), "Matching scores", options.progress)):
+    grams = iter(watched(grams, len(tasks), "Matching scores", options.progress))
+    for node, task, sums in zip(nodes, tasks, grams, strict=True):
         for label in (0, 1):
-            quadratic = Quadratic(sums[label], penalty_matrix(tasks[node].terms, label, rough))
+            quadratic = Quadratic(sums[label], penalty_matrix(task.terms, label, rough))
             strength = options.ridge or quadratic.best_strength(row_loss=noise[node, node])
             coefficients = quadratic.solve(strength)
             score.coefficients[node, label, : len(coefficients)] = coefficients
@@ -197,15 +217,16 @@ def match_blanket(
     dag: Array,
     measurement: Measurement,
     options: Options,
-    gaussian_noise: bool,
+    gaussian_noise: Array,
 ) -> BlanketScore:
+    """`gaussian_noise` (d,) says of which latents the noise is Gaussian."""
     noise, labels = measurement.latent_noise, workspace.labels
     sample, sample_domain = workspace.sample()
     knots = _axis_knots(sample, labels[sample_domain], noise, options)
     score = _blank_score(gaussian, dag, knots, labels, noise)
-    blanket = score.blanket(labels, noise)  # shares the arrays that are filled in below
-    _fit_mechanisms(workspace, score, blanket, sample, sample_domain)
+    blanket = score.blanket(workspace.strata, measurement)  # shares what is filled in below
+    _fit_mechanisms(workspace, score, blanket, sample, workspace.sampled_strata())
     # Splines would take other noise's shape for signal. The Gaussian rule is still the best linear.
-    if gaussian_noise:
-        _fit_splines(workspace, score, blanket, options)
+    nodes = np.flatnonzero(gaussian_noise).tolist()
+    _fit_splines(workspace, score, blanket, measurement, nodes, options)
     return score

@@ -32,7 +32,8 @@ class GaussianScore:
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Fill in the means alone, which are all that the M-step reads. Returns their map."""
-        maps = damping * self.gain(workspace.labels, measurement.latent_noise)
+        strata = workspace.strata
+        maps = damping * self.gain(strata.labels, measurement.noise_at(strata.level))
         maps += np.eye(*maps.shape[1:])
         workspace.affine_mean(maps)
         return maps

@@ -4,7 +4,10 @@ The loop refines the subspace under the Gaussian rule, which makes no discrete c
 converges smoothly. The splines are matched once, on the final projection.
 """
 
+from dataclasses import replace
 from typing import cast
+
+import numpy as np
 
 from ..._compute.workspace import Workspace
 from ..._inputs.options import Options
@@ -16,7 +19,7 @@ from ..._measurement.stage import Measured
 from ..._measurement.subspace import Subspace
 from ..._structure.findings import describe
 from ..._structure.stage import Structure, refuse_if_too_large
-from ..loop import Outcome, Schedule, iterate
+from ..loop import HISTORY, Outcome, Schedule, iterate
 from .blanket import match_blanket
 from .steps import AdaptiveSteps
 
@@ -36,15 +39,25 @@ def fit(
     subspace = cast(Subspace, measured.subspace)
     warn_if_unresolved(measured.survey, structure.measurement.noise)
 
-    steps = AdaptiveSteps(measured, structure, workspace)
+    steps, count_model = (
+        AdaptiveSteps(measured, structure, workspace),
+        measured.cleaning.count_model,
+    )
     run = iterate(steps, workspace, structure.measurement, Schedule.of(options, _MAX_ITER, _TOL))
     measurement, moments = run.measurement, run.score.moments
+    if (progress := measured.count_progress) is not None:  # that EM has done the M-step's work
+        history = np.array(
+            list(zip(progress.changes, progress.noise_variances, strict=True)), HISTORY
+        )
+        run = replace(run, history=history, tol=progress.tol)
 
     dag = structure.conditions.dag
-    score = match_blanket(
-        workspace, run.score.gaussian, dag, measurement, options, subspace.gaussian_noise
-    )
+    if count_model is None:
+        gaussian_noise = np.full(len(dag), subspace.gaussian_noise)
+        imputer = Imputer.of(measurement, moments, workspace.labels)
+    else:
+        gaussian_noise, imputer = count_model.noise_is_gaussian(measurement.projector), None
+    score = match_blanket(workspace, run.score.gaussian, dag, measurement, options, gaussian_noise)
     score.denoise(workspace, measurement, options.damping)
-    report = describe(measured.problem, subspace, structure, moments, workspace)
-    imputer = Imputer.of(measurement, moments, workspace.labels)
+    report = describe(measured.problem, subspace, structure, moments, workspace, gaussian_noise)
     return Outcome(run, score, measurement, measurement, report, imputer)

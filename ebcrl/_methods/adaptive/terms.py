@@ -20,7 +20,11 @@ _UNGATED = -1
 
 
 def _assemble(
-    node: int, target: Column, terms: list[tuple[Column, Column, int]], size: int, direction: Array
+    node: int,
+    target: Column,
+    terms: list[tuple[Column, Column, int]],
+    size: int,
+    *by_stratum: Array,
 ) -> Terms:
     """`terms` lists (the spline's column, its factor, the node whose label gates it)."""
     columns = list(dict.fromkeys([_CONSTANT, target, *(c for term in terms for c in term[:2])]))
@@ -29,20 +33,21 @@ def _assemble(
     for source, factor, gate in terms:
         table.append((columns.index(source), columns.index(factor), gate, first))
         first += size if gate == _UNGATED else 2 * size
-    return Terms(node, np.array(columns, np.int64), np.array(table, np.int64), direction.copy())
+    return Terms(node, np.array(columns, np.int64), np.array(table, np.int64), *by_stratum)
 
 
 def coefficient_count(terms: Terms, size: int) -> int:
     return size * int(len(terms.terms) + (terms.terms[:, 2] != _UNGATED).sum())
 
 
-def mechanism_terms(dag: Array, node: int, size: int) -> Terms:
+def mechanism_terms(dag: Array, node: int, size: int, n_strata: int) -> Terms:
     """The regression of a node on a spline in each parent."""
     terms = [((COORDINATE, parent), _CONSTANT, parent) for parent in parents_of(dag, node)]
-    return _assemble(node, (COORDINATE, node), terms, size, np.zeros(len(dag)))
+    direction = np.zeros((n_strata, len(dag)))
+    return _assemble(node, (COORDINATE, node), terms, size, direction, np.ones(n_strata))
 
 
-def score_terms(dag: Array, node: int, size: int, direction: Array) -> Terms:
+def score_terms(dag: Array, node: int, size: int, direction: Array, amplitudes: Array) -> Terms:
     """What the Gaussian rule misses.
 
     For additive noise the score is `-psi(r_j) + sum over children of f'(z_j) psi(r_c)`, with r a
@@ -58,7 +63,7 @@ def score_terms(dag: Array, node: int, size: int, direction: Array) -> Terms:
         terms += [(own, factor, child) for factor in (_CONSTANT, (RESIDUAL, child))]
         terms += [((kind, child), _CONSTANT, child) for kind in (RESIDUAL, COORDINATE)]
     terms.sort(key=lambda term: term[0])
-    return _assemble(node, (DISPLACEMENT, node), terms, size, direction)
+    return _assemble(node, (DISPLACEMENT, node), terms, size, direction, amplitudes)
 
 
 def strongest_edges(dag: Array, strengths: Array, most: int) -> Array:

@@ -57,6 +57,8 @@ def fit(
     report = replace(
         guide.report, notes=guide.report.notes + notes, doubts=guide.report.doubts + steps.doubts()
     )
+    if measured.count_progress is not None and not guide.run.converged:
+        run = guide.run  # the prior rests on a count model that did not settle
     return Outcome(run, score, measurement, guide.reported, report)
 
 

@@ -30,10 +30,10 @@ class PriorScore:
         mean, variance = workspace.posterior()
         density = np.empty(len(y))
         draws = final_draws(y.shape[1], _N_DRAWS)
-        sampler = Sampler(
-            workspace.labels, self.prior, measurement.latent_noise, draws, _NEWTON_STEPS
-        )
-        workspace.for_pieces(sampler.moments, y, workspace.domain, mean, variance, density)
+        strata = workspace.strata
+        noise = measurement.noise_at(strata.level)
+        sampler = Sampler(strata.labels, self.prior, noise, draws, _NEWTON_STEPS)
+        workspace.for_pieces(sampler.moments, y, strata.of_row, mean, variance, density)
         if damping != 1:
             mean += (1 - damping) * (y - mean)
         return density

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -51,11 +51,19 @@ def final_draws(n_nodes: int, n_draws: int) -> Array:
 
 @dataclass(frozen=True)
 class Sampler:
-    labels: Array
+    labels: Array  # (strata, d). Here a row's `domain` is its stratum
     prior: Prior
-    noise: Array  # (d, d), of y
+    noise: Array  # (strata, d, d), of y
     draws: Array
     newton_steps: int
+
+    @cached_property
+    def _precision(self) -> Array:
+        return np.linalg.inv(self.noise)
+
+    @cached_property
+    def _log_volumes(self) -> Array:
+        return np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2
 
     def _pieces(
         self, y: Array, domain: Array, modes: Array
@@ -63,14 +71,12 @@ class Sampler:
         """Draws, their normalised weights, and each row's log density of y."""
         n_sets, n_draws, _ = self.draws.shape
         size = y.shape[1]
-        precision = np.linalg.inv(self.noise)
         scratch = np.empty((3, size))
-        constant = np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2 + np.log(n_draws)
         step = max(_PIECE_ENTRIES // (size * max(n_draws, size)), 1)
         for start in range(0, len(y), step):
             rows, count = slice(start, start + step), min(step, len(y) - start)
             per_row = (y[rows], domain[rows], modes[rows], np.empty((count, size, size)))
-            model = (self.labels, self.prior, precision)
+            model = (self.labels, self.prior, self._precision)
             find_modes(*per_row, *model, self.newton_steps, scratch)
             z, weights = np.empty((count * n_draws, size)), np.empty((count, n_draws))
             draw_posterior(
@@ -79,7 +85,8 @@ class Sampler:
             top = weights.max(axis=1, keepdims=True)
             np.exp(weights - top, out=weights)
             total = weights.sum(axis=1, keepdims=True)
-            yield rows, z, weights / total, (top + np.log(total))[:, 0] - constant
+            constants = self._log_volumes[domain[rows]] + np.log(n_draws)
+            yield rows, z, weights / total, (top + np.log(total))[:, 0] - constants
 
     def moments(
         self, y: Array, domain: Array, mean: Array, variance: Array, density: Array

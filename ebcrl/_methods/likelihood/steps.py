@@ -28,7 +28,7 @@ class EStep:
         """The workspace's means hold each row's mode from one iteration to the next."""
         task = partial(self.sampler.sums, polynomials=self.polynomials)
         return workspace.sum_pieces(
-            task, workspace.y, workspace.domain, workspace.mean, workspace.weights
+            task, workspace.y, workspace.strata.of_row, workspace.mean, workspace.weights
         )
 
 
@@ -46,8 +46,9 @@ class LikelihoodSteps:
 
     def match_score(self, measurement: Measurement) -> EStep:
         self._workspace.project(measurement.projector)
-        prior, noise = self._mechanisms.prior(), measurement.latent_noise
-        sampler = Sampler(self._workspace.labels, prior, noise, self._draws, _NEWTON_STEPS)
+        strata = self._workspace.strata
+        prior, noise = self._mechanisms.prior(), measurement.noise_at(strata.level)
+        sampler = Sampler(strata.labels, prior, noise, self._draws, _NEWTON_STEPS)
         return EStep(sampler, self._mechanisms.polynomials)
 
     def update(

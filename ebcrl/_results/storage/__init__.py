@@ -24,8 +24,9 @@ from ..record import Compared, Record
 from . import format_1, schema
 from .shapes import check_shapes, shapes_of
 
-FORMAT = 3  # the newest. Only a comparison needs it, so earlier releases still open a fit.
-_FORMAT_OF_FITS = 2
+# A result gets the oldest format that holds it, so that earlier releases open what they can apply.
+_FORMAT_OF_FITS, _FORMAT_OF_COMPARISONS, _FORMAT_OF_COUNT_MODELS = 2, 3, 4
+FORMAT = _FORMAT_OF_COUNT_MODELS  # the newest
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -39,9 +40,11 @@ _DAMAGE = (
 
 def write(record: Record | Compared, file: IO[bytes]) -> None:
     if isinstance(record, Compared):
-        version, (header, entries) = FORMAT, schema.describe_comparison(record)
+        version, (header, entries) = _FORMAT_OF_COMPARISONS, schema.describe_comparison(record)
     else:
-        version, (header, entries) = _FORMAT_OF_FITS, schema.describe(record)
+        models_counts = record._model.cleaning.count_model is not None
+        version = _FORMAT_OF_COUNT_MODELS if models_counts else _FORMAT_OF_FITS
+        header, entries = schema.describe(record)
     header["shapes"] = shapes_of(entries)
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(file, ebcrl_format=version, ebcrl_version=__version__, header=encoded, **entries)

@@ -1,4 +1,4 @@
-"""Formats 2 and 3: which entry of the file holds what. docs/file-format.md gives their meaning.
+"""Formats 2 to 4: which entry of the file holds what. docs/file-format.md gives their meaning.
 
 The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
 """
@@ -22,6 +22,7 @@ from ..._effects.labels import LabelTests
 from ..._effects.table import FeatureEffects
 from ..._measurement.background import Scores
 from ..._measurement.cleaning import Cleaning
+from ..._measurement.count_model.model import CountModel
 from ..._measurement.features import Features
 from ..._measurement.gaps import Imputer
 from ..._measurement.model import Measurement
@@ -80,6 +81,11 @@ _EXPERIMENT = _Group("experiment.", "dag labels domain confidence oriented respo
 _ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = _Group("", "damping scales")
 _COUNTS = _Group("counts.", "typical_size sizes_given")
+_COUNT_MODEL = _Group(
+    "count_model.",
+    "effects loadings dispersions weights size_deviation origin offset spread n_inside "
+    "covariate_variances",
+)
 _STRAYS = _Group("strays.", "centre unit frame checked row_limit")
 _COVARIATES = _Group("covariates.", "centre effects variances")
 _NODES = _Group("nodes.", "kept acts_on")
@@ -94,8 +100,8 @@ _DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
     "measurement.",
-    "mixing noise projector offset background latent_noise",
-    {"latent_noise": "noise_in_y"},
+    "mixing noise projector offset background latent_noise latent_noise_by_level",
+    {"latent_noise": "noise_in_y", "latent_noise_by_level": "noise_by_level"},
 )
 _GAPS = _Group("gaps.", "offset deviations loadings labels means precisions")
 _GAUSSIAN = _Group("gaussian.", "slopes variances")
@@ -134,6 +140,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
+        **_COUNT_MODEL.entries(model.cleaning.count_model),
         **_STRAYS.entries(model.cleaning.strays),
         **_FEATURES.entries(model.cleaning.features),
         **_COVARIATES.entries(model.cleaning.adjustment),
@@ -171,6 +178,7 @@ def restore(header: Header, entries: Entries) -> Record:
         strays=_STRAYS.optional(Strays, entries),
         features=Features(**_FEATURES.arguments(entries)),
         adjustment=_COVARIATES.optional(Adjustment, entries),
+        count_model=_COUNT_MODEL.optional(CountModel, entries),
     )
     model = Denoiser(
         cleaning=cleaning,

@@ -145,7 +145,7 @@ def with_entry(array, value):
 
 FIT_ERRORS = [
     ({"X": with_entry(SCREEN.X, -1)}, "negative value -1 at row 2, column 1"),
-    ({"X": sparse.csr_array(with_entry(SCREEN.X, 0.5))}, "fractional value 0.5 at row 2, column 1"),
+    ({"X": sparse.csr_array(with_entry(SCREEN.X, -0.5))}, "negative value -0.5 at row 2, column 1"),
     ({"covariates": with_entry(SCREEN.batch, None)}, "covariates.* missing .* first in row 2"),
     ({"covariates": with_entry(SCREEN.depth, np.nan)}, "covariates.* is missing or infinite"),
     ({"covariates": SCREEN.batch[1:]}, r"covariates.* has shape \(1499,\), but X has 1500"),

@@ -77,6 +77,15 @@ def test_format_2_still_opens():
     np.testing.assert_allclose(unlabelled, rows["unlabelled"], atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:X has wild")
+def test_format_4_still_opens():
+    """The rows of format 2 under the count model, whose modes are found in float32."""
+    result = ebcrl.load(FIXTURES / "format-4-counts.npz")
+    rows = np.load(FIXTURES / "format-2-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"], covariates=rows["batch"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
+
+
 def test_the_docs_name_every_entry():
     documented = (FIXTURES.parents[1] / "docs" / "file-format.md").read_text()
     for path in FIXTURES.glob("format-*.npz"):

@@ -1,0 +1,117 @@
+"""The count model while it is fitted, and the split of its factors into latents and background."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..._effects.normal_means import shrink_together
+from ..._types import Array
+from ..background import INSIDE
+from ..count_model.posterior import Genes
+
+_CLEAR = 2.0  # times what chance gives
+_CURVATURE = 0.1  # the share of a strong programme that the logarithm can bend out of its line
+
+
+@dataclass(frozen=True)
+class FactorModel:
+    """The first factors are the latents. Each row's prior has its label's mean."""
+
+    genes: Genes
+    means: Array  # (rows of the sample, d + k)
+    covariance: Array  # (d + k, d + k), which the labels share
+    modes: Array  # (rows of the sample, d + k)
+    n_latents: int
+    mixing_is_known: bool
+
+    @property
+    def latents(self) -> slice:
+        return slice(self.n_latents)
+
+    @property
+    def others(self) -> slice:
+        return slice(self.n_latents, None)
+
+    def mapped(self, forth: Array, back: Array | None = None) -> "FactorModel":
+        """For the centred factors `forth @ (z, h)`, from which `back` gives the old ones."""
+        back = np.linalg.inv(forth) if back is None else back
+        centre, effects = self.means.mean(axis=0), self.genes.effects.copy()
+        effects[0] += self.genes.loadings @ centre
+        return replace(
+            self,
+            genes=replace(self.genes, effects=effects, loadings=self.genes.loadings @ back),
+            means=(self.means - centre) @ forth.T,
+            covariance=forth @ self.covariance @ forth.T,
+            modes=(self.modes - centre) @ forth.T,
+        )
+
+    def _overlap(self) -> tuple[Array, Array, Array]:
+        """The other factors' slopes on the latents' loadings, and their curvature.
+
+        That is given twice: beside the latents' span, and in all.
+        """
+        curvature, z, h = self.genes.curvature(), self.latents, self.others
+        slopes = np.linalg.solve(curvature[z, z], curvature[z, h])
+        return slopes, curvature[h, h] - curvature[h, z] @ slopes, curvature[h, h]
+
+    def _shift_errors(self) -> float:
+        """The share of the latents' loadings that the labels' sampling errors could make up."""
+        shifts = (self.means - self.means.mean(axis=0))[:, self.latents]
+        information = shifts.T @ shifts @ self.genes.curvature()[self.latents, self.latents]
+        values = np.maximum(np.linalg.eigvals(information).real, 1e-12)
+        return float(len(self.genes.weights) * np.mean(1 / values))
+
+    def without_faint_factors(self) -> "FactorModel":
+        """A factor that lies in the latents' span, but for a faint rest, becomes part of them.
+
+        Such a rest comes from the errors of the loadings, and from the logarithm's curvature.
+        """
+        slopes, beside, whole = self._overlap()
+        root = np.linalg.cholesky(self.covariance[self.others, self.others])
+        rests, axes = np.linalg.eigh(root.T @ beside @ root)
+        basis, identity = root @ axes, np.eye(self.n_latents)
+        misalignment = min(_CURVATURE + _CLEAR * self._shift_errors(), 1 - INSIDE)
+        is_inside = rests < misalignment * np.diag(basis.T @ whole @ basis)
+        # The least strength that a sample can show (Baik, Ben Arous and Peche, 2005).
+        limit = np.sqrt(len(self.genes.weights) / len(self.means))
+        faint = is_inside & (rests < _CLEAR * limit)
+        if not faint.any():
+            return self
+        coordinates = np.linalg.inv(basis)
+        forth = linalg.block_diag(identity, coordinates[~faint])
+        forth[self.latents, self.others] = slopes @ basis[:, faint] @ coordinates[faint]
+        return self.mapped(forth, linalg.block_diag(identity, basis[:, ~faint]))
+
+    def with_still_background(self, n_labels: int) -> "FactorModel":
+        """What a label moves along the other factors joins its latent, shrunk as a whole."""
+        z, h = self.latents, self.others
+        if self.mixing_is_known or self.n_latents == len(self.covariance):
+            return self
+        shifts = self.means - self.means.mean(axis=0)
+        inverse = np.linalg.inv(shifts[:, z].T @ shifts[:, z] + n_labels * self.covariance[z, z])
+        slopes, errors = inverse @ shifts[:, z].T @ shifts[:, h], np.sqrt(np.diag(inverse))[:, None]
+        seen = self.covariance[h, h] + np.linalg.inv(self.genes.curvature()[h, h])
+        root = np.linalg.cholesky(seen)
+        scores = np.linalg.solve(root, slopes.T).T / errors
+        shrunk = np.array([shrink_together(own)[0] for own in scores])
+        forth = np.eye(len(self.covariance))
+        forth[h, z] = -root @ (shrunk * errors).T
+        return self.mapped(forth)
+
+    def with_white_background(self) -> tuple["FactorModel", int]:
+        """Within a label the other factors become white, and independent of the latents.
+
+        Those that lie mostly in the latents' span come first. Also returns their number.
+        """
+        z, h, identity = self.latents, self.others, np.eye(self.n_latents)
+        whiten = np.linalg.inv(np.linalg.cholesky(self.covariance[h, h]))
+        forth = linalg.block_diag(identity, whiten)
+        forth[z, h] = -self.covariance[z, h] @ whiten.T @ whiten
+        white = self.mapped(forth)
+        if whiten.size == 0:
+            return white, 0
+        _, beside, whole = white._overlap()
+        squared_sines, axes = linalg.eigh(beside, whole)
+        n_inside = int((1 - squared_sines > INSIDE).sum())
+        return white.mapped(linalg.block_diag(identity, np.linalg.qr(axes)[0].T)), n_inside

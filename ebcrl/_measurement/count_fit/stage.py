@@ -1,0 +1,145 @@
+"""The count model in place of the logarithms, step by step."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy import linalg
+
+from ..._common.contrasts import Contrasts
+from ..._compute.pool import Pool
+from ..._compute.rows import FactoredRows, LocalRows, Rows
+from ..._effects.design import DesignMatrix, standard_units
+from ..._effects.regression import Observations, regress
+from ..._effects.terms import indicators
+from ..._inputs.labels import Design
+from ..._inputs.options import Options
+from ..._types import Array
+from ..background import MOST_NOISE
+from ..count_model.model import LEVELS, CountModel, with_intercept
+from ..model import Measurement, least_squares_projector, with_offset
+from ..noise import Noise
+from ..reading import Cleaned
+from ..regression import Regression, explained_variances
+from ..stage import Measured, Progress
+from ..subspace import Subspace
+from .em import MOST_ITERATIONS, TOLERANCE, fit_by_em
+from .factors import FactorModel
+from .sample import Sample, choose_rows
+from .start import first_model, shared_loadings
+
+
+def _finished(fitted: FactorModel, covariates: Array, origin: Array) -> CountModel:
+    fitted, n_inside = fitted.with_white_background()
+    effects, means = fitted.genes.effects, fitted.means[:, fitted.latents]
+    spread = means.T @ means / len(means) + fitted.covariance[fitted.latents, fitted.latents]
+    average = np.append(covariates[:, :-1].mean(axis=0), 0)
+    return CountModel(
+        **vars(fitted.genes),
+        origin=origin,
+        offset=effects[0] + (average - origin) @ effects[1:],
+        spread=spread,
+        n_inside=n_inside,
+        covariate_variances=explained_variances(covariates[:, :-1], effects[1:-1]),
+    )
+
+
+def _fit_model(
+    measured: Measured, cleaned: Cleaned, counts: Rows, options: Options, pool: Pool
+) -> tuple[CountModel, Progress]:
+    problem, usable = measured.problem, cleaned.usable
+    design, covariates = problem.design, problem.covariates
+    n_factors = problem.n_nodes + shared_loadings(cast(Subspace, measured.subspace)).shape[1]
+    chosen = choose_rows(design, counts.n_features, n_factors, covariates.shape[1])
+    domains = indicators(design.domain[chosen], len(design.labels)).toarray()
+    labels = np.hstack([domains, cleaned.reading.regression.further_targets[chosen]])
+    origin, _ = standard_units(covariates)
+    known = with_intercept(covariates[chosen], origin)
+    sample = Sample.of(counts.subset(usable.rows).subset(chosen), known, labels, pool)
+
+    max_iter, tol = MOST_ITERATIONS, TOLERANCE
+    if options.method == "adaptive":  # the other method's limits are for its prior
+        max_iter, tol = options.limits(max_iter, tol)
+    start = first_model(measured, sample, chosen, origin, pool)
+    fitted, progress = fit_by_em(start, sample, max_iter, tol, pool)
+    return _finished(fitted, covariates, origin), progress
+
+
+def _with_own_targets(rows: FactoredRows, regression: Regression, pool: Pool) -> FactoredRows:
+    """Each row with only the targets of its domain."""
+    further, none = regression.further_targets, np.empty((rows.n_rows, 0))
+    if further.size == 0:
+        return rows
+    seen = Observations(LocalRows([rows.left]), none, np.zeros(rows.left.shape[1]))
+    effects = regress(seen, DesignMatrix.of(regression.design.terms, none), pool).coefficients
+    return FactoredRows(rows.left - further @ effects[: further.shape[1]], rows.right)
+
+
+def _white_measurement(
+    model: CountModel, residuals: Array, level: Array, design: Design, mean: Array
+) -> Measurement:
+    """`residuals` are the model's own y, less each domain's mean. Its average N is white."""
+    shares = np.bincount(level, minlength=len(LEVELS)) / len(level)
+    noise, variances = np.tensordot(shares, model.noise_by_level, 1), 1 / model.weights
+    projector = least_squares_projector(model.mixing, variances)
+    measurement = replace(
+        with_offset(model.mixing, variances, projector, mean),
+        background=model.background,
+        noise_in_y=noise,
+        noise_by_level=model.noise_by_level,
+    )
+    n_free_rows = len(residuals) - len(design.labels)
+    within = (residuals.T @ residuals + len(noise) * noise) / (n_free_rows + len(noise))
+    noise_shares, axes = linalg.eigh(noise, within)
+    noise_shares = np.minimum(noise_shares, MOST_NOISE)
+    capped = measurement.unmixed(axes.T).with_latent_noise(np.diag(noise_shares))
+    return capped.unmixed(np.diag(noise_shares**-0.5))
+
+
+def _on_rates(logs: Subspace, measurement: Measurement, shifts: Array) -> Subspace:
+    """`shifts` (d, features) are those of the log rates."""
+    scores = logs.scores
+    if scores is not None:  # they stay projections of the logarithms, with loadings in new units
+        units = measurement.deviations / logs.measurement.deviations
+        scores = replace(scores, mixing=scores.mixing * units[:, None])
+    is_clear = None if logs.shifts is None else logs.shifts.any(axis=1, keepdims=True)
+    return replace(
+        logs,
+        measurement=measurement,
+        noise=Noise(measurement.noise, "negative binomial"),
+        source="known" if logs.source == "known" else "counts",
+        scores=scores,
+        shifts=None if is_clear is None else shifts * is_clear,
+    )
+
+
+def with_count_model(
+    measured: Measured, cleaned: Cleaned, options: Options, solve: Callable[..., Array], pool: Pool
+) -> Measured:
+    """`solve` finds the modes of a block, on the device of the fit."""
+    usable, design = cleaned.usable, measured.problem.design
+    counts = usable.given.rows.columns(measured.cleaning.features.kept)
+    model, progress = _fit_model(measured, cleaned, counts, options, pool)
+    rates = model.rates(counts, usable.every_row.covariates, usable.blank, pool, solve)
+
+    own = rates.subset(usable.rows)
+    rows = _with_own_targets(own.rows, cleaned.reading.regression, pool)
+    sums = indicators(design.domain, len(design.labels)).T @ rows.left
+    means = sums / design.counts[:, None]
+    survey = replace(measured.survey, domain_sums=sums @ rows.right)
+    residuals = (rows.left - means[design.domain])[:, :-1]
+    measurement = _white_measurement(model, residuals, own.level, design, survey.mean)
+    if (known := measured.problem.known_mixing) is not None:
+        measurement = measurement.unmixed(np.linalg.inv(measurement.projector.T @ known))
+    shifts = Contrasts.of(design.labels, design.counts).weights @ means @ rows.right
+    return replace(
+        measured,
+        problem=replace(measured.problem, rows=rows),
+        survey=survey,
+        subspace=_on_rates(cast(Subspace, measured.subspace), measurement, shifts),
+        cleaning=replace(measured.cleaning, count_model=model),
+        clean=replace(measured.clean, rates=rates),
+        level=own.level,
+        count_progress=progress,
+    )

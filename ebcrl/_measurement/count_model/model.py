@@ -1,0 +1,144 @@
+"""The fitted count model, which takes each row to its y and its level of noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..._compute.count_modes import count_modes
+from ..._compute.pool import Pool
+from ..._compute.rows import FactoredRows, Rows
+from ..._exceptions import ConvergenceWarning, warn
+from ..._types import Array
+from ..shape import NOTABLE_SHAPE, shape_statistic
+from .posterior import Genes, Laplace, Modes
+
+# A row's information, beside a usual row's, is rounded to one of these levels.
+LEVELS = 2.0 ** (np.arange(-32, 17) / 4)
+_DEPTHS = 2.0 ** (np.arange(-48, 33) / 4)
+_NOTABLE_DECREMENT = 1.0  # a mode that is still a posterior deviation off
+
+
+@dataclass(frozen=True)
+class Rates:
+    """What the counts of some rows say, with no regard to their labels."""
+
+    rows: FactoredRows  # the log rates that y gives, at the average covariates
+    level: Array  # (n,): each row's place in `LEVELS`
+    counts: Rows
+    covariates: Array
+
+    def subset(self, kept: Array) -> "Rates":
+        counts, covariates = self.counts.subset(kept), self.covariates[kept]
+        return Rates(self.rows.subset(kept), self.level[kept], counts, covariates)
+
+
+def with_intercept(covariates: Array, origin: Array) -> Array:
+    return np.column_stack([np.ones(len(covariates)), covariates - origin])
+
+
+def levels_of(information: Array | float) -> Array:
+    return np.searchsorted(np.sqrt(LEVELS[:-1] * LEVELS[1:]), information)
+
+
+@dataclass(frozen=True)
+class CountModel(Genes):
+    """Its own latents span the fit's. The other factors are standard normal."""
+
+    origin: Array  # (covariates,): comes off them. The last is the log of the relative size
+    offset: Array  # (features,): the log rates at the average covariates and the typical size
+    spread: Array  # (d, d): of the latents over all labels, about their mean of 0
+    n_inside: int  # of the other factors, the first so many count as part of the latents
+    covariate_variances: Array  # (features,): that they gave in the fit
+
+    @property
+    def n_latents(self) -> int:
+        return len(self.spread)
+
+    @property
+    def mixing(self) -> Array:
+        return self.loadings[:, : self.n_latents]
+
+    @property
+    def background(self) -> Array:
+        return self.loadings[:, self.n_latents + self.n_inside :]
+
+    @cached_property
+    def covariances(self) -> Array:
+        """(levels, d + k, d + k): of the factors given a row, under a flat prior on the latents."""
+        leverages = self.leverages(self.n_latents)
+        information = self.weights_at(_DEPTHS[:, None]) @ leverages
+        precisions = []
+        for level in LEVELS:
+            # Depth alone may not reach a level, since dispersion bounds what a count can tell.
+            depth = np.interp(level, information, _DEPTHS)
+            beyond = level / (self.weights_at(depth) @ leverages)
+            precisions.append(self.precision(self.n_latents, beyond * self.curvature(depth)))
+        return np.linalg.inv(precisions)
+
+    @property
+    def _errors(self) -> Array:
+        return self.covariances[:, : self.n_latents, : self.n_latents]
+
+    @cached_property
+    def noise_by_level(self) -> Array:
+        """(levels, d, d): of y. It has the counts' own noise, and what the background lets in."""
+        inside = slice(self.n_latents, self.n_latents + self.n_inside)
+        leak = self.covariances[:, : self.n_latents, inside]
+        return self._errors - leak @ leak.mT
+
+    @property
+    def anchor(self) -> Array:
+        """(d, d): a wide prior. It keeps finite the mode about which a likelihood is expanded."""
+        return self.spread + self._errors[levels_of(1.0)]
+
+    def modes(
+        self, counts: Rows, covariates: Array, pool: Pool, solve: Callable[..., Array] = count_modes
+    ) -> Modes:
+        size = self.loadings.shape[1]
+        covariance = linalg.block_diag(self.anchor, np.eye(size - self.n_latents))
+        laplace, zeros = Laplace(self, covariance, self.n_latents), np.zeros(size)
+        known = with_intercept(covariates, self.origin)
+        return laplace.modes(counts, known, zeros, zeros, pool, solve)
+
+    def pulls_and_peaks(self, modes: Modes) -> tuple[Array, Array]:
+        """(n, d), twice: the likelihood's gradient at the modes, and where it would be 0."""
+        peaks, level = modes.factors[:, : self.n_latents].copy(), levels_of(modes.information)
+        pulls = peaks @ np.linalg.inv(self.anchor)
+        for own in np.unique(level):
+            peaks[level == own] += pulls[level == own] @ self._errors[own]
+        return pulls, peaks
+
+    def rates(
+        self,
+        counts: Rows,
+        covariates: Array,
+        blank: Array,
+        pool: Pool,
+        solve: Callable[..., Array] = count_modes,
+    ) -> Rates:
+        """`blank` rows need not settle, since they will get their prior."""
+        modes = self.modes(counts, covariates, pool, solve)
+        if n_unsettled := int((modes.decrements[~blank] > _NOTABLE_DECREMENT).sum()):
+            warn(
+                f"The latents of {n_unsettled} rows did not settle, and may be inexact. Their "
+                "counts are far from the other rows', or from what their library_size suggests.",
+                ConvergenceWarning,
+            )
+        _, y = self.pulls_and_peaks(modes)
+        left, right = np.column_stack([y, np.ones(len(y))]), np.vstack([self.mixing.T, self.offset])
+        return Rates(FactoredRows(left, right), levels_of(modes.information), counts, covariates)
+
+    def noise_is_gaussian(self, projector: Array) -> Array:
+        """(d,) of bool: whether so many counts add up to each projection of the log rates."""
+        of_latents = self.covariances[levels_of(1.0), :, : self.n_latents]
+        influences = self.relative_loadings @ of_latents @ (self.mixing.T @ projector)
+        # The cumulants of a negative binomial's pull.
+        third = self.weights * (1 + self.saturations)
+        fourth = self.weights * (1 + 4 * self.saturations + self.saturations**2)
+        variances = self.weights @ influences**2
+        skewness = third @ influences**3 / variances**1.5
+        kurtosis = fourth @ influences**4 / variances**2
+        return shape_statistic(skewness, kurtosis) < NOTABLE_SHAPE
