@@ -75,6 +75,7 @@ def bayes_rule(truth, rows, n_draws=300):
     """
     rng, n_nodes = np.random.default_rng(0), len(truth.dag)
     loadings, sizes = np.hstack([truth.mixing, truth.background]), 1 / truth.dispersions
+    single = loadings.T.astype(np.float32)  # for speed
     precision = np.eye(loadings.shape[1])
     precision[:n_nodes, :n_nodes] = np.linalg.inv(np.cov(truth.latents[truth.control].T))
     normals = rng.standard_normal((n_draws // 2, len(precision)))
@@ -89,8 +90,9 @@ def bayes_rule(truth, rows, n_draws=300):
             step = np.linalg.solve(curvature, gradient)
             mode += step / max(np.abs(loadings @ step).max(), 1)
         draws = mode + normals @ np.linalg.inv(np.linalg.cholesky(curvature))
-        log_means = offset + draws @ loadings.T
-        logs = log_means @ counts - np.log(sizes + np.exp(log_means)) @ (counts + sizes)
+        log_odds = draws.astype(np.float32) @ single + (offset - np.log(sizes)).astype(np.float32)
+        totals = (counts + sizes).astype(np.float32)
+        logs = draws @ (counts @ loadings) - np.log(1 + np.exp(log_odds)) @ totals
         innovations = draws.copy()
         innovations[:, :n_nodes] -= truth.mechanism(draws[:, :n_nodes]) @ truth.weights
         logs += ((normals**2).sum(axis=1) - (innovations**2).sum(axis=1)) / 2

@@ -149,7 +149,8 @@ def _blank_score(
     dag = strongest_edges(dag, strengths, _MOST_PARENTS)
     splined = strongest_edges(dag, strengths, _MOST_NEIGHBOURS)
     has_label = np.stack([labels == 0, labels == 1], axis=-1).astype(float)
-    all_terms = [score_terms(splined, node, size, noise, deviations) for node in range(n_nodes)]
+    no_strata = np.empty((0, n_nodes)), np.empty(0)  # the terms are only counted
+    all_terms = [score_terms(splined, node, size, *no_strata) for node in range(n_nodes)]
     most_coefficients = max(coefficient_count(terms, size) for terms in all_terms)
     return BlanketScore(
         gaussian,
@@ -194,12 +195,8 @@ def _fit_splines(
     """Fill in the score's coefficients and penalties for these nodes."""
     rough, noise = roughness(score.knots), blanket.noise
     unbounded = np.array([[0.0, np.inf], [0.0, np.inf]])
-    tasks = [
-        _gram_task(
-            workspace, score.terms(node, workspace.strata, measurement), rough.shape[1], unbounded
-        )
-        for node in nodes
-    ]
+    all_terms = [score.terms(node, workspace.strata, measurement) for node in nodes]
+    tasks = [_gram_task(workspace, terms, rough.shape[1], unbounded) for terms in all_terms]
     grams = workspace.additive_grams(blanket, tasks)
     grams = iter(watched(grams, len(tasks), "Matching scores", options.progress))
     for node, task, sums in zip(nodes, tasks, grams, strict=True):

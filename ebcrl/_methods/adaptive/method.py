@@ -39,19 +39,14 @@ def fit(
     subspace = cast(Subspace, measured.subspace)
     warn_if_unresolved(measured.survey, structure.measurement.noise)
 
-    steps, count_model = (
-        AdaptiveSteps(measured, structure, workspace),
-        measured.cleaning.count_model,
-    )
+    steps = AdaptiveSteps(measured, structure, workspace)
     run = iterate(steps, workspace, structure.measurement, Schedule.of(options, _MAX_ITER, _TOL))
     measurement, moments = run.measurement, run.score.moments
     if (progress := measured.count_progress) is not None:  # that EM has done the M-step's work
-        history = np.array(
-            list(zip(progress.changes, progress.noise_variances, strict=True)), HISTORY
-        )
-        run = replace(run, history=history, tol=progress.tol)
+        lines = zip(progress.changes, progress.noise_variances, strict=True)
+        run = replace(run, history=np.fromiter(lines, HISTORY), tol=progress.tol)
 
-    dag = structure.conditions.dag
+    dag, count_model = structure.conditions.dag, measured.cleaning.count_model
     if count_model is None:
         gaussian_noise = np.full(len(dag), subspace.gaussian_noise)
         imputer = Imputer.of(measurement, moments, workspace.labels)
