@@ -51,7 +51,7 @@ def causal_model(
 
 
 def world(seed, n_genes=300, log_count=0.5, loading_sd=0.25, n_background=5, **causal):
-    """Negative binomial counts. A tenth of the loadings are not 0, and depths differ 5-fold."""
+    """Negative binomial counts. A tenth of the loadings are not 0, and depths are log-normal."""
     rng = np.random.default_rng(seed)
     truth = causal_model(rng, **causal)
     n_cells, n_nodes = truth.latents.shape

@@ -59,17 +59,17 @@ def count_peers():
     _print_ratios(best_times(functions, rounds=2), "ebcrl")
 
 
-def tenfold_times(rounds=3):
-    """Of the count model, on 20,000 cells and on ten times as many."""
+def tenfold_times(rounds=3, n_each=2000):
+    """Of the count model, on some cells and on ten times as many."""
     functions = {}
-    for name, factor in (("20,000 cells", 1), ("200,000 cells", 10)):
-        truth = world(0, n_each=2000 * factor, n_controls=8000 * factor)
+    for name, factor in (("few cells", 1), ("ten times as many", 10)):
+        truth = world(0, n_each=n_each * factor, n_controls=4 * n_each * factor)
         functions[name] = partial(ebcrl.fit, sparse.csr_array(truth.X), truth.A, counts=True)
     return best_times(functions, rounds)
 
 
 def tenfold():
-    _print_ratios(tenfold_times(), "20,000 cells")
+    _print_ratios(tenfold_times(), "few cells")
 
 
 def many_nodes_screen(n_nodes):

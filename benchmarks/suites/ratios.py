@@ -55,6 +55,12 @@ class ManyNodes(_Ratio):
         return self._over_pca("graph learned")
 
 
+class Counts(_Ratio):
+    def track_time_of_ten_times_the_cells(self):
+        few, many = screen_speed.tenfold_times(3, 2000 if FULL_SIZE else 200).values()
+        return many / few
+
+
 class Genome(_Ratio):
     def track_time_over_sparse_pca(self):
         sizes = (300_000,) if FULL_SIZE else (10_000, 2000, 20, 10)
