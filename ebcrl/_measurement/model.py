@@ -44,9 +44,6 @@ class Measurement:
         """(levels, d, d): that covariance for the rows of each level."""
         return self.latent_noise[None] if self.noise_by_level is None else self.noise_by_level
 
-    def noise_at(self, levels: Array) -> Array:
-        return self.noise_levels[levels]
-
     def with_latent_noise(self, noise: Array) -> "Measurement":
         """Each level keeps its ratio to the average."""
         if self.noise_by_level is None:

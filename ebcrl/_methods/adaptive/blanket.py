@@ -49,7 +49,7 @@ class BlanketScore:
     penalties: Array  # (d, label)
 
     def blanket(self, strata: Strata, measurement: Measurement) -> Blanket:
-        gain = self.gaussian.gain(strata.labels, measurement.noise_at(strata.level))
+        gain = self.gaussian.gain(strata.labels, measurement.noise_levels[strata.level])
         return Blanket(
             strata.labels,
             self.knots,

@@ -33,7 +33,7 @@ class GaussianScore:
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Fill in the means alone, which are all that the M-step reads. Returns their map."""
         strata = workspace.strata
-        maps = damping * self.gain(strata.labels, measurement.noise_at(strata.level))
+        maps = damping * self.gain(strata.labels, measurement.noise_levels[strata.level])
         maps += np.eye(*maps.shape[1:])
         workspace.affine_mean(maps)
         return maps

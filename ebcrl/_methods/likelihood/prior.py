@@ -31,7 +31,7 @@ class PriorScore:
         density = np.empty(len(y))
         draws = final_draws(y.shape[1], _N_DRAWS)
         strata = workspace.strata
-        noise = measurement.noise_at(strata.level)
+        noise = measurement.noise_levels[strata.level]
         sampler = Sampler(strata.labels, self.prior, noise, draws, _NEWTON_STEPS)
         workspace.for_pieces(sampler.moments, y, strata.of_row, mean, variance, density)
         if damping != 1:

@@ -47,7 +47,7 @@ class LikelihoodSteps:
     def match_score(self, measurement: Measurement) -> EStep:
         self._workspace.project(measurement.projector)
         strata = self._workspace.strata
-        prior, noise = self._mechanisms.prior(), measurement.noise_at(strata.level)
+        prior, noise = self._mechanisms.prior(), measurement.noise_levels[strata.level]
         sampler = Sampler(strata.labels, prior, noise, self._draws, _NEWTON_STEPS)
         return EStep(sampler, self._mechanisms.polynomials)
 
