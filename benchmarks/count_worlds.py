@@ -4,6 +4,7 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from ebcrl._common.graph import topological_order
@@ -14,6 +15,13 @@ WORLDS = {
     "300 genes, 65% dense": {},
     "1,500 genes, 12% dense": {"n_genes": 1500, "log_count": -2.8},
     "300 genes, loadings of sd 0.5": {"loading_sd": 0.5},
+}
+PLANTED = {
+    "plain": {},
+    "in Papalexi's shallow cells": {"folder": "papalexi"},
+    "own genes": {"own_genes": True},
+    "uneven strength": {"uneven": True},
+    "both, with a shift of 2": {"own_genes": True, "uneven": True, "shift": 2.0},
 }
 
 
@@ -128,4 +136,12 @@ def planted(seed, folder="gasperini", own_genes=False, **causal):
         truth.own_genes = rng.choice(expressed, n_nodes, replace=False)
         kept_shares[:, truth.own_genes] *= np.exp(-1.5 * truth.A)
     truth.X, truth.library_size = rng.binomial(cells.X, kept_shares), cells.library_size
+    truth.batch, truth.stray = np.zeros(n_cells), np.zeros(n_cells, bool)  # for the rivals
     return truth
+
+
+def named(truth):
+    """X and A as frames, in which each label is a guide of its own gene."""
+    genes = np.array([f"GENE{place}" for place in range(truth.X.shape[1])])
+    guides = [f"{gene}g1" for gene in genes[truth.own_genes]]
+    return pd.DataFrame(truth.X, columns=genes), pd.DataFrame(truth.A, columns=guides)

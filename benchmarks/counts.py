@@ -14,17 +14,10 @@ import ebcrl
 from ebcrl._measurement.count_model.model import CountModel
 
 from .accuracy import run_parts
-from .count_worlds import WORLDS, bayes_rule, planted, saturating, world
+from .count_worlds import PLANTED, WORLDS, bayes_rule, planted, saturating, world
 from .structure import f1
 
 MODES = {"counts": True, "logarithms": "log"}
-PLANTED = {
-    "plain": {},
-    "in Papalexi's shallow cells": {"folder": "papalexi"},
-    "own genes": {"own_genes": True},
-    "uneven strength": {"uneven": True},
-    "both, with a shift of 2": {"own_genes": True, "uneven": True, "shift": 2.0},
-}
 CURVES = {
     "levels off": saturating,
     "levels off sooner": lambda z: 2.5 * np.tanh(z),

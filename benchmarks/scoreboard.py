@@ -10,7 +10,7 @@ from scipy import stats
 
 import ebcrl
 
-from . import designs, false_labels, held_out, real_accuracy, real_data
+from . import designs, false_labels, held_out, programmes, real_accuracy, real_data, real_structure
 from .accuracy import run_parts
 from .effects import (
     SCREENS,
@@ -95,5 +95,17 @@ def latents(seeds):
         _print_line(name, "correlation with the true latents", means)
 
 
+def graphs(seeds):
+    for name, make in programmes.CASES.items():
+        means, _ = programmes.figures(make, seeds)
+        figures = {"ebcrl": means["F1"], "shifts alone": means["shifts alone"]}
+        _print_line(f"planted, {name}", "F1 of the learned graph", figures)
+    screen = real_data.papalexi()
+    tables = real_structure.refitted_tables(screen, real_structure.guide_labels(screen), seeds)
+    for what, table in zip(("programmes", "edges"), tables, strict=True):
+        figures = {"by refits": table["refitted"].mean(), "as stated": table["recurs"].mean()}
+        _print_line("papalexi", f"recurrence of the {len(table)} {what}", figures, ".0%")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, false_findings, true_findings, effects, latents, n_seeds=5)
+    run_parts(__doc__, false_findings, true_findings, effects, latents, graphs, n_seeds=5)

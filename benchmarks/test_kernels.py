@@ -94,7 +94,7 @@ CALLS = {
         c.weights,
         np.arange(20.0) ** 3,
         1.0,
-        np.empty((3, 4, 8000)),
+        np.empty((4, 4, 8000)),
     ),
     survey.rows_outside: lambda c: (*c.stored, np.zeros(100), np.full(100, 4.0)),
     survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 5, 100))),

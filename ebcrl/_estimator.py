@@ -61,6 +61,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     covariates: Any = None
     categorical: Any = None
     replicates: Any = None
+    own_features: Any = "auto"
     background: int | str = "auto"
     counts: bool | str = False
     library_size: Any = None
@@ -79,6 +80,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         covariates: Any = None,
         categorical: Any = None,
         replicates: Any = None,
+        own_features: Any = "auto",
         background: int | str = "auto",
         counts: bool | str = False,
         library_size: Any = None,
@@ -105,6 +107,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         self.control, self.omit = control, omit
         self.covariates, self.background = covariates, background
         self.not_control, self.categorical, self.replicates = not_control, categorical, replicates
+        self.own_features = own_features
         self.counts, self.library_size = counts, library_size
         self.doses, self.escape = doses, escape
         self.method, self.mixing, self.noise = method, mixing, noise
@@ -216,6 +219,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         beyond_the_paper = (
             model.cleaning.adjustment,
             model.cleaning.strays,
+            model.cleaning.corrections,
             model.scores,
             model.responses,
         )

@@ -1,13 +1,15 @@
 """The entry point, and the stages in order."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
+from ._cleaning.stage import corrected
 from ._compute.device import workspace_type
 from ._compute.pool import Pool
 from ._compute.workspace import Workspace
-from ._effects.stage import Tested, estimate_effects
+from ._effects.stage import estimate_effects
 from ._effects.terms import label_terms
 from ._exceptions import recording
 from ._inputs import limits
@@ -17,16 +19,17 @@ from ._inputs.options import Options
 from ._inputs.problem import Problem, models_counts, needs_contrast, refuse_conflicts
 from ._measurement.combinations import without_rare_domains
 from ._measurement.count_fit.stage import with_count_model
-from ._measurement.reading import node_terms, read, read_again
+from ._measurement.reading import Cleaned, clean, node_terms, read, with_nodes
 from ._measurement.stage import Measured, as_given, measure
+from ._measurement.subspace import Subspace
 from ._methods.stage import METHODS
+from ._programmes.stage import Programmes, find_programmes
 from ._results.omitted import with_omitted
 from ._results.result import Result
 from ._results.settings import with_settings
 from ._results.stage import assemble
 from ._structure.partial import at_full_response
 from ._structure.stage import find_structure
-from ._structure.targets import learn_targets, with_expected_nodes
 
 
 def _as_fitted(problem: Problem, options: Options) -> Problem:
@@ -37,35 +40,46 @@ def _as_fitted(problem: Problem, options: Options) -> Problem:
     return fitted
 
 
+def _with_node_shifts(measured: Measured, programmes: Programmes) -> Measured:
+    nodes = cast(Subspace, measured.subspace).nodes
+    members = nodes.acts_on[:, None] == np.arange(len(nodes.kept))
+    lone = programmes.are_lone[nodes.kept]
+    return replace(measured, shifts=programmes.shifts(members), lone=lone)
+
+
 def _measure(
     problem: Problem, fitted: Problem, options: Options, on_device: type[Workspace], pool: Pool
-) -> tuple[Problem, Tested | None, Measured]:
-    """Also returns the problem with its targets, if they were to be learned."""
+) -> tuple[Programmes | None, Measured]:
+    """There are no programmes without both a baseline and other labels."""
     labels, kinds = label_terms(problem)
     if what := needs_contrast(problem, options):
         targeted = labels if problem.learns_targets else node_terms(problem)
         targeted.refuse_without_contrast(what)
     if options.method == "paper":
         usable, measured = as_given(problem, pool)
-        return problem, estimate_effects(usable, labels, kinds, pool), measured
-
-    if problem.learns_targets:
-        fitted = with_expected_nodes(fitted, labels)
-    cleaned = read(fitted, labels, options, pool)
-    tested = estimate_effects(cleaned.usable, labels, kinds, pool)
-    if problem.learns_targets:
+        tested = estimate_effects(usable, labels, kinds, pool)
         if tested is None:
+            return None, measured
+        return find_programmes(problem, tested, pool, takes_x_as_it_is=True), measured
+
+    usable, reading = clean(fitted, labels, options, pool)
+    tested = estimate_effects(usable, labels, kinds, pool)
+    programmes = None if tested is None else find_programmes(problem, tested, pool)
+    if problem.learns_targets:
+        if programmes is None:
             raise ValueError(
                 "targets='learn' needs control rows, but all of those are empty or wild. To name "
                 "others, pass control=LABEL."
             )
-        problem, cleaned = learn_targets(problem, cleaned, tested, options, pool)
-        fitted = _as_fitted(problem, options)  # now that its size is known
-        cleaned = read_again(cleaned, fitted, labels, options, pool)
+        usable = with_nodes(usable, _as_fitted(programmes.problem, options))
+    if programmes and (corrections := programmes.corrections(usable, pool)):
+        usable, reading = corrected(usable, corrections, pool), None
+
+    cleaned = Cleaned(usable, reading or read(usable, options, pool))
     measured = measure(cleaned, tested, options, pool)
     if models_counts(problem, options):
         measured = with_count_model(measured, cleaned, options, on_device.count_modes, pool)
-    return problem, tested, measured
+    return programmes, _with_node_shifts(measured, programmes) if programmes else measured
 
 
 def _run_stages(whole: Problem, options: Options) -> Result:
@@ -76,12 +90,13 @@ def _run_stages(whole: Problem, options: Options) -> Result:
     is_remote = problem.rows.is_remote and not models_counts(problem, options)  # y comes back
     on_device = workspace_type(options.device, options.method, is_remote, known_mixing)
     with Pool(options.n_threads, options.progress) as pool:
-        problem, tested, measured = _measure(problem, fitted, options, on_device, pool)
+        programmes, measured = _measure(problem, fitted, options, on_device, pool)
+        problem = programmes.problem if programmes else problem
         measured = at_full_response(measured, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
         outcome = METHODS[options.method].fit(measured, structure, workspace, options)
-        result = assemble(problem, tested, measured, structure, outcome, workspace, options)
+        result = assemble(problem, programmes, measured, structure, outcome, workspace, options)
         return result if problem.rows is whole.rows else with_omitted(result, whole, pool)
 
 
@@ -98,6 +113,7 @@ def fit(
     covariates: Any = None,
     categorical: Any = None,
     replicates: Any = None,
+    own_features: Any = "auto",
     background: int | str = "auto",
     counts: bool | str = False,
     library_size: Any = None,
@@ -159,6 +175,9 @@ def fit(
         Those whose numbers are only codes, as of lanes. True means all, and `[]` none.
     replicates : (n,) or the name of a column, optional
         The animal, donor or well that rows share. The tests then count replicates, and not rows.
+    own_features : "auto", dict or None
+        From a label to the feature that it targets, as a guide does its gene. That effect is
+        reported, and kept out of the latents. "auto" matches names such as "STAT1g2".
     background : "auto" or int
         The number of shared factors that no intervention moves. With 0, the latents are taken to
         be the leading factors of X.
@@ -236,6 +255,7 @@ def fit(
             covariates=covariates,
             categorical=categorical,
             replicates=replicates,
+            own_features=own_features,
             library_size=library_size,
             doses=doses,
             roles=Roles.of(control, omit, not_control),

@@ -1,7 +1,8 @@
 """A simulator of screens: what the paper's model has, and the habits of real data besides."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import cycle
 from numbers import Real
 from typing import Any
 
@@ -39,6 +40,8 @@ class Screen:
     dag : (d, d)
     targets : dict
         From each label to a list of nodes' names, which is empty where it does nothing.
+    own_features : dict
+        From each label to the column of the feature that it knocks down, if any does.
     batch : (n,) of str
     depth : (n,)
         The factor on each row's expected counts, and 1 without counts.
@@ -67,6 +70,7 @@ class Screen:
     mixing: Array
     background: Array
     noise_variance: Array
+    own_features: dict[str, int] = field(default_factory=dict)
 
 
 def simulate_screen(
@@ -88,6 +92,9 @@ def simulate_screen(
     labels_per_node: int = 1,
     n_dead: int = 0,
     n_double: int = 0,
+    knock_down: float = 0.0,
+    uneven: bool = False,
+    labels_per_row: int = 1,
     random_state: Any = 0,
 ) -> Screen:
     """Draw a screen with sparse loadings, unequal noise and a strong background.
@@ -125,6 +132,12 @@ def simulate_screen(
         Further labels, which do nothing.
     n_double : int
         Further labels, each of which targets two nodes: z0 and z1, z2 and z3, and so on.
+    knock_down : float
+        By how many noise deviations a label lowers its own feature. A node's labels share one.
+    uneven : bool
+        Whether each targeted row gets a uniform share of the shift, and of the cut.
+    labels_per_row : int
+        Each row but the controls has so many labels, joined as in "z0+z3".
     random_state : int, Generator or None
     """
     dag = None if isinstance(nodes, Real) else read_dag(nodes).matrix
@@ -138,6 +151,9 @@ def simulate_screen(
     checks.integer("n_dead", n_dead, 0)
     checks.integer("n_double", n_double, 0)
     checks.number("shift", shift)
+    checks.number("knock_down", knock_down)
+    checks.flag("uneven", uneven)
+    checks.integer("labels_per_row", labels_per_row, 1)
     checks.number("escaping", escaping, 0, 1)
     checks.number("strays", strays, 0, 1)
     dose_levels = checks.finite_array("doses", doses)
@@ -148,13 +164,14 @@ def simulate_screen(
     names, aims, strengths = _labels(n_nodes, labels_per_node, n_dead, n_double)
     label = np.repeat(np.arange(len(names)), [n_controls] + [n_per_label] * (len(names) - 1))
     n_rows = len(label)
-    aimed = aims[label]
+    held = _with_further_labels(label, len(names), labels_per_row, rng)
+    aimed = aims[held].max(axis=1)
     targeted = aimed.any(axis=1)
     dose = targeted * rng.choice(dose_levels, n_rows)
     responded = targeted & (rng.random(n_rows) >= escaping)
     weights = _random_weights(n_nodes, rng) if dag is None else dag * _weights(dag.shape, rng)
-    hit = aimed & responded[:, None]
-    shifts = shift * dose * strengths[label]
+    hit = aimed * responded[:, None] * (rng.random(aimed.shape) if uneven else 1.0)
+    shifts = shift * dose[:, None] * (aims * strengths[:, None])[held].max(axis=1)
     latents = _latents(weights, mechanism or _saturating, hit, soft, shifts, rng)
 
     # Until the last step, each feature is in units of its own noise.
@@ -167,6 +184,10 @@ def simulate_screen(
     signal += rng.standard_normal((n_rows, n_background)) @ background.T
     stray = rng.random(n_rows) < strays
     signal[stray] += _STRAY_SPREAD * rng.standard_normal((stray.sum(), n_features))
+    own_features = _own_features(names, aims, n_features, rng) if knock_down else {}
+    for name, feature in own_features.items():
+        has_label = (held == names.index(name)).any(axis=1)
+        signal[has_label & (responded | ~targeted), feature] -= knock_down
 
     if counts:
         units = np.full(n_features, _LOG_RATE_UNIT)
@@ -183,7 +204,7 @@ def simulate_screen(
     }
     return Screen(
         X=X,
-        labels=np.array(names)[label],
+        labels=np.array(["+".join(dict.fromkeys(own)) for own in np.array(names)[held]]),
         A=aimed.astype(int),
         dag=(weights != 0).astype(int),
         targets=targets,
@@ -196,6 +217,7 @@ def simulate_screen(
         mixing=mixing * units[:, None],
         background=background * units[:, None],
         noise_variance=noise_variance,
+        own_features=own_features,
     )
 
 
@@ -213,6 +235,31 @@ def _labels(
     names, nodes, strengths = zip(*labels, strict=True)
     aims = np.array([np.isin(np.arange(n_nodes), own) for own in nodes])
     return list(names), aims, np.array(strengths)
+
+
+def _with_further_labels(
+    label: Array, n_labels: int, count: int, rng: np.random.Generator
+) -> Array:
+    """(n, count): each row's distinct labels, in order. A control has its own throughout."""
+    if count == 1:
+        return label[:, None]
+    if count >= n_labels:
+        raise ValueError(f"labels_per_row is {count}, but there are only {n_labels - 1} labels.")
+    held = np.zeros((len(label), count), int)
+    for row in np.flatnonzero(label):
+        others = 1 + rng.choice(n_labels - 2, count - 1, replace=False)
+        held[row] = np.sort([label[row], *(others + (others >= label[row]))])
+    return held
+
+
+def _own_features(
+    names: list[str], aims: Array, n_features: int, rng: np.random.Generator
+) -> dict[str, int]:
+    genes = [
+        tuple(np.flatnonzero(own)) or name for name, own in zip(names[1:], aims[1:], strict=True)
+    ]
+    features = dict(zip(dict.fromkeys(genes), cycle(rng.permutation(n_features).tolist())))
+    return {name: features[gene] for name, gene in zip(names[1:], genes, strict=True)}
 
 
 def _weights(shape: Any, rng: np.random.Generator) -> Array:
@@ -245,8 +292,8 @@ def _latents(
     for node in topological_order(weights):
         parents = np.flatnonzero(weights[:, node])
         inherited = mechanism(latents[:, parents]) @ weights[parents, node]
-        intervened = shifts + inherited if soft else shifts
-        latents[:, node] += np.where(hit[:, node], intervened, inherited)
+        kept_shares = 1 if soft else 1 - hit[:, node]
+        latents[:, node] += hit[:, node] * shifts[:, node] + kept_shares * inherited
     return latents
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from .jit import Array, kernel, subkernel
 
-MEAN, VARIANCE, NULL = range(3)  # of the posterior; the last is the probability of exactly 0
+# Of the posterior, with the probability of exactly 0. Last is the score's, up to a constant.
+MEAN, VARIANCE, NULL, LOG_DENSITY = range(4)
 _EM_STEPS = 60
 _KNOTS_A_UNIT = 24.0  # of log(1 + |score| / _BEND)
 _BEND = 3.0
@@ -50,9 +51,9 @@ def _knot_square(knot: int) -> float:
 
 
 @subkernel
-def _densities(grid: Array, dof: float, n_knots: int) -> Array:
-    """(components, knots), beside the largest at each knot."""
-    densities = np.empty((grid.size, n_knots))
+def _densities(grid: Array, dof: float, n_knots: int) -> tuple[Array, Array]:
+    """(components, knots), beside the largest at each knot. Also returns the log of that."""
+    densities, peaks = np.empty((grid.size, n_knots)), np.empty(n_knots)
     for knot in range(n_knots):
         square, largest = _knot_square(knot), -np.inf
         for k in range(grid.size):
@@ -61,13 +62,14 @@ def _densities(grid: Array, dof: float, n_knots: int) -> Array:
             largest = max(largest, densities[k, knot])
         for k in range(grid.size):
             densities[k, knot] = math.exp(densities[k, knot] - largest)
-    return densities
+        peaks[knot] = largest
+    return densities, peaks
 
 
 @subkernel
-def _posteriors(densities: Array, shares: Array, grid: Array, dof: float) -> Array:
-    """(3, knots). MEAN is the share of the score that is kept."""
-    table = np.empty((3, densities.shape[1]))
+def _posteriors(densities: Array, peaks: Array, shares: Array, grid: Array, dof: float) -> Array:
+    """(4, knots). MEAN is the share of the score that is kept."""
+    table = np.empty((4, densities.shape[1]))
     for knot in range(densities.shape[1]):
         square = _knot_square(knot)
         total = 1e-300
@@ -83,12 +85,13 @@ def _posteriors(densities: Array, shares: Array, grid: Array, dof: float) -> Arr
         table[MEAN, knot] = kept
         table[VARIANCE, knot] = spread / total + square * between
         table[NULL, knot] = shares[0] * densities[0, knot] / total
+        table[LOG_DENSITY, knot] = peaks[knot] + math.log(total)
     return table
 
 
 @kernel
 def shrink_lines(scores: Array, dofs: Array, grid: Array, n_nulls: float, out: Array) -> None:
-    """Fit a prior to each line of `scores`, and fill in `out` (3, lines, scores).
+    """Fit a prior to each line of `scores`, and fill in `out` (4, lines, scores).
 
     `grid` has the variances of the prior's components, from 0 up. A line uses those that are within
     reach of its largest score. The prior is fitted as if `n_nulls` further scores were known to be
@@ -111,13 +114,13 @@ def shrink_lines(scores: Array, dofs: Array, grid: Array, n_nulls: float, out: A
         while n_components < grid.size and grid[n_components - 1] < _knot_square(counts.size):
             n_components += 1
         own_grid, shares = grid[:n_components], np.empty(n_components)
-        densities = _densities(own_grid, dofs[line], counts.size)
+        densities, peaks = _densities(own_grid, dofs[line], counts.size)
         _fit_shares(densities, counts, n_nulls, shares)
-        table = _posteriors(densities, shares, own_grid, dofs[line])
+        table = _posteriors(densities, peaks, shares, own_grid, dofs[line])
         for i in range(n_scores):
             knot = int(places[i])
             beyond = places[i] - knot
-            for part in range(3):
+            for part in range(4):
                 below, above = table[part, knot], table[part, knot + 1]
                 out[part, line, i] = (1 - beyond) * below + beyond * above
             out[MEAN, line, i] *= scores[line, i]

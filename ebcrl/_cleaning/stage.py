@@ -6,11 +6,13 @@ import numpy as np
 
 from .._common.names import listing
 from .._compute.pool import Pool
+from .._compute.rows import Rows
 from .._compute.survey import Survey, survey_rows
 from .._inputs import values
 from .._inputs.problem import Problem
 from .._types import Array
 from .copies import find_copies
+from .corrections import Corrections, RowCorrections
 from .counts import Counts, library_sizes, warn_if_counts
 from .normalised import refuse_normalised
 from .strays import Strays, find_strays
@@ -29,11 +31,18 @@ class Usable:
     counts: Counts | None = None
     sizes: Array | None = None
     strays: Strays | None = None
+    corrections: Corrections | None = None
+    row_corrections: RowCorrections | None = None
 
     @property
     def rows(self) -> Array:
         """Of bool: those that have a say."""
         return ~(self.blank | self.copies)
+
+    @property
+    def raw_counts(self) -> Rows:
+        corrections = self.row_corrections
+        return self.given.rows if corrections is None else corrections.of_counts(self.given.rows)
 
     @property
     def has_gaps(self) -> bool:
@@ -97,4 +106,20 @@ def without_strays(usable: Usable, labels: list[Array], pool: Pool) -> Usable:
         blank=blank,
         doubts=usable.doubts + found.describe(usable.given.names, np.flatnonzero(kept)),
         strays=strays,
+    )
+
+
+def corrected(usable: Usable, corrections: Corrections, pool: Pool) -> Usable:
+    given, every_row = usable.given, usable.every_row
+    shape = (given.rows.n_rows, given.rows.n_features)
+    of_rows = corrections.of_rows(shape, given.design, given.names, given.doses)
+    rows = of_rows.of_values(every_row.rows).held(pool)
+    return replace(
+        usable,
+        given=replace(given, covariates=np.hstack([of_rows.opposed, given.covariates])),
+        every_row=replace(
+            every_row, rows=rows, covariates=np.hstack([of_rows.opposed, every_row.covariates])
+        ),
+        corrections=corrections,
+        row_corrections=of_rows,
     )

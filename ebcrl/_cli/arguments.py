@@ -81,6 +81,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         help="such columns whose numbers are only codes, as of lanes; with no NAME, none is",
     )
     add("--replicates", metavar="NAME", help="such a column: each row's animal, donor or well")
+    add(
+        "--own-features",
+        default="auto",
+        metavar="FILE",
+        help="lines of 'label,feature', as a guide and its gene; or none (default: auto, by name)",
+    )
     add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
     add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
     parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")

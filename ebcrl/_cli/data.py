@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from .._exceptions import DataWarning, warn
@@ -139,8 +140,19 @@ def _listed(given: list[str]) -> list[str]:
     return list(dict.fromkeys(name for names in given for name in names.split(",")))
 
 
+def _own_features(options: argparse.Namespace) -> dict[str, str] | str | None:
+    if options.own_features in ("auto", "none"):
+        return "auto" if options.own_features == "auto" else None
+    _, features = pairs.read_targets(read_sheet(Path(options.own_features), options.encoding))
+    for label, own in features.items():
+        if len(set(own)) > 1:
+            raise ValueError(f"{options.own_features} gives {label!r} more than one own feature.")
+    return {label: own[0] for label, own in features.items() if own}
+
+
 def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]:
     """Also returns the arguments that `fit` and `compare` share."""
+    own_features = _own_features(options)
     categorical = None if options.categorical is None else _listed(options.categorical)
     covariates = _listed([*options.covariates, *(categorical or [])])
     columns = [*covariates, *filter(None, [options.replicates, options.library_size])]
@@ -152,4 +164,4 @@ def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]
     arguments = {name: getattr(options, name) for name in passed_on}
     arguments["omit"] = list(dict.fromkeys([*options.omit, *data.omitted]))
     arguments |= {"covariates": covariates or None, "categorical": categorical}
-    return data, arguments | {"n_threads": options.threads}
+    return data, arguments | {"own_features": own_features, "n_threads": options.threads}

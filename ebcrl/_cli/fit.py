@@ -19,7 +19,7 @@ _FILES = (
 )
 _TABLES = tuple(
     f"tables/{name}.csv"
-    for name in ("labels", "features", "effects", "edges", "loadings", "variance")
+    for name in ("labels", "features", "effects", "programmes", "edges", "loadings", "variance")
 )
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
 _PASSED_ON = (

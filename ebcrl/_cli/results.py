@@ -49,7 +49,7 @@ def _write_features(path: Path, effects: FeatureEffects, names: list[str]) -> No
 def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
     match name:
         case "labels.csv":
-            _write_table(path, label_tables.labels(comparison._labels))
+            _write_table(path, comparison._label_table)
         case "features.csv":
             _write_features(path, comparison._features, comparison.feature_names)
         case "summary.txt":

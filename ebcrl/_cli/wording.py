@@ -9,7 +9,7 @@ _BEFORE = "|".join(rf"(?<=\b{word} )" for word in ("of", "in", "shifts", "contra
 _ARGUMENT = "(?:X|A|dag|targets)"
 _OPTIONS = (
     "counts|covariates|categorical|replicates|library_size|background|doses|escape|control|"
-    "not_control|omit|layer|method|mixing|noise|known_noise|max_iter|device"
+    "own_features|not_control|omit|layer|method|mixing|noise|known_noise|max_iter|device"
 )
 _PHRASES = {
     "dag='learn', the default,": "--learn-graph",

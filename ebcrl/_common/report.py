@@ -36,6 +36,7 @@ class Report:
     claims_identification: bool = True
     warnings: list[str] = field(default_factory=list)  # all that the fit gave
     settings: dict[str, str] = field(default_factory=dict)  # its options, and versions
+    grounds: list[str] = field(default_factory=list)  # of each node, if it is identified; or ""
 
     def unidentified(self, names: Names) -> list[str]:
         sentences = []

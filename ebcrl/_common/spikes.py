@@ -48,9 +48,16 @@ class Spikes:
     @property
     def redundancy(self) -> float:
         """How many features tell as much of a prior as one that is independent of the others."""
+        return self.redundancy_among(np.ones(len(self.deviations)))
+
+    def redundancy_among(self, weights: Array) -> float:
+        """The same, for features that count by these weights."""
         loadings = self.axes * np.sqrt(self.strengths) * self.deviations[:, None]
+        loadings = loadings * np.sqrt(weights)[:, None]
         own = ((loadings**2).sum(axis=1) ** 2).sum()
-        return 1 + float(((loadings.T @ loadings) ** 2).sum() - own) / len(loadings)
+        return 1 + float(((loadings.T @ loadings) ** 2).sum() - own) / max(
+            float(weights @ weights), 1e-300
+        )
 
     def power(self, lines: Array, exponent: float) -> Array:
         """`lines` times that power of the covariance."""

@@ -8,6 +8,7 @@
     scores       a line's estimate -> its standard scores
     null         false labels -> what those scores look like by chance
     testing      p-values of features and of labels; `calibration` checks them on the controls
+    own          each label's own feature, and a test of all the others
     shrinkage    scores -> posterior means: shared programmes, and a sparse rest
     screening    features that give the labels away, and kinds of control to compare
 

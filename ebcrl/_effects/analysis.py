@@ -1,7 +1,7 @@
 """The regression, its variances and its null, from which any line can be tested."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,8 +12,9 @@ from .._types import Array
 from . import calibration
 from .depth import row_scales
 from .design import DesignMatrix
-from .lines import Lines
+from .lines import Estimates, Lines
 from .null import Sample, Scored, chosen_rows
+from .own import OwnEntries, own_entries
 from .regression import Observations, regress
 from .replicates import Units, with_blocks
 from .scores import linear_scores
@@ -82,25 +83,50 @@ class Analysis:
         parts = [np.arange(part.start, part.stop) for part in split_rows(len(self._sizes), step)]
         return list(self._pool.map(task, parts))
 
-    def _p_values(self, lines: Array) -> Array:
-        found = self.lines.estimates(lines)
+    @property
+    def _has_covariance(self) -> bool:
+        return any(null.statistics is not None for null in self._nulls.values())
+
+    def _p_values(self, lines: Array, found: Estimates, linear: Array, counted: Array) -> Array:
+        """Of no effect on the `counted` entries."""
         n_tested = (~np.isnan(found.errors)).sum(axis=1)
-        statistics = np.zeros((len(lines), 3))
-        if any(null.statistics is not None for null in self._nulls.values()):
-            linear = linear_scores(found.contrast, self.lines.variances)
+        scores, statistics = found.scores * counted, np.zeros((len(lines), 3))
+        if self._has_covariance:
             solved = self.sample.covariance.solve(linear)
-            statistics = self.sample.statistics(linear, solved, found.contrast)
+            statistics = self.sample.statistics(linear, solved, found.contrast, counted)
         p_values = np.full(len(lines), np.nan)
         for size, null in self._nulls.items():
             own = (self._sizes[lines] == size) & (n_tested > 0)
-            p_values[own] = null.p_values(Scored(found.scores[own], statistics[own]), n_tested[own])
+            p_values[own] = null.p_values(Scored(scores[own], statistics[own]), n_tested[own])
         return p_values
 
-    def tests(self) -> LineTests:
-        return LineTests(
+    def _tests(self, lines: Array, named: Array) -> tuple[Array, ...]:
+        found = self.lines.estimates(lines)
+        linear = linear_scores(found.contrast, self.lines.variances)
+        counted = np.ones(linear.shape, bool)
+        p_values = self._p_values(lines, found, linear, counted)
+
+        features, *of_own = own_entries(found.scores, named[lines], self.sample.spikes)
+        entries = (np.arange(len(lines)), features)
+        own = linear[entries]
+        if self._has_covariance:  # what the other features predict of it is then no news
+            covariance = self.sample.covariance
+            own = covariance.solve(linear)[entries] / covariance.precisions[features]
+        linear[entries] -= own
+        counted[entries] = False
+        others = self._p_values(lines, found, linear, counted)
+        return p_values, features, *of_own, others, named[lines] >= 0
+
+    def tests(self, own_features: dict[str, int]) -> tuple[LineTests, OwnEntries]:
+        named = np.full(len(self._sizes), -1)
+        named[: len(self.terms.singles)] = [own_features.get(own, -1) for own in self.terms.singles]
+        parts = self.map(partial(self._tests, named=named))
+        p_values, *of_own = map(np.concatenate, zip(*parts, strict=True))
+        tests = LineTests(
             has_noise=self.lines.residual_dof > 0,
-            p_values=np.concatenate(self.map(self._p_values)),
+            p_values=p_values,
             n_replicates=None if self._units is None else self._units.n_replicates,
             compares_units=self.lines.between is not None,
             false_p_values=self._false_p_values,
         )
+        return tests, OwnEntries(*of_own)

@@ -54,6 +54,7 @@ class LabelTests:
     q_values: Array | None = None  # (L,); without them, the p-values are one family
     replicates: Array | None = None  # (L,): how many hold it
     false_p_values: Array | None = None  # of the false labels among the controls
+    own_features: Array | None = None  # (L,): each one's place in X, or -1; None if none has one
 
     @classmethod
     def of(cls, listed: Listed, terms: Terms, effects: Effects) -> "LabelTests":
@@ -63,6 +64,9 @@ class LabelTests:
             of_labels = least_of_members(listed.lines, replicates[:-1])
             replicates = np.append(replicates[-1], of_labels).astype(int)
         lengths = np.where(np.isnan(tests.p_values), np.nan, effects.lengths)
+        own, singles = effects.own, {label: line for line, label in enumerate(terms.singles)}
+        named = np.append(np.where(own.is_named, own.features, -1), -1)
+        own_features = named[[-1, *(singles.get(label, -1) for label in listed.labels)]]
         return cls(
             labels=np.array(["controls", *listed.labels]),
             rows=np.append(terms.counts @ terms.is_control, listed.kinds @ terms.counts).astype(
@@ -73,6 +77,7 @@ class LabelTests:
             q_values=np.append(np.nan, listed.least(q_values(tests.p_values))),
             replicates=replicates,
             false_p_values=tests.false_p_values,
+            own_features=own_features if own.is_named.any() else None,
         )
 
 

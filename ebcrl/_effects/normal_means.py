@@ -14,7 +14,7 @@ from .._types import Array
 
 _SMALLEST_VARIANCE = 1 / 16  # of the prior's components, beside that of the errors
 _LARGEST_SCORE = 1e12
-_NORMAL = 1e6  # degrees of freedom
+NORMAL = 1e6  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Posterior:
     means: Array
     variances: Array
     nulls: Array  # the probabilities of exactly 0
+    log_densities: Array  # of the scores under the fitted prior, up to a constant
 
 
 def _variance_grid(largest: float) -> Array:
@@ -30,7 +31,7 @@ def _variance_grid(largest: float) -> Array:
     return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(count))
 
 
-def shrink_each(scores: Array, dofs: Array | float = _NORMAL, n_nulls: float = 1.0) -> Posterior:
+def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.0) -> Posterior:
     """Each line of `scores` gets its own prior. A few large scores survive, and the rest go to 0.
 
     The errors have scale 1, and each line's have the tails of a t with its `dofs`. The prior
@@ -38,9 +39,9 @@ def shrink_each(scores: Array, dofs: Array | float = _NORMAL, n_nulls: float = 1
     """
     lines = np.clip(np.atleast_2d(scores), -_LARGEST_SCORE, _LARGEST_SCORE).astype(float, order="C")
     grid = _variance_grid(4 * float(np.max(lines**2, initial=0)))
-    out = np.empty((3, *lines.shape))
+    out = np.empty((4, *lines.shape))
     shrink_lines(lines, np.full(len(lines), dofs, float), grid, n_nulls, out)
-    return Posterior(*out.reshape(3, *scores.shape))
+    return Posterior(*out.reshape(4, *scores.shape))
 
 
 def shrink_together(values: Array) -> tuple[Array, float]:

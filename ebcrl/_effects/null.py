@@ -132,8 +132,13 @@ class Sample:
             return Spikes.of_loadings(np.zeros((n_features, 0)))
         return self.covariance.spikes()
 
-    def statistics(self, linear: Array, solved: Array, contrast: Contrast) -> Array:
-        """As in `Scored`. `solved` is `linear` times the inverse covariance."""
+    def statistics(
+        self, linear: Array, solved: Array, contrast: Contrast, counted: Array | bool = True
+    ) -> Array:
+        """As in `Scored`. `solved` is `linear` times the inverse covariance.
+
+        Only a `counted` entry can be the one feature.
+        """
         precisions, spread, unskewed = self.covariance.precisions, contrast.spread, solved
         seen_share = np.ones(1)
         if self.variances.are_counts:
@@ -147,7 +152,7 @@ class Sample:
             seen_share = np.maximum(np.minimum(n_counts, 1).mean(axis=1), 1e-300)
             # The largest of many must not owe its place to the skew of a few counts.
             unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
-        in_one = (unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
+        in_one = (counted * unskewed**2 / (precisions * np.maximum(spread, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / spread.mean(axis=1) / seen_share
         in_factors = self.covariance.along_factors(linear) / contrast.spread.mean(axis=1)
         return np.log(np.maximum(np.column_stack([in_one, in_many, in_factors]), 1e-300))

@@ -18,7 +18,7 @@ from .normal_means import shrink_each
 from .regression import Observations
 from .screening import control_terms
 from .shrinkage import Programmes, false_sign_rates, find_programmes, posterior_means
-from .table import Effects, FeatureEffects, LineTests
+from .table import Effects, FeatureEffects, LineEffects, LineTests
 from .terms import Terms
 from .testing import q_values, tail_scale
 
@@ -63,8 +63,9 @@ def _shrunk(
     return np.where(untested, 0, means * scales), np.where(untested, np.nan, rates)
 
 
-def _effects(analysis: Analysis) -> Effects:
-    tests, singles = analysis.tests(), analysis.terms.singles
+def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
+    tests, own = analysis.tests(own_features)
+    singles = analysis.terms.singles
     acts, programmes = probability_of_acting(tests.p_values), _programmes(analysis, tests)
     variances = analysis.lines.variances
     units = np.where(variances.linear > 0, np.sqrt(variances.linear), 1.0)
@@ -93,7 +94,10 @@ def _effects(analysis: Analysis) -> Effects:
         tail_dofs=analysis.tail_dofs[of_singles],
     )
     n_rows = np.maximum(analysis.lines.effective_rows, 1e-9)
-    return Effects(tests, features, lengths / np.sqrt(n_rows))
+    of_lines = LineEffects(tables[1], tables[2], tables[3], analysis.tail_dofs, variances.are_counts)
+    return Effects(
+        tests, own, of_lines, features, lengths / np.sqrt(n_rows), analysis.sample.spikes
+    )
 
 
 def _observations(usable: Usable) -> Observations:
@@ -136,7 +140,7 @@ def _of_unlike_controls(usable: Usable, pool: Pool) -> list[str]:
     terms = terms.with_rows(controls.rows)
     if not controls.rows.any() or not terms.has_baseline:
         return []
-    effects = _effects(analyse(controls, terms, pool))
+    effects = _effects(analyse(controls, terms, pool), {})
     differs = (q_values(effects.tests.p_values) < _CLEAR) & (effects.lengths > _NOTABLE_LENGTH)
     unlike = [repr(terms.singles[line]) for line in np.flatnonzero(differs)]
     if not unlike:
@@ -166,7 +170,7 @@ def estimate_effects(
         return None
     of_controls = _of_unlike_controls(usable, pool)
     analysis = analyse(usable, terms, pool)
-    effects, listed = _effects(analysis), Listed.of(terms, kinds)
+    effects, listed = _effects(analysis, usable.given.own_features or {}), Listed.of(terms, kinds)
     labels = LabelTests.of(listed, terms, effects)
     of_inputs = _of_given_away(analysis.given_away, usable.given.names) + of_controls
     return Tested(terms, listed, effects, labels, of_inputs + doubts(labels, effects.tests))

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
+from .._common.spikes import Spikes
 from .._types import Array
+from .own import OwnEntries
 from .testing import feature_p_values, q_values
 
 COVERAGE = 0.9  # of the intervals
@@ -63,7 +65,21 @@ class LineTests:
 
 
 @dataclass(frozen=True)
+class LineEffects:
+    """As in `FeatureEffects`, but also of the combinations that have a line."""
+
+    estimates: Array
+    errors: Array
+    scores: Array
+    tail_dofs: Array
+    are_logs: bool
+
+
+@dataclass(frozen=True)
 class Effects:
     tests: LineTests
+    own: OwnEntries
+    lines: LineEffects
     features: FeatureEffects
     lengths: Array  # (lines,): of the shrunk shift, in standard deviations of a row
+    noise: Spikes  # how the features' scores correlate by chance

@@ -23,9 +23,10 @@ from .covariates import (
 from .dag import Graph, read_dag
 from .doses import read_doses
 from .guides import from_cellranger
-from .labels import Labels, labels_of_rows, read_design, read_weights
+from .labels import Design, Labels, labels_of_rows, read_design, read_weights
 from .matching import by_name, require_distinct
 from .measurements import read_measurements
+from .own_features import read_own_features
 from .problem import Problem
 from .spelling import warn_of_dates, warn_of_near_twins
 from .targets import Targets, named_nodes, open_targets, read_targets, without_control_targets
@@ -87,6 +88,17 @@ def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Ro
     return n_labels > max(min(room, rows.n_rows - 2, limits.MAX_NODES), 1)
 
 
+def _names_of_labels(design: Design, names: Names) -> dict[str, list[str]]:
+    """For each single label that acts: itself, and then its node if it has one alone."""
+    if not design.given_names:
+        nodes = map(names.domain, np.eye(design.labels.shape[1]))
+        return {node: [node, str(place)] for place, node in enumerate(nodes)}
+    return {
+        label: [label, names.node(nodes[0])] if len(nodes) == 1 and names.nodes else [label]
+        for label, nodes in design.part_targets.items()
+    }
+
+
 def _mixing_matrix(name: str, value: Any, shape: tuple[int, int], names: Names) -> Array:
     value = by_name(by_name(value, 0, names.features, name), 1, names.nodes, name)
     matrix = checks.finite_array(name, value)
@@ -133,6 +145,7 @@ def build_problem(
     replicates: Any,
     library_size: Any,
     doses: Any,
+    own_features: Any,
     roles: Roles,
     weights: Any = None,
     known_mixing: Any = None,
@@ -214,6 +227,7 @@ def build_problem(
         library_size=read_library_size(library_size, measurements),
         doses=row_doses,
         replicates=read_replicates(replicates, measurements),
+        own_features=read_own_features(own_features, _names_of_labels(design, names), measurements),
         too_many_labels=too_many_labels,
         learns_dag=checks.asks_to_learn(dag),
         learns_targets=learns_targets,

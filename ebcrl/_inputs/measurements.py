@@ -26,6 +26,7 @@ class Measurements:
     labels: Any  # the column that `A` names, or None
     columns: dict[str, Any]  # those of the wanted columns that X or its `.obs` has
     available: list[str]  # the names of all such columns, for messages
+    feature_symbols: list[list[str]]  # the columns of `.var` that name the features too
 
     def with_features(self, names: list[str] | None) -> "Measurements":
         if names is None or self.feature_names is None:
@@ -105,4 +106,5 @@ def read_measurements(
         labels=None if wanted.label_column is None else _joined([part.labels for part in parts]),
         columns={name: _joined([part.columns[name] for part in parts]) for name in shared},
         available=parts[0].available,
+        feature_symbols=parts[0].feature_symbols,
     )

@@ -1,5 +1,6 @@
 """One piece of X with its names: from AnnData or MuData, a frame, or a bare matrix."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,10 @@ from .matching import as_name, given_names, suggestion
 from .matrices import checked_matrix, with_columns
 from .stores import Stored
 
+_SYMBOLS = re.compile(
+    r"(gene|feature|hgnc|mgi|ensembl)?[_. ]?(symbols?|names?|ids?)|genes?", re.IGNORECASE
+)
+
 
 @dataclass(frozen=True)
 class NamedMatrix:
@@ -21,6 +26,7 @@ class NamedMatrix:
     labels: Any = None  # the column that `A` names
     columns: dict[str, Any] = field(default_factory=dict)  # the wanted ones that are no features
     available: list[str] = field(default_factory=list)  # the names of all columns, for messages
+    feature_symbols: list[list[str]] = field(default_factory=list)  # other names of each feature
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,14 +124,15 @@ def _columns_part(
 
 def _typed_part(name: str, matrix: Any, var: Any, wanted: Wanted) -> NamedMatrix:
     """Without the features that `.var` marks as guides, or as of another type than the genes."""
-    matrix, features = checked_matrix(name, matrix), var.index
+    matrix = checked_matrix(name, matrix)
     column = next((own for own in ("feature_types", "feature_type") if own in var), None)
     if column is not None and wanted.features is None:
         remedy = f"To fit them, drop the column {column!r} of .var."
         kept = bookkeeping.measured_features(name, list(map(str, var[column])), remedy)
-        if len(kept) < len(features):
-            matrix, features = with_columns(matrix, kept), features[kept]
-    return NamedMatrix(matrix, list(features))
+        if len(kept) < len(var):
+            matrix, var = with_columns(matrix, kept), var.iloc[kept]
+    symbols = [list(map(str, var[own])) for own in var if _SYMBOLS.fullmatch(str(own))]
+    return NamedMatrix(matrix, list(var.index), feature_symbols=symbols)
 
 
 def _annotated_part(name: str, data: Any, wanted: Wanted) -> NamedMatrix:

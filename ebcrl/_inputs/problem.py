@@ -28,6 +28,7 @@ class Problem:
     replicates: Array | None  # (n,) of int
     learns_dag: bool  # then `dag` has no edges yet
     learns_targets: bool  # then one node stands for all, at first
+    own_features: dict[str, int] | None  # of single labels, among all of X; None if none is sought
     too_many_labels: bool = False  # to be nodes, which is why the targets are learned
     full_design: Design | None = None  # if rare combinations have joined other domains in `design`
 

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._cleaning.corrections import Corrections
 from .._cleaning.counts import Counts, library_sizes
 from .._cleaning.strays import Strays, screen
 from .._common.names import Names
 from .._compute.pool import Pool
 from .._compute.rows import Rows
+from .._inputs.labels import Design
 from .._types import Array
 from .count_model.model import CountModel, Rates
 from .features import Features
@@ -26,6 +28,7 @@ class CleanRows:
     blank: Array  # (n,) of bool: rows that say nothing, being empty or wild
     has_gaps: bool
     rates: Rates | None = None  # under the count model, where `rows` serve the plain scores alone
+    opposed: Array | None = None  # (n, opposed nodes): 1 where a label pushes one the other way
 
     @property
     def level(self) -> Array | None:
@@ -34,7 +37,8 @@ class CleanRows:
 
     def subset(self, kept: Array) -> "CleanRows":
         rates = None if self.rates is None else self.rates.subset(kept)
-        return CleanRows(self.rows.subset(kept), self.blank[kept], self.has_gaps, rates)
+        opposed = None if self.opposed is None else self.opposed[kept]
+        return CleanRows(self.rows.subset(kept), self.blank[kept], self.has_gaps, rates, opposed)
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Cleaning:
     features: Features
     adjustment: Adjustment | None
     count_model: CountModel | None = None
+    corrections: Corrections | None = None
 
     def apply(
         self,
@@ -55,8 +60,10 @@ class Cleaning:
         has_gaps: bool,
         names: Names,
         pool: Pool,
+        design: Design | None = None,
+        doses: Array | None = None,
     ) -> CleanRows:
-        raw, blank, rates = rows, np.zeros(rows.n_rows, bool), None
+        raw, blank, rates, opposed = rows, np.zeros(rows.n_rows, bool), None, None
         if self.counts is not None:
             sizes = library_sizes(rows, library_size, names, pool)
             rows = self.counts.logged(rows, sizes)
@@ -65,9 +72,13 @@ class Cleaning:
         if self.strays is not None:
             rows, wild = screen(self.strays, rows, blank, names, pool)
             blank = blank | wild
+        if self.corrections is not None:
+            own = self.corrections.of_rows((rows.n_rows, rows.n_features), design, names, doses)
+            raw, rows, opposed = own.of_counts(raw), own.of_values(rows), own.opposed
+            covariates = np.hstack([opposed, covariates])
         if self.count_model is not None:
             rates = self.count_model.rates(raw.columns(self.features.kept), covariates, blank, pool)
-        return CleanRows(self.adjusted(rows, covariates), blank, has_gaps, rates)
+        return CleanRows(self.adjusted(rows, covariates), blank, has_gaps, rates, opposed)
 
     def choices(self, names: Names) -> dict[str, str]:
         """For the summary."""

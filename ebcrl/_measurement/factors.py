@@ -81,22 +81,17 @@ def factor_analysis(
     model: str,
     floor: float | Array,
     least: int,
-    earlier: Factors | None = None,
 ) -> Factors:
-    """`model` is that of the noise, and `least` the fewest factors to return.
-
-    It starts from the noise of an `earlier` analysis of the same rows.
-    """
-    start = None if earlier is None else earlier.noise.per_feature
+    """`model` is that of the noise, and `least` the fewest factors to return."""
     analysis = _Analysis(within, n_free_rows, problem.n_nodes, least)
     if problem.known_noise is not None:
         noise = Noise(problem.known_noise, "known")
     elif model == "isotropic":
         noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
     elif model == "diagonal":
-        noise = diagonal_noise(within, analysis.residuals, floor, start)
+        noise = diagonal_noise(within, analysis.residuals, floor)
     else:
-        diagonal = diagonal_noise(within, analysis.residuals, floor, start)
+        diagonal = diagonal_noise(within, analysis.residuals, floor)
         noise = simplest_noise(diagonal, n_free_rows)
     axes = analysis.axes(noise.per_feature)
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)

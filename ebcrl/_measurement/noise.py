@@ -80,16 +80,14 @@ def look_equal(ratios: Array, n_rows: int) -> bool:
     return bool(np.sum((ratios - 1) ** 2) < limit)
 
 
-def diagonal_noise(
-    scatter: Scatter, residuals: Residuals, floor: float | Array, start: Array | None = None
-) -> Noise:
+def diagonal_noise(scatter: Scatter, residuals: Residuals, floor: float | Array) -> Noise:
     """Maximum-likelihood factor analysis, as a fixed point. No step depends on a feature's unit."""
 
     def step(noise: Array) -> Array:
         residual, share = residuals(noise)
         return residual / np.maximum(share, 1e-9)
 
-    noise = scatter.unique_variances() if start is None else start
+    noise = scatter.unique_variances()
     if noise is None:
         noise = np.maximum(step(scatter.diagonal), 1e-12 * scatter.diagonal)
     least = np.maximum(_LEAST_NOISE * noise, floor)

@@ -15,7 +15,6 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .cleaning import Cleaning, CleanRows
 from .completion import complete
-from .factors import Factors
 from .features import Features, informative_features
 from .leading import Leading, leading_factors
 from .noise import refuse_diagonal_noise
@@ -32,7 +31,6 @@ class Reading:
     whole: Scatter  # likewise
     regression: Regression
     noise_model: str
-    label_factors: Factors | None = None  # within the labels, if targets were learned on wide X
 
     @classmethod
     def of(
@@ -68,7 +66,11 @@ class Cleaned:
     def cleaning(self) -> Cleaning:
         usable, reading = self.usable, self.reading
         return Cleaning(
-            usable.counts, usable.strays, reading.features, reading.regression.adjustment
+            usable.counts,
+            usable.strays,
+            reading.features,
+            reading.regression.adjustment,
+            corrections=usable.corrections,
         )
 
     @property
@@ -76,22 +78,25 @@ class Cleaned:
         """All the rows."""
         every_row = self.usable.every_row
         rows = self.cleaning.adjusted(every_row.rows, every_row.covariates)
-        return CleanRows(rows, self.usable.blank, self.usable.has_gaps)
+        corrections = self.usable.row_corrections
+        opposed = None if corrections is None else corrections.opposed
+        return CleanRows(rows, self.usable.blank, self.usable.has_gaps, opposed=opposed)
 
 
 def node_terms(problem: Problem) -> Terms:
     return Terms.of_nodes(problem.full_design or problem.design)
 
 
-def _reading(usable: Usable, labels: Terms, options: Options, pool: Pool) -> Reading:
+def read(usable: Usable, options: Options, pool: Pool) -> Reading:
     problem = usable.every_row.with_rows(usable.rows)
     survey = usable.survey if problem is usable.given else survey_of(problem, pool)
-    terms = labels.with_rows(usable.rows) if problem.learns_targets else node_terms(problem)
-    return Reading.of(problem, terms, survey, options, pool)
+    return Reading.of(problem, node_terms(problem), survey, options, pool)
 
 
-def read(given: Problem, labels: Terms, options: Options, pool: Pool) -> Cleaned:
-    """From the checked inputs to clean rows. Its regression is on the nodes, if they are known."""
+def clean(
+    given: Problem, labels: Terms, options: Options, pool: Pool
+) -> tuple[Usable, Reading | None]:
+    """From the checked inputs to usable rows. Also returns their reading, if it came on the way."""
     survey = checked_survey(given, options.counts, options.method == "adaptive", pool)
     values.refuse_too_few_features(survey, given)
     usable = usable_rows(given, survey, options.counts, pool)
@@ -99,13 +104,17 @@ def read(given: Problem, labels: Terms, options: Options, pool: Pool) -> Cleaned
     # Strays would leave their mark on the simplest reading. If that is flawless, there are none.
     reading = None
     if not options.counts and not usable.has_gaps and not given.learns_targets:
-        reading = _reading(usable, labels, options, pool)
+        reading = read(usable, options, pool)
         if reading.leading.explains_all and reading.leading.is_even:
-            return Cleaned(usable, reading)
+            return usable, reading
     usable = without_strays(usable, labels.with_rows(usable.rows).rows_of_lines(), pool)
-    if reading is None or usable.strays is not None:
-        reading = _reading(usable, labels, options, pool)
-    return Cleaned(usable, reading)
+    return usable, reading if usable.strays is None else None
+
+
+def with_nodes(usable: Usable, given: Problem) -> Usable:
+    """Once the targets are learned. The rows stay as they were cleaned."""
+    rows, covariates = usable.every_row.rows, usable.every_row.covariates
+    return replace(usable, every_row=replace(given, rows=rows, covariates=covariates))
 
 
 def merged_survey(survey: Survey, before: Problem, after: Problem) -> Survey:
@@ -117,19 +126,3 @@ def merged_survey(survey: Survey, before: Problem, after: Problem) -> Survey:
     merged = np.zeros((len(after.design.labels), len(survey.lowest)))
     np.add.at(merged, joins, survey.domain_sums)
     return replace(survey, domain_sums=merged)
-
-
-def read_again(
-    earlier: Cleaned, given: Problem, labels: Terms, options: Options, pool: Pool
-) -> Cleaned:
-    """Once the targets are learned. The rows stay as they were cleaned."""
-    before, kept = earlier.reading, earlier.reading.features.kept
-    rows, covariates = earlier.usable.every_row.rows, earlier.usable.every_row.covariates
-    usable = replace(earlier.usable, every_row=replace(given, rows=rows, covariates=covariates))
-    if usable.has_gaps or len(kept) <= given.n_nodes:  # the nodes then change the reading
-        return Cleaned(usable, _reading(usable, labels, options, pool))
-    problem = usable.every_row.with_rows(usable.rows).with_features(kept)
-    refuse_diagonal_noise(problem, options.noise)
-    survey = survey_of(problem, pool)
-    regression = Regression(problem, node_terms(problem), survey, before.whole, pool)
-    return Cleaned(usable, replace(before, problem=problem, survey=survey, regression=regression))

@@ -19,6 +19,7 @@ from .._effects.terms import indicators, least_of_members
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._programmes.shifts import Shifts
 from .._types import Array
 from .cleaning import Cleaning, CleanRows
 from .features import Features
@@ -53,6 +54,8 @@ class Measured:
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
     level: Array | None = None  # of each usable row's noise, if they differ
     count_progress: Progress | None = None  # of the count model's EM
+    shifts: Shifts | None = None  # of the kept nodes, by the effects stage
+    lone: Array | None = None  # (kept nodes,) of bool: their labels move a single feature
 
     def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
         problem, design = self.problem, self.problem.design
@@ -82,7 +85,8 @@ def as_given(given: Problem, pool: Pool) -> tuple[Usable, Measured]:
 def measure(cleaned: Cleaned, tested: Tested | None, options: Options, pool: Pool) -> Measured:
     """From clean rows to the subspace of their latents."""
     reading, regression, usable = cleaned.reading, cleaned.reading.regression, cleaned.usable
-    subspace = _subspace(reading, partial(_node_p_values, cleaned, tested, pool), options, pool)
+    test_nodes = partial(_node_p_values, cleaned, tested, pool)
+    subspace = _subspace(reading, test_nodes, _has_known_background(reading, tested), options, pool)
     subspace = _with_confounding(subspace, regression)
     subspace = replace(subspace, doubts=usable.doubts + subspace.doubts)
     problem = subspace.nodes.problem(replace(reading.problem, rows=regression.rows))
@@ -119,12 +123,16 @@ def _node_p_values(cleaned: Cleaned, tested: Tested | None, pool: Pool) -> Array
         is_targeted = design.terms.counts @ design.terms.parts > 0
         if not (is_targeted & (n_labels != 1) & (p_values >= LEVEL)).any():
             return p_values
-    p_values = analyse(cleaned.usable, design.terms, pool).tests().p_values
+    p_values = analyse(cleaned.usable, design.terms, pool).tests({})[0].p_values
     return np.nan_to_num(p_values[: problem.n_nodes], nan=1.0)
 
 
 def _subspace(
-    reading: Reading, test_nodes: Callable[[], Array], options: Options, pool: Pool
+    reading: Reading,
+    test_nodes: Callable[[], Array],
+    has_background: bool,
+    options: Options,
+    pool: Pool,
 ) -> Subspace:
     problem, wanted = reading.problem, options.background
     n_spare = problem.rows.n_features - problem.n_nodes
@@ -133,7 +141,7 @@ def _subspace(
             f"background is {wanted}, but X has too few rows or usable features for so many "
             f"factors beside {problem.n_nodes} latents."
         )
-    regression, earlier = reading.regression, reading.label_factors
+    regression = reading.regression
     n_unshifted = int(np.isinf(regression.standard_errors[: problem.n_nodes]).sum())
     no_room = n_spare == 0 or regression.n_free_rows < 2 * (n_unshifted + 1)
     if wanted == 0 or no_room:
@@ -141,23 +149,22 @@ def _subspace(
     # So few rows can show no background, and no fault of the simplest reading either.
     enough_rows = max(2 * (problem.n_nodes + 1), _FEW_ROWS * (n_unshifted == 0))
     has_few_rows = regression.n_free_rows < enough_rows
-    if has_few_rows or _has_known_background(reading):
-        return labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
+    if has_few_rows or has_background:
+        return labelled_subspace(problem, regression, test_nodes, options, pool)
     leading = reading.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
     if only_rounding or (wanted is None and leading.explains_all):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, regression, earlier, test_nodes, options, pool)
+    subspace = labelled_subspace(problem, regression, test_nodes, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
 
 
-def _has_known_background(reading: Reading) -> bool:
+def _has_known_background(reading: Reading, tested: Tested | None) -> bool:
     """Then wide X is spared the passes that would only reject the simplest reading."""
-    factors = reading.label_factors
-    if factors is None:
+    problem = reading.problem
+    if tested is None or not problem.names.targets_learned or reading.whole.is_formed:
         return False
-    only_rounding = values.is_lost_in_rounding(reading.survey, factors.noise.variance)
-    return len(factors.strengths) > reading.problem.n_nodes and not only_rounding
+    return len(tested.effects.noise.strengths) > problem.n_nodes
 
 
 def _with_confounding(subspace: Subspace, regression: Regression) -> Subspace:

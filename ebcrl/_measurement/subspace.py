@@ -96,7 +96,6 @@ def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
 def labelled_subspace(
     problem: Problem,
     regression: Regression,
-    earlier: Factors | None,
     test_nodes: Callable[[], Array],
     options: Options,
     pool: Pool,
@@ -107,7 +106,7 @@ def labelled_subspace(
 
     def analyse(least: int) -> Factors:
         within, n_free_rows = regression.within, regression.n_free_rows
-        return factor_analysis(problem, within, n_free_rows, options.noise, floor, least, earlier)
+        return factor_analysis(problem, within, n_free_rows, options.noise, floor, least)
 
     factors = analyse(0 if count is None else problem.n_nodes + count)
     if problem.known_mixing is not None:

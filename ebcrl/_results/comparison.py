@@ -15,13 +15,18 @@ from .summary import Text, comparison_summary
 class Comparison(Compared):
     """Each label's effect on each feature, and its tests."""
 
+    @property
+    def _label_table(self) -> label_tables.Table:
+        of_own = label_tables.knock_downs(self._labels, self._features, self.feature_names)
+        return label_tables.labels(self._labels) | of_own
+
     def to_frame(self, what: str = "labels", labels: Any = None) -> Any:
         """A pandas DataFrame: the table "labels", or "features" for all or some `labels`."""
         checks.choice("what", what, ("labels", "features"))
         label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
         if what == "labels":
-            return pandas.DataFrame(label_tables.labels(self._labels), copy=True)
+            return pandas.DataFrame(self._label_table, copy=True)
         lines = label_tables.lines_of(self._features, labels)
         return pandas.DataFrame(label_tables.features(self._features, self.feature_names, lines))
 

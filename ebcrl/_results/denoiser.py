@@ -66,8 +66,24 @@ class Denoiser:
         if clean.has_gaps:
             self._widen_for_gaps(posterior, clean.rows, design, pool)
         self._fill_blanks(posterior, clean.blank, design)
-        mean, variance = self.rescaled(*self._with_scores(posterior, rows, clean.blank, pool))
+        mean, variance = self._with_scores(posterior, rows, clean.blank, pool)
+        if clean.opposed is not None:
+            mean += clean.opposed @ self.reversals
+        mean, variance = self.rescaled(mean, variance)
         return replace(posterior, mean=mean, variance=variance)
+
+    @property
+    def reversals(self) -> Array:
+        """(opposed nodes, d): from the mean of a node's other labels to that of those opposed."""
+        cleaning = self.cleaning
+        if cleaning.corrections is None or cleaning.adjustment is None:
+            return np.empty((0, len(self.scales)))
+        count = len(cleaning.corrections.opposed_nodes)  # they are the first covariates
+        reversals = cleaning.adjustment.effects[:count] @ self.label_free_projector
+        if cleaning.count_model is not None:
+            of_rates = cleaning.count_model.effects[1 : 1 + count]
+            reversals[:, self.nodes.kept] = of_rates @ self.measurement.projector
+        return reversals
 
     def _without_gaps(self, rows: Rows, design: Design | None) -> Rows:
         if (count_model := self.cleaning.count_model) is not None:  # only the scores need them

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.moments import Moments
+from .._common.moments import Moments, resampled_covariances
 from .._structure.conditions import Conditions
 from .._structure.direct import unmix_directly
 from .._types import Array
@@ -31,19 +31,15 @@ def standardised_effects(record: Record, findings: Findings) -> Array:
 
 
 def _resampled(moments: Moments, rng: np.random.Generator) -> Moments:
-    """What other Gaussian rows would have given. A sample covariance is near Gaussian itself."""
+    """What other Gaussian rows would have given."""
     values, axes = np.linalg.eigh(moments.covariances)
     roots = axes * np.sqrt(np.maximum(values, 0))[:, None]
     scale = 1 / np.sqrt(moments.counts)
     means = moments.means + scale[:, None] * np.einsum(
         "ejk,ek->ej", roots, rng.standard_normal(values.shape)
     )
-    draws = rng.standard_normal(roots.shape)
-    half = np.eye(values.shape[1]) + scale[:, None, None] * (
-        draws + draws.transpose(0, 2, 1)
-    ) / np.sqrt(8)
-    roots = roots @ half
-    return Moments(moments.counts, means, roots @ roots.transpose(0, 2, 1), moments.noise)
+    covariances = resampled_covariances(moments.covariances, moments.counts, rng)
+    return Moments(moments.counts, means, covariances, moments.noise)
 
 
 def _domain_effects(conditions: Conditions, white: Moments) -> Array | None:

@@ -12,9 +12,10 @@ from .._effects.labels import LabelTests, Listed
 from .._effects.regression import Observations, regress
 from .._effects.stage import Tested
 from .._effects.table import FeatureEffects
-from .._effects.terms import Terms
+from .._effects.terms import Terms, least_of_members
 from .._inputs.labels import Design
 from .._measurement.stage import Measured
+from .._programmes.stage import Programmes
 from .._types import Array
 from .denoiser import Denoiser
 
@@ -29,6 +30,7 @@ class Findings(LabelTests):
     shifts: Array  # (L, d): of the label-free projections, from the controls
     quantiles: Array  # (L, quantiles, d): of those projections
     features: FeatureEffects | None = None  # None from a release that had none
+    only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
 
 
 def _targets(listed: Listed, terms: Terms, design: Design) -> Array:
@@ -67,24 +69,27 @@ def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
 def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, Array]:
     """y and the scores of the nodes that are set aside, with their mean."""
     projector, rates = model.label_free_projector, measured.clean.rates
-    if rates is None:
+    if rates is None and len(model.reversals) == 0:
         y = measured.labelled_rows.projection(projector).held(pool)
         return y, measured.survey.mean @ projector
-    values = rates.rows.subset(measured.usable).projected(projector, pool)
-    if model.scores is not None:
+    rows = measured.labelled_rows if rates is None else rates.rows.subset(measured.usable)
+    values = rows.projected(projector, pool)
+    if rates is not None and model.scores is not None:
         scores = measured.labelled_rows.projected(model.scores.projector, pool)
         values[:, model.nodes.aside] = scores
+    if measured.clean.opposed is not None:
+        values += measured.clean.opposed[measured.usable] @ model.reversals
     return LocalRows([values]), values.mean(axis=0)
 
 
 def measure_labels(
-    design: Design,
-    tested: Tested,
+    programmes: Programmes,
     measured: Measured,
     model: Denoiser,
     responded: Array | None,
     pool: Pool,
 ) -> Findings:
+    tested, design = programmes.labels.tested, programmes.problem.design
     terms, listed = tested.terms, tested.listed
     y, centre = _label_free(measured, model, pool)
     shifts = _shifts(y, tested, centre, pool)
@@ -104,4 +109,5 @@ def measure_labels(
         shifts=shifts,
         quantiles=_quantiles(y, terms, kinds, pool),
         features=tested.effects.features,
+        only_own=np.append(False, least_of_members(listed.lines, programmes.move_only_own) == 1),
     )

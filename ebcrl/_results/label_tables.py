@@ -25,6 +25,22 @@ def labels(tests: LabelTests) -> Table:
     return table if tests.replicates is None else table | {"replicates": tests.replicates[1:]}
 
 
+def knock_downs(tests: LabelTests, effects: FeatureEffects | None, names: list[str]) -> Table:
+    """Further columns of the table of labels, if any label has an own feature."""
+    if tests.own_features is None or effects is None:
+        return {}
+    places = tests.own_features[1:]
+    has_own = places >= 0
+    entries = effects.entries(
+        lines_of(effects, tests.labels[1:][has_own].tolist()), places[has_own]
+    )
+    table: Table = {"own_feature": [names[place] if place >= 0 else "" for place in places]}
+    for column, source in (("own_effect", "effect"), ("own_p_value", "p_value")):
+        table[column] = np.full(len(places), np.nan)
+        table[column][has_own] = entries[source]
+    return table
+
+
 def refuse_labels_unless_features(what: str, chosen: Any) -> None:
     if chosen is not None and what != "features":
         raise ValueError(f"labels chooses lines of the table 'features', but what is {what!r}.")

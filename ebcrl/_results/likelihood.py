@@ -156,6 +156,12 @@ class LikelihoodResult(Result):
         if doses is not None:
             doses, design = with_doses(_one_each(doses, len(design.domain)), design)
         refuse_unseen_doses(self, design, doses)
+        reversals = np.zeros((len(design.domain), len(self.identified)))
+        if (corrections := model.cleaning.corrections) is not None:
+            shape = (len(design.domain), len(self.mixing))
+            reversals = (
+                corrections.of_rows(shape, design, self._names, doses).opposed @ model.reversals
+            )
         design = model.nodes.design(design)
         domain = np.repeat(design.domain, count)
         labels = design.labels[domain]
@@ -164,6 +170,7 @@ class LikelihoodResult(Result):
             self._warn_of_strays(node, latents, labels[:, node], domain)
         if model.responses is not None:
             latents += np.repeat(model.responses.offsets(design, doses), count, axis=0)
+        latents += np.repeat(reversals[:, model.nodes.kept], count, axis=0)
         measurement = model.measurement
         values = latents @ measurement.mixing.T + measurement.offset
         if (count_model := model.cleaning.count_model) is None:

@@ -119,7 +119,14 @@ def _covariates(record: Record, given: Any, measurements: Measurements) -> Array
 
 
 def cleaned(
-    record: Record, rows: Rows, covariates: Array, sizes: Array | None, names: Names, pool: Pool
+    record: Record,
+    rows: Rows,
+    covariates: Array,
+    sizes: Array | None,
+    names: Names,
+    pool: Pool,
+    design: Design | None = None,
+    doses: Array | None = None,
 ) -> CleanRows:
     model = record._model
     survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
@@ -128,7 +135,7 @@ def cleaned(
     if model.cleaning.counts is not None:
         refuse_normalised(rows, survey, pool)
     has_gaps = bool(survey.n_missing.any())
-    return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool)
+    return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool, design, doses)
 
 
 def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
@@ -160,7 +167,14 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
     sizes = read_library_size(library_size, measurements)
 
     clean = cleaned(
-        record, rows, covariates, sizes, replace(names, rows=measurements.row_names), pool
+        record,
+        rows,
+        covariates,
+        sizes,
+        replace(names, rows=measurements.row_names),
+        pool,
+        design,
+        doses,
     )
     omitted = np.zeros(rows.n_rows, bool) if design is None else design.labelled(names.omitted)
     return NewRows(clean, design, doses, omitted)

@@ -51,6 +51,8 @@ _ABOUT = {
     "labels": "Whether each label differs from the controls. The effect is the length of its shift "
     "in X, in standard deviations.",
     "effects": "In standard deviations of the controls, with 90% intervals. " + summary.SIGN_NOTE,
+    "programmes": "The labels of each latent, and how many features it has at a false sign rate "
+    "below 0.05. It recurs in that share of random halves of the rows.",
     "features": f"The clearest {_MOST_ROWS} at most of the labels' effects with q < 0.05. "
     "For counts they are log2 fold changes. lfsr is the chance that the sign is wrong.",
     "edges": "The strength is a slope, in deviations of the controls. " + summary.SIGN_NOTE,
@@ -60,6 +62,7 @@ _ABOUT = {
 _PICTURES = {
     "labels": ["scores", "doses"],
     "effects": ["effects"],
+    "programmes": [],
     "edges": ["graph"],
     "loadings": ["features"],
     "variance": ["variance"],

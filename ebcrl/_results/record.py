@@ -11,6 +11,7 @@ from .._effects.table import FeatureEffects
 from .._types import Array
 from .denoiser import Denoiser
 from .findings import Findings
+from .programmes import ProgrammeFacts
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Experiment:
     confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
     oriented: Array | None = None  # (d, d) of bool, likewise
     responded: Array | None = None  # (n,), if targeted rows may have escaped
+    recurs: Array | None = None  # (d, d): the share of halves with each learned edge
 
 
 def _feature_names(given: list[str] | None, count: int) -> list[str]:
@@ -63,6 +65,7 @@ class Record:
     _names: Names
     _report: Report
     _findings: Findings | None  # None without controls, or from a file of format 1
+    _programmes: ProgrammeFacts | None  # likewise, or from a release that had none
 
     @property
     def n_iter(self) -> int:

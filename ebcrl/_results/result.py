@@ -101,9 +101,9 @@ class Result(Record):
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "edges", "loadings" and "variance". Targeting raises a latent, so a knock-down
-        reads as a rise. The table "features" has each label's effect on each feature, for all
-        or some `labels`.
+        "effects", "programmes", "edges", "loadings" and "variance". Targeting raises a latent, so
+        a knock-down reads as a rise. The table "features" has each label's effect on each feature,
+        for all or some `labels`.
         """
         checks.choice("what", what, ("latents", "latent_variance", "mixing", "features", *TABLES))
         label_tables.refuse_labels_unless_features(what, labels)

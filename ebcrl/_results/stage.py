@@ -6,12 +6,12 @@ import numpy as np
 
 from .._common.graph import embedded
 from .._compute.workspace import Workspace
-from .._effects.stage import Tested
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.nodes import Nodes
 from .._measurement.stage import Measured
 from .._methods.loop import Outcome
+from .._programmes.stage import Programmes
 from .._structure.partial import responses_of
 from .._structure.stage import Structure, domain_moments
 from .._types import Array
@@ -20,6 +20,7 @@ from .domains import Domains
 from .findings import measure_labels
 from .learned import learned_choices, too_many_labels
 from .loading import as_result
+from .programmes import programme_facts
 from .record import Experiment, Record
 from .result import Result
 
@@ -68,7 +69,7 @@ def _posterior(
 ) -> Posterior:
     clean = measured.clean
     is_whole = measured.usable.all() and measured.problem.full_design is None
-    if clean.has_gaps or not is_whole or model.scores or model.responses:
+    if clean.has_gaps or not is_whole or model.scores or model.responses or len(model.reversals):
         return model.apply(clean, given.design, given.doses, workspace.pool)
     # The workspace has every row and node already.
     return Posterior(*model.rescaled(*workspace.posterior()), workspace.domain)
@@ -82,16 +83,16 @@ def _experiment(
     if structure is None or structure.graph.edges is None:
         return experiment
     edges = structure.graph.edges
-    dag, confidence, oriented = (
+    dag, confidence, oriented, recurs = (
         embedded(matrix, nodes.kept, given.n_nodes)
-        for matrix in (structure.graph.dag, edges.confidence, edges.oriented)
+        for matrix in (structure.graph.dag, edges.confidence, edges.oriented, edges.recurs)
     )
-    return replace(experiment, dag=dag, confidence=confidence, oriented=oriented)
+    return replace(experiment, dag=dag, confidence=confidence, oriented=oriented, recurs=recurs)
 
 
 def assemble(
     given: Problem,
-    tested: Tested | None,
+    programmes: Programmes | None,
     measured: Measured,
     structure: Structure | None,
     outcome: Outcome,
@@ -109,15 +110,16 @@ def assemble(
         outcome.report,
         choices=choices | outcome.report.choices,
         notes=outcome.report.notes + cleaning.features.note(),
-        doubts=outcome.report.doubts + too_many_labels(given) + (tested.doubts if tested else []),
+        doubts=outcome.report.doubts
+        + too_many_labels(given)
+        + (programmes.doubts if programmes else []),
     )
     outcome.run.warn_if_unconverged()
     report.give_warnings(given.names)
-    findings = None
-    if tested is not None:
-        findings = measure_labels(
-            given.design, tested, measured, model, posterior.responded, workspace.pool
-        )
+    findings = facts = None
+    if programmes is not None:
+        findings = measure_labels(programmes, measured, model, posterior.responded, workspace.pool)
+        facts = programme_facts(programmes, measured, model, mixing, options.random_state)
     record = Record(
         latents=posterior.mean,
         latent_variance=posterior.variance,
@@ -132,5 +134,6 @@ def assemble(
         _names=given.names,
         _report=report,
         _findings=findings,
+        _programmes=facts,
     )
     return as_result(record)

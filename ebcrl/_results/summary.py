@@ -8,8 +8,10 @@ from .._common.names import listing
 from .._common.report import DomainCheck
 from .._effects.labels import LabelTests
 from .._effects.table import FeatureEffects
+from .._effects.testing import q_values
 from . import label_tables, tables
 from .effects import standardised_effects
+from .findings import Findings
 from .loadings import moves_when_targeted, top_features, variance_shares
 from .record import Compared, Record
 
@@ -52,6 +54,26 @@ def _of_features(effects: FeatureEffects, names: list[str]) -> str:
     return f"{sentence}: {listing(pairs, count)}." if pairs else f"{sentence}."
 
 
+def _of_own_features(tests: LabelTests, effects: FeatureEffects, names: list[str]) -> list[str]:
+    table = label_tables.knock_downs(tests, effects, names)
+    if not table:
+        return []
+    has_own, changes = ~np.isnan(table["own_effect"]), table["own_effect"]
+    moved = q_values(table["own_p_value"]) < FALSE_DISCOVERIES
+    n_lowered, n_raised = (int((moved & own).sum()) for own in (changes < 0, changes > 0))
+    sentence = f"Of {has_own.sum()} labels with an own feature, {n_lowered} lower it"
+    sentence += f" and {n_raised} raise it" if n_raised else ""
+    unmoved = tests.labels[1:][has_own & ~moved].tolist()
+    return [f"{sentence}. Not clearly moved by: {listing(unmoved)}." if unmoved else f"{sentence}."]
+
+
+def _of_only_own(findings: Findings) -> list[str]:
+    if findings.only_own is None or not findings.only_own.any():
+        return []
+    labels = findings.labels[findings.only_own].tolist()
+    return [f"These move their own feature, and no programme: {listing(labels, most=8)}."]
+
+
 def _of_check(tests: LabelTests) -> str:
     p_values = tests.false_p_values
     if p_values is None or len(p_values) == 0:
@@ -69,6 +91,8 @@ def _of_tests(record: Record) -> list[str]:
     return [
         _of_labels(findings),
         _of_features(findings.features, record.feature_names),
+        *_of_own_features(findings, findings.features, record.feature_names),
+        *_of_only_own(findings),
         _of_check(findings),
     ]
 
@@ -94,14 +118,15 @@ def _clearest_first(record: Record) -> np.ndarray:
 def _of_latents(record: Record, most: int | None) -> list[str]:
     effects, features = _own_effects(record), record.feature_names
     ranked, moves = top_features(record, _TOP_FEATURES), moves_when_targeted(record)
-    lines = []
+    lines, opposed = [], tables.opposed_labels(record)
     for node in _clearest_first(record)[:most]:
         moved = [
             f"{features[place]} {'up' if moves[place, node] > 0 else 'down'}"
             for place in ranked[node]
         ]
         rise = "" if np.isnan(effects[node]) else f" rises {effects[node]:.1f} sd when targeted"
-        lines.append(f"{record.node_names[node]}{rise}: {', '.join(moved)}.")
+        against = f" Lowered by {listing(opposed[node])}." if opposed[node] else ""
+        lines.append(f"{record.node_names[node]}{rise}: {', '.join(moved)}.{against}")
     return lines
 
 
@@ -148,9 +173,13 @@ def model_choices(record: Record) -> dict[str, str]:
 
 def latent_table(record: Record) -> tables.Table:
     before, after = record._model.unshrunk_variance, record.latent_variance.mean(axis=0)
+    grounds = record._report.grounds or [""] * len(before)
     return {
         "latent": record.node_names,
-        "identified": ["yes" if own else "no" for own in record.identified],
+        "identified": [
+            (f"yes, by {ground}" if ground else "yes") if identified else "no"
+            for identified, ground in zip(record.identified, grounds, strict=True)
+        ],
         "noise variance": [f"{value:.3g}" for value in before],
         "posterior variance": [f"{value:.3g}" for value in after],
         "shrinkage": [f"{share:z.0%}" for share in 1 - after / before],
@@ -201,9 +230,9 @@ def _text(headline: str, findings: list[str], doubts: list[str], diagnostics: li
 def comparison_summary(compared: Compared) -> Text:
     labels = compared._labels
     of_features = _of_features(compared._features, compared.feature_names)
-    return _text(
-        repr(compared), [_of_labels(labels), of_features, _of_check(labels)], compared._warnings, []
-    )
+    of_own = _of_own_features(labels, compared._features, compared.feature_names)
+    findings = [_of_labels(labels), of_features, *of_own, _of_check(labels)]
+    return _text(repr(compared), findings, compared._warnings, [])
 
 
 def summary(record: Record) -> Text:

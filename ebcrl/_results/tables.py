@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._effects.table import COVERAGE, FeatureEffects
+from .._inputs.combinations import parts_of
 from . import label_tables
 from .edges import strengths
 from .effects import effect_errors, standardised_effects
@@ -13,6 +14,8 @@ from .findings import Findings
 from .label_tables import Table
 from .loadings import loading_errors, moves_when_targeted, top_features, variance_shares
 from .record import Record
+
+FALSE_SIGNS = 0.05  # the rate up to which a feature counts as part of a programme
 
 
 def why_no_findings(record: Record) -> str:
@@ -49,10 +52,46 @@ def has_features(record: Record) -> bool:
 
 def labels(record: Record) -> Table:
     findings, nodes = findings_of(record), np.array(record.node_names)
-    return label_tables.labels(findings) | {
+    table = label_tables.labels(findings) | {
         "latents": [", ".join(nodes[own == 1]) for own in findings.targets[1:]],
         "responded": findings.responded[1:],
     }
+    of_own = label_tables.knock_downs(findings, findings.features, record.feature_names)
+    if of_own and findings.only_own is not None:
+        of_own["only_own"] = findings.only_own[1:]
+    return table | of_own
+
+
+def programmes(record: Record) -> Table:
+    nodes, facts, targets = record.node_names, record._programmes, record.targets
+    singles = {label: own for label, own in targets.items() if len(parts_of(label, nodes)) == 1}
+    labels = [
+        [label for label, own in singles.items() if node in own]
+        or [label for label, own in targets.items() if node in own]
+        for node in nodes
+    ]
+    n_features = recurs = np.full(len(nodes), np.nan)
+    if facts is not None:
+        rates = facts.false_sign_rates
+        n_features = np.where(np.isnan(rates[0]), np.nan, (rates < FALSE_SIGNS).sum(axis=0))
+        recurs = facts.recurs
+    return {
+        "latent": nodes,
+        "labels": [", ".join(own) for own in labels],
+        "opposed": [", ".join(own) for own in opposed_labels(record)],
+        "features": n_features,
+        "identified": record.identified,
+        "evidence": record._report.grounds or [""] * len(nodes),
+        "recurs": recurs,
+    }
+
+
+def opposed_labels(record: Record) -> list[list[str]]:
+    """For each node, those of its labels that lower its latent."""
+    corrections = record._model.cleaning.corrections
+    if corrections is None:
+        return [[] for _ in record.identified]
+    return [corrections.labels[own].tolist() for own in corrections.opposed.T]
 
 
 def effects(record: Record) -> Table:
@@ -73,7 +112,7 @@ def edges(record: Record) -> Table:
     """A given edge has no confidence, and counts as oriented."""
     experiment, nodes = record._experiment, record.node_names
     pairs = np.nonzero(experiment.dag)
-    confidence, oriented = experiment.confidence, experiment.oriented
+    confidence, oriented, recurs = experiment.confidence, experiment.oriented, experiment.recurs
     strength = strengths(record)[pairs]
     return {
         "parent": [nodes[node] for node in pairs[0]],
@@ -82,6 +121,7 @@ def edges(record: Record) -> Table:
         "sign": np.nan_to_num(np.sign(strength)).astype(int),
         "confidence": np.full(len(strength), np.nan) if confidence is None else confidence[pairs],
         "oriented": np.ones(len(strength), bool) if oriented is None else oriented[pairs],
+        "recurs": np.full(len(strength), np.nan) if recurs is None else recurs[pairs],
     }
 
 
@@ -90,7 +130,7 @@ def loadings(record: Record, count: int | None = None) -> Table:
     ranked = top_features(record, count or len(record.mixing))
     n_nodes, n_listed = ranked.shape
     entries = (ranked.ravel(), np.repeat(np.arange(n_nodes), n_listed))
-    moves = moves_when_targeted(record)[entries]
+    moves, facts = moves_when_targeted(record)[entries], record._programmes
     return {
         "latent": np.array(record.node_names)[entries[1]].tolist(),
         "rank": np.tile(np.arange(1, n_listed + 1), n_nodes),
@@ -98,6 +138,7 @@ def loadings(record: Record, count: int | None = None) -> Table:
         "loading": record.mixing[entries],
         "standard_error": loading_errors(record)[entries],
         "when_targeted": np.select([moves > 0, moves < 0], ["up", "down"], "").tolist(),
+        "lfsr": np.full(len(moves), np.nan) if facts is None else facts.false_sign_rates[entries],
     }
 
 
@@ -114,6 +155,7 @@ def variance(record: Record) -> Table:
 TABLES: dict[str, Callable[[Record], Table]] = {
     "labels": labels,
     "effects": effects,
+    "programmes": programmes,
     "edges": edges,
     "loadings": loadings,
     "variance": variance,

@@ -5,18 +5,20 @@
 2. Freeing it of the ancestors, where the node is not targeted, leaves the node's own noise.
 3. The node is that noise plus its parents' effect. The effect is the one that leaves the node free
    of its parents where it is cut from them.
+4. Sparse loadings show that effect too, with or without a cut.
 
 The search weighs all conditions at once, and is the more exact on clean data. But with many nodes
 or weak effects it gains by merging rows of the unmixing, and this cannot.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .._common.graph import parents_of, topological_order
 from .._common.moments import Moments, solve_scaled
+from .._programmes.separation import Reach
 from .._types import Array
 from .conditions import Conditions
 
@@ -30,6 +32,7 @@ class Direct:
     errors: Array  # (d,): the expected squared angle of each latent's error
     cut_seen: Array  # (d,): targeting it changes how it depends on its parents
     shows_cuts: bool  # most nodes with parents do
+    by_loadings: Array  # (d,): its loading is sparse, and so are its ancestors'
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,34 @@ def _without_overlap(conditions: Conditions, unmixing: Array) -> Array:
     return unmixing
 
 
-def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
+def _with_reach(
+    direct: Direct, lineage: Array, base: Moments, shifts: Array, reach: Reach
+) -> Direct:
+    """Each row of the unmixing, and what sparse loadings say of it, averaged by precision."""
+    inverse = np.linalg.inv(shifts.T)
+    rows = direct.unmixing @ shifts.T  # on the coordinates of step 1
+    rows /= np.diag(rows)[:, None]
+    variances = np.median(np.abs(base.variances_along(inverse)), axis=0)
+    by_loadings = ~(~reach.is_sparse @ lineage)
+    errors = direct.errors.copy()
+    for node in np.flatnonzero(reach.is_sparse @ lineage).tolist():
+        gaps = reach.values[node] - rows[node]
+        prior = errors[node] / len(rows) * variances[node] / variances
+        # Where the two disagree on an ancestor, a cut was not what the covariances took it for.
+        prior = np.where(lineage[:, node], np.maximum(prior, gaps**2), prior)
+        prior[node] = 0
+        weights = reach.weights(node, prior)
+        rows[node] += prior * (weights @ gaps)
+        if by_loadings[node]:
+            errors[node] = (prior - prior**2 * np.diag(weights)) @ variances / variances[node]
+    unmixing = rows @ inverse
+    unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
+    return replace(direct, unmixing=unmixing, errors=errors, by_loadings=by_loadings)
+
+
+def unmix_directly(
+    conditions: Conditions, base: Moments, reach: Reach | None = None
+) -> Direct | None:
     """`base` has white noise. None if the design does not tell each node's shift."""
     n_nodes = len(conditions.dag)
     everyone = np.ones(n_nodes, bool)
@@ -132,4 +162,7 @@ def unmix_directly(conditions: Conditions, base: Moments) -> Direct | None:
     if not shows_cuts:
         unmixing = _without_overlap(conditions, unmixing)
         cut_seen[:] = False
-    return Direct(unmixing, errors, cut_seen, shows_cuts)
+    direct = Direct(unmixing, errors, cut_seen, shows_cuts, np.zeros(n_nodes, bool))
+    if reach is None or not reach.is_sparse.any():
+        return direct
+    return _with_reach(direct, conditions.lineage, base, shifts, reach)

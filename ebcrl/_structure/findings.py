@@ -10,7 +10,7 @@ from .._inputs.problem import Problem
 from .._measurement.subspace import Subspace
 from .._types import Array
 from .evidence import Evidence, weigh_evidence
-from .identification import drowned_latents, unproven_latents
+from .identification import drowned_latents, rejected_latents, unproven_latents
 from .stage import Structure
 
 _MOST_NOTES = 3  # on a domain's line of the summary
@@ -59,6 +59,7 @@ def _obstacles(
         structure.graph.obstacles,
         structure.unmixing.obstacles,
         unproven_latents(evidence, sample, domain),
+        rejected_latents(evidence),
     ]
     if subspace.noise_is_determined:
         causes.append(drowned_latents(evidence))
@@ -126,9 +127,15 @@ def describe(
             [problem.names.node(own) for own in np.flatnonzero(~gaussian_noise).tolist()]
         )
         choices["Score"] = f"splines, but not for {plain}, whose noise rests on few counts"
+    obstacles = _obstacles(subspace, structure, evidence, sample, sample_domain)
+    grounds = [""] * len(obstacles)
+    for place, node in enumerate(subspace.nodes.kept.tolist()):
+        if not obstacles[node]:
+            grounds[node] = "known mixing" if unmixing is None else unmixing.grounds[place]
     return Report(
         choices=choices,
-        obstacles=_obstacles(subspace, structure, evidence, sample, sample_domain),
+        obstacles=obstacles,
+        grounds=grounds,
         domains=checks,
         notes=_notes(problem, subspace, structure, evidence),
         doubts=doubts,

@@ -17,6 +17,10 @@ UNTARGETED = "no experiment separates them from other nodes; intervene on {}, on
 WEAK = "the interventions change too little; add rows, or stronger interventions on {}"
 DROWNED = "noise far outweighs the variation within a domain; measure more features"
 CONTRADICTED = "the data contradict the graph or the labels; check the targets and parents of {}"
+REJECTED = (
+    "the invariances fail in most domains, so the model does not describe these data; check the "
+    "graph, and whether X is linear in the latents"
+)
 NO_CONTROL = "general mixing needs a control domain; add one, or name its label with control="
 NOT_CUT = "general mixing needs hard interventions; add ones that cut {} from their parents"
 NOT_ORTHOGONAL = (
@@ -64,11 +68,21 @@ def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
     for node, error in enumerate(direct.errors):
         if error > LARGEST_ERROR:
             found.append(WEAK)
-        elif has_parents[node] and not direct.cut_seen[node]:
+        elif has_parents[node] and not (direct.cut_seen[node] or direct.by_loadings[node]):
             found.append(NOT_CUT)
         else:
             found.append(CONTRADICTED if contradicted[node] else "")
     return found
+
+
+def direct_grounds(conditions: Conditions, direct: Direct) -> list[str]:
+    """For each node, what the closed form rests on."""
+    grounds = []
+    for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
+        used = {"cuts": direct.cut_seen[node], "sparse loadings": direct.by_loadings[node]}
+        own = [name for name, is_used in used.items() if is_used]
+        grounds.append(" and ".join(own if has_parents else ["shifts", *own]))
+    return grounds
 
 
 def obstacles(evidence: Evidence, family: Family, tied: Array, structural: list[str]) -> list[str]:
@@ -127,6 +141,12 @@ def _expected_correlations(evidence: Evidence) -> Array:
         after = noise[node] - noise @ solve_scaled(covariance, noise)
         correlations[node] = np.sqrt(np.clip(1 - after / before, 0, 1)) if before > 0 else 0.0
     return correlations
+
+
+def rejected_latents(evidence: Evidence) -> list[str]:
+    """Each latent rests on the shifts of all the domains. Where most of those fail, none stands."""
+    fails = evidence.departures[1].any(axis=0)
+    return [REJECTED if fails.mean() > 0.5 else ""] * len(evidence.conditions.dag)
 
 
 def drowned_latents(evidence: Evidence) -> list[str]:

@@ -1,16 +1,21 @@
 """Takes doses and escapers out of the rows, before the structure is sought."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from .._common.contrasts import Contrasts
 from .._compute.pool import Pool
 from .._compute.rows import AdjustedRows
 from .._compute.survey import survey_rows
+from .._inputs.labels import Design
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._measurement.model import Measurement
 from .._measurement.stage import Measured
+from .._measurement.subspace import Subspace
+from .._programmes.shifts import Shifts
 from .._types import Array
 from .responses import Responses, fit_responses
 
@@ -30,6 +35,21 @@ def responses_of(
     y = problem.rows.projected(measurement.projector, pool)
     noise = measurement.latent_noise
     return fit_responses(y, noise, design, problem.doses, escape), y
+
+
+def _lengthened(measured: Measured, design: Design, sums: Array) -> Shifts | None:
+    """The nodes' shifts of the features, now that each domain has only its responders."""
+    if measured.shifts is None:
+        return None
+    projector = cast(Subspace, measured.subspace).measurement.projector
+
+    def shifts_of_y(design: Design, sums: Array) -> Array:
+        means = sums @ projector / design.counts[:, None]
+        return Contrasts.of(design.labels, design.counts).weights @ means
+
+    before = shifts_of_y(measured.problem.design, measured.survey.domain_sums)
+    ratios = np.vecdot(shifts_of_y(design, sums), before) / (np.vecdot(before, before) + 1e-300)
+    return measured.shifts.mixed(np.diag(np.maximum(ratios, 1)))
 
 
 def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measured:
@@ -59,4 +79,5 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
         problem=replace(problem, rows=whole, design=design),
         survey=replace(measured.survey, domain_sums=sums),
         as_labelled=problem,
+        shifts=_lengthened(measured, design, sums),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.graph import lineage
 from .._common.moments import Moments
 from .._compute.memory import require_memory
 from .._compute.survey import Survey
@@ -13,6 +14,7 @@ from .._inputs.problem import Problem
 from .._measurement.model import Measurement
 from .._measurement.stage import Measured
 from .._measurement.units import Units
+from .._programmes.separation import Reach, reach_on_graph
 from .._types import Array
 from .conditions import Conditions
 from .curvature import MOST_EXACT
@@ -67,13 +69,20 @@ def _mixing_model(options: Options) -> str:
     return options.mixing
 
 
-def _graph(measured: Measured, moments: Moments, gaussian_noise: bool) -> Verdict:
+def _graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
     problem = measured.problem
     if measured.is_as_given:
         return Verdict(problem.dag, [""] * problem.n_nodes)
     white = moments.mapped(np.linalg.inv(np.linalg.cholesky(moments.noise)))
-    judge = learn_graph if problem.learns_dag else check_graph
-    return judge(problem, white, gaussian_noise)
+    return (
+        learn_graph(measured, white, seed) if problem.learns_dag else check_graph(measured, white)
+    )
+
+
+def _reach(measured: Measured, dag: Array) -> Reach:
+    if measured.shifts is None:
+        return Reach.unknown(len(dag))
+    return reach_on_graph(measured.shifts, lineage(dag))
 
 
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
@@ -84,7 +93,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     white = subspace.measurement
     workspace.project(white.projector)
     moments = domain_moments(workspace, survey, white)
-    graph = _graph(measured, moments, subspace.gaussian_noise)
+    graph = _graph(measured, moments, options.random_state)
     if problem.known_mixing is not None:
         conditions = Conditions(graph.dag, workspace.labels)
         return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)
@@ -106,6 +115,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         sample_domain=sample_domain,
         start=_given_start(problem, white),
         seed=options.random_state,
+        reach=_reach(measured, graph.dag),
         all_shift=subspace.all_shift,
     ).solve(_mixing_model(options))
 

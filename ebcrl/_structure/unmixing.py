@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from .._common.moments import Moments, chi_square_limit
+from .._programmes.separation import Reach
 from .._types import Array
 from . import identification, starts
 from .conditions import Conditions
@@ -27,6 +28,7 @@ class Unmixing:
     conditions: Conditions  # that it meets
     reason: str
     obstacles: list[str]  # for each node, why it is not identified, or ""
+    grounds: list[str]  # and what it rests on if it is
 
     @property
     def orthogonal(self) -> bool:
@@ -52,7 +54,9 @@ class _Candidate:
         if isinstance(self.family, Unmixings):
             structural = identification.general_obstacles(self.evidence)
         obstacles = identification.obstacles(self.evidence, self.family, self.tied, structural)
-        return Unmixing(self.matrix, self.family, self.evidence.conditions, reason, obstacles)
+        ground = "invariances" if isinstance(self.family, Unmixings) else "orthogonal mixing"
+        conditions, grounds = self.evidence.conditions, [ground] * len(obstacles)
+        return Unmixing(self.matrix, self.family, conditions, reason, obstacles, grounds)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class UnmixingProblem:
     sample_domain: Array
     start: Array | None  # the user's own
     seed: int
+    reach: Reach
     all_shift: bool  # beside a background, every node was found by its label's shift
 
     def solve(self, mixing: str) -> Unmixing:
@@ -75,8 +80,8 @@ class UnmixingProblem:
         searched = self._search(mixing)
         if not any(searched.obstacles):
             return searched
-        direct, shows_cuts = self._closed_form()
-        if direct is not None and shows_cuts and direct.n_identified > searched.n_identified:
+        direct, is_borne_out = self._closed_form()
+        if direct is not None and is_borne_out and direct.n_identified > searched.n_identified:
             return direct
         return searched
 
@@ -84,16 +89,16 @@ class UnmixingProblem:
         return weigh_evidence(self.conditions, moments, self.sample @ matrix.T, self.sample_domain)
 
     def _closed_form(self) -> tuple[Unmixing | None, bool]:
-        """If the design allows it, and whether most nodes with parents show their cut."""
-        direct = unmix_directly(self.conditions, self.white)
+        """If the design allows it, and whether cuts or sparse loadings bear it out."""
+        direct = unmix_directly(self.conditions, self.white, self.reach)
         if direct is None:
             return None, False
         evidence = self._evidence(self.white.mapped(direct.unmixing), direct.unmixing)
         obstacles = identification.direct_obstacles(evidence, direct)
         reason = "from the labels' shifts"
-        return Unmixing(
-            direct.unmixing, None, self.conditions, reason, obstacles
-        ), direct.shows_cuts
+        grounds = identification.direct_grounds(self.conditions, direct)
+        unmixing = Unmixing(direct.unmixing, None, self.conditions, reason, obstacles, grounds)
+        return unmixing, direct.shows_cuts or bool(direct.by_loadings.all())
 
     def _search(self, mixing: str) -> Unmixing:
         if mixing == "general":

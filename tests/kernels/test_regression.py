@@ -80,7 +80,7 @@ def test_hashes_are_equal_where_rows_are(seed):
 def test_shrinkage_matches_plain_em(seed, dof):
     rng = np.random.default_rng(seed)
     scores = rng.standard_normal(200) * np.where(rng.random(200) < 0.2, 4, 1)
-    grid, out = np.array([0.0, 1, 4, 16]), np.empty((3, 1, 200))
+    grid, out = np.array([0.0, 1, 4, 16]), np.empty((4, 1, 200))
     mixture.shrink_lines(scores[None], np.array([dof]), grid, 2.0, out)
 
     densities = stats.t.pdf(scores[:, None], dof, scale=np.sqrt(1 + grid))
@@ -92,3 +92,5 @@ def test_shrinkage_matches_plain_em(seed, dof):
     np.testing.assert_allclose(
         out[mixture.MEAN, 0], scores * (weights @ (grid / (1 + grid))), atol=0.02
     )
+    logs = np.log(densities @ shares)
+    assert np.ptp(out[mixture.LOG_DENSITY, 0] - logs) < 0.05

@@ -119,7 +119,7 @@ def with_count_model(
 ) -> Measured:
     """`solve` finds the modes of a block, on the device of the fit."""
     usable, design = cleaned.usable, measured.problem.design
-    counts = usable.given.rows.columns(measured.cleaning.features.kept)
+    counts = usable.raw_counts.columns(measured.cleaning.features.kept)
     model, progress = _fit_model(measured, cleaned, counts, options, pool)
     rates = model.rates(counts, usable.every_row.covariates, usable.blank, pool, solve)
 

@@ -26,7 +26,7 @@ from .shapes import check_shapes, shapes_of
 
 # A result gets the oldest format that holds it, so that earlier releases open what they can apply.
 _FORMAT_OF_FITS, _FORMAT_OF_COMPARISONS, _FORMAT_OF_COUNT_MODELS = 2, 3, 4
-FORMAT = _FORMAT_OF_COUNT_MODELS  # the newest
+FORMAT = _FORMAT_OF_CORRECTIONS = 5  # the newest
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -38,13 +38,18 @@ _DAMAGE = (
 )
 
 
+def _format_of(record: Record) -> int:
+    cleaning = record._model.cleaning
+    if cleaning.corrections is not None:
+        return _FORMAT_OF_CORRECTIONS
+    return _FORMAT_OF_FITS if cleaning.count_model is None else _FORMAT_OF_COUNT_MODELS
+
+
 def write(record: Record | Compared, file: IO[bytes]) -> None:
     if isinstance(record, Compared):
         version, (header, entries) = _FORMAT_OF_COMPARISONS, schema.describe_comparison(record)
     else:
-        models_counts = record._model.cleaning.count_model is not None
-        version = _FORMAT_OF_COUNT_MODELS if models_counts else _FORMAT_OF_FITS
-        header, entries = schema.describe(record)
+        version, (header, entries) = _format_of(record), schema.describe(record)
     header["shapes"] = shapes_of(entries)
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(file, ebcrl_format=version, ebcrl_version=__version__, header=encoded, **entries)

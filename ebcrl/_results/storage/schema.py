@@ -1,4 +1,4 @@
-"""Formats 2 to 4: which entry of the file holds what. docs/file-format.md gives their meaning.
+"""Formats 2 to 5: which entry of the file holds what. docs/file-format.md gives their meaning.
 
 The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
 """
@@ -13,6 +13,7 @@ from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.prior import Prior
 from ebcrl_kernels.tensor_layout import TensorLayout
 
+from ..._cleaning.corrections import Corrections
 from ..._cleaning.counts import Counts
 from ..._cleaning.strays import Strays
 from ..._common.names import Names
@@ -38,6 +39,7 @@ from ..._types import Array
 from ..denoiser import Denoiser
 from ..domains import Domains
 from ..findings import Findings
+from ..programmes import ProgrammeFacts
 from ..record import Compared, Experiment, Record
 
 Entries = dict[str, Any]
@@ -77,7 +79,7 @@ def _number_or_array(array: Array) -> Any:
 
 
 _RESULT = _Group("", "latents latent_variance mixing noise_variance identified converged history")
-_EXPERIMENT = _Group("experiment.", "dag labels domain confidence oriented responded")
+_EXPERIMENT = _Group("experiment.", "dag labels domain confidence oriented responded recurs")
 _ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = _Group("", "damping scales")
 _COUNTS = _Group("counts.", "typical_size sizes_given")
@@ -88,11 +90,15 @@ _COUNT_MODEL = _Group(
 )
 _STRAYS = _Group("strays.", "centre unit frame checked row_limit")
 _COVARIATES = _Group("covariates.", "centre effects variances")
+_CORRECTIONS = _Group("corrections.", "labels own_features own_shifts opposed")
+_PROGRAMMES = _Group("programmes.", "false_sign_rates recurs")
 _NODES = _Group("nodes.", "kept acts_on")
 _SCORES = _Group("scores.", "mixing projector noise means variances")
 _RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
-_LABELS = _Group("findings.", "labels rows effects p_values q_values replicates false_p_values")
-_FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles")
+_LABELS = _Group(
+    "findings.", "labels rows effects p_values q_values replicates false_p_values own_features"
+)
+_FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
 _EFFECTS = _Group(
     "effects.", "labels units shrunk estimates errors scores false_sign_rates dof tail_dofs"
 )
@@ -144,6 +150,8 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_STRAYS.entries(model.cleaning.strays),
         **_FEATURES.entries(model.cleaning.features),
         **_COVARIATES.entries(model.cleaning.adjustment),
+        **_CORRECTIONS.entries(model.cleaning.corrections),
+        **_PROGRAMMES.entries(result._programmes),
         **_NODES.entries(model.nodes),
         **_SCORES.entries(model.scores),
         **_DOMAINS.entries(model.domains),
@@ -179,6 +187,7 @@ def restore(header: Header, entries: Entries) -> Record:
         features=Features(**_FEATURES.arguments(entries)),
         adjustment=_COVARIATES.optional(Adjustment, entries),
         count_model=_COUNT_MODEL.optional(CountModel, entries),
+        corrections=_CORRECTIONS.optional(Corrections, entries),
     )
     model = Denoiser(
         cleaning=cleaning,
@@ -200,6 +209,7 @@ def restore(header: Header, entries: Entries) -> Record:
         _experiment=Experiment(**_EXPERIMENT.arguments(entries)),
         _names=names,
         _report=_restore_report(header["report"]),
+        _programmes=_PROGRAMMES.optional(ProgrammeFacts, entries),
         _findings=_FINDINGS.optional(
             partial(Findings, features=_EFFECTS.optional(FeatureEffects, entries)), entries
         ),
@@ -278,6 +288,7 @@ def _describe_report(report: Report) -> Header:
         "claims_identification": report.claims_identification,
         "warnings": report.warnings,
         "settings": report.settings,
+        "grounds": report.grounds,
     }
 
 
@@ -295,4 +306,5 @@ def _restore_report(stored: Header) -> Report:
         claims_identification=stored["claims_identification"],
         warnings=stored.get("warnings", []),
         settings=stored.get("settings", {}),
+        grounds=stored.get("grounds", []),
     )

@@ -5,13 +5,17 @@ They need no graph. Under linear mechanisms u_j is node j's own noise.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.special import chdtri
 
 from ..._common.contrasts import Contrasts
 from ..._common.moments import Moments, chi_square_limit, solve_scaled
-from ..._inputs.labels import Design
+from ..._measurement.stage import Measured
+from ..._measurement.subspace import Subspace
+from ..._programmes.separation import Reach, open_reach
+from ..._programmes.shifts import Shifts
 from ..._types import Array
 
 _LEAST_SIGNAL = 0.1  # of the noise, in any direction: sampling error can take it below 0
@@ -30,12 +34,20 @@ class Coordinates:
     noise: Array  # (m, m)
     shift_errors: Array  # (m,): the sampling variance of each shift, for rows of variance 1
     space: float  # see `loading_space`
+    reach: Reach  # what the features say of the effect of each label on each node
+    of_features: Shifts | None  # from which that comes
     confounding: float = 0.0  # the variance of correlations that no edge gives, in all domains
 
     @cached_property
     def usual(self) -> Array:
         """(m, m): the signal in the control."""
         return self.signals[self.targeted.sum(axis=1).argmin()]
+
+    @cached_property
+    def reach_weights(self) -> Array:
+        """(m, m, m): the precision of each node's reach. Its own means have sampling errors too."""
+        errors = np.outer(np.diag(self.usual), self.shift_errors)
+        return np.array([self.reach.weights(node, own) for node, own in enumerate(errors)])
 
 
 def overlaps(noise: Array) -> Array:
@@ -82,13 +94,20 @@ def _worth(signals: Array, noise: Array, targeted: Array) -> Array:
     return typical * np.where(targeted, clean_shares, typical[:, None]).min(axis=1)
 
 
-def shift_coordinates(moments: Moments, design: Design, gaussian_noise: bool) -> Coordinates | None:
-    """`moments` have white noise. None without a control, or if under two nodes shift."""
+def shift_coordinates(moments: Moments, measured: Measured) -> Coordinates | None:
+    """`moments` have white noise. None without a control, or if under two nodes shift.
+
+    A node whose labels move a single feature takes no part.
+    """
+    design, of_features = measured.problem.design, measured.shifts
     if design.control is None:
         return None
     contrasts = Contrasts.of(design.labels, design.counts)
     shifts = contrasts.weights @ moments.means
-    errors = np.where(contrasts.separable, contrasts.weights**2 @ (1 / moments.counts), np.inf)
+    takes_part = (
+        contrasts.separable if measured.lone is None else contrasts.separable & ~measured.lone
+    )
+    errors = np.where(takes_part, contrasts.weights**2 @ (1 / moments.counts), np.inf)
     values, axes = np.linalg.eigh(moments.covariances - moments.noise)
     signals = axes * np.maximum(values, _LEAST_SIGNAL)[:, None] @ axes.transpose(0, 2, 1)
     within = signals[design.control] + moments.noise
@@ -104,6 +123,17 @@ def shift_coordinates(moments: Moments, design: Design, gaussian_noise: bool) ->
     targeted = design.labels[:, nodes].astype(bool)
     signals = _at_one_strength(signals, targeted, design.control)
     rows = _worth(signals, noise, targeted) * (moments.counts - 1 + 1e-9)
-    if not gaussian_noise:
+    if not cast(Subspace, measured.subspace).gaussian_noise:
         rows = 1 / (1 / rows + _ROUGH_CORRELATION**2)
-    return Coordinates(nodes, targeted, rows, signals, noise, errors[nodes], loading_space(noise))
+    own = of_features[nodes] if of_features else None
+    return Coordinates(
+        nodes,
+        targeted,
+        rows,
+        signals,
+        noise,
+        errors[nodes],
+        loading_space(noise),
+        open_reach(own) if own else Reach.unknown(len(nodes)),
+        own,
+    )

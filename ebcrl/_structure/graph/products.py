@@ -108,7 +108,8 @@ class Child:
     """A node's side of its regression on any parents.
 
     Its rows fall into three groups: left alone, targeted, and the loadings. Loadings that hardly
-    overlap act as further rows, of noise, in which the node is cut.
+    overlap act as further rows, of noise, in which the node is cut. Sparse loadings also
+    show the node's line itself: that is its reach.
     """
 
     def __init__(self, data: Coordinates, node: int) -> None:
@@ -120,18 +121,22 @@ class Child:
         self._drift = _drift(data, node)
         plains = np.array([self._alone.plain, self._targeted.plain, data.noise])
         self._weights = self.counts / plains[:, node, node]
+        self._reach, self._reach_weights = data.reach.values[node], data.reach_weights[node]
         precision = np.tensordot(self._weights, plains, 1) + np.diag(1 / self._drift)
         self._drift_covariance = solve_scaled(precision, np.eye(len(precision)))
 
-    def _without_drift(self, groups: list[_Products]) -> list[Array]:
-        """Their products with the drift integrated out, and last its penalty.
+    def _without_drift(self, groups: list[_Products], lines: Array) -> list[Array]:
+        """Their products with the drift integrated out, and last the penalty of drift and reach.
 
         The shifts' sampling errors mix a little of every coordinate into u, alike in all domains.
         Left out, that drift would look like edges to enough rows.
         """
         mixed = sum(weight * own.mixed for weight, own in zip(self._weights, groups, strict=True))
+        gaps = lines.copy()  # of the node itself, from what the features say
+        gaps[-1] -= self._reach
         slopes = mixed @ self._drift_covariance
-        return [*(group.less(slopes) for group in groups), slopes / self._drift @ slopes.T]
+        penalty = slopes / self._drift @ slopes.T + gaps @ self._reach_weights @ gaps.T
+        return [*(group.less(slopes) for group in groups), penalty]
 
     def products(self, parents: list[Parent]) -> Array:
         """(2, groups + 1, lines, lines): if targeting the node keeps its parents, and if not."""
@@ -142,12 +147,14 @@ class Child:
         soft = _Products.of_bent(lines, parents, self._targeted)
         cut = _Products.of_fixed(cut_lines, self._targeted.plain)
         loadings = _Products.of_fixed(cut_lines, self._noise)
-        return np.array([self._without_drift([alone, kind, loadings]) for kind in (soft, cut)])
+        return np.array(
+            [self._without_drift([alone, kind, loadings], cut_lines) for kind in (soft, cut)]
+        )
 
     @cached_property
     def null(self) -> float:
         """The log marginal likelihood with no parents."""
         plains = (self._alone.plain, self._targeted.plain, self._noise)
         groups = [_Products.of_fixed(self.line[None], plain) for plain in plains]
-        squares = np.ravel(self._without_drift(groups))
+        squares = np.ravel(self._without_drift(groups, self.line[None]))
         return float(-(self.counts @ np.log(squares[:-1]) + squares[-1]) / 2)

@@ -40,6 +40,14 @@ def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
     return data.usual / scale, (when_targeted - data.usual) / scale
 
 
+def _reach_claims(data: Coordinates) -> Array:
+    """`[k, j]`: the squared slope of j on k that the features show, less its error."""
+    reach, variances = data.reach, np.diag(data.usual)
+    scores = reach.values**2 * reach.precisions
+    squares = reach.values**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
+    return (squares * variances / variances[:, None]).T
+
+
 def _turns(dag: Array, node: int) -> Iterator[Array]:
     """Sets of edges to turn round. One wrong edge drags its neighbours along, hence the groups."""
     is_node = np.arange(len(dag)) == node
@@ -59,7 +67,7 @@ class Search:
         self._size = len(data.nodes)
         self._price = np.log(self._size) + _CAUTION  # of an edge
         usual, changes = _correlation_changes(data)
-        self._claims = changes**2  # [k, j]: to be an ancestor of j
+        self._claims = changes**2 + _reach_claims(data)  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2
 
     def _value(self, family: Family) -> float:
@@ -184,12 +192,14 @@ class Search:
         backward = self._in_order(topological_order(dag_of(forward))[::-1])
         return max(forward, backward, key=self.score)
 
-    def best(self, starts: list[Array], focus: Focus) -> tuple[Families, Array]:
+    def best(
+        self, starts: list[Array], focus: Focus, n_sweeps: int = _MOST_SWEEPS
+    ) -> tuple[Families, Array]:
         """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
         best rival that lacks each edge, and against the best that reverses it.
         """
         families = max(map(self.families_of, starts), key=self.score)
-        for remaining in reversed(range(_MOST_SWEEPS)):
+        for remaining in reversed(range(n_sweeps)):
             start = max(families, self._reconsidered(families), key=self.score)
             nodes = focus(self.data, start)
             families, margins = self._sweep(start, nodes, may_move=remaining > 0)

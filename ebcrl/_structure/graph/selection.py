@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._common.graph import lineage
+from ..._programmes.separation import open_reach
 from ..._types import Array
 from .coordinates import Coordinates, loading_space
 from .search import Families, Focus, Search, dag_of
@@ -11,6 +13,7 @@ from .search import Families, Focus, Search, dag_of
 CLEAR = 10.0  # log odds that leave no doubt, although the model is only approximate
 _OVERDISPERSED = 1.5  # times the misfit that chance gives: past it, the rows count for less
 _UNSUITED = 5.0  # and past this, the shapes do not describe the mechanisms at all
+_MOST_EXPANSIONS = 2  # of the features' likelihood, about the graph that the search found
 _FEW_NODES = 16
 _SAME_WEIGHT = 0.2  # relative: the log odds are not known better
 _ANY_CONFOUNDING = 0.25  # a variance that allows any correlation
@@ -75,6 +78,14 @@ def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Select
     search = _weighed(data, weight)
     families, margins = search.best(first_graphs, focus)
 
+    for _ in range(_MOST_EXPANSIONS):
+        ancestors = lineage(dag_of(families))
+        if data.of_features is None or not data.reach.reverses(ancestors):
+            break
+        data = replace(data, reach=open_reach(data.of_features, ancestors))
+        search = _weighed(data, weight)
+        families, margins = search.best([dag_of(families), *first_graphs], focus)
+
     # An edge changes a covariance in some domain. What is the same in all is a hidden factor.
     confounded = replace(data, confounding=_ANY_CONFOUNDING)
     changing = _weighed(confounded, weight).presence(families)
@@ -88,4 +99,5 @@ def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Select
         families, margins = search.best([dag_of(families), *starts], focus)
     without, reversed_ = margins
     presence = np.minimum(search.presence(families), without)
-    return Selection(families, presence, reversed_, dispersion < _UNSUITED, search)
+    is_suited = dispersion < _UNSUITED or bool(data.reach.is_sparse.all())
+    return Selection(families, presence, reversed_, is_suited, search)

@@ -9,9 +9,10 @@ from scipy.special import expit
 from ..._common.graph import embedded, parents_of
 from ..._common.moments import Moments, chi_square_limit
 from ..._common.names import Names, listing
-from ..._inputs.problem import Problem
+from ..._measurement.stage import Measured
 from ..._types import Array
 from .coordinates import Coordinates, overlaps, shift_coordinates
+from .recurrence import edge_recurrence
 from .search import Families, Search, dag_of
 from .selection import CLEAR, residual_chi2, rows_of, select_graph
 
@@ -25,6 +26,7 @@ _SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
 _NO_SHIFT = "its label shifts no mean of its own, so its edges cannot be learned; pass dag"
+_LONE = "its label moves a single feature, which is too little for edges; pass dag"
 _UNORIENTED = "the direction of one of its edges is open; add rows, or pass dag"
 _MAY_BE_SOFT = (
     "no intervention is seen to cut an edge, and soft ones would hide edges in the loadings; "
@@ -39,6 +41,7 @@ class Edges:
 
     confidence: Array  # the probability that the edge exists and points this way
     oriented: Array  # of bool: its direction is known
+    recurs: Array  # the share of halves of the rows that have it
 
 
 @dataclass(frozen=True)
@@ -63,21 +66,24 @@ def _every_node(data: Coordinates, families: Families) -> Array:
     return np.ones(len(families), bool)
 
 
-def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
+def learn_graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
     """`moments` have white noise."""
-    n_nodes, names = problem.n_nodes, problem.names
-    data = shift_coordinates(moments, problem.design, gaussian_noise)
+    n_nodes, names = measured.problem.n_nodes, measured.problem.names
+    data = shift_coordinates(moments, measured)
+    obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
+    if measured.lone is not None and n_nodes > 1:
+        obstacles = [_LONE if lone else _NO_SHIFT for lone in measured.lone]
     if data is None:
-        empty = np.zeros((n_nodes, n_nodes), bool)
-        obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
-        return Verdict(empty, obstacles, Edges(empty.astype(float), empty))
+        empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
+        return Verdict(empty, obstacles, Edges(nothing, empty, nothing))
 
     best = select_graph(data, [], _every_node)
     dag = embedded(dag_of(best.families), data.nodes, n_nodes)
     presence, direction = expit(_TEMPERING * best.presence), expit(_TEMPERING * best.direction)
-    confidence = embedded(presence * direction, data.nodes, n_nodes)
+    recurs = embedded(edge_recurrence(best, np.random.default_rng(seed)), data.nodes, n_nodes)
+    confidence = np.minimum(embedded(presence * direction, data.nodes, n_nodes), recurs)
     oriented = dag & embedded(direction > _SURE, data.nodes, n_nodes)
-    obstacles = ["" if node in data.nodes else _NO_SHIFT for node in range(n_nodes)]
+    obstacles = ["" if node in data.nodes else own for node, own in enumerate(obstacles)]
     doubts = []
     if not best.is_suited:
         oriented[:] = False
@@ -92,9 +98,13 @@ def learn_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Ver
         )
     obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
-        overlapping = embedded(np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP, data.nodes, n_nodes)
+        is_dense = ~best.search.data.reach.is_sparse
+        overlapping = (np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP) & np.outer(
+            is_dense, is_dense
+        )
+        overlapping = embedded(overlapping, data.nodes, n_nodes)
         obstacles = _flagged(obstacles, overlapping, _MAY_BE_SOFT)
-    return Verdict(dag, obstacles, Edges(confidence, oriented), doubts)
+    return Verdict(dag, obstacles, Edges(confidence, oriented, recurs), doubts)
 
 
 def _fit_badly(data: Coordinates, families: Families) -> Array:
@@ -138,11 +148,12 @@ def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
     return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
 
 
-def check_graph(problem: Problem, moments: Moments, gaussian_noise: bool) -> Verdict:
+def check_graph(measured: Measured, moments: Moments) -> Verdict:
     """A given graph can be checked if every node's label shifts it, and there is a control."""
+    problem = measured.problem
     dag, names = problem.dag, problem.names
     accepted = Verdict(dag, [""] * problem.n_nodes)
-    data = shift_coordinates(moments, problem.design, gaussian_noise)
+    data = shift_coordinates(moments, measured)
     if data is None or len(data.nodes) < problem.n_nodes:
         return accepted
     search = Search(data)

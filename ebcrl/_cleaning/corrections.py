@@ -1,0 +1,93 @@
+"""What single labels do beside moving their programme one way. It comes off the rows.
+
+A guide lowers its own gene, which is no programme. And a label may push its programme against the
+node's other labels, as an inhibitor does against an activator.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._common.names import Names
+from .._compute.rows import ChangedRows, Rows
+from .._inputs.combinations import parts_of
+from .._inputs.labels import Design
+from .._types import Array
+
+
+def _plus_entries(block: Any, kind: Array, entries: sparse.csr_array) -> Any:
+    added = entries[kind]
+    if added.nnz == 0:
+        return block
+    if sparse.issparse(block):
+        return block + added
+    changed, added = np.array(block), added.tocoo()
+    changed[added.coords] += added.data
+    return changed
+
+
+@dataclass(frozen=True)
+class RowCorrections:
+    kind: Array  # (n,): each row's line of the next two
+    own: sparse.csr_array  # (kinds, features): what the row's labels add to their own features
+    opposed_by_kind: Array  # (kinds, opposed nodes) of 0 and 1
+
+    @property
+    def opposed(self) -> Array:
+        """(n, opposed nodes). They act as covariates, whose effects go back into the latents."""
+        return self.opposed_by_kind[self.kind]
+
+    def _plus(self, rows: Rows, entries: sparse.csr_array) -> Rows:
+        if entries.nnz == 0:
+            return rows
+        return ChangedRows(rows, partial(_plus_entries, entries=entries), self.kind)
+
+    def of_values(self, rows: Rows) -> Rows:
+        return self._plus(rows, -self.own)
+
+    def of_counts(self, rows: Rows) -> Rows:
+        """Nothing restores a count that was knocked out, so it becomes a gap."""
+        return self._plus(rows, self.own * np.nan)
+
+
+def _members(design: Design, names: Names, known: set[str]) -> tuple[Array, list[list[str]]]:
+    """Each row's kind, and the single labels of each kind."""
+    if design.given_names:
+        return design.given_domain, [parts_of(label, known) for label in design.given_names]
+    singles = np.array([names.domain(alone) for alone in np.eye(design.labels.shape[1])])
+    return design.domain, [singles[labels == 1].tolist() for labels in design.labels]
+
+
+@dataclass(frozen=True)
+class Corrections:
+    labels: Array  # (m,) of str: single labels
+    own_features: Array  # (m,)
+    own_shifts: Array  # (m,): in the units of X, or of its logarithms; 0 where there is none
+    opposed: Array  # (m, d) of bool: the label pushes this node the other way
+
+    @property
+    def opposed_nodes(self) -> Array:
+        return np.flatnonzero(self.opposed.any(axis=0))
+
+    def of_rows(
+        self, shape: tuple[int, int], design: Design | None, names: Names, doses: Array | None
+    ) -> RowCorrections:
+        """For rows of this `shape`. Those with no label, or a dose of 0, stay as they are."""
+        places = {label: place for place, label in enumerate(self.labels.tolist())}
+        kind, members = np.zeros(shape[0], int), list[list[str]]()
+        if design is not None:
+            kind, members = _members(design, names, set(places))
+        if doses is not None:
+            kind = np.where(doses == 0, len(members), kind)
+        holds = sparse.dok_array((len(members) + 1, len(places)))
+        for line, parts in enumerate(members):
+            for part in places.keys() & parts:
+                holds[line, places[part]] = 1
+        entries = (self.own_shifts, (np.arange(len(places)), self.own_features))
+        own = holds.tocsr() @ sparse.csr_array(entries, (len(places), shape[1]))
+        own.eliminate_zeros()
+        opposed = holds.tocsr() @ self.opposed[:, self.opposed_nodes] > 0
+        return RowCorrections(kind, own, opposed.astype(float))

@@ -1,0 +1,235 @@
+"""Which mixtures of the nodes' shifts are sparse.
+
+A label moves its own programme and those downstream, so each shift is a mixture of loadings. With
+the features as the samples, undoing that is independent component analysis, and without cycles it
+gives the direction too (Shimizu et al., 2006). Each loading has an estimated sparse prior, whose
+score and slope come from Tweedie's formulae. Newton's steps take the programmes pair by pair
+(Ablin, Cardoso and Gramfort, 2018).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._effects.normal_means import shrink_each
+from .._types import Array
+from .direction import Contest, widening
+from .shifts import Shifts, Shrunk
+
+FEWEST_FEATURES = 20  # with fewer, none is odd, and no loading is sparse
+_MOST_STEPS = 30
+_TOLERANCE = 0.02  # on the steps' mean square, in standard errors
+_LONGEST_STEP = 0.5  # radians
+_MOST_COUPLED = 0.98  # a pair's two errors, which normal loadings would correlate wholly
+_NOTABLE_GAIN = 2.0  # in log likelihood; the direction of a lesser overlap does not matter
+_CHANCE_CONTRAST = 2.0  # dense loadings too have a sparsest rotation, with a contrast below this
+_ODD = 1.5  # times a shift's third largest score
+_MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
+_MOST_PRODUCTS = 2**22  # pairs times features
+
+
+@dataclass(frozen=True)
+class Reach:
+    """`values[k, j]`: how far label j moves programme k, beside k's own label."""
+
+    values: Array
+    unmixing: Array  # (d, d): from the shifts to the loadings
+    precisions: Array  # `[k, j]`: of how much of loading k is left in loading j; 0 if unknown
+    is_sparse: Array  # (d,) of bool: the features single out the programme's loading
+
+    @classmethod
+    def unknown(cls, n_nodes: int) -> "Reach":
+        nothing = np.zeros((n_nodes, n_nodes))
+        return cls(np.eye(n_nodes), np.eye(n_nodes), nothing, np.zeros(n_nodes, bool))
+
+    def reverses(self, ancestors: Array) -> bool:
+        """Whether the unmixing takes much of an ancestor's loading from a descendant's."""
+        gains = self.unmixing.T**2 * self.precisions / 2
+        return bool((gains[ancestors] > _NOTABLE_GAIN).any())
+
+    def weights(self, node: int, further: Array) -> Array:
+        """(d, d): the precision of a line of `values`, if its entries get `further` variances."""
+        root = np.sqrt(self.precisions[node])[:, None] * self.unmixing
+        blurred = np.eye(len(root)) + root * further @ root.T
+        return root.T @ np.linalg.solve(blurred, root)
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """A quadratic log likelihood of `[j, k]`: how much more of loading k to take from loading j."""
+
+    gradient: Array
+    curvature: Array
+    coupling: Array  # symmetric: of `[j, k]` with `[k, j]`
+
+    def one_way(self, taken: Array) -> Array:
+        """The best step for each entry, if its reverse gives back what it has `taken`."""
+        return (self.gradient + self.coupling * taken.T) / self.curvature
+
+
+class _Loadings:
+    """Those that an unmixing gives."""
+
+    def __init__(self, shifts: Shifts, unmixing: Array, noise: Array) -> None:
+        """`noise` is the covariance of the shifts' errors in a typical feature."""
+        self._mixed = shifts.mixed(unmixing)
+        self._errors = self._mixed.errors
+        self._scores = self._mixed.values / self._errors
+        self._energies = np.maximum(np.mean(self._scores**2, axis=1) - 1, 0.05)
+        noise = unmixing @ noise @ unmixing.T
+        deviations = np.sqrt(np.diag(noise))
+        self._correlations = noise / np.outer(deviations, deviations)
+        sizes = deviations * np.sqrt(self._energies)
+        self.radians = sizes[:, None] / sizes  # `[j, k]`: the step that turns j by one toward k
+
+    def pairs(self, is_rough: bool) -> _Pairs:
+        """A rough likelihood is Laplace's. It has one peak, where a sparse prior's has many."""
+        wider = widening(self._scores)
+        values, errors = self._mixed.values, self._errors * wider
+        scores = values / errors
+        posterior = shrink_each(scores)
+        means, variances = posterior.means * errors, posterior.variances
+        pulls, slopes = (scores - posterior.means) / errors, (1 - variances) / errors
+        if is_rough:
+            weights = 1 / np.sqrt(1 + scores**2)
+            pulls, slopes = scores * weights / errors, weights**3 / errors
+
+        # The loadings share errors, which would pass for a mixture (Stein's lemma).
+        shared = self._correlations / wider / wider.T
+        gradient = pulls @ means.T - shared * (slopes @ (variances * errors).T)
+        np.fill_diagonal(gradient, 0)
+        # Two estimates of one curvature: the first is noisy, and the second holds only at the peak.
+        observed = np.maximum((slopes / errors) @ (values * means).T, 0)
+        expected = (weights / errors**2 if is_rough else pulls**2) @ (means**2).T
+        curvature = (observed + expected) / 2 + 1e-100
+        coupling = (pulls * values) @ variances.T
+        limit = _MOST_COUPLED * np.sqrt(curvature * curvature.T)
+        return _Pairs(gradient, curvature, np.clip((coupling + coupling.T) / 2, -limit, limit))
+
+    def contrasts(self) -> Array:
+        """(d,): how much sparser each is than its rotations with another, by Vuong's test."""
+        count, energies = len(self._scores), self._energies
+        strongest = np.argsort(-np.abs(self._scores).max(axis=0))[: _MOST_PRODUCTS // count**2]
+        first = (self._scores[:, strongest] / np.sqrt(energies)[:, None])[:, None]
+        second = first.transpose(1, 0, 2)
+        blur = 0.5 + 1 / np.minimum.outer(energies, energies)[..., None]
+        turned = ((first + second) ** 2 / 2 + blur) * ((first - second) ** 2 / 2 + blur)
+        gains = np.log(turned / (first**2 + blur) / (second**2 + blur))
+        scores = gains.sum(axis=2) / np.maximum(np.linalg.norm(gains, axis=2), 1e-300)
+        np.fill_diagonal(scores, 0)
+        return scores.sum(axis=1) / (count - 1)
+
+
+class _Problem:
+    def __init__(self, shifts: Shifts) -> None:
+        self._shifts = shifts
+        own, common = (
+            np.median(part, axis=1) for part in (shifts.own_errors, shifts.common_errors)
+        )
+        self._noise = np.diag(own**2) + np.outer(common, common)  # in a typical feature
+        self._identity = np.eye(len(own))
+
+    def solve(self, start: Array, allowed: Array | None, is_rough: bool = False) -> tuple[Array, _Loadings, _Pairs]:
+        """Unless `allowed` says which entries are free, each pair takes the one that gains more."""
+        unmixing, rate, last = start, 1.0, np.zeros_like(start)
+        for remaining in reversed(range(_MOST_STEPS)):
+            loadings = _Loadings(self._shifts, unmixing, self._noise)
+            pairs, taken = loadings.pairs(is_rough), self._identity - unmixing
+            step = pairs.one_way(taken)
+            gains = (taken + step) ** 2 * pairs.curvature
+            step = np.where(gains > gains.T if allowed is None else allowed, step, -taken)
+            if np.mean(step**2 * pairs.curvature) < _TOLERANCE or not remaining:
+                break
+            has_turned_back = np.sum(step * last * pairs.curvature) < 0
+            rate, last = (rate / 2 if has_turned_back else min(1.2 * rate, 1)), step
+            angle = np.abs(step / loadings.radians).sum(axis=1).max()
+            unmixing = unmixing - min(rate, _LONGEST_STEP / angle) * step @ unmixing
+            unmixing /= np.diag(unmixing)[:, None]
+        return unmixing, loadings, pairs
+
+    def slopes_and_precisions(self, unmixing: Array, pairs: _Pairs) -> tuple[Array, Array]:
+        """Of each entry, if its reverse is 0. A notable one gains as its exact likelihood does."""
+        taken = self._identity - unmixing
+        slopes, precisions = taken + pairs.one_way(taken), pairs.curvature * (1 - self._identity)
+        gains = slopes**2 * precisions / 2
+        first, second = np.nonzero(np.triu(np.maximum(gains, gains.T) > _NOTABLE_GAIN))
+        if len(first):
+            both_ways = (np.array([first, second]), np.array([second, first]))
+            # Each of a pair is freed of the other nodes, but not of its partner.
+            lines = unmixing[both_ways[0]] + taken[both_ways][..., None] * unmixing[both_ways[1]]
+            noise = np.einsum("apj,jk,bpk->abp", lines, self._noise, lines, optimize=True)
+            correlations = noise[0, 1] / np.sqrt(noise[0, 0] * noise[1, 1])
+            of_first, of_second = map(self._shifts.mixed, lines)
+            contest = Contest.of(of_first, of_second, correlations, slopes[both_ways])
+            slopes[both_ways] = contest.slopes
+            precisions[both_ways] = 2 * contest.gains / np.maximum(contest.slopes**2, 1e-300)
+        return slopes, precisions
+
+    def directed(self, start: Array, ancestors: Array) -> tuple[Array, _Loadings, _Pairs]:
+        """Each pair in its likelier direction, unless `ancestors` have it the other way."""
+        unmixing, loadings, pairs = self.solve(start, None)
+        slopes, precisions = self.slopes_and_precisions(unmixing, pairs)
+        gains = slopes**2 * precisions
+        allowed = ancestors | (gains > gains.T) & ~ancestors.T
+        if (~allowed & (unmixing**2 * precisions > 2 * _NOTABLE_GAIN)).any():
+            return self.solve(unmixing, allowed)
+        return unmixing, loadings, pairs
+
+
+def _telling_features(shifts: Shifts) -> Array:
+    """Without any that stands out in a shift, so that no single feature makes or hides an edge."""
+    sizes = np.abs(shifts.scores)
+    strongest_first = np.argsort(-sizes.max(axis=0), kind="stable")[:_MOST_FEATURES]
+    third = np.sort(sizes, axis=1)[:, -min(3, sizes.shape[1])]
+    return np.setdiff1d(strongest_first, np.nonzero(sizes > _ODD * third[:, None])[1])
+
+
+def _separated(
+    shifts: Shifts, ancestors: Array | None, start: Array | None, is_closed: bool
+) -> Reach:
+    n_nodes, n_features = shifts.values.shape
+    reach, features = Reach.unknown(n_nodes), _telling_features(shifts)
+    if len(features) < max(FEWEST_FEATURES, n_nodes):
+        return reach
+    shrunk = Shrunk.of(shifts.scores[:, features])
+    nodes = np.flatnonzero(shrunk.are_usable)
+    if len(nodes) < 2:
+        return reach
+    among, identity = np.ix_(nodes, nodes), np.eye(len(nodes))
+    problem = _Problem(shifts[nodes][:, features])
+    known = np.zeros_like(identity, bool) if ancestors is None else ancestors[among]
+    if start is None:
+        first = problem.solve(identity, known if is_closed else None, is_rough=True)[0]
+    else:
+        first = start[among]
+    if is_closed:
+        unmixing, loadings, pairs = problem.solve(first, known)
+        step, precisions = pairs.gradient / pairs.curvature, pairs.curvature * (1 - identity)
+    else:
+        unmixing, loadings, pairs = problem.directed(first, known)
+        slopes, precisions = problem.slopes_and_precisions(unmixing, pairs)
+        step = slopes - (identity - unmixing)
+
+    weights = np.zeros((len(nodes), n_features))
+    weights[:, features] = np.abs(shrunk.directions[nodes])
+    redundancies = np.array([shifts.noise.redundancy_among(own) for own in weights])
+    mixing = np.linalg.pinv(unmixing) @ (identity + step)  # [label, programme]
+    reach.values[among] = (mixing / np.diag(mixing)).T
+    reach.unmixing[among] = unmixing
+    reach.precisions[among] = precisions.T / np.sqrt(np.outer(redundancies, redundancies))
+    reach.is_sparse[nodes] = loadings.contrasts() > _CHANCE_CONTRAST * np.sqrt(redundancies)
+    return reach
+
+
+def open_reach(shifts: Shifts, ancestors: Array | None = None, start: Array | None = None) -> Reach:
+    """For the search of a graph: each entry is that which holds if its reverse is 0.
+
+    `shifts` are those of the nodes. One whose shift is mostly noise takes no part. The likelihood
+    is expanded about the `ancestors` of a likely graph, and the search starts at an unmixing.
+    """
+    return _separated(shifts, ancestors, start, is_closed=False)
+
+
+def reach_on_graph(shifts: Shifts, ancestors: Array) -> Reach:
+    """`ancestors[j, k]` says that label j may move programme k."""
+    return _separated(shifts, ancestors, None, is_closed=True)
