@@ -135,7 +135,8 @@ def planted(seed, folder="gasperini", own_genes=False, **causal):
     if own_genes:
         truth.own_genes = rng.choice(expressed, n_nodes, replace=False)
         kept_shares[:, truth.own_genes] *= np.exp(-1.5 * truth.A)
-    truth.X, truth.library_size = rng.binomial(cells.X, kept_shares), cells.library_size
+    truth.X = rng.binomial(cells.X, kept_shares)
+    truth.library_size = cells.X.sum(axis=1) if cells.library_size is None else cells.library_size
     truth.batch, truth.stray = np.zeros(n_cells), np.zeros(n_cells, bool)  # for the rivals
     return truth
 

@@ -71,12 +71,17 @@ def tunnel_correlations(units=1.0):
     return _colour_correlations(data.X * units, data.A, *held_out_split(data), data.latents)
 
 
-def nonlinear_tunnel_correlations():
+def nonlinear_tunnel():
     rows, colours = real_data.screen("tunnel_nonlin"), ["red", "green", "blue"]
     rows = rows.rows(np.char.find(rows.labels, "t_ir") < 0)
     rows.A = np.column_stack([np.char.find(rows.labels, colour) >= 0 for colour in colours])
-    truth = rows.table[colours].to_numpy(float)
-    return _colour_correlations(rows.X, rows.A.astype(int), *held_out_split(rows), truth)
+    rows.latents = rows.table[colours].to_numpy(float)
+    return rows
+
+
+def nonlinear_tunnel_correlations():
+    rows = nonlinear_tunnel()
+    return _colour_correlations(rows.X, rows.A, *held_out_split(rows), rows.latents)
 
 
 def sachs_correlations():

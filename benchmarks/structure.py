@@ -3,6 +3,7 @@ escapers, on simulated screens.
 """
 
 import warnings
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -27,7 +28,18 @@ HARD_GRAPH_CASES = {
     "soft, linear": {"soft": True, "mechanism": lambda z: z},
     "counts": {"counts": True},
     "undeclared escapers": {"escaping": 1 / 3},
+    "dense loadings": {"dense": True},
 }
+
+
+def make_screen(*arguments, dense=False, **options):
+    """`simulate_screen`, in which every feature may load on every latent, as in the paper."""
+    screen = simulate_screen(*arguments, **options)
+    if not dense:
+        return screen
+    normals = np.random.default_rng(options.get("random_state", 0)).normal(size=screen.mixing.shape)
+    mixing = 2.5 * normals * np.sqrt(screen.noise_variance / len(normals))[:, None]
+    return replace(screen, X=screen.X + screen.latents @ (mixing - screen.mixing).T, mixing=mixing)
 
 
 def fit_screen(screen, dag="learn", **options):
@@ -49,7 +61,7 @@ def shift_graphs(screen):
 def _print_graphs(name, options, seeds):
     lines, rival = [], []
     for seed in seeds:
-        screen = simulate_screen(random_state=seed, **options)
+        screen = make_screen(random_state=seed, **options)
         learned, given = fit_screen(screen), fit_screen(screen, screen.dag)
         edges = learned.to_frame("edges")
         wrong = screen.dag[np.nonzero(learned.dag)] == 0

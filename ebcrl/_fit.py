@@ -1,7 +1,6 @@
 """The entry point, and the stages in order."""
 
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from ._measurement.combinations import without_rare_domains
 from ._measurement.count_fit.stage import with_count_model
 from ._measurement.reading import Cleaned, clean, node_terms, read, with_nodes
 from ._measurement.stage import Measured, as_given, measure
-from ._measurement.subspace import Subspace
 from ._methods.stage import METHODS
 from ._programmes.stage import Programmes, find_programmes
 from ._results.omitted import with_omitted
@@ -40,13 +38,6 @@ def _as_fitted(problem: Problem, options: Options) -> Problem:
     return fitted
 
 
-def _with_node_shifts(measured: Measured, programmes: Programmes) -> Measured:
-    nodes = cast(Subspace, measured.subspace).nodes
-    members = nodes.acts_on[:, None] == np.arange(len(nodes.kept))
-    lone = programmes.are_lone[nodes.kept]
-    return replace(measured, shifts=programmes.shifts(members), lone=lone)
-
-
 def _measure(
     problem: Problem, fitted: Problem, options: Options, on_device: type[Workspace], pool: Pool
 ) -> tuple[Programmes | None, Measured]:
@@ -60,11 +51,14 @@ def _measure(
         tested = estimate_effects(usable, labels, kinds, pool)
         if tested is None:
             return None, measured
-        return find_programmes(problem, tested, pool, takes_x_as_it_is=True), measured
+        return find_programmes(problem, tested, pool, takes_own=False, may_have_own=False), measured
 
     usable, reading = clean(fitted, labels, options, pool)
     tested = estimate_effects(usable, labels, kinds, pool)
-    programmes = None if tested is None else find_programmes(problem, tested, pool)
+    programmes = None
+    if tested is not None:
+        is_plain = reading is not None and reading.leading.explains_all
+        programmes = find_programmes(problem, tested, pool, True, may_have_own=not is_plain)
     if problem.learns_targets:
         if programmes is None:
             raise ValueError(
@@ -76,10 +70,10 @@ def _measure(
         usable, reading = corrected(usable, corrections, pool), None
 
     cleaned = Cleaned(usable, reading or read(usable, options, pool))
-    measured = measure(cleaned, tested, options, pool)
+    measured = measure(cleaned, programmes, options, pool)
     if models_counts(problem, options):
         measured = with_count_model(measured, cleaned, options, on_device.count_modes, pool)
-    return programmes, _with_node_shifts(measured, programmes) if programmes else measured
+    return programmes, measured
 
 
 def _run_stages(whole: Problem, options: Options) -> Result:

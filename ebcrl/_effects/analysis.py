@@ -14,7 +14,7 @@ from .depth import row_scales
 from .design import DesignMatrix
 from .lines import Estimates, Lines
 from .null import Sample, Scored, chosen_rows
-from .own import OwnEntries, own_entries
+from .own import OwnEntries, own_entries, without_directions
 from .regression import Observations, regress
 from .replicates import Units, with_blocks
 from .scores import linear_scores
@@ -107,13 +107,12 @@ class Analysis:
         p_values = self._p_values(lines, found, linear, counted)
 
         features, *of_own = own_entries(found.scores, named[lines], self.sample.spikes)
-        entries = (np.arange(len(lines)), features)
-        own = linear[entries]
-        if self._has_covariance:  # what the other features predict of it is then no news
-            covariance = self.sample.covariance
-            own = covariance.solve(linear)[entries] / covariance.precisions[features]
-        linear[entries] -= own
-        counted[entries] = False
+        counted[np.arange(len(lines)), features] = False
+        free = [~counted * 1.0]
+        if found.are_logs:  # to knock down an abundant gene raises all the others' shares
+            free.append(np.nan_to_num(1 / found.errors))
+        solve = self.sample.covariance.solve if self._has_covariance else np.asarray
+        linear = without_directions(linear, free, solve)
         others = self._p_values(lines, found, linear, counted)
         return p_values, features, *of_own, others, named[lines] >= 0
 

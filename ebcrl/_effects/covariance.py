@@ -65,6 +65,11 @@ class ShrunkCovariance:
         strengths, alignments = spiked_model(self.variances[:count], n_features / self.dof)
         return Spikes.of_loadings(self.axes[:, :count] * np.sqrt(strengths * alignments))
 
+    def whole(self) -> Spikes:
+        """With all the axes. Near-collinear features have many more than stand out."""
+        deviations = np.full(len(self.axes), np.sqrt(self.ridge))
+        return Spikes(deviations, self.axes, (1 - self.ridge) * self.variances / self.ridge)
+
     @cached_property
     def _gains(self) -> Array:
         return 1 / ((1 - self.ridge) * self.variances + self.ridge) - 1 / self.ridge

@@ -4,6 +4,7 @@ A programme also varies from row to row, so it lies along the factors of the res
 of one gene does not. Where no name tells the feature, it is the one that they explain least.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,13 +22,12 @@ class OwnEntries:
     features: Array
     shares: Array  # of the entry, that the other features do not predict
     prominences: Array  # of that part's score, over the next largest in the line
-    along_factors: Array  # the share of the other features' shift that lies along the factors
     other_p_values: Array  # of no effect on any other feature
     is_named: Array
 
 
-def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Array, Array, Array]:
-    """The first four fields of `OwnEntries`. `named` is -1 for a line without a name."""
+def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Array, Array]:
+    """The first three fields of `OwnEntries`. `named` is -1 for a line without a name."""
     white, axes, lines = scores / noise.deviations, noise.axes, np.arange(len(scores))
     free = np.maximum(1 - (axes**2).sum(axis=1), _LEAST_FREE)
     residuals = white - white @ axes @ axes.T
@@ -37,10 +37,20 @@ def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Arra
     own, whole = residuals[entries] / free[features], white[entries]
     shares = np.clip(own / np.where(whole != 0, whole, np.inf), 0, 1)
 
-    white[entries] -= own
-    inside = ((white @ axes) ** 2).sum(axis=1)
-    residuals = white - white @ axes @ axes.T
-    outside = np.maximum((residuals**2).sum(axis=1) - free.sum(), 0)
-    inside = np.maximum(inside - (1 + noise.strengths).sum(), 0)
+    residuals[entries] -= own
+    residuals += own[:, None] * (axes[features] @ axes.T)
     others = np.maximum((np.abs(residuals) / np.sqrt(free)).max(axis=1), 1)
-    return features, shares, sizes[entries] / others, inside / (inside + outside + 1e-300)
+    return features, shares, sizes[entries] / others
+
+
+def without_directions(
+    scores: Array, directions: list[Array], solve: Callable[[Array], Array]
+) -> Array:
+    """Each line less its generalised least-squares fit on its own line of each of `directions`.
+
+    `solve` multiplies by the inverse covariance.
+    """
+    lines = np.stack(directions, axis=1)
+    solved = np.stack([solve(own) for own in directions], axis=1)
+    slopes = np.linalg.pinv(solved @ lines.mT, hermitian=True) @ (solved @ scores[..., None])
+    return scores - (slopes * lines).sum(axis=1)

@@ -94,10 +94,12 @@ def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
         tail_dofs=analysis.tail_dofs[of_singles],
     )
     n_rows = np.maximum(analysis.lines.effective_rows, 1e-9)
-    of_lines = LineEffects(tables[1], tables[2], tables[3], analysis.tail_dofs, variances.are_counts)
-    return Effects(
-        tests, own, of_lines, features, lengths / np.sqrt(n_rows), analysis.sample.spikes
+    of_lines = LineEffects(
+        tables[1], tables[2], tables[3], analysis.tail_dofs, variances.are_counts
     )
+    sample = analysis.sample
+    whole = sample.covariance.whole() if sample.free_shares.any() else sample.spikes
+    return Effects(tests, own, of_lines, features, lengths / np.sqrt(n_rows), sample.spikes, whole)
 
 
 def _observations(usable: Usable) -> Observations:

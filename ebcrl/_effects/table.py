@@ -82,4 +82,5 @@ class Effects:
     lines: LineEffects
     features: FeatureEffects
     lengths: Array  # (lines,): of the shrunk shift, in standard deviations of a row
-    noise: Spikes  # how the features' scores correlate by chance
+    noise: Spikes  # how the features' scores correlate by chance, along the clear axes
+    covariance: Spikes  # and along all, for whitening

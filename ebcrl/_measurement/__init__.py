@@ -1,4 +1,4 @@
-"""Stage 2: from X to `y = z + e`, where the noise e has a known covariance N.
+"""Stage 5: from X to `y = z + e`, where the noise e has a known covariance N.
 
     g(x) = offset + B covariates + mixing z + background h + noise
 

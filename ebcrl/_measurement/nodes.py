@@ -4,6 +4,7 @@ A label may do nothing, or move X as another does. To invert such shifts would o
 noise. So those nodes are set aside, and each gets the best score along its own shift.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from .._common.names import listing
 from .._inputs.labels import Design
 from .._inputs.problem import Problem
+from .._programmes.shifts import Shrunk
 from .._types import Array
 from .directions import Shifts
 from .spreads import Spreads
@@ -88,23 +90,43 @@ class Sorting:
     obstacles: list[str]  # for each node, why it is not identified, or ""
 
 
-def _twin_of(node: int, distinct: list[int], shifts: Shifts) -> int | None:
+def _twin_of(
+    node: int, distinct: list[int], shifts: Shifts | Shrunk, find_sparse: Callable[[], Array]
+) -> int | None:
     """The nearest of the `distinct` nodes, if their shifts give most of this one's."""
     if not distinct:
         return None
-    cosines = shifts.directions[distinct] @ shifts.directions[node]
-    among = shifts.directions[distinct] @ shifts.directions[distinct].T
-    slopes = np.linalg.lstsq(among, cosines)[0]
+    directions, reliability = shifts.directions, shifts.reliability
+    cosines = directions[distinct] @ directions[node]
+    slopes = np.linalg.lstsq(directions[distinct] @ directions[distinct].T, cosines)[0]
     # Sampling noise lengthens a shift without turning it toward any other.
-    shared = cosines @ slopes / shifts.reliability[node]
-    errors = 1 - shifts.reliability[node] + slopes**2 @ (1 - shifts.reliability[distinct])
+    shared = cosines @ slopes / reliability[node]
+    errors = 1 - reliability[node] + slopes**2 @ (1 - reliability[distinct])
     if shared < _SHARED or 1 - shared > _RELIABLE * (1 - shared + errors):
+        return None
+    # Several children give most of a parent's shift, and yet it has a sparse loading of its own.
+    if (cosines**2).max() / reliability[node] < _SHARED and find_sparse()[node]:
         return None
     return distinct[int(np.abs(cosines).argmax())]
 
 
+def distinct_nodes(shifts: Shrunk, is_sparse: Array) -> Array:
+    """(d,) of bool: those that `sort_nodes` would keep for their shifts."""
+    distinct: list[int] = []
+    for node in np.argsort(-shifts.energies).tolist():
+        is_usable = shifts.reliability[node] > _USABLE
+        if is_usable and _twin_of(node, distinct, shifts, lambda: is_sparse) is None:
+            distinct.append(node)
+    return np.isin(np.arange(len(is_sparse)), distinct)
+
+
 def sort_nodes(
-    problem: Problem, separable: Array, shifts: Shifts, spreads: Spreads, spreads_tell: bool
+    problem: Problem,
+    separable: Array,
+    shifts: Shifts,
+    spreads: Spreads,
+    spreads_tell: bool,
+    find_sparse: Callable[[], Array],
 ) -> Sorting:
     """`separable` nodes have a shift of their own. A spread tells nothing if depth could set it."""
     n_nodes = problem.n_nodes
@@ -123,7 +145,9 @@ def sort_nodes(
             else:
                 moves[node] = -1
                 obstacles[node] = NOISY if shifts.p_values[node] < LEVEL else DEAD
-        elif separable[node] and (twin := _twin_of(node, distinct, shifts)) is not None:
+        elif (
+            separable[node] and (twin := _twin_of(node, distinct, shifts, find_sparse)) is not None
+        ):
             moves[node] = twin
         else:
             distinct.append(node)

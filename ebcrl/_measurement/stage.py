@@ -1,6 +1,5 @@
 """The measurement stage, step by step."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._cleaning.stage import Usable, checked_survey
+from .._common.moments import chi_square_limit
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.scatter import Scatter
@@ -20,6 +20,7 @@ from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._programmes.shifts import Shifts
+from .._programmes.stage import Programmes
 from .._types import Array
 from .cleaning import Cleaning, CleanRows
 from .features import Features
@@ -27,9 +28,10 @@ from .leading import leading_factors
 from .nodes import LEVEL
 from .reading import Cleaned, Reading, merged_survey
 from .regression import Regression
-from .subspace import Subspace, labelled_subspace, leading_subspace
+from .subspace import NodeEvidence, Subspace, labelled_subspace, leading_subspace
 
 _FEW_ROWS = 50
+_MISSED_SHARE = 0.1  # of the shifts' energy, which the leading directions' own errors may leave
 _CONFOUNDED = "the covariates explain the label wholly; spread it over several batches"
 
 
@@ -82,16 +84,25 @@ def as_given(given: Problem, pool: Pool) -> tuple[Usable, Measured]:
     return Usable(given, survey, given, none, none, []), measured
 
 
-def measure(cleaned: Cleaned, tested: Tested | None, options: Options, pool: Pool) -> Measured:
+def measure(
+    cleaned: Cleaned, programmes: Programmes | None, options: Options, pool: Pool
+) -> Measured:
     """From clean rows to the subspace of their latents."""
     reading, regression, usable = cleaned.reading, cleaned.reading.regression, cleaned.usable
-    test_nodes = partial(_node_p_values, cleaned, tested, pool)
-    subspace = _subspace(reading, test_nodes, _has_known_background(reading, tested), options, pool)
+    tested, none = (
+        programmes.labels.tested if programmes else None,
+        np.zeros(reading.problem.n_nodes, bool),
+    )
+    of_nodes = NodeEvidence(
+        partial(_node_p_values, cleaned, tested, pool),
+        lambda: programmes.are_sparse if programmes else none,
+    )
+    subspace = _subspace(reading, of_nodes, _has_known_background(reading, tested), options, pool)
     subspace = _with_confounding(subspace, regression)
     subspace = replace(subspace, doubts=usable.doubts + subspace.doubts)
     problem = subspace.nodes.problem(replace(reading.problem, rows=regression.rows))
     survey = merged_survey(regression.survey, reading.problem, problem)
-    return Measured(
+    measured = Measured(
         problem,
         survey,
         regression.total,
@@ -101,6 +112,11 @@ def measure(cleaned: Cleaned, tested: Tested | None, options: Options, pool: Poo
         usable.rows,
         regression.labelled_rows,
     )
+    if programmes is None:
+        return measured
+    nodes = subspace.nodes
+    shifts = programmes.shifts(nodes.acts_on[:, None] == np.arange(len(nodes.kept)))
+    return replace(measured, shifts=shifts, lone=programmes.are_lone[nodes.kept])
 
 
 def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
@@ -129,7 +145,7 @@ def _node_p_values(cleaned: Cleaned, tested: Tested | None, pool: Pool) -> Array
 
 def _subspace(
     reading: Reading,
-    test_nodes: Callable[[], Array],
+    of_nodes: NodeEvidence,
     has_background: bool,
     options: Options,
     pool: Pool,
@@ -150,13 +166,25 @@ def _subspace(
     enough_rows = max(2 * (problem.n_nodes + 1), _FEW_ROWS * (n_unshifted == 0))
     has_few_rows = regression.n_free_rows < enough_rows
     if has_few_rows or has_background:
-        return labelled_subspace(problem, regression, test_nodes, options, pool)
+        return labelled_subspace(problem, regression, of_nodes, options, pool)
     leading = reading.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
-    if only_rounding or (wanted is None and leading.explains_all):
+    if only_rounding or (wanted is None and leading.explains_all and _holds_shifts(reading)):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, regression, test_nodes, options, pool)
+    subspace = labelled_subspace(problem, regression, of_nodes, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
+
+
+def _holds_shifts(reading: Reading) -> bool:
+    """Whether the leading directions do. A faint background may have as many as there are nodes."""
+    measurement, regression = reading.leading.measurement, reading.regression
+    nodes = np.arange(reading.problem.n_nodes)
+    scores = regression.shifts(nodes) / regression.standard_errors[nodes, None]
+    outside = scores - scores @ measurement.projector @ measurement.mixing.T
+    whole, beside = (((own / measurement.deviations) ** 2).sum() for own in (scores, outside))
+    by_chance = scores.size - len(nodes) ** 2
+    is_clear = beside > chi_square_limit(by_chance)
+    return not (is_clear and beside - by_chance > _MISSED_SHARE * (whole - scores.size))
 
 
 def _has_known_background(reading: Reading, tested: Tested | None) -> bool:

@@ -51,6 +51,14 @@ class Subspace:
         return diagonal_noise_identified(n_features, n_nodes + n_background)
 
 
+@dataclass(frozen=True)
+class NodeEvidence:
+    """What the earlier stages can say of each node, at a cost."""
+
+    p_values: Callable[[], Array]  # of no shift
+    are_sparse: Callable[[], Array]  # of bool: it has a sparse loading of its own
+
+
 def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
     n_nodes, doubts = problem.n_nodes, leading.redundancy + leading.noise.doubts
     if leading.noise.reason == TOO_FEW_FEATURES:
@@ -96,7 +104,7 @@ def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
 def labelled_subspace(
     problem: Problem,
     regression: Regression,
-    test_nodes: Callable[[], Array],
+    of_nodes: NodeEvidence,
     options: Options,
     pool: Pool,
 ) -> Subspace:
@@ -116,12 +124,12 @@ def labelled_subspace(
         return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
 
     every_node, design = np.arange(problem.n_nodes), regression.design
-    shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
+    shifts = shifts_of(regression, every_node, of_nodes.p_values(), factors, pool)
     moved_by = factors.coloured(shifts.directions)
     spreads = Spreads(regression.rows, problem.design, factors, pool)
     separable = design.terms.has_baseline & ~np.isnan(design.error_variances[every_node])
     spreads_tell = not options.counts and problem.replicates is None
-    sorting = sort_nodes(problem, separable, shifts, spreads, spreads_tell)
+    sorting = sort_nodes(problem, separable, shifts, spreads, spreads_tell, of_nodes.are_sparse)
     nodes, shifting = sorting.nodes, sorting.shifting
     # Without a control, the shifts are those from the average, and span one direction less.
     rank = (

@@ -15,7 +15,8 @@ from .._effects.normal_means import NORMAL
 from .._types import Array
 from .shifts import Shrunk
 
-_USUAL_DEVIATION = 0.15  # the share of the energy that is expected beforehand
+_USUAL_DEVIATION = 0.2  # the share of the energy that is expected beforehand
+_LEAST_DEVIATION = 0.05  # the energies are themselves estimates
 _PRIOR_LABELS = 8  # and how many labels that belief is worth
 _FAINT_LEVEL = 0.002  # that any label with no effect joins a programme
 _SECOND_TARGET = 0.1  # of a shift's energy; a curved mechanism alone gives less
@@ -32,23 +33,28 @@ class Group:
     scores: Array  # (features,)
     control_loading: float
     shrunk: Shrunk  # of one line
+    weight: float  # the precision of its direction, which a label's own deviation bounds
 
     @classmethod
     def of(cls, label: int, scores: Array, control_loading: float, dof: float = NORMAL) -> "Group":
-        return cls({label: 1}, scores, control_loading, Shrunk.of(scores[None], dof))
+        shrunk = Shrunk.of(scores[None], dof)
+        reliability = float(shrunk.reliability[0])
+        weight = reliability / (1 - (1 - _USUAL_DEVIATION) * reliability)
+        return cls({label: 1}, scores, control_loading, shrunk, weight)
 
     @property
     def energy(self) -> float:
         return float(self.shrunk.energies[0])
 
     def joined(self, other: "Group", sign: int) -> "Group":
-        own, others = np.sqrt(self.energy), sign * np.sqrt(other.energy)
+        own = self.weight / np.sqrt(self.energy)
+        others = sign * other.weight / np.sqrt(other.energy)
         shared = 2 * own * others * self.control_loading * other.control_loading
         deviation = np.sqrt(own**2 + others**2 + shared)
         scores = (own * self.scores + others * other.scores) / deviation
         loading = (own * self.control_loading + others * other.control_loading) / deviation
         labels = self.labels | {label: sign * way for label, way in other.labels.items()}
-        return Group(labels, scores, loading, Shrunk.of(scores[None]))
+        return Group(labels, scores, loading, Shrunk.of(scores[None]), self.weight + other.weight)
 
 
 def scores_along(group: Group, programmes: list[Group]) -> Array:
@@ -61,13 +67,13 @@ def scores_along(group: Group, programmes: list[Group]) -> Array:
 
 
 def _reliabilities(programmes: list[Group]) -> Array:
-    return np.array([own.shrunk.reliabilities[0] for own in programmes])
+    return np.array([own.shrunk.reliability[0] for own in programmes])
 
 
 def _log_odds(group: Group, explained: Array, reliabilities: Array, deviation: float) -> Array:
     """That the group belongs to programmes which explain this much of its energy."""
     # Over so many features, a normal prior would leave the shift as reliable as it is.
-    dimensions = max(group.energy * (1 / float(group.shrunk.reliabilities[0]) - 1), 1.0)
+    dimensions = max(group.energy * (1 / float(group.shrunk.reliability[0]) - 1), 1.0)
     left = np.maximum(group.energy - explained, 0) + dimensions
     signal = group.energy / dimensions
     apart = 1 + signal
@@ -86,6 +92,7 @@ def merged(groups: list[Group], deviation: float) -> tuple[list[Group], list[flo
     for group in sorted(groups, key=lambda own: -own.energy):
         along, reliabilities = scores_along(group, programmes), _reliabilities(programmes)
         odds = _log_odds(group, along**2, reliabilities, deviation)
+        odds += np.log([len(own.labels) for own in programmes])  # as in a Chinese restaurant
         if odds.max(initial=0) <= 0:
             programmes.append(group)
             continue
@@ -133,10 +140,10 @@ def _without_sums(programmes: list[Group], deviation: float) -> tuple[list[Group
     return kept, sums
 
 
-def _targets_of_clear(label: Group, programmes: list[Group]) -> Signs:
+def _targets_of_clear(label: Group, programmes: list[Group], deviation: float) -> Signs:
     along = scores_along(label, programmes)
     pair, explained = _best_pair(label, programmes)
-    if explained > (along**2).max() + _SECOND_TARGET * label.energy:
+    if explained > (along**2).max() + max(_SECOND_TARGET, deviation) * label.energy:
         return dict.fromkeys(pair, 1)
     for place, programme in enumerate(programmes):
         for member in label.labels.keys() & programme.labels.keys():
@@ -159,10 +166,14 @@ def group_labels(labels: list[Group], is_clear: Array, n_tested: int) -> list[Si
     if not founders:
         return [{} for _ in labels]
     _, seen = merged(founders, _USUAL_DEVIATION)
-    deviation = (sum(seen) + _PRIOR_LABELS * _USUAL_DEVIATION) / (len(seen) + _PRIOR_LABELS)
+    typical = float(np.median(seen or [0]))  # a label with two targets would raise a mean
+    deviation = (len(seen) * typical + _PRIOR_LABELS * _USUAL_DEVIATION) / (
+        len(seen) + _PRIOR_LABELS
+    )
+    deviation = max(deviation, _LEAST_DEVIATION)
     programmes, _ = _without_sums(merged(founders, deviation)[0], deviation)
     return [
-        _targets_of_clear(label, programmes)
+        _targets_of_clear(label, programmes, deviation)
         if clear
         else _targets_of_faint(label, programmes, n_tested)
         for label, clear in zip(labels, is_clear, strict=True)

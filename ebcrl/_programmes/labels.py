@@ -12,6 +12,7 @@ from .shifts import Shifts
 
 LEVEL = 0.05  # that any label with no effect passes for one with a programme
 _PROMINENT = 2.0  # times the next largest score, for a feature to be a label's own unnamed
+_FEWEST_MOVED = 8  # features of equal size, to which the rest must then amount
 
 
 def _names_of_lines(tested: Tested) -> dict[int, str]:
@@ -44,13 +45,15 @@ class Labels:
     has_own: Array  # of bool: that entry is the label's own, and no part of a programme
 
     @classmethod
-    def of(cls, tested: Tested, seeks_own: bool) -> "Labels":
+    def of(cls, tested: Tested, takes_named: bool, takes_unnamed: bool) -> "Labels":
         own, names = tested.effects.own, _names_of_lines(tested)
-        labels = cls(tested, names, _control_shares(tested), own.is_named & seeks_own)
-        # Only a programme that the rows show can tell that a feature is no part of it.
-        is_apart = (own.prominences > _PROMINENT) & (own.shares > 0.5) & (own.along_factors > 0.5)
-        is_apart[len(tested.terms.singles) :] = False
-        labels.has_own[is_apart & labels.moves_others & seeks_own] = True
+        labels = cls(tested, names, _control_shares(tested), own.is_named & takes_named)
+        stands_out = (own.prominences > _PROMINENT) & (own.shares > 0.5) & labels.moves_others
+        stands_out[len(tested.terms.singles) :] = False
+        for line in np.flatnonzero(stands_out & takes_unnamed & ~own.is_named).tolist():
+            rest = labels.group(line, without_own=True).shrunk
+            n_moved = 1 / max((rest.directions**4).sum(), 1e-300)
+            labels.has_own[line] = rest.reliability[0] > 0.5 and n_moved >= _FEWEST_MOVED
         return labels
 
     @property
@@ -72,7 +75,10 @@ class Labels:
         effects = self.tested.effects
         scores = effects.lines.scores[line].astype(float)
         scores[effects.own.features[line]] *= 1 - without_own * effects.own.shares[line]
-        white, loading = effects.noise.whitened(scores), np.sqrt(self.control_shares[line])
+        if effects.lines.are_logs:
+            shift = self.shifts(np.array([line]), self.has_own)
+            scores -= (shift.medians / shift.errors)[0]
+        white, loading = effects.covariance.whitened(scores), np.sqrt(self.control_shares[line])
         return Group.of(line, white, loading, effects.lines.tail_dofs[line])
 
     def groups(self, lines: list[int], pool: Pool) -> list[Group]:

@@ -120,6 +120,14 @@ class _Loadings:
         return scores.sum(axis=1) / (count - 1)
 
 
+@dataclass(frozen=True)
+class _Solution:
+    unmixing: Array
+    loadings: _Loadings
+    slopes: Array  # `[j, k]`: how much of loading k to take from shift j
+    precisions: Array
+
+
 class _Problem:
     def __init__(self, shifts: Shifts) -> None:
         self._shifts = shifts
@@ -129,7 +137,9 @@ class _Problem:
         self._noise = np.diag(own**2) + np.outer(common, common)  # in a typical feature
         self._identity = np.eye(len(own))
 
-    def solve(self, start: Array, allowed: Array | None, is_rough: bool = False) -> tuple[Array, _Loadings, _Pairs]:
+    def solve(
+        self, start: Array, allowed: Array | None, is_rough: bool = False
+    ) -> tuple[Array, _Loadings, _Pairs]:
         """Unless `allowed` says which entries are free, each pair takes the one that gains more."""
         unmixing, rate, last = start, 1.0, np.zeros_like(start)
         for remaining in reversed(range(_MOST_STEPS)):
@@ -147,8 +157,8 @@ class _Problem:
             unmixing /= np.diag(unmixing)[:, None]
         return unmixing, loadings, pairs
 
-    def slopes_and_precisions(self, unmixing: Array, pairs: _Pairs) -> tuple[Array, Array]:
-        """Of each entry, if its reverse is 0. A notable one gains as its exact likelihood does."""
+    def contested(self, unmixing: Array, loadings: _Loadings, pairs: _Pairs) -> _Solution:
+        """Each entry if its reverse is 0. A notable one gains as its exact likelihood does."""
         taken = self._identity - unmixing
         slopes, precisions = taken + pairs.one_way(taken), pairs.curvature * (1 - self._identity)
         gains = slopes**2 * precisions / 2
@@ -163,17 +173,21 @@ class _Problem:
             contest = Contest.of(of_first, of_second, correlations, slopes[both_ways])
             slopes[both_ways] = contest.slopes
             precisions[both_ways] = 2 * contest.gains / np.maximum(contest.slopes**2, 1e-300)
-        return slopes, precisions
+        return _Solution(unmixing, loadings, slopes, precisions)
 
-    def directed(self, start: Array, ancestors: Array) -> tuple[Array, _Loadings, _Pairs]:
+    def directed(self, start: Array, ancestors: Array) -> _Solution:
         """Each pair in its likelier direction, unless `ancestors` have it the other way."""
-        unmixing, loadings, pairs = self.solve(start, None)
-        slopes, precisions = self.slopes_and_precisions(unmixing, pairs)
-        gains = slopes**2 * precisions
+        found = self.contested(*self.solve(start, None))
+        gains = found.slopes**2 * found.precisions
         allowed = ancestors | (gains > gains.T) & ~ancestors.T
-        if (~allowed & (unmixing**2 * precisions > 2 * _NOTABLE_GAIN)).any():
-            return self.solve(unmixing, allowed)
-        return unmixing, loadings, pairs
+        if (~allowed & (found.unmixing**2 * found.precisions > 2 * _NOTABLE_GAIN)).any():
+            return self.contested(*self.solve(found.unmixing, allowed))
+        return found
+
+    def on_graph(self, start: Array, ancestors: Array) -> _Solution:
+        unmixing, loadings, pairs = self.solve(start, ancestors)
+        slopes = self._identity - unmixing + pairs.gradient / pairs.curvature
+        return _Solution(unmixing, loadings, slopes, pairs.curvature * (1 - self._identity))
 
 
 def _telling_features(shifts: Shifts) -> Array:
@@ -202,22 +216,16 @@ def _separated(
         first = problem.solve(identity, known if is_closed else None, is_rough=True)[0]
     else:
         first = start[among]
-    if is_closed:
-        unmixing, loadings, pairs = problem.solve(first, known)
-        step, precisions = pairs.gradient / pairs.curvature, pairs.curvature * (1 - identity)
-    else:
-        unmixing, loadings, pairs = problem.directed(first, known)
-        slopes, precisions = problem.slopes_and_precisions(unmixing, pairs)
-        step = slopes - (identity - unmixing)
+    found = (problem.on_graph if is_closed else problem.directed)(first, known)
 
     weights = np.zeros((len(nodes), n_features))
     weights[:, features] = np.abs(shrunk.directions[nodes])
     redundancies = np.array([shifts.noise.redundancy_among(own) for own in weights])
-    mixing = np.linalg.pinv(unmixing) @ (identity + step)  # [label, programme]
+    mixing = np.linalg.pinv(found.unmixing) @ (found.unmixing + found.slopes)  # [label, programme]
     reach.values[among] = (mixing / np.diag(mixing)).T
-    reach.unmixing[among] = unmixing
-    reach.precisions[among] = precisions.T / np.sqrt(np.outer(redundancies, redundancies))
-    reach.is_sparse[nodes] = loadings.contrasts() > _CHANCE_CONTRAST * np.sqrt(redundancies)
+    reach.unmixing[among] = found.unmixing
+    reach.precisions[among] = found.precisions.T / np.sqrt(np.outer(redundancies, redundancies))
+    reach.is_sparse[nodes] = found.loadings.contrasts() > _CHANCE_CONTRAST * np.sqrt(redundancies)
     return reach
 
 

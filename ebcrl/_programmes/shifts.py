@@ -20,7 +20,7 @@ class Shrunk:
 
     directions: Array  # (lines, features): of the posterior means, with a length of 1 or 0
     energies: Array  # (lines,): the expected squared length of the truth
-    reliabilities: Array  # (lines,): and its expected squared cosine with the direction
+    reliability: Array  # (lines,): and its expected squared cosine with the direction
     followings: Array  # (lines,): what a line's own noise adds to its score along its direction
 
     @classmethod
@@ -34,7 +34,7 @@ class Shrunk:
 
     @property
     def are_usable(self) -> Array:
-        return self.reliabilities > _USABLE
+        return self.reliability > _USABLE
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,17 @@ class Shifts:
         common_errors = members @ (precisions * self.common_errors) / totals
         return Shifts(values, totals**-0.5, common_errors, self.noise)
 
-    def centred(self) -> "Shifts":
-        """For counts, whose sizes rise with a strong programme: most features stand still."""
+    @property
+    def medians(self) -> Array:
+        """(lines, 1). Of counts, it is what a strong programme has done to their sizes."""
         weights = self.errors**-2.0
-        medians = np.quantile(self.values, 0.5, axis=1, weights=weights, method="inverted_cdf")
-        return replace(self, values=self.values - medians[:, None] * (self.values != 0))
+        return np.quantile(self.values, 0.5, axis=1, weights=weights, method="inverted_cdf")[
+            :, None
+        ]
+
+    def centred(self) -> "Shifts":
+        """As if most features stood still."""
+        return replace(self, values=self.values - self.medians * (self.values != 0))
 
     def beside(self, idle: "Shifts") -> "Shifts":
         """Less the controls' error, as far as one line that is known to be 0 shows it."""

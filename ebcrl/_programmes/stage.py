@@ -1,6 +1,7 @@
 """The programmes stage, step by step."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from .._inputs.problem import Problem
 from .._types import Array
 from .grouping import Group, distinct, group_labels, scores_along
 from .labels import LEVEL, Labels
-from .separation import FEWEST_FEATURES
+from .separation import FEWEST_FEATURES, open_reach
 from .shifts import N_HALVES, Shifts
 from .targets import with_targets
 
@@ -56,6 +57,15 @@ class Programmes:
         shifts = self._pooled(self._leading @ members).beside(self._pooled(baseline[:, None]))
         return shifts.centred() if self.labels.tested.effects.lines.are_logs else shifts
 
+    @cached_property
+    def node_shifts(self) -> Shifts:
+        return self.shifts(np.eye(self.problem.n_nodes, dtype=bool))
+
+    @cached_property
+    def are_sparse(self) -> Array:
+        """(d,) of bool"""
+        return open_reach(self.node_shifts).is_sparse
+
     def _p_values(self, of_lines: Array) -> Array:
         """(d,): by Bonferroni's rule over each node's labels."""
         leading = self._leading
@@ -80,12 +90,13 @@ class Programmes:
         has_programme = (np.abs(self.signs) @ ~self.are_lone > 0) | self.labels.moves_others
         return moves_own & ~has_programme
 
-    def recurrence(self, shifts: Shifts, rng: np.random.Generator) -> Array:
+    def recurrence(self, rng: np.random.Generator) -> Array:
         """(d,): the share of halves in which a node's shift is clear, and unlike the others'."""
         n_nodes, effects = self.problem.n_nodes, self.labels.tested.effects
         of_lines = np.where(self.without_own, self.labels.p_values, effects.tests.p_values)
         clarity = -ndtri(np.maximum(self._p_values(of_lines), 1e-300))
         n_tests = self.labels.n_tested if self.problem.names.targets_learned else n_nodes
+        shifts = self.node_shifts
         loadings, counts = shifts.control_loadings, np.zeros(n_nodes)
         for _ in range(N_HALVES):
             scores = shifts.noise.whitened(shifts.in_half(rng).scores)
@@ -194,8 +205,9 @@ def _given(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
 
 
 def find_programmes(
-    problem: Problem, tested: Tested, pool: Pool, takes_x_as_it_is: bool = False
+    problem: Problem, tested: Tested, pool: Pool, takes_own: bool, may_have_own: bool
 ) -> Programmes:
-    seeks_own = problem.own_features is not None and problem.rows.n_features >= FEWEST_FEATURES
-    labels = Labels.of(tested, seeks_own and not takes_x_as_it_is)
+    """Whether own features come off the rows at all, and whether to seek those with no name."""
+    takes_own &= problem.own_features is not None and problem.rows.n_features >= FEWEST_FEATURES
+    labels = Labels.of(tested, takes_own, takes_own and may_have_own)
     return (_learned if problem.learns_targets else _given)(problem, labels, pool)

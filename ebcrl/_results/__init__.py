@@ -1,4 +1,4 @@
-"""Stage 5: what the user gets.
+"""Stage 8: what the user gets.
 
 In: `Measured`, a method's `Outcome`, and the workspace with its posterior.
 Out: a `Result`, from `stage.assemble`. `tables`, `summary`, `pictures` and `page` show it

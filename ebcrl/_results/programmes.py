@@ -40,7 +40,7 @@ def programme_facts(
     programmes: Programmes, measured: Measured, model: Denoiser, mixing: Array, seed: int
 ) -> ProgrammeFacts:
     nodes, domains = model.nodes, model.domains
-    shifts = programmes.shifts(np.eye(len(nodes.acts_on), dtype=bool))
+    shifts = programmes.node_shifts
     scores = shifts.scores
     if measured.shifts is not None:
         counts, noise = domains.shares * measured.survey.n_rows, model.measurement.latent_noise
@@ -50,4 +50,4 @@ def programme_facts(
     rates = false_sign_rates(scores, NORMAL * every_node, every_node, shifts.noise)
     rates = np.where(scores * mixing.T > 0, rates, np.maximum(rates, 0.5))
     rates[~shifts.values.any(axis=1)] = np.nan
-    return ProgrammeFacts(rates.T, programmes.recurrence(shifts, np.random.default_rng(seed)))
+    return ProgrammeFacts(rates.T, programmes.recurrence(np.random.default_rng(seed)))

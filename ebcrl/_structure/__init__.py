@@ -1,7 +1,8 @@
-"""Stage 3: the graph, and which direction in the latents' span is which node.
+"""Stage 6: the graph, and which direction in the latents' span is which node.
 
-In: `Measured`, of which it needs only each domain's moments of y and a sample of rows.
+In: `Measured`, of which it needs only each domain's moments of y, a sample of rows, and the
+nodes' shifts of the features.
 Out: `Structure`, from `stage.find_structure`: a measurement model whose column j is node j.
-Two optional steps come first: `targets.learn_targets`, and `partial.at_full_response`.
+With doses or escapers, `partial.at_full_response` comes first.
 `findings.describe` says in words what is identified.
 """

@@ -10,27 +10,32 @@ from functools import partial
 import numpy as np
 
 from ..._common.moments import resampled_covariances
+from ..._measurement.nodes import distinct_nodes
 from ..._programmes.separation import open_reach
-from ..._programmes.shifts import N_HALVES
+from ..._programmes.shifts import N_HALVES, Shrunk
 from ..._types import Array
 from .coordinates import Coordinates
 from .search import Families, Search, dag_of
 from .selection import CLEAR, Selection
 
-_SAFE = 3 * CLEAR  # the log odds of a direction that no half will turn
+_SAFE = 3 * CLEAR  # log odds that no half will overturn
 
 
-def _half(data: Coordinates, rng: np.random.Generator) -> Coordinates:
-    reach = data.reach
+def _half(data: Coordinates, rng: np.random.Generator) -> tuple[Coordinates, Array]:
+    """Also returns which nodes the half would still have."""
+    reach, is_kept = data.reach, np.ones(len(data.nodes), bool)
     if data.of_features is not None and reach.precisions.any():
-        reach = open_reach(data.of_features.in_half(rng), start=reach.unmixing)
-    return replace(
+        shifts = data.of_features.in_half(rng)
+        reach = open_reach(shifts, start=reach.unmixing)
+        is_kept = distinct_nodes(Shrunk.of(shifts.noise.whitened(shifts.scores)), reach.is_sparse)
+    half = replace(
         data,
         rows=data.rows / 2,
         signals=resampled_covariances(data.signals, np.maximum(data.rows, len(data.nodes)), rng),
         shift_errors=2 * data.shift_errors,
         reach=reach,
     )
+    return half, is_kept
 
 
 def _chosen(nodes: Array, data: Coordinates, families: Families) -> Array:
@@ -40,9 +45,12 @@ def _chosen(nodes: Array, data: Coordinates, families: Families) -> Array:
 def edge_recurrence(whole: Selection, rng: np.random.Generator) -> Array:
     """`[parent, child]`: the share of the halves whose graph has each of the whole's edges."""
     dag = dag_of(whole.families)
+    if (np.minimum(whole.presence, whole.direction)[dag] > _SAFE).all():
+        return dag.astype(float)
     counts = np.zeros(dag.shape)
     may_turn = partial(_chosen, (dag & (whole.direction < _SAFE)).sum(axis=0) > 0)
-    for _ in range(N_HALVES if dag.any() else 0):
-        families, _ = Search(_half(whole.search.data, rng)).best([dag], may_turn, n_sweeps=2)
-        counts += dag & dag_of(families)
+    for _ in range(N_HALVES):
+        half, is_kept = _half(whole.search.data, rng)
+        families, _ = Search(half).best([dag], may_turn, n_sweeps=2)
+        counts += dag & dag_of(families) & np.outer(is_kept, is_kept)
     return counts / N_HALVES

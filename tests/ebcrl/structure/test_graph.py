@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import ebcrl
 from benchmarks.screens import correlations
+from benchmarks.structure import make_screen
 from ebcrl import graphs
 from ebcrl._common.graph import lineage
 from ebcrl.datasets import simulate, simulate_screen
@@ -74,8 +75,8 @@ def test_an_edge_with_no_linear_part_is_found():
     np.testing.assert_array_equal(ebcrl.fit(screen.X, screen.A).dag, screen.dag)
 
 
-def test_soft_linear_interventions_are_not_taken_to_identify():
-    screen = simulate_screen(graphs.chain(3), mechanism=lambda z: z, soft=True, **SMALL)
+def test_soft_linear_interventions_do_not_identify_dense_loadings():
+    screen = make_screen(graphs.chain(3), mechanism=lambda z: z, soft=True, dense=True, **SMALL)
     with pytest.warns(ebcrl.IdentificationWarning, match="soft ones would hide edges"):
         result = ebcrl.fit(screen.X, screen.A)
     assert not result.dag.any() and not result.identified.any()
@@ -85,7 +86,8 @@ def test_soft_linear_interventions_are_not_taken_to_identify():
 
 
 def test_an_edge_that_cannot_be_oriented_says_so():
-    screen = simulate_screen(graphs.chain(2), mechanism=np.tanh, n_per_label=150, shift=6, **SMALL)
+    options = {"mechanism": np.tanh, "n_per_label": 150, "shift": 6}
+    screen = make_screen(graphs.chain(2), dense=True, **options, **SMALL)
     with pytest.warns(ebcrl.EbcrlWarning) as caught:
         result = ebcrl.fit(screen.X, screen.labels)
     assert "do not orient these edges" in str(caught[0].message)

@@ -23,8 +23,9 @@ def result():
 
 
 def test_labels_are_grouped_and_name_their_latents(result):
-    assert result.node_names == ["z0/z0_2/z0_3", "z1/z1_2/z1_3", "z2/z2_2/z2_3"]
-    assert result.targets["z1_3"] == ["z1/z1_2/z1_3"]
+    assert result.node_names == ["z0", "z1", "z2"]
+    assert result.targets["z1_3"] == ["z1"]
+    assert result.to_frame("programmes")["labels"][1] == "z1, z1_2, z1_3"
     assert result.targets["dead0"] == result.targets["control"] == []
     assert "3 latents from 11 labels, of which 2 get no latent" in result.summary()
     np.testing.assert_array_equal(result.dag, SCREEN.dag)
@@ -58,9 +59,35 @@ def test_the_estimator_and_the_command_learn_alike(result, tmp_path, monkeypatch
     assert main([*data, "--learn-graph", "--learn-targets", "-o", "learned"]) == 0
     written = ["--targets", "learned/targets.csv", "--edges", "learned/edges.csv"]
     assert main([*data, *written, "-o", "given"]) == 0
-    for folder in ("learned", "given"):
+    # Given as controls, the dead labels are part of the baseline of the effects too.
+    for folder, tolerance in (("learned", 1e-8), ("given", 0.02)):
         latents = pd.read_csv(f"{folder}/latents.csv")[result.node_names]
-        np.testing.assert_allclose(latents, result.latents, atol=1e-8)
+        np.testing.assert_allclose(latents, result.latents, atol=tolerance)
+
+
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("learns", [False, True])
+def test_an_inhibitor_shares_the_activators_latent(counts, learns):
+    up, down = (
+        simulate_screen(graphs.chain(2), shift=shift, counts=counts, **SMALL) for shift in (3, -2)
+    )
+    inhibited = down.labels == "z0"
+    X = np.vstack([up.X, down.X[inhibited]])
+    labels = np.append(up.labels, ["inhibitor"] * inhibited.sum())
+    targets = "learn" if learns else {"z0": "z0", "z1": "z1", "inhibitor": "z0"}
+    result = ebcrl.fit(X, labels, targets=targets, counts=counts, method="likelihood")
+    assert result.targets["inhibitor"] == ["z0"] and result.identified.all()
+    assert result.to_frame("programmes")["opposed"].tolist() == ["inhibitor", ""]
+    np.testing.assert_array_equal(result.dag, up.dag)
+
+    truth = np.append(up.latents[:, 0], down.latents[inhibited, 0])
+    assert np.corrcoef(result.latents[:, 0], truth)[0, 1] > 0.95
+    effects = result.to_frame("effects").set_index(["label", "latent"])["effect"]
+    assert effects["inhibitor", "z0"] / effects["z0", "z0"] == pytest.approx(-2 / 3, abs=0.1)
+    restored = pickle.loads(pickle.dumps(result))
+    np.testing.assert_allclose(restored.transform(X, labels), result.latents, atol=1e-8)
+    sampled, seen = restored.sample("inhibitor", 2000)[0], result.latents[labels == "inhibitor"]
+    assert (np.abs(sampled.mean(axis=0) - seen.mean(axis=0)) < 0.2 * seen.std(axis=0)).all()
 
 
 def test_a_label_with_two_targets_gets_both():

@@ -1,0 +1,142 @@
+"""Edges, latents and lists of features that rest on sparse loadings."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ebcrl
+from benchmarks import programmes, real_structure
+from benchmarks.real_accuracy import nonlinear_tunnel
+from benchmarks.screens import correlations
+from benchmarks.structure import f1
+from ebcrl import graphs
+from ebcrl._common.graph import lineage
+from ebcrl._common.spikes import Spikes
+from ebcrl._programmes.separation import open_reach, reach_on_graph
+from ebcrl._programmes.shifts import Shifts
+from ebcrl.datasets import simulate_screen
+
+SMALL = {"n_features": 150, "n_background": 4}
+seeds = st.integers(0, 2**32 - 1)
+
+
+def noisy_shifts(values, rng):
+    errors = rng.standard_normal(values.shape) + rng.standard_normal(values.shape[1])
+    shares, white = np.full(len(values), 0.5), Spikes.of_loadings(np.zeros((values.shape[1], 0)))
+    return Shifts.of(values + errors / np.sqrt(2), np.ones(values.shape), shares, white)
+
+
+def sparse_loadings(rng, count):
+    return 15 * rng.standard_normal((count, 400)) * (rng.random((count, 400)) < 0.1)
+
+
+@given(seeds)
+def test_a_chain_is_separated_in_its_own_direction(seed):
+    rng = np.random.default_rng(seed)
+    moves = np.linalg.inv(np.eye(3) - np.diag(rng.choice([-0.5, 0.5], 2), 1))
+    shifts = noisy_shifts(moves @ sparse_loadings(rng, 3), rng)
+    reach = open_reach(shifts)
+    np.testing.assert_allclose(reach.unmixing, np.linalg.inv(moves), atol=0.08)
+    assert reach.is_sparse.all()
+    on_graph = reach_on_graph(shifts, lineage(graphs.chain(3)))
+    np.testing.assert_allclose(on_graph.values, moves.T, atol=0.08)
+
+
+@given(seeds)
+def test_dense_loadings_are_not_called_sparse(seed):
+    rng = np.random.default_rng(seed)
+    assert not open_reach(noisy_shifts(10 * rng.standard_normal((6, 200)), rng)).is_sparse.any()
+
+
+@given(seeds, st.sampled_from([0.0, 0.5]))
+def test_one_odd_feature_neither_makes_nor_hides_an_edge(seed, slope):
+    rng = np.random.default_rng(seed)
+    values = np.array([[1, slope], [0, 1]]) @ sparse_loadings(rng, 2)
+    values[:, 0] = [0 if slope else 400, 400]
+    unmixing = open_reach(noisy_shifts(values, rng)).unmixing
+    np.testing.assert_allclose(unmixing, [[1, -slope], [0, 1]], atol=0.06)
+
+
+@given(seeds)
+def test_a_half_differs_from_the_whole_as_a_real_half_does(seed):
+    rng = np.random.default_rng(seed)
+    half = noisy_shifts(np.zeros((2, 4000)), rng).in_half(rng)
+    np.testing.assert_allclose(np.cov(half.scores), [[1, 0.5], [0.5, 1]], atol=0.1)
+
+
+def test_soft_linear_interventions_identify_sparse_programmes():
+    screen = simulate_screen(graphs.chain(3), mechanism=lambda z: z, soft=True, **SMALL)
+    result = ebcrl.fit(screen.X, screen.A)
+    np.testing.assert_array_equal(result.dag, screen.dag)
+    assert correlations(result.latents, screen).min() > 0.9 and result.identified.all()
+    evidence = result.to_frame("programmes")["evidence"].tolist()
+    assert evidence == ["shifts and sparse loadings", "sparse loadings", "sparse loadings"]
+    assert "yes, by sparse loadings" in result.summary()
+
+
+def test_the_listed_features_are_those_of_the_programme():
+    screen = simulate_screen(3, **SMALL)
+    result = ebcrl.fit(screen.X, screen.A)
+    listed = result.to_frame("loadings").query("lfsr < 0.05")
+    true = screen.mixing[tuple(listed[own].str[1:].astype(int) for own in ("feature", "latent"))]
+    assert np.mean(true * listed["loading"] > 0) > 0.95
+    assert len(listed) > 0.6 * np.count_nonzero(screen.mixing)
+    assert result.to_frame("programmes")["features"].sum() == len(listed)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_weak_findings_recur_less_and_promise_no_more():
+    strong, weak = (
+        ebcrl.fit((screen := simulate_screen(n_per_label=rows, **SMALL)).X, screen.A)
+        for rows in (1000, 20)
+    )
+    assert strong.to_frame("edges")["recurs"].mean() > 0.9
+    assert (strong.to_frame("programmes")["recurs"] == 1).all()
+    edges = weak.to_frame("edges")
+    assert edges["recurs"].mean() < 0.7 and (edges["confidence"] <= edges["recurs"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_several_labels_a_row_of_uneven_strength():
+    habits = {"labels_per_node": 2, "n_dead": 6, "labels_per_row": 2, "uneven": True}
+    screen = simulate_screen(3, knock_down=2, n_per_label=300, **habits, **SMALL)
+    assert {label.count("+") for label in screen.labels} == {0, 1}
+    options = {"targets": "learn", "own_features": screen.own_features}
+    result = ebcrl.fit(screen.X, screen.labels, **options)
+    order = [result.node_names.index(f"z{node}") for node in range(3)]
+    assert len(result.dag) == 3 and correlations(result.latents[:, order], screen).min() > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize("case", ["own genes", "uneven strength"])
+def test_a_graph_planted_in_real_cells_is_found(real_screen, case):
+    real_screen("gasperini")
+    truth = programmes.CASES[case](0)
+    assert f1(programmes.fit(truth).dag, truth.dag) > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_a_faint_background_is_not_taken_for_the_latents(real_screen):
+    real_screen("gasperini")
+    truth = programmes.planted(100, n_each=50, n_controls=1500)
+    assert correlations(programmes.fit(truth).latents, truth).mean() > 0.6
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_papalexi_has_its_textbook_edge(papalexi):
+    result = real_structure.fit_guides(papalexi)
+    (interferon,) = result.targets["JAK2g1"]
+    edges = result.to_frame("edges")
+    assert (interferon, "IRF1") in zip(edges["parent"], edges["child"], strict=True)
+    assert result.targets["SMAD4g1"] == ["SMAD4"]
+    for guide, nodes in result.targets.items():
+        assert not (nodes and guide.startswith(("CMTM6", "UBE2L6", "TNFRSF14", "decoy")))
+
+
+def test_nothing_is_identified_where_most_domains_fail(real_screen):
+    real_screen("tunnel_nonlin")
+    rows = nonlinear_tunnel()
+    with pytest.warns(ebcrl.EbcrlWarning) as caught:
+        assert not ebcrl.fit(rows.X, rows.A, np.zeros((3, 3))).identified.any()
+    assert "fail in most domains" in str(caught[-1].message)
