@@ -22,11 +22,15 @@ def _plus_entries(block: Any, kind: Array, entries: sparse.csr_array) -> Any:
     added = entries[kind]
     if added.nnz == 0:
         return block
-    if sparse.issparse(block):
-        return block + added
-    changed, added = np.array(block), added.tocoo()
-    changed[added.coords] += added.data
-    return changed
+    if not sparse.issparse(block):
+        changed, added = np.array(block), added.tocoo()
+        changed[added.coords] += added.data
+        return changed
+    # With both known to be sorted, the sum is one merge of their entries.
+    added.sort_indices()
+    total = block + added
+    total.has_canonical_format = True
+    return total
 
 
 @dataclass(frozen=True)

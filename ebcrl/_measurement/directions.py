@@ -59,11 +59,18 @@ def without_leak(line: Array, factors: Factors) -> Array:
 
 
 def shifts_of(
-    regression: Regression, lines: Array, p_values: Array, factors: Factors, pool: Pool
+    regression: Regression,
+    lines: Array,
+    p_values: Array,
+    factors: Factors,
+    pool: Pool,
+    unmixing: Array | None = None,
 ) -> Shifts:
-    """Of these lines of the regression, whose tests gave the `p_values`."""
-    errors = regression.standard_errors[lines]
-    seen = factors.whitened(regression.shifts(lines)) / errors[:, None]
+    """Of these lines of the regression, whose tests gave the `p_values`, or of their mixtures."""
+    errors, values = regression.standard_errors[lines], regression.shifts(lines)
+    if unmixing is not None:
+        errors, values = np.sqrt(unmixing**2 @ errors**2), unmixing @ values
+    seen = factors.whitened(values) / errors[:, None]
     inflation = regression.inflation(lines, pool)
     directions, (lengths, reliability) = np.zeros_like(seen), np.zeros((2, len(lines)))
 

@@ -19,7 +19,7 @@ from .._effects.terms import indicators, least_of_members
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._programmes.shifts import Shifts
+from .._programmes.separation import NodeShifts
 from .._programmes.stage import Programmes
 from .._types import Array
 from .cleaning import Cleaning, CleanRows
@@ -28,7 +28,7 @@ from .leading import leading_factors
 from .nodes import LEVEL
 from .reading import Cleaned, Reading, merged_survey
 from .regression import Regression
-from .subspace import NodeEvidence, Subspace, labelled_subspace, leading_subspace
+from .subspace import Subspace, labelled_subspace, leading_subspace
 
 _FEW_ROWS = 50
 _MISSED_SHARE = 0.1  # of the shifts' energy, which the leading directions' own errors may leave
@@ -56,7 +56,7 @@ class Measured:
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
     level: Array | None = None  # of each usable row's noise, if they differ
     count_progress: Progress | None = None  # of the count model's EM
-    shifts: Shifts | None = None  # of the kept nodes, by the effects stage
+    of_features: NodeShifts | None = None  # the kept nodes' shifts, by the effects stage
     lone: Array | None = None  # (kept nodes,) of bool: their labels move a single feature
 
     def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
@@ -89,15 +89,7 @@ def measure(
 ) -> Measured:
     """From clean rows to the subspace of their latents."""
     reading, regression, usable = cleaned.reading, cleaned.reading.regression, cleaned.usable
-    tested, none = (
-        programmes.labels.tested if programmes else None,
-        np.zeros(reading.problem.n_nodes, bool),
-    )
-    of_nodes = NodeEvidence(
-        partial(_node_p_values, cleaned, tested, pool),
-        lambda: programmes.are_sparse if programmes else none,
-    )
-    subspace = _subspace(reading, of_nodes, _has_known_background(reading, tested), options, pool)
+    subspace = _subspace(cleaned, programmes, options, pool)
     subspace = _with_confounding(subspace, regression)
     subspace = replace(subspace, doubts=usable.doubts + subspace.doubts)
     problem = subspace.nodes.problem(replace(reading.problem, rows=regression.rows))
@@ -115,8 +107,8 @@ def measure(
     if programmes is None:
         return measured
     nodes = subspace.nodes
-    shifts = programmes.shifts(nodes.acts_on[:, None] == np.arange(len(nodes.kept)))
-    return replace(measured, shifts=shifts, lone=programmes.are_lone[nodes.kept])
+    of_features, lone = programmes.of_nodes(nodes.acts_on), programmes.are_lone[nodes.kept]
+    return replace(measured, of_features=of_features, lone=lone)
 
 
 def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
@@ -144,12 +136,10 @@ def _node_p_values(cleaned: Cleaned, tested: Tested | None, pool: Pool) -> Array
 
 
 def _subspace(
-    reading: Reading,
-    of_nodes: NodeEvidence,
-    has_background: bool,
-    options: Options,
-    pool: Pool,
+    cleaned: Cleaned, programmes: Programmes | None, options: Options, pool: Pool
 ) -> Subspace:
+    reading, tested = cleaned.reading, programmes.labels.tested if programmes else None
+    test_nodes = partial(_node_p_values, cleaned, tested, pool)
     problem, wanted = reading.problem, options.background
     n_spare = problem.rows.n_features - problem.n_nodes
     if wanted and wanted >= min(n_spare, reading.regression.n_free_rows // 2 - problem.n_nodes + 1):
@@ -165,13 +155,13 @@ def _subspace(
     # So few rows can show no background, and no fault of the simplest reading either.
     enough_rows = max(2 * (problem.n_nodes + 1), _FEW_ROWS * (n_unshifted == 0))
     has_few_rows = regression.n_free_rows < enough_rows
-    if has_few_rows or has_background:
-        return labelled_subspace(problem, regression, of_nodes, options, pool)
+    if has_few_rows or _has_known_background(reading, tested):
+        return labelled_subspace(problem, regression, test_nodes, programmes, options, pool)
     leading = reading.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
     if only_rounding or (wanted is None and leading.explains_all and _holds_shifts(reading)):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, regression, of_nodes, options, pool)
+    subspace = labelled_subspace(problem, regression, test_nodes, programmes, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
 
 

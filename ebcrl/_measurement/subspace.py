@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._compute.pool import Pool
 from .._effects.stage import probability_of_acting
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._programmes.stage import Programmes
 from .._types import Array
 from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_leak
@@ -49,14 +51,6 @@ class Subspace:
         if self.noise.reason == "known" or n_background == 0:
             return True
         return diagonal_noise_identified(n_features, n_nodes + n_background)
-
-
-@dataclass(frozen=True)
-class NodeEvidence:
-    """What the earlier stages can say of each node, at a cost."""
-
-    p_values: Callable[[], Array]  # of no shift
-    are_sparse: Callable[[], Array]  # of bool: it has a sparse loading of its own
 
 
 def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
@@ -101,10 +95,24 @@ def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
     return np.where(in_doubt, shares, 1)
 
 
+def _are_sparse(programmes: Programmes | None, n_nodes: int) -> Array:
+    return np.zeros(n_nodes, bool) if programmes is None else programmes.of_nodes().reach.is_sparse
+
+
+def _to_loadings(programmes: Programmes | None, sorting: Sorting) -> Array | None:
+    """For the nodes that shift. None where that is the identity."""
+    nodes = sorting.nodes
+    if programmes is None or len(sorting.shifting) < 2:
+        return None
+    matrix = programmes.of_nodes(nodes.acts_on).among(nodes.acts_on[sorting.shifting]).to_loadings
+    return matrix if np.count_nonzero(matrix) > len(matrix) else None
+
+
 def labelled_subspace(
     problem: Problem,
     regression: Regression,
-    of_nodes: NodeEvidence,
+    test_nodes: Callable[[], Array],
+    programmes: Programmes | None,
     options: Options,
     pool: Pool,
 ) -> Subspace:
@@ -124,12 +132,19 @@ def labelled_subspace(
         return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
 
     every_node, design = np.arange(problem.n_nodes), regression.design
-    shifts = shifts_of(regression, every_node, of_nodes.p_values(), factors, pool)
+    shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
     moved_by = factors.coloured(shifts.directions)
     spreads = Spreads(regression.rows, problem.design, factors, pool)
     separable = design.terms.has_baseline & ~np.isnan(design.error_variances[every_node])
     spreads_tell = not options.counts and problem.replicates is None
-    sorting = sort_nodes(problem, separable, shifts, spreads, spreads_tell, of_nodes.are_sparse)
+    sorting = sort_nodes(
+        problem,
+        separable,
+        shifts,
+        spreads,
+        spreads_tell,
+        partial(_are_sparse, programmes, problem.n_nodes),
+    )
     nodes, shifting = sorting.nodes, sorting.shifting
     # Without a control, the shifts are those from the average, and span one direction less.
     rank = (
@@ -139,7 +154,13 @@ def labelled_subspace(
         if len(shifting)
         else 0
     )
-    shifted = _span(shifts.directions[shifting], int(rank))
+    lines, reliability = shifts.directions[shifting], shifts.reliability[shifting]
+    if (unmixing := _to_loadings(programmes, sorting)) is not None:
+        loadings = shifts_of(
+            regression, shifting, shifts.p_values[shifting], factors, pool, unmixing
+        )
+        lines, reliability = loadings.directions, loadings.reliability
+    shifted = _span(lines, int(rank))
     directions = causal_directions(shifted, sorting, factors, spreads)
     if len(directions) < len(nodes.kept):  # too few factors stand above the noise
         moved = factors.coloured(shifted)
@@ -147,7 +168,7 @@ def labelled_subspace(
         shifted = _span(factors.whitened(moved), int(rank))
         spreads = Spreads(regression.rows, problem.design, factors, pool)
         directions = causal_directions(shifted, sorting, factors, spreads)
-    errors = shifts.directions[shifting] * np.sqrt(1 - shifts.reliability[shifting, None])
+    errors = lines * np.sqrt(1 - reliability[:, None])
     measurement = separate(directions, errors, factors, count, survey.mean)
     scores = None
     if len(nodes.aside):

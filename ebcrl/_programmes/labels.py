@@ -11,8 +11,8 @@ from .grouping import Group
 from .shifts import Shifts
 
 LEVEL = 0.05  # that any label with no effect passes for one with a programme
-_PROMINENT = 2.0  # times the next largest score, for a feature to be a label's own unnamed
-_FEWEST_MOVED = 8  # features of equal size, to which the rest must then amount
+_PROMINENT = 1.5  # times the next largest score, for a feature to be a label's own unnamed
+_FEWEST_MOVED = 4.5  # features of equal size, to which the rest must then amount
 
 
 def _names_of_lines(tested: Tested) -> dict[int, str]:
@@ -43,17 +43,20 @@ class Labels:
     names: dict[int, str]
     control_shares: Array
     has_own: Array  # of bool: that entry is the label's own, and no part of a programme
+    is_mostly_one: Array  # of bool: one feature has most of the shift, and the rest is no programme
 
     @classmethod
     def of(cls, tested: Tested, takes_named: bool, takes_unnamed: bool) -> "Labels":
         own, names = tested.effects.own, _names_of_lines(tested)
-        labels = cls(tested, names, _control_shares(tested), own.is_named & takes_named)
+        shares, none = _control_shares(tested), np.zeros(len(own.features), bool)
+        labels = cls(tested, names, shares, own.is_named & takes_named, none)
         stands_out = (own.prominences > _PROMINENT) & (own.shares > 0.5) & labels.moves_others
         stands_out[len(tested.terms.singles) :] = False
         for line in np.flatnonzero(stands_out & takes_unnamed & ~own.is_named).tolist():
-            rest = labels.group(line, without_own=True).shrunk
-            n_moved = 1 / max((rest.directions**4).sum(), 1e-300)
-            labels.has_own[line] = rest.reliability[0] > 0.5 and n_moved >= _FEWEST_MOVED
+            rest, whole = (labels.group(line, without_own) for without_own in (True, False))
+            n_moved = 1 / max((rest.shrunk.directions**4).sum(), 1e-300)
+            labels.has_own[line] = rest.shrunk.are_usable[0] and n_moved >= _FEWEST_MOVED
+            labels.is_mostly_one[line] = not labels.has_own[line] and 2 * rest.energy < whole.energy
         return labels
 
     @property

@@ -8,6 +8,7 @@ score and slope come from Tweedie's formulae. Newton's steps take the programmes
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _TOLERANCE = 0.02  # on the steps' mean square, in standard errors
 _LONGEST_STEP = 0.5  # radians
 _MOST_COUPLED = 0.98  # a pair's two errors, which normal loadings would correlate wholly
 _NOTABLE_GAIN = 2.0  # in log likelihood; the direction of a lesser overlap does not matter
-_CHANCE_CONTRAST = 2.0  # dense loadings too have a sparsest rotation, with a contrast below this
+_CHANCE_CONTRAST = 2.0  # dense loadings stay below it
 _ODD = 1.5  # times a shift's third largest score
 _MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
 _MOST_PRODUCTS = 2**22  # pairs times features
@@ -41,11 +42,6 @@ class Reach:
     def unknown(cls, n_nodes: int) -> "Reach":
         nothing = np.zeros((n_nodes, n_nodes))
         return cls(np.eye(n_nodes), np.eye(n_nodes), nothing, np.zeros(n_nodes, bool))
-
-    def reverses(self, ancestors: Array) -> bool:
-        """Whether the unmixing takes much of an ancestor's loading from a descendant's."""
-        gains = self.unmixing.T**2 * self.precisions / 2
-        return bool((gains[ancestors] > _NOTABLE_GAIN).any())
 
     def weights(self, node: int, further: Array) -> Array:
         """(d, d): the precision of a line of `values`, if its entries get `further` variances."""
@@ -175,11 +171,11 @@ class _Problem:
             precisions[both_ways] = 2 * contest.gains / np.maximum(contest.slopes**2, 1e-300)
         return _Solution(unmixing, loadings, slopes, precisions)
 
-    def directed(self, start: Array, ancestors: Array) -> _Solution:
-        """Each pair in its likelier direction, unless `ancestors` have it the other way."""
+    def directed(self, start: Array) -> _Solution:
+        """Each pair in its likelier direction."""
         found = self.contested(*self.solve(start, None))
         gains = found.slopes**2 * found.precisions
-        allowed = ancestors | (gains > gains.T) & ~ancestors.T
+        allowed = gains > gains.T
         if (~allowed & (found.unmixing**2 * found.precisions > 2 * _NOTABLE_GAIN)).any():
             return self.contested(*self.solve(found.unmixing, allowed))
         return found
@@ -198,9 +194,7 @@ def _telling_features(shifts: Shifts) -> Array:
     return np.setdiff1d(strongest_first, np.nonzero(sizes > _ODD * third[:, None])[1])
 
 
-def _separated(
-    shifts: Shifts, ancestors: Array | None, start: Array | None, is_closed: bool
-) -> Reach:
+def _separated(shifts: Shifts, ancestors: Array | None, start: Array | None) -> Reach:
     n_nodes, n_features = shifts.values.shape
     reach, features = Reach.unknown(n_nodes), _telling_features(shifts)
     if len(features) < max(FEWEST_FEATURES, n_nodes):
@@ -211,33 +205,59 @@ def _separated(
         return reach
     among, identity = np.ix_(nodes, nodes), np.eye(len(nodes))
     problem = _Problem(shifts[nodes][:, features])
-    known = np.zeros_like(identity, bool) if ancestors is None else ancestors[among]
-    if start is None:
-        first = problem.solve(identity, known if is_closed else None, is_rough=True)[0]
-    else:
-        first = start[among]
-    found = (problem.on_graph if is_closed else problem.directed)(first, known)
-
+    allowed = None if ancestors is None else ancestors[among]
     weights = np.zeros((len(nodes), n_features))
     weights[:, features] = np.abs(shrunk.directions[nodes])
     redundancies = np.array([shifts.noise.redundancy_among(own) for own in weights])
+    limits = _CHANCE_CONTRAST * np.sqrt(redundancies)
+    if start is None:
+        first, loadings, _ = problem.solve(identity, allowed, is_rough=True)
+        if (loadings.contrasts() < limits / 2).all():  # the later steps would not double it
+            return reach
+    else:
+        first = start[among]
+    found = problem.directed(first) if allowed is None else problem.on_graph(first, allowed)
+
+    is_sparse = found.loadings.contrasts() > limits
+    if not is_sparse.any():  # dense loadings too have a sparsest rotation, which means nothing
+        return reach
     mixing = np.linalg.pinv(found.unmixing) @ (found.unmixing + found.slopes)  # [label, programme]
     reach.values[among] = (mixing / np.diag(mixing)).T
     reach.unmixing[among] = found.unmixing
     reach.precisions[among] = found.precisions.T / np.sqrt(np.outer(redundancies, redundancies))
-    reach.is_sparse[nodes] = found.loadings.contrasts() > _CHANCE_CONTRAST * np.sqrt(redundancies)
+    reach.is_sparse[nodes] = is_sparse
     return reach
 
 
-def open_reach(shifts: Shifts, ancestors: Array | None = None, start: Array | None = None) -> Reach:
+def open_reach(shifts: Shifts, start: Array | None = None) -> Reach:
     """For the search of a graph: each entry is that which holds if its reverse is 0.
 
-    `shifts` are those of the nodes. One whose shift is mostly noise takes no part. The likelihood
-    is expanded about the `ancestors` of a likely graph, and the search starts at an unmixing.
+    `shifts` are those of the nodes. One whose shift is mostly noise takes no part. `start` is an
+    unmixing.
     """
-    return _separated(shifts, ancestors, start, is_closed=False)
+    return _separated(shifts, None, start)
 
 
 def reach_on_graph(shifts: Shifts, ancestors: Array) -> Reach:
     """`ancestors[j, k]` says that label j may move programme k."""
-    return _separated(shifts, ancestors, None, is_closed=True)
+    return _separated(shifts, ancestors, None)
+
+
+@dataclass(frozen=True)
+class NodeShifts:
+    """The shifts of some nodes. Several stages ask for their reach."""
+
+    shifts: Shifts
+
+    @cached_property
+    def reach(self) -> Reach:
+        return open_reach(self.shifts)
+
+    @property
+    def to_loadings(self) -> Array:
+        """(d, d): to where the shifts are sparsest, and so shrink best. Dense ones stay."""
+        reach = self.reach
+        return np.where(reach.is_sparse[:, None], reach.unmixing, np.eye(len(reach.values)))
+
+    def among(self, nodes: Array) -> "NodeShifts":
+        return self if len(nodes) == len(self.shifts.values) else NodeShifts(self.shifts[nodes])

@@ -17,11 +17,12 @@ from .._inputs.problem import Problem
 from .._types import Array
 from .grouping import Group, distinct, group_labels, scores_along
 from .labels import LEVEL, Labels
-from .separation import FEWEST_FEATURES, open_reach
+from .separation import FEWEST_FEATURES, NodeShifts
 from .shifts import N_HALVES, Shifts
 from .targets import with_targets
 
 _CANDIDATE = 0.2  # the p-value above which a label is not worth a direction
+_FEWEST_UNNAMED = 50  # features, among which a programme's strongest does not stand out by chance
 _MOST_IDLE = 256  # labels that are pooled into a baseline
 _OPPOSED = 5.0  # standard errors
 
@@ -45,11 +46,12 @@ class Programmes:
         of_labels = self.labels.shifts(lines, self.without_own)
         return of_labels.pooled(sparse.csr_array(in_groups[lines].T, dtype=float))
 
-    def shifts(self, members: Array) -> Shifts:
-        """Of groups of nodes. `members` is (d, groups) of bool.
+    def _shifts(self, acts_on: Array) -> Shifts:
+        """Of groups of nodes. `acts_on` (d,) has each node's group, or -1.
 
         Labels that act on none of them count as further controls, as they do in the later stages.
         """
+        members = acts_on[:, None] == np.arange(acts_on.max() + 1)
         idle = np.flatnonzero(np.abs(self.signs) @ members.any(axis=1) == 0)
         idle = idle[idle < len(self.labels.tested.terms.singles)]
         largest = idle[np.argsort(-self.labels.control_shares[idle], kind="stable")[:_MOST_IDLE]]
@@ -58,13 +60,16 @@ class Programmes:
         return shifts.centred() if self.labels.tested.effects.lines.are_logs else shifts
 
     @cached_property
-    def node_shifts(self) -> Shifts:
-        return self.shifts(np.eye(self.problem.n_nodes, dtype=bool))
+    def _of_groups(self) -> dict[bytes, NodeShifts]:
+        return {}
 
-    @cached_property
-    def are_sparse(self) -> Array:
-        """(d,) of bool"""
-        return open_reach(self.node_shifts).is_sparse
+    def of_nodes(self, acts_on: Array | None = None) -> NodeShifts:
+        """As `_shifts`, but each is computed once. By default every node stands alone."""
+        acts_on = np.arange(self.problem.n_nodes) if acts_on is None else acts_on
+        key = acts_on.tobytes()
+        if key not in self._of_groups:
+            self._of_groups[key] = NodeShifts(self._shifts(acts_on))
+        return self._of_groups[key]
 
     def _p_values(self, of_lines: Array) -> Array:
         """(d,): by Bonferroni's rule over each node's labels."""
@@ -80,7 +85,8 @@ class Programmes:
             return np.zeros(self.problem.n_nodes, bool)
         level = LEVEL / self.problem.n_nodes
         moves_any = self._p_values(effects.tests.p_values) < level
-        return moves_any & (self._p_values(effects.own.other_p_values) >= level)
+        of_others = np.where(self.labels.is_mostly_one, 1, effects.own.other_p_values)
+        return moves_any & (self._p_values(of_others) >= level)
 
     @property
     def move_only_own(self) -> Array:
@@ -96,7 +102,7 @@ class Programmes:
         of_lines = np.where(self.without_own, self.labels.p_values, effects.tests.p_values)
         clarity = -ndtri(np.maximum(self._p_values(of_lines), 1e-300))
         n_tests = self.labels.n_tested if self.problem.names.targets_learned else n_nodes
-        shifts = self.node_shifts
+        shifts = self.of_nodes().shifts
         loadings, counts = shifts.control_loadings, np.zeros(n_nodes)
         for _ in range(N_HALVES):
             scores = shifts.noise.whitened(shifts.in_half(rng).scores)
@@ -166,6 +172,8 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     signs = np.zeros((len(p_values), len(used)), int)
     for line, own in found.items():
         signs[line] = [own.get(programme, 0) for programme in used]
+    if problem.doses is not None:  # a label with no latent has no dose in new rows
+        without_own &= signs.any(axis=1)
     targets = {labels.names[line]: np.flatnonzero(signs[line]).tolist() for line in found}
     targets = {label: nodes for label, nodes in targets.items() if nodes}
     return Programmes(with_targets(problem, targets, energies), labels, signs, without_own, doubts)
@@ -209,5 +217,6 @@ def find_programmes(
 ) -> Programmes:
     """Whether own features come off the rows at all, and whether to seek those with no name."""
     takes_own &= problem.own_features is not None and problem.rows.n_features >= FEWEST_FEATURES
-    labels = Labels.of(tested, takes_own, takes_own and may_have_own)
+    may_have_own &= takes_own and problem.rows.n_features >= _FEWEST_UNNAMED
+    labels = Labels.of(tested, takes_own, may_have_own)
     return (_learned if problem.learns_targets else _given)(problem, labels, pool)

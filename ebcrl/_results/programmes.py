@@ -40,12 +40,12 @@ def programme_facts(
     programmes: Programmes, measured: Measured, model: Denoiser, mixing: Array, seed: int
 ) -> ProgrammeFacts:
     nodes, domains = model.nodes, model.domains
-    shifts = programmes.node_shifts
+    shifts = programmes.of_nodes().shifts
     scores = shifts.scores
-    if measured.shifts is not None:
+    if measured.of_features is not None:
         counts, noise = domains.shares * measured.survey.n_rows, model.measurement.latent_noise
         moments = Moments(counts, domains.means, domains.covariances, noise)
-        scores[nodes.kept] = _unmixed(measured.shifts, domains.labels, moments)
+        scores[nodes.kept] = _unmixed(measured.of_features.shifts, domains.labels, moments)
     every_node = np.ones(len(scores))
     rates = false_sign_rates(scores, NORMAL * every_node, every_node, shifts.noise)
     rates = np.where(scores * mixing.T > 0, rates, np.maximum(rates, 0.5))

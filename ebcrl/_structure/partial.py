@@ -15,7 +15,7 @@ from .._inputs.problem import Problem
 from .._measurement.model import Measurement
 from .._measurement.stage import Measured
 from .._measurement.subspace import Subspace
-from .._programmes.shifts import Shifts
+from .._programmes.separation import NodeShifts
 from .._types import Array
 from .responses import Responses, fit_responses
 
@@ -37,9 +37,9 @@ def responses_of(
     return fit_responses(y, noise, design, problem.doses, escape), y
 
 
-def _lengthened(measured: Measured, design: Design, sums: Array) -> Shifts | None:
+def _lengthened(measured: Measured, design: Design, sums: Array) -> NodeShifts | None:
     """The nodes' shifts of the features, now that each domain has only its responders."""
-    if measured.shifts is None:
+    if measured.of_features is None:
         return None
     projector = cast(Subspace, measured.subspace).measurement.projector
 
@@ -49,7 +49,7 @@ def _lengthened(measured: Measured, design: Design, sums: Array) -> Shifts | Non
 
     before = shifts_of_y(measured.problem.design, measured.survey.domain_sums)
     ratios = np.vecdot(shifts_of_y(design, sums), before) / (np.vecdot(before, before) + 1e-300)
-    return measured.shifts.mixed(np.diag(np.maximum(ratios, 1)))
+    return NodeShifts(measured.of_features.shifts.mixed(np.diag(np.maximum(ratios, 1))))
 
 
 def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measured:
@@ -79,5 +79,5 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
         problem=replace(problem, rows=whole, design=design),
         survey=replace(measured.survey, domain_sums=sums),
         as_labelled=problem,
-        shifts=_lengthened(measured, design, sums),
+        of_features=_lengthened(measured, design, sums),
     )

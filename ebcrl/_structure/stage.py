@@ -1,6 +1,7 @@
 """The structure stage, step by step."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -80,9 +81,9 @@ def _graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
 
 
 def _reach(measured: Measured, dag: Array) -> Reach:
-    if measured.shifts is None:
+    if measured.of_features is None:
         return Reach.unknown(len(dag))
-    return reach_on_graph(measured.shifts, lineage(dag))
+    return reach_on_graph(measured.of_features.shifts, lineage(dag))
 
 
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
@@ -115,7 +116,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         sample_domain=sample_domain,
         start=_given_start(problem, white),
         seed=options.random_state,
-        reach=_reach(measured, graph.dag),
+        find_reach=partial(_reach, measured, graph.dag),
         all_shift=subspace.all_shift,
     ).solve(_mixing_model(options))
 

@@ -1,6 +1,6 @@
 """The choice between orthogonal mixing, general mixing and the closed form."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -68,7 +68,7 @@ class UnmixingProblem:
     sample_domain: Array
     start: Array | None  # the user's own
     seed: int
-    reach: Reach
+    find_reach: Callable[[], Reach]  # only the closed form needs it
     all_shift: bool  # beside a background, every node was found by its label's shift
 
     def solve(self, mixing: str) -> Unmixing:
@@ -90,7 +90,7 @@ class UnmixingProblem:
 
     def _closed_form(self) -> tuple[Unmixing | None, bool]:
         """If the design allows it, and whether cuts or sparse loadings bear it out."""
-        direct = unmix_directly(self.conditions, self.white, self.reach)
+        direct = unmix_directly(self.conditions, self.white, self.find_reach())
         if direct is None:
             return None, False
         evidence = self._evidence(self.white.mapped(direct.unmixing), direct.unmixing)

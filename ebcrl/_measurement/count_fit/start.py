@@ -36,12 +36,14 @@ def shared_loadings(subspace: Subspace) -> Array:
     return factors.deviations[:, None] * factors.axes * np.sqrt(factors.strengths)
 
 
-def _along_shifts(measured: Measured, white: Measurement) -> Measurement:
-    """With a latent for each label's shift, whose loadings are sparser than their mixtures'."""
+def _along_programmes(measured: Measured, white: Measurement) -> Measurement:
+    """With a latent for each programme, whose loadings are sparser than their mixtures'."""
     design = measured.problem.design
     means = measured.survey.domain_sums @ white.projector / design.counts[:, None]
     left, lengths, right = np.linalg.svd(Contrasts.of(design.labels, design.counts).weights @ means)
     shifts = left * np.maximum(lengths, _LEAST_SHIFT) @ right  # a node may have none
+    if measured.of_features is not None:
+        shifts = measured.of_features.to_loadings @ shifts
     return white.unmixed(np.linalg.inv(shifts.T))
 
 
@@ -101,7 +103,7 @@ def first_model(
     logs, shared = subspace.measurement, shared_loadings(subspace)
     typical = np.maximum(measured.survey.mean, 1e-6)
     if known is None:
-        logs = _along_shifts(measured, logs)
+        logs = _along_programmes(measured, logs)
     else:
         logs = logs.unmixed(np.linalg.inv(logs.projector.T * _gains(typical) @ known))
 

@@ -14,7 +14,7 @@ from ..._common.contrasts import Contrasts
 from ..._common.moments import Moments, chi_square_limit, solve_scaled
 from ..._measurement.stage import Measured
 from ..._measurement.subspace import Subspace
-from ..._programmes.separation import Reach, open_reach
+from ..._programmes.separation import Reach
 from ..._programmes.shifts import Shifts
 from ..._types import Array
 
@@ -37,6 +37,7 @@ class Coordinates:
     reach: Reach  # what the features say of the effect of each label on each node
     of_features: Shifts | None  # from which that comes
     confounding: float = 0.0  # the variance of correlations that no edge gives, in all domains
+    n_edges: int = 0  # that a first search found, which tells how likely any edge is
 
     @cached_property
     def usual(self) -> Array:
@@ -99,7 +100,7 @@ def shift_coordinates(moments: Moments, measured: Measured) -> Coordinates | Non
 
     A node whose labels move a single feature takes no part.
     """
-    design, of_features = measured.problem.design, measured.shifts
+    design, of_features = measured.problem.design, measured.of_features
     if design.control is None:
         return None
     contrasts = Contrasts.of(design.labels, design.counts)
@@ -125,7 +126,7 @@ def shift_coordinates(moments: Moments, measured: Measured) -> Coordinates | Non
     rows = _worth(signals, noise, targeted) * (moments.counts - 1 + 1e-9)
     if not cast(Subspace, measured.subspace).gaussian_noise:
         rows = 1 / (1 / rows + _ROUGH_CORRELATION**2)
-    own = of_features[nodes] if of_features else None
+    own = of_features.among(nodes) if of_features else None
     return Coordinates(
         nodes,
         targeted,
@@ -134,6 +135,6 @@ def shift_coordinates(moments: Moments, measured: Measured) -> Coordinates | Non
         noise,
         errors[nodes],
         loading_space(noise),
-        open_reach(own) if own else Reach.unknown(len(nodes)),
-        own,
+        own.reach if own else Reach.unknown(len(nodes)),
+        own.shifts if own else None,
     )

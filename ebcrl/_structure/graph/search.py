@@ -65,7 +65,8 @@ class Search:
         self.data = data
         self._memory = Memory(data)
         self._size = len(data.nodes)
-        self._price = np.log(self._size) + _CAUTION  # of an edge
+        # Of an edge. The more of them show, the likelier is another.
+        self._price = np.log(self._size) + _CAUTION / (1 + data.n_edges / self._size) ** 2
         usual, changes = _correlation_changes(data)
         self._claims = changes**2 + _reach_claims(data)  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._common.graph import lineage
-from ..._programmes.separation import open_reach
+from ..._programmes.separation import Reach
 from ..._types import Array
 from .coordinates import Coordinates, loading_space
 from .search import Families, Focus, Search, dag_of
@@ -13,7 +12,6 @@ from .search import Families, Focus, Search, dag_of
 CLEAR = 10.0  # log odds that leave no doubt, although the model is only approximate
 _OVERDISPERSED = 1.5  # times the misfit that chance gives: past it, the rows count for less
 _UNSUITED = 5.0  # and past this, the shapes do not describe the mechanisms at all
-_MOST_EXPANSIONS = 2  # of the features' likelihood, about the graph that the search found
 _FEW_NODES = 16
 _SAME_WEIGHT = 0.2  # relative: the log odds are not known better
 _ANY_CONFOUNDING = 0.25  # a variance that allows any correlation
@@ -68,29 +66,31 @@ def _weighed(data: Coordinates, weight: float) -> Search:
     return Search(replace(data, rows=weight * data.rows))
 
 
+def _rests_on_hidden_factor(data: Coordinates, weight: float, dag: Array) -> bool:
+    """An edge changes a covariance in some domain. What is the same in all is a hidden factor."""
+    by_covariances = replace(data, reach=Reach.unknown(len(dag)))
+    plain, confounded = (
+        _weighed(replace(by_covariances, confounding=own), weight) for own in (0, _ANY_CONFOUNDING)
+    )
+    families = plain.families_of(dag)
+    return bool(((plain.presence(families) > CLEAR) & (confounded.presence(families) < 0)).any())
+
+
 def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Selection:
     guess = Search(data).first_guess()
     rows = rows_of(guess)
-    data = replace(data, space=loading_space(rows @ data.noise @ rows.T))
+    data = replace(
+        data, space=loading_space(rows @ data.noise @ rows.T), n_edges=int(dag_of(guess).sum())
+    )
 
     first_graphs = [dag_of(guess), *starts]
     weight = _first_weight(data, first_graphs)
     search = _weighed(data, weight)
     families, margins = search.best(first_graphs, focus)
 
-    for _ in range(_MOST_EXPANSIONS):
-        ancestors = lineage(dag_of(families))
-        if data.of_features is None or not data.reach.reverses(ancestors):
-            break
-        data = replace(data, reach=open_reach(data.of_features, ancestors))
+    if _rests_on_hidden_factor(data, weight, dag_of(families)):
+        data = replace(data, confounding=_ANY_CONFOUNDING)
         search = _weighed(data, weight)
-        families, margins = search.best([dag_of(families), *first_graphs], focus)
-
-    # An edge changes a covariance in some domain. What is the same in all is a hidden factor.
-    confounded = replace(data, confounding=_ANY_CONFOUNDING)
-    changing = _weighed(confounded, weight).presence(families)
-    if ((search.presence(families) > CLEAR) & (changing < 0)).any():
-        data, search = confounded, _weighed(confounded, weight)
         families, margins = search.best([dag_of(search.first_guess()), *starts], focus)
 
     dispersion = _dispersion(data, families)

@@ -86,6 +86,16 @@ def test_format_4_still_opens():
     np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
 
 
+def test_format_5_still_opens():
+    """Counts with knock-downs and an opposed label. It is never written again."""
+    result = ebcrl.load(FIXTURES / "format-5-corrections.npz")
+    rows = np.load(FIXTURES / "format-5-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
+    assert result.to_frame("programmes")["opposed"].tolist() == ["inhibitor", ""]
+    assert result.to_frame("labels")["own_effect"].min() < -1
+
+
 def test_the_docs_name_every_entry():
     documented = (FIXTURES.parents[1] / "docs" / "file-format.md").read_text()
     for path in FIXTURES.glob("format-*.npz"):
