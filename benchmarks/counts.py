@@ -15,7 +15,6 @@ from ebcrl._measurement.count_model.model import CountModel
 
 from .accuracy import run_parts
 from .count_worlds import PLANTED, WORLDS, bayes_rule, planted, saturating, world
-from .structure import f1
 
 MODES = {"counts": True, "logarithms": "log"}
 CURVES = {
@@ -26,9 +25,9 @@ CURVES = {
 }
 
 
-def fit(truth, dag=None, **options):
+def fit(truth, **options):
     options = {"counts": True, "library_size": truth.library_size} | options
-    return ebcrl.fit(truth.X, truth.A, truth.dag if dag is None else dag, **options)
+    return ebcrl.fit(truth.X, truth.A, truth.dag, **options)
 
 
 def correlation(latents, truth, rows):
@@ -107,12 +106,8 @@ def splines(seeds):
 def planted_screens(seeds):
     for name, settings in PLANTED.items():
         for title, counts in MODES.items():
-            lines = []
-            for truth in map(partial(planted, **settings), seeds):
-                given, learned = (fit(truth, dag, counts=counts) for dag in (truth.dag, "learn"))
-                of_learned = correlation(learned.latents, truth, truth.control)
-                of_graph = {"with the graph learned": of_learned, "F1": f1(learned.dag, truth.dag)}
-                lines.append(_figures(truth, given) | of_graph)
+            truths = map(partial(planted, **settings), seeds)
+            lines = [_figures(truth, fit(truth, counts=counts)) for truth in truths]
             _print_means(f"{name}, {title}", lines)
 
 

@@ -23,6 +23,7 @@ from .sample import Sample
 _ENTRIES_AT_ONCE = 2**18
 _GRADIENT_STEPS = 3
 _LONGEST_STEP = 2.0  # in any log mean
+_LEAST_CURVATURE = 1e-4  # along a step, beside that of its regressors one by one
 _LEAST_KEPT = 1e-3  # of an estimate, so that the loadings of an idle latent keep their rank
 DISPERSIONS = (1e-4, 10.0)  # at least and at most
 
@@ -145,7 +146,9 @@ class _Regressions:
             moves = self._moves(direction, centres)
             moves *= weights
             image = moves @ self._instruments[:, :-1] + penalties * direction
-            lengths = energy / np.maximum(_inner(direction, image), 1e-300)
+            # Gaps can leave a feature's regressors collinear, and the curvature mere rounding.
+            least = _LEAST_CURVATURE * _inner(direction / scales, direction / scales) + 1e-300
+            lengths = energy / np.maximum(_inner(direction, image), least)
             steps = steps + lengths * direction
             residual = residual - lengths * image
         longest = np.abs(self._moves(steps, centres)).max(axis=1, keepdims=True)

@@ -45,6 +45,10 @@ class Coordinates:
         return self.signals[self.targeted.sum(axis=1).argmin()]
 
     @cached_property
+    def has_reach(self) -> bool:
+        return bool(self.reach.precisions.any())
+
+    @cached_property
     def reach_weights(self) -> Array:
         """(m, m, m): the precision of each node's reach. Its own means have sampling errors too."""
         errors = np.outer(np.diag(self.usual), self.shift_errors)

@@ -24,7 +24,7 @@ _SAFE = 3 * CLEAR  # log odds that no half will overturn
 def _half(data: Coordinates, rng: np.random.Generator) -> tuple[Coordinates, Array]:
     """Also returns which nodes the half would still have."""
     reach, is_kept = data.reach, np.ones(len(data.nodes), bool)
-    if data.of_features is not None and reach.precisions.any():
+    if data.of_features is not None and data.has_reach:
         shifts = data.of_features.in_half(rng)
         reach = open_reach(shifts, start=reach.unmixing)
         is_kept = distinct_nodes(Shrunk.of(shifts.noise.whitened(shifts.scores)), reach.is_sparse)

@@ -15,7 +15,7 @@ _MOST_CANDIDATES = 8  # that are tried as parents, beside the parents of the nea
 _NEAREST = 3
 _LARGEST_TURN = 8  # edges
 _MOST_SWEEPS = 5  # two or three settle it
-_CAUTION = 1.5  # log odds against an edge, beyond one a node: data with none then show none
+_CAUTION = 3.5  # log odds against an edge, beyond one a node: data with none then show none
 _LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
 
 Families = dict[int, Family]
@@ -65,8 +65,9 @@ class Search:
         self.data = data
         self._memory = Memory(data)
         self._size = len(data.nodes)
-        # Of an edge. The more of them show, the likelier is another.
-        self._price = np.log(self._size) + _CAUTION / (1 + data.n_edges / self._size) ** 2
+        # Of an edge. The more of them show, the likelier is another; but one shows by chance.
+        density = max(data.n_edges - 1, 0) / self._size
+        self._price = np.log(self._size) + _CAUTION / (1 + density) ** 4
         usual, changes = _correlation_changes(data)
         self._claims = changes**2 + _reach_claims(data)  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._programmes.separation import Reach
 from ..._types import Array
 from .coordinates import Coordinates, loading_space
 from .search import Families, Focus, Search, dag_of
@@ -66,17 +65,15 @@ def _weighed(data: Coordinates, weight: float) -> Search:
     return Search(replace(data, rows=weight * data.rows))
 
 
-def _rests_on_hidden_factor(data: Coordinates, weight: float, dag: Array) -> bool:
+def _rests_on_hidden_factor(search: Search, families: Families) -> bool:
     """An edge changes a covariance in some domain. What is the same in all is a hidden factor."""
-    by_covariances = replace(data, reach=Reach.unknown(len(dag)))
-    plain, confounded = (
-        _weighed(replace(by_covariances, confounding=own), weight) for own in (0, _ANY_CONFOUNDING)
-    )
-    families = plain.families_of(dag)
-    return bool(((plain.presence(families) > CLEAR) & (confounded.presence(families) < 0)).any())
+    changing = Search(replace(search.data, confounding=_ANY_CONFOUNDING)).presence(families)
+    return bool(((search.presence(families) > CLEAR) & (changing < 0)).any())
 
 
 def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Selection:
+    if data.has_reach:  # edges then show without the covariances that a hidden factor could give
+        data = replace(data, confounding=_ANY_CONFOUNDING)
     guess = Search(data).first_guess()
     rows = rows_of(guess)
     data = replace(
@@ -88,7 +85,7 @@ def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Select
     search = _weighed(data, weight)
     families, margins = search.best(first_graphs, focus)
 
-    if _rests_on_hidden_factor(data, weight, dag_of(families)):
+    if not data.confounding and _rests_on_hidden_factor(search, families):
         data = replace(data, confounding=_ANY_CONFOUNDING)
         search = _weighed(data, weight)
         families, margins = search.best([dag_of(search.first_guess()), *starts], focus)
