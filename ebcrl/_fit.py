@@ -21,7 +21,9 @@ from ._measurement.count_fit.stage import with_count_model
 from ._measurement.reading import Cleaned, clean, node_terms, read, with_nodes
 from ._measurement.stage import Measured, as_given, measure
 from ._methods.stage import METHODS
-from ._programmes.stage import Programmes, find_programmes
+from ._programmes.corrections import find_corrections
+from ._programmes.model import Programmes
+from ._programmes.stage import find_programmes
 from ._results.omitted import with_omitted
 from ._results.result import Result
 from ._results.settings import with_settings
@@ -57,8 +59,11 @@ def _measure(
     tested = estimate_effects(usable, labels, kinds, pool)
     programmes = None
     if tested is not None:
+        # If the leading factors explain all of X, no feature stands apart.
         is_plain = reading is not None and reading.leading.explains_all
-        programmes = find_programmes(problem, tested, pool, True, may_have_own=not is_plain)
+        programmes = find_programmes(
+            problem, tested, pool, takes_own=True, may_have_own=not is_plain
+        )
     if problem.learns_targets:
         if programmes is None:
             raise ValueError(
@@ -66,7 +71,7 @@ def _measure(
                 "others, pass control=LABEL."
             )
         usable = with_nodes(usable, _as_fitted(programmes.problem, options))
-    if programmes and (corrections := programmes.corrections(usable, pool)):
+    if programmes and (corrections := find_corrections(programmes, usable, pool)):
         usable, reading = corrected(usable, corrections, pool), None
 
     cleaned = Cleaned(usable, reading or read(usable, options, pool))

@@ -19,8 +19,8 @@ from .._effects.terms import indicators, least_of_members
 from .._inputs import values
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._programmes.model import Programmes
 from .._programmes.separation import NodeShifts
-from .._programmes.stage import Programmes
 from .._types import Array
 from .cleaning import Cleaning, CleanRows
 from .features import Features

@@ -11,7 +11,7 @@ from .._compute.pool import Pool
 from .._effects.stage import probability_of_acting
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._programmes.stage import Programmes
+from .._programmes.model import Programmes
 from .._types import Array
 from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_leak

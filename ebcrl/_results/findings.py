@@ -15,7 +15,7 @@ from .._effects.table import FeatureEffects
 from .._effects.terms import Terms, least_of_members
 from .._inputs.labels import Design
 from .._measurement.stage import Measured
-from .._programmes.stage import Programmes
+from .._programmes.model import Programmes
 from .._types import Array
 from .denoiser import Denoiser
 

@@ -9,8 +9,9 @@ from .._common.moments import Moments
 from .._effects.normal_means import NORMAL
 from .._effects.shrinkage import false_sign_rates
 from .._measurement.stage import Measured
+from .._programmes.model import Programmes
+from .._programmes.recurrence import programme_recurrence
 from .._programmes.shifts import Shifts
-from .._programmes.stage import Programmes
 from .._types import Array
 from .denoiser import Denoiser
 
@@ -50,4 +51,4 @@ def programme_facts(
     rates = false_sign_rates(scores, NORMAL * every_node, every_node, shifts.noise)
     rates = np.where(scores * mixing.T > 0, rates, np.maximum(rates, 0.5))
     rates[~shifts.values.any(axis=1)] = np.nan
-    return ProgrammeFacts(rates.T, programmes.recurrence(np.random.default_rng(seed)))
+    return ProgrammeFacts(rates.T, programme_recurrence(programmes, np.random.default_rng(seed)))

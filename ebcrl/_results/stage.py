@@ -11,7 +11,7 @@ from .._inputs.problem import Problem
 from .._measurement.nodes import Nodes
 from .._measurement.stage import Measured
 from .._methods.loop import Outcome
-from .._programmes.stage import Programmes
+from .._programmes.model import Programmes
 from .._structure.partial import responses_of
 from .._structure.stage import Structure, domain_moments
 from .._types import Array

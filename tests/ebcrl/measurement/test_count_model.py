@@ -79,7 +79,7 @@ def test_a_shallow_label_feigns_no_edge():
     kept = np.where(truth.A[:, 0] == 1, 0.2, 1)
     truth.X = np.random.default_rng(0).binomial(truth.X, kept[:, None])
     truth.library_size *= kept
-    result = fit(truth, "learn")
+    result = ebcrl.fit(truth.X, truth.A, counts=True, library_size=truth.library_size)
     variances = np.einsum("ejj->ej", result._model.domains.covariances)
     assert not result.dag.any()
     assert (np.ptp(variances, axis=0) < 0.25 * variances.mean(axis=0)).all()

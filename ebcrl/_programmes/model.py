@@ -1,0 +1,86 @@
+"""Which labels push which nodes, and the shifts that this gives the nodes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._effects.testing import q_values
+from .._inputs.problem import Problem
+from .._types import Array
+from .labels import LEVEL, Labels
+from .separation import FEWEST_FEATURES, NodeShifts
+from .shifts import Shifts
+
+_MOST_IDLE = 256  # labels that are pooled into a baseline
+
+
+@dataclass(frozen=True)
+class Programmes:
+    problem: Problem  # with its targets
+    labels: Labels
+    signs: Array  # (lines, d): 1 or -1 where a label pushes a node
+    without_own: Array  # (lines,) of bool: its own entry comes off the rows
+    doubts: list[str]
+
+    @property
+    def leading(self) -> Array:
+        """(lines, d) of bool: the labels that push one node alone, and the node's way."""
+        return (self.signs > 0) & (np.abs(self.signs).sum(axis=1, keepdims=True) == 1)
+
+    def _pooled(self, in_groups: Array) -> Shifts:
+        """`in_groups` is (lines, groups) of bool."""
+        lines = np.flatnonzero(in_groups.any(axis=1))
+        of_labels = self.labels.shifts(lines, self.without_own)
+        return of_labels.pooled(sparse.csr_array(in_groups[lines].T, dtype=float))
+
+    def _shifts(self, acts_on: Array) -> Shifts:
+        """Of groups of nodes. `acts_on` (d,) has each node's group, or -1.
+
+        Labels that act on none of them count as further controls, as they do in the later stages.
+        """
+        members = acts_on[:, None] == np.arange(acts_on.max() + 1)
+        idle = np.flatnonzero(np.abs(self.signs) @ members.any(axis=1) == 0)
+        idle = idle[idle < len(self.labels.tested.terms.singles)]
+        largest = idle[np.argsort(-self.labels.control_shares[idle], kind="stable")[:_MOST_IDLE]]
+        baseline = np.isin(np.arange(len(self.signs)), largest)
+        shifts = self._pooled(self.leading @ members).beside(self._pooled(baseline[:, None]))
+        return shifts.centred() if self.labels.tested.effects.lines.are_logs else shifts
+
+    @cached_property
+    def _of_groups(self) -> dict[bytes, NodeShifts]:
+        return {}
+
+    def of_nodes(self, acts_on: Array | None = None) -> NodeShifts:
+        """As `_shifts`, but each is computed once. By default every node stands alone."""
+        acts_on = np.arange(self.problem.n_nodes) if acts_on is None else acts_on
+        key = acts_on.tobytes()
+        if key not in self._of_groups:
+            self._of_groups[key] = NodeShifts(self._shifts(acts_on))
+        return self._of_groups[key]
+
+    def node_p_values(self, of_lines: Array) -> Array:
+        """(d,): by Bonferroni's rule over each node's labels."""
+        leading = self.leading
+        own = np.where(leading, np.nan_to_num(of_lines, nan=1.0)[:, None], 1)
+        return np.minimum(own.min(axis=0) * np.maximum(leading.sum(axis=0), 1), 1)
+
+    @property
+    def are_lone(self) -> Array:
+        """(d,) of bool: the node's labels clearly move one feature, and no other."""
+        effects = self.labels.tested.effects
+        if effects.lines.scores.shape[1] < FEWEST_FEATURES:
+            return np.zeros(self.problem.n_nodes, bool)
+        level = LEVEL / self.problem.n_nodes
+        moves_any = self.node_p_values(effects.tests.p_values) < level
+        of_others = np.where(self.labels.is_mostly_one, 1, effects.own.other_p_values)
+        return moves_any & (self.node_p_values(of_others) >= level)
+
+    @property
+    def move_only_own(self) -> Array:
+        """(lines,) of bool: a named own feature moves, and the label has no programme."""
+        effects = self.labels.tested.effects
+        moves_own = effects.own.is_named & (q_values(effects.tests.p_values) < LEVEL)
+        has_programme = (np.abs(self.signs) @ ~self.are_lone > 0) | self.labels.moves_others
+        return moves_own & ~has_programme
