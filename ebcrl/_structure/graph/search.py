@@ -15,7 +15,8 @@ _MOST_CANDIDATES = 8  # that are tried as parents, beside the parents of the nea
 _NEAREST = 3
 _LARGEST_TURN = 8  # edges
 _MOST_SWEEPS = 5  # two or three settle it
-_CAUTION = 3.5  # log odds against an edge, beyond one a node: data with none then show none
+# Log odds against an edge, beyond one a node: data with none then show none.
+_CAUTION, _CAUTION_WITH_REACH = 1.5, 3.5
 _LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
 
 Families = dict[int, Family]
@@ -48,6 +49,15 @@ def _reach_claims(data: Coordinates) -> Array:
     return (squares * variances / variances[:, None]).T
 
 
+def _edge_price(data: Coordinates) -> float:
+    """Sparse loadings overlap by chance, so one edge is suspect. Many make more likely."""
+    n_nodes = len(data.nodes)
+    if not data.has_reach:
+        return float(np.log(n_nodes) + _CAUTION)
+    density = max(data.n_edges - 1, 0) / n_nodes
+    return float(np.log(n_nodes) + _CAUTION_WITH_REACH / (1 + density) ** 4)
+
+
 def _turns(dag: Array, node: int) -> Iterator[Array]:
     """Sets of edges to turn round. One wrong edge drags its neighbours along, hence the groups."""
     is_node = np.arange(len(dag)) == node
@@ -65,9 +75,7 @@ class Search:
         self.data = data
         self._memory = Memory(data)
         self._size = len(data.nodes)
-        # Of an edge. The more of them show, the likelier is another; but one shows by chance.
-        density = max(data.n_edges - 1, 0) / self._size
-        self._price = np.log(self._size) + _CAUTION / (1 + density) ** 4
+        self._price = _edge_price(data)
         usual, changes = _correlation_changes(data)
         self._claims = changes**2 + _reach_claims(data)  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2
@@ -207,6 +215,8 @@ class Search:
             families, margins = self._sweep(start, nodes, may_move=remaining > 0)
             if families is start:
                 break
+            # A turn refits only its neighbours, and the others' rows may still hold a descendant.
+            families = self.families_of(dag_of(families))
         return families, margins
 
     def presence(self, families: Families) -> Array:
