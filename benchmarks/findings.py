@@ -102,8 +102,7 @@ def papalexi(seeds):
     print(f"{(passed['q_value'] < 0.05).sum()} of {len(passed)} non-targeting guides have")
     (latent,) = result.targets["JAK2g1"]
     top = result.to_frame("loadings").query("latent == @latent")[:10]
-    genes = [screen.features[int(name[1:])] for name in top["feature"]]
-    print(latent, dict(zip(map(str, genes), top["when_targeted"], strict=True)))
+    print(latent, dict(zip(top["feature"], top["when_targeted"], strict=True)))
 
 
 if __name__ == "__main__":
