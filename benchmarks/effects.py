@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import ebcrl
-from ebcrl._effects.normal_means import shrink_each
+from ebcrl._common.normal_means import shrink_each
 
 from . import real_data
 from .accuracy import run_parts

@@ -13,9 +13,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ebcrl._inputs"]):
-    from ebcrl._inputs.combinations import parts_of, with_bars_read
     from ebcrl._inputs.files import dot, graphs, labels, matrix_market, pairs, table, text
-    from ebcrl._inputs.pairing import Side
+    from ebcrl._inputs.labels.combinations import parts_of, with_bars_read
+    from ebcrl._inputs.names.pairing import Side
 
 TABLE = b",guide,size,a,b\nc1,NT,3,1.5,2\nc2,x,4,NA,3e2\nc3,x,5,7,8\nc4,y,1,2,3\nc5,y,9,1,0\n"
 SAMPLES = {

@@ -60,7 +60,7 @@ def difference(on_devices):
 
 def crowd_the_simulator():
     """Small grids whose threads share their sums and take turns often, so that a race shows."""
-    from ebcrl._compute import gpu
+    from ebcrl._compute.workspaces import gpu
     from ebcrl_kernels.gpu import linear
 
     gpu._THREADS, gpu._FEWEST_BLOCKS, gpu._MOST_BLOCKS, gpu._MOST_COPIES = 8, 2, 2, 2

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import ebcrl
-from ebcrl._measurement.nodes import Nodes
+from ebcrl._measurement.subspace.nodes import Nodes
 
 from .accuracy import run_parts
 from .count_worlds import PLANTED, named, planted

@@ -7,11 +7,11 @@ import pytest
 from scipy import sparse
 
 import ebcrl
-from ebcrl._compute.additive import scratch
 from ebcrl._compute.blocks import as_entries
 from ebcrl._compute.count_modes import padded_factors, strip_for
 from ebcrl._compute.rows import as_block
-from ebcrl._compute.strata import Strata
+from ebcrl._compute.workspaces.additive import scratch
+from ebcrl._compute.workspaces.strata import Strata
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl._methods.splines import basis_polynomials

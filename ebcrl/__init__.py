@@ -16,12 +16,12 @@ from ._exceptions import (
 if TYPE_CHECKING:
     from . import datasets, graphs, metrics
     from . import plot as plot
-    from ._compare import compare
-    from ._estimator import EBCRL as EBCRL
-    from ._fit import fit
-    from ._results.comparison import Comparison
-    from ._results.loading import load
-    from ._results.result import Result
+    from ._api.compare import compare
+    from ._api.comparison import Comparison
+    from ._api.estimator import EBCRL as EBCRL
+    from ._api.fit import fit
+    from ._api.loading import load
+    from ._api.result import Result
 
 __all__ = [
     "Comparison",
@@ -42,12 +42,12 @@ __all__ = [
 # Names load on first use, so that importing is quick and needs no optional package.
 _SUBMODULES = ("datasets", "graphs", "metrics", "plot")
 _HOMES = {
-    "fit": "._fit",
-    "compare": "._compare",
-    "Comparison": "._results.comparison",
-    "load": "._results.loading",
-    "Result": "._results.result",
-    "EBCRL": "._estimator",
+    "fit": "._api.fit",
+    "compare": "._api.compare",
+    "Comparison": "._api.comparison",
+    "load": "._api.loading",
+    "Result": "._api.result",
+    "EBCRL": "._api.estimator",
 }
 
 

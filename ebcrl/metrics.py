@@ -6,7 +6,7 @@ import numpy as np
 
 from ._common.linear import match_columns
 from ._inputs.checks import finite_array
-from ._inputs.labels import distinct_rows
+from ._inputs.labels.design import distinct_rows
 from ._types import Array
 
 __all__ = ["align", "frobenius_error", "mean_correlation", "rel_mse", "rel_mse_by_domain"]

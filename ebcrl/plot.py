@@ -1,9 +1,9 @@
 """Pictures of a result. Each function draws on `figure`, or on a new one, and returns it."""
 
-from ._results.pictures.diagnostics import convergence, edges, latents
-from ._results.pictures.graph import graph
-from ._results.pictures.labels import doses, effects, scores
-from ._results.pictures.parts import features, loadings, variance
+from ._report.pictures.diagnostics import convergence, edges, latents
+from ._report.pictures.graph import graph
+from ._report.pictures.labels import doses, effects, scores
+from ._report.pictures.parts import features, loadings, variance
 
 __all__ = [
     "convergence",

@@ -152,8 +152,11 @@ def is_drawn(row: Any, share: Any) -> Any:
 
 @helper
 def fold_of(value: float, first_knot: float, second_knot: float) -> int:
-    """By fine stripes along the node's axis, so that the order of the rows does not matter."""
-    stripe = 331.0 * (value - first_knot) / (second_knot - first_knot) + 0.5
+    """By fine stripes along the node's axis, so that the order of the rows does not matter.
+
+    Finer ones would deal the folds anew at the slightest change of the mixing.
+    """
+    stripe = 31.0 * (value - first_knot) / (second_knot - first_knot) + 0.5
     return math.floor(min(max(stripe, -1e15), 1e15)) % FOLDS
 
 

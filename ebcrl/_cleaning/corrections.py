@@ -13,8 +13,8 @@ from scipy import sparse
 
 from .._common.names import Names
 from .._compute.rows import ChangedRows, Rows
-from .._inputs.combinations import parts_of
-from .._inputs.labels import Design
+from .._inputs.labels.combinations import parts_of
+from .._inputs.labels.design import Design
 from .._types import Array
 
 
@@ -61,7 +61,7 @@ def _members(design: Design, names: Names, known: set[str]) -> tuple[Array, list
     """Each row's kind, and the single labels of each kind."""
     if design.given_names:
         return design.given_domain, [parts_of(label, known) for label in design.given_names]
-    singles = np.array([names.domain(alone) for alone in np.eye(design.labels.shape[1])])
+    singles = np.array(names.single_labels(design.labels.shape[1]))
     return design.domain, [singles[labels == 1].tolist() for labels in design.labels]
 
 

@@ -89,4 +89,6 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
     add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
-    parser.add_argument("--threads", type=int, metavar="N", help="(default: all cores)")
+    parser.add_argument(
+        "--threads", dest="n_threads", type=int, metavar="N", help="(default: all cores)"
+    )

@@ -21,13 +21,13 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .._compare import compare
+    from .._api.compare import compare
     from .data import read_design_data
     from .results import write_comparison
 
     paths = [options.out / name for name in _FILES]
     output.check_writable(paths, options.force, [options.data, options.labels])
-    data, arguments = read_design_data(options)
+    data, arguments = read_design_data(options, compare)
     comparison = compare(data.X, data.labels, **arguments)
     output.write_all({path: partial(write_comparison, path.name, comparison) for path in paths})
     print(f"{comparison.summary()}\n\nWrote {', '.join(_FILES)} to {options.out}")

@@ -1,20 +1,22 @@
 """The data that the command line names: measurements, labels and targets, paired."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._common.keywords import taken_by
 from .._exceptions import DataWarning, warn
 from .._inputs.files import pairs
 from .._inputs.files.labels import read_labels_file
 from .._inputs.files.table import Layout
 from .._inputs.files.text import Sheet, read_sheet
-from .._inputs.guides import CALLS
-from .._inputs.matching import as_name, is_missing, suggestion
-from .._inputs.pairing import Side
-from .._inputs.parts import NamedMatrix
-from .._inputs.targets import Targets
+from .._inputs.labels.cellranger import CALLS
+from .._inputs.labels.targets import Targets
+from .._inputs.matrix.parts import NamedMatrix
+from .._inputs.names.matching import as_name, is_missing, suggestion
+from .._inputs.names.pairing import Side
 from .sources import Source, read_source
 
 
@@ -150,8 +152,10 @@ def _own_features(options: argparse.Namespace) -> dict[str, str] | str | None:
     return {label: own[0] for label, own in features.items() if own}
 
 
-def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]:
-    """Also returns the arguments that `fit` and `compare` share."""
+def read_design_data(
+    options: argparse.Namespace, function: Callable[..., Any]
+) -> tuple[Data, dict[str, Any]]:
+    """Also returns the keywords of `function`: each flag sets the one of its name."""
     own_features = _own_features(options)
     categorical = None if options.categorical is None else _listed(options.categorical)
     covariates = _listed([*options.covariates, *(categorical or [])])
@@ -160,8 +164,11 @@ def read_design_data(options: argparse.Namespace) -> tuple[Data, dict[str, Any]]
     data = read_data(
         options, Needs(options.layer, list(dict.fromkeys(columns)), options.doses, named_labels)
     )
-    passed_on = ("control", "not_control", "counts", "replicates", "library_size", "doses")
-    arguments = {name: getattr(options, name) for name in passed_on}
-    arguments["omit"] = list(dict.fromkeys([*options.omit, *data.omitted]))
-    arguments |= {"covariates": covariates or None, "categorical": categorical}
-    return data, arguments | {"own_features": own_features, "n_threads": options.threads}
+    as_read = {
+        "layer": None,  # the data are that layer already
+        "omit": list(dict.fromkeys([*options.omit, *data.omitted])),
+        "covariates": covariates or None,
+        "categorical": categorical,
+        "own_features": own_features,
+    }
+    return data, taken_by(function, vars(options) | as_read)

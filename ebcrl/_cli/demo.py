@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> None:
     import numpy as np
 
     from .. import datasets, metrics
-    from .._fit import fit
+    from .._api.fit import fit
 
     path = options.out or Path(tempfile.mkdtemp(prefix="ebcrl-")) / "report.html"
     output.check_writable([path], options.force)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._common.keywords import CHOICES
 from .._common.optional import require
 from . import output
 from .arguments import add_data_arguments, add_design_arguments
@@ -22,16 +23,6 @@ _TABLES = tuple(
     for name in ("labels", "features", "effects", "programmes", "edges", "loadings", "variance")
 )
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
-_PASSED_ON = (
-    "method",
-    "mixing",
-    "noise",
-    "escape",
-    "background",
-    "device",
-    "known_noise",
-    "max_iter",
-)
 
 
 def _auto_or_count(text: str) -> str | int:
@@ -65,12 +56,7 @@ def register(commands: Any) -> None:
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)} and tables/")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
-    for name, choices in {
-        "method": ["adaptive", "paper", "likelihood"],
-        "mixing": ["auto", "orthogonal", "general"],
-        "noise": ["auto", "isotropic", "diagonal"],
-        "device": ["cpu", "cuda"],
-    }.items():
+    for name, choices in CHOICES.items():
         add(f"--{name}", choices=choices, default=choices[0], help="(default: %(default)s)")
     add(
         "--escape",
@@ -86,7 +72,7 @@ def register(commands: Any) -> None:
     )
     add("--known-noise", type=float, metavar="VARIANCE", help="hold the noise variance fixed")
     add("--max-iter", type=int, metavar="N", help="(default: the method's own)")
-    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="(default: 0)")
     parser.set_defaults(run=run)
 
 
@@ -113,7 +99,7 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
 
 def _earlier_files(folder: Path) -> list[Path]:
     """Those that a fit in this folder wrote. Otherwise an edges.csv there is the user's own."""
-    from .._results.loading import load
+    from .._api.loading import load
 
     try:
         earlier = load(folder / "result.npz")
@@ -129,7 +115,7 @@ def _earlier_files(folder: Path) -> list[Path]:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .._fit import fit
+    from .._api.fit import fit
     from .._inputs.files.graphs import read_graph
     from .data import read_design_data
     from .results import applies, write_file
@@ -140,16 +126,9 @@ def run(options: argparse.Namespace) -> None:
     inputs = [options.data, options.targets, options.edges, options.labels]
     output.check_writable([options.out / name for name in names], options.force, inputs)
 
-    data, arguments = read_design_data(options)
-    result = fit(
-        data.X,
-        data.labels,
-        "learn" if options.learn_graph else edges,
-        targets="learn" if options.learn_targets else data.targets,
-        random_state=options.seed,
-        **arguments,
-        **{name: getattr(options, name) for name in _PASSED_ON},
-    )
+    data, arguments = read_design_data(options, fit)
+    arguments["targets"] = "learn" if options.learn_targets else data.targets
+    result = fit(data.X, data.labels, "learn" if options.learn_graph else edges, **arguments)
 
     names = [name for name in names if applies(name, result)]
     writers = {

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._api.comparison import Comparison
+from .._api.result import Result
 from .._effects.table import FeatureEffects
 from .._results import label_tables, tables
-from .._results.comparison import Comparison
-from .._results.result import Result
 from .writing import write_matrix, write_rows
 
 _LINES_AT_ONCE = 2**16

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from .._common.optional import require
-from .._inputs.annotated import is_annotated, label_sources
-from .._inputs.bookkeeping import is_stored_index
 from .._inputs.files import counts
 from .._inputs.files.labels import MOST_HEADING_LINES, names_in
 from .._inputs.files.matrix_market import is_matrix_market
 from .._inputs.files.table import Layout, read_table, transposed
 from .._inputs.files.text import Sheet, read_sheet
-from .._inputs.matching import as_name, suggestion
-from .._inputs.matrices import checked_matrix
-from .._inputs.parts import NamedMatrix, Wanted, read_part
-from .._inputs.stores import Stored
+from .._inputs.matrix.annotated import is_annotated, label_sources
+from .._inputs.matrix.bookkeeping import is_stored_index
+from .._inputs.matrix.matrices import checked_matrix
+from .._inputs.matrix.parts import NamedMatrix, Wanted, read_part
+from .._inputs.matrix.stores import Stored
+from .._inputs.names.matching import as_name, suggestion
 
 
 @dataclass(frozen=True)

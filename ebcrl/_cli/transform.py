@@ -27,8 +27,8 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .._results.comparison import Comparison
-    from .._results.loading import load
+    from .._api.comparison import Comparison
+    from .._api.loading import load
     from .data import Needs, read_data
     from .writing import write_matrix
 

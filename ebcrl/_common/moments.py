@@ -29,6 +29,10 @@ class Moments:
             matrix @ self.noise @ matrix.T,
         )
 
+    def whitened(self) -> "Moments":
+        """In coordinates where the noise is white. They stay as they are if it is."""
+        return self.mapped(np.linalg.inv(np.linalg.cholesky(self.noise)))
+
     def at_common_noise(self, own_noise: Array) -> "Moments":
         """As if the domains, whose noise is `own_noise` (domains, d, d), all had the common one."""
         return replace(self, covariances=with_other_noise(self.covariances, own_noise, self.noise))
@@ -110,7 +114,7 @@ def chi_square_limit(dof: float | Array) -> Array:
     return dof + 6 * np.sqrt(2 * dof) + 10
 
 
-def spread_score(first: Array, second: Array) -> float:
+def scale_test(first: Array, second: Array) -> float:
     """How far the first sample lies from its median, beside the second, by a rank-sum test.
 
     It is about standard normal if they have one distribution, however heavy its tails.

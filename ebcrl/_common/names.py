@@ -48,6 +48,10 @@ class Names:
         given.sort(key=lambda name: name not in self.controls)
         return "/".join(given[:3]) or "+".join(map(self.node, targets)) or "control"
 
+    def single_labels(self, n_nodes: int) -> list[str]:
+        """Of a matrix A: the name of the domain that targets each node alone."""
+        return [self.domain(alone) for alone in np.eye(n_nodes)]
+
 
 def listing(items: list[str], total: int | None = None, most: int = 5) -> str:
     """The first few items, and how many others there are of `total`."""

@@ -13,6 +13,8 @@ from .blas import limit_this_thread, serial_blas
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
+MANY_FEATURES = 1000  # with fewer, threads that take a line each would wait for the interpreter
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):

@@ -21,6 +21,7 @@ _VERY_WIDE = 4096  # and past this none is formed, since passes over X cost less
 _NARROW = 200  # up to this, an exact answer costs no more than a rough one
 _TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.25  # of the axes' own sampling error
 _EXACT = 1e-5  # of a variance: a fit that leaves less has explained the noise too
+_NOTABLE_FACTOR = 0.25  # of the noise, above its edge; a weaker factor hardly disturbs a latent
 _ROUNDING = 1e-12  # of a variance, in what a subtraction leaves of it
 
 
@@ -133,6 +134,13 @@ class Scatter:
                 residual *= unit**2
         following = float(values[count]) if count < len(values) else 0.0
         return Axes(values[:count], _signed(vectors[:, :count]), np.maximum(residual, 0), following)
+
+    def has_more_factors(self, axes: Axes) -> bool:
+        """Than these, beside the noise that they leave: a wrong `known_noise` invents none."""
+        n_spare = self.n_features - len(axes.variances)
+        level = axes.residual.sum() / max(n_spare, 1)
+        edge = (1 + np.sqrt(self.n_features / self.n_rows)) ** 2
+        return n_spare > 0 and axes.following > level * (edge + _NOTABLE_FACTOR * (edge + 1))
 
     def _streamed_residual(self, mixing: Array, projector: Array) -> Array:
         return self._mean(blocks.residual_squares, mixing=mixing, projector=projector)

@@ -8,20 +8,20 @@ import numpy as np
 
 from .._compute.blocks import dense
 from .._compute.pool import Pool, split_rows
+from .._inputs.terms import Terms
 from .._types import Array
-from . import calibration
-from .depth import row_scales
-from .design import DesignMatrix
-from .lines import Estimates, Lines
-from .null import Sample, Scored, chosen_rows
-from .own import OwnEntries, own_entries, without_directions
-from .regression import Observations, regress
-from .replicates import Units, with_blocks
-from .scores import linear_scores
+from .design.matrix import DesignMatrix
+from .estimation.depth import row_scales
+from .estimation.lines import Estimates, Lines
+from .estimation.regression import Observations, regress
+from .estimation.replicates import Units, with_blocks
+from .estimation.scores import linear_scores
 from .screening import given_away
 from .table import LineTests
-from .terms import Terms
-from .testing import Null, draw_nulls, false_sizes, in_any_feature
+from .testing import calibration
+from .testing.null import Sample, Scored, chosen_rows
+from .testing.own import OwnEntries, own_entries, without_directions
+from .testing.p_values import Null, draw_nulls, false_sizes, in_any_feature
 
 Value = TypeVar("Value")
 _FEWEST_FREE_ROWS = 20  # of a sample; with fewer, false labels would all be alike
@@ -99,6 +99,15 @@ class Analysis:
             own = (self._sizes[lines] == size) & (n_tested > 0)
             p_values[own] = null.p_values(Scored(scores[own], statistics[own]), n_tested[own])
         return p_values
+
+    def _of_all_features(self, lines: Array) -> Array:
+        found = self.lines.estimates(lines)
+        linear = linear_scores(found.contrast, self.lines.variances)
+        return self._p_values(lines, found, linear, np.ones(linear.shape, bool))
+
+    def p_values(self) -> Array:
+        """(lines,): of no effect on any feature."""
+        return np.concatenate(self.map(self._of_all_features))
 
     def _tests(self, lines: Array, named: Array) -> tuple[Array, ...]:
         found = self.lines.estimates(lines)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from .._common.names import listing
+from .._inputs.terms import Terms, bonferroni, indicators, least_of_members
 from .._types import Array
-from . import calibration
 from .table import Effects, LineTests
-from .terms import Terms, indicators, least_of_members
-from .testing import q_values
+from .testing import calibration
+from .testing.p_values import q_values
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Listed:
     kinds: sparse.csr_array  # (labels, kinds): whose rows it has
 
     @classmethod
-    def of(cls, terms: Terms, kind_of_label: dict[str, int]) -> "Listed":
-        present = {label: kind for label, kind in kind_of_label.items() if terms.counts[kind]}
+    def of(cls, terms: Terms) -> "Listed":
+        present = {label: kind for label, kind in terms.kind_of_label.items() if terms.counts[kind]}
         kinds = np.array(list(present.values()), int)
         seen = np.flatnonzero(terms.counts @ terms.parts).tolist()
         gained = [single for single in seen if terms.singles[single] not in present]
@@ -36,11 +36,6 @@ class Listed:
             lines=own_lines + own_kinds @ terms.members,
             kinds=own_kinds + own_lines @ terms.members.T,
         )
-
-    def least(self, p_values: Array) -> Array:
-        """A rare combination differs if a member does, by Bonferroni's rule."""
-        least = least_of_members(self.lines, np.nan_to_num(p_values, nan=np.inf))
-        return np.where(np.isinf(least), np.nan, np.minimum(least * np.diff(self.lines.indptr), 1))
 
 
 @dataclass(frozen=True)
@@ -73,8 +68,8 @@ class LabelTests:
                 int
             ),
             effects=np.append(0, np.sqrt(listed.lines @ lengths**2)),
-            p_values=np.append(np.nan, listed.least(tests.p_values)),
-            q_values=np.append(np.nan, listed.least(q_values(tests.p_values))),
+            p_values=np.append(np.nan, bonferroni(listed.lines, tests.p_values)),
+            q_values=np.append(np.nan, bonferroni(listed.lines, q_values(tests.p_values))),
             replicates=replicates,
             false_p_values=tests.false_p_values,
             own_features=own_features if own.is_named.any() else None,

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from .._inputs.labels import Design
+from .._inputs.labels.design import Design
+from .._inputs.terms import Terms, indicators
 from .._types import Array
-from .terms import Terms, indicators
 
 _FEWEST_ROWS = 100  # in fewer, a strong effect leaves as little of a feature
 _FEWEST_OF_A_KIND = 5

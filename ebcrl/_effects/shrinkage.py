@@ -1,6 +1,6 @@
-"""From scores to posterior means. An effect is a move along shared programmes, plus a sparse rest.
+"""From scores to posterior means. An effect is a low-rank part, plus a sparse rest.
 
-The programmes are the singular vectors that stand above the noise, once that is white on both
+That part has the singular vectors that stand above the noise, once that is white on both
 sides. Each vector is then a normal-means problem (Zhong, Su and Fan, 2022), and so is the rest.
 """
 
@@ -10,16 +10,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._common.linear import leading_singular_vectors
+from .._common.normal_means import shrink_each
 from .._common.spikes import Spikes, noise_edge, spiked_model
 from .._types import Array
-from .normal_means import shrink_each
 
-_MOST_PROGRAMMES = 64
+_HIGHEST_RANK = 64
 _NULLS_OF_A_SIGN = 9.0  # independent scores by which its prior leans to no effect (Stephens, 2017)
 
 
 @dataclass(frozen=True)
-class Programmes:
+class LowRank:
     """Posterior means of the two factors of the scores' shared part."""
 
     moves: Array  # (lines, k)
@@ -36,7 +36,7 @@ def _denoised(vectors: Array, alignments: Array, noise: Spikes) -> Array:
     return posterior.means.T * deviations / np.sqrt(alignments)
 
 
-def _without_lone_scores(scores: Array) -> Array:
+def _without_isolated_scores(scores: Array) -> Array:
     """A score that stands alone in both its label and its feature is shared with nothing."""
     sizes = np.abs(scores)
     second_of_line = np.partition(sizes, -2, axis=1)[:, [-2]]
@@ -45,13 +45,13 @@ def _without_lone_scores(scores: Array) -> Array:
     return np.clip(scores, -limits, limits)
 
 
-def find_programmes(scores: Array, of_lines: Spikes, of_features: Spikes, most: int) -> Programmes:
+def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: int) -> LowRank:
     """The noise of `scores` has variance 1, and these correlations."""
     n_lines, n_features = scores.shape
-    most = min(most, _MOST_PROGRAMMES, min(scores.shape) // 2)
+    most = min(most, _HIGHEST_RANK, min(scores.shape) // 2)
     if most == 0:
-        return Programmes(np.zeros((n_lines, 0)), np.zeros((n_features, 0)))
-    shared = _without_lone_scores(scores)
+        return LowRank(np.zeros((n_lines, 0)), np.zeros((n_features, 0)))
+    shared = _without_isolated_scores(scores)
     white = of_lines.whitened(of_features.whitened(shared).T).T
     left, lengths, right = leading_singular_vectors(white, most)
     clear = lengths**2 > n_lines * noise_edge(n_features, n_lines)
@@ -59,21 +59,27 @@ def find_programmes(scores: Array, of_lines: Spikes, of_features: Spikes, most: 
     _, on_left = spiked_model(lengths[clear] ** 2 / n_features, n_lines / n_features)
 
     moves = _denoised(left[:, clear], on_left, of_lines) * np.sqrt(n_lines * strengths)
-    return Programmes(moves, _denoised(right[:, clear], on_right, of_features))
+    return LowRank(moves, _denoised(right[:, clear], on_right, of_features))
 
 
-def false_sign_rates(scores: Array, dofs: Array, acts: Array, noise: Spikes) -> Array:
-    """From each line's own scores: a programme can lend a sign to a feature that it spares."""
+def false_sign_rates(
+    reported: Array, scores: Array, dofs: Array, acts: Array, noise: Spikes
+) -> Array:
+    """Of the `reported` signs, from each line's own scores.
+
+    The low-rank part is left out, since it can lend a sign to a feature that it spares.
+    """
     posterior = shrink_each(scores, dofs, _NULLS_OF_A_SIGN * noise.redundancy)
     is_moved = np.maximum(1 - posterior.nulls, 1e-12)
     means = posterior.means / is_moved
     variances = (posterior.variances + posterior.means**2) / is_moved - means**2
     is_right = ndtr(np.abs(means) / np.sqrt(np.maximum(variances, 1e-300)))
-    return 1 - acts[:, None] * is_moved * is_right
+    rates = 1 - acts[:, None] * is_moved * is_right
+    return np.where(reported * scores > 0, rates, np.maximum(rates, 0.5))
 
 
 def posterior_means(scores: Array, dofs: Array, acts: Array, shared: Array) -> Array:
-    """`shared` is what the programmes give to these lines.
+    """`shared` is what the low-rank part gives to these lines.
 
     `acts` is the probability that each line's label does anything. Noise that features share can
     feign a whole line of effects.

@@ -7,20 +7,20 @@ from scipy.special import ndtri
 
 from .._cleaning.stage import Usable
 from .._common.names import Names, listing
+from .._common.normal_means import shrink_each
 from .._common.spikes import Spikes
 from .._compute.pool import Pool
+from .._inputs.terms import Terms
 from .._types import Array
-from . import calibration
 from .analysis import Analysis
+from .estimation.lines import Estimates
+from .estimation.regression import Observations
 from .labels import LabelTests, Listed, doubts
-from .lines import Estimates
-from .normal_means import shrink_each
-from .regression import Observations
 from .screening import control_terms
-from .shrinkage import Programmes, false_sign_rates, find_programmes, posterior_means
+from .shrinkage import LowRank, false_sign_rates, low_rank_part, posterior_means
 from .table import Effects, FeatureEffects, LineEffects, LineTests
-from .terms import Terms
-from .testing import q_values, tail_scale
+from .testing import calibration
+from .testing.p_values import q_values, tail_scale
 
 _CLEAR, _NOTABLE_LENGTH = 1e-3, 0.5  # the q-value and the shift of controls that are unlike
 _NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
@@ -36,7 +36,7 @@ def probability_of_acting(p_values: Array) -> Array:
     return acts
 
 
-def _programmes(analysis: Analysis, tests: LineTests) -> Programmes:
+def _low_rank(analysis: Analysis, tests: LineTests) -> LowRank:
     design = analysis.fit.design
     scores = np.concatenate(
         analysis.map(lambda lines: analysis.lines.estimates(lines).scores.astype(np.float32))
@@ -46,19 +46,18 @@ def _programmes(analysis: Analysis, tests: LineTests) -> Programmes:
         design.equations.shared_errors(design.contrasts) / errors[:, None]
     )
     n_acting = int((q_values(tests.p_values) < calibration.LEVEL).sum())
-    return find_programmes(scores, of_lines, analysis.sample.spikes, n_acting)
+    return low_rank_part(scores, of_lines, analysis.sample.spikes, n_acting)
 
 
 def _shrunk(
-    found: Estimates, lines: Array, acts: Array, programmes: Programmes, analysis: Analysis
+    found: Estimates, lines: Array, acts: Array, low_rank: LowRank, analysis: Analysis
 ) -> tuple[Array, Array]:
     """The posterior means of the scores, and their false sign rates."""
     tail_dofs = analysis.tail_dofs[lines]
     scales = tail_scale(analysis.lines.dof, tail_dofs[:, None])
     scores = found.scores / scales
-    means = posterior_means(scores, tail_dofs, acts[lines], programmes.scores(lines) / scales)
-    rates = false_sign_rates(scores, tail_dofs, acts[lines], analysis.sample.spikes)
-    rates = np.where(means * scores > 0, rates, np.maximum(rates, 0.5))
+    means = posterior_means(scores, tail_dofs, acts[lines], low_rank.scores(lines) / scales)
+    rates = false_sign_rates(means, scores, tail_dofs, acts[lines], analysis.sample.spikes)
     untested = np.isnan(found.errors)
     return np.where(untested, 0, means * scales), np.where(untested, np.nan, rates)
 
@@ -66,7 +65,7 @@ def _shrunk(
 def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
     tests, own = analysis.tests(own_features)
     singles = analysis.terms.singles
-    acts, programmes = probability_of_acting(tests.p_values), _programmes(analysis, tests)
+    acts, low_rank = probability_of_acting(tests.p_values), _low_rank(analysis, tests)
     variances = analysis.lines.variances
     units = np.where(variances.linear > 0, np.sqrt(variances.linear), 1.0)
     tables = np.empty((4, len(acts), len(units)), np.float32)
@@ -74,7 +73,7 @@ def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
 
     def fill(lines: Array) -> None:
         found = analysis.lines.estimates(lines)
-        means, rates[lines] = _shrunk(found, lines, acts, programmes, analysis)
+        means, rates[lines] = _shrunk(found, lines, acts, low_rank, analysis)
         shrunk = found.as_effects(means)
         tables[:, lines] = shrunk / units, found.values / units, found.errors / units, found.scores
         lengths[lines] = np.linalg.norm(analysis.sample.spikes.whitened(means), axis=1)
@@ -163,16 +162,14 @@ class Tested:
     doubts: list[str]
 
 
-def estimate_effects(
-    usable: Usable, terms: Terms, kinds: dict[str, int], pool: Pool
-) -> Tested | None:
-    """`kinds` has that of each label. None without both a baseline and other labels."""
+def estimate_effects(usable: Usable, terms: Terms, pool: Pool) -> Tested | None:
+    """None without both a baseline and other labels."""
     terms = terms.with_rows(usable.rows)
     if not terms.has_baseline:
         return None
     of_controls = _of_unlike_controls(usable, pool)
     analysis = analyse(usable, terms, pool)
-    effects, listed = _effects(analysis, usable.given.own_features or {}), Listed.of(terms, kinds)
+    effects, listed = _effects(analysis, usable.given.own_features or {}), Listed.of(terms)
     labels = LabelTests.of(listed, terms, effects)
     of_inputs = _of_given_away(analysis.given_away, usable.given.names) + of_controls
     return Tested(terms, listed, effects, labels, of_inputs + doubts(labels, effects.tests))

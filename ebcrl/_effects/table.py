@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from .._common.spikes import Spikes
 from .._types import Array
-from .own import OwnEntries
-from .testing import feature_p_values, q_values
+from .testing.own import OwnEntries
+from .testing.p_values import feature_p_values, q_values
 
 COVERAGE = 0.9  # of the intervals
 

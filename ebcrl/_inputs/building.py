@@ -9,9 +9,20 @@ from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
 from . import checks, limits
-from .combinations import with_bars_read
-from .controls import Roles, is_control_word, warn_of_unassigned
-from .covariates import (
+from .dag import Graph, read_dag
+from .labels.cellranger import from_cellranger
+from .labels.combinations import with_bars_read
+from .labels.controls import Roles, is_control_word, warn_of_unassigned
+from .labels.design import Design, Labels, labels_of_rows, read_design, read_weights
+from .labels.targets import (
+    Targets,
+    named_nodes,
+    open_targets,
+    read_targets,
+    without_control_targets,
+)
+from .matrix.measurements import read_measurements
+from .metadata.covariates import (
     column_names,
     encode,
     levels_of,
@@ -20,16 +31,11 @@ from .covariates import (
     read_replicates,
     with_categories,
 )
-from .dag import Graph, read_dag
-from .doses import read_doses
-from .guides import from_cellranger
-from .labels import Design, Labels, labels_of_rows, read_design, read_weights
-from .matching import by_name, require_distinct
-from .measurements import read_measurements
-from .own_features import read_own_features
+from .metadata.doses import read_doses
+from .metadata.own_features import read_own_features
+from .names.matching import by_name, require_distinct
+from .names.spelling import warn_of_dates, warn_of_near_duplicates
 from .problem import Problem
-from .spelling import warn_of_dates, warn_of_near_twins
-from .targets import Targets, named_nodes, open_targets, read_targets, without_control_targets
 
 
 def _with_nodes_of(
@@ -76,7 +82,7 @@ def _interpreted(
     names = list(labels.kinds)
     targets = without_control_targets(targets, names, nodes, roles)
     has_controls = bool(roles.controls) or not all(targets.values())
-    warn_of_near_twins("A", (name for name in names if not is_control_word(name)))
+    warn_of_near_duplicates("A", (name for name in names if not is_control_word(name)))
     warn_of_dates("A", list(dict.fromkeys([*names, *named_nodes([], targets, roles), *nodes])))
     return labels, targets, roles.with_likely_controls(names, {*nodes, *targets}, has_controls)
 
@@ -91,7 +97,7 @@ def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Ro
 def _names_of_labels(design: Design, names: Names) -> dict[str, list[str]]:
     """For each single label that acts: itself, and then its node if it has one alone."""
     if not design.given_names:
-        nodes = map(names.domain, np.eye(design.labels.shape[1]))
+        nodes = names.single_labels(design.labels.shape[1])
         return {node: [node, str(place)] for place, node in enumerate(nodes)}
     return {
         label: [label, names.node(nodes[0])] if len(nodes) == 1 and names.nodes else [label]
@@ -146,13 +152,16 @@ def build_problem(
     library_size: Any,
     doses: Any,
     own_features: Any,
-    roles: Roles,
+    control: Any,
+    not_control: Any,
+    omit: Any,
     weights: Any = None,
     known_mixing: Any = None,
     known_noise: Any = None,
     init: Any = None,
 ) -> Problem:
     """Check all that can be checked without reading X."""
+    roles = Roles.of(control, omit, not_control)
     graph, mapping = read_dag(dag), read_targets(targets)
     learns_targets = checks.asks_to_learn(targets)
     if learns_targets:

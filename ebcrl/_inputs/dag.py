@@ -19,7 +19,7 @@ from .checks import asks_to_learn, binary_matrix
 from .files.graphs import read_graph
 from .files.pairs import EDGE_HEADERS, edge_columns
 from .frames import columns_of
-from .matching import as_name, by_name, given_names, is_missing, require_distinct
+from .names.matching import as_name, by_name, given_names, is_missing, require_distinct
 
 
 @dataclass(frozen=True)

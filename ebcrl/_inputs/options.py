@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common.keywords import CHOICES
 from . import checks
 
 
@@ -33,10 +34,8 @@ class Options:
     count_likelihood: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        checks.choice("method", self.method, ("adaptive", "paper", "likelihood"))
-        checks.choice("mixing", self.mixing, ("auto", "orthogonal", "general"))
-        checks.choice("noise", self.noise, ("auto", "isotropic", "diagonal"))
-        checks.choice("device", self.device, ("cpu", "cuda"))
+        for name, allowed in CHOICES.items():
+            checks.choice(name, getattr(self, name), allowed)
         self.background = _background(self.background)
         self.count_likelihood = are_counts(self.counts) and self.counts != "log"
         self.counts = are_counts(self.counts)

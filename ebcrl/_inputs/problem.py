@@ -8,7 +8,7 @@ import numpy as np
 from .._common.names import Names
 from .._compute.rows import Rows
 from .._types import Array
-from .labels import Design
+from .labels.design import Design
 from .options import Options
 
 

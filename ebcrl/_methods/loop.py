@@ -7,11 +7,11 @@ import numpy as np
 
 from .._common.progress import steps
 from .._common.report import Report
-from .._compute.workspace import Workspace
+from .._compute.workspaces.local import Workspace
 from .._exceptions import ConvergenceWarning, warn
 from .._inputs.options import Options
-from .._measurement.gaps import Imputer
 from .._measurement.model import Measurement
+from .._measurement.rows.gaps import Imputer
 from .._types import Array
 
 HISTORY = np.dtype([("change", float), ("noise_variance", float)])

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._compute.workspace import Workspace
+from .._compute.workspaces.local import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._measurement.stage import Measured
+from .._measurement.measured import Measured
 from .._structure.stage import Structure
 from .adaptive import method as adaptive
 from .likelihood import method as likelihood

@@ -6,7 +6,7 @@ from scipy import sparse
 from .._cleaning.corrections import Corrections
 from .._cleaning.stage import Usable
 from .._compute.pool import Pool
-from .._effects.regression import design_sums
+from .._effects.estimation.regression import design_sums
 from .._effects.stage import Tested
 from .._types import Array
 from .model import Programmes

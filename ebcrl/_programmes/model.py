@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._effects.testing import q_values
+from .._cleaning.corrections import Corrections
+from .._effects.testing.p_values import q_values
 from .._inputs.problem import Problem
+from .._inputs.terms import bonferroni
 from .._types import Array
-from .labels import LEVEL, Labels
-from .separation import FEWEST_FEATURES, NodeShifts
+from .labels.shifts import LEVEL, Labels
+from .loadings.separation import FEWEST_FEATURES, NodeShifts
 from .shifts import Shifts
 
 _MOST_IDLE = 256  # labels that are pooled into a baseline
@@ -23,6 +25,13 @@ class Programmes:
     signs: Array  # (lines, d): 1 or -1 where a label pushes a node
     without_own: Array  # (lines,) of bool: its own entry comes off the rows
     doubts: list[str]
+    corrections: Corrections | None = None  # what is to come off the rows
+
+    @property
+    def has_only_guesses(self) -> bool:
+        """Of own features: none of the corrections rests on a name, or on an opposed label."""
+        is_named = self.labels.tested.effects.own.is_named
+        return not (self.without_own & is_named).any() and not (self.signs < 0).any()
 
     @property
     def leading(self) -> Array:
@@ -61,13 +70,11 @@ class Programmes:
         return self._of_groups[key]
 
     def node_p_values(self, of_lines: Array) -> Array:
-        """(d,): by Bonferroni's rule over each node's labels."""
-        leading = self.leading
-        own = np.where(leading, np.nan_to_num(of_lines, nan=1.0)[:, None], 1)
-        return np.minimum(own.min(axis=0) * np.maximum(leading.sum(axis=0), 1), 1)
+        """(d,): from those of each node's own labels."""
+        return np.nan_to_num(bonferroni(sparse.csr_array(self.leading.T), of_lines), nan=1.0)
 
     @property
-    def are_lone(self) -> Array:
+    def move_one_feature(self) -> Array:
         """(d,) of bool: the node's labels clearly move one feature, and no other."""
         effects = self.labels.tested.effects
         if effects.lines.scores.shape[1] < FEWEST_FEATURES:
@@ -82,5 +89,5 @@ class Programmes:
         """(lines,) of bool: a named own feature moves, and the label has no programme."""
         effects = self.labels.tested.effects
         moves_own = effects.own.is_named & (q_values(effects.tests.p_values) < LEVEL)
-        has_programme = (np.abs(self.signs) @ ~self.are_lone > 0) | self.labels.moves_others
+        has_programme = (np.abs(self.signs) @ ~self.move_one_feature > 0) | self.labels.moves_others
         return moves_own & ~has_programme

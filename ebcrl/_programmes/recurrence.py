@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._types import Array
-from .grouping import Group, distinct
-from .labels import LEVEL
+from .labels.grouping import Group, distinct
+from .labels.shifts import LEVEL
 from .model import Programmes
 from .shifts import N_HALVES
 

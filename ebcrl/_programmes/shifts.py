@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from .._common.normal_means import NORMAL, shrink_each
 from .._common.spikes import Spikes
-from .._effects.normal_means import NORMAL, shrink_each
 from .._types import Array
 
 N_HALVES = 10  # of the rows, in which a finding may recur

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._cleaning.stage import Usable
 from .._compute.pool import Pool
 from .._effects.stage import Tested
 from .._inputs.problem import Problem
-from .grouping import group_labels, scores_along
-from .labels import LEVEL, Labels
+from .corrections import find_corrections
+from .labels.grouping import group_labels, scores_along
+from .labels.shifts import LEVEL, Labels
+from .labels.targets import with_targets
+from .loadings.separation import FEWEST_FEATURES
 from .model import Programmes
-from .separation import FEWEST_FEATURES
-from .targets import with_targets
 
 _CANDIDATE = 0.2  # the p-value above which a label is not worth a direction
 _FEWEST_UNNAMED = 50  # features, among which a programme's strongest does not stand out by chance
@@ -83,10 +85,18 @@ def _given(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
 
 
 def find_programmes(
-    problem: Problem, tested: Tested, pool: Pool, takes_own: bool, may_have_own: bool
-) -> Programmes:
-    """Whether own features come off the rows at all, and whether to seek those with no name."""
-    takes_own &= problem.own_features is not None and problem.rows.n_features >= FEWEST_FEATURES
-    may_have_own &= takes_own and problem.rows.n_features >= _FEWEST_UNNAMED
-    labels = Labels.of(tested, takes_own, may_have_own)
-    return (_learned if problem.learns_targets else _given)(problem, labels, pool)
+    problem: Problem, usable: Usable, tested: Tested | None, takes_own: bool, pool: Pool
+) -> Programmes | None:
+    """`takes_own` lets own features come off the rows. None if no label could be tested."""
+    if tested is None:
+        if problem.learns_targets:
+            raise ValueError(
+                "targets='learn' needs control rows, but all of those are empty or wild. To name "
+                "others, pass control=LABEL."
+            )
+        return None
+    n_features = problem.rows.n_features
+    takes_named = takes_own and problem.own_features is not None and n_features >= FEWEST_FEATURES
+    labels = Labels.of(tested, takes_named, takes_named and n_features >= _FEWEST_UNNAMED)
+    programmes = (_learned if problem.learns_targets else _given)(problem, labels, pool)
+    return replace(programmes, corrections=find_corrections(programmes, usable, pool))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._common.moments import Moments, solve_scaled
+from .._model.record import Record
 from .._types import Array
 from .effects import control_deviations
-from .record import Record
 
 
 def _slopes(covariance: Array, noise: Array) -> Array:

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from .._common.moments import Moments, resampled_covariances
-from .._structure.conditions import Conditions
-from .._structure.direct import unmix_directly
+from .._common.moments import Moments
+from .._measurement.responses.model import Responses
+from .._model.denoiser import Denoiser
+from .._model.record import QUANTILES, Findings, Record
+from .._structure.graph.coordinates import Experiments
+from .._structure.graph.search import Search
 from .._types import Array
-from .denoiser import Denoiser
-from .findings import Findings
-from .record import Record
-
-_WORK = 1500  # replicates times nodes
-_REPLICATES = (30, 200)  # at least and at most
 
 
 def control_deviations(model: Denoiser) -> tuple[Array, Array]:
@@ -30,40 +27,28 @@ def standardised_effects(record: Record, findings: Findings) -> Array:
     return findings.shifts / control_deviations(record._model)[0]
 
 
-def _resampled(moments: Moments, rng: np.random.Generator) -> Moments:
-    """What other Gaussian rows would have given."""
-    values, axes = np.linalg.eigh(moments.covariances)
-    roots = axes * np.sqrt(np.maximum(values, 0))[:, None]
-    scale = 1 / np.sqrt(moments.counts)
-    means = moments.means + scale[:, None] * np.einsum(
-        "ejk,ek->ej", roots, rng.standard_normal(values.shape)
-    )
-    covariances = resampled_covariances(moments.covariances, moments.counts, rng)
-    return Moments(moments.counts, means, covariances, moments.noise)
-
-
-def _domain_effects(conditions: Conditions, white: Moments) -> Array | None:
-    direct = unmix_directly(conditions, white)
-    if direct is None:
-        return None
-    moments = white.mapped(direct.unmixing)
-    variances = np.maximum(moments.variances[0] - np.diag(moments.noise), 0.01)
-    return (moments.means - moments.means[0]) / np.sqrt(variances)
-
-
 def _unmixing_variances(record: Record, n_rows: int) -> Array:
-    """(domains, kept nodes): of the effects, when the unmixing too is found anew each time."""
+    """(domains, kept nodes): of the effects, from the error of the unmixing by the delta method."""
     model, domains = record._model, record._model.domains
     noise = model.measurement.latent_noise
     moments = Moments(domains.shares * n_rows, domains.means, domains.covariances, noise)
-    white = moments.mapped(np.linalg.inv(np.linalg.cholesky(noise)))
-    conditions = Conditions(model.nodes.graph(record._experiment.dag), domains.labels)
-    if record._mixing_is_known or _domain_effects(conditions, white) is None:
-        return np.zeros_like(domains.means)
-    rng = np.random.default_rng(0)
-    count = int(np.clip(_WORK // len(noise), *_REPLICATES))
-    replicates = [_domain_effects(conditions, _resampled(white, rng)) for _ in range(count)]
-    return np.var([own for own in replicates if own is not None], axis=0)
+    experiments = Experiments(moments.whitened(), domains.labels)
+    variances = np.zeros_like(domains.means)
+    if record._mixing_is_known or not experiments.can_invert_shifts:
+        return variances
+    data = experiments.of_every_node
+    search = Search(data)
+    families = search.families_of(model.nodes.graph(record._experiment.dag))
+    for node, family in families.items():
+        along = data.usual @ family.row
+        variance = family.row @ along
+        moves = data.targeted @ family.row
+        # A change of the row moves the effect, and also the deviation that it is divided by.
+        gradients = data.targeted - np.outer(moves, along / variance)
+        of_row = np.vecdot(gradients @ search.row_covariance(node, families), gradients)
+        of_deviation = moves**2 / (2 * max(data.rows[0], 1))
+        variances[:, node] = (of_row + of_deviation) / variance
+    return variances
 
 
 def effect_errors(record: Record, findings: Findings) -> Array:
@@ -82,9 +67,32 @@ def effect_errors(record: Record, findings: Findings) -> Array:
         domain = places.get(labels.tobytes())
         if domain is None:  # a rare combination, or a label that was seen only in combinations
             continue
-        spread = np.diag(domains.covariances[domain]) / latent[kept] ** 2
-        of_means = spread / rows[line] + (projected / latent)[kept] ** 2 / rows[0]
-        # A label may be a part of its domain, which the replicates do not see.
-        beside = spread * max(1 / rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
+        of_row = np.diag(domains.covariances[domain]) / latent[kept] ** 2
+        of_means = of_row / rows[line] + (projected / latent)[kept] ** 2 / rows[0]
+        # A label may be only a part of its domain, with an error of its own.
+        beside = of_row * max(1 / rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
         variances[line, kept] = np.maximum(of_means, of_domains[domain] + beside)
     return np.sqrt(variances)
+
+
+def own_effects(record: Record) -> Array:
+    """(d,): the largest that a latent's own labels have on it, or NaN."""
+    findings = record._findings
+    if findings is None:
+        return np.full(len(record.identified), np.nan)
+    own = np.where(findings.targets, standardised_effects(record, findings), np.nan)
+    return np.fmax.reduce(own, axis=0)
+
+
+def score_quantiles(record: Record, findings: Findings) -> Array:
+    """(L, quantiles, d): of the label-free projections, in deviations from the controls' median."""
+    medians = findings.quantiles[0, QUANTILES.index(0.5)]
+    return (findings.quantiles - medians) / control_deviations(record._model)[1]
+
+
+def dose_response(model: Denoiser, responses: Responses, domain: int) -> tuple[Array, Array]:
+    """The doses at the knots, and (knots, kept nodes) the rises in deviations of the controls."""
+    is_real = np.isfinite(responses.knots[domain])
+    curves = responses.curves[domain, is_real]
+    deviations = control_deviations(model)[0][model.nodes.kept]
+    return responses.knots[domain, is_real], (curves - curves[0]) / deviations

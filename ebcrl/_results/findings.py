@@ -1,36 +1,23 @@
 """What each label does to the latents, measured while X is at hand."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from .._compute.pool import Pool
 from .._compute.rows import LocalRows, Rows
-from .._effects.design import DesignMatrix
-from .._effects.labels import LabelTests, Listed
-from .._effects.regression import Observations, regress
+from .._effects.design.matrix import DesignMatrix
+from .._effects.estimation.regression import Observations, regress
+from .._effects.labels import Listed
 from .._effects.stage import Tested
-from .._effects.table import FeatureEffects
-from .._effects.terms import Terms, least_of_members
-from .._inputs.labels import Design
-from .._measurement.stage import Measured
+from .._inputs.labels.design import Design
+from .._inputs.terms import Terms, least_of_members
+from .._measurement.measured import Measured
+from .._model.denoiser import Denoiser
+from .._model.record import QUANTILES, Findings
 from .._programmes.model import Programmes
 from .._types import Array
-from .denoiser import Denoiser
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _QUANTILE_ROWS = 2000  # of a kind of row
-
-
-@dataclass(frozen=True, kw_only=True)
-class Findings(LabelTests):
-    targets: Array  # (L, d) of 0 and 1
-    responded: Array  # (L,): the share; NaN without `escape`
-    shifts: Array  # (L, d): of the label-free projections, from the controls
-    quantiles: Array  # (L, quantiles, d): of those projections
-    features: FeatureEffects | None = None  # None from a release that had none
-    only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
 
 
 def _targets(listed: Listed, terms: Terms, design: Design) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._effects.labels import LabelTests
 from .._effects.table import FeatureEffects
-from .._effects.testing import q_values
-from .._inputs.controls import label_list
-from .._inputs.matching import suggestion
+from .._effects.testing.p_values import q_values
+from .._inputs.labels.controls import label_list
+from .._inputs.names.matching import suggestion
 from .._types import Array
 
 Table = dict[str, Any]
@@ -80,3 +80,8 @@ def clearest_features(effects: FeatureEffects, names: list[str], level: float, m
     lines, places = np.nonzero(effects.q_values < level)
     order = np.argsort(effects.p_values[lines, places], kind="stable")[:most]
     return _named(effects, names, lines[order], places[order])
+
+
+def clear_knock_downs(table: Table, level: float) -> Array:
+    """Of bool, for a table of `knock_downs`: the label moves its own feature, by its q-value."""
+    return q_values(table["own_p_value"]) < level

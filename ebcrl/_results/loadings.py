@@ -1,9 +1,11 @@
 """What the latents are made of, and how much of X they and the other parts explain."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from .._effects.table import COVERAGE
+from .._model.record import Record
 from .._types import Array
-from .record import Record
 
 
 def _latent_covariance(record: Record) -> Array:
@@ -91,8 +93,12 @@ def variance_shares(record: Record) -> dict[str, Array]:
         if (findings := record._findings) is not None:
             shifts = np.nan_to_num(findings.shifts * findings.targets)[:, model.nodes.aside]
             between = findings.rows @ shifts**2 / findings.rows.sum()
-        is_twin = model.nodes.acts_on[model.nodes.aside] >= 0  # and counted with its twin
-        of_latents = model.nodes.joined(of_latents, model.scores.mixing**2 * between * ~is_twin)
+        is_collinear = (
+            model.nodes.acts_on[model.nodes.aside] >= 0
+        )  # and counted with the node that it moves
+        of_latents = model.nodes.joined(
+            of_latents, model.scores.mixing**2 * between * ~is_collinear
+        )
     of_covariates = model.cleaning.covariate_variances
     parts = {
         "latents": of_latents,
@@ -104,3 +110,9 @@ def variance_shares(record: Record) -> dict[str, Array]:
     }
     total = sum(part.sum(axis=1, keepdims=True) for part in parts.values())
     return {name: (part / total).mean(axis=0) for name, part in parts.items()}
+
+
+def relative_margins(record: Record) -> Array:
+    """(features, d): half the width of the interval of each relative loading."""
+    deviations = np.maximum(residual_deviations(record), 1e-300)
+    return ndtri((1 + COVERAGE) / 2) * loading_errors(record) / deviations[:, None]

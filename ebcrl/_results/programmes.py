@@ -1,27 +1,20 @@
 """What is known of each programme: which features it has, and how well it holds up."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._common.contrasts import Contrasts
 from .._common.moments import Moments
-from .._effects.normal_means import NORMAL
+from .._common.normal_means import NORMAL
 from .._effects.shrinkage import false_sign_rates
-from .._measurement.stage import Measured
+from .._measurement.measured import Measured
+from .._model.denoiser import Denoiser
+from .._model.record import ProgrammeFacts
 from .._programmes.model import Programmes
 from .._programmes.recurrence import programme_recurrence
 from .._programmes.shifts import Shifts
 from .._types import Array
-from .denoiser import Denoiser
 
 _UNMIXING_ERROR = 2.0  # its variance, beside that of the latents' shifts
-
-
-@dataclass(frozen=True)
-class ProgrammeFacts:
-    false_sign_rates: Array  # (features, d): of the loadings; NaN where no label shows the node
-    recurs: Array  # (d,): the share of halves of the rows in which the programme comes back
 
 
 def _unmixed(shifts: Shifts, labels: Array, moments: Moments) -> Array:
@@ -32,9 +25,9 @@ def _unmixed(shifts: Shifts, labels: Array, moments: Moments) -> Array:
     unmixing = np.linalg.pinv(moves)
     loadings = shifts.mixed(unmixing)
     # An error of the unmixing lets a little of each programme into the others.
-    leaks = _UNMIXING_ERROR * unmixing**2 @ variances * (1 - np.eye(len(moves)))
+    admixtures = _UNMIXING_ERROR * unmixing**2 @ variances * (1 - np.eye(len(moves)))
     strong = np.maximum(loadings.values**2 - loadings.errors**2, 0)
-    return loadings.values / np.sqrt(loadings.errors**2 + leaks @ strong + 1e-300)
+    return loadings.values / np.sqrt(loadings.errors**2 + admixtures @ strong + 1e-300)
 
 
 def programme_facts(
@@ -48,7 +41,6 @@ def programme_facts(
         moments = Moments(counts, domains.means, domains.covariances, noise)
         scores[nodes.kept] = _unmixed(measured.of_features.shifts, domains.labels, moments)
     every_node = np.ones(len(scores))
-    rates = false_sign_rates(scores, NORMAL * every_node, every_node, shifts.noise)
-    rates = np.where(scores * mixing.T > 0, rates, np.maximum(rates, 0.5))
+    rates = false_sign_rates(mixing.T, scores, NORMAL * every_node, every_node, shifts.noise)
     rates[~shifts.values.any(axis=1)] = np.nan
     return ProgrammeFacts(rates.T, programme_recurrence(programmes, np.random.default_rng(seed)))

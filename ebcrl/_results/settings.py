@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from .._common.version import __version__
-from .result import Result
+from .._model.record import Record
 
 
 def _described(value: Any) -> str:
@@ -20,11 +20,11 @@ def _described(value: Any) -> str:
     return f"a {type(value).__name__}"
 
 
-def with_settings(result: Result, arguments: dict[str, Any], warnings: list[str]) -> Result:
+def with_settings(record: Record, arguments: dict[str, Any], warnings: list[str]) -> Record:
     settings = {name: _described(value) for name, value in arguments.items() if value is not None}
     settings["versions"] = (
         f"ebcrl {__version__}, Python {platform.python_version()}, numba {numba.__version__}, "
         f"NumPy {np.__version__}, SciPy {scipy.__version__}"
     )
-    report = replace(result._report, settings=settings, warnings=list(dict.fromkeys(warnings)))
-    return replace(result, _report=report)
+    report = replace(record._report, settings=settings, warnings=list(dict.fromkeys(warnings)))
+    return replace(record, _report=report)

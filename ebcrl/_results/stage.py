@@ -5,24 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.graph import embedded
-from .._compute.workspace import Workspace
+from .._compute.workspaces.local import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._measurement.nodes import Nodes
-from .._measurement.stage import Measured
+from .._measurement.measured import Measured
+from .._measurement.responses.stage import responses_of
+from .._measurement.subspace.nodes import Nodes
 from .._methods.loop import Outcome
+from .._model.denoiser import Denoiser, Posterior
+from .._model.domains import Domains
+from .._model.record import Experiment, Record
 from .._programmes.model import Programmes
-from .._structure.partial import responses_of
 from .._structure.stage import Structure, domain_moments
 from .._types import Array
-from .denoiser import Denoiser, Posterior
-from .domains import Domains
+from .choices import learned_choices, too_many_labels
 from .findings import measure_labels
-from .learned import learned_choices, too_many_labels
-from .loading import as_result
 from .programmes import programme_facts
-from .record import Experiment, Record
-from .result import Result
 
 
 def _fitted_model(
@@ -98,7 +96,7 @@ def assemble(
     outcome: Outcome,
     workspace: Workspace,
     options: Options,
-) -> Result:
+) -> Record:
     """It also gives the fit's warnings."""
     model, mixing = _fitted_model(given, measured, outcome, workspace, options)
     posterior = _posterior(given, measured, model, workspace)
@@ -120,7 +118,7 @@ def assemble(
     if programmes is not None:
         findings = measure_labels(programmes, measured, model, posterior.responded, workspace.pool)
         facts = programme_facts(programmes, measured, model, mixing, options.random_state)
-    record = Record(
+    return Record(
         latents=posterior.mean,
         latent_variance=posterior.variance,
         mixing=mixing,
@@ -136,4 +134,3 @@ def assemble(
         _findings=findings,
         _programmes=facts,
     )
-    return as_result(record)

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._effects.table import COVERAGE, FeatureEffects
-from .._inputs.combinations import parts_of
+from .._inputs.labels.combinations import parts_of
+from .._model.record import Findings, Record
 from . import label_tables
 from .edges import strengths
 from .effects import effect_errors, standardised_effects
-from .findings import Findings
 from .label_tables import Table
 from .loadings import loading_errors, moves_when_targeted, top_features, variance_shares
-from .record import Record
 
 FALSE_SIGNS = 0.05  # the rate up to which a feature counts as part of a programme
 

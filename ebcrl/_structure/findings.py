@@ -5,12 +5,12 @@ import numpy as np
 from .._common.moments import Moments
 from .._common.names import listing
 from .._common.report import DomainCheck, Report
-from .._compute.workspace import Workspace
+from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
-from .._measurement.subspace import Subspace
+from .._measurement.subspace.estimate import Subspace
 from .._types import Array
-from .evidence import Evidence, weigh_evidence
 from .identification import drowned_latents, rejected_latents, unproven_latents
+from .invariance.evidence import Evidence, weigh_evidence
 from .stage import Structure
 
 _MOST_NOTES = 3  # on a domain's line of the summary
@@ -29,14 +29,16 @@ def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCh
     notes = [
         f"{name(j)} changes, but no target is upstream" for j in np.flatnonzero(breached).tolist()
     ]
-    stray = np.triu(evidence.stray_correlations[..., domain])
-    for j, k in sorted(np.argwhere(stray).tolist(), key=lambda pair: -abs(stray[tuple(pair)])):
+    unexpected = np.triu(evidence.unexpected_correlations[..., domain])
+    for j, k in sorted(
+        np.argwhere(unexpected).tolist(), key=lambda pair: -abs(unexpected[tuple(pair)])
+    ):
         soft = conditions.is_cut[conditions.claim[j, k, domain]]
         # A missing edge is noted only in domains that leave both nodes as in the first.
         groups = conditions.mean_group[[j, k]]
         if soft or (groups[:, domain] == groups[:, 0]).all():
             cause = "a soft intervention or a wrong edge" if soft else "a missing edge"
-            notes.append(f"{name(j)} and {name(k)} correlate ({stray[j, k]:+.2f}): {cause}")
+            notes.append(f"{name(j)} and {name(k)} correlate ({unexpected[j, k]:+.2f}): {cause}")
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more"]
     return DomainCheck(

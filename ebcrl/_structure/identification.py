@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .._common.moments import chi_square_limit, solve_scaled, spread_score
+from .._common.contrasts import Contrasts
+from .._common.moments import chi_square_limit, scale_test, solve_scaled
 from .._types import Array
-from .conditions import Conditions
-from .direct import Direct
-from .errors import LARGEST_ERROR, row_errors
-from .evidence import Evidence
-from .families import Family
+from .invariance.conditions import Conditions
+from .invariance.evidence import Evidence
 
+_LARGEST_ERROR = 0.15  # the squared angle of an identified row: a cosine of about 0.93
 _LEAST_CORRELATION = 0.5  # that a latent is expected to have with its truth, within a domain
 
 # Why a latent is not identified, and the remedy. "{}" stands for the nodes.
@@ -39,57 +38,34 @@ def _interchangeable(conditions: Conditions) -> Array:
     return counts[kind.ravel()] > 1
 
 
-def general_obstacles(evidence: Evidence) -> list[str]:
-    """For each node, what the design lacks to identify it under general mixing, or ""."""
+def general_obstacles(evidence: Evidence, is_shown: Array) -> list[str]:
+    """For each node, what the design lacks to identify it under general mixing, or "".
+
+    `is_shown` (d,) says of which nodes a cut or sparse loadings show the parents' effect.
+    """
     conditions = evidence.conditions
-    everyone = np.ones(len(conditions.dag), bool)
-    equal_weights = np.ones(len(conditions.labels))
+    separable = Contrasts.of(
+        conditions.labels.astype(float), np.ones(len(conditions.labels))
+    ).separable
     obstacles = []
     for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
-        if not conditions.has_control and not conditions.contrast(node, everyone, equal_weights)[1]:
+        if not conditions.has_control and not separable[node]:
             obstacles.append(NO_CONTROL)
-        elif has_parents and not evidence.cut_seen[node]:
+        elif has_parents and not is_shown[node]:
             obstacles.append(NOT_CUT)
         else:
             obstacles.append("")
     return obstacles
 
 
-def _contradicted(evidence: Evidence) -> Array:
-    _, breached = evidence.departures
-    return breached.sum(axis=1) > 0
+def obstacles(evidence: Evidence, errors: Array, structural: list[str]) -> list[str]:
+    """For each node, the first reason why it is not identified, or "".
 
-
-def direct_obstacles(evidence: Evidence, direct: Direct) -> list[str]:
-    """For each node, the first reason why the closed form does not identify it, or ""."""
-    has_parents = evidence.conditions.dag.sum(axis=0) > 0
-    contradicted = _contradicted(evidence)
-    found = []
-    for node, error in enumerate(direct.errors):
-        if error > LARGEST_ERROR:
-            found.append(WEAK)
-        elif has_parents[node] and not (direct.cut_seen[node] or direct.by_loadings[node]):
-            found.append(NOT_CUT)
-        else:
-            found.append(CONTRADICTED if contradicted[node] else "")
-    return found
-
-
-def direct_grounds(conditions: Conditions, direct: Direct) -> list[str]:
-    """For each node, what the closed form rests on."""
-    grounds = []
-    for node, has_parents in enumerate(conditions.dag.sum(axis=0) > 0):
-        used = {"cuts": direct.cut_seen[node], "sparse loadings": direct.by_loadings[node]}
-        own = [name for name, is_used in used.items() if is_used]
-        grounds.append(" and ".join(own if has_parents else ["shifts", *own]))
-    return grounds
-
-
-def obstacles(evidence: Evidence, family: Family, tied: Array, structural: list[str]) -> list[str]:
-    """For each node, the first reason why it is not identified, or ""."""
+    `errors` are the expected squared angles of the latents' errors.
+    """
     conditions = evidence.conditions
-    vague = tied | (row_errors(evidence.misfit, family) > LARGEST_ERROR)
-    alike, contradicted = _interchangeable(conditions), _contradicted(evidence)
+    vague = errors > _LARGEST_ERROR
+    alike, contradicted = _interchangeable(conditions), evidence.departures[1].sum(axis=1) > 0
     found = []
     for node, reason in enumerate(structural):
         if reason:
@@ -104,7 +80,7 @@ def obstacles(evidence: Evidence, family: Family, tied: Array, structural: list[
 
 
 def _responds(evidence: Evidence, sample: Array, domain: Array, node: int) -> bool:
-    """Whether targeting the node changes its mean or its spread, by tests that heavy tails pass.
+    """Whether targeting the node changes its mean or its variance, by tests that heavy tails pass.
 
     The unmixing was chosen to make it so, hence a limit with a degree of freedom for each node.
     """
@@ -123,7 +99,7 @@ def _responds(evidence: Evidence, sample: Array, domain: Array, node: int) -> bo
     # Strong parents hide a change in the node's own noise.
     residuals = values - parents @ np.linalg.lstsq(parents, values)[0]
     return any(
-        spread_score(own[targeted[domain]], own[baseline[domain]]) ** 2 > limit
+        scale_test(own[targeted[domain]], own[baseline[domain]]) ** 2 > limit
         for own in (values, residuals)
     )
 

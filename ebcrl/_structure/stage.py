@@ -1,28 +1,26 @@
 """The structure stage, step by step."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from .._common.graph import lineage
 from .._common.moments import Moments
 from .._compute.memory import require_memory
 from .._compute.survey import Survey
-from .._compute.workspace import Workspace
+from .._compute.workspaces.local import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._measurement.factors.units import Units
+from .._measurement.measured import Measured
 from .._measurement.model import Measurement
-from .._measurement.stage import Measured
-from .._measurement.units import Units
-from .._programmes.separation import Reach, reach_on_graph
 from .._types import Array
-from .conditions import Conditions
-from .curvature import MOST_EXACT
+from .graph.coordinates import Experiments
 from .graph.verdict import Verdict, check_graph, learn_graph
-from .overlap import noise_with_overlap
-from .signs import conventional_signs
-from .unmixing import Unmixing, UnmixingProblem
+from .invariance.conditions import Conditions
+from .unmixing.choice import Unmixing, UnmixingProblem
+from .unmixing.curvature import MOST_EXACT
+from .unmixing.overlap import noise_with_overlap
+from .unmixing.signs import conventional_signs
 
 
 @dataclass(frozen=True)
@@ -70,20 +68,13 @@ def _mixing_model(options: Options) -> str:
     return options.mixing
 
 
-def _graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
+def _graph(measured: Measured, experiments: Experiments, seed: int) -> Verdict:
     problem = measured.problem
     if measured.is_as_given:
         return Verdict(problem.dag, [""] * problem.n_nodes)
-    white = moments.mapped(np.linalg.inv(np.linalg.cholesky(moments.noise)))
-    return (
-        learn_graph(measured, white, seed) if problem.learns_dag else check_graph(measured, white)
-    )
-
-
-def _reach(measured: Measured, dag: Array) -> Reach:
-    if measured.of_features is None:
-        return Reach.unknown(len(dag))
-    return reach_on_graph(measured.of_features.shifts, lineage(dag))
+    if problem.learns_dag:
+        return learn_graph(measured, experiments, seed)
+    return check_graph(measured, experiments)
 
 
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
@@ -94,7 +85,11 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     white = subspace.measurement
     workspace.project(white.projector)
     moments = domain_moments(workspace, survey, white)
-    graph = _graph(measured, moments, options.random_state)
+    labels = problem.design.labels
+    experiments = Experiments(
+        moments.whitened(), labels, subspace.gaussian_noise, measured.of_features
+    )
+    graph = _graph(measured, experiments, options.random_state)
     if problem.known_mixing is not None:
         conditions = Conditions(graph.dag, workspace.labels)
         return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)
@@ -109,22 +104,22 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     sample, sample_domain = workspace.sample()
     unmixing = UnmixingProblem(
         conditions=Conditions(graph.dag, workspace.labels, shared_noise=has_background),
-        white=moments,
+        experiments=experiments,
         # Triangular, so that a heavy-tailed leading axis stays out of the later coordinates.
         to_orthonormal=np.asarray(np.linalg.qr(white.mixing * units.factors[:, None], mode="r")),
         sample=sample,
         sample_domain=sample_domain,
         start=_given_start(problem, white),
-        seed=options.random_state,
-        find_reach=partial(_reach, measured, graph.dag),
-        all_shift=subspace.all_shift,
+        spans_shifts=subspace.all_shift,
     ).solve(_mixing_model(options))
 
     conditions = unmixing.conditions
     mixing = white.unmixed(unmixing.matrix).mixing
     loadings = mixing / white.deviations[:, None]
     signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
-    if subspace.shifts is not None:  # a domain may hold a twin's rows too, or too few for a test
+    if (
+        subspace.shifts is not None
+    ):  # a domain may hold a collinear node's rows too, or too few for a test
         rises = np.diag(unmixing.matrix @ (subspace.shifts @ white.projector).T)
         signs = np.where(rises == 0, signs, np.sign(rises))
     matrix = unmixing.matrix * (signs * units.lengths(mixing))[:, None]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 import ebcrl
-from ebcrl._compute import additive
-from ebcrl._compute.strata import Strata
+from ebcrl._compute.workspaces import additive
+from ebcrl._compute.workspaces.strata import Strata
 from ebcrl._methods.adaptive.terms import coefficient_count
 from ebcrl._methods.splines import _extended, basis_polynomials, cell_polynomials, roughness
 from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, fold_of, is_drawn

@@ -37,7 +37,7 @@ needs_numba_cuda = pytest.mark.skipif(not find_spec("numba_cuda"), reason="needs
 
 
 def test_numbas_own_cuda_target_is_refused(small, monkeypatch):
-    monkeypatch.setattr("ebcrl._compute.device.find_spec", lambda name: None)
+    monkeypatch.setattr("ebcrl._compute.workspaces.device.find_spec", lambda name: None)
     with pytest.raises(ValueError, match="numba-cuda is not installed"):
         ebcrl.fit(small.X, small.A, small.dag, device="cuda")
 

@@ -10,8 +10,8 @@ from scipy import sparse
 from ..._common.optional import require
 from ..._exceptions import DataWarning, TooLargeError, warn
 from .. import limits
-from ..bookkeeping import measured_features
-from ..parts import NamedMatrix
+from ..matrix.bookkeeping import measured_features
+from ..matrix.parts import NamedMatrix
 from .matrix_market import is_matrix_market, read_matrix
 from .text import read_text
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
-from ..barcodes import common_spelling
-from ..guides import CALLS
-from ..pairing import Side, pair_rows
+from ..labels.cellranger import CALLS
+from ..names.barcodes import common_spelling
+from ..names.pairing import Side, pair_rows
 from .numbers import is_number, read_column
 from .table import UNNAMED, Layout
 from .text import Line, Sheet

@@ -1,6 +1,6 @@
 """Tables of pairs: of parents and children, or of labels and targets."""
 
-from ..targets import TARGET_HEADERS, Targets, gather_targets, guide_column, target_column
+from ..labels.targets import TARGET_HEADERS, Targets, gather_targets, guide_column, target_column
 from .text import Sheet
 
 EDGE_HEADERS = [

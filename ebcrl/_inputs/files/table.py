@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
-from ..bookkeeping import is_bookkeeping, warn_of_bookkeeping
-from ..controls import is_control_word
-from ..matching import suggestion
+from ..labels.controls import is_control_word
+from ..matrix.bookkeeping import is_bookkeeping, warn_of_bookkeeping
+from ..names.matching import suggestion
 from .numbers import MISSING, is_number, read_column, read_numbers
 from .text import Line, Sheet
 

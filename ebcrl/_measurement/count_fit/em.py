@@ -8,7 +8,7 @@ from ..._common.progress import steps
 from ..._compute.pool import Pool
 from ..._types import Array
 from ..count_model.posterior import Laplace
-from ..stage import Progress
+from ..measured import Progress
 from .factors import FactorModel
 from .genes import Posterior, improve
 from .sample import Sample
@@ -24,7 +24,7 @@ _SCALINGS = (0.3, 3.0)  # of a variance, in one step
 def _are_shared(model: FactorModel, posterior_covariance: Array) -> Array:
     """(d + k,) of bool: whether a factor varies within the labels, as several features show.
 
-    One feature's spread could as well be its dispersion. Its latent would follow any flaw of the
+    One feature's variance could as well be its dispersion. Its latent would follow any flaw of the
     background, and so its loadings must come from the labels alone.
     """
     genes, z = model.genes, model.latents

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..._effects.normal_means import shrink_together
+from ..._common.normal_means import shrink_together
 from ..._types import Array
-from ..background import INSIDE
-from ..count_model.posterior import Genes
+from ..count_model.posterior import FeatureModel
+from ..subspace.background import INSIDE
 
 _CLEAR = 2.0  # times what chance gives
 _CURVATURE = 0.1  # the share of a strong programme that the logarithm can bend out of its line
@@ -18,7 +18,7 @@ _CURVATURE = 0.1  # the share of a strong programme that the logarithm can bend 
 class FactorModel:
     """The first factors are the latents. Each row's prior has its label's mean."""
 
-    genes: Genes
+    genes: FeatureModel
     means: Array  # (rows of the sample, d + k)
     covariance: Array  # (d + k, d + k), which the labels share
     modes: Array  # (rows of the sample, d + k)

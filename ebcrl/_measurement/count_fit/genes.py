@@ -13,11 +13,11 @@ import numpy as np
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.lanes import LANES
 
+from ..._common.normal_means import shrink_each
 from ..._compute.pool import Pool, split_rows
-from ..._effects.normal_means import shrink_each
-from ..._effects.variances import moderated
+from ..._effects.estimation.variances import moderated
 from ..._types import Array
-from ..count_model.posterior import Genes
+from ..count_model.posterior import FeatureModel
 from .sample import Sample
 
 _ENTRIES_AT_ONCE = 2**18
@@ -36,7 +36,9 @@ class Posterior:
     modes: Array  # (rows, d + k)
     size_errors: Array  # (rows,)
     covariance: Array  # (d + k, d + k), on average
-    is_shared: Array  # (d + k,) of bool: whether its spread within the labels informs its loadings
+    is_shared: (
+        Array  # (d + k,) of bool: whether its variance within the labels informs its loadings
+    )
     n_latents: int
     mixing_is_known: bool
 
@@ -51,7 +53,7 @@ class _Sums(NamedTuple):
     centres: Array  # the regressors' means by weight
     gradient: Array
     curvature: Array  # the diagonal
-    spread: Array  # of the gradient, as the residuals show it
+    variance: Array  # of the gradient, as the residuals show it
 
 
 def _padded(columns: Array) -> Array:
@@ -74,7 +76,7 @@ def _inverse_correlations(gram: Array, shares: Array | float = 1.0) -> Array:
 class _Regressions:
     """They weigh each pull by instruments: a factor's modes, or only its labels' means."""
 
-    def __init__(self, genes: Genes, sample: Sample, posterior: Posterior) -> None:
+    def __init__(self, genes: FeatureModel, sample: Sample, posterior: Posterior) -> None:
         covariates, means = sample.known[:, 1:], posterior.means
         regressors = np.hstack([covariates, posterior.modes])
         instruments = np.hstack([covariates, np.where(posterior.is_shared, posterior.modes, means)])
@@ -129,9 +131,9 @@ class _Regressions:
         pulls -= lengths.astype(np.float32) * explained
         pulls -= (pull / weight).astype(np.float32) * weights
         firsts, squared_residual, seconds = self._moments(np.square(pulls, out=pulls))
-        spread = seconds - 2 * firsts * centres + squared_residual * centres**2
+        variance = seconds - 2 * firsts * centres + squared_residual * centres**2
         totals = (pull, weight, _inner(weights, weights), squared_residual)
-        return _Sums(*totals, centres, gradient, curvature, np.maximum(spread, curvature))
+        return _Sums(*totals, centres, gradient, curvature, np.maximum(variance, curvature))
 
     def steps(self, part: slice, sums: _Sums, penalties: Array, inverse: Array) -> Array:
         _, weights = self._pulls_and_weights(part)
@@ -170,12 +172,12 @@ def _departures(slopes: Array, n_covariates: int, posterior: Posterior) -> Array
 
 def _kept_shares(sums: _Sums, departures: Array) -> Array:
     """Of each estimate, under its regressor's own scale mixture of normals."""
-    scores = ((sums.gradient + sums.curvature * departures) / np.sqrt(sums.spread)).T
+    scores = ((sums.gradient + sums.curvature * departures) / np.sqrt(sums.variance)).T
     shares = np.abs(shrink_each(scores).means) / np.maximum(np.abs(scores), 1e-12)
     return np.clip(shares.T, _LEAST_KEPT, 1)
 
 
-def _noise(genes: Genes, sums: _Sums, hidden: Array, n_rows: int) -> tuple[Array, Array]:
+def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tuple[Array, Array]:
     """Dispersions by moments, and the weights that they give.
 
     `hidden` is the posterior variance of each feature's log mean, which its residuals lack.
@@ -195,7 +197,9 @@ def _noise(genes: Genes, sums: _Sums, hidden: Array, n_rows: int) -> tuple[Array
     return dispersions, usual / (1 + dispersions * usual)
 
 
-def improve(genes: Genes, sample: Sample, posterior: Posterior, pool: Pool) -> tuple[Genes, float]:
+def improve(
+    genes: FeatureModel, sample: Sample, posterior: Posterior, pool: Pool
+) -> tuple[FeatureModel, float]:
     """Also returns the mean square of the coefficients' steps, in their standard errors."""
     n_rows, n_covariates = len(sample.known), sample.known.shape[1] - 1
     regressions = _Regressions(genes, sample, posterior)
@@ -225,5 +229,5 @@ def improve(genes: Genes, sample: Sample, posterior: Posterior, pool: Pool) -> t
     hidden = np.vecdot(followed, genes.relative_loadings) + genes.size_variance(genes.weights)
     noise = _noise(genes, sums, hidden, n_rows)
     gains = _inner(steps, sums.gradient) + rises * sums.pull
-    improved = Genes(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
+    improved = FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
     return improved, gains.mean() / (1 + steps.shape[1])

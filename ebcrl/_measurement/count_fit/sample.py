@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._compute.pool import Pool
 from ..._compute.rows import LocalRows, Rows
-from ..._inputs.labels import Design
+from ..._inputs.labels.design import Design
 from ..._types import Array
 
 _ENTRIES = 2**21

@@ -10,20 +10,20 @@ from scipy import linalg
 from ..._common.contrasts import Contrasts
 from ..._compute.pool import Pool
 from ..._compute.rows import FactoredRows, LocalRows, Rows
-from ..._effects.design import DesignMatrix, standard_units
-from ..._effects.regression import Observations, regress
-from ..._effects.terms import indicators
-from ..._inputs.labels import Design
+from ..._effects.design.matrix import DesignMatrix, standard_units
+from ..._effects.estimation.regression import Observations, regress
+from ..._inputs.labels.design import Design
 from ..._inputs.options import Options
+from ..._inputs.terms import indicators
 from ..._types import Array
-from ..background import MOST_NOISE
 from ..count_model.model import LEVELS, CountModel, with_intercept
+from ..factors.noise import Noise
+from ..measured import Measured, Progress
 from ..model import Measurement, least_squares_projector, with_offset
-from ..noise import Noise
-from ..reading import Cleaned
-from ..regression import Regression, explained_variances
-from ..stage import Measured, Progress
-from ..subspace import Subspace
+from ..rows.prepared import Prepared
+from ..rows.regression import Regression, explained_variances
+from ..subspace.background import MOST_NOISE
+from ..subspace.estimate import Subspace
 from .em import MOST_ITERATIONS, TOLERANCE, fit_by_em
 from .factors import FactorModel
 from .sample import Sample, choose_rows
@@ -33,27 +33,29 @@ from .start import first_model, shared_loadings
 def _finished(fitted: FactorModel, covariates: Array, origin: Array) -> CountModel:
     fitted, n_inside = fitted.with_white_background()
     effects, means = fitted.genes.effects, fitted.means[:, fitted.latents]
-    spread = means.T @ means / len(means) + fitted.covariance[fitted.latents, fitted.latents]
+    latent_covariance = (
+        means.T @ means / len(means) + fitted.covariance[fitted.latents, fitted.latents]
+    )
     average = np.append(covariates[:, :-1].mean(axis=0), 0)
     return CountModel(
         **vars(fitted.genes),
         origin=origin,
         offset=effects[0] + (average - origin) @ effects[1:],
-        spread=spread,
+        latent_covariance=latent_covariance,
         n_inside=n_inside,
         covariate_variances=explained_variances(covariates[:, :-1], effects[1:-1]),
     )
 
 
 def _fit_model(
-    measured: Measured, cleaned: Cleaned, counts: Rows, options: Options, pool: Pool
+    measured: Measured, prepared: Prepared, counts: Rows, options: Options, pool: Pool
 ) -> tuple[CountModel, Progress]:
-    problem, usable = measured.problem, cleaned.usable
+    problem, usable = measured.problem, prepared.usable
     design, covariates = problem.design, problem.covariates
     n_factors = problem.n_nodes + shared_loadings(cast(Subspace, measured.subspace)).shape[1]
     chosen = choose_rows(design, counts.n_features, n_factors, covariates.shape[1])
     domains = indicators(design.domain[chosen], len(design.labels)).toarray()
-    labels = np.hstack([domains, cleaned.reading.regression.further_targets[chosen]])
+    labels = np.hstack([domains, prepared.regression.further_targets[chosen]])
     origin, _ = standard_units(covariates)
     known = with_intercept(covariates[chosen], origin)
     sample = Sample.of(counts.subset(usable.rows).subset(chosen), known, labels, pool)
@@ -115,16 +117,20 @@ def _on_rates(logs: Subspace, measurement: Measurement, shifts: Array) -> Subspa
 
 
 def with_count_model(
-    measured: Measured, cleaned: Cleaned, options: Options, solve: Callable[..., Array], pool: Pool
+    measured: Measured,
+    prepared: Prepared,
+    options: Options,
+    solve: Callable[..., Array],
+    pool: Pool,
 ) -> Measured:
     """`solve` finds the modes of a block, on the device of the fit."""
-    usable, design = cleaned.usable, measured.problem.design
+    usable, design = prepared.usable, measured.problem.design
     counts = usable.raw_counts.columns(measured.cleaning.features.kept)
-    model, progress = _fit_model(measured, cleaned, counts, options, pool)
+    model, progress = _fit_model(measured, prepared, counts, options, pool)
     rates = model.rates(counts, usable.every_row.covariates, usable.blank, pool, solve)
 
     own = rates.subset(usable.rows)
-    rows = _with_own_targets(own.rows, cleaned.reading.regression, pool)
+    rows = _with_own_targets(own.rows, prepared.regression, pool)
     sums = indicators(design.domain, len(design.labels)).T @ rows.left
     means = sums / design.counts[:, None]
     survey = replace(measured.survey, domain_sums=sums @ rows.right)

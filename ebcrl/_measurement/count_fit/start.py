@@ -12,11 +12,11 @@ from ..._cleaning.counts import Counts
 from ..._common.contrasts import Contrasts
 from ..._compute.pool import Pool
 from ..._types import Array
-from ..count_model.posterior import Genes
+from ..count_model.posterior import FeatureModel
+from ..measured import Measured
 from ..model import Measurement
-from ..regression import Adjustment
-from ..stage import Measured
-from ..subspace import Subspace
+from ..rows.regression import Adjustment
+from ..subspace.estimate import Subspace
 from .factors import FactorModel
 from .genes import DISPERSIONS
 from .sample import Sample
@@ -51,8 +51,10 @@ def _own_covariance(residuals: Array, n_free_rows: int, logs: Measurement, share
     """Of the latents within a label, beyond what the noise and the shared factors give to y."""
     root = np.linalg.cholesky((logs.projector.T * logs.noise) @ logs.projector)
     white = np.linalg.solve(root, residuals.T)
-    leak = np.linalg.solve(root, logs.projector.T @ shared)
-    variances, axes = np.linalg.eigh(white @ white.T / n_free_rows - leak @ leak.T)
+    of_background = np.linalg.solve(root, logs.projector.T @ shared)
+    variances, axes = np.linalg.eigh(
+        white @ white.T / n_free_rows - of_background @ of_background.T
+    )
     return root @ (axes * np.maximum(variances - 1, _LEAST_SIGNAL) @ axes.T) @ root.T
 
 
@@ -81,7 +83,7 @@ def _without_regressor(slopes: Array, regressors: Array, place: int) -> Array:
 
 def _first_genes(
     means: Array, noise: Array | float, effects: Array, loadings: Array, centre: Array, sized: bool
-) -> Genes:
+) -> FeatureModel:
     """`means` and `noise` are of the logarithms, and `centre` is that of the covariates."""
     log_rates = _log_rates(means, means)
     rates = np.exp(log_rates)
@@ -89,10 +91,10 @@ def _first_genes(
     weights = rates / (1 + dispersions * rates)
     effects = np.vstack([log_rates - centre @ effects, effects])
     if sized:
-        return Genes(effects, loadings, dispersions, weights, size_deviation=0.0)
+        return FeatureModel(effects, loadings, dispersions, weights, size_deviation=0.0)
     # Only ratios show, so most features are taken to stand still (Anders and Huber, 2010).
     median = np.quantile(loadings, 0.5, axis=0, weights=weights, method="inverted_cdf")
-    return Genes(effects, loadings - median, dispersions, weights, _SIZE_DEVIATION)
+    return FeatureModel(effects, loadings - median, dispersions, weights, _SIZE_DEVIATION)
 
 
 def first_model(
@@ -120,8 +122,8 @@ def first_model(
     regressors = np.hstack([sample.known[:, 1:] - centre, means])
     slopes = np.vstack([adjustment.effects, logs.mixing.T, shared.T])
     slopes = _without_regressor(slopes, regressors, n_covariates - 1)
-    reach = np.pad(np.sqrt(np.diag(covariance)), (n_covariates, 0))
-    ends = np.minimum(regressors.min(axis=0), -reach), np.maximum(regressors.max(axis=0), reach)
+    margins = np.pad(np.sqrt(np.diag(covariance)), (n_covariates, 0))
+    ends = np.minimum(regressors.min(axis=0), -margins), np.maximum(regressors.max(axis=0), margins)
     effects, loadings = np.split(_secants(typical, slopes, *ends), [n_covariates])
     effects[-1] = 1
     loadings[:, np.diff(sample.by_feature.indptr) < _FEWEST_COUNTS] = 0

@@ -12,8 +12,8 @@ from ..._compute.pool import Pool
 from ..._compute.rows import FactoredRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
 from ..._types import Array
-from ..shape import NOTABLE_SHAPE, shape_statistic
-from .posterior import Genes, Laplace, Modes
+from ..factors.normality import NOTABLE_SHAPE, shape_statistic
+from .posterior import FeatureModel, Laplace, Modes
 
 # A row's information, beside a usual row's, is rounded to one of these levels.
 LEVELS = 2.0 ** (np.arange(-32, 17) / 4)
@@ -44,18 +44,18 @@ def levels_of(information: Array | float) -> Array:
 
 
 @dataclass(frozen=True)
-class CountModel(Genes):
+class CountModel(FeatureModel):
     """Its own latents span the fit's. The other factors are standard normal."""
 
     origin: Array  # (covariates,): comes off them. The last is the log of the relative size
     offset: Array  # (features,): the log rates at the average covariates and the typical size
-    spread: Array  # (d, d): of the latents over all labels, about their mean of 0
+    latent_covariance: Array  # (d, d): of the latents over all labels, about their mean of 0
     n_inside: int  # of the other factors, the first so many count as part of the latents
     covariate_variances: Array  # (features,): that they gave in the fit
 
     @property
     def n_latents(self) -> int:
-        return len(self.spread)
+        return len(self.latent_covariance)
 
     @property
     def mixing(self) -> Array:
@@ -86,13 +86,13 @@ class CountModel(Genes):
     def noise_by_level(self) -> Array:
         """(levels, d, d): of y. It has the counts' own noise, and what the background lets in."""
         inside = slice(self.n_latents, self.n_latents + self.n_inside)
-        leak = self.covariances[:, : self.n_latents, inside]
-        return self._errors - leak @ leak.mT
+        of_background = self.covariances[:, : self.n_latents, inside]
+        return self._errors - of_background @ of_background.mT
 
     @property
     def anchor(self) -> Array:
         """(d, d): a wide prior. It keeps finite the mode about which a likelihood is expanded."""
-        return self.spread + self._errors[levels_of(1.0)]
+        return self.latent_covariance + self._errors[levels_of(1.0)]
 
     def modes(
         self, counts: Rows, covariates: Array, pool: Pool, solve: Callable[..., Array] = count_modes

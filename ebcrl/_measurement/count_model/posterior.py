@@ -13,7 +13,7 @@ from ..._types import Array
 
 
 @dataclass(frozen=True)
-class Genes:
+class FeatureModel:
     """A row's log means are `known @ effects + loadings @ (z, h)`, plus the error of its log size.
 
     A size that is the row's sum rises with any strong programme, and shares its largest counts'
@@ -81,7 +81,7 @@ class Modes:
 class Laplace:
     """It works in the basis where the prior is white and a usual row's curvature is diagonal."""
 
-    def __init__(self, genes: Genes, prior_covariance: Array, n_latents: int) -> None:
+    def __init__(self, genes: FeatureModel, prior_covariance: Array, n_latents: int) -> None:
         root = np.linalg.cholesky(prior_covariance)
         curvatures, axes = np.linalg.eigh(root.T @ genes.curvature() @ root)
         self.curvatures = np.maximum(curvatures, 1e-12)

@@ -13,10 +13,10 @@ from ebcrl_kernels.blanket import Blanket, Terms
 
 from ..._common.graph import edge_lists
 from ..._common.progress import watched
-from ..._compute import additive
-from ..._compute.additive import GramTask
-from ..._compute.strata import Strata
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces import additive
+from ..._compute.workspaces.additive import GramTask
+from ..._compute.workspaces.local import Workspace
+from ..._compute.workspaces.strata import Strata
 from ..._inputs.options import Options
 from ..._measurement.model import Measurement
 from ..._types import Array

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._common.graph import parents_of
 from ..._common.moments import Moments, solve_scaled
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
 from ..._types import Array
 

@@ -9,14 +9,14 @@ from typing import cast
 
 import numpy as np
 
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._inputs.values import warn_if_unresolved
-from ..._measurement.gaps import Imputer
-from ..._measurement.noise import refuse_diagonal_noise
-from ..._measurement.stage import Measured
-from ..._measurement.subspace import Subspace
+from ..._measurement.factors.noise import refuse_diagonal_noise
+from ..._measurement.measured import Measured
+from ..._measurement.rows.gaps import Imputer
+from ..._measurement.subspace.estimate import Subspace
 from ..._structure.findings import describe
 from ..._structure.stage import Structure, refuse_if_too_large
 from ..loop import HISTORY, Outcome, Schedule, iterate

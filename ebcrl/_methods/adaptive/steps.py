@@ -6,11 +6,9 @@ import numpy as np
 
 from ..._common.linear import nearest_orthonormal
 from ..._common.moments import Moments, solve_scaled
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
+from ..._measurement.measured import Measured
 from ..._measurement.model import Measurement, least_squares_projector, with_offset
-from ..._measurement.stage import Measured
-from ..._structure.descent import repin
-from ..._structure.families import Family, Rotations
 from ..._structure.stage import Structure, domain_moments
 from ..._types import Array
 from .gaussian import GaussianScore, match_gaussian
@@ -52,9 +50,6 @@ class AdaptiveSteps:
 
         moments = score.moments
         mixing = measurement.mixing + self._subspace_step(measurement, moments, sums)
-        if unmixing.family is not None:
-            turn = self._turn(unmixing.family, moments)
-            mixing = np.linalg.solve(turn.T, mixing.T).T
         if unmixing.orthogonal:  # the SVD step, in which the latents count by their variance
             _, covariance = moments.pooled(moments.counts)
             weighted = mixing * units.factors[:, None] * np.diag(covariance)
@@ -65,16 +60,6 @@ class AdaptiveSteps:
         projector = least_squares_projector(mixing, measurement.noise)
         updated = with_offset(mixing, measurement.noise, projector, self._measured.survey.mean)
         return updated, _change(measurement, updated)
-
-    def _turn(self, family: Family, moments: Moments) -> Array:
-        """Pins the rotation again, or it drifts. General unmixings live where N is white."""
-        if isinstance(family, Rotations):
-            root = np.eye(len(moments.noise))
-        else:
-            root = np.linalg.cholesky(moments.noise)
-        whiten = np.linalg.inv(root)
-        present = root / np.linalg.norm(root, axis=1, keepdims=True)
-        return repin(self._structure.conditions, moments.mapped(whiten), family, present) @ whiten
 
     def _subspace_step(self, measurement: Measurement, moments: Moments, maps: Array) -> Array:
         """Regress what the subspace leaves of X on the posterior means, `maps[domain] @ (y, 1)`.

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._common.graph import edge_lists
 from ..._common.names import Names
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
-from ..._measurement.stage import Measured
+from ..._measurement.measured import Measured
 from ..._structure.stage import Structure
 from ..._types import Array
 from ..adaptive import method as adaptive

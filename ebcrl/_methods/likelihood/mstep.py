@@ -83,10 +83,10 @@ def _mixture(sums: Array, previous: Array, least: float, stride: float) -> Array
     weight, centre, variance = previous.T
     mass = sums[:, 0] + _PRIOR_ROWS
     new_centre = (sums[:, 1] + _PRIOR_ROWS * centre) / mass
-    spread = (sums[:, 2] + _PRIOR_ROWS * (variance + centre**2)) / mass - new_centre**2
+    new_variance = (sums[:, 2] + _PRIOR_ROWS * (variance + centre**2)) / mass - new_centre**2
     # EM changes the shape far more slowly than the variance, so it goes `stride` times as far.
     old = np.array([np.log(weight), centre, np.log(variance)])
-    new = np.array([np.log(mass / mass.sum()), new_centre, np.log(np.maximum(spread, least))])
+    new = np.array([np.log(mass / mass.sum()), new_centre, np.log(np.maximum(new_variance, least))])
     old, _ = _standardised(old)
     new, total = _standardised(new)
     step = (stride - 1) * (new - old)

@@ -7,7 +7,7 @@ import numpy as np
 from ebcrl_kernels.prior import CENTRE, LOG_PEAK, PRECISION, Prior
 
 from ..._common.graph import topological_order
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
 from ..._types import Array
 from ..adaptive.blanket import BlanketScore
@@ -56,7 +56,7 @@ class PriorScore:
             mean = mean + value + slope * (position - t)  # straight beyond the knots
         return mean
 
-    def strays(self, node: int, latents: Array, label: Array) -> dict[int, Array]:
+    def outside_range(self, node: int, latents: Array, label: Array) -> dict[int, Array]:
         """For each parent, the rows in which the node's mechanism would extrapolate."""
         found = {}
         for edge in self._edges(node):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._measurement.model import Measurement
 from ..._types import Array

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
 from ..._types import Array
 from .mechanisms import Mechanisms

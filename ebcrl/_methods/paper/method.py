@@ -6,12 +6,12 @@ from ebcrl_kernels.bspline import Grid
 
 from ..._common.report import Report
 from ..._compute.scatter import Axes, Scatter
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem, is_orthogonal
 from ..._inputs.values import noise_floor, warn_if_unresolved
+from ..._measurement.measured import Measured
 from ..._measurement.model import Measurement
-from ..._measurement.stage import Measured
 from ..._structure.stage import Structure
 from ..loop import Outcome, Schedule, iterate
 from .mstep import General, Orthogonal

@@ -15,7 +15,7 @@ from ..._common.graph import parents_of
 from ..._common.names import Names
 from ..._compute.memory import require_memory
 from ..._compute.pool import Pool
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
 from ..._types import Array
 

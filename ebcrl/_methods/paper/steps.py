@@ -5,10 +5,10 @@ import numpy as np
 from ebcrl_kernels.bspline import Grid
 
 from ..._compute.scatter import RESOLVABLE
-from ..._compute.workspace import Workspace
+from ..._compute.workspaces.local import Workspace
 from ..._inputs.values import noise_floor
+from ..._measurement.measured import Measured
 from ..._measurement.model import Measurement
-from ..._measurement.stage import Measured
 from ..._types import Array
 from .mstep import General, Orthogonal
 from .score import TensorScore, solve_coefficients, tensor_layout

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
+from scipy.special import logit, softmax
 
 from ebcrl_kernels.marginal import log_marginals
 
+from ..._common.moments import solve_scaled
 from ..._types import Array
 from .coordinates import Coordinates
 from .products import UNMOVED_SLOPES, Child, Parent
@@ -28,6 +30,11 @@ class Family:
     @cached_property
     def parents(self) -> tuple[int, ...]:
         return tuple(source.node for source in self.sources)
+
+    @property
+    def cut_odds(self) -> float:
+        """The log Bayes factor of a cut, against parents that keep their effect."""
+        return float(logit(self.cut) - logit(PRIOR.cut_share))
 
     def own_noise(self, data: Coordinates) -> Array:
         """(domains, m): the line that gives the node's own noise in each domain."""
@@ -92,6 +99,27 @@ class Regression:
         )
         return logs, coefficients[:-1]
 
+    def row_covariance(self) -> Array:
+        """(m, m): the posterior covariance of the node's row, with all candidates as parents."""
+        data, child = self._memory.data, self._memory.child(self._node)
+        if not self.candidates:
+            return np.zeros_like(data.usual)
+        logs, coefficients = self._marginals(list(range(len(self.candidates))))
+        posterior = softmax(logs + PRIOR.log_weights)
+        deviations = coefficients - (coefficients @ posterior)[:, None]
+        between = deviations * posterior @ deviations.T
+
+        # Within the likeliest component, by Laplace's approximation.
+        likeliest = int(posterior.argmax())
+        *of_groups, penalty = self._products[PRIOR.is_cut[likeliest]]
+        line = np.append(coefficients[:, likeliest], 1)
+        weights = child.counts / (np.array(of_groups) @ line @ line)
+        precision = (penalty + np.tensordot(weights, of_groups, 1))[:-1, :-1]
+        prior = data.usual[self._node, self._node] * PRIOR.variances[:, likeliest]
+        precision += np.diag(np.tile(1 / prior, len(self.candidates)))
+        effects = np.concatenate([parent.effects for parent in self._parents])
+        return effects.T @ (between @ effects + solve_scaled(precision, effects))
+
     def _fit(self, sources: tuple[Family, ...]) -> Family:
         if not sources:
             row = np.eye(1, len(self._memory.data.nodes), self._node)[0]
@@ -111,6 +139,6 @@ class Regression:
             row=child.line + mean @ effects,
             coefficients=mean.reshape(len(sources), N_SHAPES),
             evidence=float(total - child.null),
-            cut=float(posterior @ PRIOR.is_cut),
+            cut=min(float(posterior @ PRIOR.is_cut), 1.0),
             contrived=float(posterior @ PRIOR.is_free),
         )

@@ -95,13 +95,13 @@ class _Products:
         return self.lines + half + half.T
 
 
-def _drift(data: Coordinates, node: int) -> Array:
+def _slope_variances(data: Coordinates, node: int) -> Array:
     """(m,): the variance of how much of each coordinate is in the node's, or of the reverse."""
     variances = np.diag(data.usual) + np.diag(data.noise)
     reverse = variances[node] / variances * data.shift_errors[node]
-    drift = variances[node] * (data.shift_errors + reverse + data.confounding / variances)
-    drift[node] = 1e-30
-    return drift
+    of_slopes = variances[node] * (data.shift_errors + reverse + data.confounding / variances)
+    of_slopes[node] = 1e-30
+    return of_slopes
 
 
 class Child:
@@ -109,7 +109,7 @@ class Child:
 
     Its rows fall into three groups: left alone, targeted, and the loadings. Loadings that hardly
     overlap act as further rows, of noise, in which the node is cut. Sparse loadings also
-    show the node's line itself: that is its reach.
+    show the node's line itself: that is the labels' total effects on it.
     """
 
     def __init__(self, data: Coordinates, node: int) -> None:
@@ -118,24 +118,29 @@ class Child:
         self.counts = np.array([data.rows[~targeted].sum(), data.rows[targeted].sum(), data.space])
         self._alone, self._targeted = _Group.of(data, ~targeted), _Group.of(data, targeted)
         self._noise = data.noise
-        self._drift = _drift(data, node)
+        self._slope_variances = _slope_variances(data, node)
         plains = np.array([self._alone.plain, self._targeted.plain, data.noise])
         self._weights = self.counts / plains[:, node, node]
-        self._reach, self._reach_weights = data.reach.values[node], data.reach_weights[node]
-        precision = np.tensordot(self._weights, plains, 1) + np.diag(1 / self._drift)
-        self._drift_covariance = solve_scaled(precision, np.eye(len(precision)))
+        self._total_effects, self._total_effect_weights = (
+            data.total_effects.values[node],
+            data.total_effect_weights[node],
+        )
+        precision = np.tensordot(self._weights, plains, 1) + np.diag(1 / self._slope_variances)
+        self._slope_covariance = solve_scaled(precision, np.eye(len(precision)))
 
-    def _without_drift(self, groups: list[_Products], lines: Array) -> list[Array]:
-        """Their products with the drift integrated out, and last the penalty of drift and reach.
+    def _without_random_slopes(self, groups: list[_Products], lines: Array) -> list[Array]:
+        """Their products with random slopes integrated out, and last all the penalties.
 
         The shifts' sampling errors mix a little of every coordinate into u, alike in all domains.
-        Left out, that drift would look like edges to enough rows.
+        So does a hidden cause. Left out, such slopes would look like edges to enough rows.
         """
         mixed = sum(weight * own.mixed for weight, own in zip(self._weights, groups, strict=True))
         gaps = lines.copy()  # of the node itself, from what the features say
-        gaps[-1] -= self._reach
-        slopes = mixed @ self._drift_covariance
-        penalty = slopes / self._drift @ slopes.T + gaps @ self._reach_weights @ gaps.T
+        gaps[-1] -= self._total_effects
+        slopes = mixed @ self._slope_covariance
+        penalty = (
+            slopes / self._slope_variances @ slopes.T + gaps @ self._total_effect_weights @ gaps.T
+        )
         return [*(group.less(slopes) for group in groups), penalty]
 
     def products(self, parents: list[Parent]) -> Array:
@@ -148,7 +153,10 @@ class Child:
         cut = _Products.of_fixed(cut_lines, self._targeted.plain)
         loadings = _Products.of_fixed(cut_lines, self._noise)
         return np.array(
-            [self._without_drift([alone, kind, loadings], cut_lines) for kind in (soft, cut)]
+            [
+                self._without_random_slopes([alone, kind, loadings], cut_lines)
+                for kind in (soft, cut)
+            ]
         )
 
     @cached_property
@@ -156,5 +164,5 @@ class Child:
         """The log marginal likelihood with no parents."""
         plains = (self._alone.plain, self._targeted.plain, self._noise)
         groups = [_Products.of_fixed(self.line[None], plain) for plain in plains]
-        squares = np.ravel(self._without_drift(groups, self.line[None]))
+        squares = np.ravel(self._without_random_slopes(groups, self.line[None]))
         return float(-(self.counts @ np.log(squares[:-1]) + squares[-1]) / 2)

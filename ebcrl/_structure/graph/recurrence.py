@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from ..._common.moments import resampled_covariances
-from ..._measurement.nodes import distinct_nodes
-from ..._programmes.separation import open_reach
+from ..._measurement.subspace.nodes import distinct_nodes
+from ..._programmes.loadings.separation import estimate_total_effects
 from ..._programmes.shifts import N_HALVES, Shrunk
 from ..._types import Array
 from .coordinates import Coordinates
@@ -23,17 +23,19 @@ _SAFE = 3 * CLEAR  # log odds that no half will overturn
 
 def _half(data: Coordinates, rng: np.random.Generator) -> tuple[Coordinates, Array]:
     """Also returns which nodes the half would still have."""
-    reach, is_kept = data.reach, np.ones(len(data.nodes), bool)
-    if data.of_features is not None and data.has_reach:
+    total_effects, is_kept = data.total_effects, np.ones(len(data.nodes), bool)
+    if data.of_features is not None and data.has_total_effects:
         shifts = data.of_features.in_half(rng)
-        reach = open_reach(shifts, start=reach.unmixing)
-        is_kept = distinct_nodes(Shrunk.of(shifts.noise.whitened(shifts.scores)), reach.is_sparse)
+        total_effects = estimate_total_effects(shifts, start=total_effects.unmixing)
+        is_kept = distinct_nodes(
+            Shrunk.of(shifts.noise.whitened(shifts.scores)), total_effects.is_sparse
+        )
     half = replace(
         data,
         rows=data.rows / 2,
         signals=resampled_covariances(data.signals, np.maximum(data.rows, len(data.nodes)), rng),
         shift_errors=2 * data.shift_errors,
-        reach=reach,
+        total_effects=total_effects,
     )
     return half, is_kept
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from graphlib import CycleError
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from ..._types import Array
 from .coordinates import Coordinates
 from .family import Family, Memory, Regression
 
-_MOST_CANDIDATES = 8  # that are tried as parents, beside the parents of the nearest
-_NEAREST = 3
+_MOST_CANDIDATES = 8  # that are tried as parents
 _LARGEST_TURN = 8  # edges
 _MOST_SWEEPS = 5  # two or three settle it
-# Log odds against an edge, beyond one a node: data with none then show none.
-_CAUTION, _CAUTION_WITH_REACH = 1.5, 3.5
+_PRIOR_EDGES = 0.25  # so that data with no edge show none
+_CAUTION = 0.5  # further log odds against an edge, since its likelihood is only approximate
 _LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
 
 Families = dict[int, Family]
@@ -41,21 +39,19 @@ def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
     return data.usual / scale, (when_targeted - data.usual) / scale
 
 
-def _reach_claims(data: Coordinates) -> Array:
+def _feature_slopes(data: Coordinates) -> Array:
     """`[k, j]`: the squared slope of j on k that the features show, less its error."""
-    reach, variances = data.reach, np.diag(data.usual)
-    scores = reach.values**2 * reach.precisions
-    squares = reach.values**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
+    total_effects, variances = data.total_effects, np.diag(data.usual)
+    scores = total_effects.values**2 * total_effects.precisions
+    squares = total_effects.values**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
     return (squares * variances / variances[:, None]).T
 
 
 def _edge_price(data: Coordinates) -> float:
-    """Sparse loadings overlap by chance, so one edge is suspect. Many make more likely."""
-    n_nodes = len(data.nodes)
-    if not data.has_reach:
-        return float(np.log(n_nodes) + _CAUTION)
-    density = max(data.n_edges - 1, 0) / n_nodes
-    return float(np.log(n_nodes) + _CAUTION_WITH_REACH / (1 + density) ** 4)
+    """The log odds against an edge, given the others, under a beta prior on their density."""
+    n_nodes, n_others = len(data.nodes), max(data.n_edges - 1, 0)
+    n_absent = n_nodes * (n_nodes - 1) - n_others
+    return float(np.log((n_absent + 1) / (n_others + _PRIOR_EDGES)) + _CAUTION)
 
 
 def _turns(dag: Array, node: int) -> Iterator[Array]:
@@ -77,7 +73,7 @@ class Search:
         self._size = len(data.nodes)
         self._price = _edge_price(data)
         usual, changes = _correlation_changes(data)
-        self._claims = changes**2 + _reach_claims(data)  # [k, j]: to be an ancestor of j
+        self._claims = changes**2 + _feature_slopes(data)  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2
 
     def _value(self, family: Family) -> float:
@@ -92,22 +88,13 @@ class Search:
         sources = [families[other] for other in candidates if families[other].row[node] == 0]
         return Regression(self._memory, node, sources)
 
-    def _best_among(self, regression: Regression, choices: list[set[int]], first: Any) -> Any:
-        """`first` wins a tie, and may be None."""
-        families = [regression.family(tuple(sorted(parents))) for parents in choices]
-        return max(filter(None, [first, *families]), key=self._value, default=None)
-
     def _best_family(self, regression: Regression, start: tuple[int, ...]) -> Family:
-        """Add, drop or exchange the one parent that gains most, until none does."""
+        """Add or drop the one parent that gains most, until none does."""
         best = regression.family(tuple(own for own in start if own in regression.candidates))
         while True:
-            toggled = [set(best.parents) ^ {other} for other in regression.candidates]
-            rival = self._best_among(regression, toggled, best)
-            if rival is best:  # a parent may stand in for one that it resembles
-                additions = [parents for parents in toggled if len(parents) > len(best.parents)]
-                runner_up = self._best_among(regression, additions, None) or best
-                exchanged = [set(runner_up.parents) - {parent} for parent in best.parents]
-                rival = self._best_among(regression, exchanged, best)
+            toggled = [sorted(set(best.parents) ^ {other}) for other in regression.candidates]
+            rivals = [regression.family(tuple(parents)) for parents in toggled]
+            rival = max([best, *rivals], key=self._value)
             if rival is best:
                 return best
             best = rival
@@ -118,6 +105,9 @@ class Search:
             parents = parents_of(dag, node)
             families[node] = self._regression(node, parents, families).family(tuple(parents))
         return families
+
+    def row_covariance(self, node: int, families: Families) -> Array:
+        return self._regression(node, list(families[node].parents), families).row_covariance()
 
     def _first_order(self) -> list[int]:
         """A cut changes how a node covaries with its ancestors. Few such changes point back."""
@@ -136,8 +126,6 @@ class Search:
         """The best parents among the likeliest of the `allowed` nodes."""
         likeliest = sorted(allowed, key=lambda other: -self._association[other, node])
         candidates = {*start, *likeliest[:_MOST_CANDIDATES]}
-        for other in likeliest[:_NEAREST]:
-            candidates.update(known[other].parents)
         return self._best_family(self._regression(node, sorted(candidates), known), start)
 
     def _in_order(self, order: list[int]) -> Families:

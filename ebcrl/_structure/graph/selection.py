@@ -11,7 +11,6 @@ from .search import Families, Focus, Search, dag_of
 CLEAR = 10.0  # log odds that leave no doubt, although the model is only approximate
 _OVERDISPERSED = 1.5  # times the misfit that chance gives: past it, the rows count for less
 _UNSUITED = 5.0  # and past this, the shapes do not describe the mechanisms at all
-_FEW_NODES = 16
 _SAME_WEIGHT = 0.2  # relative: the log odds are not known better
 _ANY_CONFOUNDING = 0.25  # a variance that allows any correlation
 
@@ -29,14 +28,32 @@ def rows_of(families: Families) -> Array:
     return np.array([families[node].row for node in range(len(families))])
 
 
-def residual_chi2(data: Coordinates, families: Families) -> Array:
-    """`[domain, j, k]`: of the correlations of the nodes' own noises, which should be 0."""
+def _residual_correlations(data: Coordinates, families: Families) -> tuple[Array, Array]:
+    """Of the nodes' own noises, which should be 0: `[domain, j, k]`, and their mean."""
     lines = np.stack([families[node].own_noise(data) for node in range(len(families))], axis=1)
     covariances = lines @ data.signals @ lines.transpose(0, 2, 1)
     deviations = np.sqrt(np.einsum("ejj->ej", covariances))
     correlations = covariances / deviations[:, None] / deviations[:, :, None]
-    correlations -= np.tensordot(data.rows / data.rows.sum(), correlations, 1)  # the drift
-    return data.rows[:, None, None] * correlations**2
+    return correlations, np.tensordot(data.rows / data.rows.sum(), correlations, 1)
+
+
+def residual_chi2(data: Coordinates, families: Families) -> Array:
+    """`[domain, j, k]`: of those correlations, beside what all the domains share."""
+    correlations, shared = _residual_correlations(data, families)
+    return data.rows[:, None, None] * (correlations - shared) ** 2
+
+
+def _confounding(data: Coordinates, families: Families) -> float:
+    """The largest squared correlation beyond chance that the own noises have in all domains.
+
+    An edge changes a correlation in some domain, and a hidden cause in none.
+    """
+    _, shared = _residual_correlations(data, families)
+    pairs = np.triu_indices(len(shared), 1)
+    of_shifts = data.shift_errors * np.diag(data.usual + data.noise)
+    by_chance = np.add.outer(of_shifts, of_shifts) + 1 / data.rows.sum()
+    excess = shared[pairs] ** 2 - by_chance[pairs] * 2 * np.log(shared.size)  # as for a maximum
+    return max(float(excess.max()), 0.0)
 
 
 def _dispersion(data: Coordinates, families: Families) -> float:
@@ -50,45 +67,30 @@ def _weight(dispersion: float) -> float:
     return 1 / dispersion if dispersion > _OVERDISPERSED else 1.0
 
 
-def _first_weight(data: Coordinates, graphs: list[Array]) -> float:
-    """At too great a weight the search takes on ever more parents, at a cubic cost.
-
-    Among few nodes that cost is small, and the misfit of these graphs is mostly their own fault.
-    """
-    if len(data.nodes) <= _FEW_NODES:
-        return 1.0
-    fits = map(Search(data).families_of, graphs)
-    return _weight(min(_dispersion(data, families) for families in fits))
-
-
 def _weighed(data: Coordinates, weight: float) -> Search:
     return Search(replace(data, rows=weight * data.rows))
 
 
-def _rests_on_hidden_factor(search: Search, families: Families) -> bool:
-    """An edge changes a covariance in some domain. What is the same in all is a hidden factor."""
-    changing = Search(replace(search.data, confounding=_ANY_CONFOUNDING)).presence(families)
-    return bool(((search.presence(families) > CLEAR) & (changing < 0)).any())
+def _with_priors_of(data: Coordinates, guess: Families) -> Coordinates:
+    """Empirical Bayes: how likely edges are, how strong hidden causes, and how loadings overlap."""
+    rows = rows_of(guess)
+    return replace(
+        data,
+        n_edges=int(dag_of(guess).sum()),
+        confounding=_confounding(data, guess),
+        space=loading_space(rows @ data.noise @ rows.T),
+    )
 
 
 def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Selection:
-    if data.has_reach:  # edges then show without the covariances that a hidden factor could give
-        data = replace(data, confounding=_ANY_CONFOUNDING)
-    guess = Search(data).first_guess()
-    rows = rows_of(guess)
-    data = replace(
-        data, space=loading_space(rows @ data.noise @ rows.T), n_edges=int(dag_of(guess).sum())
-    )
-
-    first_graphs = [dag_of(guess), *starts]
-    weight = _first_weight(data, first_graphs)
+    """A first guess sets the priors, and the misfit of the best graph so far the rows' weight."""
+    guess = Search(replace(data, confounding=_ANY_CONFOUNDING)).first_guess()
+    data, first_graphs = _with_priors_of(data, guess), [dag_of(guess), *starts]
+    # At too great a weight the search would take on ever more parents, at a cubic cost.
+    first_fits = map(Search(data).families_of, first_graphs)
+    weight = _weight(min(_dispersion(data, families) for families in first_fits))
     search = _weighed(data, weight)
     families, margins = search.best(first_graphs, focus)
-
-    if not data.confounding and _rests_on_hidden_factor(search, families):
-        data = replace(data, confounding=_ANY_CONFOUNDING)
-        search = _weighed(data, weight)
-        families, margins = search.best([dag_of(search.first_guess()), *starts], focus)
 
     dispersion = _dispersion(data, families)
     if not np.isclose(_weight(dispersion), weight, rtol=_SAME_WEIGHT):
@@ -96,5 +98,5 @@ def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Select
         families, margins = search.best([dag_of(families), *starts], focus)
     without, reversed_ = margins
     presence = np.minimum(search.presence(families), without)
-    is_suited = dispersion < _UNSUITED or bool(data.reach.is_sparse.all())
+    is_suited = dispersion < _UNSUITED or bool(data.total_effects.is_sparse.all())
     return Selection(families, presence, reversed_, is_suited, search)

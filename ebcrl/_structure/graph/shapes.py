@@ -43,6 +43,10 @@ class Prior:
     is_free: Array  # (components,) of bool
     log_weights: Array
 
+    @property
+    def cut_share(self) -> float:
+        return float(np.exp(self.log_weights) @ self.is_cut)
+
 
 def _prior() -> Prior:
     profiles = np.maximum(np.eye(_N_MONOTONE + 1, N_SHAPES), _ADMIXTURE)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from ..._common.graph import embedded, parents_of
-from ..._common.moments import Moments, chi_square_limit
+from ..._common.moments import chi_square_limit
 from ..._common.names import Names, listing
-from ..._measurement.stage import Measured
+from ..._measurement.measured import Measured
 from ..._types import Array
-from .coordinates import Coordinates, overlaps, shift_coordinates
+from .coordinates import Coordinates, Experiments, overlaps
 from .recurrence import edge_recurrence
 from .search import Families, Search, dag_of
 from .selection import CLEAR, residual_chi2, rows_of, select_graph
@@ -26,7 +26,7 @@ _SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
 _NO_SHIFT = "its label shifts no mean of its own, so its edges cannot be learned; pass dag"
-_LONE = "its label moves a single feature, which is too little for edges; pass dag"
+_ONE_FEATURE = "its label moves a single feature, which is too little for edges; pass dag"
 _UNORIENTED = "the direction of one of its edges is open; add rows, or pass dag"
 _MAY_BE_SOFT = (
     "no intervention is seen to cut an edge, and soft ones would hide edges in the loadings; "
@@ -66,13 +66,26 @@ def _every_node(data: Coordinates, families: Families) -> Array:
     return np.ones(len(families), bool)
 
 
-def learn_graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
-    """`moments` have white noise."""
+def _coordinates(measured: Measured, experiments: Experiments) -> Coordinates | None:
+    """None without a control, or if under two nodes shift more than a single feature."""
+    if measured.problem.design.control is None:
+        return None
+    nodes = experiments.shifting_nodes(excluded=measured.moves_one_feature)
+    if len(nodes) < 2:
+        return None
+    is_every_node = len(nodes) == measured.problem.n_nodes
+    return experiments.of_every_node if is_every_node else experiments.coordinates(nodes)
+
+
+def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verdict:
     n_nodes, names = measured.problem.n_nodes, measured.problem.names
-    data = shift_coordinates(moments, measured)
+    data = _coordinates(measured, experiments)
     obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
-    if measured.lone is not None and n_nodes > 1:
-        obstacles = [_LONE if lone else _NO_SHIFT for lone in measured.lone]
+    if measured.moves_one_feature is not None and n_nodes > 1:
+        obstacles = [
+            _ONE_FEATURE if moves_one_feature else _NO_SHIFT
+            for moves_one_feature in measured.moves_one_feature
+        ]
     if data is None:
         empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
         return Verdict(empty, obstacles, Edges(nothing, empty, nothing))
@@ -98,7 +111,7 @@ def learn_graph(measured: Measured, moments: Moments, seed: int) -> Verdict:
         )
     obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
-        is_dense = ~best.search.data.reach.is_sparse
+        is_dense = ~best.search.data.total_effects.is_sparse
         overlapping = (np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP) & np.outer(
             is_dense, is_dense
         )
@@ -148,12 +161,12 @@ def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
     return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
 
 
-def check_graph(measured: Measured, moments: Moments) -> Verdict:
+def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
     """A given graph can be checked if every node's label shifts it, and there is a control."""
     problem = measured.problem
     dag, names = problem.dag, problem.names
     accepted = Verdict(dag, [""] * problem.n_nodes)
-    data = shift_coordinates(moments, measured)
+    data = _coordinates(measured, experiments)
     if data is None or len(data.nodes) < problem.n_nodes:
         return accepted
     search = Search(data)

@@ -13,7 +13,7 @@ from scipy import sparse
 import ebcrl
 from benchmarks.cluster import graph_sizes, remote_data
 from ebcrl._compute import scatter
-from ebcrl._inputs.matrices import Selection
+from ebcrl._inputs.matrix.matrices import Selection
 from ebcrl.datasets import simulate
 
 DATA = simulate(

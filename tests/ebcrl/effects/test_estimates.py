@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import ebcrl
-from ebcrl._effects.covariance import ShrunkCovariance
-from ebcrl._effects.equations import NormalEquations
-from ebcrl._effects.variances import moderated
+from ebcrl._effects.design.equations import NormalEquations
+from ebcrl._effects.estimation.variances import moderated
+from ebcrl._effects.testing.covariance import ShrunkCovariance
 
 seeds = st.integers(0, 2**16)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import ebcrl
-from ebcrl._inputs.combinations import parts_of
+from ebcrl._inputs.labels.combinations import parts_of
 from ebcrl.datasets import simulate_screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning")

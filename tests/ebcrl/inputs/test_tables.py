@@ -8,7 +8,7 @@ from ebcrl._inputs.files.graphs import read_edge_table, read_graph
 from ebcrl._inputs.files.labels import read_labels_file
 from ebcrl._inputs.files.table import Layout, read_table
 from ebcrl._inputs.files.text import read_sheet
-from ebcrl._inputs.pairing import Side
+from ebcrl._inputs.names.pairing import Side
 
 CLEAN = "domain,Größe,b,c\nNA,1.5,-2,3e2\n1,4.25,5,6\nNA,7,8.125,9\n"
 LINES = CLEAN.splitlines()

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ebcrl
+from ebcrl._common.normal_means import shrink_each, shrink_together
 from ebcrl._common.spikes import noise_edge
-from ebcrl._effects.normal_means import shrink_each, shrink_together
-from ebcrl._measurement.factors import Factors
-from ebcrl._measurement.noise import Noise
+from ebcrl._measurement.factors.noise import Noise
+from ebcrl._measurement.factors.within import Factors
 from ebcrl.datasets import simulate_screen
 
 SEEDS = st.integers(0, 2**16)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import ebcrl
 from benchmarks.accuracy import RANDOM_CASES, aligned_fit, mse, random_data
 from benchmarks.bayes import linear_bayes, sampled_bayes
-from ebcrl import _scm, graphs
-from ebcrl.datasets import simulate
+from ebcrl import graphs
+from ebcrl.datasets import _scm, simulate
 
 
 @pytest.mark.parametrize("kappa", [0.1, 0.3])

@@ -11,9 +11,8 @@ from benchmarks.real_accuracy import nonlinear_tunnel
 from benchmarks.screens import correlations
 from benchmarks.structure import f1
 from ebcrl import graphs
-from ebcrl._common.graph import lineage
 from ebcrl._common.spikes import Spikes
-from ebcrl._programmes.separation import open_reach, reach_on_graph
+from ebcrl._programmes.loadings.separation import estimate_total_effects
 from ebcrl._programmes.shifts import Shifts
 from ebcrl.datasets import simulate_screen
 
@@ -36,17 +35,18 @@ def test_a_chain_is_separated_in_its_own_direction(seed):
     rng = np.random.default_rng(seed)
     moves = np.linalg.inv(np.eye(3) - np.diag(rng.choice([-0.5, 0.5], 2), 1))
     shifts = noisy_shifts(moves @ sparse_loadings(rng, 3), rng)
-    reach = open_reach(shifts)
-    np.testing.assert_allclose(reach.unmixing, np.linalg.inv(moves), atol=0.08)
-    assert reach.is_sparse.all()
-    on_graph = reach_on_graph(shifts, lineage(graphs.chain(3)))
-    np.testing.assert_allclose(on_graph.values, moves.T, atol=0.08)
+    total_effects = estimate_total_effects(shifts)
+    np.testing.assert_allclose(total_effects.unmixing, np.linalg.inv(moves), atol=0.08)
+    assert total_effects.is_sparse.all()
+    np.testing.assert_allclose(np.tril(total_effects.values), moves.T, atol=0.08)
 
 
 @given(seeds)
 def test_dense_loadings_are_not_called_sparse(seed):
     rng = np.random.default_rng(seed)
-    assert not open_reach(noisy_shifts(10 * rng.standard_normal((6, 200)), rng)).is_sparse.any()
+    assert not estimate_total_effects(
+        noisy_shifts(10 * rng.standard_normal((6, 200)), rng)
+    ).is_sparse.any()
 
 
 @given(seeds, st.sampled_from([0.0, 0.5]))
@@ -54,7 +54,7 @@ def test_one_odd_feature_neither_makes_nor_hides_an_edge(seed, slope):
     rng = np.random.default_rng(seed)
     values = np.array([[1, slope], [0, 1]]) @ sparse_loadings(rng, 2)
     values[:, 0] = [0 if slope else 400, 400]
-    unmixing = open_reach(noisy_shifts(values, rng)).unmixing
+    unmixing = estimate_total_effects(noisy_shifts(values, rng)).unmixing
     np.testing.assert_allclose(unmixing, [[1, -slope], [0, 1]], atol=0.06)
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import ebcrl
 from benchmarks.findings import true_effects
-from ebcrl._effects.testing import q_values
+from ebcrl._effects.testing.p_values import q_values
 from ebcrl._results.tables import TABLES
 from ebcrl.datasets import simulate_screen
 

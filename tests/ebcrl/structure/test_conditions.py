@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 import ebcrl
 from ebcrl import graphs
 from ebcrl._common.moments import Moments
-from ebcrl._structure.conditions import Conditions
-from ebcrl._structure.curvature import Curvature
-from ebcrl._structure.errors import row_errors
-from ebcrl._structure.families import Rotations, Unmixings
-from ebcrl._structure.misfit import Misfit
+from ebcrl._structure.invariance.conditions import Conditions
+from ebcrl._structure.invariance.misfit import Misfit
+from ebcrl._structure.unmixing.curvature import Curvature
+from ebcrl._structure.unmixing.errors import row_errors
+from ebcrl._structure.unmixing.families import Rotations, Unmixings
 
 
 def linear_moments(seed):
@@ -50,7 +50,7 @@ def test_gradient_matches_finite_differences(seed):
 @given(st.integers(0, 10**6), st.sampled_from([Rotations(4), Unmixings(4)]))
 def test_products_and_pairs_match_the_whole_matrix(seed, family):
     misfit = Misfit(*linear_moments(seed))
-    misfit.leak_weights[:] = 0  # the whole matrix leaves out what couples their rows
+    misfit.ridge_weights[:] = 0  # the whole matrix leaves out what couples their rows
     curvature = Curvature(misfit)
     whole = family.restrict_both(curvature.whole()[0])
     step = np.random.default_rng(seed).standard_normal(len(whole))
@@ -66,8 +66,8 @@ def test_the_matrix_free_search_finds_what_the_exact_one_does(mixing, monkeypatc
     screen = ebcrl.datasets.simulate_screen(8, n_features=40, n_background=0)
     fit = partial(ebcrl.fit, screen.X, screen.A, screen.dag, mixing=mixing, init="pca")
     exact = fit()
-    monkeypatch.setattr("ebcrl._structure.newton.MOST_EXACT", 0)
-    monkeypatch.setattr("ebcrl._structure.errors.MOST_EXACT", 0)
+    monkeypatch.setattr("ebcrl._structure.unmixing.newton.MOST_EXACT", 0)
+    monkeypatch.setattr("ebcrl._structure.unmixing.errors.MOST_EXACT", 0)
     np.testing.assert_allclose(fit().mixing, exact.mixing, atol=0.005)
 
 
@@ -85,7 +85,7 @@ def test_sampled_errors_of_the_rows_are_near_the_exact_ones(family, n_targeted, 
     )
     misfit = Misfit(Conditions(screen.dag.astype(bool), labels), moments)
     exact = row_errors(misfit, family)
-    monkeypatch.setattr("ebcrl._structure.errors.MOST_EXACT", 0)
+    monkeypatch.setattr("ebcrl._structure.unmixing.errors.MOST_EXACT", 0)
     ratios = row_errors(misfit, family) / exact
     assert 0.5 < np.median(ratios) < 2
     assert ratios[exact > 0.5].min(initial=1) > 0.3

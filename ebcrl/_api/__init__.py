@@ -1,0 +1,1 @@
+"""The public functions and classes, which call the stages in order."""

@@ -1,0 +1,126 @@
+"""A result written into an AnnData object, where scanpy's plots look for it."""
+
+import re
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._effects.testing.p_values import q_values
+from .._inputs.names.matching import positions
+from .._inputs.names.pairing import Side, pair_rows
+from .._model.record import Record
+from .._report.summary import summary
+from .._results import tables
+from .._results.loadings import loading_errors, relative_loadings
+from .._types import Array
+
+_WITH_ID = re.compile(r" \([\w.-]+\)$")
+_IN_KEYS = str.maketrans({"/": "|", "\\": "|"})  # HDF5 and zarr take these for folders
+_IN_FIELDS = _IN_KEYS | str.maketrans({":": ";"})  # and NumPy's buffers end a field's name there
+
+
+def _unique(names: list[str]) -> list[str]:
+    """As scanpy makes them, also from the "SYMBOL (ID)" that the command gives to 10x's repeats."""
+    import pandas
+    from anndata.utils import make_index_unique
+
+    return list(make_index_unique(pandas.Index([_WITH_ID.sub("", name) for name in names])))
+
+
+def _feature_places(record: Record, wanted: list[str]) -> Array:
+    """Of each wanted feature in the fit, or -1."""
+    fitted = record._names.features
+    if fitted is None and len(wanted) != len(record.mixing):
+        raise ValueError(f"adata has {len(wanted)} features, but the fit had {len(record.mixing)}.")
+    if fitted is None or fitted == wanted:
+        return np.arange(len(wanted))
+    if len(set(fitted)) < len(fitted) or not set(fitted) <= set(wanted):
+        fitted, wanted = _unique(fitted), _unique(wanted)
+    if not set(fitted) <= set(wanted):  # nor can adata have others, unless it has all of the fit's
+        return positions(wanted, fitted, "The fit", "feature")
+    places = np.full(len(wanted), -1)
+    places[positions(fitted, wanted, "adata", "feature")] = np.arange(len(fitted))
+    return places
+
+
+def _of_features(values: Array, features: Array) -> Array:
+    """NaN for those that the fit did not have."""
+    chosen = values[features]
+    chosen[features < 0] = np.nan
+    return chosen
+
+
+def _storable(names: list[str], replacements: dict[int, str]) -> list[str]:
+    plain = [name.translate(replacements) for name in names]
+    return plain if len(set(plain)) == len(plain) else [f"{k}_{own}" for k, own in enumerate(plain)]
+
+
+def _ranking(record: Record, adata: Any, features: Array, column: str) -> dict[str, Any]:
+    """In the form of `scanpy.tl.rank_genes_groups`, with a latent for each group."""
+    names, loadings = np.asarray(adata.var_names, object), _of_features(record.mixing, features)
+    scores = _of_features(np.abs(relative_loadings(record)), features)  # NaN is ranked last
+    order = np.argsort(-scores, axis=0, kind="stable")
+    errors = loading_errors(record)[features]
+    p_values = 2 * ndtr(-np.abs(loadings) / np.where(errors > 0, errors, np.nan))
+    entries = {
+        "names": np.tile(names[:, None], scores.shape[1]),
+        "scores": scores,
+        "logfoldchanges": loadings,
+        "pvals": p_values,
+        "pvals_adj": np.column_stack([q_values(own) for own in p_values.T]),
+    }
+    groups = _storable(record.node_names, _IN_FIELDS)
+    ranking = {
+        name: np.rec.fromarrays(
+            list(np.take_along_axis(values, order, axis=0).T),
+            dtype=[(group, values.dtype) for group in groups],
+        )
+        for name, values in entries.items()
+    }
+    params = {"groupby": column, "reference": "controls", "method": "ebcrl", "use_raw": False}
+    return ranking | {"params": params}
+
+
+def _targeted(record: Record) -> Array:
+    """(n,): the group of the one latent that each row's label targets, for scanpy to plot by."""
+    experiment = record._experiment
+    groups = np.array(_storable(record.node_names, _IN_FIELDS), object)
+    n_targets = experiment.labels.sum(axis=1)
+    of_domains = np.where(n_targets == 1, groups[experiment.labels.argmax(axis=1)], "(several)")
+    of_domains[n_targets == 0] = "(none)"
+    return np.append(of_domains, "(omitted)")[experiment.domain]
+
+
+def annotate(record: Record, adata: Any, key: str) -> None:
+    import pandas  # which anndata needs too
+
+    fitted = Side("The fit", len(record.latents), record._names.rows)
+    wanted = Side("adata", adata.n_obs, adata.obs_names)
+    order = pair_rows(wanted, fitted, spare_expected=True, strangers_allowed=True)
+    rows = np.arange(adata.n_obs) if order is None else order
+    features = _feature_places(record, list(adata.var_names))
+
+    noise = record.noise_variance
+    frames = {
+        name: pandas.DataFrame(tables.TABLES[name](record)) for name in tables.available(record)
+    }
+    adata.obsm[f"X_{key}"] = record.latents[rows]
+    adata.obsm[f"{key}_variance"] = record.latent_variance[rows]
+    adata.varm[f"{key}_mixing"] = _of_features(record.mixing, features)
+    columns = dict(zip(_storable(record.node_names, _IN_KEYS), record.latents[rows].T, strict=True))
+    if record._experiment.responded is not None:
+        columns.setdefault("responded", record.responded[rows])
+    columns = {f"{key}_{name}": values for name, values in columns.items()}
+    columns[f"{key}.targeted"] = pandas.Categorical(_targeted(record)[rows])
+    adata.obs = adata.obs.assign(**columns)
+    adata.uns[f"{key}_features"] = _ranking(record, adata, features, f"{key}.targeted")
+    adata.uns.pop(f"dendrogram_{key}.targeted", None)  # of an earlier fit's groups
+    adata.uns[key] = {
+        "nodes": record.node_names,
+        "identified": record.identified.copy(),
+        "dag": record.dag,
+        "noise_variance": _of_features(noise, features) if isinstance(noise, np.ndarray) else noise,
+        "summary": str(summary(record)),
+        **{name: frame for name, frame in frames.items() if len(frame)},
+    }

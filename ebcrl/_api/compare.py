@@ -1,0 +1,71 @@
+"""The entry point that stops after the effects."""
+
+from typing import Any
+
+from .._cleaning.stage import clean
+from .._common.keywords import taken_by
+from .._compute.pool import Pool
+from .._effects.stage import estimate_effects
+from .._exceptions import DataWarning, recording, warn
+from .._inputs import checks
+from .._inputs.building import build_problem
+from .._inputs.options import are_counts
+from .._inputs.problem import refuse_sizes_of_values
+from .._inputs.terms import label_terms
+from .comparison import Comparison
+
+
+def compare(
+    X: Any,
+    A: Any,
+    *,
+    control: Any = None,
+    not_control: Any = None,
+    omit: Any = None,
+    layer: str | None = None,
+    covariates: Any = None,
+    categorical: Any = None,
+    replicates: Any = None,
+    own_features: Any = "auto",
+    counts: bool | str = False,
+    library_size: Any = None,
+    doses: Any = None,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Estimate and test each label's effect on each feature, with no latents.
+
+    The arguments are those of `fit`. There may be any number of labels, and any number in a row,
+    joined as in "a+b". None needs to act.
+
+    Returns
+    -------
+    Comparison
+
+    Warns
+    -----
+    DataWarning
+        If the tests fail their check on the controls, or the replicates cannot support them.
+    """
+    arguments = dict(locals())
+    counts = are_counts(counts)
+    checks.running(n_threads, progress)
+    with recording() as warnings:
+        whole = build_problem(dag=[], targets="learn", **taken_by(build_problem, arguments))
+        problem = whole.without_omitted()
+        refuse_sizes_of_values(problem, counts)
+        terms = label_terms(problem)
+        terms.refuse_without_contrast("compare")
+        with Pool(n_threads, progress) as pool:
+            usable = clean(problem, terms, counts, gaps_allowed=True, pool=pool)
+            tested = estimate_effects(usable, terms, pool)
+        if tested is None:
+            raise ValueError(
+                "compare needs control rows and others, but one kind is empty or wild. To name "
+                "further controls, pass control=LABEL."
+            )
+        for doubt in usable.doubts + tested.doubts:
+            warn(doubt, DataWarning)
+    return Comparison(
+        tested.labels, tested.effects.features, problem.names.features, list(warnings)
+    )

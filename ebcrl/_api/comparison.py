@@ -1,0 +1,43 @@
+"""What `compare` returns."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from .._common.optional import require
+from .._inputs import checks
+from .._model import storage
+from .._model.record import Compared
+from .._report.summary import Text, comparison_summary
+from .._results import label_tables
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Compared):
+    """Each label's effect on each feature, and its tests."""
+
+    @property
+    def _label_table(self) -> label_tables.Table:
+        of_own = label_tables.knock_downs(self._labels, self._features, self.feature_names)
+        return label_tables.labels(self._labels) | of_own
+
+    def to_frame(self, what: str = "labels", labels: Any = None) -> Any:
+        """A pandas DataFrame: the table "labels", or "features" for all or some `labels`."""
+        checks.choice("what", what, ("labels", "features"))
+        label_tables.refuse_labels_unless_features(what, labels)
+        pandas = require("pandas", "pandas", "to_frame")
+        if what == "labels":
+            return pandas.DataFrame(self._label_table, copy=True)
+        lines = label_tables.lines_of(self._features, labels)
+        return pandas.DataFrame(label_tables.features(self._features, self.feature_names, lines))
+
+    def summary(self) -> Text:
+        """On one screen: what was found, and what to doubt."""
+        return comparison_summary(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""
+        storage.save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.pickled(self)

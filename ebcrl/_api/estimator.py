@@ -1,0 +1,263 @@
+"""The scikit-learn transformer."""
+
+from collections.abc import Iterable
+from inspect import signature
+from typing import Any, Self
+
+import numpy as np
+
+from .._common.optional import is_frame, is_series, require
+from .._exceptions import DataWarning, warn
+from .._inputs.dag import read_dag
+from .._inputs.frames import columns_of, without_columns
+from .._inputs.matrix.annotated import is_mudata
+from .._inputs.matrix.bookkeeping import is_bookkeeping
+from .._inputs.metadata.covariates import column_names
+from .._types import Array
+from .fit import fit
+
+require("sklearn", "sklearn", "ebcrl.EBCRL")
+
+from sklearn.base import BaseEstimator, TransformerMixin  # noqa: E402
+from sklearn.naive_bayes import GaussianNB  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+
+def _by_position(y: Any, X: Any) -> Any:
+    """`y` without an index, which `fit` would pair with that of X by name."""
+    if not (is_frame(X) and (is_frame(y) or is_series(y))) or y.index.equals(X.index):
+        return y
+    if len(y) != len(X):
+        raise ValueError(f"y has {len(y)} rows, but X has {len(X)}.")
+    warn(
+        "y and X have different indexes, and are paired by position, as in scikit-learn. To pair "
+        "them by name, pass the labels as A.",
+        DataWarning,
+    )
+    return y.set_axis(X.index)
+
+
+class EBCRL(TransformerMixin, BaseEstimator):
+    """`ebcrl.fit` as a scikit-learn transformer, with the same parameters.
+
+    The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
+    also come as `y`: a matrix of 0 and 1, names, or keys of `targets`. As everywhere in
+    scikit-learn, `y` goes by position. The parameters `covariates`,
+    `replicates`, `library_size` and `doses` name columns of a DataFrame. Their values can instead
+    be passed to the methods. `dag=None` means no edges, and "learn" learns them.
+
+    Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
+    covariates or counts gives each row its likeliest domain instead.
+
+    Attributes
+    ----------
+    result_ : Result
+    mixing_ : (features, d)
+    """
+
+    def __init__(
+        self,
+        dag: Any = None,
+        *,
+        label_column: str | None = None,
+        targets: Any = None,
+        control: Any = None,
+        not_control: Any = None,
+        omit: Any = None,
+        covariates: Any = None,
+        categorical: Any = None,
+        replicates: Any = None,
+        own_features: Any = "auto",
+        background: int | str = "auto",
+        counts: bool | str = False,
+        library_size: Any = None,
+        doses: Any = None,
+        escape: bool = False,
+        method: str = "adaptive",
+        mixing: str = "auto",
+        noise: str = "auto",
+        known_mixing: Any = None,
+        known_noise: Any = None,
+        init: Any = None,
+        damping: float = 1.0,
+        weights: Any = None,
+        n_knots: int | None = None,
+        knot_range: tuple[float, float] | None = None,
+        ridge: float | None = None,
+        max_iter: int | None = None,
+        tol: float | None = None,
+        device: str = "cpu",
+        n_threads: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        arguments = dict(locals())
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before a parameter existed gets its default."""
+        parameters = signature(type(self)).parameters
+        defaults = {name: parameter.default for name, parameter in parameters.items()}
+        super().__setstate__(defaults | state)
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
+        replicates: Any = None,
+    ) -> Self:
+        X, A = self._checked(X, A, reset=True)
+        if A is None and y is not None and self._holds_labels(y):
+            A = _by_position(y, X)
+        options = self.get_params(deep=False)
+        dag, _ = options.pop("dag"), options.pop("label_column")
+        per_row = {
+            "covariates": covariates,
+            "library_size": library_size,
+            "doses": doses,
+            "replicates": replicates,
+        }
+        options |= {name: values for name, values in per_row.items() if values is not None}
+        if dag is None:  # no edges, among the nodes that the labels name
+            dag = [[0]] if A is None else []
+        self.result_ = fit(X, np.full(X.shape[0], "control") if A is None else A, dag, **options)
+        self.mixing_, self.n_iter_ = self.result_.mixing, self.result_.n_iter
+        self._classifier = self._domain_classifier(X)
+        return self
+
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any = None,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
+        replicates: Any = None,
+    ) -> Array:
+        return self.fit(X, y, A, covariates, library_size, doses, replicates).result_.latents.copy()
+
+    def transform(
+        self,
+        X: Any,
+        A: Any = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
+    ) -> Array:
+        check_is_fitted(self)
+        X, A = self._checked(X, A, reset=False)
+        if A is None and self._classifier is not None:
+            A = self.result_._experiment.labels[self._classifier.predict(self._as_first_domain(X))]
+        return self.result_.transform(
+            X,
+            A,
+            targets=self.targets,
+            covariates=covariates,
+            library_size=library_size,
+            doses=doses,
+            n_threads=self.n_threads,
+        )
+
+    def inverse_transform(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return self.result_.inverse_transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        check_is_fitted(self)
+        if input_features is not None:
+            unmeasured = self._unmeasured(input_features)
+            given = [name for name in input_features if name not in unmeasured]
+            if not np.array_equal(given, getattr(self, "feature_names_in_", given)):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            if len(given) != self.n_features_in_:
+                raise ValueError(
+                    f"input_features should have length equal to {self.n_features_in_}."
+                )
+        return np.array(self.result_.node_names, object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.method == "adaptive"
+        tags.input_tags.positive_only = bool(self.counts)
+        return tags
+
+    def _holds_labels(self, y: Any) -> bool:
+        """Rather than the response of a later step in a pipeline."""
+        values = y.toarray() if hasattr(y, "toarray") else np.asarray(y)
+        if values.ndim == 2 and values.dtype.kind in "biuf" and np.isin(values, (0, 1)).all():
+            n_nodes = 0 if self.dag is None else len(read_dag(self.dag).matrix)
+            return values.shape[1] > 1 or n_nodes <= 1
+        if values.shape[1:] not in ((), (1,)):
+            return False
+        return self.targets is not None or any(isinstance(value, str) for value in values.flat)
+
+    def _domain_classifier(self, X: Any) -> Any:
+        """None for a screen, whose domains overlap too much for one to be picked."""
+        model = self.result_._model
+        beyond_the_paper = (
+            model.cleaning.adjustment,
+            model.cleaning.outliers,
+            model.cleaning.corrections,
+            model.scores,
+            model.responses,
+        )
+        names = self.result_._names
+        if (
+            self.result_.n_background
+            or names.targets_learned
+            or names.omitted
+            or any(beyond_the_paper)
+        ):
+            return None
+        classifier = GaussianNB(var_smoothing=1e-30)
+        return classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
+
+    def _other_columns(self) -> list[Any]:
+        """The columns of a DataFrame that are no features."""
+        return [
+            self.label_column,
+            *column_names(self.covariates, self.replicates, self.library_size, self.doses),
+        ]
+
+    def _unmeasured(self, columns: Iterable[Any]) -> list[Any]:
+        return [*self._other_columns(), *(own for own in columns if is_bookkeeping(str(own)))]
+
+    def _as_first_domain(self, X: Any) -> Array:
+        return self.result_.transform(
+            X,
+            np.tile(self.result_._experiment.labels[0], (X.shape[0], 1)),
+            n_threads=self.n_threads,
+        )
+
+    def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
+        if is_mudata(X):  # scikit-learn would never finish converting it
+            raise ValueError("X is MuData, which scikit-learn does not take. Use ebcrl.fit.")
+        if np.ma.isMaskedArray(X):
+            X = np.ma.filled(X.astype(float), np.nan)
+        table = dict(X.items()) if is_frame(X) else columns_of(X)
+        if self.label_column is not None:
+            if table is not None and self.label_column in table:
+                A = table[self.label_column] if A is None else A
+                X = without_columns(X, [self.label_column])
+            elif reset:
+                raise ValueError(
+                    f"label_column is {self.label_column!r}, but X has no such column."
+                )
+        least = {"ensure_min_samples": 3, "ensure_min_features": 1 + (self.known_noise is None)}
+        values = validate_data(
+            self,
+            X if table is None else without_columns(X, self._unmeasured(table)),
+            reset=reset,
+            accept_sparse="csr",
+            ensure_all_finite="allow-nan",
+            **(least if reset else {}),
+        )
+        return values if table is None else X, A
+
+
+EBCRL.__module__ = "ebcrl"  # pickles name the class, so it must be found at its public home

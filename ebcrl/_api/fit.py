@@ -1,0 +1,205 @@
+"""The entry point, and the stages in order."""
+
+from typing import Any
+
+import numpy as np
+
+from .._cleaning.stage import clean, uncleaned
+from .._common.keywords import taken_by
+from .._compute.pool import Pool
+from .._compute.workspaces.device import workspace_type
+from .._effects.stage import estimate_effects
+from .._exceptions import recording
+from .._inputs import limits, values
+from .._inputs.building import build_problem
+from .._inputs.options import Options
+from .._inputs.problem import Problem, models_counts, needs_contrast, refuse_conflicts
+from .._inputs.rare_combinations import without_rare_domains
+from .._inputs.terms import label_terms, node_terms
+from .._measurement.stage import measure
+from .._methods.stage import METHODS
+from .._model.record import Record
+from .._programmes.stage import find_programmes
+from .._results.omitted import with_omitted
+from .._results.settings import with_settings
+from .._results.stage import assemble
+from .._structure.stage import find_structure
+from .loading import as_result
+from .result import Result
+
+
+def _as_fitted(problem: Problem, options: Options) -> Problem:
+    """With the domains that the method works on. Refuses what it cannot fit."""
+    fitted = problem if options.method == "paper" else without_rare_domains(problem)
+    limits.check_domains(len(fitted.design.labels))
+    METHODS[options.method].refuse(fitted, options)
+    return fitted
+
+
+def _run_stages(whole: Problem, options: Options) -> Record:
+    problem = whole.without_omitted()
+    refuse_conflicts(problem, options)
+    fitted = _as_fitted(problem, options)
+    known_mixing = problem.known_mixing is not None
+    is_remote = problem.rows.is_remote and not models_counts(problem, options)  # y comes back
+    on_device = workspace_type(options.device, options.method, is_remote, known_mixing)
+    labels = label_terms(problem)
+    if what := needs_contrast(problem, options):
+        targeted = labels if problem.learns_targets else node_terms(problem)
+        targeted.refuse_without_contrast(what)
+    is_paper = options.method == "paper"
+    takes_gaps = options.method == "adaptive"
+
+    with Pool(options.n_threads, options.progress) as pool:
+        if is_paper:
+            usable = uncleaned(fitted, pool)
+        else:
+            usable = clean(fitted, labels, options.counts, takes_gaps, pool)
+        values.refuse_too_few_features(usable.survey, fitted)
+        tested = estimate_effects(usable, labels, pool)
+        programmes = find_programmes(problem, usable, tested, not is_paper, pool)
+        if programmes and problem.learns_targets:
+            problem = programmes.problem
+            usable = usable.with_nodes(_as_fitted(problem, options))
+        measured = measure(usable, programmes, options, on_device.count_modes, pool)
+        workspace = measured.workspace(on_device, pool)
+        structure = find_structure(measured, workspace, options)
+        outcome = METHODS[options.method].fit(measured, structure, workspace, options)
+        record = assemble(problem, programmes, measured, structure, outcome, workspace, options)
+        return record if problem.rows is whole.rows else with_omitted(record, whole, pool)
+
+
+def fit(
+    X: Any,
+    A: Any,
+    dag: Any = "learn",
+    *,
+    targets: Any = None,
+    control: Any = None,
+    not_control: Any = None,
+    omit: Any = None,
+    layer: str | None = None,
+    covariates: Any = None,
+    categorical: Any = None,
+    replicates: Any = None,
+    own_features: Any = "auto",
+    background: int | str = "auto",
+    counts: bool | str = False,
+    library_size: Any = None,
+    doses: Any = None,
+    escape: bool = False,
+    method: str = "adaptive",
+    mixing: str = "auto",
+    noise: str = "auto",
+    known_mixing: Any = None,
+    known_noise: Any = None,
+    init: Any = None,
+    damping: float = 1.0,
+    weights: Any = None,
+    n_knots: int | None = None,
+    knot_range: tuple[float, float] | None = None,
+    ridge: float | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    device: str = "cpu",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+    random_state: Any = 0,
+) -> Result:
+    """Estimate the latent causal variables behind noisy, linearly mixed measurements.
+
+    The model is `x = mixing @ z + noise`, plus any covariates' effects and background. z follows a
+    causal model on `dag` under the interventions in `A`. Targeting a node raises its latent, so a
+    knock-down reads as a rise. Inputs with names are matched by name, and none is modified.
+
+    Parameters
+    ----------
+    X : (n, features), or a list with one matrix for each domain
+        An array, DataFrame, sparse matrix, AnnData, MuData, memory map or Dask array. NaN is a
+        missing value under the default method.
+    A : (n, d) of 0 and 1, a label for each row, or the name of a column of X or `X.obs`
+        The nodes that were intervened on. Beside a list it has one entry for each domain.
+        Labels such as "a", "a+b" and "control" need no `targets`.
+    dag : "learn", or (d, d) with `dag[parent, child] = 1`
+        Or a labelled frame, a list of (parent, child), a dict of parents, or a networkx graph.
+        Or the path of a file. `[]` means no edges.
+        A given graph is checked against the data.
+    targets : dict or "learn", optional
+        From each label to its node, a list of nodes, or None. "learn" finds which labels act,
+        and which of them share a latent. That is also done if neither `dag` nor `targets` is given,
+        and the labels are too many to be nodes.
+    control : label or list of labels, optional
+        Controls, beyond the usual words such as "control", "NT" and "DMSO".
+    not_control : label or list of labels, optional
+        No controls, though they are such words, as a drug called "NT" is.
+    omit : label or list of labels, optional
+        Their rows have no say in the fit, and are scored without a label. "" stands for a missing
+        label too, as that of a cell with no assigned guide.
+    layer : str, optional
+        The layer of an AnnData object to use in place of `.X`, or "raw" for `.raw`. Of MuData, the
+        modality, or both as in "rna:counts". By default that of the genes.
+    covariates : frame, array, or names of columns of X or `X.obs`, optional
+        Known causes such as the batch, which are regressed out. Text is categorical.
+    categorical : names of covariates or bool, optional
+        Those whose numbers are only codes, as of lanes. True means all, and `[]` none.
+    replicates : (n,) or the name of a column, optional
+        The animal, donor or well that rows share. The tests then count replicates, and not rows.
+    own_features : "auto", dict or None
+        From a label to the feature that it targets, as a guide does its gene. That effect is
+        reported, and kept out of the latents. "auto" matches names such as "STAT1g2".
+    background : "auto" or int
+        The number of shared factors that no intervention moves. With 0, the latents are taken to
+        be the leading factors of X.
+    counts : bool or "log"
+        Whether X holds raw counts, whole or fractional. True models them as negative binomial,
+        with log means that are linear in the latents. "log" fits their scaled logarithms instead.
+    library_size : (n,) or the name of a column, optional
+        By default each row's sum.
+    doses : (n,) or the name of a column, optional
+        The strength of each row's intervention. A dose of 0 is a control.
+    escape : bool
+        Whether some targeted rows may have behaved as controls. See `Result.responded`.
+    method : {"adaptive", "paper", "likelihood"}
+        "paper" is Algorithm 1 of Wu, von Kügelgen and Blei. "likelihood" adds an explicit prior.
+    mixing : {"auto", "orthogonal", "general"}
+    noise : {"auto", "isotropic", "diagonal"}
+        "auto" takes the simplest model that the data do not reject and the experiments identify.
+    known_mixing : (features, d) of full rank, optional
+    known_noise : float or (features,), optional
+        Held fixed. The noise is a variance.
+    init : {"pca", "invariance"} or (features, d), optional
+    damping : float in [0, 1]
+        The share of the Tweedie step to take. 0 means no shrinkage.
+    weights : (domains,), (n,) or dict by label, optional
+        The weight of each domain's rows in the fit of the prior.
+    n_knots, knot_range, ridge : optional
+        The splines' knots on each axis, their ends, and the penalty. None is the method's own.
+    max_iter, tol : optional
+        `tol=0` runs exactly `max_iter` iterations.
+    device : {"cpu", "cuda"}
+    n_threads : int, optional
+        All cores by default. The result does not depend on it.
+    progress : bool, optional
+        By default a bar shows on slow work, on a terminal or in a notebook.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    IdentificationWarning, DataWarning, ConvergenceWarning
+    """
+    arguments = dict(locals())
+    options = Options(**taken_by(Options, arguments))
+    with recording() as warnings:
+        problem = build_problem(**taken_by(build_problem, arguments))
+        try:
+            record = _run_stages(problem, options)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"X is too ill-conditioned for float64 ({error}). Its values may span too many "
+                "orders of magnitude, or some features may be sums or rescaled copies of others."
+            ) from error
+    return as_result(with_settings(record, arguments, warnings))

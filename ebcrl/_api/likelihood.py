@@ -1,0 +1,201 @@
+"""What an explicit prior adds to a result."""
+
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from .._compute import blocks
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._exceptions import DataWarning, warn
+from .._inputs import checks
+from .._inputs.labels.design import Design, read_labels
+from .._inputs.metadata.doses import with_doses
+from .._inputs.names.matching import as_name, suggestion
+from .._measurement.count_model.density import drawn_logs, log_probability_beside_y
+from .._measurement.count_model.model import CountModel
+from .._measurement.model import Measurement
+from .._methods.likelihood.prior import PriorScore
+from .._model.new_rows import Arguments, design_of, read_new_rows, refuse_unseen_doses
+from .._types import Array
+from .result import Result
+
+_MANY_OUTSIDE = 0.05
+
+
+def _misfit(block: Any, offset: Array, deviations: Array, frame: Array) -> Array:
+    """Each row's squared length in units of the noise, less its part along `frame`.
+
+    Rows of `frame` past the features' belong to the background's prior, where a row has zeros.
+    """
+    white = (blocks.dense(block) - offset) / deviations
+    fitted = white @ frame[: len(deviations)] @ frame.T
+    fitted[:, : len(deviations)] -= white
+    return (fitted**2).sum(axis=1)
+
+
+def _log_density_beside_y(measurement: Measurement, rows: Rows, pool: Pool) -> Array:
+    """Of what the latents leave of each row, with the background integrated out."""
+    deviations, n_background = measurement.deviations, measurement.n_background
+    n_features, n_nodes = measurement.mixing.shape
+    loadings = np.hstack([measurement.mixing, measurement.shared]) / deviations[:, None]
+    prior = np.eye(n_background, n_nodes + n_background, n_nodes)
+    frame, triangle = np.linalg.qr(np.vstack([loadings, prior]))
+    offset = np.asarray(measurement.offset)
+    task = partial(_misfit, offset=offset, deviations=deviations, frame=frame)
+    misfit = rows.fill(np.empty(rows.n_rows), pool, task)
+    volume = np.log(deviations).sum() + np.log(np.abs(np.diag(triangle))).sum()
+    return -volume - (misfit + (n_features - n_nodes) * np.log(2 * np.pi)) / 2
+
+
+def _drawn_noise(measurement: Measurement, count: int, rng: np.random.Generator) -> Array:
+    n_features, n_nodes = measurement.mixing.shape
+    values = rng.standard_normal((count, n_features)) * measurement.deviations
+    values += rng.standard_normal((count, measurement.n_background)) @ measurement.shared.T
+    if measurement.noise_in_y is not None:  # replace the part that y sees
+        seen = rng.multivariate_normal(np.zeros(n_nodes), measurement.noise_in_y, count)
+        values += (seen - values @ measurement.projector) @ measurement.mixing.T
+    return values
+
+
+def _one_each(doses: Any, n_labels: int) -> Array:
+    values = checks.finite_array("doses", doses)
+    if values.shape not in ((), (n_labels,)):
+        raise ValueError(f"doses must be one number, or one for each of the {n_labels} labels.")
+    return np.broadcast_to(values, n_labels)
+
+
+class LikelihoodResult(Result):
+    """The result of `method="likelihood"`."""
+
+    def log_likelihood(
+        self,
+        X: Any,
+        A: Any,
+        *,
+        targets: Any = None,
+        layer: str | None = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
+    ) -> Array:
+        """log p(x | a) of each row, over the features that the fit did not set aside.
+
+        It is an importance-sampling estimate, so on average a tight lower bound. To compare
+        graphs, fit each to the same rows and sum this over others. With counts it is their
+        probability, or under `counts="log"` the density of their logarithms. An empty, wild or
+        omitted row gets 0, since it has no say.
+        """
+        if A is None:
+            raise ValueError("A is None, but log_likelihood needs each row's label.")
+        model = self._model
+        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
+        with Pool() as pool:
+            new = read_new_rows(self, given, pool)
+            design = model.nodes.design(cast(Design, new.design))
+            rows, rates, projector = new.clean.rows, new.clean.rates, model.measurement.projector
+            if rates is None:
+                beside = _log_density_beside_y(model.measurement, rows, pool)
+            else:
+                count_model, rows = cast(CountModel, model.cleaning.count_model), rates.rows
+                beside = log_probability_beside_y(count_model, rates, projector, pool)
+            y = rows.projected(projector, pool)
+            density = model.labelled(y, new.clean.level, design, new.doses, pool).density + beside
+        return np.where(new.clean.blank | new.omitted, 0.0, density)
+
+    def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
+        """The mean of `node` given its parents' values in the latents `Z` (n, d)."""
+        names, latents = self.node_names, self._latents("Z", Z) / self._model.scales
+        if isinstance(node, str) and node not in names:
+            raise ValueError(
+                f"node is {node!r}, which the fit does not have. {suggestion(node, names)}"
+            )
+        index = names.index(node) if isinstance(node, str) else checks.integer("node", node, 0)
+        if index >= len(names):
+            raise ValueError(f"node is {index}, but the fit has {len(names)} nodes.")
+        if int(bool(intervened)) not in self._experiment.labels[:, index]:
+            how = "never" if intervened else "always"
+            raise ValueError(
+                f"intervened is {intervened}, but {names[index]} was {how} targeted in the fit."
+            )
+        kept = self._model.nodes.kept.tolist()
+        if index not in kept:
+            raise ValueError(
+                f"node is {names[index]}, which the fit set aside, so it has no mechanism. "
+                "summary() says why."
+            )
+        place, latents = kept.index(index), latents[:, kept]
+        label = np.full(len(latents), int(bool(intervened)))
+        self._warn_of_extrapolation(place, latents, label, np.zeros(len(label), int))
+        return self._score.conditional_mean(place, latents, label) * self._model.scales[index]
+
+    def sample(
+        self,
+        A: Any,
+        n_per_label: int = 1,
+        *,
+        targets: Any = None,
+        doses: Any = None,
+        random_state: Any = 0,
+    ) -> tuple[Array, Array]:
+        """Latents and measurements `(Z, X)` under interventions, seen together or not.
+
+        `A` is one label, a list of labels, or lines of 0 and 1. Each gives `n_per_label`
+        consecutive rows, all of which respond. After a fit with doses, `doses` has one for each
+        label. It warns where a mechanism must extrapolate.
+        """
+        count, rng = checks.integer("n_per_label", n_per_label, 1), checks.generator(random_state)
+        one_line = np.shape(A) == (len(self.identified),) and np.asarray(A).dtype.kind in "biuf"
+        if isinstance(A, str) or (
+            one_line and not self._names.targets.keys() >= set(map(as_name, A))
+        ):
+            A = [A]
+        model = self._model
+        design = design_of(self, read_labels(A), targets)
+        if doses is not None:
+            doses, design = with_doses(_one_each(doses, len(design.domain)), design)
+        refuse_unseen_doses(self, design, doses)
+        reversals = np.zeros((len(design.domain), len(self.identified)))
+        if (corrections := model.cleaning.corrections) is not None:
+            shape = (len(design.domain), len(self.mixing))
+            reversals = (
+                corrections.of_rows(shape, design, self._names, doses).opposed @ model.reversals
+            )
+        design = model.nodes.design(design)
+        domain = np.repeat(design.domain, count)
+        labels = design.labels[domain]
+        latents = self._score.sample(model.nodes.graph(self._experiment.dag), labels, rng)
+        for node in range(labels.shape[1]):
+            self._warn_of_extrapolation(node, latents, labels[:, node], domain)
+        if model.responses is not None:
+            latents += np.repeat(model.responses.offsets(design, doses), count, axis=0)
+        latents += np.repeat(reversals[:, model.nodes.kept], count, axis=0)
+        measurement = model.measurement
+        values = latents @ measurement.mixing.T + measurement.offset
+        if (count_model := model.cleaning.count_model) is None:
+            values += _drawn_noise(measurement, len(latents), rng)
+        else:
+            values = drawn_logs(count_model, values, model.typical_size, rng)
+        if model.scores is not None:
+            latents = model.nodes.joined(latents, values @ model.scores.projector)
+        return latents * model.scales, model.cleaning.features.values(values)
+
+    @property
+    def _score(self) -> PriorScore:
+        return cast(PriorScore, self._model.score)
+
+    def _warn_of_extrapolation(self, node: int, latents: Array, label: Array, group: Array) -> None:
+        """`node` and the columns of `latents` count among the kept nodes."""
+        sizes = np.bincount(group)
+        names = [self._names.node(own) for own in self._model.nodes.kept.tolist()]
+        for parent, outside in self._score.outside_range(node, latents, label).items():
+            counts = np.bincount(group, outside, len(sizes))
+            # A few rows leave the range by chance.
+            if np.any(counts > np.maximum(_MANY_OUTSIDE * sizes, np.minimum(sizes / 2, 2))):
+                warn(
+                    f"{names[parent]} leaves the range in which its effect on "
+                    f"{names[node]} was seen, in up to {np.max(counts / sizes):.0%} of "
+                    "the rows of a label. The mechanism is extrapolated there, and may be wrong.",
+                    DataWarning,
+                )

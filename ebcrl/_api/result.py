@@ -1,0 +1,148 @@
+"""What a fit returns."""
+
+from os import PathLike
+from typing import Any
+
+from .._common.files import replacing
+from .._common.optional import require
+from .._compute.pool import Pool
+from .._inputs import checks
+from .._inputs.matrix.annotated import is_anndata
+from .._inputs.names.matching import by_name
+from .._model import storage
+from .._model.new_rows import Arguments, read_new_rows
+from .._model.record import Record
+from .._report.page import overview, page
+from .._report.summary import summary
+from .._results import label_tables
+from .._results.tables import TABLES, features_of
+from .._types import Array
+from .annotation import annotate
+
+_LATENTS_IN_NOTEBOOK = 10
+
+
+class Result(Record):
+    """A fitted model, and the latents of the rows that it was fitted to.
+
+    Attributes
+    ----------
+    latents : (n, d)
+        Posterior means. Column j is node j. The labels enter the prior, so these differ by label
+        even if the labels are noise. To compare labels, `transform` other rows without labels.
+    latent_variance : (n, d)
+        Posterior variances, given the fitted model.
+    mixing : (features, d)
+        Columns have unit norm, except under `method="paper"` or `known_mixing`. Under
+        `counts=True` it acts on the log rates.
+    noise_variance : float or (features,)
+        Under `counts=True`, that which a usual row's count leaves of its log rate.
+    identified : (d,) of bool
+        Which latents the experiments determine.
+    converged : bool
+    history : (n_iter,) with the fields "change" and "noise_variance"
+    """
+
+    def transform(
+        self,
+        X: Any,
+        A: Any = None,
+        *,
+        targets: Any = None,
+        layer: str | None = None,
+        covariates: Any = None,
+        library_size: Any = None,
+        doses: Any = None,
+        return_variance: bool = False,
+        n_threads: int | None = None,
+    ) -> Any:
+        """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
+
+        The arguments are those of `fit`, whose named labels, layer and columns are remembered.
+        Each node's label must have been seen in the fit, though not in that combination, and
+        a dose may lie between those seen. Without `A`, the posterior averages over the domains.
+        """
+        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
+        if n_threads is not None:
+            checks.integer("n_threads", n_threads, 1)
+        with Pool(n_threads) as pool:
+            new = read_new_rows(self, given, pool)
+            posterior = self._model.apply(new.clean, new.design, new.doses, pool)
+            if new.omitted.any():
+                unlabelled = self._model.apply(new.clean.subset(new.omitted), None, None, pool)
+                posterior.mean[new.omitted] = unlabelled.mean
+                posterior.variance[new.omitted] = unlabelled.variance
+        return (posterior.mean, posterior.variance) if return_variance else posterior.mean
+
+    def inverse_transform(self, Z: Any) -> Array:
+        """The noise-free measurements that latents `Z` of shape (n, d) give.
+
+        They have no background and the average covariates, and for counts they are on the scale of
+        `log1p(count * typical size / size)`. Latents that the fit set aside add nothing, or
+        collinear ones would count their shift twice.
+        """
+        latents, kept = self._latents("Z", Z), self._model.nodes.kept
+        if self._model.cleaning.count_model is not None:
+            return self._model.logged_means(latents)
+        return latents[:, kept] @ self.mixing[:, kept].T + self._model.offset
+
+    def summary(self) -> str:
+        """On one screen: what was found, what to doubt and to try, and the diagnostics."""
+        return summary(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML file with the findings, pictures and tables. It loads nothing."""
+        with replacing(path) as temporary:
+            temporary.write_text(page(self), encoding="utf-8", errors="backslashreplace")
+
+    def _repr_html_(self) -> str:
+        return overview(self, most=_LATENTS_IN_NOTEBOOK)
+
+    def to_frame(self, what: str = "latents", labels: Any = None) -> Any:
+        """A pandas DataFrame with names.
+
+        `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
+        "effects", "programmes", "edges", "loadings" and "variance". Targeting raises a latent, so
+        a knock-down reads as a rise. The table "features" has each label's effect on each feature,
+        for all or some `labels`.
+        """
+        checks.choice("what", what, ("latents", "latent_variance", "mixing", "features", *TABLES))
+        label_tables.refuse_labels_unless_features(what, labels)
+        pandas = require("pandas", "pandas", "to_frame")
+        if what == "features":
+            effects = features_of(self)
+            lines = label_tables.lines_of(effects, labels)
+            return pandas.DataFrame(label_tables.features(effects, self.feature_names, lines))
+        if what in TABLES:
+            return pandas.DataFrame(TABLES[what](self), copy=True)
+        index: Any = self._names.rows
+        if what == "mixing":
+            index = self.feature_names
+        elif self._names.row_index is not None:
+            index = self._names.row_index.to_pandas(pandas)
+        return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
+
+    def to_anndata(self, adata: Any, key: str = "ebcrl") -> None:
+        """Write the latents, the mixing and the tables under names that begin with `key`.
+
+        The latents go to `.obsm["X_" + key]` and to a column of `.obs` each. Rows and features
+        are matched by name, if the fit had names.
+        """
+        if not is_anndata(adata):
+            raise ValueError(f"adata must be an AnnData object; got a {type(adata).__name__}.")
+        annotate(self, adata, key)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""
+        storage.save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.pickled(self)
+
+    def _latents(self, name: str, value: Any) -> Array:
+        latents = checks.finite_array(name, by_name(value, 1, self._names.nodes, name))
+        if latents.ndim != 2 or latents.shape[1] != self.mixing.shape[1]:
+            raise ValueError(
+                f"{name} must have shape (n, {self.mixing.shape[1]}); got {latents.shape}."
+            )
+        return latents

@@ -1,0 +1,322 @@
+"""Wild values and wild rows, found by a fit that they cannot steer.
+
+Size alone proves nothing, since a heavy-tailed latent moves a row far too. But it moves the row
+along a direction that other rows share. An outlier leaves those directions.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ebcrl_kernels.survey import rows_outside
+
+from .._common.moments import chi_square_limit
+from .._common.names import Names, listing
+from .._compute import blocks
+from .._compute.pool import Pool
+from .._compute.rows import ChangedRows, Rows, as_block, with_values
+from .._compute.scatter import Scatter
+from .._exceptions import DataWarning, warn
+from .._inputs.problem import Problem
+from .._types import Array
+
+_FEWEST_ROWS = 20  # with fewer, nothing stands out as rare
+_TRIMMED = 0.05  # the share of the sample, farthest out, that has no say in the directions
+_SPARE_DIRECTIONS = 20  # beside the latents', for the background
+_MOST_LATENTS = 64  # that the labels are taken to move, unless there are more nodes
+_WILD_VALUE = 10.0  # robust standard deviations
+_DOMINANT_VALUE = 0.1  # its share of its row's squared length
+_WILD_ROW = 6.0  # times the usual squared distance from the shared directions
+_OUTLYING_SHARE = 1 / 3  # of what those leave of a random row; a far latent leaves next to nothing
+_FEWEST_IN_LEVEL = 5
+_COMMON_IN_GROUP = 0.2  # what so many rows of a label or batch do is an effect, and no outlier
+_ODD_FEATURE = 6.0  # standard errors of a feature's residual variance
+_MENDING_STEPS = 5
+_MAD_TO_DEVIATION = 1.4826
+
+
+def _has_gaps(block: Any) -> bool:
+    values = block if isinstance(block, np.ndarray) else block.data
+    return bool(np.isnan(values).any())
+
+
+@dataclass(frozen=True)
+class Outliers:
+    centre: Array  # (features,)
+    unit: Array  # one over each feature's robust deviation, or 0 where that is unknown
+    frame: Array  # (features, k), orthonormal: the directions that standardised rows share
+    checked: Array  # (features,) of bool: where a far value counts as wild
+    row_limit: float
+
+    def mended(self, rows: Rows) -> Rows:
+        """The rows with each wild value replaced by what the rest of its row predicts."""
+        return ChangedRows(rows, self._mend)
+
+    def wild_values(self, rows: Rows, pool: Pool) -> tuple[Array, Array, Array]:
+        """Their rows, columns and values."""
+        found = list(rows.map(pool, self._wild_values))
+        starts = [own.start for own in rows.blocks]
+        return (
+            np.concatenate([part[0] + start for part, start in zip(found, starts, strict=True)]),
+            np.concatenate([part[1] for part in found]),
+            np.concatenate([part[2] for part in found]),
+        )
+
+    def distances(self, rows: Rows, pool: Pool) -> tuple[Array, Array]:
+        """Each row's squared length, and what the shared directions leave of it."""
+        lengths, left = rows.fill(np.empty((rows.n_rows, 2)), pool, self._distances).T
+        return lengths, left
+
+    def are_wild(self, lengths: Array, left: Array) -> Array:
+        n_features, n_directions = self.frame.shape
+        random_share = 1 - n_directions / n_features  # what they leave of a random direction
+        return (left > self.row_limit) & (left > _OUTLYING_SHARE * random_share * lengths)
+
+    @cached_property
+    def _directions(self) -> blocks.Directions:
+        return blocks.Directions(self.frame * self.unit[:, None])
+
+    @cached_property
+    def _centre_along(self) -> Array:
+        return (self.centre * self.unit) @ self.frame
+
+    def _standardised(self, block: Any) -> Array:
+        standard = blocks.dense(block) - self.centre
+        standard *= self.unit
+        standard[np.isnan(standard)] = 0
+        return standard
+
+    def _measured(self, standard: Array) -> tuple[Array, Array]:
+        """Of standardised rows: the squared length, and the place along the frame."""
+        return np.einsum("if,if->i", standard, standard), standard @ self.frame
+
+    def _lengths_and_places(self, block: Any) -> tuple[Array, Array]:
+        """`_measured` for a block of X, which stays sparse unless it has gaps."""
+        if isinstance(block, np.ndarray) or _has_gaps(block):
+            return self._measured(self._standardised(block))
+        weights = self.unit**2
+        lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
+        lengths -= 2 * (block @ (weights * self.centre))
+        return lengths, blocks.project(block, self._directions) - self._centre_along
+
+    def _suspects(self, block: Any) -> Array:
+        """The rows with a far value."""
+        margins = _WILD_VALUE / np.maximum(self.unit * self.checked, 1e-300)
+        low, high = self.centre - margins, self.centre + margins
+        if isinstance(block, np.ndarray):
+            return np.flatnonzero(((block < low) | (block > high)).any(axis=1))
+        return np.flatnonzero(rows_outside(block.data, block.indices, block.indptr, low, high))
+
+    def _wild_values(self, block: Any) -> tuple[Array, Array, Array]:
+        suspects = self._suspects(block)
+        if len(suspects) == 0:
+            return suspects, suspects, np.empty(0)
+        suspected = as_block(block[suspects])
+        # A zero is never wild: it is what a sparse matrix does not store.
+        entries = sparse.coo_array(suspected, dtype=float)
+        standard = (entries.data - self.centre[entries.col]) * self.unit[entries.col]
+        far = (np.abs(standard) > _WILD_VALUE) & self.checked[entries.col] & (entries.data != 0)
+        lines, columns = entries.row[far], entries.col[far]
+
+        lengths, places = self._lengths_and_places(suspected)
+        left = standard[far] - (places[lines] * self.frame[columns]).sum(axis=1)
+        wild = left**2 > _DOMINANT_VALUE * lengths[lines]
+        return suspects[lines[wild]], columns[wild], entries.data[far][wild]
+
+    def _predicted(self, places: Array, lines: Array, columns: Array) -> Array:
+        """Standardised values for these entries, from `places` that the other entries give."""
+        loadings = self.frame[columns]
+        values = np.zeros(len(lines))
+        for _ in range(_MENDING_STEPS):
+            completed = places.copy()
+            np.add.at(completed, lines, values[:, None] * loadings)
+            values = (completed[lines] * loadings).sum(axis=1)
+        return values
+
+    def _mend(self, block: Any) -> Any:
+        rows, columns, _ = self._wild_values(block)
+        if len(rows) == 0:
+            return block
+        mended = block.astype(float, copy=True)
+        mended[rows, columns] = self.centre[columns]
+        affected, lines = np.unique(rows, return_inverse=True)
+        _, places = self._lengths_and_places(as_block(mended[affected]))
+        standard = self._predicted(places, lines, columns)
+        mended[rows, columns] = self.centre[columns] + standard / self.unit[columns]
+        return mended
+
+    def _completed(self, block: Any) -> Array:
+        """Left at the centre, gaps would take a far row off its direction.
+
+        They can be most of a block, too many for `_predicted`, which holds loadings for each entry.
+        """
+        values = blocks.dense(block)
+        standard, gaps = self._standardised(values), np.isnan(values)
+        for _ in range(_MENDING_STEPS):
+            standard = np.where(gaps, standard @ self.frame @ self.frame.T, standard)
+        return standard
+
+    def _distances(self, block: Any) -> Array:
+        if _has_gaps(block):
+            lengths, places = self._measured(self._completed(block))
+        else:
+            lengths, places = self._lengths_and_places(block)
+        return np.column_stack([lengths, lengths - (places**2).sum(axis=1)])
+
+
+@dataclass(frozen=True)
+class Found:
+    rows: Array  # (n,) of bool
+    values: tuple[Array, Array, Array]  # rows, columns and values, outside the wild rows
+
+    @classmethod
+    def among(cls, wild_rows: Array, values: tuple[Array, Array, Array]) -> "Found":
+        rows, columns, entries = values
+        apart = ~wild_rows[rows]
+        return cls(wild_rows, (rows[apart], columns[apart], entries[apart]))
+
+    def describe(self, names: Names, positions: Array) -> list[str]:
+        """`positions` gives each row's place in X."""
+        sentences = []
+        rows, columns, values = (own[:5].tolist() for own in self.values)
+        if rows:
+            cells = [
+                f"{value:g} at {names.row(positions[row])}, column {names.feature(column)}"
+                for row, column, value in zip(rows, columns, values, strict=True)
+            ]
+            sentences.append(
+                "X has wild values, each replaced by what the rest of its row predicts: "
+                f"{listing(cells, len(self.values[0]))}."
+            )
+        if self.rows.any():
+            first = [names.row(row) for row in positions[self.rows][:5].tolist()]
+            sentences.append(
+                "X has wild rows, far off in many features, which have no say in the fit. Any "
+                f"latents of theirs are the prior's: {listing(first, int(self.rows.sum()))}."
+            )
+        return sentences
+
+
+def _medians(values: Array) -> Array:
+    """Of each column without its NaN, or 0 if nothing is left."""
+    ordered = np.sort(values, axis=0)
+    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
+    return np.nan_to_num(ordered[middle, np.arange(values.shape[1])])
+
+
+def _principal_lines(rows: Array) -> Array:
+    """The right singular vectors, the strongest first."""
+    if len(rows) < rows.shape[1]:
+        return np.linalg.svd(rows, full_matrices=False)[2]
+    return np.linalg.eigh(rows.T @ rows)[1].T[::-1]
+
+
+def _deviations(centred: Array) -> Array:
+    """Of each feature, or 0 if the sample shows none."""
+    gaps = np.abs(centred)
+    gaps[gaps == 0] = np.nan  # so that a feature that is mostly zero has the scale of the rest
+    deviations = _MAD_TO_DEVIATION * _medians(gaps)
+    seen = deviations > 0
+    # A few values can all be small by chance, and every usual one would then look wild.
+    uncertain = seen & ((gaps > 0).sum(axis=0) < _FEWEST_ROWS)
+    if uncertain.any():
+        deviations[uncertain] = np.maximum(deviations[uncertain], np.median(deviations[seen]))
+    return deviations
+
+
+def _robust_model(sample: Array, n_nodes: int) -> Outliers:
+    centre = _medians(sample)
+    deviations = _deviations(sample - centre)
+    unit = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 0)
+    standard = np.nan_to_num((sample - centre) * unit, copy=False)
+    lengths = np.linalg.norm(standard, axis=1)
+    near = (lengths > 0) & (lengths <= np.quantile(lengths, 1 - _TRIMMED))
+    # Each row counts as a direction alone, so that none outweighs the others.
+    directions = _principal_lines(standard[near] / lengths[near, None])
+    n_rows, n_features = sample.shape
+    wanted = np.clip(n_features // 2, n_nodes, n_nodes + _SPARE_DIRECTIONS)
+    count = min(wanted, n_features - 1, n_rows // 4)
+    return Outliers(centre, unit, directions[:count].T.copy(), unit > 0, np.inf)
+
+
+def _levels(covariates: Array) -> list[Array]:
+    """The rows of each level of a covariate, unless they are very few."""
+    groups = []
+    for column in covariates.T:
+        if np.isin(column, (0, 1)).all():
+            groups += [np.flatnonzero(column == 0), np.flatnonzero(column == 1)]
+    return [group for group in groups if len(group) >= _FEWEST_IN_LEVEL]
+
+
+def _lower_medians(values: Array, groups: list[Array]) -> Array:
+    sizes = np.array([len(group) for group in groups])
+    grouped = values[np.concatenate(groups)]
+    ordered = grouped[np.lexsort((grouped, np.repeat(np.arange(len(groups)), sizes)))]
+    return ordered[np.cumsum(sizes) - sizes + (sizes - 1) // 2]
+
+
+def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -> Array:
+    n_features = X.n_features
+    common = np.zeros(n_features, bool)
+    wild = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (X.n_rows, n_features))
+    per_row = np.diff(wild.indptr)
+    for group in groups:
+        if np.count_nonzero(per_row[group]) <= _COMMON_IN_GROUP * len(group):
+            continue
+        counts = np.bincount(wild[group].indices, minlength=n_features)
+        common |= counts > min(max(_COMMON_IN_GROUP * len(group), 2), len(group) / 2)
+    return common
+
+
+def rules_out_outliers(scatter: Scatter, n_nodes: int, noise_floor: float) -> bool:
+    """Whether the latents leave only white noise. An outlier adds a factor, or some variance."""
+    axes = scatter.leading(n_nodes)
+    shares = np.maximum(1 - (axes.directions**2).sum(axis=1), 1e-3)  # of each feature's noise
+    level = axes.residual.sum() / shares.sum()
+    limits = level * shares * (1 + _ODD_FEATURE * np.sqrt(2 / scatter.n_rows))
+    is_even = level < 1e8 * noise_floor or bool((axes.residual < limits).all())
+    return is_even and not scatter.has_more_factors(axes)
+
+
+def find_outliers(
+    problem: Problem, labels: list[Array], pool: Pool
+) -> tuple[Outliers, Found] | None:
+    """The rule and what it finds, or None if X has no outliers. `labels` has the rows of each.
+
+    What most rows of a label do is its effect, however few they are.
+    """
+    rows = problem.rows
+    if rows.n_rows < _FEWEST_ROWS:
+        return None
+    groups = [own for own in labels if len(own)] + _levels(problem.covariates)
+    n_latents = max(min(len(labels) - 1, rows.n_features // 4, _MOST_LATENTS), problem.n_nodes)
+    outliers = _robust_model(rows.sample(pool), n_latents)
+    value_rows, columns, values = outliers.wild_values(rows, pool)
+    common = _common_columns(value_rows, columns, groups, rows)
+    outliers = replace(outliers, checked=outliers.checked & ~common)
+    rare = ~common[columns]
+
+    lengths, left = outliers.distances(outliers.mended(rows) if rare.any() else rows, pool)
+    usual = max(np.median(left), _lower_medians(left, groups).max())
+    n_spare = rows.n_features - outliers.frame.shape[1]
+    # With few spare directions chance goes far, and further in real tails than in Gaussian ones.
+    by_chance = 3 * float(chi_square_limit(n_spare)) / n_spare
+    outliers = replace(outliers, row_limit=float(usual) * max(_WILD_ROW, by_chance) or np.inf)
+    wild_values = (value_rows[rare], columns[rare], values[rare])
+    found = Found.among(outliers.are_wild(lengths, left), wild_values)
+    return (outliers, found) if found.rows.any() or rare.any() else None
+
+
+def screen(
+    outliers: Outliers, rows: Rows, empty: Array, names: Names, pool: Pool
+) -> tuple[Rows, Array]:
+    """New rows under the rule of a fit: mended, and which are wild. It warns of both."""
+    mended = outliers.mended(rows)
+    wild_rows = outliers.are_wild(*outliers.distances(mended, pool)) & ~empty
+    found = Found.among(wild_rows, outliers.wild_values(rows, pool))
+    for sentence in found.describe(names, np.arange(rows.n_rows)):
+        warn(sentence, DataWarning)
+    return mended, wild_rows

@@ -1,0 +1,1 @@
+"""The sparse design matrix, and its normal equations."""

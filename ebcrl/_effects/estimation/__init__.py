@@ -1,0 +1,1 @@
+"""From the design and X to estimates, their variances and their scores."""

@@ -1,0 +1,1 @@
+"""The `A` and `targets` arguments: what each row's label means."""

@@ -1,0 +1,1 @@
+"""The `X` argument, in every form."""

@@ -1,0 +1,249 @@
+"""The `covariates`, `library_size` and `replicates` arguments."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..._common.optional import is_frame, is_series
+from ..._compute.memory import require_memory
+from ..._exceptions import DataWarning, TooLargeError, warn
+from ..._types import Array
+from .. import limits
+from ..frames import columns_of, is_categorical, plain_column
+from ..labels.controls import label_list
+from ..matrix.measurements import Measurements
+from ..names.matching import as_name, is_missing, require_distinct, suggestion
+from ..names.spelling import warn_of_near_duplicates
+
+Table = dict[str, Array]  # for each covariate, a number or a string in each row
+Levels = dict[str, list[str] | None]  # None for a covariate that is a number
+
+_MOST_CODES = 30  # distinct whole numbers; more are a count or an age, unless the name says batch
+_BATCH_NAME = re.compile(r"lane|plate|batch|run|well|donor|patient|sample|rep|gem|pool", re.I)
+
+
+def _texts(value: Any) -> list[str]:
+    """The value as a list of strings, or an empty list if it is none."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return list(value)
+    return []
+
+
+def column_names(*arguments: Any) -> list[str]:
+    """The strings in the arguments that may name columns of X."""
+    return list(dict.fromkeys(text for argument in arguments for text in _texts(argument)))
+
+
+def _column_of_x(argument: str, name: str, measurements: Measurements) -> Any:
+    if name in measurements.columns:
+        return measurements.columns[name]
+    if not measurements.available:
+        raise ValueError(
+            f"{argument} names the column {name!r}, which needs X to be a DataFrame or AnnData. "
+            f"Or pass a value for each of its {measurements.rows.n_rows} rows."
+        )
+    raise ValueError(
+        f"{argument} names {name!r}, but X has no such column. "
+        f"{suggestion(name, measurements.available)}"
+    )
+
+
+def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any]:
+    texts = _texts(covariates)
+    # A list of strings names columns, unless it is a level for each row.
+    if texts and len(texts) != measurements.rows.n_rows and len(set(texts)) == len(texts):
+        return {name: _column_of_x("covariates", name, measurements) for name in texts}
+    if is_frame(covariates):
+        names = [as_name(name) for name in covariates.columns]
+        require_distinct(names, "The columns of covariates")
+        covariates = measurements.aligned(covariates, "covariates")
+        return {name: covariates.iloc[:, place].array for place, name in enumerate(names)}
+    covariates = columns_of(covariates) or plain_column(covariates)
+    if isinstance(covariates, Mapping):
+        return {as_name(name): values for name, values in covariates.items()}
+    if is_series(covariates) or hasattr(covariates, "categories"):
+        name = getattr(covariates, "name", None)
+        return {"0" if name is None else as_name(name): covariates}
+    array = covariates if isinstance(covariates, np.ndarray) else np.array(covariates, object)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            "covariates must be a frame, an array with a line for each row, or names of columns; "
+            f"got a {type(covariates).__name__} of shape {array.shape}."
+        )
+    if array.size == 0:
+        return {}
+    columns = array.reshape(len(array), -1).T
+    return {str(place): column for place, column in enumerate(columns)}
+
+
+def _row_values(
+    what: str, column: Any, measurements: Measurements, gaps_allowed: bool = False
+) -> Array:
+    """Floats if the column holds only numbers and is not categorical, and else strings."""
+    n_rows = measurements.rows.n_rows
+    column = measurements.aligned(plain_column(column), what)
+    if np.shape(column) != (n_rows,):
+        raise ValueError(f"{what} has shape {np.shape(column)}, but X has {n_rows} rows.")
+    categorical = is_categorical(column)
+    values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
+    if values.dtype.kind == "O":
+        values = np.where([is_missing(value) for value in values], np.nan, values)
+    numeric = values.dtype.kind in "biuf" or all(isinstance(value, Real) for value in values)
+    if numeric and (gaps_allowed or not categorical):
+        values = values.astype(float)
+        gaps = ~np.isfinite(values)
+    else:
+        gaps = np.array([is_missing(value) or str(value) == "" for value in values])
+        values = np.array([as_name(value) for value in values])
+    if np.ma.isMaskedArray(column):
+        gaps |= np.ma.getmaskarray(column)
+    if gaps_allowed and values.dtype.kind == "f":
+        return np.where(gaps, np.nan, values)
+    if gaps.any() and not gaps_allowed:
+        raise ValueError(
+            f"{what} is missing or infinite in {gaps.sum()} of the rows, first in row "
+            f"{gaps.argmax()}. Fill it in, or drop those rows."
+        )
+    return values
+
+
+def read_covariates(covariates: Any, measurements: Measurements) -> Table:
+    if covariates is None:
+        return {}
+    return {
+        name: _row_values(f"covariates[{name!r}]", column, measurements)
+        for name, column in _named_columns(covariates, measurements).items()
+    }
+
+
+def _looks_coded(name: str, values: Array) -> bool:
+    """Two values are one model either way."""
+    if values.dtype.kind != "f" or (values != np.round(values)).any():
+        return False
+    most = len(values) if _BATCH_NAME.search(name) else _MOST_CODES
+    return 2 < len(np.unique(values)) <= min(most, len(values) // 2)
+
+
+def with_categories(table: Table, categorical: Any) -> Table:
+    """`categorical` names the covariates whose numbers are only codes, or is True for all."""
+    if categorical is None:
+        coded = [name for name, values in table.items() if _looks_coded(name, values)]
+        for name in coded:
+            warn(
+                f"covariates[{name!r}] holds a few whole numbers, and is regressed as a quantity. "
+                f"If they name lanes, plates or batches, pass categorical={name!r}. If it is a "
+                "quantity, pass categorical=[] to say so.",
+                DataWarning,
+            )
+        return table
+    if isinstance(categorical, bool):
+        categorical = list(table) if categorical else []
+    chosen = label_list("categorical", categorical)
+    for name in set(chosen) - set(table):
+        raise ValueError(
+            f"categorical names {name!r}, which is not among the covariates. "
+            f"{suggestion(name, table)}"
+        )
+    return table | {name: np.array([as_name(value) for value in table[name]]) for name in chosen}
+
+
+def levels_of(table: Table, n_free_rows: int) -> Levels:
+    """`n_free_rows` are left once each domain has its mean."""
+    levels = {
+        name: np.unique(values).tolist() if values.dtype.kind == "U" else None
+        for name, values in table.items()
+    }
+    widths = {name: len(own) if own else 1 for name, own in levels.items()}
+    widest = max(widths, key=lambda name: widths[name], default="")
+    if widths and 2 * sum(widths.values()) > n_free_rows:
+        raise TooLargeError(
+            f"covariates have {sum(widths.values())} levels and numbers in all, too many for the "
+            f"rows of X. {widest!r} has {widths[widest]}; text counts as categorical."
+        )
+    limits.check_covariates(sum(widths.values()), widest)
+    for name, own in levels.items():
+        warn_of_near_duplicates(f"covariates[{name!r}]", own or [])
+    return levels
+
+
+def _in_order(table: Table, levels: Levels) -> list[Array]:
+    """By name, or by position if one side has no names."""
+    if levels.keys() <= table.keys():
+        return [table[name] for name in levels]
+    positions = [str(place) for place in range(len(levels))]
+    if len(table) == len(levels) and positions in (list(table), list(levels)):
+        return list(table.values())
+    raise ValueError(
+        f"covariates must be those of the fit, {list(levels)}; got {list(table) or 'none'}."
+    )
+
+
+def _indicators(name: str, values: Array, levels: list[str]) -> Array:
+    distinct, code = np.unique(values, return_inverse=True)
+    places = {level: place for place, level in enumerate(levels)}
+    found = [as_name(value) for value in distinct]
+    for level in found:
+        if level not in places:
+            raise ValueError(
+                f"covariates[{name!r}] has the level {level!r}, which the fit never saw. "
+                f"{suggestion(level, levels)}"
+            )
+    return np.array([places[level] for level in found])[code, None] == np.arange(len(levels))
+
+
+def encode(table: Table, levels: Levels, n_rows: int) -> Array:
+    """(n, q): each number as it is, and a column of 0 and 1 for each level."""
+    width = sum(len(own) if own else 1 for own in levels.values())
+    require_memory(
+        32 * n_rows * width, f"covariates have {width} columns: each row's", "Use fewer."
+    )
+    columns = [np.empty((n_rows, 0))]
+    for (name, own), values in zip(levels.items(), _in_order(table, levels), strict=True):
+        if own is not None:
+            columns.append(_indicators(name, values, own))
+        elif values.dtype.kind == "f":
+            columns.append(values[:, None])
+        else:
+            raise ValueError(f"covariates[{name!r}] holds text, but held numbers in the fit.")
+    return np.hstack(columns)
+
+
+def row_numbers(
+    argument: str, given: Any, measurements: Measurements, gaps_allowed: bool = False
+) -> Array:
+    """From a number for each row, or the name of a column of them."""
+    if isinstance(given, str):
+        given = _column_of_x(argument, given, measurements)
+    values = _row_values(argument, given, measurements, gaps_allowed)
+    if values.dtype.kind != "f":
+        raise ValueError(
+            f"{argument} must hold numbers, but holds text such as {str(max(values))!r}."
+        )
+    return values
+
+
+def read_library_size(library_size: Any, measurements: Measurements) -> Array | None:
+    if library_size is None:
+        return None
+    sizes = row_numbers("library_size", library_size, measurements)
+    if (sizes < 0).any():
+        row = int(sizes.argmin())
+        raise ValueError(f"library_size must not be negative, but is {sizes[row]:g} in row {row}.")
+    return sizes
+
+
+def read_replicates(replicates: Any, measurements: Measurements) -> Array | None:
+    """A number for each row's replicate. Any values name them, numbers too."""
+    if replicates is None:
+        return None
+    if isinstance(replicates, str):
+        replicates = _column_of_x("replicates", replicates, measurements)
+    values = _row_values("replicates", replicates, measurements)
+    names, replicate = np.unique(values, return_inverse=True)
+    warn_of_near_duplicates("replicates", map(str, names))
+    return replicate

@@ -1,0 +1,1 @@
+"""Matching rows, features and labels by their names."""

@@ -1,0 +1,172 @@
+"""From the labels of the rows to the columns of a design, and the lines to be estimated.
+
+Each single label has a column, so a combination is several ones. A combination that holds a good
+share of a member's rows was made on purpose, and has a line of its own. If its members were also
+seen alone, it gets a column too, so that their interaction is not taken for their effects.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+from . import limits
+from .labels.design import Design
+from .problem import Problem
+
+_DESIGNED_SHARE = 0.1  # of the rows of a combination's rarest member
+
+
+def indicators(places: Array, width: int) -> sparse.csr_array:
+    """A line for each place, with a 1 there. A negative place gives an empty line."""
+    lines = np.flatnonzero(places >= 0)
+    return sparse.csr_array((np.ones(len(lines)), (lines, places[lines])), (len(places), width))
+
+
+def least_of_members(parts: sparse.csr_array, values: Array) -> Array:
+    """For each line of `parts`, the least of its members' `values`, or infinity."""
+    least = np.full(parts.shape[0], np.inf)
+    lines, members = parts.nonzero()
+    np.minimum.at(least, lines, values[members])
+    return least
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The lines are the single labels, and then the designed combinations."""
+
+    kind: Array  # (n,): each row's set of single labels
+    parts: sparse.csr_array  # (kinds, singles) of 0 and 1
+    singles: list[str]
+    kind_of_label: dict[str, int] = field(default_factory=dict)  # of all but the controls
+
+    @classmethod
+    def of_nodes(cls, design: Design) -> "Terms":
+        names = [str(node) for node in range(design.labels.shape[1])]
+        return cls(design.domain, sparse.csr_array(design.labels, dtype=float), names)
+
+    def with_rows(self, kept: Array) -> "Terms":
+        return self if kept.all() else replace(self, kind=self.kind[kept])
+
+    @cached_property
+    def counts(self) -> Array:
+        """(kinds,): of rows."""
+        return np.bincount(self.kind, minlength=self.parts.shape[0])
+
+    @cached_property
+    def n_parts(self) -> Array:
+        return np.diff(self.parts.indptr)
+
+    @property
+    def is_control(self) -> Array:
+        """(kinds,) of bool"""
+        return self.n_parts == 0
+
+    @property
+    def has_baseline(self) -> bool:
+        """Rows with no label show it. So do rows with different numbers of labels."""
+        present = self.n_parts[self.counts > 0]
+        return bool(present.min() < present.max())
+
+    def refuse_without_contrast(self, what: str) -> None:
+        if not self.counts[~self.is_control].any():
+            raise ValueError(f"{what} needs interventions, but A targets no node in any row.")
+        if not self.has_baseline:
+            raise ValueError(
+                f"{what} needs control rows, but every row of A has a target. Label the rows with "
+                "no intervention 'control', or pass control=LABEL."
+            )
+
+    @cached_property
+    def designed(self) -> Array:
+        """The kinds that are combinations with a line of their own."""
+        rarest = least_of_members(self.parts, self.counts @ self.parts)
+        needed = np.clip(_DESIGNED_SHARE * rarest, 2, np.maximum(rarest, 1))
+        return np.flatnonzero((self.n_parts > 1) & (self.counts >= needed))
+
+    @cached_property
+    def _interacting(self) -> Array:
+        """The kinds with a column of their own."""
+        alone = (self.counts * (self.n_parts == 1)) @ self.parts
+        seen_alone = 2 * least_of_members(self.parts, alone) >= self.counts
+        return self.designed[seen_alone[self.designed]]
+
+    def _of_kinds(self, kinds: Array) -> sparse.csr_array:
+        return indicators(kinds, len(self.counts)).T
+
+    @cached_property
+    def columns(self) -> sparse.csr_array:
+        """(kinds, columns)"""
+        return sparse.hstack([self.parts, self._of_kinds(self._interacting)], format="csr")
+
+    @cached_property
+    def contrasts(self) -> sparse.csr_array:
+        """(lines, columns): from the coefficients to each line's effect."""
+        singles = sparse.eye_array(len(self.singles), self.columns.shape[1])
+        return sparse.vstack([singles, self.columns[self.designed]], format="csr")
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """(kinds, lines): whose rows tell each line's effect."""
+        adds_up = np.ones(len(self.counts))
+        adds_up[self._interacting] = 0
+        of_singles = sparse.diags_array(adds_up) @ self.parts
+        members = sparse.hstack([of_singles, self._of_kinds(self.designed)], format="csr")
+        members.eliminate_zeros()
+        return members
+
+    @cached_property
+    def line(self) -> Array:
+        """(kinds,): each one's own line, or -1 for the controls and a rare combination."""
+        line = np.full(len(self.counts), -1)
+        single = self.n_parts == 1
+        line[single] = self.parts.indices[self.parts.indptr[:-1][single]]
+        line[self.designed] = len(self.singles) + np.arange(len(self.designed))
+        return line
+
+    def rows_of_lines(self) -> list[Array]:
+        """Those of the controls come first."""
+        sets = sparse.hstack([sparse.csr_array(self.is_control[:, None]), self.members], "csr")
+        by_set = sets[self.kind].tocsc()
+        return np.split(by_set.indices, by_set.indptr[1:-1])
+
+
+def label_terms(problem: Problem) -> Terms:
+    """Of the labels as they were given, in order of appearance."""
+    design, names = problem.design, problem.names
+    if not design.given_names:
+        parts = sparse.csr_array(design.labels, dtype=float)
+        targeted = [(kind, labels) for kind, labels in enumerate(design.labels) if labels.any()]
+        acting = {names.domain(labels): kind for kind, labels in targeted}
+        return Terms(design.domain, parts, names.single_labels(problem.n_nodes), acting)
+
+    singles: dict[str, int] = {}
+    kinds: dict[tuple[int, ...], int] = {(): 0}
+    kind_of_label = {}
+    for label in design.given_names:
+        members = {singles.setdefault(part, len(singles)) for part in design.parts[label]}
+        kind_of_label[label] = kinds.setdefault(tuple(sorted(members)), len(kinds))
+    kind = np.array(list(kind_of_label.values()), np.int32)[design.given_domain]
+    if problem.doses is not None:
+        kind[problem.doses == 0] = 0
+    limits.check_labels(len(singles), problem.rows.n_features)
+    starts = np.cumsum([0, *map(len, kinds)])
+    places = np.array([member for members in kinds for member in members], int)
+    parts = sparse.csr_array((np.ones(len(places)), places, starts), (len(kinds), len(singles)))
+    acting = {label: own for label, own in kind_of_label.items() if own > 0}
+    return Terms(kind, parts, list(singles), acting)
+
+
+def node_terms(problem: Problem) -> Terms:
+    return Terms.of_nodes(problem.full_design or problem.design)
+
+
+def bonferroni(parts: sparse.csr_array, p_values: Array) -> Array:
+    """For each line of `parts`: that none of its members differs. NaN if none was tested."""
+    least = least_of_members(parts, np.nan_to_num(p_values, nan=np.inf))
+    tested = np.isfinite(least)
+    combined = np.full(len(least), np.nan)
+    combined[tested] = np.minimum(least[tested] * np.diff(parts.indptr)[tested], 1)
+    return combined

@@ -1,0 +1,1 @@
+"""Factor analysis: the noise, and the factors that stand above it."""

@@ -1,0 +1,38 @@
+"""Whether the noise and the background are Gaussian.
+
+Tweedie's formula credits the latents with all in the shape of y that is not Gaussian. Where the
+noise has a shape of its own, as that of logged counts has, only the best linear rule is safe.
+"""
+
+import numpy as np
+
+from ..._compute.pool import Pool
+from ..._compute.rows import Rows
+from ..._types import Array
+from .within import Factors
+
+NOTABLE_SHAPE = 0.01  # as from a skewness of a quarter
+
+
+def shape_statistic(skewness: Array, excess_kurtosis: Array) -> Array:
+    """Jarque and Bera's, for one row."""
+    return skewness**2 / 6 + excess_kurtosis**2 / 24
+
+
+def _excess_shape(columns: Array) -> float:
+    """The mean over the columns of that statistic, beyond chance."""
+    centred = columns - columns.mean(axis=0)
+    standard = centred / np.maximum(centred.std(axis=0), 1e-300)
+    squares = standard**2
+    skewness, kurtosis = (squares * standard).mean(axis=0), (squares**2).mean(axis=0) - 3
+    chance = (2 + 6 / np.sqrt(columns.shape[1])) / len(columns)  # its mean and three deviations
+    return float(np.mean(shape_statistic(skewness, kurtosis))) - chance
+
+
+def noise_is_gaussian(residuals: Rows, causal: Array, factors: Factors, pool: Pool) -> bool:
+    """`residuals` are rows about their domain's mean, and `causal` the whitened directions."""
+    white = factors.whitened(residuals.sample(pool))
+    beside = white - white @ causal.T @ causal
+    mostly_beside = ((causal @ factors.axes) ** 2).sum(axis=0) < 0.5
+    parts = [beside, beside @ factors.axes[:, mostly_beside]]
+    return all(_excess_shape(part) < NOTABLE_SHAPE for part in parts if part.size)

@@ -1,0 +1,100 @@
+"""The factors that the features share within domains: as many as stand above the noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._common.spikes import Spikes, noise_edge, spiked_model
+from ..._compute.scatter import Axes, Scatter
+from ..._inputs.problem import Problem
+from ..._types import Array
+from .noise import Noise, common_level, diagonal_noise, simplest_noise
+
+MOST_BACKGROUND = 64  # factors that are looked for unasked; more cost time and add little
+_FIRST_TRIAL = 16  # beside the latents
+
+
+@dataclass(frozen=True)
+class Factors(Spikes):
+    noise: Noise
+    alignments: Array  # (k,): each axis's expected squared cosine with the true factors
+
+    @classmethod
+    def of(cls, noise: Noise, axes: Array, strengths: Array, alignments: Array) -> "Factors":
+        return cls(np.sqrt(noise.variance) * np.ones(len(axes)), axes, strengths, noise, alignments)
+
+    def missed_variance(self, along: Array) -> float:
+        """The variance, in each feature, of what the axes miss of a move along the true factors.
+
+        `along` is the move on the axes, whitened.
+        """
+        missed = (1 - self.alignments) / np.maximum(self.alignments, 0.5)
+        return float(along**2 * (1 + self.strengths) @ missed) / len(self.axes)
+
+
+class _Analysis:
+    """Counts the factors anew for each estimate of the noise."""
+
+    def __init__(self, scatter: Scatter, n_free_rows: int, n_nodes: int, least: int) -> None:
+        self._scatter, self._n_free_rows, self._least = scatter, n_free_rows, least
+        room = min(scatter.n_features - 1, n_free_rows // 2)
+        self._most = max(min(max(n_nodes + MOST_BACKGROUND, least), room), 1)
+        self._trial = min(max(n_nodes + _FIRST_TRIAL, least), self._most)
+        self._to_unbiased = scatter.n_rows / n_free_rows
+
+    def _count(self, axes: Axes) -> int:
+        """Each axis is compared with the level of the noise that it leaves."""
+        n_features = self._scatter.n_features
+        later = np.cumsum(axes.variances[::-1])[::-1] - axes.variances
+        taken = np.arange(1, len(later) + 1)
+        levels = (axes.residual.sum() + later) / (n_features - taken)
+        levels /= 1 - taken / (self._n_free_rows + 1)
+        stands_out = axes.variances > levels * noise_edge(n_features, self._n_free_rows)
+        count = len(stands_out) if stands_out.all() else int(stands_out.argmin())
+        return min(max(count, self._least), len(stands_out))
+
+    def axes(self, noise: Array | None, rough: bool = False) -> Axes:
+        axes = self._scatter.leading(self._trial, noise, rough)
+        while self._count(axes) == self._trial < self._most:
+            self._trial = min(2 * self._trial, self._most)
+            axes = self._scatter.leading(self._trial, noise, rough)
+        count = self._count(axes)
+        residual = axes.residual + axes.directions[:, count:] ** 2 @ axes.variances[count:]
+        return Axes(
+            axes.variances[:count] * self._to_unbiased,
+            axes.directions[:, :count],
+            residual * self._scatter.n_rows / max(self._n_free_rows - count, 1),
+            following=0.0,
+        )
+
+    def residuals(self, noise: Any) -> tuple[Array, Array]:
+        axes = self.axes(noise, rough=True)
+        share = 1 - (axes.directions**2).sum(axis=1)
+        return axes.residual * (1.0 if noise is None else noise), share
+
+
+def factor_analysis(
+    problem: Problem,
+    within: Scatter,
+    n_free_rows: int,
+    model: str,
+    floor: float | Array,
+    least: int,
+) -> Factors:
+    """`model` is that of the noise, and `least` the fewest factors to return."""
+    analysis = _Analysis(within, n_free_rows, problem.n_nodes, least)
+    if problem.known_noise is not None:
+        noise = Noise(problem.known_noise, "known")
+    elif model == "isotropic":
+        noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
+    elif model == "diagonal":
+        noise = diagonal_noise(within, analysis.residuals, floor)
+    else:
+        diagonal = diagonal_noise(within, analysis.residuals, floor)
+        noise = simplest_noise(diagonal, n_free_rows)
+    axes = analysis.axes(noise.per_feature)
+    variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
+    strengths, alignments = spiked_model(variances, within.n_features / n_free_rows)
+    held_out = np.maximum(strengths * alignments, 1e-6)  # what new rows show along the axes
+    return Factors.of(noise, axes.directions, held_out, alignments)

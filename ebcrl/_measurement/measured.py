@@ -1,0 +1,47 @@
+"""What the measurement stage hands on."""
+
+from dataclasses import dataclass
+
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._compute.scatter import Scatter
+from .._compute.survey import Survey
+from .._compute.workspaces.local import Workspace
+from .._inputs.problem import Problem
+from .._programmes.loadings.separation import NodeShifts
+from .._types import Array
+from .rows.preprocessing import Cleaning, CleanRows
+from .subspace.estimate import Subspace
+
+
+@dataclass(frozen=True)
+class Progress:
+    changes: list[float]  # of each iteration
+    noise_variances: list[float]
+    tol: float
+
+
+@dataclass(frozen=True)
+class Measured:
+    problem: Problem  # of the usable rows, complete and clean, and of the kept features and nodes
+    survey: Survey  # of those rows
+    scatter: Scatter  # of those rows
+    subspace: Subspace | None  # None where Algorithm 1 needs none
+    cleaning: Cleaning
+    clean: CleanRows  # all the rows of X
+    usable: Array  # (n,) of bool: those that have a say
+    labelled_rows: Rows  # the usable ones, with all that their labels did
+    is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
+    as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
+    level: Array | None = None  # of each usable row's noise, if they differ
+    count_progress: Progress | None = None  # of the count model's EM
+    of_features: NodeShifts | None = None  # the kept nodes' shifts, by the effects stage
+    moves_one_feature: Array | None = (
+        None  # (kept nodes,) of bool: their labels move a single feature
+    )
+
+    def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
+        problem, design = self.problem, self.problem.design
+        return on_device(
+            problem.rows, pool, design.domain, design.labels, problem.weights, self.level
+        )

@@ -1,0 +1,1 @@
+"""Partial responses to an intervention: doses, and rows that escape it."""

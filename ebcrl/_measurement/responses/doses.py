@@ -1,0 +1,38 @@
+"""The mean of y as a curve in the dose: straight between a few knots, and smooth across them."""
+
+import numpy as np
+
+from ..._types import Array
+
+_MOST_KNOTS = 6  # beside 0
+_STIFFNESS = 5.0  # rows' worth of belief that a knot lies on the line between its neighbours
+
+
+def dose_knots(doses: Array) -> Array:
+    """0, and doses that were given: all of them, or else evenly many rows apart."""
+    levels = np.unique(doses)
+    if len(levels) > _MOST_KNOTS:
+        levels = np.unique(np.quantile(doses, np.linspace(0, 1, _MOST_KNOTS), method="nearest"))
+    return np.append(0.0, levels)
+
+
+def hat_basis(doses: Array, knots: Array) -> Array:
+    """(n, knots): the weights of linear interpolation."""
+    return np.column_stack([np.interp(doses, knots, hat) for hat in np.eye(len(knots))])
+
+
+def _bends(knots: Array) -> Array:
+    """(knots - 2, knots): how far each inner value lies off the line between its neighbours."""
+    bends = np.zeros((len(knots) - 2, len(knots)))
+    for first, bend in enumerate(bends):
+        before, after = np.diff(knots[first : first + 3])
+        bend[first : first + 3] = -after / (before + after), 1, -before / (before + after)
+    return bends
+
+
+def fit_curve(y: Array, weights: Array, doses: Array, knots: Array, at_zero: Array) -> Array:
+    """(knots, d). A rare dose borrows from its neighbours, among which is the control at 0."""
+    basis, bends = hat_basis(doses, knots), _bends(knots)
+    system = basis.T * weights @ basis + _STIFFNESS * bends.T @ bends
+    right = basis.T * weights @ y - np.outer(system[:, 0], at_zero)
+    return np.vstack([at_zero, np.linalg.solve(system[1:, 1:], right[1:])])

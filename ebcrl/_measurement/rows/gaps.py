@@ -1,0 +1,153 @@
+"""Missing values, predicted from the rest of their row by a Gaussian factor model."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._common.moments import Moments
+from ..._compute.blocks import dense
+from ..._compute.pool import Pool
+from ..._compute.rows import ChangedRows, Rows
+from ..._types import Array
+from ..model import Measurement
+
+_LEAST_SIGNAL = 0.01  # of the noise variance
+
+
+def _normals(counters: Array) -> Array:
+    """A standard normal for each counter, by SplitMix64, whatever block it is asked for in."""
+    state = counters * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
+    return ndtri(((state >> np.uint64(12)) + 0.5) / 2**52)
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """x = offset + deviations * (loadings @ u + white noise), with u Gaussian in each domain."""
+
+    offset: Array  # (features,)
+    deviations: Array
+    loadings: Array  # (features, k)
+    labels: Array  # (domains, d)
+    means: Array  # (domains + 1, k); the last prior serves labels that were never seen
+    precisions: Array  # (domains + 1, k, k)
+
+    @classmethod
+    def of(cls, measurement: Measurement, moments: Moments, labels: Array) -> "Imputer":
+        root = np.linalg.cholesky(moments.noise)
+        white, size = moments.mapped(np.linalg.inv(root)), len(root)
+        mean, pooled = white.pooled(white.counts)
+        own = ((white.counts - 1) / (white.counts - 1 + size))[:, None, None]
+        values, axes = np.linalg.eigh([*(own * white.covariances + (1 - own) * pooled), pooled])
+        precisions = axes / np.maximum(values - 1, _LEAST_SIGNAL)[:, None] @ axes.transpose(0, 2, 1)
+        ones = np.ones(len(measurement.mixing))
+        deviations = np.sqrt(measurement.noise) * ones
+        loadings = measurement.mixing @ root / deviations[:, None]
+        means = np.vstack([white.means, mean])
+        # The background's factors follow, with one standard normal prior in every domain.
+        extra = measurement.n_background
+        loadings = np.hstack([loadings, measurement.shared / deviations[:, None]])
+        means = np.pad(means, ((0, 0), (0, extra)))
+        precisions = np.pad(precisions, ((0, 0), (0, extra), (0, extra)))
+        precisions[:, size:, size:] = np.eye(extra)
+        return cls(measurement.offset * ones, deviations, loadings, labels, means, precisions)
+
+    def priors(self, labels: Array) -> Array:
+        known = {row.tobytes(): index for index, row in enumerate(self.labels)}
+        return np.array([known.get(row.tobytes(), len(known)) for row in labels], np.int32)
+
+    def expected(self, rows: Rows, prior: Array) -> Rows:
+        """The rows with each gap at its conditional mean."""
+        return ChangedRows(rows, partial(self._fill, seed=None), prior, prior)
+
+    def drawn(self, rows: Rows, prior: Array, seed: int) -> Rows:
+        """The rows with each gap drawn at random, so that their moments are unbiased."""
+        return ChangedRows(rows, partial(self._fill, seed=seed), prior, np.arange(rows.n_rows))
+
+    def _covariance(self, gaps: Array, prior: Array) -> Array:
+        return np.linalg.inv(
+            self.precisions[prior] + _sum_over(~gaps, self.loadings, self.loadings)
+        )
+
+    def _factors(self, values: Array, gaps: Array, prior: Array) -> tuple[Array, Array, Array]:
+        """The whitened rows, and the posterior means and covariances of their factors."""
+        white = np.where(gaps, 0, (values - self.offset) / self.deviations)
+        covariance = self._covariance(gaps, prior)
+        pull = white @ self.loadings + np.einsum("ejk,ek->ej", self.precisions, self.means)[prior]
+        return white, np.einsum("ijk,ik->ij", covariance, pull), covariance
+
+    def _regression_sums(self, block: Any, prior: Array) -> Array:
+        """(features, k + 2, k + 2): products of (u, 1, residual) where the feature is present."""
+        values, size = dense(block), self.loadings.shape[1]
+        gaps = np.isnan(values)
+        white, factors, covariance = self._factors(values, gaps, prior)
+        residuals = np.where(gaps, 0, white - factors @ self.loadings.T)
+        present = (~gaps).T.astype(float)
+        factors = np.column_stack([factors, np.ones(len(factors))])
+        sums = np.zeros((len(self.loadings), size + 2, size + 2))
+        sums[:, :-1, :-1] = _sum_over(present, factors, factors)
+        uncertain = np.tensordot(present, covariance, 1)
+        sums[:, :size, :size] += uncertain
+        sums[:, :-1, -1], sums[:, -1, -1] = residuals.T @ factors, (residuals**2).sum(axis=0)
+        sums[:, :size, -1] -= np.einsum("fjk,fk->fj", uncertain, self.loadings)
+        return sums
+
+    def refitted(self, rows: Rows, pool: Pool, prior: Array) -> tuple["Imputer", float]:
+        """One EM step on the observed values alone, and the share of the residual that it removes.
+
+        Filled values cannot do this: an extreme row would keep confirming its own filling.
+        """
+        sums = rows.add_up(pool, self._regression_sums, prior)
+        unit = 1 / np.sqrt(np.einsum("fjj->fj", sums[:, :-1, :-1]))
+        balanced = sums[:, :-1, :-1] * unit[:, None] * unit[..., None] + 1e-12 * np.eye(
+            unit.shape[1]
+        )
+        step = unit * np.linalg.solve(balanced, (unit * sums[:, :-1, -1])[..., None])[..., 0]
+        offset, loadings = self.offset + self.deviations * step[:, -1], self.loadings + step[:, :-1]
+        removed = np.vdot(step, sums[:, :-1, -1]) / max(sums[:, -1, -1].sum(), 1e-300)
+        return replace(self, offset=offset, loadings=loadings), float(removed)
+
+    def _fill(self, block: Any, prior: Array, index: Array, seed: int | None) -> Array:
+        filled = np.array(dense(block), float)
+        rows = np.flatnonzero(np.isnan(filled).any(axis=1))
+        gaps = np.isnan(filled[rows])
+        _, factors, covariance = self._factors(filled[rows], gaps, prior[rows])
+        line, column = np.nonzero(gaps)
+        n_features, size = self.loadings.shape
+        noise = np.zeros(1)
+        if seed is not None:
+            first = (index[rows] * (n_features + size)).astype(np.uint64) + np.uint64(seed)
+            draws = _normals(
+                first[:, None] + np.arange(n_features, n_features + size, dtype=np.uint64)
+            )
+            factors += np.einsum("ijk,ik->ij", np.linalg.cholesky(covariance), draws)
+            noise = _normals(first[line] + column.astype(np.uint64))
+        white = (factors @ self.loadings.T)[line, column] + noise
+        filled[rows[line], column] = self.offset[column] + self.deviations[column] * white
+        return filled
+
+    def added_variance(
+        self, block: Any, prior: Array, domain: Array, projector: Array, slopes: Array
+    ) -> Array:
+        """What the gaps add to the variance of `slopes[domain] @ projector' x`."""
+        gaps, added = np.isnan(dense(block)), np.zeros((block.shape[0], slopes.shape[1]))
+        rows = np.flatnonzero(gaps.any(axis=1))
+        gaps, white, own = gaps[rows], projector * self.deviations[:, None], slopes[domain[rows]]
+        slopes_on_factors = _sum_over(gaps, white, self.loadings)
+        of_factors = (
+            slopes_on_factors
+            @ self._covariance(gaps, prior[rows])
+            @ slopes_on_factors.transpose(0, 2, 1)
+        )
+        added[rows] = ((own @ (of_factors + _sum_over(gaps, white, white))) * own).sum(axis=2)
+        return added
+
+
+def _sum_over(chosen: Array, left: Array, right: Array) -> Array:
+    """For each row of `chosen`, the sum over its features of outer(left[f], right[f])."""
+    outer = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+    return (chosen.astype(float) @ outer).reshape(len(chosen), left.shape[1], right.shape[1])

@@ -1,0 +1,1 @@
+"""Which directions of X are the latents', and which nodes have one."""

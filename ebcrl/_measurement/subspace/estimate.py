@@ -1,0 +1,194 @@
+"""The subspace that the latents span, and what lies beside it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ..._common.contrasts import Contrasts
+from ..._compute.pool import Pool
+from ..._effects.stage import probability_of_acting
+from ..._inputs.options import Options
+from ..._inputs.problem import Problem
+from ..._programmes.model import Programmes
+from ..._types import Array
+from ..factors.leading import TOO_FEW_FEATURES, Leading
+from ..factors.noise import Noise, diagonal_noise_identified, least_noise
+from ..factors.normality import noise_is_gaussian
+from ..factors.within import Factors, factor_analysis
+from ..model import Measurement
+from ..rows.regression import Regression
+from .background import Scores, causal_directions, scores_along, separate
+from .directions import Shifts, shifts_of, without_axis_errors
+from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
+from .variances import CovarianceChanges
+
+
+@dataclass(frozen=True)
+class Subspace:
+    measurement: Measurement  # of the kept nodes; N is white unless the mixing is known
+    noise: Noise
+    source: str  # "leading", "labels" or "known"
+    nodes: Nodes
+    obstacles: list[str]  # for each of all the nodes, why it is not identified, or ""
+    scores: Scores | None = None  # of the nodes that are set aside
+    doubts: list[str] = field(default_factory=list)
+    gaussian_noise: bool = True  # the background included
+    all_shift: bool = False  # each kept node was found by its label's shift
+    shifts: Array | None = (
+        None  # (kept nodes, features): by their own labels, or 0 if none is clear
+    )
+    true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
+    factors: Factors | None = (
+        None  # all that the features share within domains, if the labels decided
+    )
+
+    @property
+    def noise_is_determined(self) -> bool:
+        n_features, n_nodes = self.measurement.mixing.shape
+        n_background = self.measurement.n_background
+        if self.noise.reason == "known" or n_background == 0:
+            return True
+        return diagonal_noise_identified(n_features, n_nodes + n_background)
+
+
+def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
+    n_nodes, doubts = problem.n_nodes, leading.redundancy + leading.noise.doubts
+    if leading.noise.reason == TOO_FEW_FEATURES:
+        doubts.append(
+            "The features differ in their noise, which is fitted as equal. Pass known_noise."
+        )
+    if leading.has_more:
+        doubts.append(
+            f"The features share more than {n_nodes} latents and independent noise explain: "
+            "dag may lack a node, or X has a background."
+        )
+    if leading.n_weak:
+        doubts.append(
+            f"Only {n_nodes - leading.n_weak} of {n_nodes} directions in X stand above the noise."
+        )
+    source = "leading" if problem.known_mixing is None else "known"
+    nodes = Nodes.all_of(n_nodes)
+    return Subspace(leading.measurement, leading.noise, source, nodes, [""] * n_nodes, None, doubts)
+
+
+def _span(lines: Array, rank: int) -> Array:
+    return np.linalg.svd(lines, full_matrices=False)[2][:rank] if rank else lines[:0]
+
+
+def _known_subspace(known: Array, factors: Factors, count: int | None, mean: Array) -> Subspace:
+    n_nodes = known.shape[1]
+    lines = np.array([without_axis_errors(line, factors) for line in factors.whitened(known.T)])
+    white = separate(_span(lines, n_nodes), lines[:0], factors, count, mean)
+    unmixed = white.unmixed(np.linalg.inv(white.projector.T @ known))
+    measurement = replace(unmixed, mixing=known, offset=mean - known @ (mean @ unmixed.projector))
+    return Subspace(measurement, factors.noise, "known", Nodes.all_of(n_nodes), [""] * n_nodes)
+
+
+def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
+    """A direction that was set along a label's own noisy shift would overstate that shift."""
+    in_doubt = np.isin(sorting.obstacles, (DEAD, NOISY))
+    in_doubt[sorting.variance_only] = False
+    in_doubt[sorting.nodes.aside] = True
+    shares = shifts.kept_shares * probability_of_acting(shifts.p_values)
+    return np.where(in_doubt, shares, 1)
+
+
+def _are_sparse(programmes: Programmes | None, n_nodes: int) -> Array:
+    return (
+        np.zeros(n_nodes, bool)
+        if programmes is None
+        else programmes.of_nodes().total_effects.is_sparse
+    )
+
+
+def _to_loadings(programmes: Programmes | None, sorting: Sorting) -> Array | None:
+    """For the nodes that shift. None where that is the identity."""
+    nodes = sorting.nodes
+    if programmes is None or len(sorting.shifting) < 2:
+        return None
+    matrix = programmes.of_nodes(nodes.acts_on).among(nodes.acts_on[sorting.shifting]).to_loadings
+    return matrix if np.count_nonzero(matrix) > len(matrix) else None
+
+
+def labelled_subspace(
+    problem: Problem,
+    regression: Regression,
+    test_nodes: Callable[[], Array],
+    programmes: Programmes | None,
+    options: Options,
+    pool: Pool,
+) -> Subspace:
+    """Where X has a background, the latents span what the labels change."""
+    survey, count = regression.survey, options.background
+    floor = least_noise(survey, options.counts)
+
+    def analyse(least: int) -> Factors:
+        within, n_free_rows = regression.within, regression.n_free_rows
+        return factor_analysis(problem, within, n_free_rows, options.noise, floor, least)
+
+    factors = analyse(0 if count is None else problem.n_nodes + count)
+    if problem.known_mixing is not None:
+        subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
+        directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
+        gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
+        return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
+
+    every_node, design = np.arange(problem.n_nodes), regression.design
+    shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
+    moved_by = factors.coloured(shifts.directions)
+    changes = CovarianceChanges(regression.rows, problem.design, factors, pool)
+    separable = design.terms.has_baseline & ~np.isnan(design.error_variances[every_node])
+    variances_tell = not options.counts and problem.replicates is None
+    sorting = sort_nodes(
+        problem,
+        separable,
+        shifts,
+        changes,
+        variances_tell,
+        partial(_are_sparse, programmes, problem.n_nodes),
+    )
+    nodes, shifting = sorting.nodes, sorting.shifting
+    # Without a control, the shifts are those from the average, and span one direction less.
+    rank = (
+        np.linalg.matrix_rank(
+            Contrasts.of(problem.design.labels, problem.design.counts).weights[shifting], 1e-9
+        )
+        if len(shifting)
+        else 0
+    )
+    lines, reliability = shifts.directions[shifting], shifts.reliability[shifting]
+    if (unmixing := _to_loadings(programmes, sorting)) is not None:
+        loadings = shifts_of(
+            regression, shifting, shifts.p_values[shifting], factors, pool, unmixing
+        )
+        lines, reliability = loadings.directions, loadings.reliability
+    shifted = _span(lines, int(rank))
+    directions = causal_directions(shifted, sorting, factors, changes)
+    if len(directions) < len(nodes.kept):  # too few factors stand above the noise
+        moved = factors.coloured(shifted)
+        factors = analyse(len(nodes.kept))
+        shifted = _span(factors.whitened(moved), int(rank))
+        changes = CovarianceChanges(regression.rows, problem.design, factors, pool)
+        directions = causal_directions(shifted, sorting, factors, changes)
+    errors = lines * np.sqrt(1 - reliability[:, None])
+    measurement = separate(directions, errors, factors, count, survey.mean)
+    scores = None
+    if len(nodes.aside):
+        own = shifts.directions[nodes.aside]
+        scores = scores_along(own, factors, measurement.shared, survey.mean)
+    return Subspace(
+        measurement=measurement,
+        noise=factors.noise,
+        source="labels",
+        nodes=nodes,
+        obstacles=sorting.obstacles,
+        scores=scores,
+        doubts=factors.noise.doubts,
+        gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
+        all_shift=len(shifted) == len(nodes.kept),
+        shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
+        factors=factors,
+        true_shares=_true_shares(shifts, sorting),
+    )

@@ -1,0 +1,171 @@
+"""Which nodes the causal model can hold.
+
+A label may do nothing, or move X as another does. To invert such shifts would only blow up their
+noise. So those nodes are set aside, and each gets the best score along its own shift.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._common.names import listing
+from ..._inputs.labels.design import Design
+from ..._inputs.problem import Problem
+from ..._programmes.shifts import Shrunk
+from ..._types import Array
+from .directions import Shifts
+from .variances import CovarianceChanges
+
+LEVEL = 1e-3  # of the test that a label shifts the mean
+_CHANGED_VARIANCE = 5.0  # standard errors
+_USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
+_RELIABLE = 0.7  # and above which its node may be called identified
+_SHARED = 0.64  # of a shift's squared length, along those of other nodes: a cosine of 0.8
+
+DEAD = "targeting shows no clear effect, so the latent is a score along the label's shift, if any"
+NOISY = "the label's shift is near its sampling noise; add rows, or a stronger intervention"
+COLLINEAR = "targeting {nodes} moves X along one direction, so that they cannot be told apart"
+UNMOVED = "no label tells the latent from the background; intervene on {}"
+
+
+@dataclass(frozen=True)
+class Nodes:
+    kept: Array  # the nodes of the causal model, rising
+    acts_on: Array  # (d,): the place in `kept` of the node that each label moves, or -1
+
+    @classmethod
+    def all_of(cls, count: int) -> "Nodes":
+        return cls(np.arange(count), np.arange(count))
+
+    @property
+    def aside(self) -> Array:
+        return np.setdiff1d(np.arange(len(self.acts_on)), self.kept)
+
+    def joined(self, of_kept: Array, of_aside: Array) -> Array:
+        """One array with every node on its last axis."""
+        order = np.argsort(np.concatenate([self.kept, self.aside]))
+        return np.take(np.concatenate([of_kept, of_aside], axis=-1), order, axis=-1)
+
+    def design(self, design: Design) -> Design:
+        """In terms of the kept nodes."""
+        if len(self.aside) == 0:
+            return design
+        moves = self.acts_on[:, None] == np.arange(len(self.kept))
+        # Controls first, since a merged domain is called after its first labels.
+        by_size = sorted(design.targets.items(), key=lambda item: len(item[1]))
+        targets = {label: np.flatnonzero(moves[own].any(axis=0)).tolist() for label, own in by_size}
+        return design.relabelled(design.labels @ moves > 0, targets)
+
+    def graph(self, dag: Array) -> Array:
+        """On the kept nodes. A path through other nodes becomes an edge."""
+        dag = dag.copy()
+        for node in self.aside:
+            dag |= np.outer(dag[:, node], dag[node])
+        return dag[np.ix_(self.kept, self.kept)]
+
+    def problem(self, problem: Problem) -> Problem:
+        """In terms of the kept nodes."""
+        if len(self.aside) == 0:
+            return problem
+        design = self.design(problem.design)
+        nodes = [problem.names.node(node) for node in self.kept.tolist()]
+        return replace(
+            problem,
+            dag=self.graph(problem.dag),
+            design=design,
+            init=problem.init[:, self.kept]
+            if isinstance(problem.init, np.ndarray)
+            else problem.init,
+            full_design=None,
+            names=replace(problem.names, nodes=nodes, targets=design.targets),
+        )
+
+
+@dataclass(frozen=True)
+class Sorting:
+    nodes: Nodes
+    shifting: Array  # the kept nodes whose shifts are usable
+    variance_only: list[int]  # and those that change only a variance
+    obstacles: list[str]  # for each node, why it is not identified, or ""
+
+
+def _collinear_with(
+    node: int, distinct: list[int], shifts: Shifts | Shrunk, find_sparse: Callable[[], Array]
+) -> int | None:
+    """The nearest of the `distinct` nodes, if their shifts give most of this one's."""
+    if not distinct:
+        return None
+    directions, reliability = shifts.directions, shifts.reliability
+    cosines = directions[distinct] @ directions[node]
+    slopes = np.linalg.lstsq(directions[distinct] @ directions[distinct].T, cosines)[0]
+    # Sampling noise lengthens a shift without turning it toward any other.
+    shared = cosines @ slopes / reliability[node]
+    errors = 1 - reliability[node] + slopes**2 @ (1 - reliability[distinct])
+    if shared < _SHARED or 1 - shared > _RELIABLE * (1 - shared + errors):
+        return None
+    # Several children give most of a parent's shift, and yet it has a sparse loading of its own.
+    if (cosines**2).max() / reliability[node] < _SHARED and find_sparse()[node]:
+        return None
+    return distinct[int(np.abs(cosines).argmax())]
+
+
+def distinct_nodes(shifts: Shrunk, is_sparse: Array) -> Array:
+    """(d,) of bool: those that `sort_nodes` would keep for their shifts."""
+    distinct: list[int] = []
+    for node in np.argsort(-shifts.energies).tolist():
+        is_usable = shifts.reliability[node] > _USABLE
+        if is_usable and _collinear_with(node, distinct, shifts, lambda: is_sparse) is None:
+            distinct.append(node)
+    return np.isin(np.arange(len(is_sparse)), distinct)
+
+
+def sort_nodes(
+    problem: Problem,
+    separable: Array,
+    shifts: Shifts,
+    changes: CovarianceChanges,
+    variances_tell: bool,
+    find_sparse: Callable[[], Array],
+) -> Sorting:
+    """`separable` nodes have a shift of their own. A variance tells nothing if depth sets it."""
+    n_nodes = problem.n_nodes
+    shifted = (shifts.p_values < LEVEL) & (shifts.reliability > _USABLE)
+    moves = np.arange(n_nodes)  # the node that each label moves, or -1
+    obstacles = [""] * n_nodes
+    distinct: list[int] = []
+    variance_only: list[int] = []
+    strongest_first = np.argsort(-shifts.sizes * shifts.reliability, kind="stable").tolist()
+    for node in strongest_first:
+        if not shifts.directions[node].any():
+            obstacles[node] = UNMOVED
+        elif not shifted[node]:
+            if variances_tell and abs(changes.score(node)) > _CHANGED_VARIANCE:
+                variance_only.append(node)
+            else:
+                moves[node] = -1
+                obstacles[node] = NOISY if shifts.p_values[node] < LEVEL else DEAD
+        elif (
+            separable[node]
+            and (nearest := _collinear_with(node, distinct, shifts, find_sparse)) is not None
+        ):
+            moves[node] = nearest
+        else:
+            distinct.append(node)
+            obstacles[node] = NOISY if shifts.reliability[node] < _RELIABLE else ""
+
+    # A cut changes the variance along the node's parents too, so all must be found to tell which.
+    if (moves < 0).any():
+        for node in variance_only:
+            obstacles[node] = NOISY
+    for node in distinct:
+        group = np.flatnonzero(moves == node).tolist()
+        names = listing([problem.names.node(member) for member in group], most=12)
+        for member in group if len(group) > 1 else []:
+            obstacles[member] = COLLINEAR.format(nodes=names)
+    if (moves < 0).all():  # the causal model needs a node
+        moves[strongest_first[0]] = strongest_first[0]
+        distinct.append(strongest_first[0])
+    kept = np.unique(moves[moves >= 0])
+    acts_on = np.where(moves >= 0, np.searchsorted(kept, moves), -1)
+    return Sorting(Nodes(kept, acts_on), np.array(sorted(distinct), int), variance_only, obstacles)

@@ -1,0 +1,75 @@
+"""How the domains differ in their covariance, for interventions that shift no mean."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._common.moments import scale_test
+from ..._compute.pool import Pool
+from ..._compute.rows import Rows
+from ..._inputs.labels.design import Design
+from ..._types import Array
+from ..factors.within import Factors
+
+_MOST_ROWS = 2000  # of a domain
+_FEWEST_ROWS = 10  # in each half of a test
+_CHANCE_MARGIN = 1.5  # real rows have heavier tails than the Gaussian ones that set the chance
+
+
+class CovarianceChanges:
+    """Works on the whitened factor scores of a sample of rows, which it reads when first asked."""
+
+    def __init__(self, rows: Rows, design: Design, factors: Factors, pool: Pool) -> None:
+        self._rows, self._design, self._factors, self._pool = rows, design, factors, pool
+
+    @cached_property
+    def _scores(self) -> list[Array]:
+        """For each domain (rows, k), centred."""
+        design, factors = self._design, self._factors
+        share = np.minimum(_MOST_ROWS / design.counts, 1)[design.domain]
+        chosen = np.random.default_rng(0).random(len(share)) < share
+        projector = factors.axes / np.sqrt(1 + factors.strengths) / factors.deviations[:, None]
+        scores = self._rows.subset(chosen).projected(projector, self._pool)
+        parts = [scores[design.domain[chosen] == own] for own in range(len(design.labels))]
+        return [part - part.mean(axis=0) for part in parts]
+
+    def score(self, node: int) -> float:
+        """A standard normal if targeting the node changes no variance, whatever the tails.
+
+        Half of the rows pick the direction that changes most, and the other half test it.
+        """
+        labels = self._design.labels
+        if self._factors.axes.shape[1] == 0:
+            return 0.0
+        n_targets = np.where(labels[:, node], np.inf, labels.sum(axis=1))
+        targeted = np.vstack([self._scores[own] for own in np.flatnonzero(labels[:, node])])
+        others = np.vstack(
+            [self._scores[own] for own in np.flatnonzero(n_targets == min(n_targets))]
+        )
+        if min(len(targeted), len(others)) < 2 * _FEWEST_ROWS:
+            return 0.0
+        changes, directions = np.linalg.eigh(_covariance(targeted[::2]) - _covariance(others[::2]))
+        direction = directions[:, np.abs(changes).argmax()]
+        return scale_test(targeted[1::2] @ direction, others[1::2] @ direction)
+
+    def changing(self, among: Array, least: int) -> Array:
+        """The directions in the span of `among` (k, m) whose covariances change, most first.
+
+        The first `least` are returned even if chance could give their change.
+        """
+        if among.shape[1] == 0:
+            return among
+        pooled = _covariance(np.vstack(self._scores))
+        total = np.zeros((among.shape[1],) * 2)
+        for scores in self._scores:
+            change = among.T @ (_covariance(scores) - pooled)
+            total += len(scores) * change @ change.T
+        n_terms = (len(self._scores) - 1) * (len(pooled) + 1)
+        chance = (np.sqrt(n_terms) + np.sqrt(2 * among.shape[1])) ** 2
+        values, directions = np.linalg.eigh(total)
+        count = max(int((values > _CHANCE_MARGIN * chance).sum()), least)
+        return among @ directions[:, ::-1][:, :count]
+
+
+def _covariance(centred: Array) -> Array:
+    return centred.T @ centred / len(centred)

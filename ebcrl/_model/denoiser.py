@@ -1,0 +1,253 @@
+"""The fitted model, applied to clean rows."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from .._cleaning.counts import Counts
+from .._compute.pool import Pool, split_rows
+from .._compute.rows import ChangedRows, LocalRows, Rows
+from .._compute.workspaces.local import Workspace
+from .._inputs.labels.design import Design
+from .._measurement.count_model.density import mean_logs
+from .._measurement.count_model.model import CountModel
+from .._measurement.model import Measurement
+from .._measurement.responses.model import Responses
+from .._measurement.rows.gaps import Imputer
+from .._measurement.rows.preprocessing import Cleaning, CleanRows
+from .._measurement.subspace.background import Scores
+from .._measurement.subspace.nodes import Nodes
+from .._methods.adaptive.blanket import BlanketScore
+from .._methods.loop import Score
+from .._types import Array
+from .domains import Domains
+
+_MOST_PROBABILITIES = 2**22  # rows times domains, held at once
+
+
+@dataclass(frozen=True)
+class Posterior:
+    mean: Array
+    variance: Array
+    domain: Array  # (n,): each row's own, or its likeliest
+    responded: Array | None = None  # (n,), where targeted rows may have escaped
+    density: Any = None  # (n,): the log density of y, under an explicit prior
+
+
+@dataclass(frozen=True)
+class Denoiser:
+    """All but `cleaning`, `nodes`, `scores` and `scales` are of the kept features and nodes."""
+
+    cleaning: Cleaning
+    nodes: Nodes
+    measurement: Measurement
+    score: Score
+    damping: float
+    domains: Domains
+    imputer: Imputer | None
+    scores: Scores | None  # of the nodes that are set aside
+    scales: Array  # (d,): from the model's latents to the reported ones
+    responses: Responses | None = None  # if the fit had doses or escapers
+
+    def apply(
+        self, clean: CleanRows, design: Design | None, doses: Array | None, pool: Pool
+    ) -> Posterior:
+        """Of all the nodes. Without a design, it averages over the domains."""
+        design = None if design is None else self.nodes.design(design)
+        rows = self._without_gaps(clean.rows, design) if clean.has_gaps else clean.rows
+        for_latents = rows if clean.rates is None else clean.rates.rows
+        y = for_latents.projected(self.measurement.projector, pool)
+        if design is None:
+            posterior = self._unlabelled(y, clean.level, pool)
+        else:
+            posterior = self.labelled(y, clean.level, design, doses, pool)
+        if clean.has_gaps:
+            self._widen_for_gaps(posterior, clean.rows, design, pool)
+        self._fill_blanks(posterior, clean.blank, design)
+        mean, variance = self._with_scores(posterior, rows, clean.blank, pool)
+        if clean.opposed is not None:
+            mean += clean.opposed @ self.reversals
+        mean, variance = self.rescaled(mean, variance)
+        return replace(posterior, mean=mean, variance=variance)
+
+    @property
+    def reversals(self) -> Array:
+        """(opposed nodes, d): from the mean of a node's other labels to that of those opposed."""
+        cleaning = self.cleaning
+        if cleaning.corrections is None or cleaning.adjustment is None:
+            return np.empty((0, len(self.scales)))
+        count = len(cleaning.corrections.opposed_nodes)  # they are the first covariates
+        reversals = cleaning.adjustment.effects[:count] @ self.label_free_projector
+        if cleaning.count_model is not None:
+            of_rates = cleaning.count_model.effects[1 : 1 + count]
+            reversals[:, self.nodes.kept] = of_rates @ self.measurement.projector
+        return reversals
+
+    def _without_gaps(self, rows: Rows, design: Design | None) -> Rows:
+        if (count_model := self.cleaning.count_model) is not None:  # only the scores need them
+            typical = mean_logs(count_model, count_model.offset, self.typical_size)
+            return ChangedRows(rows, partial(_filled, values=typical))
+        if self.imputer is None:
+            return rows
+        return self.imputer.expected(rows, _gap_priors(self.imputer, design, rows.n_rows))
+
+    def _denoised(
+        self, y: Array, level: Array | None, domain: Array, labels: Array, pool: Pool
+    ) -> Posterior:
+        workspace = Workspace(LocalRows([y]), pool, domain, labels, np.ones(len(y)), level)
+        workspace.y[:] = y
+        density = self.score.denoise(workspace, self.measurement, self.damping)
+        return Posterior(*workspace.posterior(), domain, density=density)
+
+    def _in_one_domain(self, y: Array, level: Array | None, labels: Array, pool: Pool) -> Posterior:
+        return self._denoised(y, level, np.zeros(len(y), np.int32), labels[None].copy(), pool)
+
+    def labelled(
+        self, y: Array, level: Array | None, design: Design, doses: Array | None, pool: Pool
+    ) -> Posterior:
+        """The design is of the kept nodes."""
+        responses = self.responses
+        if responses is None:
+            return self._denoised(y, level, design.domain, design.labels, pool)
+        offsets = responses.offsets(design, doses)
+        responding = self._denoised(y - offsets, level, design.domain, design.labels, pool)
+        responding.mean[:] += offsets
+        if not responses.has_escapers:
+            return responding
+
+        shares = responses.prior_shares(design)
+        responded = responses.probabilities(y, offsets, design, shares)
+        escaping = self._in_one_domain(y, level, np.zeros_like(design.labels[0]), pool)
+        return _mixture(responding, escaping, shares, responded)
+
+    def _unlabelled(self, y: Array, level: Array | None, pool: Pool) -> Posterior:
+        """The moments of the mixture of the domains' posteriors."""
+        # Of steps from y, whose squares keep their digits however large y is.
+        steps, squares = np.zeros_like(y), np.zeros_like(y)
+        likeliest = np.empty(len(y), np.int32)
+        for part in split_rows(len(y), _MOST_PROBABILITIES // len(self.domains.labels)):
+            probabilities = self.domains.probabilities(y[part], _at(level, part), self.measurement)
+            likeliest[part] = probabilities.argmax(axis=1)
+            for labels, weights in zip(self.domains.labels, probabilities.T, strict=True):
+                rows = part.start + np.flatnonzero(weights)
+                if len(rows) == 0:
+                    continue
+                own = self._in_one_domain(y[rows], _at(level, rows), labels, pool)
+                step = own.mean - y[rows]
+                shares = weights[weights > 0, None]
+                steps[rows] += shares * step
+                squares[rows] += shares * (own.variance + step**2)
+        return Posterior(y + steps, np.maximum(squares - steps**2, 0), likeliest)
+
+    def _widen_for_gaps(
+        self, posterior: Posterior, rows: Rows, design: Design | None, pool: Pool
+    ) -> None:
+        if self.imputer is None or not isinstance(self.score, BlanketScore):
+            return
+        labels = self.domains.labels if design is None else design.labels
+        gain = self.score.gaussian.gain(labels, self.measurement.latent_noise)
+        slopes = np.eye(labels.shape[1]) + gain[..., :-1]
+        projector = self.measurement.projector
+        task = partial(self.imputer.added_variance, projector=projector, slopes=slopes)
+        priors = _gap_priors(self.imputer, design, rows.n_rows)
+        added = rows.fill(np.empty_like(posterior.mean), pool, task, priors, posterior.domain)
+        posterior.variance[:] += added
+
+    def _fill_blanks(self, posterior: Posterior, blank: Array, design: Design | None) -> None:
+        """Rows that say nothing keep their prior."""
+        noise = self.measurement.latent_noise
+        for domain in np.unique(posterior.domain[blank]):
+            rows = blank & (posterior.domain == domain)
+            labels = None if design is None else design.labels[domain]
+            posterior.mean[rows], posterior.variance[rows] = self.domains.prior(labels, noise)
+        if posterior.responded is not None and self.responses is not None and design is not None:
+            posterior.responded[blank] = self.responses.prior_shares(design)[blank]
+
+    def _with_scores(
+        self, posterior: Posterior, rows: Rows, blank: Array, pool: Pool
+    ) -> tuple[Array, Array]:
+        if self.scores is None:
+            return posterior.mean, posterior.variance
+        scores = rows.projected(self.scores.projector, pool)
+        scores[blank] = self.scores.means
+        errors = np.where(blank[:, None], self.scores.variances, self.scores.noise)
+        return self.nodes.joined(posterior.mean, scores), self.nodes.joined(
+            posterior.variance, errors
+        )
+
+    def rescaled(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        mean *= self.scales
+        variance *= self.scales**2
+        return mean, variance
+
+    @property
+    def label_free_projector(self) -> Array:
+        """(kept features, d): to y, and to the scores of the nodes that are set aside."""
+        if self.scores is None:
+            return self.measurement.projector
+        return self.nodes.joined(self.measurement.projector, self.scores.projector)
+
+    @property
+    def offset(self) -> Array:
+        """Of all the features."""
+        features = self.cleaning.features
+        return features.values(self.measurement.offset * np.ones(len(features.kept)))
+
+    def logged_means(self, latents: Array) -> Array:
+        """Under the count model: `log1p` of every feature's mean count, from reported latents."""
+        own = (latents / self.scales)[:, self.nodes.kept]
+        log_rates = own @ self.measurement.mixing.T + self.measurement.offset
+        count_model = cast(CountModel, self.cleaning.count_model)
+        return self.cleaning.features.values(mean_logs(count_model, log_rates, self.typical_size))
+
+    @property
+    def typical_size(self) -> float:
+        return cast(Counts, self.cleaning.counts).typical_size
+
+    @property
+    def unshrunk_variance(self) -> Array:
+        """Of each latent's least-squares estimate."""
+        noise = self.measurement.noise_in_y
+        if noise is None:
+            white = self.measurement.mixing.T / np.sqrt(self.measurement.noise)
+            noise = np.linalg.inv(white @ white.T)
+        variances = np.diag(noise)
+        if self.scores is not None:
+            variances = self.nodes.joined(variances, self.scores.noise)
+        return variances * self.scales**2
+
+
+def _filled(block: Array, values: Array) -> Array:
+    return np.where(np.isnan(block), values, block)
+
+
+def _at(level: Array | None, rows: slice | Array) -> Array | None:
+    return None if level is None else level[rows]
+
+
+def _gap_priors(imputer: Imputer, design: Design | None, n_rows: int) -> Array:
+    if design is None:
+        return np.full(n_rows, len(imputer.labels), np.int32)
+    return imputer.priors(design.labels)[design.domain]
+
+
+def _mixture(
+    responding: Posterior, escaping: Posterior, shares: Array, responded: Array
+) -> Posterior:
+    """`shares` are the probabilities of a response before the rows are seen."""
+    weights = responded[:, None]
+    gaps = responding.mean - escaping.mean
+    variance = weights * responding.variance + (1 - weights) * (
+        escaping.variance + weights * gaps**2
+    )
+    density = None
+    if len(responding.density):
+        with np.errstate(divide="ignore"):  # a control has a share of 0
+            density = np.logaddexp(
+                np.log(shares) + responding.density, np.log1p(-shares) + escaping.density
+            )
+    return Posterior(
+        escaping.mean + weights * gaps, variance, responding.domain, responded, density
+    )

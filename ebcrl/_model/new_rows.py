@@ -1,0 +1,180 @@
+"""Rows that a fit has not seen, checked and cleaned as its own were."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._cleaning.normalised import refuse_normalised
+from .._common.names import Names
+from .._compute.pool import Pool
+from .._compute.rows import Rows
+from .._compute.survey import survey_rows
+from .._inputs.labels.cellranger import from_cellranger
+from .._inputs.labels.combinations import parts_of, with_bars_read
+from .._inputs.labels.controls import Roles, is_control_word, is_likely_control
+from .._inputs.labels.design import Design, Labels, labels_of_rows, read_design
+from .._inputs.labels.targets import read_targets
+from .._inputs.matrix.annotated import is_annotated
+from .._inputs.matrix.measurements import Measurements, read_measurements
+from .._inputs.metadata.covariates import column_names, encode, read_covariates, read_library_size
+from .._inputs.metadata.doses import read_doses
+from .._inputs.values import refuse_bad_entries
+from .._measurement.rows.preprocessing import CleanRows
+from .._types import Array
+from .record import Record
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Those of `transform`."""
+
+    X: Any
+    A: Any
+    targets: Any
+    layer: str | None
+    covariates: Any
+    library_size: Any
+    doses: Any
+
+
+@dataclass(frozen=True)
+class NewRows:
+    clean: CleanRows
+    design: Design | None
+    doses: Array | None
+    omitted: Array  # (n,) of bool: the design has them as controls, but they have no label
+
+
+def _roles(names: Names) -> Roles:
+    empty_is_control = names.targets.get("") == []
+    controls = [""] if empty_is_control else []
+    treated = [label for label, nodes in names.targets.items() if nodes and is_control_word(label)]
+    return Roles(controls, names.omitted, treated)
+
+
+def design_of(record: Record, labels: Labels, targets: Any) -> Design:
+    names = record._names
+    n_nodes = len(record.identified)
+    nodes = names.nodes or [str(node) for node in range(n_nodes)]
+    known = {label: [nodes[node] for node in own] for label, own in names.targets.items()}
+    if names.targets_learned:
+        labels = labels.named()
+    known |= read_targets(targets)
+    if isinstance(labels.kinds, list):
+        labels = labels.renamed(with_bars_read(labels.kinds, {*known, *nodes}, warns=False))
+        if any(map(is_likely_control, names.controls)):  # then so are their like
+            parts = {part for label in labels.kinds for part in parts_of(label)} - set(nodes)
+            known = {part: [] for part in parts if is_likely_control(part)} | known
+    design = read_design(labels, known, names.nodes, n_nodes, _roles(names))
+    seen = record._experiment.labels
+    for node in range(n_nodes):
+        for label in set(design.labels[:, node]) - set(seen[:, node]):
+            how = "never" if label else "always"
+            raise ValueError(
+                f"A has label {label} for {names.node(node)}, which was {how} targeted in the fit."
+            )
+    return design
+
+
+def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> None:
+    responses = record._model.responses
+    if responses is None or not responses.has_doses:
+        if doses is not None:
+            raise ValueError("doses were given, but the fit had none.")
+        return
+    if doses is None:
+        if design.targeted.any():
+            raise ValueError("doses are needed for targeted rows, as the fit had them.")
+        return
+    kept = record._model.nodes.design(design)
+    highest = np.array([responses.highest_dose(labels) for labels in kept.labels])[kept.domain]
+    beyond = kept.targeted & (doses > highest)
+    if beyond.any():
+        row = int(beyond.argmax())
+        raise ValueError(
+            f"doses is {doses[row]:g} in row {row}, but the highest that the fit saw for its "
+            f"label is {highest[row]:g}."
+        )
+
+
+def _library_size(record: Record, given: Any) -> Any:
+    counts = record._model.cleaning.counts
+    if given is not None and counts is None:
+        raise ValueError("library_size was given, but the fit was not of counts.")
+    if given is None and counts is not None and counts.sizes_given:
+        if record._names.library_size is None:
+            raise ValueError("library_size is needed for these rows too, as the fit had one.")
+        return record._names.library_size
+    return given
+
+
+def _covariates(record: Record, given: Any, measurements: Measurements) -> Array:
+    levels = record._names.covariates
+    if given is None:
+        given = {name: own for name, own in measurements.columns.items() if name in levels}
+    elif not levels:
+        raise ValueError("covariates were given, but the fit had none.")
+    return encode(read_covariates(given, measurements), levels, measurements.rows.n_rows)
+
+
+def cleaned(
+    record: Record,
+    rows: Rows,
+    covariates: Array,
+    sizes: Array | None,
+    names: Names,
+    pool: Pool,
+    design: Design | None = None,
+    doses: Array | None = None,
+) -> CleanRows:
+    model = record._model
+    survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
+    skips_gaps = model.cleaning.count_model is not None and record._method == "adaptive"
+    refuse_bad_entries(survey, names, gaps_allowed=skips_gaps or model.imputer is not None)
+    if model.cleaning.counts is not None:
+        refuse_normalised(rows, survey, pool)
+    has_gaps = bool(survey.n_missing.any())
+    return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool, design, doses)
+
+
+def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
+    names = record._names
+    layer = names.layer if given.layer is None and is_annotated(given.X) else given.layer
+    library_size = _library_size(record, given.library_size)
+    columns = column_names(
+        given.covariates, library_size, given.doses, names.doses, *names.covariates
+    )
+    measurements = read_measurements(given.X, given.A, layer, columns, names.features)
+    measurements = measurements.with_features(names.features)
+    rows = measurements.rows
+    if rows.n_features != len(record.mixing):
+        raise ValueError(f"X has {rows.n_features} features, but the fit had {len(record.mixing)}.")
+
+    design, doses = None, None
+    if given.A is not None:
+        A, roles = from_cellranger(given.A, rows.n_rows, _roles(names))
+        names = replace(names, omitted=roles.omitted)
+        labels = labels_of_rows(A, measurements, roles)
+        design = design_of(replace(record, _names=names), labels, given.targets)
+        remembered = names.doses if names.doses in measurements.columns else None
+        wanted = remembered if given.doses is None else given.doses
+        doses, design = read_doses(wanted, measurements, design)
+        refuse_unseen_doses(record, design, doses)
+    elif given.doses is not None:
+        raise ValueError("doses were given without A, which says what they are doses of.")
+    covariates = _covariates(record, given.covariates, measurements)
+    sizes = read_library_size(library_size, measurements)
+
+    clean = cleaned(
+        record,
+        rows,
+        covariates,
+        sizes,
+        replace(names, rows=measurements.row_names),
+        pool,
+        design,
+        doses,
+    )
+    omitted = np.zeros(rows.n_rows, bool) if design is None else design.labelled(names.omitted)
+    return NewRows(clean, design, doses, omitted)

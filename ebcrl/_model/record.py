@@ -1,0 +1,139 @@
+"""All that a result holds, and its plain properties. It is what a file stores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.names import Names
+from .._common.report import Report
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
+from .._types import Array
+from .denoiser import Denoiser
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(LabelTests):
+    targets: Array  # (L, d) of 0 and 1
+    responded: Array  # (L,): the share; NaN without `escape`
+    shifts: Array  # (L, d): of the label-free projections, from the controls
+    quantiles: Array  # (L, quantiles, d): of those projections
+    features: FeatureEffects | None = None  # None from a release that had none
+    only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
+
+
+@dataclass(frozen=True)
+class ProgrammeFacts:
+    false_sign_rates: Array  # (features, d): of the loadings; NaN where no label shows the node
+    recurs: Array  # (d,): the share of halves of the rows in which the programme comes back
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The graph and the labels of a fit."""
+
+    dag: Array
+    labels: Array  # (domains, d)
+    domain: Array  # (n,); -1 for a row that was omitted
+    confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
+    oriented: Array | None = None  # (d, d) of bool, likewise
+    responded: Array | None = None  # (n,), if targeted rows may have escaped
+    recurs: Array | None = None  # (d, d): the share of halves with each learned edge
+
+
+def _feature_names(given: list[str] | None, count: int) -> list[str]:
+    return list(given or (f"x{k}" for k in range(count)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compared:
+    """All that a comparison holds."""
+
+    _labels: LabelTests
+    _features: FeatureEffects
+    _feature_names: list[str] | None
+    _warnings: list[str]
+
+    @property
+    def feature_names(self) -> list[str]:
+        """x0, x1 and so on, if X had none."""
+        return _feature_names(self._feature_names, len(self._features.units))
+
+    def __repr__(self) -> str:
+        n_labels, n_features = len(self._labels.labels) - 1, len(self._features.units)
+        return f"ebcrl comparison: {n_labels} labels, {n_features} features"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    latents: Array
+    latent_variance: Array
+    mixing: Array
+    noise_variance: float | Array
+    identified: Array
+    converged: bool
+    history: Array
+    _method: str
+    _model: Denoiser
+    _experiment: Experiment
+    _names: Names
+    _report: Report
+    _findings: Findings | None  # None without controls, or from a file of format 1
+    _programmes: ProgrammeFacts | None  # likewise, or from a release that had none
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.history)
+
+    @property
+    def n_background(self) -> int:
+        """The number of shared factors that no intervention moves."""
+        return self._model.measurement.n_background
+
+    @property
+    def dag(self) -> Array:
+        """(d, d) of 0 and 1, as `dag[parent, child]`: the graph, given or learned."""
+        return self._experiment.dag.astype(int)
+
+    @property
+    def targets(self) -> dict[str, list[str]]:
+        """From each label to the names of its nodes, given or learned."""
+        nodes = np.array(self.node_names)
+        if self._names.targets:
+            return {label: nodes[own].tolist() for label, own in self._names.targets.items()}
+        lines = [nodes[labels == 1].tolist() for labels in self._experiment.labels]
+        return {"+".join(own) or "control": own for own in lines}
+
+    @property
+    def responded(self) -> Array:
+        """(n,): the probability that a row responded to its intervention, and 0 for a control.
+
+        Without `escape=True`, every targeted row is taken to have responded. An omitted row has
+        NaN.
+        """
+        experiment = self._experiment
+        if experiment.responded is not None:
+            return experiment.responded.copy()
+        return (experiment.labels.sum(axis=1) > 0)[experiment.domain].astype(float)
+
+    @property
+    def node_names(self) -> list[str]:
+        """The name of each latent: z0, z1 and so on, if the inputs had none."""
+        return [self._names.node(node) for node in range(self.mixing.shape[1])]
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
+        return _feature_names(self._names.features, len(self.mixing))
+
+    @property
+    def _mixing_is_known(self) -> bool:
+        return self._report.choices["Mixing"].endswith(("known", "(known)"))
+
+    def __repr__(self) -> str:
+        return (
+            f"ebcrl fit ({self._method}): {len(self.latents)} rows, {len(self.mixing)} features, "
+            f"{self.identified.sum()} of {len(self.identified)} latents identified"
+        )

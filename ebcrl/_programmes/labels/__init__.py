@@ -1,0 +1,1 @@
+"""Which labels move a programme, and which share one."""

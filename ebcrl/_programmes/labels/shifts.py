@@ -1,0 +1,106 @@
+"""Each label's shift without its own feature, and whether that is a programme."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._compute.pool import MANY_FEATURES, Pool
+from ..._effects.stage import Tested
+from ..._types import Array
+from ..shifts import Shifts
+from .grouping import Group
+
+LEVEL = 0.05  # that any label with no effect passes for one with a programme
+_PROMINENT = 1.5  # times the next largest score, for a feature to be a label's own unnamed
+_FEWEST_MOVED = 4.5  # features of equal size, to which the rest must then amount
+
+
+def _names_of_lines(tested: Tested) -> dict[int, str]:
+    """Those that may get a latent: single labels, and combinations that hide a member."""
+    terms, listed = tested.terms, tested.listed
+    n_singles = len(terms.singles)
+    names = dict(enumerate(terms.singles))
+    hides = terms.contrasts[:, :n_singles] @ np.isnan(tested.effects.tests.p_values[:n_singles]) > 0
+    for place in np.flatnonzero(np.diff(listed.lines.indptr) == 1).tolist():
+        line = int(listed.lines.indices[listed.lines.indptr[place]])
+        if hides[line]:
+            names.setdefault(line, listed.labels[place])
+    return names
+
+
+def _control_shares(tested: Tested) -> Array:
+    """(lines,): of the variance of each estimate."""
+    terms = tested.terms
+    n_rows, n_controls = terms.counts @ terms.members, terms.counts @ terms.is_control
+    return n_rows / (n_rows + n_controls) if n_controls else np.zeros(len(n_rows))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Its arrays go by the lines of the effects stage."""
+
+    tested: Tested
+    names: dict[int, str]
+    control_shares: Array
+    has_own: Array  # of bool: that entry is the label's own, and no part of a programme
+    is_mostly_one: Array  # of bool: one feature has most of the shift, and the rest is no programme
+
+    @classmethod
+    def of(cls, tested: Tested, takes_named: bool, takes_unnamed: bool) -> "Labels":
+        own = tested.effects.own
+        has_own = own.is_named & takes_named
+        none = np.zeros_like(has_own)
+        labels = cls(tested, _names_of_lines(tested), _control_shares(tested), has_own, none)
+        return labels._with_unnamed_own_features() if takes_unnamed else labels
+
+    def _with_unnamed_own_features(self) -> "Labels":
+        own = self.tested.effects.own
+        stands_out = (own.prominences > _PROMINENT) & (own.shares > 0.5) & self.moves_others
+        stands_out[len(self.tested.terms.singles) :] = False
+        has_own, is_mostly_one = self.has_own.copy(), self.is_mostly_one.copy()
+        for line in np.flatnonzero(stands_out & ~own.is_named).tolist():
+            rest, whole = self.group(line, without_own=True), self.group(line, without_own=False)
+            n_moved = 1 / max((rest.shrunk.directions**4).sum(), 1e-300)
+            has_own[line] = rest.shrunk.are_usable[0] and n_moved >= _FEWEST_MOVED
+            is_mostly_one[line] = not has_own[line] and 2 * rest.energy < whole.energy
+        return replace(self, has_own=has_own, is_mostly_one=is_mostly_one)
+
+    @property
+    def n_tested(self) -> int:
+        return max(int((~np.isnan(self.tested.effects.tests.p_values)).sum()), 1)
+
+    @property
+    def moves_others(self) -> Array:
+        """Of bool: clearly, beside its own or its strongest feature."""
+        return self.tested.effects.own.other_p_values < LEVEL / self.n_tested
+
+    @property
+    def p_values(self) -> Array:
+        """Of no programme."""
+        effects = self.tested.effects
+        return np.where(self.has_own, effects.own.other_p_values, effects.tests.p_values)
+
+    def group(self, line: int, without_own: bool) -> Group:
+        effects = self.tested.effects
+        scores = effects.lines.scores[line].astype(float)
+        scores[effects.own.features[line]] *= 1 - without_own * effects.own.shares[line]
+        if effects.lines.are_logs:
+            shift = self.shifts(np.array([line]), self.has_own)
+            scores -= (shift.medians / shift.errors)[0]
+        white, loading = effects.covariance.whitened(scores), np.sqrt(self.control_shares[line])
+        return Group.of(line, white, loading, effects.lines.tail_dofs[line])
+
+    def groups(self, lines: list[int], pool: Pool) -> list[Group]:
+        is_brief = self.tested.effects.lines.scores.shape[1] < MANY_FEATURES
+        return list(pool.map(lambda own: self.group(own, self.has_own[own]), lines, brief=is_brief))
+
+    def shifts(self, lines: Array, without_own: Array) -> Shifts:
+        """An own entry is what the other features predict, with an error as large as the rest."""
+        effects = self.tested.effects
+        values = effects.lines.estimates[lines].astype(float)
+        errors = effects.lines.errors[lines].astype(float)
+        entries = (np.arange(len(lines)), effects.own.features[lines])
+        own = np.nan_to_num(values[entries]) * effects.own.shares[lines] * without_own[lines]
+        values[entries] -= own
+        errors[entries] = np.hypot(errors[entries], own)
+        return Shifts.of(values, errors, self.control_shares[lines], effects.noise)

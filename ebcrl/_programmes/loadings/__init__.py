@@ -1,0 +1,1 @@
+"""Which mixtures of the shifts are sparse, and so are the loadings."""

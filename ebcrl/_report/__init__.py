@@ -1,0 +1,1 @@
+"""Words and pictures. Every statistic that they show comes from `_results`."""

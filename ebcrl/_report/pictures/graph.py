@@ -1,0 +1,108 @@
+"""The graph, drawn in layers from left to right."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._common.graph import parents_of, topological_order
+from ..._model.record import Record
+from ..._results import tables
+from ..._types import Array
+from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
+
+_SWEEPS = 4
+_BULGES = np.array([0, 0.2, -0.2, 0.4, -0.4, 0.6, -0.6])  # of an edge, in inches
+_CLEARANCE = 0.3  # inches from a node's centre, which are enough
+_LINE = 0.42  # inches between the nodes of a layer
+
+
+def _layers(dag: Array) -> list[list[int]]:
+    """Of the nodes that have edges, each placed near its neighbours."""
+    depth = np.zeros(len(dag), int)
+    for node in topological_order(dag):
+        depth[node] = max((depth[parent] + 1 for parent in parents_of(dag, node)), default=0)
+    linked = dag | dag.T
+    has_edges = linked.sum(axis=0) > 0
+    layers = [np.flatnonzero(has_edges & (depth == own)).tolist() for own in range(depth.max() + 1)]
+    heights = np.zeros(len(dag))
+    for layer in layers * _SWEEPS:
+        layer.sort(key=lambda node: heights[linked[node]].mean())
+        heights[layer] = np.arange(len(layer)) - (len(layer) - 1) / 2
+    return [layer for layer in layers if layer]
+
+
+def _places(dag: Array) -> tuple[Array, int, int]:
+    """(d, 2), and the columns and lines that they take. Nodes with no edge stand below."""
+    layers = _layers(dag)
+    alone = np.flatnonzero((dag | dag.T).sum(axis=0) == 0)
+    n_columns = max(len(layers), min(len(alone), 4))
+    n_lines = 2 * max(map(len, layers), default=0)
+    places = np.zeros((len(dag), 2))
+    for column, layer in enumerate(layers):
+        places[layer, 0] = column * (n_columns - 1) / max(len(layers) - 1, 1)
+        places[layer, 1] = (np.arange(len(layer)) + 0.5) * n_lines / len(layer) - 0.5
+    below, across = np.divmod(np.arange(len(alone)), n_columns)
+    places[alone] = np.column_stack([across, n_lines + below])
+    return places, n_columns, n_lines + below.max(initial=-1) + 1
+
+
+def _bend(places: Array, parent: int, child: int) -> float:
+    """Of the flattest arc that clears the other nodes. `places` are in inches, y upward."""
+    start, end = places[parent], places[child]
+    others = np.delete(places, [parent, child], axis=0)
+    sideways = np.array([[0, 1], [-1, 0]]) @ (end - start)
+    t = np.linspace(0, 1, 30)[:, None]
+    clearances = []
+    bends = 2 * _BULGES / np.linalg.norm(end - start)
+    for bend in bends:
+        arc = start + t * (end - start) + 2 * t * (1 - t) * bend * sideways
+        clearances.append(np.linalg.norm(arc[:, None] - others, axis=2).min(initial=_CLEARANCE))
+    return float(bends[np.argmax(clearances)])
+
+
+def _draw_nodes(panel: Any, result: Record, places: Array, layer: int) -> list[Any]:
+    """Returns their frames."""
+    frames = []
+    for name, (x, y), identified in zip(result.node_names, places, result.identified, strict=True):
+        colour = "black" if identified else "#777777"
+        frame = {"boxstyle": "round", "facecolor": "white", "edgecolor": colour}
+        style = {"ha": "center", "va": "center", "color": colour, "bbox": frame, "zorder": layer}
+        frames.append(panel.text(x, y, short(name), **style, **PLAIN).get_bbox_patch())
+    return frames
+
+
+def graph(result: Record, figure: Any = None) -> Any:
+    """The nodes, and each edge with its sign and strength. A dashed edge has no sure direction."""
+    dag = result._experiment.dag
+    places, n_columns, n_lines = _places(dag)
+    longest = max(len(short(name)) for name in result.node_names)
+    column_width = max(1.2 + 0.08 * longest, 7 / n_columns)
+    figure, (panel,) = panels(figure, 1, column_width * n_columns, 0.7 + _LINE * n_lines)
+    panel.set(xlim=(-0.5, n_columns - 0.5), ylim=(n_lines - 0.5, -0.5))
+    panel.set_axis_off()
+    # An arrow can end only at a frame that was drawn before it, and must not cover a name.
+    frames = _draw_nodes(panel, result, places, layer=1)
+    _draw_nodes(panel, result, places, layer=3)
+
+    edges = tables.edges(result)
+    inches = places * [column_width, -_LINE]
+    for (parent, child), strength, oriented in zip(
+        np.argwhere(dag), edges["strength"], edges["oriented"], strict=True
+    ):
+        arrow = {
+            "arrowstyle": "-|>" if oriented else "-",
+            "linestyle": "-" if oriented else "--",
+            "color": GREY if np.isnan(strength) else VERMILION if strength > 0 else BLUE,
+            "linewidth": 0.8 + 2.2 * min(abs(np.nan_to_num(strength)), 1),
+            "connectionstyle": f"arc3,rad={_bend(inches, parent, child)}",
+            "patchA": frames[parent],
+            "patchB": frames[child],
+            "mutation_scale": 15,
+        }
+        panel.annotate("", places[child], places[parent], arrowprops=arrow, zorder=2)
+    figure.suptitle(
+        "Orange edges raise the child, blue ones lower it. Grey nodes are not identified.\n"
+        "Targeting raises a latent, so a knock-down reads as a rise.",
+        fontsize=10,
+    )
+    return figure

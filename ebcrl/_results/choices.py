@@ -1,0 +1,55 @@
+"""How a fit read, and what it learned of, its experiment, in words for the summary."""
+
+import numpy as np
+
+from .._common.names import Names, listing
+from .._inputs.problem import Problem
+from .._model.record import Experiment
+
+_MOST_LISTED = 12
+
+
+def _targets(names: Names, n_nodes: int) -> str:
+    counts = [len(own) for label, own in names.targets.items() if label not in names.controls]
+    return (
+        f"learned: {n_nodes} latents from {len(counts)} labels, of which {counts.count(0)} get no "
+        f"latent and {counts.count(2)} hit two"
+    )
+
+
+def _graph(experiment: Experiment, oriented: np.ndarray, recurs: np.ndarray, names: Names) -> str:
+    edges = [
+        f"{names.node(parent)} {'->' if oriented[parent, child] else '--'} {names.node(child)} "
+        f"({recurs[parent, child]:.0%})"
+        for parent, child in np.argwhere(experiment.dag).tolist()
+    ]
+    if not edges:
+        return "learned: no edges"
+    return f"learned: {listing(edges, most=_MOST_LISTED)}; in brackets, how often each recurs"
+
+
+def too_many_labels(given: Problem) -> list[str]:
+    if not given.too_many_labels:
+        return []
+    return [
+        "The labels are too many for each to have a latent, so the fit has learned which of them "
+        "act, and which share one. To ask for that, pass targets='learn'."
+    ]
+
+
+def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
+    choices = {}
+    if given.names.controls:
+        choices["Controls"] = listing(list(map(repr, given.names.controls)), most=_MOST_LISTED)
+    if given.names.omitted:
+        choices["Omitted"] = listing(list(map(repr, given.names.omitted)), most=_MOST_LISTED)
+    if given.names.targets_learned:
+        choices["Targets"] = _targets(given.names, given.n_nodes)
+    if experiment.oriented is not None and experiment.recurs is not None:
+        choices["Graph"] = _graph(experiment, experiment.oriented, experiment.recurs, given.names)
+    targeted = given.design.targeted
+    if given.doses is not None:
+        choices["Doses"] = f"{given.doses[targeted].min():g} to {given.doses.max():g}"
+    if experiment.responded is not None:
+        choices["Responded"] = f"{experiment.responded[targeted].mean():.0%} of the targeted rows"
+    return choices

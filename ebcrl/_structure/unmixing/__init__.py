@@ -1,0 +1,1 @@
+"""Which direction in the latents' span is which node."""

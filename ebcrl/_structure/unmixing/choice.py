@@ -1,0 +1,238 @@
+"""The choice between orthogonal and general mixing.
+
+Where every node's label shifts its mean, the general unmixing is the graph's regression. Any other
+general one, and any rotation, is searched for under the invariances.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from ..._common.moments import chi_square_limit
+from ..._types import Array
+from .. import identification
+from ..graph.coordinates import Experiments
+from ..invariance.conditions import Conditions
+from ..invariance.evidence import Evidence, weigh_evidence
+from . import starts
+from .errors import row_errors
+from .families import Family, Rotations, Unmixings
+from .regression import Regressed, regress_on_graph
+from .search import best_solution
+
+_MARGIN = 20.0  # the chi-square by which one model must beat another: odds of e^10
+_FROM_SHIFTS = "from the labels' shifts"
+_WEAK_TEST = "the data do not reject it, a weak test without hard interventions"
+_NEITHER = "the data reject it, but the experiments do not identify general mixing"
+
+
+@dataclass(frozen=True)
+class Unmixing:
+    matrix: Array  # applied to the white coordinates
+    orthogonal: bool
+    conditions: Conditions  # that it meets
+    reason: str
+    obstacles: list[str]  # for each node, why it is not identified, or ""
+    grounds: list[str]  # and what it rests on if it is
+
+    @property
+    def n_identified(self) -> int:
+        return self.obstacles.count("")
+
+
+@dataclass(frozen=True)
+class _Searched:
+    """The best unmixing of one family."""
+
+    matrix: Array
+    evidence: Evidence
+    family: Family
+    cost: float
+    tied: Array  # (d,): an equally good solution has another row here
+
+    @property
+    def is_shown(self) -> Array:
+        return self.evidence.cut_seen
+
+    def chosen(self, reason: str, obstacle: str = "") -> Unmixing:
+        evidence, n_nodes = self.evidence, len(self.matrix)
+        orthogonal = isinstance(self.family, Rotations)
+        structural, grounds = [obstacle] * n_nodes, ["orthogonal mixing"] * n_nodes
+        if not orthogonal:
+            structural = identification.general_obstacles(evidence, self.is_shown)
+            grounds = ["invariances"] * n_nodes
+        errors = np.where(self.tied, np.inf, row_errors(evidence.misfit, self.family))
+        obstacles = identification.obstacles(evidence, errors, structural)
+        return Unmixing(self.matrix, orthogonal, evidence.conditions, reason, obstacles, grounds)
+
+
+@dataclass(frozen=True)
+class _Regression:
+    fit: Regressed
+    evidence: Evidence
+
+    @property
+    def _cut_seen(self) -> Array:
+        return self.fit.cut_seen | self.evidence.cut_seen
+
+    @property
+    def is_shown(self) -> Array:
+        return self._cut_seen | self.fit.by_loadings
+
+    def _ground(self, node: int) -> str:
+        used = {
+            "shifts": not self.evidence.conditions.dag[:, node].any(),
+            "cuts": self._cut_seen[node],
+            "sparse loadings": self.fit.by_loadings[node],
+        }
+        return " and ".join(name for name, is_used in used.items() if is_used)
+
+    def chosen(self, reason: str) -> Unmixing:
+        fit, evidence = self.fit, self.evidence
+        structural = identification.general_obstacles(evidence, self.is_shown)
+        obstacles = identification.obstacles(evidence, fit.errors, structural)
+        grounds = [self._ground(node) for node in range(len(obstacles))]
+        return Unmixing(fit.unmixing, False, evidence.conditions, reason, obstacles, grounds)
+
+
+@dataclass(frozen=True)
+class UnmixingProblem:
+    conditions: Conditions
+    experiments: Experiments  # in coordinates of the subspace where the noise is white
+    to_orthonormal: Array  # takes those to coordinates that are orthonormal in the units of X
+    sample: Array  # rows in the white coordinates
+    sample_domain: Array
+    start: Array | None  # the user's own
+    spans_shifts: bool  # the subspace is that of the labels' shifts
+
+    def solve(self, mixing: str) -> Unmixing:
+        if mixing == "general":
+            return self._general([]).chosen("as asked")
+        if mixing == "auto" and self.spans_shifts and self._can_regress:
+            return self._regression.chosen(_FROM_SHIFTS)
+        orthogonal = self._or_with_parents_kept(self._orthogonal(self.conditions))
+        if mixing == "orthogonal":
+            return orthogonal.chosen("as asked")
+        tested = self._unless_rejected(orthogonal)
+        if not any(tested.obstacles) or not self._can_regress:
+            return tested
+        # The invariances can be too weak to fix a rotation that sparse loadings still show.
+        if tested.reason != _NEITHER and not self._regression.fit.by_loadings.any():
+            return tested
+        regressed = self._regression.chosen(_FROM_SHIFTS)
+        return regressed if regressed.n_identified > tested.n_identified else tested
+
+    def _unless_rejected(self, orthogonal: _Searched) -> Unmixing:
+        evidence = orthogonal.evidence
+        if _leaves_room(evidence):
+            general = self._general([_unit_rows(orthogonal.matrix)])
+            if _rejects_orthogonal(evidence, general.evidence):
+                if _can_stand(general):
+                    return general.chosen("the data reject orthogonal mixing")
+                return orthogonal.chosen(_NEITHER, identification.NOT_ORTHOGONAL)
+        if not evidence.cuts_absent:
+            return orthogonal.chosen("the data do not reject it")
+        # Without cuts, a shear along the graph meets every condition, and looks like an edge.
+        if evidence.unexplained.lacks_many_edges:
+            return orthogonal.chosen(_NEITHER, identification.NOT_ORTHOGONAL)
+        return orthogonal.chosen(_WEAK_TEST)
+
+    @cached_property
+    def _can_regress(self) -> bool:
+        experiments = self.experiments
+        if self.start is not None or not experiments.can_invert_shifts:
+            return False
+        return self.spans_shifts or len(experiments.shifting_nodes()) == len(self.conditions.dag)
+
+    @cached_property
+    def _regression(self) -> _Regression:
+        fit = regress_on_graph(self.experiments.of_every_node, self.conditions.dag)
+        return _Regression(fit, self._evidence(self.conditions, fit.unmixing))
+
+    def _evidence(self, conditions: Conditions, matrix: Array) -> Evidence:
+        moments = self.experiments.moments.mapped(matrix)
+        return weigh_evidence(conditions, moments, self.sample @ matrix.T, self.sample_domain)
+
+    def _orthogonal(self, conditions: Conditions) -> _Searched:
+        base = self.experiments.moments.mapped(self.to_orthonormal)
+        candidates: Iterable[Array] = starts.rotations(conditions, base)
+        if self.start is not None:
+            left, _, right = np.linalg.svd(self.start @ np.linalg.inv(self.to_orthonormal))
+            candidates = [left @ right]
+        family = Rotations(len(base.noise))
+        solution, tied = best_solution(conditions, base, family, candidates)
+        matrix = solution.unmixing @ self.to_orthonormal
+        return _Searched(matrix, self._evidence(conditions, matrix), family, solution.cost, tied)
+
+    def _general(self, more_starts: list[Array]) -> _Searched | _Regression:
+        if self._can_regress:
+            return self._regression
+        conditions, white = self.conditions, self.experiments.moments
+        candidates: Iterable[Array] = chain(starts.rotations(conditions, white), more_starts)
+        if self.start is not None:
+            candidates = [_unit_rows(self.start)]
+        family = Unmixings(len(white.noise))
+        solution, tied = best_solution(conditions, white, family, candidates)
+        matrix = solution.unmixing
+        return _Searched(matrix, self._evidence(conditions, matrix), family, solution.cost, tied)
+
+    def _or_with_parents_kept(self, found: _Searched) -> _Searched:
+        """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
+        conditions, evidence = self.conditions, found.evidence
+        testable = conditions.is_cut.any() and conditions.has_control
+        if not testable or (evidence.misfit.all_holds and evidence.targets_shift):
+            return found
+        kept = Conditions(conditions.dag, conditions.labels, True, conditions.shared_noise)
+        rival = self._orthogonal(kept)
+        if rival.evidence.misfit.all_holds and rival.cost < found.cost - _MARGIN:
+            return rival
+        return found
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
+def _can_stand(general: _Searched | _Regression) -> bool:
+    """Whether the design identifies general mixing, or at least the data bear it out."""
+    if not any(identification.general_obstacles(general.evidence, general.is_shown)):
+        return True
+    return general.evidence.misfit.invariance_holds and bool(general.is_shown.any())
+
+
+def _needed_gain(n_nodes: int) -> float:
+    """For general mixing's further unknowns. Correlated conditions about double the gain."""
+    return 2 * float(chi_square_limit(n_nodes * (n_nodes - 1) / 2))
+
+
+def _leaves_room(orthogonal: Evidence) -> bool:
+    """Whether general mixing could fit so much better that it is worth the search."""
+    misfit = orthogonal.misfit
+    every_claim = np.ones(misfit.conditions.n_claims, bool)
+    needed = _needed_gain(len(misfit.variances))
+    return not misfit.all_holds and orthogonal.disagreement(every_claim) > needed
+
+
+def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
+    conditions = general.conditions
+    claims = general.misfit.excess < 1
+
+    def clearly_worse(among: Array) -> bool:
+        gain = orthogonal.disagreement(among) - general.disagreement(among)
+        return gain > _needed_gain(len(conditions.dag))
+
+    if not clearly_worse(claims):
+        return False
+    if not conditions.has_control or clearly_worse(claims & ~conditions.is_cut):
+        return True
+    # Only the cuts speak against it, and interventions that weaken edges would do the same. The
+    # wrong one of the two is sheared along the graph, which shows as extra edges.
+    own, other = orthogonal.unexplained.disagreement, general.unexplained.disagreement
+    if abs(own - other) > _MARGIN + min(own, other):
+        return own > other
+    # Each pair of nodes with no order between them has tested orthogonality, and passed.
+    n_unordered = np.triu(~(conditions.lineage | conditions.lineage.T)).sum()
+    return bool(n_unordered < 2)

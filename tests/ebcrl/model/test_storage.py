@@ -1,0 +1,172 @@
+import pickle
+import re
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ebcrl
+from ebcrl._model import storage
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIELDS = (
+    "latents",
+    "latent_variance",
+    "mixing",
+    "noise_variance",
+    "identified",
+    "history",
+    "node_names",
+)
+KINDS = {
+    "adaptive": {},
+    "likelihood": {"method": "likelihood"},
+    "paper": {"method": "paper", "max_iter": 2},
+    "paper-general": {"method": "paper", "max_iter": 2, "mixing": "general"},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_and_pickles_restore_everything(small, tmp_path, kind):
+    result = ebcrl.fit(small.X, small.A, small.dag, **KINDS[kind])
+    result.save(tmp_path / "result")
+    names = re.findall(rb"c([\w.]+)\n\w+\n", pickle.dumps(result, protocol=3))
+    assert set(names) == {b"ebcrl", b"_io"}  # the modules that a pickle needs
+    for restored in (ebcrl.load(tmp_path / "result"), pickle.loads(pickle.dumps(result))):
+        assert type(restored) is type(result) and restored.summary() == result.summary()
+        for name in FIELDS:
+            np.testing.assert_array_equal(getattr(restored, name), getattr(result, name))
+        np.testing.assert_array_equal(
+            restored.transform(small.X, small.A), result.transform(small.X, small.A)
+        )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_1_still_opens(kind):
+    """The fixtures are never written again."""
+    result, rows = (
+        ebcrl.load(FIXTURES / f"format-1-{kind}.npz"),
+        np.load(FIXTURES / "format-1-rows.npz"),
+    )
+    assert result.node_names == ["cause", "effect"] and "Noise variance" in result.summary()
+    np.testing.assert_allclose(
+        result.transform(rows["X"], rows["labels"]), result.latents, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_1_upgrades_to_a_whole_result(kind):
+    old = ebcrl.load(FIXTURES / f"format-1-{kind}.npz")
+    X = np.load(FIXTURES / "format-1-rows.npz")["X"]
+    new = pickle.loads(pickle.dumps(old))
+    assert new.summary() == old.summary()
+    np.testing.assert_array_equal(new.transform(X), old.transform(X))
+    assert ebcrl.metrics.mean_correlation(new.transform(X), old.latents) > 0.95
+
+
+@pytest.mark.filterwarnings("ignore:X has wild")
+def test_format_2_still_opens():
+    """A screen with counts, batches, strays and a dead label. It is never written again."""
+    result = ebcrl.load(FIXTURES / "format-2-screen.npz")
+    rows = np.load(FIXTURES / "format-2-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"], covariates=rows["batch"])
+    unlabelled = result.transform(rows["X"], covariates=rows["batch"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-7)
+    np.testing.assert_allclose(unlabelled, rows["unlabelled"], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:X has wild")
+def test_format_4_still_opens():
+    """The rows of format 2 under the count model, whose modes are found in float32."""
+    result = ebcrl.load(FIXTURES / "format-4-counts.npz")
+    rows = np.load(FIXTURES / "format-2-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"], covariates=rows["batch"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
+
+
+def test_format_5_still_opens():
+    """Counts with knock-downs and an opposed label. It is never written again."""
+    result = ebcrl.load(FIXTURES / "format-5-corrections.npz")
+    rows = np.load(FIXTURES / "format-5-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
+    assert result.to_frame("programmes")["opposed"].tolist() == ["inhibitor", ""]
+    assert result.to_frame("labels")["own_effect"].min() < -1
+
+
+def test_the_docs_name_every_entry():
+    documented = (FIXTURES.parents[1] / "docs" / "file-format.md").read_text()
+    for path in FIXTURES.glob("format-*.npz"):
+        if "rows" not in path.name:
+            storage.write(ebcrl.load(path), file := BytesIO())
+            for entry in np.load(BytesIO(file.getvalue())):
+                assert f"{entry.rpartition('.')[2]}`" in documented
+
+
+def test_an_estimator_pickled_without_the_later_parameters_works(small):
+    estimator = ebcrl.EBCRL(small.dag).fit(small.X, A=small.A)
+    expected = estimator.transform(small.X)
+    for name in [
+        "control",
+        "omit",
+        "covariates",
+        "background",
+        "counts",
+        "library_size",
+        "doses",
+        "escape",
+    ]:
+        delattr(estimator, name)
+    restored = pickle.loads(pickle.dumps(estimator))
+    np.testing.assert_array_equal(restored.transform(small.X), expected)
+    np.testing.assert_array_equal(restored.fit(small.X, A=small.A).transform(small.X), expected)
+
+
+def test_damaged_and_newer_files_are_explained(tmp_path):
+    path, whole = tmp_path / "result.npz", (FIXTURES / "format-1-adaptive.npz").read_bytes()
+    for damaged in (
+        b"",
+        whole[: len(whole) // 2],
+        whole[:-5],
+        whole[:300] + b"damage" + whole[306:],
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match="truncated, damaged, or not a result"):
+            ebcrl.load(path)
+    np.savez(path, ebcrl_format=storage.FORMAT + 1)
+    with pytest.raises(ValueError, match="from a newer ebcrl"):
+        ebcrl.load(path)
+
+
+def test_an_interrupted_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def interrupted(result, file):
+        file.write(b"half")
+        raise KeyboardInterrupt
+
+    (path := tmp_path / "result.npz").write_text("old")
+    monkeypatch.setattr(storage, "write", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        ebcrl.load(FIXTURES / "format-1-adaptive.npz").save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("name", [*(f"1-{kind}" for kind in KINDS), "2-screen", "3-comparison"])
+def test_a_file_with_any_array_cut_or_doubled_is_refused(name, saved_again):
+    file = BytesIO((FIXTURES / f"format-{name}.npz").read_bytes())
+    if saved_again:
+        storage.write(ebcrl.load(file), file := BytesIO())
+    entries = dict(np.load(BytesIO(file.getvalue())))
+    accepted = set()
+    for entry, array in entries.items():
+        for changed in (
+            (array[:-1], np.concatenate([array, array])) if array.ndim and len(array) else ()
+        ):
+            np.savez(spoiled := BytesIO(), **entries | {entry: changed})
+            with suppress(ValueError):
+                ebcrl.load(BytesIO(spoiled.getvalue()))
+                accepted.add(entry)
+    # A file that does not list its shapes has some whose length nothing else tells.
+    assert len(accepted) <= (0 if saved_again else 1), accepted
