@@ -16,7 +16,7 @@ CASES = {
     "background": {},
     "1,800 features": {"n_features": 1800},
     "confounded batches": {"n_batches": 4, "confounded": True},
-    "2% stray rows": {"strays": 0.02},
+    "2% outlying rows": {"strays": 0.02},
     "100 rows a target": {"n_per_label": 100},
     "counts, batches": {"counts": True, "n_batches": 4},
 }
@@ -70,7 +70,7 @@ def held_out_ridge(X, targets):
 
 
 def ceiling(screen):
-    """It is told which rows are strays, and gives those the controls' mean."""
+    """It is told which rows are outliers, and gives those the controls' mean."""
     usual = ~screen.stray
     estimate = np.zeros_like(screen.latents)
     estimate[usual] = held_out_ridge(regressors(screen)[usual], screen.latents[usual])
@@ -136,7 +136,7 @@ def _saturated_value(X, rng):
 FAULTS = {"unit": _other_unit, "noise columns": _noise_columns, "saturated": _saturated_value}
 
 
-def strays(seeds):
+def outliers(seeds):
     makers = {
         "screen": simulate_screen,
         "small screen": lambda **seed: simulate_screen(
@@ -215,4 +215,4 @@ def many_nodes(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, accuracy, strays, shuffled, calibration, many_nodes)
+    run_parts(__doc__, accuracy, outliers, shuffled, calibration, many_nodes)

@@ -88,14 +88,14 @@ def _evaluate_bases(
 
 @flat_subkernel
 def _add_lines(
-    piece: Piece, n_lines: int, weights: Array, centre: float, reach: float, gram: Array, slot: int
+    piece: Piece, n_lines: int, weights: Array, centre: float, scale: float, gram: Array, slot: int
 ) -> None:
     rows, columns, places, bases = piece
     n_terms, size = places.shape[1], gram.shape[3]
     base = slot * (size + 1) * size
     for line in range(n_lines):
         target = columns[TARGET, line, 0]
-        weight = splat(weights[rows[line]] * outlier_weight(target, centre, reach))
+        weight = splat(weights[rows[line]] * outlier_weight(target, centre, scale))
         for term in range(n_terms):
             at = 8 * (line * n_terms + term)
             right = fma(load(bases, at), splat(target), load(bases, at + 4))
@@ -137,17 +137,17 @@ def add_gram(
     slots: Array,
     blanket: Blanket,
     terms: Terms,
-    reaches: Array,
+    bounds: Array,
     piece: Piece,
     gram: Array,
 ) -> None:
     """Add the rows to `gram` (label, fold, coefficients + 1, coefficients), at their flat slots.
 
     Its upper triangle sums phi phi', and its last line phi * target + the tangent of phi. Rows
-    lose weight as their target strays from `reaches[label] = (centre, reach)`.
+    lose weight as their target leaves `bounds[label] = (centre, scale)`.
     """
     for slot in range(2 * FOLDS):  # one matrix is in the cache at a time
-        centre, reach = reaches[slot // FOLDS, 0], reaches[slot // FOLDS, 1]
+        centre, scale = bounds[slot // FOLDS, 0], bounds[slot // FOLDS, 1]
         row = 0
         while row < len(y):
             n_lines: Any = np.int64(0)
@@ -157,7 +157,7 @@ def add_gram(
                 row += 1
             _evaluate_columns(y, domain, blanket, terms, piece, n_lines)
             _evaluate_bases(domain, blanket, terms, piece, n_lines)
-            _add_lines(piece, n_lines, weights, centre, reach, gram, slot)
+            _add_lines(piece, n_lines, weights, centre, scale, gram, slot)
 
 
 @flat_kernel

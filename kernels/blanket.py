@@ -57,10 +57,10 @@ def _bounded(value: float, tangent: float) -> tuple[float, float]:
 def residual(
     y: Array, row: int, domain: int, node: int, direction: Array, blanket: Blanket
 ) -> tuple[float, float]:
-    """y[node] less its parents' effects, in units of the spread that noise gives it."""
+    """y[node] less its parents' effects, in units of the deviation that noise gives it."""
     label = blanket.labels[domain, node]
     error, error_tangent = y[row, node], direction[domain, node]
-    spread, spread_tangent = 3.0 * blanket.noise[node, node], 0.0
+    variance, variance_tangent = 3.0 * blanket.noise[node, node], 0.0
     for edge in range(blanket.edge_starts[node], blanket.edge_starts[node + 1]):
         parent = blanket.parents[edge]
         gate = blanket.labels[domain, parent]
@@ -79,10 +79,10 @@ def residual(
         slope *= per_unit
         bend = (2.0 * c + 6.0 * d * t) * per_unit * per_unit if t == position else 0.0
         error_tangent -= slope * direction[domain, parent]
-        spread += blanket.noise[parent, parent] * slope * slope
-        spread_tangent += blanket.noise[parent, parent] * slope * bend * direction[domain, parent]
-    unit = 1.0 / math.sqrt(spread)
-    return error * unit, (error_tangent - error * spread_tangent * unit * unit) * unit
+        variance += blanket.noise[parent, parent] * slope * slope
+        variance_tangent += blanket.noise[parent, parent] * slope * bend * direction[domain, parent]
+    unit = 1.0 / math.sqrt(variance)
+    return error * unit, (error_tangent - error * variance_tangent * unit * unit) * unit
 
 
 @helper
@@ -161,8 +161,8 @@ def fold_of(value: float, first_knot: float, second_knot: float) -> int:
 
 
 @helper
-def outlier_weight(target: float, centre: float, reach: float) -> float:
-    distance = (target - centre) / reach
+def outlier_weight(target: float, centre: float, scale: float) -> float:
+    distance = (target - centre) / scale
     return 1.0 / (1.0 + distance * distance)
 
 

@@ -73,17 +73,17 @@ def _posteriors(densities: Array, peaks: Array, shares: Array, grid: Array, dof:
     for knot in range(densities.shape[1]):
         square = _knot_square(knot)
         total = 1e-300
-        kept_once = lost_twice = spread = 0.0
+        kept_once = lost_twice = within = 0.0
         for k in range(grid.size):
             weight, lost = shares[k] * densities[k, knot], 1 / (1 + grid[k])
             total += weight
             kept_once += weight * (1 - lost)
             lost_twice += weight * lost * lost
-            spread += weight * (1 - lost) * (dof + square * lost) / (dof + 1)
+            within += weight * (1 - lost) * (dof + square * lost) / (dof + 1)
         kept = kept_once / total
         between = max(lost_twice / total - (1 - kept) ** 2, 0.0)
         table[MEAN, knot] = kept
-        table[VARIANCE, knot] = spread / total + square * between
+        table[VARIANCE, knot] = within / total + square * between
         table[NULL, knot] = shares[0] * densities[0, knot] / total
         table[LOG_DENSITY, knot] = peaks[knot] + math.log(total)
     return table

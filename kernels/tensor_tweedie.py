@@ -96,14 +96,14 @@ def tensor_tweedie(
                 places[row] += parent_cells[row] * stride
         _own_lines(coefficients, places, parents[node, :count], positions, size, lines)
         _evaluate_lines(lines, positions[node], centres, widths)
-        squares, spread, unscale = 0.0, 0.0, 1.0 / scales[node]
+        squares, variances, unscale = 0.0, 0.0, 1.0 / scales[node]
         for row in range(n_rows):
             slope = widths[row] * slope_factor(grid, values[node, row])
             centres[row] = (values[node, row] + damping * noise * centres[row]) * unscale
             widths[row] = max(noise + noise * noise * slope, 0.0) * (unscale * unscale)
             squares += centres[row] * centres[row]
-            spread += widths[row]
+            variances += widths[row]
         for row in range(n_rows):
             mean[row, node], variance[row, node] = centres[row], widths[row]
-        sums[0, node], sums[1, node] = squares, spread
+        sums[0, node], sums[1, node] = squares, variances
     return sums

@@ -1,10 +1,14 @@
 """Stage 5: from X to `y = z + e`, where the noise e has a known covariance N.
 
-    g(x) = offset + B covariates + mixing z + background h + noise
+    x = offset + B covariates + mixing z + background h + noise
 
-g is the identity, or a shifted logarithm for counts. h has one distribution in every domain. The
-paper's model is the case with no covariates and no background. `count_fit` then puts a count
-likelihood in the logarithm's place.
+h has one distribution in every domain. The paper's model has no covariates and no background.
 
-In: a `Problem`. Out: `Measured`, from `stage.measure`: clean rows, and the latents' span.
+    rows/         gaps are filled, and the covariates come off
+    factors/      the noise, and the factors that stand above it
+    subspace/     which directions are the latents', and which nodes have one
+    count_fit/    for counts: from that fit to their logarithms, to a `count_model/`
+    responses/    doses and escapers -> every row at its label's full response
+
+In: `Usable` and `Programmes`. Out: `measured.Measured`, from `stage.measure`.
 """

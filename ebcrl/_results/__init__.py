@@ -1,6 +1,5 @@
-"""Stage 8: what the user gets.
+"""Stage 8: the record of a fit, and the statistics and tables that follow from it without X.
 
 In: `Measured`, a method's `Outcome`, and the workspace with its posterior.
-Out: a `Result`, from `stage.assemble`. `tables`, `summary`, `pictures` and `page` show it
-without X. `storage` writes it to a file and reads it back.
+Out: a `Record`, from `stage.assemble`.
 """

@@ -117,9 +117,8 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     mixing = white.unmixed(unmixing.matrix).mixing
     loadings = mixing / white.deviations[:, None]
     signs = conventional_signs(conditions, moments.mapped(unmixing.matrix), loadings)
-    if (
-        subspace.shifts is not None
-    ):  # a domain may hold a collinear node's rows too, or too few for a test
+    if subspace.shifts is not None:
+        # A domain may hold a collinear node's rows too, or too few for a test.
         rises = np.diag(unmixing.matrix @ (subspace.shifts @ white.projector).T)
         signs = np.where(rises == 0, signs, np.sign(rises))
     matrix = unmixing.matrix * (signs * units.lengths(mixing))[:, None]

@@ -18,7 +18,7 @@ _BACKGROUND_LENGTHS = (2.5, 0.8)  # of the strongest and the weakest factor, in 
 _LOADED_SHARE = 0.15  # of the features, for one latent
 _BATCH_OFFSET = 0.5  # noise deviations in each feature
 _HOME_BATCH_SHARE = 0.8
-_STRAY_SPREAD = 10.0  # noise deviations
+_OUTLIER_DEVIATION = 10.0  # noise deviations
 _LOG_RATE_UNIT = 0.5  # what one noise deviation is worth on the scale of log counts
 _TYPICAL_COUNT = 5.0
 _DISPERSION = 0.15
@@ -183,7 +183,7 @@ def simulate_screen(
     signal = latents @ mixing.T + offsets[batch]
     signal += rng.standard_normal((n_rows, n_background)) @ background.T
     stray = rng.random(n_rows) < strays
-    signal[stray] += _STRAY_SPREAD * rng.standard_normal((stray.sum(), n_features))
+    signal[stray] += _OUTLIER_DEVIATION * rng.standard_normal((stray.sum(), n_features))
     own_features = _own_features(names, aims, n_features, rng) if knock_down else {}
     for name, feature in own_features.items():
         has_label = (held == names.index(name)).any(axis=1)

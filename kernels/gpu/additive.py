@@ -58,7 +58,7 @@ def additive_gram(
     blanket: Blanket,
     terms: Terms,
     size: int,
-    reaches: Array,
+    bounds: Array,
     shares: Array,
     total: Array,
 ) -> None:
@@ -72,7 +72,7 @@ def additive_gram(
         fold = fold_of(y[row, node], blanket.knots[2 * node, 0], blanket.knots[2 * node, 1])
         start = (label * FOLDS + fold) * (size + 1) * size
         target = _column(y, row, own, TARGET, blanket, terms)[0]
-        weight = weights[row] * outlier_weight(target, reaches[label, 0], reaches[label, 1])
+        weight = weights[row] * outlier_weight(target, bounds[label, 0], bounds[label, 1])
         for term in range(n_terms):
             first, place = _term(y, row, own, term, blanket, terms)
             for other in range(term, n_terms):

@@ -54,7 +54,7 @@ def tensor_tweedie(
     """For a diagonal unmixing. Adds the squared means and the variances to `total` (2, d)."""
     grid, layout, coefficients, unmixing, noise, damping = model
     for node in range(y.shape[1]):
-        squares, spread, unscale = 0.0, 0.0, unmixing[node, node]
+        squares, variances, unscale = 0.0, 0.0, unmixing[node, node]
         for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
             label, own_axis = labels[domain[row], node], layout.n_parents[node]
             score = tensor_score(y, row, label, node, VALUE, grid, layout, coefficients)
@@ -62,9 +62,9 @@ def tensor_tweedie(
             centre = (y[row, node] + damping * noise * score) * unscale
             width = max(noise + noise * noise * slope, 0.0) * unscale * unscale
             mean[row, node], variance[row, node] = centre, width
-            squares, spread = squares + centre * centre, spread + width
+            squares, variances = squares + centre * centre, variances + width
         add(total, node, squares)
-        add(total, y.shape[1] + node, spread)
+        add(total, y.shape[1] + node, variances)
 
 
 @cuda.jit

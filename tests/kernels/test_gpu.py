@@ -117,7 +117,7 @@ def example_arguments():
     return {
         **dict.fromkeys(["y", "mean", "variance", "out"], np.asfortranarray(floats(2))),
         **dict.fromkeys(
-            ["total", "projector", "mixing", "centres", "reaches", "coefficients"], floats(2)
+            ["total", "projector", "mixing", "centres", "bounds", "coefficients"], floats(2)
         ),
         **dict.fromkeys(["weights", "shares"], floats(1)),
         **dict.fromkeys(["domain", "rows", "choice"], integers(1)),

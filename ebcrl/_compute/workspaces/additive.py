@@ -28,7 +28,7 @@ def scratch(terms: Terms) -> additive.Piece:
 class GramTask(NamedTuple):
     terms: Terms
     size: int  # coefficients
-    reaches: Array  # see `add_gram`
+    bounds: Array  # see `add_gram`
     shares: Array  # (domains,): how much of each domain to use
 
 
@@ -36,12 +36,12 @@ def gram(
     y: Array, domain: Array, weights: Array, first: int, blanket: Blanket, task: GramTask
 ) -> Array:
     """`first` is the number of the block's first row."""
-    terms, size, reaches, shares = task
+    terms, size, bounds, shares = task
     node, slots = terms.node, np.empty(len(y), np.int8)
     values, labels = y[:, node].copy(), blanket.labels[:, node].copy()
     additive.assign_slots(values, domain, first, labels, shares, blanket.knots[2 * node], slots)
     sums = np.zeros((2, FOLDS, size + 1, size))
-    additive.add_gram(y, domain, weights, slots, blanket, terms, reaches, scratch(terms), sums)
+    additive.add_gram(y, domain, weights, slots, blanket, terms, bounds, scratch(terms), sums)
     return sums
 
 

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-3
 _MAX_STEPS, _MAX_STREAMED_STEPS = 100, 4
 _PATIENCE = 10  # steps, after which the search ends with the first that is no shorter
 _LEAST_NOISE = 1e-3  # of a feature's first estimate, so that none is taken as exact
-_NOTABLE_SPREAD = 0.03  # of the noise variances, relative
+_NOTABLE_DEVIATION = 0.03  # of the noise variances, relative
 _UNSETTLED = (
     "The features' noise variances did not settle, as happens with few rows or nearly collinear "
     "features. The tests do not rest on them, but the latents' uncertainty does. Add rows, or drop "
@@ -76,7 +76,7 @@ def common_level(residual: Array, share: Array, floor: float | Array) -> float:
 
 def look_equal(ratios: Array, n_rows: int) -> bool:
     """Whether variances with these ratios to their common level differ too little to matter."""
-    limit = chi_square_limit(len(ratios)) * 2 / n_rows + len(ratios) * _NOTABLE_SPREAD**2
+    limit = chi_square_limit(len(ratios)) * 2 / n_rows + len(ratios) * _NOTABLE_DEVIATION**2
     return bool(np.sum((ratios - 1) ** 2) < limit)
 
 

@@ -78,7 +78,7 @@ def _subspace(
 
 
 def _has_known_background(prepared: Prepared, tested: Tested | None) -> bool:
-    """Then wide X is spared the passes that would only reject the simplest prepared."""
+    """Then wide X is spared the passes that would only reject the simplest model."""
     problem = prepared.problem
     if tested is None or not problem.names.targets_learned or prepared.regression.total.is_formed:
         return False

@@ -36,13 +36,9 @@ class Subspace:
     doubts: list[str] = field(default_factory=list)
     gaussian_noise: bool = True  # the background included
     all_shift: bool = False  # each kept node was found by its label's shift
-    shifts: Array | None = (
-        None  # (kept nodes, features): by their own labels, or 0 if none is clear
-    )
+    shifts: Array | None = None  # (kept nodes, features): by their own labels, or 0 if unclear
     true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
-    factors: Factors | None = (
-        None  # all that the features share within domains, if the labels decided
-    )
+    factors: Factors | None = None  # all that features share within domains, if labels decided
 
     @property
     def noise_is_determined(self) -> bool:
@@ -96,11 +92,9 @@ def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
 
 
 def _are_sparse(programmes: Programmes | None, n_nodes: int) -> Array:
-    return (
-        np.zeros(n_nodes, bool)
-        if programmes is None
-        else programmes.of_nodes().total_effects.is_sparse
-    )
+    if programmes is None:
+        return np.zeros(n_nodes, bool)
+    return programmes.of_nodes().total_effects.is_sparse
 
 
 def _to_loadings(programmes: Programmes | None, sorting: Sorting) -> Array | None:
@@ -151,13 +145,8 @@ def labelled_subspace(
     )
     nodes, shifting = sorting.nodes, sorting.shifting
     # Without a control, the shifts are those from the average, and span one direction less.
-    rank = (
-        np.linalg.matrix_rank(
-            Contrasts.of(problem.design.labels, problem.design.counts).weights[shifting], 1e-9
-        )
-        if len(shifting)
-        else 0
-    )
+    contrasts = Contrasts.of(problem.design.labels, problem.design.counts).weights[shifting]
+    rank = np.linalg.matrix_rank(contrasts, 1e-9) if len(shifting) else 0
     lines, reliability = shifts.directions[shifting], shifts.reliability[shifting]
     if (unmixing := _to_loadings(programmes, sorting)) is not None:
         loadings = shifts_of(

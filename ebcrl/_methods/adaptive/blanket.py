@@ -31,7 +31,7 @@ _MOST_PARENTS = 30  # in a residual, which bounds the size of a Gram matrix
 _ENOUGH_ROWS = 25_000  # more would lower the error by a few parts in a thousand
 _STANDARD_RANGE = 3.0  # of the knots on a standardised residual
 _MECHANISM_PENALTY = 1.0  # a row's worth: it only bridges cells with no rows
-_MECHANISM_REACH = 8.0  # robust deviations of the child, past which a row counts ever less
+_OUTLYING = 8.0  # robust deviations of the child, past which a row counts ever less
 _LEAST_RESIDUAL = 0.3  # its scale, in noise deviations
 _NO_SPLINES = 2  # the choice of coefficients, beside one for each label
 
@@ -112,7 +112,7 @@ def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
     return out
 
 
-def _gram_task(workspace: Workspace, terms: Terms, size: int, reaches: Array) -> GramTask:
+def _gram_task(workspace: Workspace, terms: Terms, size: int, bounds: Array) -> GramTask:
     """On at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
     strata = workspace.strata
     shares = np.ones(len(strata.labels))
@@ -120,14 +120,14 @@ def _gram_task(workspace: Workspace, terms: Terms, size: int, reaches: Array) ->
         nodes = np.unique([terms.node, *terms.columns[1:, 1]])
         kind = np.unique(strata.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
         shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, strata.counts), 1)[kind]
-    return GramTask(terms, coefficient_count(terms, size), reaches, shares)
+    return GramTask(terms, coefficient_count(terms, size), bounds, shares)
 
 
 def _solve_mechanism(task: GramTask, sums: Array, blanket: Blanket, rough: Array) -> Array:
     """(parents, child's label, parent's label, cells, power)"""
     terms, size, parents = task.terms, rough.shape[1], task.terms.terms[:, 2]
     curves = np.empty((len(parents), 2, 2, size - 3, 4))
-    for label, (centre, _) in enumerate(task.reaches):
+    for label, (centre, _) in enumerate(task.bounds):
         # About its centre, so that the penalty does not depend on the offset of X.
         grams = np.triu(sums[label, :, :-1])
         row_sums = grams.sum(axis=1) + grams.sum(axis=2) - np.einsum("fkk->fk", grams)
@@ -172,10 +172,10 @@ def _fit_mechanisms(
     rough, labels, tasks = roughness(score.knots), blanket.labels[stratum], []
     for node in np.flatnonzero(score.dag.any(axis=0)).tolist():
         deviation = np.sqrt(blanket.noise[node, node])
-        reaches = _centre_and_scale(sample[:, node], labels[:, node], deviation)
-        reaches[:, 1] *= _MECHANISM_REACH
+        bounds = _centre_and_scale(sample[:, node], labels[:, node], deviation)
+        bounds[:, 1] *= _OUTLYING
         terms = mechanism_terms(score.dag, node, rough.shape[1], len(blanket.labels))
-        tasks.append(_gram_task(workspace, terms, rough.shape[1], reaches))
+        tasks.append(_gram_task(workspace, terms, rough.shape[1], bounds))
     for task, sums in zip(tasks, workspace.additive_grams(blanket, tasks), strict=True):
         node = task.terms.node
         edges = slice(blanket.edge_starts[node], blanket.edge_starts[node + 1])

@@ -39,15 +39,19 @@ class GaussianScore:
         return maps
 
 
+def _removable_share(covariance: Array, noise: Array, n_rows: float) -> float:
+    """Fuller's correction: no more of the noise than leaves the covariance clearly definite."""
+    noisiest = np.linalg.eigvals(solve_scaled(covariance, noise)).real.max()
+    return min(1.0, (1 - 1 / np.sqrt(n_rows + 1)) / noisiest)
+
+
 def _regress(family: Moments, weights: Array) -> tuple[Array, float, float]:
     """The last latent on the others, corrected for the noise in all of them."""
     mean, covariance = family.pooled(weights)
     n_rows, size = family.counts[weights > 0].sum(), len(mean)
     # With few rows, a few rows' worth of noise keeps the covariance definite.
     covariance = (n_rows * covariance + 3 * size * family.noise) / (n_rows - 1 + size)
-    # Fuller's correction: subtract no more noise than leaves the covariance clearly definite.
-    noisiest = np.linalg.eigvals(solve_scaled(covariance, family.noise)).real.max()
-    signal = covariance - min(1.0, (1 - 1 / np.sqrt(n_rows + 1)) / noisiest) * family.noise
+    signal = covariance - _removable_share(covariance, family.noise, n_rows) * family.noise
     precision = solve_scaled(signal, np.eye(size)[-1])
     slopes = -precision[:-1] / precision[-1]
     return slopes, mean[-1] - slopes @ mean[:-1], 1 / precision[-1]

@@ -9,10 +9,11 @@ from ..._types import Array
 
 _STRENGTHS = 1e4 / 5.0 ** np.arange(7)  # from all but straight to all but free
 _LEVEL_COST = 0.05  # of a coefficient's size, beside its roughness: overlapping terms need one
+_MARGIN = 1.0  # rows' worth of loss that each weaker penalty must gain, or noise would win
 _PATIENCE = 3.0  # rows' worth of loss, past the best, at which weaker penalties are given up
 
 
-def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float = _LEVEL_COST) -> Array:
+def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float | None = None) -> Array:
     """Block diagonal, with the roughness of the axis that each block of coefficients lies on."""
     axes = []
     for source, _, gate, _ in terms.terms.tolist():
@@ -22,7 +23,7 @@ def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float = _L
             axes.append(2 * node + own if kind == COORDINATE else -1)
     size, blocks = roughness.shape[1], np.arange(len(axes))
     matrix = np.zeros((len(axes), size, len(axes), size))
-    matrix[blocks, :, blocks, :] = roughness[axes] + level * np.eye(size)
+    matrix[blocks, :, blocks, :] = roughness[axes] + (level or _LEVEL_COST) * np.eye(size)
     return matrix.reshape(len(axes) * size, -1)
 
 
@@ -69,8 +70,7 @@ class Quadratic:
         if len(self._active) == 0:
             return best
         for step, strength in enumerate(_STRENGTHS):
-            # Each weaker penalty must gain a row's worth, which ends a search through noise early.
-            loss = self._held_out_loss(strength) + row_loss * step
+            loss = self._held_out_loss(strength) + _MARGIN * row_loss * step
             if loss < lowest:
                 best, lowest = strength, loss
             elif loss > lowest + _PATIENCE * row_loss:

@@ -46,8 +46,11 @@ def residual_chi2(data: Coordinates, families: Families) -> Array:
 def _confounding(data: Coordinates, families: Families) -> float:
     """The largest squared correlation beyond chance that the own noises have in all domains.
 
-    An edge changes a correlation in some domain, and a hidden cause in none.
+    An edge changes a correlation in some domain, and a hidden cause in none. Sparse loadings show
+    the edges without such correlations, so they can allow for a hidden cause of any strength.
     """
+    if data.has_total_effects:
+        return _ANY_CONFOUNDING
     _, shared = _residual_correlations(data, families)
     pairs = np.triu_indices(len(shared), 1)
     of_shifts = data.shift_errors * np.diag(data.usual + data.noise)

@@ -82,10 +82,7 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verd
     data = _coordinates(measured, experiments)
     obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
     if measured.moves_one_feature is not None and n_nodes > 1:
-        obstacles = [
-            _ONE_FEATURE if moves_one_feature else _NO_SHIFT
-            for moves_one_feature in measured.moves_one_feature
-        ]
+        obstacles = [_ONE_FEATURE if own else _NO_SHIFT for own in measured.moves_one_feature]
     if data is None:
         empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
         return Verdict(empty, obstacles, Edges(nothing, empty, nothing))
@@ -112,10 +109,8 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verd
     obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
         is_dense = ~best.search.data.total_effects.is_sparse
-        overlapping = (np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP) & np.outer(
-            is_dense, is_dense
-        )
-        overlapping = embedded(overlapping, data.nodes, n_nodes)
+        overlapping = np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP
+        overlapping = embedded(overlapping & np.outer(is_dense, is_dense), data.nodes, n_nodes)
         obstacles = _flagged(obstacles, overlapping, _MAY_BE_SOFT)
     return Verdict(dag, obstacles, Edges(confidence, oriented, recurs), doubts)
 

@@ -68,7 +68,7 @@ def test_format_1_upgrades_to_a_whole_result(kind):
 
 @pytest.mark.filterwarnings("ignore:X has wild")
 def test_format_2_still_opens():
-    """A screen with counts, batches, strays and a dead label. It is never written again."""
+    """A screen with counts, batches, outliers and a dead label. It is never written again."""
     result = ebcrl.load(FIXTURES / "format-2-screen.npz")
     rows = np.load(FIXTURES / "format-2-rows.npz")
     labelled = result.transform(rows["X"], rows["labels"], covariates=rows["batch"])
