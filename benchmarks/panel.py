@@ -255,6 +255,10 @@ CASES = {
     **_cases("orthogonal", _on_paper_model, _other_intervention, _REGIMES),
     "orthogonal: off target": (_off_target, _on_paper_model),
     "orthogonal: some untargeted": (_some_untargeted, _on_paper_model),
+    "orthogonal: two nodes, no control": (
+        partial(_chain, dag=graphs.chain(2), mechanism="linear"),
+        _on_paper_model,
+    ),
     "orthogonal: alike nodes": (_alike_nodes, _on_paper_model),
     **_cases("general", _on_paper_model, _general, _GENERAL),
     **_cases("known mixing", _with_known_mixing, accuracy.random_data, _KNOWN),

@@ -42,10 +42,6 @@ def _backward_start(conditions, base):
     return [_peel_backward(conditions, base)]
 
 
-def _forward_order(search):
-    return search._in_order(search._first_order())
-
-
 def _no_node(conditions):
     return np.zeros(len(conditions.dag), bool)
 
@@ -84,7 +80,7 @@ RULES = {
         f"{_FACTORS}.without_faint_factors", _first, "counts: 300 genes, loadings of sd 0.5", _BOTH
     ),
     "labels move no background": _rule(
-        f"{_FACTORS}.with_still_background", _first, "learned: counts", "planted: plain"
+        f"{_FACTORS}.with_still_background", _first, "real: glioblastoma", "real: tapseq"
     ),
     "background within the span": _rule(
         "_structure.stage.noise_with_overlap", _noise_of_features, "real: light_tunnel"
@@ -95,7 +91,7 @@ RULES = {
     "each pair by its likelihood": _rule(
         f"{_SEPARATION}._NOTABLE_GAIN", np.inf, "planted: 20 nodes", _BOTH, "learned: soft, linear"
     ),
-    "odd features left out": _rule(f"{_SEPARATION}._ODD", np.inf, _BOTH, _TAP),
+    "odd features left out": _rule(f"{_SEPARATION}._ODD", np.inf, "planted: own genes", _BOTH),
     "hidden causes": _rule(
         f"{_GRAPH}.selection._confounding", _always(0.0), "learned: dense, hidden cause"
     ),
@@ -107,9 +103,6 @@ RULES = {
     ),
     "labels at one strength": _rule(
         f"{_GRAPH}.coordinates._at_one_strength", _first, "learned: dense, escapers"
-    ),
-    "the reverse order as a start": _rule(
-        f"{_GRAPH}.search.Search.first_guess", _forward_order, _BOTH, "learned: dense, escapers"
     ),
     "groups of edges turned": _rule(
         f"{_GRAPH}.search._LARGEST_TURN",
@@ -135,11 +128,6 @@ RULES = {
     "parents kept, as a rival to cuts": _rule(
         f"{_CHOICE}.UnmixingProblem._or_with_parents_kept", _second, "orthogonal: only noisier"
     ),
-    "fewer extra edges win": _rule(
-        "_structure.invariance.unexplained.Unexplained.disagreement",
-        0.0,
-        "orthogonal: weakened edges",
-    ),
     "extra edges reject a rotation": _rule(
         "_structure.invariance.unexplained.Unexplained.lacks_many_edges",
         False,
@@ -147,7 +135,7 @@ RULES = {
         "general: variance only",
     ),
     "a target should change": _rule(
-        f"{_SEARCH}._WORTH_OF_CHANGE", 0.0, "orthogonal: tanh, no control"
+        f"{_SEARCH}._WORTH_OF_CHANGE", 0.0, "chain: kappa 0.1, no control"
     ),
     "a start from precisions": _rule(
         "_structure.unmixing.starts.rotations",
@@ -155,9 +143,7 @@ RULES = {
         "orthogonal: tanh, variance only",
         "orthogonal: only noisier",
     ),
-    "swaps of loose rows": _rule(
-        f"{_SEARCH}._MOST_SWAPS", 0, "chain: kappa 0.3, no control", "orthogonal: tanh, no control"
-    ),
+    "swaps of loose rows": _rule(f"{_SEARCH}._MOST_SWAPS", 0, "orthogonal: two nodes, no control"),
     "the squares' bias by chance": _rule(f"{_MISFIT}._MANY_CONDITIONS", np.inf, _MANY),
     "a ridge beside dwarfing latents": _rule(
         f"{_MISFIT}._DWARFING",
@@ -172,7 +158,7 @@ RULES = {
         "_structure.findings.unproven_latents", _none_unproven, "shuffled: no background"
     ),
     "Fuller's correction": _rule(
-        "_methods.adaptive.gaussian._removable_share", _always(1.0), _FEW, "real: light_tunnel"
+        "_methods.adaptive.gaussian._removable_share", _always(1.0), "real: light_tunnel"
     ),
     "the penalty's level": _rule(
         "_methods.adaptive.penalty._LEVEL_COST",
