@@ -102,9 +102,9 @@ def annotate(record: Record, adata: Any, key: str) -> None:
     features = _feature_places(record, list(adata.var_names))
 
     noise = record.noise_variance
-    frames = {
-        name: pandas.DataFrame(tables.TABLES[name](record)) for name in tables.available(record)
-    }
+    found = {name: tables.TABLES[name](record) for name in tables.available(record)}
+    found |= tables.of_conditions(record)
+    frames = {name: pandas.DataFrame(table) for name, table in found.items()}
     adata.obsm[f"X_{key}"] = record.latents[rows]
     adata.obsm[f"{key}_variance"] = record.latent_variance[rows]
     adata.varm[f"{key}_mixing"] = _of_features(record.mixing, features)

@@ -10,7 +10,7 @@ from .._exceptions import DataWarning, recording, warn
 from .._inputs import checks
 from .._inputs.building import build_problem
 from .._inputs.options import are_counts
-from .._inputs.problem import refuse_sizes_of_values
+from .._inputs.problem import refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
 
@@ -26,6 +26,7 @@ def compare(
     covariates: Any = None,
     categorical: Any = None,
     replicates: Any = None,
+    context: Any = None,
     own_features: Any = "auto",
     counts: bool | str = False,
     library_size: Any = None,
@@ -53,7 +54,7 @@ def compare(
     with recording() as warnings:
         whole = build_problem(dag=[], targets="learn", **taken_by(build_problem, arguments))
         problem = whole.without_omitted()
-        refuse_sizes_of_values(problem, counts)
+        refuse_wrong_scale(problem, counts)
         terms = label_terms(problem)
         terms.refuse_without_contrast("compare")
         with Pool(n_threads, progress) as pool:
@@ -67,5 +68,10 @@ def compare(
         for doubt in usable.doubts + tested.doubts:
             warn(doubt, DataWarning)
     return Comparison(
-        tested.labels, tested.effects.features, problem.names.features, list(warnings)
+        _labels=tested.labels,
+        _features=tested.effects.features,
+        _conditions=tested.conditions,
+        _feature_names=problem.names.features,
+        _controls=problem.names.controls,
+        _warnings=list(warnings),
     )

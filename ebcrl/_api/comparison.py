@@ -1,12 +1,14 @@
 """What `compare` returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 from .._common.optional import require
 from .._inputs import checks
 from .._model import storage
+from .._model.prediction.predictor import Predictor
 from .._model.record import Compared
 from .._report.summary import Text, comparison_summary
 from .._results import label_tables
@@ -21,15 +23,31 @@ class Comparison(Compared):
         of_own = label_tables.knock_downs(self._labels, self._features, self.feature_names)
         return label_tables.labels(self._labels) | of_own
 
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._features, self._conditions, self._controls)
+
     def to_frame(self, what: str = "labels", labels: Any = None) -> Any:
-        """A pandas DataFrame: the table "labels", or "features" for all or some `labels`."""
-        checks.choice("what", what, ("labels", "features"))
+        """A pandas DataFrame: the table "labels", "interactions" or "contexts", or "features" for
+        all or some `labels`.
+        """
+        checks.choice("what", what, ("labels", "features", *label_tables.OF_CONDITIONS))
         label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
+        if what == "features":
+            effects, names = self._features, self.feature_names
+            return pandas.DataFrame(
+                label_tables.chosen_features(effects, self._conditions, names, labels)
+            )
         if what == "labels":
             return pandas.DataFrame(self._label_table, copy=True)
-        lines = label_tables.lines_of(self._features, labels)
-        return pandas.DataFrame(label_tables.features(self._features, self.feature_names, lines))
+        return pandas.DataFrame(label_tables.OF_CONDITIONS[what](self._conditions), copy=True)
+
+    def predict(
+        self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False
+    ) -> Any:
+        """Each feature's change from the controls, as in `Result.predict` but with no graph."""
+        return self._predictor.predict(A, doses, context, return_std)
 
     def summary(self) -> Text:
         """On one screen: what was found, and what to doubt."""

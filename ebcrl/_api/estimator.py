@@ -43,8 +43,8 @@ class EBCRL(TransformerMixin, BaseEstimator):
     The labels come from `A`, or from the column `label_column` of a DataFrame. In `fit` they can
     also come as `y`: a matrix of 0 and 1, names, or keys of `targets`. As everywhere in
     scikit-learn, `y` goes by position. The parameters `covariates`,
-    `replicates`, `library_size` and `doses` name columns of a DataFrame. Their values can instead
-    be passed to the methods. `dag=None` means no edges, and "learn" learns them.
+    `replicates`, `context`, `library_size` and `doses` name columns of a DataFrame. Their values
+    can instead be passed to the methods. `dag=None` means no edges, and "learn" learns them.
 
     Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
     covariates or counts gives each row its likeliest domain instead.
@@ -67,6 +67,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         covariates: Any = None,
         categorical: Any = None,
         replicates: Any = None,
+        context: Any = None,
         own_features: Any = "auto",
         background: int | str = "auto",
         counts: bool | str = False,
@@ -109,6 +110,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         library_size: Any = None,
         doses: Any = None,
         replicates: Any = None,
+        context: Any = None,
     ) -> Self:
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
@@ -120,6 +122,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
             "library_size": library_size,
             "doses": doses,
             "replicates": replicates,
+            "context": context,
         }
         options |= {name: values for name, values in per_row.items() if values is not None}
         if dag is None:  # no edges, among the nodes that the labels name
@@ -138,8 +141,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
         library_size: Any = None,
         doses: Any = None,
         replicates: Any = None,
+        context: Any = None,
     ) -> Array:
-        return self.fit(X, y, A, covariates, library_size, doses, replicates).result_.latents.copy()
+        self.fit(X, y, A, covariates, library_size, doses, replicates, context)
+        return self.result_.latents.copy()
 
     def transform(
         self,
@@ -148,6 +153,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         covariates: Any = None,
         library_size: Any = None,
         doses: Any = None,
+        context: Any = None,
     ) -> Array:
         check_is_fitted(self)
         X, A = self._checked(X, A, reset=False)
@@ -158,6 +164,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
             A,
             targets=self.targets,
             covariates=covariates,
+            context=context,
             library_size=library_size,
             doses=doses,
             n_threads=self.n_threads,
@@ -221,7 +228,9 @@ class EBCRL(TransformerMixin, BaseEstimator):
         """The columns of a DataFrame that are no features."""
         return [
             self.label_column,
-            *column_names(self.covariates, self.replicates, self.library_size, self.doses),
+            *column_names(
+                self.covariates, self.replicates, self.context, self.library_size, self.doses
+            ),
         ]
 
     def _unmeasured(self, columns: Iterable[Any]) -> list[Any]:

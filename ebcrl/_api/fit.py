@@ -45,7 +45,9 @@ def _run_stages(whole: Problem, options: Options) -> Record:
     on_device = workspace_type(options.device, options.method, is_remote, known_mixing)
     labels = label_terms(problem)
     if what := needs_contrast(problem, options):
-        targeted = labels if problem.learns_targets else node_terms(problem)
+        targeted = (
+            labels if problem.learns_targets or problem.control_is_zero else node_terms(problem)
+        )
         targeted.refuse_without_contrast(what)
     is_paper = options.method == "paper"
     takes_gaps = options.method == "adaptive"
@@ -82,6 +84,7 @@ def fit(
     covariates: Any = None,
     categorical: Any = None,
     replicates: Any = None,
+    context: Any = None,
     own_features: Any = "auto",
     background: int | str = "auto",
     counts: bool | str = False,
@@ -129,7 +132,8 @@ def fit(
         and which of them share a latent. That is also done if neither `dag` nor `targets` is given,
         and the labels are too many to be nodes.
     control : label or list of labels, optional
-        Controls, beyond the usual words such as "control", "NT" and "DMSO".
+        Controls, beyond the usual words such as "control", "NT" and "DMSO". If no row has the
+        label 0, `control=0` says that X holds changes from the controls, as log ratios do.
     not_control : label or list of labels, optional
         No controls, though they are such words, as a drug called "NT" is.
     omit : label or list of labels, optional
@@ -144,6 +148,9 @@ def fit(
         Those whose numbers are only codes, as of lanes. True means all, and `[]` none.
     replicates : (n,) or the name of a column, optional
         The animal, donor or well that rows share. The tests then count replicates, and not rows.
+    context : (n,) or the name of a column, optional
+        The cell type or condition in which effects may differ. Each needs its own controls. To
+        the latents it is a covariate.
     own_features : "auto", dict or None
         From a label to the feature that it targets, as a guide does its gene. That effect is
         reported, and kept out of the latents. "auto" matches names such as "STAT1g2".

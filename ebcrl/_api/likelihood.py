@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._common.names import listing
 from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import Rows
@@ -18,10 +19,13 @@ from .._measurement.count_model.model import CountModel
 from .._measurement.model import Measurement
 from .._methods.likelihood.prior import PriorScore
 from .._model.new_rows import Arguments, design_of, read_new_rows, refuse_unseen_doses
+from .._model.prediction.requests import one_each
+from .._results.sample_check import as_logged_counts, no_better_than_nothing
 from .._types import Array
 from .result import Result
 
 _MANY_OUTSIDE = 0.05
+_CHECKED_ROWS = 1000  # that are drawn for the mean of a label
 
 
 def _misfit(block: Any, offset: Array, deviations: Array, frame: Array) -> Array:
@@ -59,13 +63,6 @@ def _drawn_noise(measurement: Measurement, count: int, rng: np.random.Generator)
     return values
 
 
-def _one_each(doses: Any, n_labels: int) -> Array:
-    values = checks.finite_array("doses", doses)
-    if values.shape not in ((), (n_labels,)):
-        raise ValueError(f"doses must be one number, or one for each of the {n_labels} labels.")
-    return np.broadcast_to(values, n_labels)
-
-
 class LikelihoodResult(Result):
     """The result of `method="likelihood"`."""
 
@@ -77,6 +74,7 @@ class LikelihoodResult(Result):
         targets: Any = None,
         layer: str | None = None,
         covariates: Any = None,
+        context: Any = None,
         library_size: Any = None,
         doses: Any = None,
     ) -> Array:
@@ -90,7 +88,7 @@ class LikelihoodResult(Result):
         if A is None:
             raise ValueError("A is None, but log_likelihood needs each row's label.")
         model = self._model
-        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
+        given = Arguments(X, A, targets, layer, covariates, context, library_size, doses)
         with Pool() as pool:
             new = read_new_rows(self, given, pool)
             design = model.nodes.design(cast(Design, new.design))
@@ -143,7 +141,8 @@ class LikelihoodResult(Result):
 
         `A` is one label, a list of labels, or lines of 0 and 1. Each gives `n_per_label`
         consecutive rows, all of which respond. After a fit with doses, `doses` has one for each
-        label. It warns where a mechanism must extrapolate.
+        label. It warns where a mechanism must extrapolate, or where the samples seem further
+        from the truth than no change.
         """
         count, rng = checks.integer("n_per_label", n_per_label, 1), checks.generator(random_state)
         one_line = np.shape(A) == (len(self.identified),) and np.asarray(A).dtype.kind in "biuf"
@@ -154,23 +153,17 @@ class LikelihoodResult(Result):
         model = self._model
         design = design_of(self, read_labels(A), targets)
         if doses is not None:
-            doses, design = with_doses(_one_each(doses, len(design.domain)), design)
+            doses = one_each("doses", checks.finite_array("doses", doses), len(design.domain))
+            doses, design = with_doses(doses, design)
         refuse_unseen_doses(self, design, doses)
-        reversals = np.zeros((len(design.domain), len(self.identified)))
-        if (corrections := model.cleaning.corrections) is not None:
-            shape = (len(design.domain), len(self.mixing))
-            reversals = (
-                corrections.of_rows(shape, design, self._names, doses).opposed @ model.reversals
-            )
-        design = model.nodes.design(design)
-        domain = np.repeat(design.domain, count)
-        labels = design.labels[domain]
-        latents = self._score.sample(model.nodes.graph(self._experiment.dag), labels, rng)
-        for node in range(labels.shape[1]):
-            self._warn_of_extrapolation(node, latents, labels[:, node], domain)
-        if model.responses is not None:
-            latents += np.repeat(model.responses.offsets(design, doses), count, axis=0)
-        latents += np.repeat(reversals[:, model.nodes.kept], count, axis=0)
+        kept = model.nodes.design(design)
+        domain = np.repeat(kept.domain, count)
+        latents = self._score.sample(self._graph, kept.labels[domain], rng)
+        for node in range(kept.labels.shape[1]):
+            self._warn_of_extrapolation(node, latents, kept.labels[domain, node], domain)
+        offsets = self._offsets(design, doses)
+        latents += np.repeat(offsets, count, axis=0)
+        self._warn_if_misleading(A, doses, kept, offsets)
         measurement = model.measurement
         values = latents @ measurement.mixing.T + measurement.offset
         if (count_model := model.cleaning.count_model) is None:
@@ -184,6 +177,60 @@ class LikelihoodResult(Result):
     @property
     def _score(self) -> PriorScore:
         return cast(PriorScore, self._model.score)
+
+    @property
+    def _graph(self) -> Array:
+        return self._model.nodes.graph(self._experiment.dag)
+
+    def _offsets(self, design: Design, doses: Array | None) -> Array:
+        """(labels, kept nodes): what doses and opposed labels add to the prior's draws."""
+        model = self._model
+        offsets = np.zeros((len(design.domain), len(model.nodes.kept)))
+        if model.responses is not None:
+            offsets += model.responses.offsets(model.nodes.design(design), doses)
+        if (corrections := model.cleaning.corrections) is not None:
+            shape = (len(design.domain), len(self.mixing))
+            opposed = corrections.of_rows(shape, design, self._names, doses).opposed
+            offsets += (opposed @ model.reversals)[:, model.nodes.kept]
+        return offsets
+
+    def _mean_values(self, labels: Array, offsets: Array) -> Array:
+        """(labels, features): noise-free, at the mean latents under `labels` of kept nodes."""
+        model = self._model
+        latents = np.zeros((len(labels), len(self.identified)))
+        for line, own in enumerate(labels):
+            rows, same_noise = np.tile(own, (_CHECKED_ROWS, 1)), np.random.default_rng(0)
+            drawn = self._score.sample(self._graph, rows, same_noise)
+            latents[line, model.nodes.kept] = drawn.mean(axis=0) + offsets[line]
+        return self.inverse_transform(latents * model.scales)
+
+    def _worse_than_no_change(self, A: Any, doses: Any, kept: Design, offsets: Array) -> list[str]:
+        """The labels whose mean change is no nearer to what `predict` expects than 0 is."""
+        try:
+            asked = self._predictor.vocabulary.read(A, doses, None)
+            lines = list({own: line for line, own in enumerate(asked) if own.members}.values())
+            expected, deviations = self._predictor.effects([asked[line] for line in lines])
+        except ValueError:  # the fit holds no effects of these labels to compare with
+            return []
+        none = np.zeros((1, offsets.shape[1]), np.uint8)
+        control = 0.0 if self._names.control_is_zero else self._mean_values(none, none)
+        drawn = self._mean_values(kept.labels[kept.domain[lines]], offsets[lines]) - control
+        if self._model.cleaning.counts is not None:
+            expected, deviations = as_logged_counts(expected, deviations, control)
+        singles = np.array(self._predictor.vocabulary.singles)
+        worse = np.array(lines, int)[no_better_than_nothing(drawn, expected, deviations)]
+        return ["+".join(singles[list(asked[line].members)]) for line in worse]
+
+    def _warn_if_misleading(self, A: Any, doses: Any, kept: Design, offsets: Array) -> None:
+        remedy = "predict() rests on the labels' own effects, and is safer."
+        if worse := self._worse_than_no_change(A, doses, kept, offsets):
+            warn(
+                f"The samples of {listing(worse)} are probably no nearer to the truth than no "
+                f"change at all, as judged by the labels' own effects. {remedy}",
+                DataWarning,
+            )
+        elif not self.converged:
+            warn(f"The prior did not converge, so its samples may mislead. {remedy}", DataWarning)
 
     def _warn_of_extrapolation(self, node: int, latents: Array, label: Array, group: Array) -> None:
         """`node` and the columns of `latents` count among the kept nodes."""

@@ -1,5 +1,6 @@
 """What a fit returns."""
 
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -11,11 +12,13 @@ from .._inputs.matrix.annotated import is_anndata
 from .._inputs.names.matching import by_name
 from .._model import storage
 from .._model.new_rows import Arguments, read_new_rows
+from .._model.prediction.predictor import Predictor
 from .._model.record import Record
 from .._report.page import overview, page
 from .._report.summary import summary
 from .._results import label_tables
-from .._results.tables import TABLES, features_of
+from .._results.masking import maskings
+from .._results.tables import TABLES, features_of, findings_of
 from .._types import Array
 from .annotation import annotate
 
@@ -51,6 +54,7 @@ class Result(Record):
         targets: Any = None,
         layer: str | None = None,
         covariates: Any = None,
+        context: Any = None,
         library_size: Any = None,
         doses: Any = None,
         return_variance: bool = False,
@@ -62,7 +66,7 @@ class Result(Record):
         Each node's label must have been seen in the fit, though not in that combination, and
         a dose may lie between those seen. Without `A`, the posterior averages over the domains.
         """
-        given = Arguments(X, A, targets, layer, covariates, library_size, doses)
+        given = Arguments(X, A, targets, layer, covariates, context, library_size, doses)
         if n_threads is not None:
             checks.integer("n_threads", n_threads, 1)
         with Pool(n_threads) as pool:
@@ -73,6 +77,41 @@ class Result(Record):
                 posterior.mean[new.omitted] = unlabelled.mean
                 posterior.variance[new.omitted] = unlabelled.variance
         return (posterior.mean, posterior.variance) if return_variance else posterior.mean
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        names, shared = self._names, features_of(self)
+        columns = None if names.targets_learned else names.single_labels(len(self.identified))
+        conditions = findings_of(self).conditions
+        return Predictor(shared, conditions, names.controls, columns, partial(maskings, self))
+
+    def predict(
+        self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False
+    ) -> Any:
+        """Each feature's change from the controls, under any combination of seen labels.
+
+        Parameters
+        ----------
+        A : a label such as "a+b", a list of them, or lines of 0 and 1
+        doses : one number, or one for each label, optional
+            Up to the highest that was seen. By default each single label's average dose.
+        context : one name, or one for each label, optional
+            By default the effect that the contexts share.
+        return_std : bool
+            Whether to return the standard deviations too. They include the doubt about
+            interaction, and not the noise of a new row.
+
+        Returns
+        -------
+        (labels, features), or two such arrays
+            Log2 fold changes for counts, and else differences in the units of X.
+
+        Warns
+        -----
+        DataWarning
+            If no combination was seen, so that it must assume how effects combine.
+        """
+        return self._predictor.predict(A, doses, context, return_std)
 
     def inverse_transform(self, Z: Any) -> Array:
         """The noise-free measurements that latents `Z` of shape (n, d) give.
@@ -102,17 +141,22 @@ class Result(Record):
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "programmes", "edges", "loadings" and "variance". Targeting raises a latent, so
-        a knock-down reads as a rise. The table "features" has each label's effect on each feature,
-        for all or some `labels`.
+        "effects", "programmes", "edges", "loadings", "variance", "interactions" and "contexts".
+        Targeting raises a latent, so a knock-down reads as a rise. The table "features" has each
+        label's effect on each feature, for all or some `labels`.
         """
-        checks.choice("what", what, ("latents", "latent_variance", "mixing", "features", *TABLES))
+        tables = ("features", *TABLES, *label_tables.OF_CONDITIONS)
+        checks.choice("what", what, ("latents", "latent_variance", "mixing", *tables))
         label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
         if what == "features":
-            effects = features_of(self)
-            lines = label_tables.lines_of(effects, labels)
-            return pandas.DataFrame(label_tables.features(effects, self.feature_names, lines))
+            effects, conditions = features_of(self), findings_of(self).conditions
+            return pandas.DataFrame(
+                label_tables.chosen_features(effects, conditions, self.feature_names, labels)
+            )
+        if what in label_tables.OF_CONDITIONS:
+            table = label_tables.OF_CONDITIONS[what](findings_of(self).conditions)
+            return pandas.DataFrame(table, copy=True)
         if what in TABLES:
             return pandas.DataFrame(TABLES[what](self), copy=True)
         index: Any = self._names.rows

@@ -51,7 +51,10 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     """Those that `fit` and `compare` share."""
     add = parser.add_argument_group("the design").add_argument
     for flag, about in (
-        ("--control", "controls, beyond the usual words such as control, NT and DMSO"),
+        (
+            "--control",
+            "controls, beyond the usual words such as control, NT and DMSO; or 0, for log ratios",
+        ),
         ("--not-control", "labels that are no controls, though they are such words"),
         ("--omit", "labels whose rows have no say in any estimate"),
     ):
@@ -81,6 +84,9 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         help="such columns whose numbers are only codes, as of lanes; with no NAME, none is",
     )
     add("--replicates", metavar="NAME", help="such a column: each row's animal, donor or well")
+    add(
+        "--context", metavar="NAME", help="such a column: the cell type in which effects may differ"
+    )
     add(
         "--own-features",
         default="auto",

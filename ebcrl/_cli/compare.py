@@ -8,6 +8,7 @@ from . import output
 from .arguments import add_data_arguments, add_design_arguments
 
 _FILES = ("labels.csv", "features.csv", "summary.txt", "comparison.npz")
+_IF_PRESENT = ("interactions.csv", "contexts.csv")
 
 
 def register(commands: Any) -> None:
@@ -16,18 +17,29 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("compare", help=about, description=about, epilog=example)
     add_data_arguments(parser, takes_targets=False)
     add_design_arguments(parser)
-    output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)}")
+    output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES + _IF_PRESENT)}")
     parser.set_defaults(run=run, targets=None)
 
 
 def run(options: argparse.Namespace) -> None:
     from .._api.compare import compare
+    from .._results.label_tables import of_conditions
     from .data import read_design_data
     from .results import write_comparison
 
-    paths = [options.out / name for name in _FILES]
-    output.check_writable(paths, options.force, [options.data, options.labels])
+    paths, inputs = (
+        [options.out / name for name in _FILES + _IF_PRESENT],
+        [options.data, options.labels],
+    )
+    output.check_writable(paths, options.force, inputs)
     data, arguments = read_design_data(options, compare)
     comparison = compare(data.X, data.labels, **arguments)
-    output.write_all({path: partial(write_comparison, path.name, comparison) for path in paths})
-    print(f"{comparison.summary()}\n\nWrote {', '.join(_FILES)} to {options.out}")
+
+    names = [*_FILES, *(f"{table}.csv" for table in of_conditions(comparison._conditions))]
+    holds_earlier = (options.out / "comparison.npz").exists()
+    outdated = [path for path in paths if holds_earlier and path.name not in names]
+    output.write_all(
+        {options.out / name: partial(write_comparison, name, comparison) for name in names}
+    )
+    output.remove_unless_inputs(outdated, inputs)
+    print(f"{comparison.summary()}\n\nWrote {', '.join(names)} to {options.out}")

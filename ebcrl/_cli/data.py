@@ -159,7 +159,10 @@ def read_design_data(
     own_features = _own_features(options)
     categorical = None if options.categorical is None else _listed(options.categorical)
     covariates = _listed([*options.covariates, *(categorical or [])])
-    columns = [*covariates, *filter(None, [options.replicates, options.library_size])]
+    columns = [
+        *covariates,
+        *filter(None, [options.replicates, options.context, options.library_size]),
+    ]
     named_labels = [*options.control, *options.not_control, *options.omit]
     data = read_data(
         options, Needs(options.layer, list(dict.fromkeys(columns)), options.doses, named_labels)

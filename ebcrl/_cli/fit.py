@@ -20,7 +20,17 @@ _FILES = (
 )
 _TABLES = tuple(
     f"tables/{name}.csv"
-    for name in ("labels", "features", "effects", "programmes", "edges", "loadings", "variance")
+    for name in (
+        "labels",
+        "features",
+        "effects",
+        "programmes",
+        "edges",
+        "loadings",
+        "variance",
+        "interactions",
+        "contexts",
+    )
 )
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._api.comparison import Comparison
 from .._api.result import Result
+from .._effects.conditions.table import Conditions
 from .._effects.table import FeatureEffects
 from .._results import label_tables, tables
 from .writing import write_matrix, write_rows
@@ -35,15 +36,17 @@ def _write_table(path: Path, table: tables.Table) -> None:
     write_rows(path, list(table), zip(*table.values(), strict=True))
 
 
-def _write_features(path: Path, effects: FeatureEffects, names: list[str]) -> None:
+def _write_features(
+    path: Path, effects: FeatureEffects, conditions: Conditions, names: list[str]
+) -> None:
     """A few labels at a time, since the whole table may not fit in memory."""
     n_parts = len(effects.labels) * len(names) // _LINES_AT_ONCE + 1
     parts = np.array_split(np.arange(len(effects.labels)), n_parts)
-    columns = (label_tables.features(effects, names, lines).values() for lines in parts)
+    columns = (label_tables.features(effects, conditions, names, lines).values() for lines in parts)
     rows = chain.from_iterable(
         zip(*(column.tolist() for column in own), strict=True) for own in columns
     )
-    write_rows(path, list(label_tables.features(effects, names, parts[0][:0])), rows)
+    write_rows(path, list(label_tables.features(effects, conditions, names, parts[0][:0])), rows)
 
 
 def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
@@ -51,18 +54,22 @@ def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
         case "labels.csv":
             _write_table(path, comparison._label_table)
         case "features.csv":
-            _write_features(path, comparison._features, comparison.feature_names)
+            _write_features(
+                path, comparison._features, comparison._conditions, comparison.feature_names
+            )
         case "summary.txt":
             path.write_text(comparison.summary() + "\n", encoding="utf-8")
-        case _:
+        case "comparison.npz":
             comparison.save(path)
+        case _:
+            _write_table(path, label_tables.of_conditions(comparison._conditions)[Path(name).stem])
 
 
 def applies(name: str, result: Result) -> bool:
     if name == "tables/features.csv":
         return tables.has_features(result)
     if name.startswith("tables/"):
-        return Path(name).stem in tables.available(result)
+        return Path(name).stem in [*tables.available(result), *tables.of_conditions(result)]
     return name != "edges.png" or bool(result.dag.any())
 
 
@@ -90,7 +97,10 @@ def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -
         case "report.html":
             result.report(path)
         case "tables/features.csv":
-            _write_features(path, tables.features_of(result), result.feature_names)
+            effects, conditions = tables.features_of(result), tables.findings_of(result).conditions
+            _write_features(path, effects, conditions, result.feature_names)
+        case "tables/interactions.csv" | "tables/contexts.csv":
+            _write_table(path, tables.of_conditions(result)[Path(name).stem])
         case _ if name.startswith("tables/"):
             _write_table(path, tables.TABLES[Path(name).stem](result))
         case _:

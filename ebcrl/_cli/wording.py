@@ -8,7 +8,7 @@ _VERBS = r"(?= (?:has|is|must|holds|contains|reaches|exceeds|targets|names|gives
 _BEFORE = "|".join(rf"(?<=\b{word} )" for word in ("of", "in", "shifts", "contradict", "which"))
 _ARGUMENT = "(?:X|A|dag|targets)"
 _OPTIONS = (
-    "counts|covariates|categorical|replicates|library_size|background|doses|escape|control|"
+    "counts|covariates|categorical|replicates|context|library_size|background|doses|escape|control|"
     "own_features|not_control|omit|layer|method|mixing|noise|known_noise|max_iter|device"
 )
 _PHRASES = {

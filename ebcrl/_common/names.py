@@ -17,12 +17,18 @@ class Names:
     row_index: RowIndex | None = None  # the pandas index that they came from
     row_numbers: Array | None = None  # each row's place in X, if some are omitted
     controls: list[str] = field(default_factory=list)  # the labels that were taken as such
+    control_is_zero: bool = False  # in every feature, and no row is a control
     omitted: list[str] = field(default_factory=list)  # labels
     layer: str | None = None  # of an AnnData object
     covariates: dict[str, list[str] | None] = field(default_factory=dict)  # with any levels
     library_size: str | None = None  # the column that held it
     doses: str | None = None  # likewise
+    context: str | None = None  # the covariate that it is, which comes last
     targets_learned: bool = False  # then the columns of a matrix A are labels, and no nodes
+
+    @property
+    def contexts(self) -> list[str]:
+        return [] if self.context is None else self.covariates[self.context] or []
 
     def node(self, index: int) -> str:
         return f"z{index}" if self.nodes is None else self.nodes[index]

@@ -10,11 +10,12 @@ from .._compute.blocks import dense
 from .._compute.pool import Pool, split_rows
 from .._inputs.terms import Terms
 from .._types import Array
+from .design.contexts import with_contexts
 from .design.matrix import DesignMatrix
 from .estimation.depth import row_scales
 from .estimation.lines import Estimates, Lines
 from .estimation.regression import Observations, regress
-from .estimation.replicates import Units, with_blocks
+from .estimation.replicates import Units, unless_hiding
 from .estimation.scores import linear_scores
 from .screening import given_away
 from .table import LineTests
@@ -40,11 +41,14 @@ class Analysis:
         if seen.sizes is not None:
             seen = seen.scaled(row_scales(values, seen.sizes[chosen], seen.sizes))
         design = DesignMatrix.of(terms, seen.covariates, seen.sizes, seen.doses, seen.replicates)
+        if seen.context is not None and terms.counts @ terms.is_control:
+            apart = with_contexts(design, seen.context)
+            design = unless_hiding(apart, design)
         self._units = None
         if seen.replicates is not None:
-            design = with_blocks(design, seen.replicates)
+            design = unless_hiding(design.with_blocks(seen.replicates), design)
             self._units = Units(design, seen.replicates)
-        self.fit = regress(seen, design, pool)
+        self.seen, self.fit = seen, regress(seen, design, pool)
         self.lines = Lines(seen, self.fit, self._units, pool)
         self.sample = Sample(chosen, values, seen, self.fit, self.lines.variances)
         del values
@@ -76,6 +80,12 @@ class Analysis:
     @cached_property
     def tail_dofs(self) -> Array:
         return np.array([self._nulls[size].tail_dof for size in self._sizes.tolist()])
+
+    @cached_property
+    def units(self) -> Array:
+        """(features,): in which effects are kept. For values, the deviation of a row."""
+        variances = self.lines.variances.linear
+        return np.where(variances > 0, np.sqrt(variances), 1.0)
 
     def map(self, task: Callable[[Array], Value]) -> list[Value]:
         """`task(lines)` for all the lines, a few at a time."""
@@ -131,7 +141,7 @@ class Analysis:
         parts = self.map(partial(self._tests, named=named))
         p_values, *of_own = map(np.concatenate, zip(*parts, strict=True))
         tests = LineTests(
-            has_noise=self.lines.residual_dof > 0,
+            has_noise=bool(self.fit.design.free_rows.any()),
             p_values=p_values,
             n_replicates=None if self._units is None else self._units.n_replicates,
             compares_units=self.lines.between is not None,

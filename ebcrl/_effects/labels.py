@@ -8,6 +8,7 @@ from scipy import sparse
 from .._common.names import listing
 from .._inputs.terms import Terms, bonferroni, indicators, least_of_members
 from .._types import Array
+from .conditions.table import Contexts
 from .table import Effects, LineTests
 from .testing import calibration
 from .testing.p_values import q_values
@@ -38,6 +39,15 @@ class Listed:
         )
 
 
+def _in_any_context(p_values: Array, contexts: Contexts | None) -> Array:
+    """A label acts if its shared effect is not 0, or if its effects differ, as opposite ones do."""
+    if contexts is None:
+        return p_values
+    differs = bonferroni(indicators(contexts.label, len(p_values)).T.tocsr(), contexts.p_values)
+    either = np.minimum(2 * np.fmin(p_values, differs), 1)
+    return np.where(np.isnan(differs), p_values, either)
+
+
 @dataclass(frozen=True)
 class LabelTests:
     """Line 0 is the controls together, and each further line is one label."""
@@ -52,8 +62,11 @@ class LabelTests:
     own_features: Array | None = None  # (L,): each one's place in X, or -1; None if none has one
 
     @classmethod
-    def of(cls, listed: Listed, terms: Terms, effects: Effects) -> "LabelTests":
+    def of(
+        cls, listed: Listed, terms: Terms, effects: Effects, contexts: Contexts | None
+    ) -> "LabelTests":
         tests = effects.tests
+        p_values = _in_any_context(tests.p_values, contexts)
         replicates = tests.n_replicates
         if replicates is not None:
             of_labels = least_of_members(listed.lines, replicates[:-1])
@@ -62,14 +75,13 @@ class LabelTests:
         own, singles = effects.own, {label: line for line, label in enumerate(terms.singles)}
         named = np.append(np.where(own.is_named, own.features, -1), -1)
         own_features = named[[-1, *(singles.get(label, -1) for label in listed.labels)]]
+        rows = np.append(terms.counts @ terms.is_control, listed.kinds @ terms.counts)
         return cls(
             labels=np.array(["controls", *listed.labels]),
-            rows=np.append(terms.counts @ terms.is_control, listed.kinds @ terms.counts).astype(
-                int
-            ),
+            rows=rows.astype(int),
             effects=np.append(0, np.sqrt(listed.lines @ lengths**2)),
-            p_values=np.append(np.nan, bonferroni(listed.lines, tests.p_values)),
-            q_values=np.append(np.nan, bonferroni(listed.lines, q_values(tests.p_values))),
+            p_values=np.append(np.nan, bonferroni(listed.lines, p_values)),
+            q_values=np.append(np.nan, bonferroni(listed.lines, q_values(p_values))),
             replicates=replicates,
             false_p_values=tests.false_p_values,
             own_features=own_features if own.is_named.any() else None,

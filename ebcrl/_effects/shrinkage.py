@@ -7,7 +7,7 @@ sides. Each vector is then a normal-means problem (Zhong, Su and Fan, 2022), and
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from .._common.linear import leading_singular_vectors
 from .._common.normal_means import shrink_each
@@ -15,25 +15,45 @@ from .._common.spikes import Spikes, noise_edge, spiked_model
 from .._types import Array
 
 _HIGHEST_RANK = 64
+_NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
 _NULLS_OF_A_SIGN = 9.0  # independent scores by which its prior leans to no effect (Stephens, 2017)
+
+
+def probability_of_acting(p_values: Array) -> Array:
+    """The probability that each label does anything, under a prior that the labels share."""
+    tested = ~np.isnan(p_values)
+    scores = -ndtri(np.maximum(p_values[tested], 1e-300) / 2)
+    acts = np.zeros(len(p_values))
+    n_nulls = max(_NULL_SHARE * len(scores), 1)
+    acts[tested] = 1 - shrink_each(scores, n_nulls=n_nulls).nulls
+    return acts
 
 
 @dataclass(frozen=True)
 class LowRank:
-    """Posterior means of the two factors of the scores' shared part."""
+    """The posterior of the two factors of the scores' shared part."""
 
     moves: Array  # (lines, k)
+    move_variances: Array
     loadings: Array  # (features, k)
+    loading_variances: Array
 
     def scores(self, lines: Array) -> Array:
         return self.moves[lines] @ self.loadings.T
 
+    def variances(self, lines: Array) -> Array:
+        squares = self.moves[lines] ** 2 + self.move_variances[lines]
+        return squares @ self.loading_variances.T + self.move_variances[lines] @ self.loadings.T**2
 
-def _denoised(vectors: Array, alignments: Array, noise: Spikes) -> Array:
-    """The true vectors' means, from white ones with these squared cosines."""
+
+def _denoised(
+    vectors: Array, alignments: Array, noise: Spikes, lengths: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """The true vectors' means and variances, from white ones with these squared cosines."""
     deviations = np.sqrt(np.maximum(1 - alignments, 1e-20) / len(vectors))
     posterior = shrink_each(noise.coloured(vectors.T) / deviations[:, None])
-    return posterior.means.T * deviations / np.sqrt(alignments)
+    scales = deviations / np.sqrt(alignments) * lengths
+    return posterior.means.T * scales, posterior.variances.T * scales**2
 
 
 def _without_isolated_scores(scores: Array) -> Array:
@@ -50,7 +70,7 @@ def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: in
     n_lines, n_features = scores.shape
     most = min(most, _HIGHEST_RANK, min(scores.shape) // 2)
     if most == 0:
-        return LowRank(np.zeros((n_lines, 0)), np.zeros((n_features, 0)))
+        return LowRank(*np.zeros((2, n_lines, 0)), *np.zeros((2, n_features, 0)))
     shared = _without_isolated_scores(scores)
     white = of_lines.whitened(of_features.whitened(shared).T).T
     left, lengths, right = leading_singular_vectors(white, most)
@@ -58,8 +78,8 @@ def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: in
     strengths, on_right = spiked_model(lengths[clear] ** 2 / n_lines, n_features / n_lines)
     _, on_left = spiked_model(lengths[clear] ** 2 / n_features, n_lines / n_features)
 
-    moves = _denoised(left[:, clear], on_left, of_lines) * np.sqrt(n_lines * strengths)
-    return LowRank(moves, _denoised(right[:, clear], on_right, of_features))
+    moves = _denoised(left[:, clear], on_left, of_lines, np.sqrt(n_lines * strengths))
+    return LowRank(*moves, *_denoised(right[:, clear], on_right, of_features))
 
 
 def false_sign_rates(
@@ -78,10 +98,16 @@ def false_sign_rates(
     return np.where(reported * scores > 0, rates, np.maximum(rates, 0.5))
 
 
-def posterior_means(scores: Array, dofs: Array, acts: Array, shared: Array) -> Array:
-    """`shared` is what the low-rank part gives to these lines.
+def posterior_moments(
+    scores: Array, dofs: Array | float, acts: Array, shared: Array, shared_variances: Array
+) -> tuple[Array, Array]:
+    """The means and variances, if each line is its `shared` part plus a sparse rest.
 
-    `acts` is the probability that each line's label does anything. Noise that features share can
-    feign a whole line of effects.
+    `acts` is the probability that each line is not just 0. Noise that features share can feign a
+    whole line of effects.
     """
-    return acts[:, None] * (shared + shrink_each(scores - shared, dofs).means)
+    rest = shrink_each(scores - shared, dofs)
+    means, acts = shared + rest.means, acts[:, None]
+    # As far as the rest follows a score, it makes up for the error of the shared part.
+    variances = rest.variances + shared_variances * np.maximum(1 - rest.variances, 0) ** 2
+    return acts * means, variances + acts * (1 - acts) * means**2

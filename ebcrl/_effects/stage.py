@@ -3,37 +3,32 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._cleaning.stage import Usable
 from .._common.names import Names, listing
-from .._common.normal_means import shrink_each
 from .._common.spikes import Spikes
 from .._compute.pool import Pool
 from .._inputs.terms import Terms
 from .._types import Array
 from .analysis import Analysis
-from .estimation.lines import Estimates
+from .conditions.stage import estimate_conditions
+from .conditions.table import Conditions
+from .estimation.lines import Estimates, plausible
 from .estimation.regression import Observations
 from .labels import LabelTests, Listed, doubts
 from .screening import control_terms
-from .shrinkage import LowRank, false_sign_rates, low_rank_part, posterior_means
+from .shrinkage import (
+    LowRank,
+    false_sign_rates,
+    low_rank_part,
+    posterior_moments,
+    probability_of_acting,
+)
 from .table import Effects, FeatureEffects, LineEffects, LineTests
 from .testing import calibration
 from .testing.p_values import q_values, tail_scale
 
 _CLEAR, _NOTABLE_LENGTH = 1e-3, 0.5  # the q-value and the shift of controls that are unlike
-_NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
-
-
-def probability_of_acting(p_values: Array) -> Array:
-    """The probability that each label does anything, under a prior that the labels share."""
-    tested = ~np.isnan(p_values)
-    scores = -ndtri(np.maximum(p_values[tested], 1e-300) / 2)
-    acts = np.zeros(len(p_values))
-    n_nulls = max(_NULL_SHARE * len(scores), 1)
-    acts[tested] = 1 - shrink_each(scores, n_nulls=n_nulls).nulls
-    return acts
 
 
 def _low_rank(analysis: Analysis, tests: LineTests) -> LowRank:
@@ -51,29 +46,32 @@ def _low_rank(analysis: Analysis, tests: LineTests) -> LowRank:
 
 def _shrunk(
     found: Estimates, lines: Array, acts: Array, low_rank: LowRank, analysis: Analysis
-) -> tuple[Array, Array]:
-    """The posterior means of the scores, and their false sign rates."""
+) -> tuple[Array, Array, Array]:
+    """The posterior means and deviations of the scores, and their false sign rates."""
     tail_dofs = analysis.tail_dofs[lines]
     scales = tail_scale(analysis.lines.dof, tail_dofs[:, None])
     scores = found.scores / scales
-    means = posterior_means(scores, tail_dofs, acts[lines], low_rank.scores(lines) / scales)
+    shared = low_rank.scores(lines) / scales, low_rank.variances(lines) / scales**2
+    means, variances = posterior_moments(scores, tail_dofs, acts[lines], *shared)
     rates = false_sign_rates(means, scores, tail_dofs, acts[lines], analysis.sample.spikes)
     untested = np.isnan(found.errors)
-    return np.where(untested, 0, means * scales), np.where(untested, np.nan, rates)
+    deviations = np.sqrt(variances) * scales
+    return np.where(untested, 0, means * scales), deviations, np.where(untested, np.nan, rates)
 
 
 def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
     tests, own = analysis.tests(own_features)
     singles = analysis.terms.singles
     acts, low_rank = probability_of_acting(tests.p_values), _low_rank(analysis, tests)
-    variances = analysis.lines.variances
-    units = np.where(variances.linear > 0, np.sqrt(variances.linear), 1.0)
+    variances, units = analysis.lines.variances, analysis.units
     tables = np.empty((4, len(acts), len(units)), np.float32)
-    rates, lengths = np.empty(tables.shape[1:], np.float16), np.empty(len(acts))
+    deviations, rates = np.empty((2, *tables.shape[1:]), np.float16)
+    lengths = np.empty(len(acts))
 
     def fill(lines: Array) -> None:
         found = analysis.lines.estimates(lines)
-        means, rates[lines] = _shrunk(found, lines, acts, low_rank, analysis)
+        means, of_scores, rates[lines] = _shrunk(found, lines, acts, low_rank, analysis)
+        deviations[lines] = of_scores * plausible(found.errors / units, found.are_logs)
         shrunk = found.as_effects(means)
         tables[:, lines] = shrunk / units, found.values / units, found.errors / units, found.scores
         lengths[lines] = np.linalg.norm(analysis.sample.spikes.whitened(means), axis=1)
@@ -85,6 +83,7 @@ def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
         labels=np.array(singles),
         units=units / np.log(2) if variances.are_counts else units,
         shrunk=shrunk,
+        deviations=deviations[of_singles],
         estimates=estimates,
         errors=errors,
         scores=scores,
@@ -108,11 +107,14 @@ def _observations(usable: Usable) -> Observations:
     if usable.sizes is not None:
         rows, centre = given.rows, np.zeros_like(centre)
         sizes = usable.sizes[kept] / np.median(usable.sizes[kept])
-    doses, replicates = (
-        None if own is None else own[kept] for own in (given.doses, given.replicates)
+    doses, replicates, context = (
+        None if own is None else own[kept] for own in (given.doses, given.replicates, given.context)
     )
+    covariates = given.covariates[kept]
+    if given.control_is_zero:  # and so it is in each context
+        covariates = covariates[:, : covariates.shape[1] - len(given.names.contexts)]
     return Observations(
-        rows.subset(kept), given.covariates[kept], centre, usable.has_gaps, sizes, doses, replicates
+        rows.subset(kept), covariates, centre, usable.has_gaps, sizes, doses, replicates, context
     )
 
 
@@ -159,6 +161,7 @@ class Tested:
     listed: Listed
     effects: Effects
     labels: LabelTests
+    conditions: Conditions
     doubts: list[str]
 
 
@@ -167,9 +170,12 @@ def estimate_effects(usable: Usable, terms: Terms, pool: Pool) -> Tested | None:
     terms = terms.with_rows(usable.rows)
     if not terms.has_baseline:
         return None
+    given, names = usable.given, usable.given.names
     of_controls = _of_unlike_controls(usable, pool)
     analysis = analyse(usable, terms, pool)
-    effects, listed = _effects(analysis, usable.given.own_features or {}), Listed.of(terms)
-    labels = LabelTests.of(listed, terms, effects)
-    of_inputs = _of_given_away(analysis.given_away, usable.given.names) + of_controls
-    return Tested(terms, listed, effects, labels, of_inputs + doubts(labels, effects.tests))
+    effects, listed = _effects(analysis, given.own_features or {}), Listed.of(terms)
+    conditions = estimate_conditions(analysis, effects.features, names.contexts, pool)
+    labels = LabelTests.of(listed, terms, effects, conditions.contexts)
+    of_inputs = _of_given_away(analysis.given_away, names) + of_controls
+    of_tests = doubts(labels, effects.tests)
+    return Tested(terms, listed, effects, labels, conditions, of_inputs + of_tests)

@@ -16,10 +16,10 @@ COVERAGE = 0.9  # of the intervals
 
 @dataclass(frozen=True)
 class FeatureEffects:
-    """Of the single labels. The five tables are (labels, features), in few bytes an entry."""
+    """Of the single labels. The tables are (labels, features), in few bytes an entry."""
 
     labels: Array  # of str
-    units: Array  # (features,): of the next three
+    units: Array  # (features,): of the effects, their errors and their deviations
     shrunk: Array
     estimates: Array
     errors: Array  # NaN where nothing could be tested
@@ -27,6 +27,11 @@ class FeatureEffects:
     false_sign_rates: Array
     dof: float  # of the errors
     tail_dofs: Array  # (labels,): of the t that false labels of that size follow
+    deviations: Array | None = None  # of the posterior; None from a release that kept none
+
+    @property
+    def uncertainty(self) -> Array:
+        return self.errors if self.deviations is None else self.deviations
 
     @cached_property
     def p_values(self) -> Array:

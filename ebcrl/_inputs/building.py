@@ -12,7 +12,7 @@ from . import checks, limits
 from .dag import Graph, read_dag
 from .labels.cellranger import from_cellranger
 from .labels.combinations import with_bars_read
-from .labels.controls import Roles, is_control_word, warn_of_unassigned
+from .labels.controls import Roles, is_control_word, refuse_controls_beside_zero, warn_of_unassigned
 from .labels.design import Design, Labels, labels_of_rows, read_design, read_weights
 from .labels.targets import (
     Targets,
@@ -22,6 +22,7 @@ from .labels.targets import (
     without_control_targets,
 )
 from .matrix.measurements import read_measurements
+from .metadata.context import context_of_rows, read_context
 from .metadata.covariates import (
     column_names,
     encode,
@@ -149,6 +150,7 @@ def build_problem(
     covariates: Any,
     categorical: Any,
     replicates: Any,
+    context: Any,
     library_size: Any,
     doses: Any,
     own_features: Any,
@@ -166,12 +168,13 @@ def build_problem(
     learns_targets = checks.asks_to_learn(targets)
     if learns_targets:
         _refuse_with_open_targets(graph, known_mixing, init)
-    columns = column_names(covariates, replicates, library_size, doses)
+    columns = column_names(covariates, replicates, context, library_size, doses)
     measurements = read_measurements(X, A, layer, columns)
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
     A, roles = from_cellranger(A, rows.n_rows, roles)
     labels = labels_of_rows(A, measurements, roles)
+    roles = roles.with_zero_read(labels.kinds if isinstance(labels.kinds, list) else [])
     labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
     warn_of_dates("X", measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
@@ -188,7 +191,12 @@ def build_problem(
         design.control_counts, [*roles.controls, *([] if learns_targets else mapping)]
     )
     row_doses, design = read_doses(doses, measurements, design)
-    table = with_categories(read_covariates(covariates, measurements), categorical)
+    if roles.control_is_zero:
+        is_control = ~design.targeted & ~design.labelled(roles.omitted)
+        refuse_controls_beside_zero(list(design.control_counts), int(is_control.sum()))
+    of_context = read_context(context, measurements)
+    table = read_covariates(covariates, measurements)
+    table = with_categories(table, categorical, apart=of_context) | of_context
     names = Names(
         nodes=nodes,
         features=measurements.feature_names,
@@ -196,11 +204,13 @@ def build_problem(
         rows=measurements.row_names,
         row_index=measurements.row_index,
         controls=list(design.control_counts),
+        control_is_zero=roles.control_is_zero,
         omitted=roles.omitted,
         layer=layer,
         covariates=levels_of(table, rows.n_rows - min(len(design.labels), n_nodes + 1)),
         library_size=library_size if isinstance(library_size, str) else None,
         doses=doses if isinstance(doses, str) else None,
+        context=next(iter(of_context), None),
     )
     if n_nodes > rows.n_features:
         raise ValueError(
@@ -236,6 +246,7 @@ def build_problem(
         library_size=read_library_size(library_size, measurements),
         doses=row_doses,
         replicates=read_replicates(replicates, measurements),
+        context=context_of_rows(of_context, design, roles),
         own_features=read_own_features(own_features, _names_of_labels(design, names), measurements),
         too_many_labels=too_many_labels,
         learns_dag=checks.asks_to_learn(dag),

@@ -29,12 +29,17 @@ class Problem:
     learns_dag: bool  # then `dag` has no edges yet
     learns_targets: bool  # then one node stands for all, at first
     own_features: dict[str, int] | None  # of single labels, among all of X; None if none is sought
+    context: Array | None = None  # (n,): each row's place in `names.contexts`
     too_many_labels: bool = False  # to be nodes, which is why the targets are learned
     full_design: Design | None = None  # if rare combinations have joined other domains in `design`
 
     @property
     def n_nodes(self) -> int:
         return len(self.dag)
+
+    @property
+    def control_is_zero(self) -> bool:
+        return self.names.control_is_zero
 
     def with_rows(self, kept: Array) -> "Problem":
         if kept.all():
@@ -56,6 +61,7 @@ class Problem:
             library_size=None if self.library_size is None else self.library_size[kept],
             doses=None if self.doses is None else self.doses[kept],
             replicates=None if self.replicates is None else self.replicates[kept],
+            context=None if self.context is None else self.context[kept],
             full_design=None if self.full_design is None else self.full_design.with_rows(kept),
         )
 
@@ -105,7 +111,12 @@ def models_counts(problem: Problem, options: Options) -> bool:
     return options.count_likelihood and problem.known_noise is None
 
 
-def refuse_sizes_of_values(problem: Problem, counts: bool) -> None:
+def refuse_wrong_scale(problem: Problem, counts: bool) -> None:
+    if problem.control_is_zero and counts:
+        raise ValueError(
+            "control is 0, which says that X holds changes from the controls, but no row has that "
+            "label and X holds counts. Counts need control rows."
+        )
     if problem.library_size is not None and not counts:
         raise ValueError("library_size applies only to raw counts. Pass counts=True.")
 
@@ -114,7 +125,9 @@ def refuse_conflicts(problem: Problem, options: Options) -> None:
     known = problem.known_mixing
     if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
         raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
-    refuse_sizes_of_values(problem, options.counts)
+    refuse_wrong_scale(problem, options.counts)
+    if problem.control_is_zero and options.escape:
+        raise ValueError("escape=True needs control rows, to show what an escaper looks like.")
     if options.background and options.background >= problem.rows.n_features - problem.n_nodes:
         raise ValueError(
             f"background is {options.background}, but X has only {problem.rows.n_features} "

@@ -16,7 +16,7 @@ from . import limits
 from .labels.design import Design
 from .problem import Problem
 
-_DESIGNED_SHARE = 0.1  # of the rows of a combination's rarest member
+DESIGNED_SHARE = 0.1  # of the rows of a combination's rarest member
 
 
 def indicators(places: Array, width: int) -> sparse.csr_array:
@@ -41,6 +41,7 @@ class Terms:
     parts: sparse.csr_array  # (kinds, singles) of 0 and 1
     singles: list[str]
     kind_of_label: dict[str, int] = field(default_factory=dict)  # of all but the controls
+    control_is_zero: bool = False  # then the design has no intercept
 
     @classmethod
     def of_nodes(cls, design: Design) -> "Terms":
@@ -68,7 +69,7 @@ class Terms:
     def has_baseline(self) -> bool:
         """Rows with no label show it. So do rows with different numbers of labels."""
         present = self.n_parts[self.counts > 0]
-        return bool(present.min() < present.max())
+        return self.control_is_zero or bool(present.min() < present.max())
 
     def refuse_without_contrast(self, what: str) -> None:
         if not self.counts[~self.is_control].any():
@@ -76,21 +77,26 @@ class Terms:
         if not self.has_baseline:
             raise ValueError(
                 f"{what} needs control rows, but every row of A has a target. Label the rows with "
-                "no intervention 'control', or pass control=LABEL."
+                "no intervention 'control', or pass control=LABEL. If X holds changes from the "
+                "controls, as log ratios do, pass control=0."
             )
 
     @cached_property
     def designed(self) -> Array:
         """The kinds that are combinations with a line of their own."""
         rarest = least_of_members(self.parts, self.counts @ self.parts)
-        needed = np.clip(_DESIGNED_SHARE * rarest, 2, np.maximum(rarest, 1))
+        needed = np.clip(DESIGNED_SHARE * rarest, 2, np.maximum(rarest, 1))
         return np.flatnonzero((self.n_parts > 1) & (self.counts >= needed))
+
+    @cached_property
+    def fewest_alone(self) -> Array:
+        """(kinds,): the rows in which the rarest member of each has no other label."""
+        return least_of_members(self.parts, (self.counts * (self.n_parts == 1)) @ self.parts)
 
     @cached_property
     def _interacting(self) -> Array:
         """The kinds with a column of their own."""
-        alone = (self.counts * (self.n_parts == 1)) @ self.parts
-        seen_alone = 2 * least_of_members(self.parts, alone) >= self.counts
+        seen_alone = 2 * self.fewest_alone >= self.counts
         return self.designed[seen_alone[self.designed]]
 
     def _of_kinds(self, kinds: Array) -> sparse.csr_array:
@@ -140,7 +146,8 @@ def label_terms(problem: Problem) -> Terms:
         parts = sparse.csr_array(design.labels, dtype=float)
         targeted = [(kind, labels) for kind, labels in enumerate(design.labels) if labels.any()]
         acting = {names.domain(labels): kind for kind, labels in targeted}
-        return Terms(design.domain, parts, names.single_labels(problem.n_nodes), acting)
+        nodes = names.single_labels(problem.n_nodes)
+        return Terms(design.domain, parts, nodes, acting, problem.control_is_zero)
 
     singles: dict[str, int] = {}
     kinds: dict[tuple[int, ...], int] = {(): 0}
@@ -156,7 +163,7 @@ def label_terms(problem: Problem) -> Terms:
     places = np.array([member for members in kinds for member in members], int)
     parts = sparse.csr_array((np.ones(len(places)), places, starts), (len(kinds), len(singles)))
     acting = {label: own for label, own in kind_of_label.items() if own > 0}
-    return Terms(kind, parts, list(singles), acting)
+    return Terms(kind, parts, list(singles), acting, problem.control_is_zero)
 
 
 def node_terms(problem: Problem) -> Terms:

@@ -52,13 +52,14 @@ class Run:
     updated: Measurement  # by the last M-step
     history: Array
     tol: float
+    has_failed: bool = False  # it stopped for want of gains, and the method has said why
 
     @property
     def converged(self) -> bool:
-        return bool(self.history["change"][-1] <= self.tol)
+        return bool(self.history["change"][-1] <= self.tol) and not self.has_failed
 
     def warn_if_unconverged(self) -> None:
-        if not self.converged and self.tol > 0:
+        if not self.converged and self.tol > 0 and not self.has_failed:
             warn(
                 f"The fit did not converge in max_iter={len(self.history)} iterations: the last "
                 f"change was {self.history['change'][-1]:.2e}, and tol is {self.tol:.2e}.",

@@ -17,7 +17,14 @@ from .._inputs.labels.design import Design, Labels, labels_of_rows, read_design
 from .._inputs.labels.targets import read_targets
 from .._inputs.matrix.annotated import is_annotated
 from .._inputs.matrix.measurements import Measurements, read_measurements
-from .._inputs.metadata.covariates import column_names, encode, read_covariates, read_library_size
+from .._inputs.metadata.context import read_context
+from .._inputs.metadata.covariates import (
+    column_names,
+    encode,
+    indicator_columns,
+    read_covariates,
+    read_library_size,
+)
 from .._inputs.metadata.doses import read_doses
 from .._inputs.values import refuse_bad_entries
 from .._measurement.rows.preprocessing import CleanRows
@@ -34,6 +41,7 @@ class Arguments:
     targets: Any
     layer: str | None
     covariates: Any
+    context: Any
     library_size: Any
     doses: Any
 
@@ -81,7 +89,9 @@ def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> 
     responses = record._model.responses
     if responses is None or not responses.has_doses:
         if doses is not None:
-            raise ValueError("doses were given, but the fit had none.")
+            raise ValueError(
+                "doses were given, but the fit had none, or no controls to start from."
+            )
         return
     if doses is None:
         if design.targeted.any():
@@ -109,13 +119,27 @@ def _library_size(record: Record, given: Any) -> Any:
     return given
 
 
-def _covariates(record: Record, given: Any, measurements: Measurements) -> Array:
-    levels = record._names.covariates
-    if given is None:
-        given = {name: own for name, own in measurements.columns.items() if name in levels}
-    elif not levels:
+def _context(names: Names, given: Any, measurements: Measurements) -> Array:
+    """(n, contexts) of 0 and 1"""
+    if names.context is None:
+        if given is not None:
+            raise ValueError("context was given, but the fit had none.")
+        return np.empty((measurements.rows.n_rows, 0))
+    if given is None and names.context not in measurements.columns:
+        raise ValueError("context is needed for these rows too, as the fit had one.")
+    (values,) = read_context(names.context if given is None else given, measurements).values()
+    return indicator_columns("context", values, names.contexts)
+
+
+def _covariates(names: Names, given: Arguments, measurements: Measurements) -> Array:
+    levels = {name: own for name, own in names.covariates.items() if name != names.context}
+    covariates = given.covariates
+    if covariates is None:
+        covariates = {name: own for name, own in measurements.columns.items() if name in levels}
+    elif not names.covariates:
         raise ValueError("covariates were given, but the fit had none.")
-    return encode(read_covariates(given, measurements), levels, measurements.rows.n_rows)
+    encoded = encode(read_covariates(covariates, measurements), levels, measurements.rows.n_rows)
+    return np.hstack([encoded, _context(names, given.context, measurements)])
 
 
 def cleaned(
@@ -143,7 +167,7 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
     layer = names.layer if given.layer is None and is_annotated(given.X) else given.layer
     library_size = _library_size(record, given.library_size)
     columns = column_names(
-        given.covariates, library_size, given.doses, names.doses, *names.covariates
+        given.covariates, given.context, library_size, given.doses, names.doses, *names.covariates
     )
     measurements = read_measurements(given.X, given.A, layer, columns, names.features)
     measurements = measurements.with_features(names.features)
@@ -157,13 +181,14 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
         names = replace(names, omitted=roles.omitted)
         labels = labels_of_rows(A, measurements, roles)
         design = design_of(replace(record, _names=names), labels, given.targets)
-        remembered = names.doses if names.doses in measurements.columns else None
+        is_remembered = names.doses in measurements.columns and record._model.responses is not None
+        remembered = names.doses if is_remembered else None
         wanted = remembered if given.doses is None else given.doses
         doses, design = read_doses(wanted, measurements, design)
         refuse_unseen_doses(record, design, doses)
     elif given.doses is not None:
         raise ValueError("doses were given without A, which says what they are doses of.")
-    covariates = _covariates(record, given.covariates, measurements)
+    covariates = _covariates(names, given, measurements)
     sizes = read_library_size(library_size, measurements)
 
     clean = cleaned(

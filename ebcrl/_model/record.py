@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.names import Names
 from .._common.report import Report
+from .._effects.conditions.table import Conditions
 from .._effects.labels import LabelTests
 from .._effects.table import FeatureEffects
 from .._types import Array
@@ -21,6 +22,7 @@ class Findings(LabelTests):
     shifts: Array  # (L, d): of the label-free projections, from the controls
     quantiles: Array  # (L, quantiles, d): of those projections
     features: FeatureEffects | None = None  # None from a release that had none
+    conditions: Conditions
     only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
 
 
@@ -53,7 +55,9 @@ class Compared:
 
     _labels: LabelTests
     _features: FeatureEffects
+    _conditions: Conditions
     _feature_names: list[str] | None
+    _controls: list[str]
     _warnings: list[str]
 
     @property

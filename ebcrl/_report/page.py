@@ -57,6 +57,10 @@ _ABOUT = {
     "below 0.05. It recurs in that share of random halves of the rows.",
     "features": f"The clearest {_MOST_ROWS} at most of the labels' effects with q < 0.05. "
     "For counts they are log2 fold changes. lfsr is the chance that the sign is wrong.",
+    "interactions": "Whether each combination departs from the sum of its single labels' effects. "
+    "The departure is a length, in standard deviations.",
+    "contexts": "The length of each label's shift in each context, and whether it differs from "
+    "that in the others.",
     "edges": "The strength is a slope, in deviations of the controls. " + summary.SIGN_NOTE,
     "loadings": f"Each latent's first {_FEATURES_A_LATENT} features, ranked beside their noise.",
     "variance": "The share of a feature's variance, averaged over the features.",
@@ -176,6 +180,8 @@ def page(record: Record) -> str:
         parts.append(_element("p", "The pictures need matplotlib: pip install 'ebcrl[plot]'"))
     for name in tables.TABLES:
         parts += _section(record, name)
+    for name, table in tables.of_conditions(record).items():
+        parts += [_element("h2", name.capitalize()), _element("p", _ABOUT[name]), _table(table)]
     parts += [
         *_features_section(record),
         _element("h2", "Diagnostics"),

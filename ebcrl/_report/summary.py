@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.names import listing
 from .._common.report import DomainCheck
+from .._effects.conditions.table import Conditions
 from .._effects.labels import LabelTests
 from .._effects.table import FeatureEffects
 from .._model.record import Compared, Findings, Record
@@ -13,7 +14,7 @@ from .._results import label_tables, tables
 from .._results.effects import own_effects
 from .._results.latents import shrinkage
 from .._results.loadings import moves_when_targeted, top_features, variance_shares
-from .._results.ranking import clearest_labels, clearest_latents
+from .._results.ranking import clearest_labels, clearest_latents, clearest_lines
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
 FALSE_DISCOVERIES = 0.05
@@ -65,6 +66,36 @@ def _of_own_features(tests: LabelTests, effects: FeatureEffects, names: list[str
     return [f"{sentence}. Not clearly moved by: {listing(unmoved)}." if unmoved else f"{sentence}."]
 
 
+def _of_interactions(table: label_tables.Table) -> str:
+    n_tested, n_seen = int((~np.isnan(table["p_value"])).sum()), len(table["label"])
+    clear = [
+        f"{table['label'][line]} ({table['kind'][line]})"
+        for line in clearest_lines(table, FALSE_DISCOVERIES, "departure")
+    ]
+    sentence = f"{len(clear)} of {n_tested} combinations depart from adding up (q < 0.05)"
+    sentence = f"{sentence}: {listing(clear)}." if clear else f"{sentence}."
+    if n_tested == n_seen:
+        return sentence
+    untested = (
+        f"{n_seen - n_tested} combinations have no test of adding up: they are rare, or their "
+        "labels were not seen alone."
+    )
+    return f"{sentence} {untested}" if n_tested else untested
+
+
+def _of_contexts(table: label_tables.Table) -> str:
+    lines = clearest_lines(table, FALSE_DISCOVERIES, "effect")
+    clear = list(dict.fromkeys(table["label"][line] for line in lines))
+    n_labels = len(set(table["label"]))
+    sentence = f"{len(clear)} of {n_labels} labels act differently in some context (q < 0.05)"
+    return f"{sentence}: {listing(clear)}." if clear else f"{sentence}."
+
+
+def _of_conditions(conditions: Conditions) -> list[str]:
+    in_words = {"interactions": _of_interactions, "contexts": _of_contexts}
+    return [in_words[name](table) for name, table in label_tables.of_conditions(conditions).items()]
+
+
 def _of_only_own(findings: Findings) -> list[str]:
     if findings.only_own is None or not findings.only_own.any():
         return []
@@ -91,6 +122,7 @@ def _of_tests(record: Record) -> list[str]:
         _of_features(findings.features, record.feature_names),
         *_of_own_features(findings, findings.features, record.feature_names),
         *_of_only_own(findings),
+        *_of_conditions(findings.conditions),
         _of_check(findings),
     ]
 
@@ -211,7 +243,8 @@ def comparison_summary(compared: Compared) -> Text:
     labels = compared._labels
     of_features = _of_features(compared._features, compared.feature_names)
     of_own = _of_own_features(labels, compared._features, compared.feature_names)
-    findings = [_of_labels(labels), of_features, *of_own, _of_check(labels)]
+    of_conditions = _of_conditions(compared._conditions)
+    findings = [_of_labels(labels), of_features, *of_own, *of_conditions, _of_check(labels)]
     return _text(repr(compared), findings, compared._warnings, [])
 
 

@@ -39,6 +39,8 @@ def too_many_labels(given: Problem) -> list[str]:
 
 def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
     choices = {}
+    if given.control_is_zero:
+        choices["Controls"] = "no rows; the control is 0 in every feature"
     if given.names.controls:
         choices["Controls"] = listing(list(map(repr, given.names.controls)), most=_MOST_LISTED)
     if given.names.omitted:

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from .._common.moments import Moments
 from .._measurement.responses.model import Responses
 from .._model.denoiser import Denoiser
 from .._model.record import QUANTILES, Findings, Record
-from .._structure.graph.coordinates import Experiments
-from .._structure.graph.search import Search
 from .._types import Array
+from .regression import graph_search
 
 
 def control_deviations(model: Denoiser) -> tuple[Array, Array]:
@@ -27,18 +25,13 @@ def standardised_effects(record: Record, findings: Findings) -> Array:
     return findings.shifts / control_deviations(record._model)[0]
 
 
-def _unmixing_variances(record: Record, n_rows: int) -> Array:
+def _unmixing_variances(record: Record) -> Array:
     """(domains, kept nodes): of the effects, from the error of the unmixing by the delta method."""
-    model, domains = record._model, record._model.domains
-    noise = model.measurement.latent_noise
-    moments = Moments(domains.shares * n_rows, domains.means, domains.covariances, noise)
-    experiments = Experiments(moments.whitened(), domains.labels)
-    variances = np.zeros_like(domains.means)
-    if record._mixing_is_known or not experiments.can_invert_shifts:
+    variances = np.zeros_like(record._model.domains.means)
+    if record._mixing_is_known or (found := graph_search(record)) is None:
         return variances
-    data = experiments.of_every_node
-    search = Search(data)
-    families = search.families_of(model.nodes.graph(record._experiment.dag))
+    search, families = found
+    data = search.data
     for node, family in families.items():
         along = data.usual @ family.row
         variance = family.row @ along
@@ -60,7 +53,7 @@ def effect_errors(record: Record, findings: Findings) -> Array:
     variances = np.outer(1 / rows + 1 / rows[0], (projected / latent) ** 2)
 
     kept = model.nodes.kept
-    of_domains = _unmixing_variances(record, n_rows)
+    of_domains = _unmixing_variances(record)
     places = {labels.tobytes(): domain for domain, labels in enumerate(domains.labels)}
     moved = findings.targets @ (model.nodes.acts_on[:, None] == np.arange(len(kept))) > 0
     for line, labels in enumerate(moved.astype(domains.labels.dtype)):

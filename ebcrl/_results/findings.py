@@ -96,5 +96,6 @@ def measure_labels(
         shifts=shifts,
         quantiles=_quantiles(y, terms, kinds, pool),
         features=tested.effects.features,
+        conditions=tested.conditions,
         only_own=np.append(False, least_of_members(listed.lines, programmes.move_only_own) == 1),
     )

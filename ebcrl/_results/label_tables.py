@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._effects.conditions.table import Conditions, Interactions
 from .._effects.labels import LabelTests
 from .._effects.table import FeatureEffects
 from .._effects.testing.p_values import q_values
@@ -12,6 +13,7 @@ from .._inputs.names.matching import suggestion
 from .._types import Array
 
 Table = dict[str, Any]
+_NO_INTERACTIONS = Interactions(*(np.empty(0, kind) for kind in (str, int, float, str, float)))
 
 
 def labels(tests: LabelTests) -> Table:
@@ -39,6 +41,41 @@ def knock_downs(tests: LabelTests, effects: FeatureEffects | None, names: list[s
         table[column] = np.full(len(places), np.nan)
         table[column][has_own] = entries[source]
     return table
+
+
+def interactions(conditions: Conditions) -> Table:
+    found = conditions.interactions or _NO_INTERACTIONS
+    return {
+        "label": found.labels.tolist(),
+        "rows": found.rows,
+        "departure": found.departures,
+        "kind": found.kinds.tolist(),
+        "p_value": found.p_values,
+        "q_value": q_values(found.p_values),
+    }
+
+
+def contexts(conditions: Conditions) -> Table:
+    found = conditions.contexts
+    if found is None:
+        raise ValueError("There is no table of contexts, since context was not given.")
+    return {
+        "label": found.features.labels.tolist(),
+        "context": found.names[found.context].tolist(),
+        "rows": found.rows,
+        "effect": found.lengths,
+        "p_value": found.p_values,
+        "q_value": q_values(found.p_values),
+    }
+
+
+# For the experiments that have them.
+OF_CONDITIONS = {"interactions": interactions, "contexts": contexts}
+
+
+def of_conditions(conditions: Conditions) -> dict[str, Table]:
+    present = {name: table for name, table in OF_CONDITIONS.items() if getattr(conditions, name)}
+    return {name: table(conditions) for name, table in present.items()}
 
 
 def refuse_labels_unless_features(what: str, chosen: Any) -> None:
@@ -70,9 +107,25 @@ def _named(effects: FeatureEffects, names: list[str], lines: Array, places: Arra
     }
 
 
-def features(effects: FeatureEffects, names: list[str], lines: Array) -> Table:
-    places = np.tile(np.arange(len(names)), len(lines))
-    return _named(effects, names, np.repeat(lines, len(names)), places)
+def features(
+    effects: FeatureEffects, conditions: Conditions, names: list[str], lines: Array
+) -> Table:
+    """Of these `lines` of the single labels. With contexts, each has a line in each."""
+    found = conditions.contexts
+    if found is not None:
+        of_labels = [np.flatnonzero(found.label == line) for line in lines]
+        effects, lines = found.features, np.concatenate([lines[:0], *of_labels])
+    places, lines = np.tile(np.arange(len(names)), len(lines)), np.repeat(lines, len(names))
+    table = _named(effects, names, lines, places)
+    if found is None:
+        return table
+    return {"label": None, "context": found.names.astype(object)[found.context[lines]]} | table
+
+
+def chosen_features(
+    effects: FeatureEffects, conditions: Conditions, names: list[str], chosen: Any
+) -> Table:
+    return features(effects, conditions, names, lines_of(effects, chosen))
 
 
 def clearest_features(effects: FeatureEffects, names: list[str], level: float, most: int) -> Table:

@@ -1,5 +1,7 @@
 """Which labels and latents come first. By the size of an effect alone, a few rows would lead."""
 
+from typing import Any
+
 import numpy as np
 
 from .._effects.labels import LabelTests
@@ -26,3 +28,9 @@ def clearest_latents(record: Record) -> Array:
         return np.arange(len(record.identified))
     clarity = np.nan_to_num(findings.rows * findings.effects**2)
     return np.argsort(-clarity @ findings.targets, kind="stable")
+
+
+def clearest_lines(table: dict[str, Any], level: float, size: str) -> list[int]:
+    """Those with a q-value below `level`, from the largest in the column `size` down."""
+    order = np.argsort(-table[size], kind="stable")
+    return order[table["q_value"][order] < level].tolist()

@@ -161,6 +161,12 @@ TABLES: dict[str, Callable[[Record], Table]] = {
 }
 
 
+def of_conditions(record: Record) -> dict[str, Table]:
+    """Those of the tables "interactions" and "contexts" that the experiment has."""
+    findings = record._findings
+    return {} if findings is None else label_tables.of_conditions(findings.conditions)
+
+
 def available(record: Record) -> list[str]:
     lacking = ("labels", "effects") if record._findings is None else ()
     return [name for name in TABLES if name not in lacking]

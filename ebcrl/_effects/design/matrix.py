@@ -52,6 +52,12 @@ def _dose_slopes(parts: sparse.csr_array, doses: Array, counts: Array) -> sparse
 
 
 @dataclass(frozen=True)
+class ByContext:
+    of_groups: Array  # (groups,): their contexts
+    contrasts: list[sparse.csr_array]  # for each context, the lines' effects in it
+
+
+@dataclass(frozen=True)
 class DesignMatrix:
     """The columns are the labels', the doses', the intercept, the covariates and any blocks."""
 
@@ -62,6 +68,7 @@ class DesignMatrix:
     intercept: int  # its column
     covariate_units: Array  # (q,): by which their columns were divided
     exposures: Array  # (groups,): the rows, or for counts the sum of their sizes
+    by_context: ByContext | None = None  # if the labels' effects may differ by context
 
     @classmethod
     def of(
@@ -80,7 +87,10 @@ class DesignMatrix:
             parts = terms.parts[terms.kind[example]]
             labels.append(_dose_slopes(parts, doses[example], np.bincount(group)))
         origins, units = standard_units(covariates)
-        others = np.column_stack([np.ones(len(example)), (covariates[example] - origins) / units])
+        baseline = np.ones(len(example))
+        if terms.control_is_zero:  # at the average covariates
+            baseline, origins = 0 * baseline, covariates.mean(axis=0)
+        others = np.column_stack([baseline, (covariates[example] - origins) / units])
         matrix = sparse.hstack([*labels, sparse.csr_array(others)], format="csr")
         exposures = np.bincount(group, sizes).astype(float)
         return cls(
@@ -92,6 +102,17 @@ class DesignMatrix:
         blocks = indicators(replicates[self.example], int(replicates.max()) + 1)
         matrix = sparse.hstack([self.matrix, blocks], format="csr")
         return replace(self, matrix=matrix)
+
+    def with_label_blocks(self, blocks: sparse.csr_array) -> "DesignMatrix":
+        """With further columns (groups, k), each of which few labels share."""
+        labels, others = self.matrix[:, : self.intercept], self.matrix[:, self.intercept :]
+        matrix = sparse.hstack([labels, blocks, others], format="csr")
+        return replace(self, matrix=matrix, intercept=self.intercept + blocks.shape[1])
+
+    def padded(self, contrasts: sparse.csr_array) -> sparse.csr_array:
+        """Contrasts of the first columns, as contrasts of all."""
+        padding = (contrasts.shape[0], self.matrix.shape[1] - contrasts.shape[1])
+        return sparse.hstack([contrasts, sparse.csr_array(padding)], format="csr")
 
     @cached_property
     def kind(self) -> Array:
@@ -117,11 +138,18 @@ class DesignMatrix:
     def contrasts(self) -> sparse.csr_array:
         """(lines, columns). Where no baseline shows, each is taken from the average row."""
         contrasts = self.terms.contrasts
-        if not self.terms.has_baseline:
+        if self.by_context is not None:  # an average over each line's rows
+            each = self.by_context.contrasts
+            in_contexts = indicators(self.by_context.of_groups, len(each)) * self.exposures[:, None]
+            shares = (self.sets[:, :-1].T @ in_contexts).toarray() + 1e-300
+            shares /= shares.sum(axis=1, keepdims=True)
+            contrasts = sum(
+                sparse.diags_array(share) @ own for share, own in zip(shares.T, each, strict=True)
+            )
+        elif not self.terms.has_baseline:
             average = self.terms.counts @ self.terms.columns / len(self.group)
             contrasts = sparse.csr_array(contrasts.toarray() - average)
-        padding = (contrasts.shape[0], self.matrix.shape[1] - contrasts.shape[1])
-        return sparse.hstack([contrasts, sparse.csr_array(padding)], format="csr")
+        return self.padded(contrasts)
 
     @cached_property
     def error_variances(self) -> Array:

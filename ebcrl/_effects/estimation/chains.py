@@ -62,3 +62,9 @@ class Chains:
             self._mean_rates(added, -1), self._mean_rates(subtracted, -1) / np.exp(effects)
         )
         return 1 / np.where(rarity > 0, rarity * self._mean_rates(self._members[lines], 1), 1)
+
+    def poisson_variances(self, lines: Array) -> Array:
+        """(lines, features): of a log fold change from its links alone, times the line's count."""
+        links, members = (self._added + self._subtracted)[lines], self._members[lines]
+        exposures = links.sum(axis=1) * members.sum(axis=1)
+        return exposures[:, None] * self._mean_rates(links, -1) * self._mean_rates(members, 1)

@@ -3,22 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
 from ..._compute.pool import Pool
 from ..._types import Array
-from ..design.matrix import DesignMatrix
 from .chains import Chains
-from .depth import in_counts
-from .regression import Fit, Observations, residual_sums
-from .replicates import Between, Units
-from .scores import Contrast, continuous, standard_scores, variance_ratios
-from .variances import Variances, of_counts, of_values
+from .regression import Fit, Observations
+from .replicates import Units
+from .residuals import Residuals
+from .scores import Contrast, continuous, standard_scores
+from .variances import Variances
 
 _NO_COUNTS = 3.0  # the error of a log fold change, beyond that of a lone count
-_ROUNDING = 1e-12  # of a feature's size: residuals below it are no noise
+
+
+def plausible(errors: Array, are_logs: bool) -> Array:
+    """Without counts an error has no bound, but a fold change has."""
+    return np.minimum(errors, _NO_COUNTS) if are_logs else errors
 
 
 @dataclass(frozen=True)
@@ -35,83 +37,36 @@ class Estimates:
         """From the scale of the scores to that of the values. What is untested keeps its value."""
         is_clear = np.abs(self.scores) > 1e-3
         slopes = np.divide(self.values, self.scores, out=self.errors.copy(), where=is_clear)
-        if self.are_logs:  # without counts the error has no bound, but a plausible fold change has
-            slopes *= np.minimum(_NO_COUNTS / np.maximum(self.errors, 1e-300), 1) ** 2
+        errors = np.maximum(self.errors, 1e-300)
+        slopes *= (plausible(errors, self.are_logs) / errors) ** 2
         return np.where(np.isnan(self.errors), self.values, scores * slopes)
 
 
-def _of_typical_count(
-    values: Array, sizes: Array, design: DesignMatrix, sets: sparse.csr_array
-) -> Array:
-    """(sets,): the mean of the rows' `values`, by their sizes. It is 1 for an empty set."""
-    totals = np.bincount(design.group, values * sizes) @ sets
-    exposures = design.exposures @ sets
-    return np.divide(totals, exposures, out=np.ones(len(totals)), where=exposures > 0)
-
-
 class Lines:
-    """It makes the pass over the residuals. Its last set of rows is the controls."""
+    """The last of its sets of rows is the controls."""
 
     def __init__(self, seen: Observations, fit: Fit, units: Units | None, pool: Pool) -> None:
         self._fit, design = fit, fit.design
-        sets, n_sets = design.sets, design.sets.shape[1]
-        every_set = sets if units is None else sparse.hstack([sets, units.sets], format="csr")
-        sums = residual_sums(seen, fit, every_set, units is not None, pool)
-        self._depths = self._count_units = np.ones(n_sets)
-        if seen.sizes is not None and seen.scales is not None:
-            count_units = _of_typical_count(seen.scales, seen.sizes, design, every_set)
-            sums = in_counts(sums, count_units)
-            self._count_units = count_units[:n_sets]
-            self._depths = _of_typical_count(seen.sizes, seen.sizes, design, sets)
-        self._sums = sums[:, :n_sets]
-
-        self.n_rows = design.counts @ sets
-        self._free_rows = design.free_rows @ sets
-        self.residual_dof = float(design.free_rows.sum())
-        self.variances = self._pooled_variances()
-        self.between: Between | None = None
-        if units is not None:
-            self.between = units.between(sums[:, n_sets:], self.variances)
-
-        exposures = np.maximum(design.exposures @ sets, 1e-300)
+        self.residuals = Residuals.of(seen, fit, design.sets, units, pool)
+        self.variances, self.between = self.residuals.variances, self.residuals.between
+        self.dof = self.residuals.dof
         if fit.are_logs:  # a set then stands for the links of its chain
             self._chains = Chains(fit)
-            shares = np.append(self._chains.row_shares, 1)
-            self._sums *= shares[:, None]
-            exposures, self.n_rows = exposures * shares, self.n_rows * shares
-            self._free_rows *= shares
-        self._shares = np.minimum(1 / (exposures[:-1] * design.error_variances), 1)
-
-    def _pooled_variances(self) -> Variances:
-        free_shares = self._free_rows / np.maximum(self.n_rows, 1)
-        if self._fit.are_logs:
-            return of_counts(self._sums, free_shares, self._free_rows, self.residual_dof)
-        floor = (_ROUNDING * np.abs(self._fit.coefficients).max(axis=0)) ** 2
-        return of_values(self._sums, free_shares, self.residual_dof, floor)
-
-    @property
-    def dof(self) -> float:
-        """Of the variance of an estimate."""
-        return min(self.variances.dof, np.inf if self.between is None else self.between.dof)
+            self.residuals = self.residuals.thinned(np.append(self._chains.row_shares, 1))
+        self._sums, self.n_rows = self.residuals.sums, self.residuals.n_rows
+        self._shares = np.minimum(1 / (self.residuals.exposures[:-1] * design.error_variances), 1)
 
     @property
     def effective_rows(self) -> Array:
         """(lines,): as many rows against an exact reference would tell as much."""
         return np.nan_to_num(self._shares) * self.n_rows[:-1]
 
-    def _variance_ratio(self, sets: Array) -> Array:
-        squares, means, mean_squares = (self._sums[k, sets] for k in (SQUARES, MEANS, MEAN_SQUARES))
-        expected = self.variances.of(means, mean_squares)
-        n_rows, free_rows = self.n_rows[sets, None], self._free_rows[sets, None]
-        return variance_ratios(squares, expected, n_rows, free_rows, self._fit.are_logs)
-
     def variance_ratio(self, lines: Array) -> Array:
         """The variance that a line's rows and the controls show, over the pooled one."""
         share = self._shares_of(lines)
         share = np.where(share > 0, share, 1)
-        return share * self._variance_ratio(lines) + (1 - share) * self._variance_ratio(
-            np.array([-1])
-        )
+        own, of_controls = (self.residuals.variance_ratio(sets) for sets in (lines, np.array([-1])))
+        return share * own + (1 - share) * of_controls
 
     def _shares_of(self, lines: Array) -> Array:
         """0 where a line or its reference has no value."""
@@ -127,14 +82,15 @@ class Lines:
         variance_ratio = self.variance_ratio(lines)
         between: Array | float = 0.0
         if self.between is not None:
-            between = self.between.factors[lines, None] * self.between.variances
+            between = self.between.of(self._fit.design.contrasts[lines])
         if not self._fit.are_logs:
             return Contrast(
                 share * means * effects, means, mean_squares, share, variance_ratio, between
             )
         # The reference has its own depth, and so its own unit and overdispersion.
-        unit = share + (1 - share) * self._count_units[-1] / self._count_units[lines, None]
-        depth = share + (1 - share) * self._depths[-1] / self._depths[lines, None]
+        count_units, depths = self.residuals.count_units, self.residuals.depths
+        unit = share + (1 - share) * count_units[-1] / count_units[lines, None]
+        depth = share + (1 - share) * depths[-1] / depths[lines, None]
         counts = means / unit * self._chains.rate_shares(lines, effects)
         excess = share * counts * -np.expm1(-effects)
         common = counts - excess
@@ -153,7 +109,7 @@ class Lines:
         return 1 + hidden / max(self.variances.dof, 1)
 
     def estimates(self, lines: Array) -> Estimates:
-        effects = self._fit.design.contrasts[lines] @ self._fit.coefficients
+        effects = self._fit.effects(lines)
         share = self._shares_of(lines)
         known = np.broadcast_to(share > 0, effects.shape)
         contrast = self._contrast(lines, np.where(known, effects, 0), np.where(share > 0, share, 1))

@@ -41,10 +41,19 @@ class Observations:
     sizes: Array | None = None  # (n,): for counts, relative to the typical one
     doses: Array | None = None
     replicates: Array | None = None  # (n,) of int
+    context: Array | None = None  # likewise
     scales: Array | None = None  # (n,): for counts, by which to multiply them; `sizes` have it
 
     def scaled(self, scales: Array) -> "Observations":
         return replace(self, sizes=self.sizes * scales, scales=scales)
+
+    def with_rows(self, kept: Array) -> "Observations":
+        if kept.all():
+            return self
+        names = ("covariates", "sizes", "doses", "replicates", "context", "scales")
+        given = {name: getattr(self, name) for name in names}
+        of_kept = {name: own[kept] for name, own in given.items() if own is not None}
+        return replace(self, rows=self.rows.subset(kept), **of_kept)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,24 @@ class Fit:
         """(groups, features): values, or counts for a size of 1."""
         linear = self.design.matrix[groups] @ self.coefficients
         return np.exp(linear) if self.are_logs else linear
+
+    def effects(self, lines: Array) -> Array:
+        """(lines, features)"""
+        design, by_context = self.design, self.design.by_context
+        if by_context is None or not self.are_logs:
+            return design.contrasts[lines] @ self.coefficients
+        # An average of log folds would be ruled by a context that lacks the gene.
+        counts, expected = np.full((2, len(lines), self.coefficients.shape[1]), 1e-300)
+        exposures = sparse.csc_array(design.sets[:, lines].T * design.exposures)
+        has_rows = np.diff(exposures.indptr) > 0
+        for context, contrasts in enumerate(by_context.contrasts):
+            folds = np.exp(design.padded(contrasts[lines]) @ self.coefficients)
+            groups = np.flatnonzero(has_rows & (by_context.of_groups == context))
+            for part in split_rows(len(groups), max(_ENTRIES_AT_ONCE // counts.shape[1], 1)):
+                own = exposures[:, groups[part]] @ self.fitted(groups[part])
+                counts += own
+                expected += own / folds
+        return np.log(counts / expected)
 
 
 def _for_kernel(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
@@ -163,7 +190,8 @@ def _poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[Array
 
 
 def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
-    sums = design_sums(seen.rows, design.group, design.matrix, seen.centre, pool, seen.scales)
+    centre = 0 * seen.centre if design.terms.control_is_zero else seen.centre
+    sums = design_sums(seen.rows, design.group, design.matrix, centre, pool, seen.scales)
     exposures = _exposures(seen, design, pool)
 
     def solve(features: slice) -> tuple[Array, int]:
@@ -185,7 +213,7 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
             "and may be inexact. A covariate with extreme values can cause that.",
             ConvergenceWarning,
         )
-    coefficients[design.intercept] += seen.centre
+    coefficients[design.intercept] += centre
     present = None
     if seen.has_gaps:
         present = (

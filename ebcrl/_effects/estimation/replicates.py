@@ -22,11 +22,16 @@ _LEAST_DOF = 0.5
 _STEPS = 6
 
 
-def with_blocks(design: DesignMatrix, replicates: Array) -> DesignMatrix:
-    """Each replicate gets its own baseline, unless that would hide a label."""
-    blocked = design.with_blocks(replicates)
-    n_hidden = [np.isnan(own.error_variances).sum() for own in (design, blocked)]
-    return blocked if n_hidden[1] <= n_hidden[0] else design
+def unless_hiding(
+    blocked: DesignMatrix, design: DesignMatrix, contrasts: sparse.csr_array | None = None
+) -> DesignMatrix:
+    """The design with further columns, unless they would hide a line, or one of `contrasts`."""
+    variances = [
+        own.error_variances if contrasts is None else own.equations.variances(own.padded(contrasts))
+        for own in (design, blocked)
+    ]
+    n_shown = [(own > 0).sum() for own in variances]
+    return blocked if n_shown[1] >= n_shown[0] else design
 
 
 def _residuals(excess: Array, means: Array, variances: Array, are_counts: bool) -> Array:
@@ -44,9 +49,14 @@ def _residuals(excess: Array, means: Array, variances: Array, are_counts: bool) 
 @dataclass(frozen=True)
 class Between:
     variances: Array  # (features,): of a unit's own error; for counts, of its logarithm
+    ratios: Array  # of the units' whole variance to their rows' noise; it can be below 1
     dof: float  # of that estimate
-    factors: Array  # (lines,): the variance of each effect, for units of variance 1
+    probes: Array  # (columns, k): a root of the coefficients' covariance, for units of variance 1
     control_scores: Array  # (units, features): each control unit as a false label
+
+    def of(self, contrasts: sparse.csr_array) -> Array:
+        """(contrasts, features): the variance that the units add to each."""
+        return np.outer(((contrasts @ self.probes) ** 2).sum(axis=1), self.variances)
 
 
 class Units:
@@ -80,7 +90,7 @@ class Units:
         return np.where(left > 1e-4, left, 0)
 
     def _unit_shares(self) -> tuple[Array, Array]:
-        """The variances that units of variance 1 give each unit's residual, and each line."""
+        """The variances that units of variance 1 give each unit's residual, and `probes`."""
         design, n_units = self._design, self.sets.shape[1]
         signs = np.random.default_rng(0).choice([-1.0, 1.0], n_units)
         probes = sparse.diags_array(signs) @ indicators(np.arange(n_units) % _PROBES, _PROBES)
@@ -89,7 +99,7 @@ class Units:
         coefficients = design.equations.solve(sums.toarray())
         fitted = self._averages @ design.matrix @ coefficients
         residuals = (self._averages @ errors).toarray() - fitted
-        return (residuals**2).sum(axis=1), ((design.contrasts @ coefficients) ** 2).sum(axis=1)
+        return (residuals**2).sum(axis=1), coefficients
 
     def between(self, sums: Array, variances: Variances) -> Between | None:
         """From the units' `sums`, by moments. None if no label has a second replicate."""
@@ -97,7 +107,7 @@ class Units:
         dof, free = float(row_shares.sum()), row_shares > 0
         if dof < _LEAST_DOF:
             return None
-        unit_shares, factors = self._unit_shares()
+        unit_shares, probes = self._unit_shares()
         row_shares, unit_shares = row_shares[free, None], unit_shares[free, None]
         sums = sums[:, free]
         means = np.maximum(sums[MEANS], 1e-30)
@@ -117,4 +127,4 @@ class Units:
         between = np.maximum(ratios - 1, 0) * typical_noise
 
         scores = residuals / np.sqrt(row_shares * noise + unit_shares * between)
-        return Between(between, dof + prior_dof, factors, scores[self._is_control[free]])
+        return Between(between, ratios, dof + prior_dof, probes, scores[self._is_control[free]])

@@ -9,7 +9,7 @@ from .variances import Variances
 
 _BORROWED_ROWS = 4.0  # by which a set's own variance leans on the pooled one
 _FEW_COUNTS = 0.1  # a set that expects fewer shows nothing of its variance
-_CONTINUITY = 0.25  # of a count, by which it moves toward the expected one
+CONTINUITY = 0.25  # of a count, by which it moves toward the expected one
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def linear_scores(contrast: Contrast, variances: Variances) -> Array:
 
 
 def continuous(excess: Array, share: Array) -> Array:
-    return excess - np.clip(excess, -_CONTINUITY * share, _CONTINUITY * share)
+    return excess - np.clip(excess, -CONTINUITY * share, CONTINUITY * share)
 
 
 def half_deviance(change: Array, mean: Array, size: Array) -> Array:

@@ -49,6 +49,7 @@ class Roles:
     controls: list[str]
     omitted: list[str]  # their rows have no say in the fit, and are scored without a label
     treated: list[str] = field(default_factory=list)  # no controls, whatever their names
+    control_is_zero: bool = False  # X holds changes from a control that has no rows
 
     @classmethod
     def of(cls, control: Any, omit: Any, not_control: Any) -> "Roles":
@@ -59,6 +60,12 @@ class Roles:
         for label in set(roles.controls) & set(roles.omitted):
             raise ValueError(f"control and omit both name {label!r}.")
         return roles
+
+    def with_zero_read(self, labels: list[str]) -> "Roles":
+        """A control 0 is a label if a row has it, and else the value of every feature."""
+        if self.controls != ["0"] or any("0" in parts_of(label) for label in labels):
+            return self
+        return replace(self, controls=[], control_is_zero=True)
 
     @property
     def takes_missing(self) -> bool:
@@ -80,7 +87,7 @@ class Roles:
         if not likely:
             return self
         usual = [part for part in parts if self.targets_nothing(part, acting)]
-        if not has_controls and set(usual) <= set(self.omitted):
+        if not (has_controls or self.control_is_zero) and set(usual) <= set(self.omitted):
             return replace(self, controls=[*self.controls, *likely])
         warn(
             f"A has labels that are often controls: {listing(list(map(repr, likely)))}. Beside the "
@@ -104,6 +111,19 @@ class Roles:
                     f"{argument} names {label!r}, but no row has that label. "
                     f"{suggestion(label, labels)}"
                 )
+
+
+def refuse_controls_beside_zero(controls: list[str], n_rows: int) -> None:
+    """`controls` are the labels that are taken as such, and `n_rows` all the untargeted rows."""
+    if n_rows == 0:
+        return
+    remedy = "Leave control out."
+    if controls:
+        remedy += f" Or, if {controls[0]!r} is a treatment, pass not_control={controls[0]!r}."
+    raise ValueError(
+        "control is 0 and no row has that label, which says that X holds changes from a control "
+        f"with no rows. But {n_rows} rows are controls. {remedy}"
+    )
 
 
 def warn_of_unassigned(counts: dict[str, int], declared: Collection[str]) -> None:

@@ -1,1 +1,1 @@
-"""What else is known of the rows and labels: covariates, doses and own features."""
+"""What else is known of the rows and labels: covariates, contexts, doses and own features."""

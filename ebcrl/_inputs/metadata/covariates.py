@@ -1,7 +1,7 @@
 """The `covariates`, `library_size` and `replicates` arguments."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
@@ -81,7 +81,7 @@ def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any
     return {str(place): column for place, column in enumerate(columns)}
 
 
-def _row_values(
+def _checked_column(
     what: str, column: Any, measurements: Measurements, gaps_allowed: bool = False
 ) -> Array:
     """Floats if the column holds only numbers and is not categorical, and else strings."""
@@ -116,7 +116,7 @@ def read_covariates(covariates: Any, measurements: Measurements) -> Table:
     if covariates is None:
         return {}
     return {
-        name: _row_values(f"covariates[{name!r}]", column, measurements)
+        name: _checked_column(f"covariates[{name!r}]", column, measurements)
         for name, column in _named_columns(covariates, measurements).items()
     }
 
@@ -129,8 +129,12 @@ def _looks_coded(name: str, values: Array) -> bool:
     return 2 < len(np.unique(values)) <= min(most, len(values) // 2)
 
 
-def with_categories(table: Table, categorical: Any) -> Table:
-    """`categorical` names the covariates whose numbers are only codes, or is True for all."""
+def with_categories(table: Table, categorical: Any, apart: Collection[str] = ()) -> Table:
+    """`categorical` names the covariates whose numbers are only codes, or is True for all.
+
+    Those `apart` are left out.
+    """
+    table = {name: values for name, values in table.items() if name not in apart}
     if categorical is None:
         coded = [name for name, values in table.items() if _looks_coded(name, values)]
         for name in coded:
@@ -143,7 +147,7 @@ def with_categories(table: Table, categorical: Any) -> Table:
         return table
     if isinstance(categorical, bool):
         categorical = list(table) if categorical else []
-    chosen = label_list("categorical", categorical)
+    chosen = [name for name in label_list("categorical", categorical) if name not in apart]
     for name in set(chosen) - set(table):
         raise ValueError(
             f"categorical names {name!r}, which is not among the covariates. "
@@ -183,14 +187,14 @@ def _in_order(table: Table, levels: Levels) -> list[Array]:
     )
 
 
-def _indicators(name: str, values: Array, levels: list[str]) -> Array:
+def indicator_columns(what: str, values: Array, levels: list[str]) -> Array:
     distinct, code = np.unique(values, return_inverse=True)
     places = {level: place for place, level in enumerate(levels)}
     found = [as_name(value) for value in distinct]
     for level in found:
         if level not in places:
             raise ValueError(
-                f"covariates[{name!r}] has the level {level!r}, which the fit never saw. "
+                f"{what} has the level {level!r}, which the fit never saw. "
                 f"{suggestion(level, levels)}"
             )
     return np.array([places[level] for level in found])[code, None] == np.arange(len(levels))
@@ -205,7 +209,7 @@ def encode(table: Table, levels: Levels, n_rows: int) -> Array:
     columns = [np.empty((n_rows, 0))]
     for (name, own), values in zip(levels.items(), _in_order(table, levels), strict=True):
         if own is not None:
-            columns.append(_indicators(name, values, own))
+            columns.append(indicator_columns(f"covariates[{name!r}]", values, own))
         elif values.dtype.kind == "f":
             columns.append(values[:, None])
         else:
@@ -213,13 +217,19 @@ def encode(table: Table, levels: Levels, n_rows: int) -> Array:
     return np.hstack(columns)
 
 
+def row_values(
+    argument: str, given: Any, measurements: Measurements, gaps_allowed: bool = False
+) -> Array:
+    """From a value for each row, or the name of a column of them."""
+    if isinstance(given, str):
+        given = _column_of_x(argument, given, measurements)
+    return _checked_column(argument, given, measurements, gaps_allowed)
+
+
 def row_numbers(
     argument: str, given: Any, measurements: Measurements, gaps_allowed: bool = False
 ) -> Array:
-    """From a number for each row, or the name of a column of them."""
-    if isinstance(given, str):
-        given = _column_of_x(argument, given, measurements)
-    values = _row_values(argument, given, measurements, gaps_allowed)
+    values = row_values(argument, given, measurements, gaps_allowed)
     if values.dtype.kind != "f":
         raise ValueError(
             f"{argument} must hold numbers, but holds text such as {str(max(values))!r}."
@@ -241,9 +251,7 @@ def read_replicates(replicates: Any, measurements: Measurements) -> Array | None
     """A number for each row's replicate. Any values name them, numbers too."""
     if replicates is None:
         return None
-    if isinstance(replicates, str):
-        replicates = _column_of_x("replicates", replicates, measurements)
-    values = _row_values("replicates", replicates, measurements)
+    values = row_values("replicates", replicates, measurements)
     names, replicate = np.unique(values, return_inverse=True)
     warn_of_near_duplicates("replicates", map(str, names))
     return replicate

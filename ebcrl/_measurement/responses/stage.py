@@ -58,7 +58,8 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
     Who escaped is drawn by its probability, which keeps the domains' moments unbiased.
     """
     problem, design = measured.problem, measured.problem.design
-    if measured.subspace is None or (problem.doses is None and not options.escape):
+    has_curves = problem.doses is not None and not problem.control_is_zero  # they start at controls
+    if measured.subspace is None or not (has_curves or options.escape):
         return measured
     white = measured.subspace.measurement
     responses, y = responses_of(problem, white, options.escape, pool)

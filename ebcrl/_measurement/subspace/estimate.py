@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._common.contrasts import Contrasts
 from ..._compute.pool import Pool
-from ..._effects.stage import probability_of_acting
+from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._programmes.model import Programmes

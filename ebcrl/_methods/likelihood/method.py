@@ -49,6 +49,7 @@ def fit(
     mechanisms = starting_mechanisms(dag, workspace, measurement, options)
     steps = LikelihoodSteps(mechanisms, workspace, options.random_state)
     run = iterate(steps, workspace, measurement, Schedule.of(options, _MAX_ITER, _TOL))
+    run = replace(run, has_failed=steps.likelihood_fell)
 
     ranges = _seen_ranges(dag, mechanisms, workspace)
     score = PriorScore(mechanisms.prior(), ranges, cast(BlanketScore, guide.score))

@@ -68,8 +68,12 @@ class LikelihoodSteps:
             self._draws = training_draws(len(self._mechanisms.nodes), _LATE_DRAWS, self._seed)
         return measurement, min(change, 1.0)
 
+    @property
+    def likelihood_fell(self) -> bool:
+        return self._gain < -_SETTLED
+
     def doubts(self) -> list[str]:
-        if self._gain >= -_SETTLED:
+        if not self.likelihood_fell:
             return []
         return [
             f"The likelihood fell by {-self._gain:.2g} a row and node in the last iteration, so "

@@ -35,6 +35,7 @@ def _grid(options: Options) -> Grid:
 
 def refuse(problem: Problem, options: Options) -> None:
     beyond_the_paper = {
+        "context": problem.context is not None,
         "covariates": bool(problem.names.covariates),
         "counts": options.counts,
         "background": bool(options.background),

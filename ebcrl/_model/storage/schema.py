@@ -20,6 +20,13 @@ from ..._cleaning.outliers import Outliers
 from ..._common.names import Names
 from ..._common.report import DomainCheck, Report
 from ..._common.row_index import RowIndex
+from ..._effects.conditions.table import (
+    Combinations,
+    Conditions,
+    Contexts,
+    DoseCurves,
+    Interactions,
+)
 from ..._effects.labels import LabelTests
 from ..._effects.table import FeatureEffects
 from ..._measurement.count_model.model import CountModel
@@ -99,8 +106,14 @@ _LABELS = _Group(
 )
 _FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
 _EFFECTS = _Group(
-    "effects.", "labels units shrunk estimates errors scores false_sign_rates dof tail_dofs"
+    "effects.",
+    "labels units shrunk deviations estimates errors scores false_sign_rates dof tail_dofs",
 )
+_CONTEXTS = _Group("contexts.", "names label context rows lengths p_values")
+_CONTEXT_EFFECTS = _Group("context_effects.", _EFFECTS.names)
+_DOSE_CURVES = _Group("dose_curves.", "label context doses highest_doses shrunk deviations")
+_COMBINATIONS = _Group("combinations.", "members context doses members_seen estimates errors")
+_INTERACTIONS = _Group("interactions.", "labels rows departures kinds p_values")
 _DOMAINS = _Group("domains.", "labels shares means covariances")
 _FEATURES = _Group("features.", "kept source slope intercept")
 _MEASUREMENT = _Group(
@@ -130,10 +143,12 @@ def describe(result: Record) -> tuple[Header, Entries]:
         "covariates": names.covariates,
         "library_size": names.library_size,
         "controls": names.controls,
+        "control_is_zero": names.control_is_zero,
         "omitted": names.omitted,
         "row_index": None if index is None else {"names": index.names, "dtypes": index.dtypes},
         "targets_learned": names.targets_learned,
         "doses": names.doses,
+        "context": names.context,
         "label_shares": model.responses.label_shares if model.responses else {},
         "report": _describe_report(result._report),
     }
@@ -142,6 +157,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_EXPERIMENT.entries(result._experiment),
         **_FINDINGS.entries(result._findings),
         **_EFFECTS.entries(result._findings.features if result._findings else None),
+        **_describe_conditions(result._findings.conditions if result._findings else Conditions()),
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
@@ -174,10 +190,12 @@ def restore(header: Header, entries: Entries) -> Record:
         covariates=header["covariates"],
         library_size=header["library_size"],
         controls=header.get("controls", []),
+        control_is_zero=header.get("control_is_zero", False),
         omitted=header.get("omitted", []),
         row_index=_restore_row_index(header.get("row_index"), entries),
         targets_learned=header.get("targets_learned", False),
         doses=header.get("doses"),
+        context=header.get("context"),
         **_ROW_NAMES.arguments(entries),
     )
     cleaning = Cleaning(
@@ -201,6 +219,7 @@ def restore(header: Header, entries: Entries) -> Record:
         ),
         **_OUTPUT.arguments(entries),
     )
+    features, conditions = _EFFECTS.optional(FeatureEffects, entries), _restore_conditions(entries)
     return Record(
         **_RESULT.arguments(entries),
         _method=method,
@@ -210,7 +229,7 @@ def restore(header: Header, entries: Entries) -> Record:
         _report=_restore_report(header["report"]),
         _programmes=_PROGRAMMES.optional(ProgrammeFacts, entries),
         _findings=_FINDINGS.optional(
-            partial(Findings, features=_EFFECTS.optional(FeatureEffects, entries)), entries
+            partial(Findings, features=features, conditions=conditions), entries
         ),
     )
 
@@ -219,15 +238,43 @@ def describe_comparison(compared: Compared) -> tuple[Header, Entries]:
     header = {
         "method": "compare",
         "features": compared._feature_names,
+        "controls": compared._controls,
         "warnings": compared._warnings,
     }
-    return header, _LABELS.entries(compared._labels) | _EFFECTS.entries(compared._features)
+    entries = _LABELS.entries(compared._labels) | _EFFECTS.entries(compared._features)
+    return header, entries | _describe_conditions(compared._conditions)
 
 
 def restore_comparison(header: Header, entries: Entries) -> Compared:
-    labels = LabelTests(**_LABELS.arguments(entries))
-    effects = FeatureEffects(**_EFFECTS.arguments(entries))
-    return Compared(labels, effects, header["features"], header["warnings"])
+    return Compared(
+        _labels=LabelTests(**_LABELS.arguments(entries)),
+        _features=FeatureEffects(**_EFFECTS.arguments(entries)),
+        _conditions=_restore_conditions(entries),
+        _feature_names=header["features"],
+        _controls=header.get("controls", []),
+        _warnings=header["warnings"],
+    )
+
+
+def _describe_conditions(conditions: Conditions) -> Entries:
+    contexts = conditions.contexts
+    return {
+        **_CONTEXTS.entries(contexts),
+        **_CONTEXT_EFFECTS.entries(contexts.features if contexts else None),
+        **_DOSE_CURVES.entries(conditions.dose_curves),
+        **_COMBINATIONS.entries(conditions.combinations),
+        **_INTERACTIONS.entries(conditions.interactions),
+    }
+
+
+def _restore_conditions(entries: Entries) -> Conditions:
+    features = _CONTEXT_EFFECTS.optional(FeatureEffects, entries)
+    return Conditions(
+        contexts=_CONTEXTS.optional(partial(Contexts, features=features), entries),
+        dose_curves=_DOSE_CURVES.optional(DoseCurves, entries),
+        combinations=_COMBINATIONS.optional(Combinations, entries),
+        interactions=_INTERACTIONS.optional(Interactions, entries),
+    )
 
 
 def _restore_row_index(stored: Header | None, entries: Entries) -> RowIndex | None:

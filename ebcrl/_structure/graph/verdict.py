@@ -26,6 +26,7 @@ _SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
 _NO_SHIFT = "its label shifts no mean of its own, so its edges cannot be learned; pass dag"
+_NO_CONTROL = "edges are learned beside control rows, and there are none; pass dag"
 _ONE_FEATURE = "its label moves a single feature, which is too little for edges; pass dag"
 _UNORIENTED = "the direction of one of its edges is open; add rows, or pass dag"
 _MAY_BE_SOFT = (
@@ -83,6 +84,8 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verd
     obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
     if measured.moves_one_feature is not None and n_nodes > 1:
         obstacles = [_ONE_FEATURE if own else _NO_SHIFT for own in measured.moves_one_feature]
+    if measured.problem.design.control is None and n_nodes > 1:
+        obstacles = [_NO_CONTROL] * n_nodes
     if data is None:
         empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
         return Verdict(empty, obstacles, Edges(nothing, empty, nothing))

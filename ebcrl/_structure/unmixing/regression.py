@@ -16,7 +16,7 @@ from ..graph.search import Search
 from ..graph.selection import rows_of
 
 _WIDE_GAP = 2.0  # standard errors
-_CLEAR_CUT = 3.0  # log odds: 20 to 1
+CLEAR_CUT = 3.0  # log odds: 20 to 1
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def _with_total_effects(
 def regress_on_graph(data: Coordinates, dag: Array) -> Regressed:
     search, ancestors = Search(data), lineage(dag)
     families = search.families_of(dag)
-    cut_seen = np.array([families[node].cut_odds > _CLEAR_CUT for node in range(len(dag))])
+    cut_seen = np.array([families[node].cut_odds > CLEAR_CUT for node in range(len(dag))])
     if dag.any() and not cut_seen.any():
         # Soft interventions leave the parents' effects open. The loadings then overlap least.
         search = Search(replace(data, space=WIDEST_SPACE))

@@ -1,0 +1,39 @@
+"""The `context` argument. Each context has a baseline of its own, so it is also a covariate."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._common.names import listing
+from ..._types import Array
+from ..labels.controls import Roles
+from ..labels.design import Design
+from ..matrix.measurements import Measurements
+from ..names.matching import as_name
+from .covariates import Table, row_values
+
+
+def read_context(context: Any, measurements: Measurements) -> Table:
+    """As a table of one categorical covariate, or of none. Any values name it, numbers too."""
+    if context is None:
+        return {}
+    distinct, place = np.unique(row_values("context", context, measurements), return_inverse=True)
+    name = context if isinstance(context, str) else "context"
+    return {name: np.array([as_name(value) for value in distinct])[place]}
+
+
+def context_of_rows(table: Table, design: Design, roles: Roles) -> Array | None:
+    """(n,): places among the sorted names. Refuses a context whose baseline no row shows."""
+    if not table:
+        return None
+    (values,) = table.values()
+    names, context = np.unique(values, return_inverse=True)
+    is_control = ~design.targeted & ~design.labelled(roles.omitted)
+    lacking = np.setdiff1d(context[design.targeted], context[is_control])
+    if len(lacking) and not roles.control_is_zero:
+        raise ValueError(
+            f"context has no control rows in {listing(list(map(repr, names[lacking].tolist())))}, "
+            "so a label's effect there cannot be told from the context itself. Drop those rows, or "
+            "merge that context with another."
+        )
+    return context

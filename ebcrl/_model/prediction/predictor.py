@@ -1,0 +1,185 @@
+"""The prediction of any condition, seen or not."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._common.names import listing
+from ..._common.normal_means import NORMAL
+from ..._effects.conditions.table import Combinations, Conditions
+from ..._effects.shrinkage import posterior_moments
+from ..._effects.table import FeatureEffects
+from ..._exceptions import DataWarning, warn
+from ..._inputs import checks
+from ..._types import Array
+from .learning import Examples, Rule, learn_rule
+from .requests import Condition, Vocabulary
+from .rule import Masking, power_sum
+from .singles import Effect, Singles
+
+Single = Callable[[int, int, float | None], Effect]  # `Singles.effect`, remembered for one call
+
+
+def _without_graph() -> list[Masking | None]:
+    return [None]
+
+
+class Predictor:
+    def __init__(
+        self,
+        shared: FeatureEffects,
+        conditions: Conditions,
+        controls: list[str],
+        columns: list[str] | None = None,
+        maskings: Callable[[], list[Masking | None]] = _without_graph,
+    ) -> None:
+        """The first of the `maskings` serves unless seen combinations favour another."""
+        self._units, self._maskings = shared.units, maskings
+        self._combinations, self._singles = conditions.combinations, Singles(shared, conditions)
+        singles = shared.labels.tolist()
+        self.vocabulary = Vocabulary(
+            singles=singles,
+            controls=controls,
+            columns=columns or [str(place) for place in range(len(singles))],
+            contexts=conditions.contexts.names.tolist() if conditions.contexts else [],
+            has_doses=conditions.dose_curves is not None,
+        )
+
+    @cached_property
+    def _seen(self) -> dict[Condition, int]:
+        """The line of each stored combination."""
+        stored = self._combinations
+        if stored is None:
+            return {}
+        conditions = map(Condition.stored, stored.members, stored.context, stored.doses)
+        lines = enumerate(conditions)
+        return {own: line for line, own in lines if not np.isnan(stored.estimates[line]).all()}
+
+    def _of_members(self, asked: Condition, single: Single) -> tuple[Array, Array]:
+        """Their effects (members, features), and the sum of their variances."""
+        effects = [single(member, asked.context, asked.dose) for member in asked.members]
+        variances = np.sum([own.variances for own in effects], axis=0)
+        return np.array([own.means for own in effects]), variances
+
+    @cached_property
+    def _examples(self) -> Examples | None:
+        stored = self._combinations
+        if stored is None:
+            return None
+        usable = {own: line for own, line in self._seen.items() if stored.members_seen[line]}
+        if not usable:
+            return None
+        single, lines = cache(self._singles.effect), list(usable.values())
+        effects, variances = zip(*(self._of_members(own, single) for own in usable), strict=True)
+        estimates, errors = (
+            stored.estimates[lines].astype(float),
+            stored.errors[lines].astype(float),
+        )
+        if np.isnan(errors).all():  # nothing showed the noise, so all entries count alike
+            errors[:] = 1e-3 * np.nanmax(np.abs(estimates)) + 1e-30
+        is_gap = np.isnan(estimates + errors + [own.sum(axis=0) for own in effects])
+        if is_gap.all():
+            return None
+        return Examples(
+            members=[own.members for own in usable],
+            singles=[np.nan_to_num(own) for own in effects],
+            single_variances=np.nan_to_num(variances),
+            estimates=np.where(is_gap, 0, estimates),
+            errors=np.where(is_gap, np.inf, errors),
+        )
+
+    @cached_property
+    def rule(self) -> Rule:
+        if self._examples is None:
+            return Rule.assumed(self._maskings()[0])
+        return learn_rule(self._examples, self._maskings())
+
+    def _of_seen(self, asked: Condition, stored: Combinations, single: Single) -> Effect:
+        """The combination's own estimate, shrunk toward the rule's."""
+        line, (effects, variances) = self._seen[asked], self._of_members(asked, single)
+        estimates, errors = stored.estimates[line], stored.errors[line]
+        prior = self.rule.mean(asked.members, np.nan_to_num(effects))
+        scores, of_prior = np.nan_to_num([(estimates - prior) / errors, variances / errors**2])
+        moments = posterior_moments(scores[None], NORMAL, np.ones(1), np.zeros(1), of_prior)
+        means, variances = (own[0] for own in moments)
+        means = np.where(np.isnan(errors), estimates, prior + means * errors)
+        return Effect(means, variances * errors**2)
+
+    def _from_seen_parts(self, asked: Condition, single: Single) -> list[Array]:
+        """Each seen combination of all members but one, combined with that one.
+
+        It holds interactions that the single labels cannot show. But the graph knows better how the
+        last member masks the others.
+        """
+        masking = self.rule.masking
+        if masking is not None and masking.among(asked.members).any():
+            return []
+        found = []
+        for last in asked.members:
+            part = replace(asked, members=tuple(own for own in asked.members if own != last))
+            if part in self._seen:
+                both = [self._effect(part, single), single(last, asked.context, asked.dose)]
+                found.append(power_sum(np.array([own.means for own in both]), self.rule.exponent))
+        return found
+
+    def _effect(self, asked: Condition, single: Single) -> Effect:
+        if not asked.members:
+            return Effect(*np.zeros((2, len(self._units))))
+        if self._combinations is not None and asked in self._seen:
+            return self._of_seen(asked, self._combinations, single)
+        effects, variances = self._of_members(asked, single)
+        if len(effects) == 1:
+            return Effect(effects[0], variances)
+        accounts = self._from_seen_parts(asked, single) or [self.rule.mean(asked.members, effects)]
+        return Effect(np.mean(accounts, axis=0), self.rule.variance(effects, variances))
+
+    def _refuse_hidden(self, unseen: list[Condition]) -> None:
+        for member in sorted({member for own in unseen for member in own.members}):
+            if self._singles.is_hidden(member):
+                raise ValueError(
+                    f"A has the label {self.vocabulary.singles[member]!r}, whose own effect is not "
+                    "known: it was only ever seen with the same other label or covariate."
+                )
+
+    def _warn_of_assumptions(self, unseen: list[Condition]) -> None:
+        singles, contexts = self.vocabulary.singles, self.vocabulary.contexts
+        pairs = {(member, own.context) for own in unseen for member in own.members}
+        absent = [pair for pair in sorted(pairs) if not self._singles.is_seen(*pair)]
+        if absent:
+            named = listing([f"{singles[label]!r} in {contexts[own]!r}" for label, own in absent])
+            warn(
+                f"No row had {named}. The effect in all contexts together stands in, with a wider "
+                "deviation.",
+                DataWarning,
+            )
+        if self._examples is None and any(len(own.members) > 1 for own in unseen):
+            masked = (
+                "" if self.rule.masking is None else ", and that a cut node masks its ancestors"
+            )
+            warn(
+                "No combination was seen beside its single labels, so nothing shows how effects "
+                "combine here. The prediction assumes that they fall somewhat short of adding: two "
+                f"equal effects give {2 ** (1 / self.rule.exponent):.1f} times one{masked}. Its "
+                "deviation allows for usual interactions, and not for strong ones.",
+                DataWarning,
+            )
+
+    def effects(self, asked: list[Condition]) -> tuple[Array, Array]:
+        """The means and deviations (conditions, features), on the scale of the features' table."""
+        self._refuse_hidden([own for own in asked if own not in self._seen])
+        single, tables = cache(self._singles.effect), np.empty((2, len(asked), len(self._units)))
+        for line, own in enumerate(asked):
+            found = self._effect(own, single)
+            tables[:, line] = found.means, np.sqrt(found.variances)
+        tables *= self._units
+        return tables[0], tables[1]
+
+    def predict(self, A: Any, doses: Any, context: Any, return_std: bool) -> Any:
+        checks.flag("return_std", return_std)
+        asked = self.vocabulary.read(A, doses, context)
+        means, deviations = self.effects(asked)
+        self._warn_of_assumptions([own for own in asked if own not in self._seen])
+        return (means, deviations) if return_std else means

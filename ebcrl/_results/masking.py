@@ -1,0 +1,48 @@
+"""What a fit's graph says of combinations: a target that is cut no longer hears its ancestors."""
+
+import numpy as np
+
+from .._common.graph import embedded, lineage
+from .._model.prediction.rule import Masking
+from .._model.record import Record
+from .._structure.unmixing.regression import CLEAR_CUT
+from .._types import Array
+from .regression import graph_search
+from .tables import features_of, findings_of
+
+
+def _clearly_cut(record: Record) -> Array:
+    """(d,) of bool"""
+    is_cut, found = np.zeros(len(record.identified), bool), graph_search(record)
+    if found is not None:
+        _, families = found
+        kept = record._model.nodes.kept
+        is_cut[kept] = [families[node].cut_odds > CLEAR_CUT for node in range(len(kept))]
+    return is_cut
+
+
+def maskings(record: Record) -> list[Masking | None]:
+    """Where the data show the cuts, nowhere, and along every edge."""
+    experiment, findings, nodes = record._experiment, findings_of(record), record._model.nodes
+    dag = experiment.dag if experiment.oriented is None else experiment.oriented
+    upstream = lineage(nodes.graph(dag.astype(bool))) & ~np.eye(len(nodes.kept), dtype=bool)
+    upstream = embedded(upstream, nodes.kept, len(dag))
+    # A dose or a context changes the shifts, which the fit knows only on average.
+    conditions = findings.conditions
+    if (
+        not upstream.any()
+        or record._method == "paper"
+        or conditions.dose_curves
+        or conditions.contexts
+    ):
+        return [None]
+    lines = {label: line for line, label in enumerate(findings.labels.tolist())}
+    line = [lines.get(label, 0) for label in features_of(record).labels.tolist()]
+    targets, shifts = findings.targets[line], findings.shifts[line]
+    node = np.where(targets.sum(axis=1) == 1, targets.argmax(axis=1), -1)
+    # A label that hardly moves its node cannot be said to hold it.
+    is_held = np.abs(shifts[np.arange(len(node)), node]) > 0
+    node = np.where(is_held, node, -1)
+    sure = upstream & _clearly_cut(record)
+    every_edge = Masking(node, shifts, upstream)
+    return [Masking(node, shifts, sure), None, every_edge] if sure.any() else [None, every_edge]
