@@ -110,4 +110,5 @@ def posterior_moments(
     means, acts = shared + rest.means, acts[:, None]
     # As far as the rest follows a score, it makes up for the error of the shared part.
     variances = rest.variances + shared_variances * np.maximum(1 - rest.variances, 0) ** 2
+    variances = np.maximum(variances, 1 / scores.shape[1])  # so few scores cannot rule out less
     return acts * means, variances + acts * (1 - acts) * means**2

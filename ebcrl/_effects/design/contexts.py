@@ -13,28 +13,25 @@ from ..._inputs.terms import indicators
 from ..._types import Array
 from .matrix import ByContext, DesignMatrix
 
-_MOST_LINKED = 2048  # such columns, where labels share rows: they cost their cube
-
 
 def with_contexts(design: DesignMatrix, context: Array) -> DesignMatrix:
-    """A further column for each label in each context but its commonest. `context` is (n,)."""
+    """A label's column keeps its commonest context, and each other gets one. `context` is (n,)."""
     terms, n_contexts = design.terms, int(context.max()) + 1
     of_groups, labels = context[design.example], terms.columns[design.kind]
     in_contexts = sparse.diags_array(design.exposures) @ indicators(of_groups, n_contexts)
     exposures = (labels.T @ in_contexts).toarray()
-    deviates = exposures > 0
-    deviates[np.arange(len(deviates)), exposures.argmax(axis=1)] = False
-    # A pooled screen spreads every label over the contexts as it does the controls.
-    is_pooled = ((terms.line < 0) & ~terms.is_control & (terms.counts > 0)).any()
-    if is_pooled and deviates.sum() > _MOST_LINKED:
-        return design
+    n_labels = len(exposures)
+    is_further = exposures > 0
+    is_further[np.arange(n_labels), exposures.argmax(axis=1)] = False
 
-    column = np.where(deviates, np.cumsum(deviates).reshape(deviates.shape) - 1, -1)
+    # The slopes in the dose come between the two kinds.
+    columns = np.repeat(np.arange(n_labels)[:, None], n_contexts, axis=1)
+    columns[is_further] = design.intercept + np.arange(is_further.sum())
+    width = design.intercept + int(is_further.sum())
     groups, label = labels.nonzero()
-    entries = indicators(column[label, of_groups[groups]], int(deviates.sum()))
-    blocks = sparse.csr_array(indicators(groups, len(of_groups)).T @ entries)
-    places = np.where(deviates, design.intercept + column, -1)
-    width = design.intercept + blocks.shape[1]
-    own = sparse.eye_array(len(deviates), width)
-    contrasts = [terms.contrasts @ (own + indicators(place, width)) for place in places.T]
-    return replace(design.with_label_blocks(blocks), by_context=ByContext(of_groups, contrasts))
+    entries = indicators(columns[label, of_groups[groups]], width)
+    apart = sparse.csr_array(indicators(groups, len(of_groups)).T @ entries)
+    matrix = sparse.hstack([apart[:, :n_labels], design.matrix[:, n_labels:]], format="csr")
+    contrasts = [terms.contrasts @ indicators(own, width) for own in columns.T]
+    design = replace(design, matrix=matrix, by_context=ByContext(of_groups, contrasts))
+    return design.with_label_blocks(apart[:, design.intercept :])

@@ -16,7 +16,7 @@ from ..._exceptions import DataWarning, warn
 from ..._inputs import checks
 from ..._types import Array
 from .learning import Examples, Rule, learn_rule
-from .requests import Condition, Vocabulary
+from .requests import ALL_CONTEXTS, Condition, Vocabulary
 from .rule import Masking, power_sum
 from .singles import Effect, Singles
 
@@ -57,6 +57,21 @@ class Predictor:
         conditions = map(Condition.stored, stored.members, stored.context, stored.doses)
         lines = enumerate(conditions)
         return {own: line for line, own in lines if not np.isnan(stored.estimates[line]).all()}
+
+    @cached_property
+    def _by_members(self) -> dict[tuple[int, ...], list[Condition]]:
+        found: dict[tuple[int, ...], list[Condition]] = {}
+        for condition in self._seen:
+            found.setdefault(condition.members, []).append(condition)
+        return found
+
+    def _seen_as(self, asked: Condition) -> list[Condition]:
+        """The stored combinations that it stands for: several, if it names no context or dose."""
+        return [
+            own
+            for own in self._by_members.get(asked.members, [])
+            if asked.context in (ALL_CONTEXTS, own.context) and asked.dose in (None, own.dose)
+        ]
 
     def _of_members(self, asked: Condition, single: Single) -> tuple[Array, Array]:
         """Their effects (members, features), and the sum of their variances."""
@@ -120,7 +135,7 @@ class Predictor:
         found = []
         for last in asked.members:
             part = replace(asked, members=tuple(own for own in asked.members if own != last))
-            if part in self._seen:
+            if self._seen_as(part):
                 both = [self._effect(part, single), single(last, asked.context, asked.dose)]
                 found.append(power_sum(np.array([own.means for own in both]), self.rule.exponent))
         return found
@@ -128,8 +143,10 @@ class Predictor:
     def _effect(self, asked: Condition, single: Single) -> Effect:
         if not asked.members:
             return Effect(*np.zeros((2, len(self._units))))
-        if self._combinations is not None and asked in self._seen:
-            return self._of_seen(asked, self._combinations, single)
+        if self._combinations is not None and (seen := self._seen_as(asked)):
+            each = [self._of_seen(own, self._combinations, single) for own in seen]
+            variances = np.mean([own.variances for own in each], axis=0) / len(each)
+            return Effect(np.mean([own.means for own in each], axis=0), variances)
         effects, variances = self._of_members(asked, single)
         if len(effects) == 1:
             return Effect(effects[0], variances)
@@ -141,7 +158,8 @@ class Predictor:
             if self._singles.is_hidden(member):
                 raise ValueError(
                     f"A has the label {self.vocabulary.singles[member]!r}, whose own effect is not "
-                    "known: it was only ever seen with the same other label or covariate."
+                    "known: the design cannot tell it from another label, a covariate or the "
+                    "baseline."
                 )
 
     def _warn_of_assumptions(self, unseen: list[Condition]) -> None:
@@ -169,7 +187,7 @@ class Predictor:
 
     def effects(self, asked: list[Condition]) -> tuple[Array, Array]:
         """The means and deviations (conditions, features), on the scale of the features' table."""
-        self._refuse_hidden([own for own in asked if own not in self._seen])
+        self._refuse_hidden([own for own in asked if not self._seen_as(own)])
         single, tables = cache(self._singles.effect), np.empty((2, len(asked), len(self._units)))
         for line, own in enumerate(asked):
             found = self._effect(own, single)
@@ -181,5 +199,5 @@ class Predictor:
         checks.flag("return_std", return_std)
         asked = self.vocabulary.read(A, doses, context)
         means, deviations = self.effects(asked)
-        self._warn_of_assumptions([own for own in asked if own not in self._seen])
+        self._warn_of_assumptions([own for own in asked if not self._seen_as(own)])
         return (means, deviations) if return_std else means

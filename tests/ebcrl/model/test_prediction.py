@@ -69,12 +69,13 @@ def test_every_way_to_write_a_combination_agrees(comparison):
         np.testing.assert_array_equal(comparison.predict(A), expected)
 
 
-def test_a_seen_combination_follows_its_own_rows():
+@pytest.mark.parametrize("context", [None, np.arange(250) % 2], ids=["", "over contexts"])
+def test_a_seen_combination_follows_its_own_rows(context):
     first, second = np.eye(2).repeat(10, axis=1)
     effects = {"control": 0 * first, "a": first, "b": second, "a+b": -3 * first, "c+d": second}
     X = np.repeat(list(effects.values()), 50, axis=0)
     X += np.random.default_rng(0).normal(0, 0.3, X.shape)
-    comparison = ebcrl.compare(X, np.repeat(list(effects), 50))
+    comparison = ebcrl.compare(X, np.repeat(list(effects), 50), context=context)
     np.testing.assert_allclose(comparison.predict(list(effects)), list(effects.values()), atol=0.25)
     with pytest.raises(ValueError, match="'c', whose own effect is not known"):
         comparison.predict("a+c")
