@@ -17,7 +17,7 @@ from .._model.record import Record
 from .._report.page import overview, page
 from .._report.summary import summary
 from .._results import label_tables
-from .._results.masking import maskings
+from .._results.masking import maskings, only_labels
 from .._results.tables import TABLES, features_of, findings_of
 from .._types import Array
 from .annotation import annotate
@@ -82,8 +82,10 @@ class Result(Record):
     def _predictor(self) -> Predictor:
         names, shared = self._names, features_of(self)
         columns = None if names.targets_learned else names.single_labels(len(self.identified))
-        conditions = findings_of(self).conditions
-        return Predictor(shared, conditions, names.controls, columns, partial(maskings, self))
+        conditions, aliases = findings_of(self).conditions, only_labels(self)
+        return Predictor(
+            shared, conditions, names.controls, columns, aliases, partial(maskings, self)
+        )
 
     def predict(
         self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False
@@ -93,6 +95,7 @@ class Result(Record):
         Parameters
         ----------
         A : a label such as "a+b", a list of them, or lines of 0 and 1
+            A node's name serves for its label, if it has only one.
         doses : one number, or one for each label, optional
             Up to the highest that was seen. By default each single label's average dose.
         context : one name, or one for each label, optional

@@ -143,7 +143,8 @@ def _section(record: Record, name: str) -> list[str]:
 def _features_section(record: Record) -> list[str]:
     if not tables.has_features(record):
         return []
-    effects, level = tables.features_of(record), summary.FALSE_DISCOVERIES
+    conditions, level = tables.findings_of(record).conditions, summary.FALSE_DISCOVERIES
+    effects = label_tables.as_listed(tables.features_of(record), conditions)
     table = label_tables.clearest_features(effects, record.feature_names, level, _MOST_ROWS)
     return [_element("h2", "Features"), _element("p", _ABOUT["features"]), _table(table)]
 

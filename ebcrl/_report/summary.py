@@ -40,7 +40,8 @@ def _of_labels(tests: LabelTests) -> str:
     return f"{sentence}: {listing(clear)}." if clear else f"{sentence}."
 
 
-def _of_features(effects: FeatureEffects, names: list[str]) -> str:
+def _of_features(shared: FeatureEffects, conditions: Conditions, names: list[str]) -> str:
+    effects = label_tables.as_listed(shared, conditions)
     count = int((effects.q_values < FALSE_DISCOVERIES).sum())
     table = label_tables.clearest_features(effects, names, FALSE_DISCOVERIES, _MOST_LINES)
     pairs = [
@@ -119,7 +120,7 @@ def _of_tests(record: Record) -> list[str]:
         return [_of_labels(findings)]
     return [
         _of_labels(findings),
-        _of_features(findings.features, record.feature_names),
+        _of_features(findings.features, findings.conditions, record.feature_names),
         *_of_own_features(findings, findings.features, record.feature_names),
         *_of_only_own(findings),
         *_of_conditions(findings.conditions),
@@ -241,7 +242,7 @@ def _text(headline: str, findings: list[str], doubts: list[str], diagnostics: li
 
 def comparison_summary(compared: Compared) -> Text:
     labels = compared._labels
-    of_features = _of_features(compared._features, compared.feature_names)
+    of_features = _of_features(compared._features, compared._conditions, compared.feature_names)
     of_own = _of_own_features(labels, compared._features, compared.feature_names)
     of_conditions = _of_conditions(compared._conditions)
     findings = [_of_labels(labels), of_features, *of_own, *of_conditions, _of_check(labels)]

@@ -1,5 +1,6 @@
 """The effects stage's tables, as columns by name. A fit and a comparison share them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,15 @@ def chosen_features(
     effects: FeatureEffects, conditions: Conditions, names: list[str], chosen: Any
 ) -> Table:
     return features(effects, conditions, names, lines_of(effects, chosen))
+
+
+def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects:
+    """The lines of the table of features, with any context as a part of the label."""
+    found = conditions.contexts
+    if found is None:
+        return effects
+    places = np.char.add(" in ", found.names[found.context])
+    return replace(found.features, labels=np.char.add(found.features.labels, places))
 
 
 def clearest_features(effects: FeatureEffects, names: list[str], level: float, most: int) -> Table:

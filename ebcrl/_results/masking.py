@@ -11,6 +11,15 @@ from .regression import graph_search
 from .tables import features_of, findings_of
 
 
+def only_labels(record: Record) -> dict[str, str]:
+    """For each node that exactly one single label targets alone: that label."""
+    targets, labels = record.targets, features_of(record).labels.tolist()
+    found = {
+        node: [own for own in labels if targets.get(own) == [node]] for node in record.node_names
+    }
+    return {node: own[0] for node, own in found.items() if len(own) == 1}
+
+
 def _clearly_cut(record: Record) -> Array:
     """(d,) of bool"""
     is_cut, found = np.zeros(len(record.identified), bool), graph_search(record)

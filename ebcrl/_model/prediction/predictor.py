@@ -34,6 +34,7 @@ class Predictor:
         conditions: Conditions,
         controls: list[str],
         columns: list[str] | None = None,
+        aliases: dict[str, str] | None = None,
         maskings: Callable[[], list[Masking | None]] = _without_graph,
     ) -> None:
         """The first of the `maskings` serves unless seen combinations favour another."""
@@ -42,6 +43,7 @@ class Predictor:
         singles = shared.labels.tolist()
         self.vocabulary = Vocabulary(
             singles=singles,
+            aliases=aliases or {},
             controls=controls,
             columns=columns or [str(place) for place in range(len(singles))],
             contexts=conditions.contexts.names.tolist() if conditions.contexts else [],

@@ -33,6 +33,7 @@ class Vocabulary:
     """What a request may name."""
 
     singles: list[str]
+    aliases: dict[str, str]  # other names for some of them
     controls: list[str]
     columns: list[str]  # the single labels that the columns of an unnamed matrix stand for
     contexts: list[str]
@@ -96,6 +97,7 @@ class Vocabulary:
     def read(self, A: Any, doses: Any, context: Any) -> list[Condition]:
         labels = self._labels(A)
         places = {label: place for place, label in enumerate(self.singles)}
+        places = {name: places[label] for name, label in self.aliases.items()} | places
         members = [self._members(label, places) for label in labels.kinds]
         count = len(labels.kind)
         asked = zip(

@@ -6,6 +6,7 @@ import pytest
 
 import ebcrl
 from benchmarks import conditions
+from ebcrl._cli import main
 
 SHIFT = np.repeat([1.5, 0], [10, 30])
 
@@ -36,6 +37,7 @@ def test_opposite_responses_are_found(comparison):
     np.testing.assert_allclose(table["effect"], lengths, atol=0.5)
     assert (comparison.to_frame("labels")["q_value"] < 0.01).tolist() == [True, True, False]
     assert "act differently in some context (q < 0.05): flip." in comparison.summary()
+    assert "flip in T raises" in comparison.summary() or "flip in B lowers" in comparison.summary()
 
 
 def test_the_features_table_has_a_line_in_each_context(comparison, cells):
@@ -149,3 +151,30 @@ def test_a_control_of_0_is_refused_where_it_cannot_hold(ratios):
         ebcrl.compare(np.abs(X).round(), labels, control=0, counts=True)
     with pytest.raises(ValueError, match=r"30 rows are controls.*not_control='NT'"):
         ebcrl.compare(X, np.where(labels == "a", "a", "NT"), control=0)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize(
+    ("command", "folder", "saved"),
+    [("compare", "", "comparison.npz"), ("fit", "tables", "result.npz")],
+)
+def test_the_command_takes_contexts(cells, comparison, tmp_path, command, folder, saved):
+    cells.to_csv(data := tmp_path / "cells.csv", index=False)
+    reading, out = (
+        [command, str(data), "--label-column", "drug", "-o", str(tmp_path)],
+        tmp_path / folder,
+    )
+    assert main([*reading, "--context", "cell_type"]) == 0
+    for name in ("contexts", "features"):
+        written = pd.read_csv(out / f"{name}.csv")
+        pd.testing.assert_frame_equal(written, comparison.to_frame(name), check_dtype=False)
+    asking = ["predict", str(tmp_path / saved), "flip", "flip", "--context", "B", "T"]
+    assert main([*asking, "-o", str(tmp_path / "changes.csv")]) == 0
+    changes = pd.read_csv(tmp_path / "changes.csv")
+    np.testing.assert_allclose(changes["effect"], written["effect"][:80])
+    assert changes["context"].tolist() == written["context"][:80].tolist()
+    if command == "fit":
+        new = [str(tmp_path / saved), str(data), "--label-column", "drug"]
+        assert main(["transform", *new, "-o", str(tmp_path / "new.csv")]) == 0
+    assert main([*reading, "--ignore", "cell_type", "--force"]) == 0
+    assert not (out / "contexts.csv").exists()

@@ -96,6 +96,20 @@ def test_format_5_still_opens():
     assert result.to_frame("labels")["own_effect"].min() < -1
 
 
+def test_a_comparison_with_every_kind_of_condition_still_opens():
+    """Two drugs and their pair, at two doses in two cell types. It is never written again."""
+    comparison = ebcrl.load(FIXTURES / "format-3-conditions.npz")
+    assert comparison.to_frame("interactions")["kind"].tolist() == ["b masks a"]
+    assert (comparison.to_frame("contexts")["q_value"] < 0.05).tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    changes = comparison.predict(["a", "a", "a+b"], doses=[1, 2, 2], context=["B", "T", "T"])
+    np.testing.assert_allclose(changes[:, [0, 4]], [[0.5, 0], [2, 0], [0, 2]], atol=0.3)
+
+
 def test_the_docs_name_every_entry():
     documented = (FIXTURES.parents[1] / "docs" / "file-format.md").read_text()
     for path in FIXTURES.glob("format-*.npz"):
