@@ -19,7 +19,16 @@ import ebcrl
 from ebcrl import graphs, metrics
 from ebcrl.datasets import simulate
 
-from . import accuracy, count_worlds, held_out, programmes, real_accuracy, real_data, screens
+from . import (
+    accuracy,
+    count_worlds,
+    held_out,
+    programmes,
+    real_accuracy,
+    real_data,
+    real_structure,
+    screens,
+)
 from . import structure as structure_benchmarks
 from .structure import f1, make_screen, pairs_together
 
@@ -103,6 +112,14 @@ def _held_out(split):
     screen, (train, test) = split
     scores = held_out.ours(screen, train, test, dag="learn")
     return {"AUROC": held_out.auroc(scores, screen.labels[test], held_out.targets_of(screen))}
+
+
+def _textbook_edge(screen):
+    edges = real_structure.fit_guides(screen).to_frame("edges")
+    return {
+        "edge to IRF1": len(edges.query("parent == 'IFNGR1' and child == 'IRF1'")),
+        "edges": len(edges),
+    }
 
 
 def _real_latents(data):
@@ -272,6 +289,7 @@ CASES = {
     **_cases("counts", _given_graph, count_worlds.world, count_worlds.WORLDS),
     **{f"planted: {name}": (make, _learned_graph) for name, make in _PLANTED.items()},
     **_cases("real", _held_out, _split, _REAL),
+    "real: the graph of papalexi": (lambda _: real_data.papalexi(), _textbook_edge),
     "real: sachs": (real_data.sachs, _real_latents),
     "real: light_tunnel": (_half_of_tunnel, _real_latents),
 }

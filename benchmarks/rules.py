@@ -42,6 +42,10 @@ def _backward_start(conditions, base):
     return [_peel_backward(conditions, base)]
 
 
+def _forward_order(search):
+    return search._in_order(search._first_order())
+
+
 def _no_node(conditions):
     return np.zeros(len(conditions.dag), bool)
 
@@ -103,6 +107,9 @@ RULES = {
     ),
     "labels at one strength": _rule(
         f"{_GRAPH}.coordinates._at_one_strength", _first, "learned: dense, escapers"
+    ),
+    "the reverse order as a start": _rule(
+        f"{_GRAPH}.search.Search.first_guess", _forward_order, "real: the graph of papalexi", _BOTH
     ),
     "groups of edges turned": _rule(
         f"{_GRAPH}.search._LARGEST_TURN",

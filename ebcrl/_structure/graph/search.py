@@ -185,7 +185,10 @@ class Search:
         return families, margins
 
     def first_guess(self) -> Families:
-        return self._in_order(self._first_order())
+        forward = self._in_order(self._first_order())
+        # A chain that is wholly reversed gains nothing from any single turn.
+        backward = self._in_order(topological_order(dag_of(forward))[::-1])
+        return max(forward, backward, key=self.score)
 
     def best(
         self, starts: list[Array], focus: Focus, n_sweeps: int = _MOST_SWEEPS
