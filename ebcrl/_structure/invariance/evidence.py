@@ -108,16 +108,6 @@ class Evidence:
         return (dependence | vouched_for) & ~self.cut_rejected
 
     @property
-    def targets_shift(self) -> bool:
-        """Every targeted node has a mean that differs between domains."""
-        moments = self.misfit.moments
-        means = moments.means.T
-        precision = moments.counts / self.misfit.variances
-        centre = np.average(means, axis=1, weights=precision, keepdims=True)
-        chi2 = (precision * (means - centre) ** 2).sum(axis=1)
-        return bool((chi2 > chi_square_limit(len(moments.counts)))[self.conditions.targeted].all())
-
-    @property
     def cuts_absent(self) -> bool:
         """The graph has edges, and no intervention appears to cut one."""
         claimed = self.conditions.is_cut.any() and not self.cut_rejected.any()

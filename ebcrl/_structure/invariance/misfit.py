@@ -124,6 +124,14 @@ class Misfit:
     def all_holds(self) -> bool:
         return self.invariance_holds and bool((self.excess < 1).all())
 
+    @property
+    def targets_shift(self) -> bool:
+        """Every targeted node has a mean that differs between domains."""
+        means, precision = self.moments.means.T, self.moments.counts / self.variances
+        centre = np.average(means, axis=1, weights=precision, keepdims=True)
+        chi2 = (precision * (means - centre) ** 2).sum(axis=1)
+        return bool((chi2 > chi_square_limit(means.shape[1]))[self.conditions.targeted].all())
+
     def centred_means(self, lines: Array) -> Array:
         """The weighted residuals of lines of means, written over them."""
         nothing_kept = np.zeros(lines.shape[:-1])

@@ -183,7 +183,7 @@ class UnmixingProblem:
         """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
         conditions, evidence = self.conditions, found.evidence
         testable = conditions.is_cut.any() and conditions.has_control
-        if not testable or (evidence.misfit.all_holds and evidence.targets_shift):
+        if not testable or (evidence.misfit.all_holds and evidence.misfit.targets_shift):
             return found
         kept = Conditions(conditions.dag, conditions.labels, True, conditions.shared_noise)
         rival = self._orthogonal(kept)

@@ -70,7 +70,8 @@ def best_solution(
     for solution in _solutions(conditions, base, family, starts):
         found.append(solution)
         best = min(found, key=_cost)
-        if best.misfit.all_holds:
+        # Covariances alone can hold at a wrong solution too, though less well.
+        if best.misfit.all_holds and best.misfit.targets_shift:
             break
     for swapped in _swaps(conditions, best.unmixing):
         found.append(next(_solutions(conditions, base, family, [swapped])))

@@ -141,6 +141,11 @@ def test_the_invariance_start_serves_the_papers_method():
     assert aligned_fit(data, method="paper", init="invariance", max_iter=3)[2] < 0.06
 
 
+def test_without_shifts_the_first_solution_that_holds_is_not_trusted():
+    """From the first start, this one meets every condition at a wrong rotation."""
+    assert aligned_fit(random_data(11, mechanism="linear", intervention="variance"))[2] < 0.1
+
+
 def test_two_labellings_that_tie_are_not_claimed():
     data = simulate(graphs.chain(2), kappa=0.1, n_features=20)
     with pytest.warns(ebcrl.IdentificationWarning):
