@@ -192,6 +192,15 @@ def worth(rule, seeds):
     return panel.differences(before, after).drop("seconds", level="figure")
 
 
+def _in_words(rule, seeds):
+    try:
+        table = worth(rule, seeds).rename(columns={"before": "with", "after": "without"})
+    except ValueError as error:
+        return f"a fit fails without it: {error}"
+    changed = table[table["change"].abs() > 2e-3].round(3)
+    return changed.to_string() if len(changed) else "no change"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("text", nargs="?", default="", help="only rules whose names hold it")
@@ -201,9 +210,7 @@ def main():
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     for name, rule in RULES.items():
         if arguments.text in name:
-            table = worth(rule, seeds).rename(columns={"before": "with", "after": "without"})
-            changed = table[table["change"].abs() > 2e-3].round(3)
-            print(f"# {name}\n{changed.to_string() if len(changed) else 'no change'}", flush=True)
+            print(f"# {name}\n{_in_words(rule, seeds)}", flush=True)
 
 
 if __name__ == "__main__":

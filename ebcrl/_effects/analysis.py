@@ -81,6 +81,15 @@ class Analysis:
     def tail_dofs(self) -> Array:
         return np.array([self._nulls[size].tail_dof for size in self._sizes.tolist()])
 
+    def tail_dofs_at(self, n_rows: Array) -> Array:
+        """As `tail_dofs`, for other sets of so many rows."""
+        if 0 in self._nulls:  # the sample is too small for false labels
+            return np.full(len(n_rows), self.lines.dof)
+        sizes = false_sizes(n_rows, self.sample).tolist()
+        if missing := sorted(set(sizes) - set(self._nulls)):
+            self._nulls |= draw_nulls(self.sample, missing, self._pool)
+        return np.array([self._nulls[size].tail_dof for size in sizes])
+
     @cached_property
     def units(self) -> Array:
         """(features,): in which effects are kept. For values, the deviation of a row."""

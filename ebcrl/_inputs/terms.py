@@ -123,6 +123,11 @@ class Terms:
         members.eliminate_zeros()
         return members
 
+    @property
+    def is_chained(self) -> Array:
+        """(lines,) of bool: its effect rests on the rows of a designed combination."""
+        return self.members[self.designed].sum(axis=0) > 0
+
     @cached_property
     def line(self) -> Array:
         """(kinds,): each one's own line, or -1 for the controls and a rare combination."""

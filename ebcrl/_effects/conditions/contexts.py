@@ -11,6 +11,7 @@ from ..._types import Array
 from ..analysis import Analysis
 from ..shrinkage import false_sign_rates, probability_of_acting
 from ..table import FeatureEffects
+from ..testing.p_values import tail_scale
 from . import summaries
 from .cells import Cells, split
 from .contrasts import Contrasts, estimate
@@ -31,11 +32,10 @@ def _against_other_contexts(cells: Cells, effective_rows: Array) -> sparse.csr_a
 
 
 def _with_tests(features: FeatureEffects, found: Contrasts, analysis: Analysis) -> FeatureEffects:
-    acts, dofs = (
-        probability_of_acting(summaries.p_values(found)),
-        np.full(len(found.scores), found.dof),
-    )
-    rates = false_sign_rates(features.shrunk, found.scores, dofs, acts, analysis.sample.spikes)
+    acts = probability_of_acting(summaries.p_values(found))
+    dofs = np.minimum(analysis.tail_dofs_at(np.nan_to_num(found.effective_rows)), found.dof)
+    scores = found.scores / tail_scale(found.dof, dofs[:, None])
+    rates = false_sign_rates(features.shrunk, scores, dofs, acts, analysis.sample.spikes)
     return replace(
         features,
         estimates=found.values,

@@ -26,6 +26,7 @@ class Contrasts:
     scores: Array
     effective_rows: Array  # as many rows against an exact reference would tell as much
     dof: float
+    are_logs: bool
 
 
 def _welch(squares: Array, pooled: Array, excesses: Array, free_rows: Array) -> Array:
@@ -113,4 +114,6 @@ def estimate(found: CellMeans, weights: sparse.csr_array, units: Array, pool: Po
     list(pool.map(fill, range(len(variances)), brief=len(units) < MANY_FEATURES))
     values, errors, scores = tables
     effective_rows = 1 / np.where(variances > 0, variances, np.nan)
-    return Contrasts(values, errors, scores, effective_rows, found.residuals.dof)
+    return Contrasts(
+        values, errors, scores, effective_rows, found.residuals.dof, found.fit.are_logs
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from ..._common.normal_means import NORMAL
 from ..._types import Array
 from ..analysis import Analysis
+from ..estimation.lines import plausible
 from ..shrinkage import posterior_moments
 from ..testing.p_values import in_any_feature
 from .contrasts import Contrasts
@@ -43,5 +44,6 @@ def toward_shared(
     means, variances = posterior_moments(excess, NORMAL, departs, gains * along, of_multiple)
     # As in the table of features, a difference stands as it is where nothing shows the noise.
     untested = np.where(np.isnan(found.values), shared, found.values)
-    shrunk = np.where(is_tested, shared + means * found.errors, untested)
-    return shrunk.astype(np.float32), (np.sqrt(variances) * found.errors).astype(np.float16)
+    bounded = plausible(found.errors, found.are_logs)
+    shrunk = np.where(is_tested, shared + means * bounded**2 / found.errors, untested)
+    return shrunk.astype(np.float32), (np.sqrt(variances) * bounded).astype(np.float16)

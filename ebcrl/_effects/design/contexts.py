@@ -23,6 +23,8 @@ def with_contexts(design: DesignMatrix, context: Array) -> DesignMatrix:
     n_labels = len(exposures)
     is_further = exposures > 0
     is_further[np.arange(n_labels), exposures.argmax(axis=1)] = False
+    # Effects that rest on one another keep one column: `Chains` needs one rate for each link.
+    is_further[: len(terms.singles)][terms.is_chained[: len(terms.singles)]] = False
 
     # The slopes in the dose come between the two kinds.
     columns = np.repeat(np.arange(n_labels)[:, None], n_contexts, axis=1)

@@ -21,7 +21,7 @@ _ENTRIES_AT_ONCE = 2**20  # lines times kinds
 def _links(design: DesignMatrix, exposures: Array) -> sparse.csr_array:
     """(lines, kinds): each link's part in a line's error variance, with the sign of its weight."""
     terms = design.terms
-    is_chained = (terms.members[terms.designed].sum(axis=0) > 0) & ~np.isnan(design.error_variances)
+    is_chained = terms.is_chained & ~np.isnan(design.error_variances)
     chained = np.flatnonzero(is_chained[: len(terms.singles)])
     by_kind = indicators(design.kind, len(exposures)).T
     kind_sums = by_kind @ sparse.diags_array(design.exposures) @ design.matrix

@@ -178,3 +178,14 @@ def test_the_command_takes_contexts(cells, comparison, tmp_path, command, folder
         assert main(["transform", *new, "-o", str(tmp_path / "new.csv")]) == 0
     assert main([*reading, "--ignore", "cell_type", "--force"]) == 0
     assert not (out / "contexts.csv").exists()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+def test_a_gene_that_one_link_of_a_chain_lacks_is_no_shared_effect():
+    """The effect of "b" rests on "a+b" less "a", in genes so rare that "a" often has none."""
+    rng = np.random.default_rng(0)
+    labels, context = np.repeat(["control", "a", "a+b"], 100), np.tile([0, 1], 150)
+    X = rng.poisson(np.append(np.full(200, 0.02), 50), (300, 201))
+    comparison = ebcrl.compare(X, labels, counts=True, context=context)
+    assert np.abs(comparison.predict(["a", "b"])).max() < 1
+    assert comparison.to_frame("labels")["p_value"].min() > 0.01
