@@ -135,6 +135,12 @@ RULES = {
     "parents kept, as a rival to cuts": _rule(
         f"{_CHOICE}.UnmixingProblem._or_with_parents_kept", _second, "orthogonal: only noisier"
     ),
+    "fewer extra edges win": _rule(
+        "_structure.invariance.unexplained.Unexplained.disagreement",
+        0.0,
+        "background: variance only",
+        "general: variance only",
+    ),
     "extra edges reject a rotation": _rule(
         "_structure.invariance.unexplained.Unexplained.lacks_many_edges",
         False,
@@ -147,8 +153,7 @@ RULES = {
     "a start from precisions": _rule(
         "_structure.unmixing.starts.rotations",
         _backward_start,
-        "orthogonal: tanh, variance only",
-        "orthogonal: only noisier",
+        "orthogonal: linear, variance only",
     ),
     "swaps of loose rows": _rule(f"{_SEARCH}._MOST_SWAPS", 0, "orthogonal: two nodes, no control"),
     "the squares' bias by chance": _rule(f"{_MISFIT}._MANY_CONDITIONS", np.inf, _MANY),

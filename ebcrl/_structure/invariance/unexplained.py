@@ -62,5 +62,10 @@ class Unexplained:
         return np.where(suggests, self.correlations, 0.0)
 
     @property
+    def disagreement(self) -> float:
+        """A rough chi-square over them all."""
+        return float((self.correlations**2 * self.rows).sum())
+
+    @property
     def lacks_many_edges(self) -> bool:
         return int(np.count_nonzero(self.missing_edges)) > _FROM_CURVES * self.n_pairs

@@ -228,7 +228,11 @@ def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
         return False
     if not conditions.has_control or clearly_worse(claims & ~conditions.is_cut):
         return True
-    # Only the cuts speak against it, and interventions that weaken edges would do the same. But
-    # each pair of nodes with no order between them has tested orthogonality, and passed.
+    # Only the cuts speak against it, and interventions that weaken edges would do the same. The
+    # wrong one of the two is sheared along the graph, which shows as extra edges.
+    own, other = orthogonal.unexplained.disagreement, general.unexplained.disagreement
+    if abs(own - other) > _MARGIN + min(own, other):
+        return own > other
+    # Each pair of nodes with no order between them has tested orthogonality, and passed.
     n_unordered = np.triu(~(conditions.lineage | conditions.lineage.T)).sum()
     return bool(n_unordered < 2)
