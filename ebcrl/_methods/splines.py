@@ -14,7 +14,8 @@ def quantile_knots(values: Array, n_cells: int, least_gap: float) -> Array:
     levels[[0, -1]] = ndtr([-_OUTERMOST, _OUTERMOST])
     ordered = np.sort(values) if len(values) else np.zeros(1)
     knots = np.interp(levels * (len(ordered) - 1), np.arange(len(ordered)), ordered)
-    gaps = np.maximum(np.diff(knots), least_gap)
+    resolution = 8 * np.spacing(np.abs(knots).max())  # or rounding would make knots coincide
+    gaps = np.maximum(np.diff(knots), max(least_gap, resolution))
     return knots[0] - (gaps.sum() - np.ptp(knots)) / 2 + np.concatenate([[0], np.cumsum(gaps)])
 
 
