@@ -6,6 +6,7 @@ t is the Lagrange multiplier. Half the deviance is the maximum of the concave du
 
 import math
 
+from .elementary import log1p
 from .jit import Array, flat_kernel, flat_subkernel
 
 _MOST_STEPS = 40
@@ -22,7 +23,7 @@ def _dual(
     for cell in range(weights.size):
         weight, count, dispersion = weights[cell], counts[cell], dispersions[cell]
         move = t * weight
-        of_count, of_size = math.log1p(-move / count), math.log1p(move * dispersion)
+        of_count, of_size = log1p(-move / count), log1p(move * dispersion)
         height -= (count - move) * of_count + (1 / dispersion + move) * of_size
         slope += weight * (of_count - of_size)
         curvature += weight**2 * (1 / (count - move) + dispersion / (1 + move * dispersion))

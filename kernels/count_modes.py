@@ -1,7 +1,8 @@
 """Each row's posterior mode under the negative binomial factor model, by conjugate gradients.
 
-A strip of `LANES` rows is solved side by side. Only that strip is ever dense. A step costs two
-products with the loadings, where Newton's would cost one for each factor.
+A strip of `LANES` rows is solved side by side, and a lane takes the next row as soon as its own has
+settled. Only that strip is ever dense. A step costs two products with the loadings, where Newton's
+would cost one for each factor.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jit import Array, flat_kernel, flat_subkernel, helper
-from .lanes import LANES, Lanes, any_positive, load, splat, store
+from .lanes import LANES, Lanes, load, splat, store
 from .negative_binomial import (
     ABSENT,
     MOST_STEPS,
@@ -21,11 +22,17 @@ from .negative_binomial import (
     unsettled,
 )
 
-FEATURES_AT_ONCE = 4  # the model is padded to a multiple of it
+Entries = tuple[Array, Array, Array]
+FEATURES_AT_ONCE = 32  # their pulls stay in the first cache. The model is padded to a multiple
+
+
+# The lines of `Strip.per_row`. A fresh row's first step goes to its start.
+N_STATES = 5
+_INFORMATION, _DECREMENT, _SHARE, _IS_FRESH, _N_STEPS = range(N_STATES)
 
 
 class Strip(NamedTuple):
-    """Scratch space. Every array is float32, and its last axis has the lanes."""
+    """Scratch space. The arrays are float32, and their last axis has the lanes."""
 
     counts: Array  # (features,), as are the next three
     log_means: Array
@@ -36,60 +43,97 @@ class Strip(NamedTuple):
     gradient: Array
     ascent: Array  # the preconditioned gradient
     direction: Array
-    per_row: Array  # (2,)
+    per_row: Array  # (N_STATES,)
+    pulls: Array  # (FEATURES_AT_ONCE,)
+    of_one_row: Array  # (2, features), with no lanes: log means and counts, on their way in
+    rows: Array  # (LANES,) of int: the row in each lane, or -1
+
+
+@helper
+def _two_products(loadings: Array, f: Any, vectors: Array) -> tuple[Lanes, Lanes]:
+    """Of the features f and f + 1. More would not fit in the registers."""
+    a = b = splat(0.0)
+    for k in range(loadings.shape[1]):
+        vector = load(vectors, k)
+        a += vector * loadings[f, k]
+        b += vector * loadings[f + 1, k]
+    return a, b
 
 
 @flat_subkernel
-def _multiply(loadings: Array, vectors: Array, out: Array) -> None:
+def _multiply(loadings: Array, vectors: Array, strip: Strip) -> tuple[Lanes, Lanes]:
+    """Writes the moves. Returns the sum of their squares by weight, and the longest."""
+    curvature = longest = splat(0.0)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
-        f: Any = np.uint32(first)
-        a = b = c = d = splat(0.0)
-        for k in range(loadings.shape[1]):
-            vector = load(vectors, k)
-            a += vector * loadings[f, k]
-            b += vector * loadings[f + 1, k]
-            c += vector * loadings[f + 2, k]
-            d += vector * loadings[f + 3, k]
-        store(out, f, a)
-        store(out, f + 1, b)
-        store(out, f + 2, c)
-        store(out, f + 3, d)
+        for pair in range(first, first + FEATURES_AT_ONCE, 2):
+            a, b = _two_products(loadings, np.uint32(pair), vectors)
+            store(strip.moves, pair, a)
+            store(strip.moves, pair + 1, b)
+        for f in range(first, first + FEATURES_AT_ONCE):
+            move = load(strip.moves, f)
+            curvature += load(strip.weights, f) * move * move
+            longest = max(longest, abs(move))
+    return curvature, longest
 
 
 @flat_subkernel
-def _transpose_into(lines: Array, values: Array) -> None:
-    for k in range(values.shape[1]):
-        store(lines, k, splat(0.0))
-        for lane in range(values.shape[0]):
-            lines[k, lane] = values[lane, k]
+def _add_pulls(loadings: Array, first: int, strip: Strip) -> None:
+    """To the gradient, two factors at a time. An odd last one is paired with itself."""
+    size = loadings.shape[1]
+    for pair in range(0, size, 2):
+        k, other = np.uint32(pair), np.uint32(min(pair + 1, size - 1))
+        a, b = load(strip.gradient, k), load(strip.gradient, other)
+        for place in range(FEATURES_AT_ONCE):
+            pull, f = load(strip.pulls, place), np.uint32(first + place)
+            a += pull * loadings[f, k]
+            b += pull * loadings[f, other]
+        store(strip.gradient, k, a)
+        store(strip.gradient, other, b)
 
 
 @flat_subkernel
-def _read_known(known: Array, effects: Array, strip: Strip) -> None:
-    for f in range(effects.shape[1]):
-        store(strip.log_means, f, splat(0.0))
+def _read_row(entries: Entries, row: int, known: Array, effects: Array, out: Array) -> None:
+    """Write its known log means and its counts to the two lines of `out`."""
+    for f in range(out.shape[1]):
+        out[0, f], out[1, f] = 0, 0
     for column in range(known.shape[1]):
-        store(strip.per_row, 0, splat(0.0))
-        for lane in range(known.shape[0]):
-            strip.per_row[0, lane] = known[lane, column]
-        values = load(strip.per_row, 0)
-        if any_positive(abs(values)):  # most levels of a batch are absent from a strip
-            for f in range(effects.shape[1]):
-                store(strip.log_means, f, load(strip.log_means, f) + values * effects[column, f])
+        value = known[row, column]
+        if value != 0:  # a row lacks all but one level of a batch
+            for f in range(out.shape[1]):
+                out[0, f] += value * effects[column, f]
+    values, columns, starts = entries
+    start = np.uint64(starts[row])
+    for entry in range(start, np.uint64(starts[row + 1])):
+        feature = np.uint32(columns[entry]) if columns.size else np.uint32(entry - start)
+        if values[entry] == values[entry]:
+            out[1, feature] = values[entry]
+        else:
+            out[0, feature] = ABSENT
 
 
 @flat_subkernel
-def _read_counts(values: Array, columns: Array, starts: Array, strip: Strip) -> None:
+def _enter(lane: int, row: int, prior_means: Array, starts_at: Array, strip: Strip) -> None:
+    """The row that was just read takes over the lane."""
     for f in range(strip.counts.shape[0]):
-        store(strip.counts, f, splat(0.0))
-    for lane in range(starts.size - 1):
-        start = np.uint64(starts[lane])
-        for entry in range(start, np.uint64(starts[lane + 1])):
-            feature = np.uint32(columns[entry]) if columns.size else np.uint32(entry - start)
-            if values[entry] == values[entry]:
-                strip.counts[feature, lane] = values[entry]
-            else:
-                strip.log_means[feature, lane] = ABSENT
+        strip.log_means[f, lane] = strip.of_one_row[0, f]
+        strip.counts[f, lane] = strip.of_one_row[1, f]
+    for k in range(prior_means.shape[1]):
+        strip.prior_means[k, lane] = prior_means[row, k]
+        strip.ascent[k, lane] = starts_at[row, k]
+        strip.modes[k, lane], strip.direction[k, lane], strip.gradient[k, lane] = 0, 0, 0
+    for state in range(N_STATES):
+        strip.per_row[state, lane] = state == _IS_FRESH
+    strip.rows[lane] = row
+
+
+@flat_subkernel
+def _leave(lane: int, strip: Strip, out: Array) -> None:
+    row, size = strip.rows[lane], strip.modes.shape[0]
+    for k in range(size):
+        out[row, k] = strip.modes[k, lane]
+    out[row, size] = strip.per_row[_INFORMATION, lane]
+    out[row, size + 1] = strip.per_row[_DECREMENT, lane]
+    strip.rows[lane] = -1
 
 
 @helper
@@ -112,15 +156,11 @@ def _take_step(length: Lanes, model: Factors, strip: Strip) -> Lanes:
         store(strip.modes, k, mode)
         store(strip.gradient, k, load(strip.prior_means, k) - mode)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
-        f: Any = np.uint32(first)
-        a, of_a = _advance(f, length, model, strip)
-        b, of_b = _advance(f + 1, length, model, strip)
-        c, of_c = _advance(f + 2, length, model, strip)
-        d, of_d = _advance(f + 3, length, model, strip)
-        information += of_a + of_b + of_c + of_d
-        for k in range(loadings.shape[1]):
-            total = load(strip.gradient, k) + a * loadings[f, k] + b * loadings[f + 1, k]
-            store(strip.gradient, k, total + c * loadings[f + 2, k] + d * loadings[f + 3, k])
+        for place in range(FEATURES_AT_ONCE):
+            pull, own = _advance(np.uint32(first + place), length, model, strip)
+            store(strip.pulls, place, pull)
+            information += own
+        _add_pulls(loadings, first, strip)
     return information
 
 
@@ -140,42 +180,34 @@ def _precondition(information: Lanes, curvatures: Array, strip: Strip) -> tuple[
 @flat_subkernel
 def _search(share: Lanes, model: Factors, strip: Strip) -> Lanes:
     """Turn the direction, keeping this share of it. Returns the length of the step along it."""
-    slope = curvature = longest = splat(0.0)
+    slope = curvature = splat(0.0)
     for k in range(model.loadings.shape[1]):
         direction = load(strip.ascent, k) + share * load(strip.direction, k)
         store(strip.direction, k, direction)
         slope += direction * load(strip.gradient, k)
         curvature += direction * direction
-    _multiply(model.loadings, strip.direction, strip.moves)
-    for f in range(model.loadings.shape[0]):
-        move = load(strip.moves, f)
-        curvature += load(strip.weights, f) * move * move
-        longest = max(longest, abs(move))
-    return step_length(slope, curvature, longest)
+    of_counts, longest = _multiply(model.loadings, strip.direction, strip)
+    return step_length(slope, curvature + of_counts, longest)
 
 
 @flat_subkernel
-def _solve(model: Factors, strip: Strip) -> None:
-    """Leaves the rows' information and their last decrements in `per_row`."""
-    for k in range(model.loadings.shape[1]):
-        store(strip.direction, k, splat(0.0))
-        store(strip.ascent, k, splat(0.0))
-    _multiply(model.loadings, strip.modes, strip.moves)
-    length, decrement = splat(1.0), splat(0.0)
-    for step in range(MOST_STEPS + 1):
-        information, earlier = _take_step(length, model, strip), decrement
-        decrement, overlap = _precondition(information, model.curvatures, strip)
-        store(strip.per_row, 0, information)
-        store(strip.per_row, 1, decrement)
-        if step == MOST_STEPS or not any_positive(unsettled(decrement)):
-            break
-        share = conjugacy(decrement, overlap, earlier)
-        length = _search(share, model, strip) * unsettled(decrement)
+def _step(model: Factors, strip: Strip) -> None:
+    """In every lane. A fresh row's result owes nothing to what its lane held before."""
+    state = strip.per_row
+    earlier, is_fresh = load(state, _DECREMENT), load(state, _IS_FRESH)
+    length = _search(load(state, _SHARE), model, strip) * unsettled(earlier)
+    information = _take_step(is_fresh + (1.0 - is_fresh) * length, model, strip)
+    decrement, overlap = _precondition(information, model.curvatures, strip)
+    store(state, _INFORMATION, information)
+    store(state, _DECREMENT, decrement)
+    store(state, _SHARE, (1.0 - is_fresh) * conjugacy(decrement, overlap, earlier))
+    store(state, _IS_FRESH, splat(0.0))
+    store(state, _N_STEPS, load(state, _N_STEPS) + 1.0)
 
 
 @flat_kernel
 def find_count_modes(
-    entries: tuple[Array, Array, Array],
+    entries: Entries,
     known: Array,
     prior_means: Array,
     starts_at: Array,
@@ -187,20 +219,19 @@ def find_count_modes(
 
     `entries` are the values, their columns or none if the block is dense, and the rows' starts.
     """
-    values, columns, starts = entries
-    size = model.loadings.shape[1]
-    for first in range(0, len(out), LANES):
-        stop = min(first + LANES, len(out))
-        _read_known(known[first:stop], model.effects, strip)
-        _read_counts(values, columns, starts[first : stop + 1], strip)
-        for lane in range(stop - first, LANES):
-            for f in range(strip.log_means.shape[0]):
-                strip.log_means[f, lane] = ABSENT
-        _transpose_into(strip.prior_means, prior_means[first:stop])
-        _transpose_into(strip.modes, starts_at[first:stop])
-        _solve(model, strip)
-        for lane in range(stop - first):
-            for k in range(size):
-                out[first + lane, k] = strip.modes[k, lane]
-            out[first + lane, size] = strip.per_row[0, lane]
-            out[first + lane, size + 1] = strip.per_row[1, lane]
+    n_entered = n_left = 0
+    for lane in range(LANES):
+        strip.rows[lane] = -1
+    while n_left < len(out):
+        for lane in range(LANES):
+            if strip.rows[lane] < 0 and n_entered < len(out):
+                _read_row(entries, n_entered, known, model.effects, strip.of_one_row)
+                _enter(lane, n_entered, prior_means, starts_at, strip)
+                n_entered += 1
+        _step(model, strip)
+        for lane in range(LANES):
+            is_open = unsettled(strip.per_row[_DECREMENT, lane]) > 0
+            goes_on = is_open and strip.per_row[_N_STEPS, lane] <= MOST_STEPS
+            if strip.rows[lane] >= 0 and not goes_on:
+                _leave(lane, strip, out)
+                n_left += 1

@@ -1,31 +1,19 @@
 """Raw counts, as the entries of rows that `starts` delimits. That serves dense and CSR blocks."""
 
-import math
-
 import numpy as np
 
+from .elementary import log1p
 from .jit import Array, flat_kernel, kernel
-
-_TABLE = 64  # counts below it recur within a row
 
 
 @kernel
 def log_counts(values: Array, starts: Array, factors: Array) -> Array:
-    """`log1p(value * its row's factor)`. A row takes the logarithm of each small count once."""
+    """`log1p(value * its row's factor)`"""
     out = np.empty(values.size)
-    table = np.empty(_TABLE)
     for row in range(starts.size - 1):
-        for count in range(_TABLE):
-            table[count] = -1.0
+        factor = factors[row]
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            value = values[entry]
-            if not (value < _TABLE and value == np.floor(value)):  # or missing
-                out[entry] = math.log1p(value * factors[row])
-                continue
-            place = np.uint32(value if value > 0 else 0)
-            if table[place] < 0:
-                table[place] = math.log1p(place * factors[row])
-            out[entry] = table[place]
+            out[entry] = log1p(values[entry] * factor)
     return out
 
 

@@ -80,16 +80,6 @@ def splat(typing_context: Any, number: Any) -> Any:
     return _lanes(number), generate
 
 
-@intrinsic
-def any_positive(typing_context: Any, values: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.fcmp_ordered(">", args[0], ir.Constant(_FLOATS, 0.0))
-        bits = builder.bitcast(flags, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(_lanes), generate
-
-
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
         signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))

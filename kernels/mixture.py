@@ -8,84 +8,94 @@ import math
 
 import numpy as np
 
+from .elementary import exp, log1p
 from .jit import Array, kernel, subkernel
+from .simd import fma, lane, lane_sums, load, pack, splat, store
 
 # Of the posterior, with the probability of exactly 0. Last is the score's, up to a constant.
 MEAN, VARIANCE, NULL, LOG_DENSITY = range(4)
 _EM_STEPS = 60
 _KNOTS_A_UNIT = 24.0  # of log(1 + |score| / _BEND)
 _BEND = 3.0
+LARGEST_SCORE = 1e12
+_N_KNOTS = int(_KNOTS_A_UNIT * math.log1p(LARGEST_SCORE / _BEND)) + 16
+_SQUARES = (_BEND * np.expm1(np.arange(_N_KNOTS) / _KNOTS_A_UNIT)) ** 2  # of the knots' scores
+_NEGLIGIBLE = -200.0  # a log density. Below it, products would fall among the slow denormals
 
 
 @subkernel
 def _fit_shares(densities: Array, counts: Array, n_nulls: float, shares: Array) -> None:
-    """EM, where `densities` (components, knots) holds `counts` scores at each knot."""
+    """EM, where `densities` (components, knots) holds `counts` scores at each knot.
+
+    The components come in fours, and the knots in eights. The shares need not add up to 1.
+    """
     n_components, n_knots = densities.shape
     ratios = np.empty(n_knots)
     # EM soon revives a wide component that is needed, but is slow to drop a narrow one that is not.
     for k in range(n_components):
         shares[k] = 1.0 / (k + 1)
     for _ in range(_EM_STEPS):
-        for knot in range(n_knots):
-            ratios[knot] = 1e-300
-        for k in range(n_components):
-            share = shares[k]
-            for knot in range(n_knots):
-                ratios[knot] += share * densities[k, knot]
-        for knot in range(n_knots):
-            ratios[knot] = counts[knot] / ratios[knot]
-        total = 0.0
-        for k in range(n_components):
-            expected = 0.0
-            for knot in range(n_knots):
-                expected += ratios[knot] * densities[k, knot]
-            shares[k] = shares[k] * expected + (n_nulls if k == 0 else 0.0)
-            total += shares[k]
-        for k in range(n_components):
-            shares[k] /= total
+        for knot in range(0, n_knots, 8):
+            front = back = splat(1e-300)
+            for k in range(n_components):
+                share, at = splat(shares[k]), k * n_knots + knot
+                front = fma(share, load(densities, at), front)
+                back = fma(share, load(densities, at + 4), back)
+            store(ratios, knot, load(counts, knot) / front)
+            store(ratios, knot + 4, load(counts, knot + 4) / back)
+        for k in range(0, n_components, 4):
+            a = b = c = d = splat(0.0)
+            for knot in range(0, n_knots, 4):
+                ratio, at = load(ratios, knot), k * n_knots + knot
+                a = fma(ratio, load(densities, at), a)
+                b = fma(ratio, load(densities, at + n_knots), b)
+                c = fma(ratio, load(densities, at + 2 * n_knots), c)
+                d = fma(ratio, load(densities, at + 3 * n_knots), d)
+            store(shares, k, load(shares, k) * lane_sums(a, b, c, d))
+        shares[0] += n_nulls
 
 
 @subkernel
-def _knot_square(knot: int) -> float:
-    return (_BEND * math.expm1(knot / _KNOTS_A_UNIT)) ** 2
+def _densities(grid: Array, dof: float, squares: Array) -> tuple[Array, Array]:
+    """(components, knots), beside the largest at each knot. Also returns the log of that.
 
-
-@subkernel
-def _densities(grid: Array, dof: float, n_knots: int) -> tuple[Array, Array]:
-    """(components, knots), beside the largest at each knot. Also returns the log of that."""
-    densities, peaks = np.empty((grid.size, n_knots)), np.empty(n_knots)
-    for knot in range(n_knots):
-        square, largest = _knot_square(knot), -np.inf
-        for k in range(grid.size):
-            tail = (dof + 1) * math.log1p(square / (dof * (1 + grid[k])))
-            densities[k, knot] = -0.5 * (math.log1p(grid[k]) + tail)
-            largest = max(largest, densities[k, knot])
-        for k in range(grid.size):
-            densities[k, knot] = math.exp(densities[k, knot] - largest)
-        peaks[knot] = largest
+    Further components of 0 make whole fours.
+    """
+    densities = np.zeros((-(-grid.size // 4) * 4, squares.size))
+    peaks = np.empty(squares.size)
+    for k in range(grid.size):
+        width, precision = log1p(grid[k]), 1 / (dof * (1 + grid[k]))
+        for knot in range(squares.size):
+            densities[k, knot] = -0.5 * (width + (dof + 1) * log1p(squares[knot] * precision))
+        for knot in range(squares.size):
+            peaks[knot] = max(peaks[knot], densities[k, knot]) if k else densities[k, knot]
+    for k in range(grid.size):
+        for knot in range(squares.size):
+            densities[k, knot] = exp(max(densities[k, knot] - peaks[knot], _NEGLIGIBLE))
     return densities, peaks
 
 
 @subkernel
-def _posteriors(densities: Array, peaks: Array, shares: Array, grid: Array, dof: float) -> Array:
-    """(4, knots). MEAN is the share of the score that is kept."""
-    table = np.empty((4, densities.shape[1]))
-    for knot in range(densities.shape[1]):
-        square = _knot_square(knot)
-        total = 1e-300
-        kept_once = lost_twice = within = 0.0
+def _posteriors(
+    densities: Array, peaks: Array, shares: Array, grid: Array, dof: float, squares: Array
+) -> Array:
+    """(knots, 4). MEAN is the share of the score that is kept."""
+    table, moments, all_shares = np.empty((squares.size, 4)), np.empty((grid.size, 4)), 0.0
+    for k in range(grid.size):
+        lost = 1 / (1 + grid[k])
+        store(moments, 4 * k, splat(shares[k]) * pack(1.0, 1 - lost, lost**2, (1 - lost) * lost))
+        all_shares += shares[k]
+    for knot in range(squares.size):
+        sums, square = pack(1e-300, 0.0, 0.0, 0.0), squares[knot]
         for k in range(grid.size):
-            weight, lost = shares[k] * densities[k, knot], 1 / (1 + grid[k])
-            total += weight
-            kept_once += weight * (1 - lost)
-            lost_twice += weight * lost * lost
-            within += weight * (1 - lost) * (dof + square * lost) / (dof + 1)
-        kept = kept_once / total
-        between = max(lost_twice / total - (1 - kept) ** 2, 0.0)
-        table[MEAN, knot] = kept
-        table[VARIANCE, knot] = within / total + square * between
-        table[NULL, knot] = shares[0] * densities[0, knot] / total
-        table[LOG_DENSITY, knot] = peaks[knot] + math.log(total)
+            sums = fma(splat(densities[k, knot]), load(moments, 4 * k), sums)
+        total = lane(sums, 0)
+        kept, lost_twice, both = lane(sums, 1) / total, lane(sums, 2) / total, lane(sums, 3) / total
+        within = (dof * kept + square * both) / (dof + 1)
+        table[knot, MEAN] = kept
+        table[knot, VARIANCE] = within + square * max(lost_twice - (1 - kept) ** 2, 0.0)
+        table[knot, NULL] = shares[0] * densities[0, knot] / total
+        table[knot, LOG_DENSITY] = peaks[knot] + math.log(total / all_shares)
     return table
 
 
@@ -95,32 +105,35 @@ def shrink_lines(scores: Array, dofs: Array, grid: Array, n_nulls: float, out: A
 
     `grid` has the variances of the prior's components, from 0 up. A line uses those that are within
     reach of its largest score. The prior is fitted as if `n_nulls` further scores were known to be
-    null, which settles ties toward no effect.
+    null, which settles ties toward no effect. No score may lie beyond `LARGEST_SCORE`.
     """
     n_scores = scores.shape[1]
     places = np.empty(n_scores)
     for line in range(scores.shape[0]):
-        last = 0.0
         for i in range(n_scores):
-            places[i] = _KNOTS_A_UNIT * math.log(1 + abs(scores[line, i]) / _BEND)
-            last = max(last, places[i])
-        counts = np.zeros(int(last) + 2)
+            places[i] = _KNOTS_A_UNIT * log1p(abs(scores[line, i]) / _BEND)
+        n_knots = 2
         for i in range(n_scores):
-            knot = int(places[i])
+            n_knots = max(n_knots, int(places[i]) + 2)
+        counts = np.zeros(-(-n_knots // 8) * 8)
+        for i in range(n_scores):
+            knot = np.uint32(places[i])
             counts[knot] += knot + 1 - places[i]
             counts[knot + 1] += places[i] - knot
 
         n_components = 1
-        while n_components < grid.size and grid[n_components - 1] < _knot_square(counts.size):
+        while n_components < grid.size and grid[n_components - 1] < _SQUARES[n_knots]:
             n_components += 1
-        own_grid, shares = grid[:n_components], np.empty(n_components)
-        densities, peaks = _densities(own_grid, dofs[line], counts.size)
+        own_grid, squares = grid[:n_components], _SQUARES[: counts.size]
+        densities, peaks = _densities(own_grid, dofs[line], squares)
+        shares = np.empty(len(densities))
         _fit_shares(densities, counts, n_nulls, shares)
-        table = _posteriors(densities, peaks, shares, own_grid, dofs[line])
+        table = _posteriors(densities, peaks, shares, own_grid, dofs[line], squares)
         for i in range(n_scores):
-            knot = int(places[i])
-            beyond = places[i] - knot
-            for part in range(4):
-                below, above = table[part, knot], table[part, knot + 1]
-                out[part, line, i] = (1 - beyond) * below + beyond * above
-            out[MEAN, line, i] *= scores[line, i]
+            knot = np.uint32(places[i])
+            below, above = load(table, 4 * knot), load(table, 4 * knot + 4)
+            found = fma(splat(places[i] - knot), above - below, below)
+            out[MEAN, line, i] = lane(found, MEAN) * scores[line, i]
+            out[VARIANCE, line, i] = lane(found, VARIANCE)
+            out[NULL, line, i] = lane(found, NULL)
+            out[LOG_DENSITY, line, i] = lane(found, LOG_DENSITY)

@@ -149,6 +149,18 @@ def add_picked_sums(residuals: Array, means: Array, picks: Array, total: Array) 
                 products[k] += residual[k] * mean[k]
 
 
+@flat_kernel
+def quadratic_forms(lines: Sparse, matrix: Array, out: Array) -> None:
+    """`line @ matrix @ line` for each line, at a cost that goes by its entries alone."""
+    weights, terms, starts = lines
+    for line in range(out.size):
+        total = 0.0
+        for first in range(starts[line], starts[line + 1]):
+            for second in range(starts[line], starts[line + 1]):
+                total += weights[first] * weights[second] * matrix[terms[first], terms[second]]
+        out[line] = total
+
+
 @kernel
 def hash_rows(block: Sparse, multipliers: Array) -> Array:
     """Equal rows get equal integers, whether dense or CSR. `multipliers` has one for a feature."""

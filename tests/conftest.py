@@ -16,6 +16,16 @@ def small():
     )
 
 
+# hypothesis refuses the scope of a function. Outside a class, this one also ends with the test.
+@pytest.fixture(scope="class")
+def no_pictures():
+    """Reports as they are without matplotlib, which spares seconds for each."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("ebcrl._report.page", "ebcrl._report.page.markup"):
+            patch.setattr(f"{module}.find_spec", lambda name: None)
+        yield
+
+
 def _require(name):
     if not (real_data.FOLDER / name).exists():
         pytest.skip(f"set EBCRL_DATA to a folder that holds {name}/")

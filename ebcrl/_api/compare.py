@@ -62,7 +62,7 @@ def compare(
             tested = estimate_effects(usable, terms, pool)
         if tested is None:
             raise ValueError(
-                "compare needs control rows and others, but one kind is empty or wild. To name "
+                "compare needs control rows and others, but one kind is empty or outlying. To name "
                 "further controls, pass control=LABEL."
             )
         for doubt in usable.doubts + tested.doubts:

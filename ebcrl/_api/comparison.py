@@ -21,7 +21,7 @@ class Comparison(Compared):
     @property
     def _label_table(self) -> label_tables.Table:
         of_own = label_tables.knock_downs(self._labels, self._features, self.feature_names)
-        return label_tables.labels(self._labels) | of_own
+        return label_tables.labels(self._labels) | of_own | label_tables.for_planning(self._labels)
 
     @cached_property
     def _predictor(self) -> Predictor:

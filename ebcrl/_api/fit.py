@@ -13,7 +13,7 @@ from .._exceptions import recording
 from .._inputs import limits, values
 from .._inputs.building import build_problem
 from .._inputs.options import Options
-from .._inputs.problem import Problem, models_counts, needs_contrast, refuse_conflicts
+from .._inputs.problem import Problem, needs_contrast, refuse_conflicts
 from .._inputs.rare_combinations import without_rare_domains
 from .._inputs.terms import label_terms, node_terms
 from .._measurement.stage import measure
@@ -41,8 +41,7 @@ def _run_stages(whole: Problem, options: Options) -> Record:
     refuse_conflicts(problem, options)
     fitted = _as_fitted(problem, options)
     known_mixing = problem.known_mixing is not None
-    is_remote = problem.rows.is_remote and not models_counts(problem, options)  # y comes back
-    on_device = workspace_type(options.device, options.method, is_remote, known_mixing)
+    on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
     labels = label_terms(problem)
     if what := needs_contrast(problem, options):
         targeted = (

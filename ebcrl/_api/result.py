@@ -14,7 +14,7 @@ from .._model import storage
 from .._model.new_rows import Arguments, read_new_rows
 from .._model.prediction.predictor import Predictor
 from .._model.record import Record
-from .._report.page import overview, page
+from .._report.page import in_notebook, page
 from .._report.summary import summary
 from .._results import label_tables
 from .._results.masking import maskings, only_labels
@@ -138,7 +138,7 @@ class Result(Record):
             temporary.write_text(page(self), encoding="utf-8", errors="backslashreplace")
 
     def _repr_html_(self) -> str:
-        return overview(self, most=_LATENTS_IN_NOTEBOOK)
+        return in_notebook(self, most=_LATENTS_IN_NOTEBOOK)
 
     def to_frame(self, what: str = "latents", labels: Any = None) -> Any:
         """A pandas DataFrame with names.

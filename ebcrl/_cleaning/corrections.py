@@ -86,12 +86,14 @@ class Corrections:
             kind, members = _members(design, names, set(places))
         if doses is not None:
             kind = np.where(doses == 0, len(members), kind)
-        holds = sparse.dok_array((len(members) + 1, len(places)))
-        for line, parts in enumerate(members):
-            for part in places.keys() & parts:
-                holds[line, places[part]] = 1
+        held = [sorted(places[part] for part in places.keys() & parts) for parts in members]
+        columns = np.array([place for own in held for place in own], int)
+        starts = np.cumsum([0, *map(len, held), 0])
+        holds = sparse.csr_array(
+            (np.ones(len(columns)), columns, starts), (len(held) + 1, len(places))
+        )
         entries = (self.own_shifts, (np.arange(len(places)), self.own_features))
-        own = holds.tocsr() @ sparse.csr_array(entries, (len(places), shape[1]))
+        own = holds @ sparse.csr_array(entries, (len(places), shape[1]))
         own.eliminate_zeros()
-        opposed = holds.tocsr() @ self.opposed[:, self.opposed_nodes] > 0
+        opposed = holds @ self.opposed[:, self.opposed_nodes] > 0
         return RowCorrections(kind, own, opposed.astype(float))

@@ -46,8 +46,8 @@ def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> 
     if empty.any():
         first = [names.row(row) for row in np.flatnonzero(empty)[:5].tolist()]
         warn(
-            f"X has no counts in {listing(first, int(empty.sum()))}. Such rows say nothing, and "
-            "any latents of theirs are the prior's.",
+            f"X has no counts in {listing(first, int(empty.sum()))}. Such rows are left out, and "
+            "any score of theirs is the average for their label. Filter them out beforehand.",
             DataWarning,
         )
     return np.where(empty, 0.0, totals if given is None else given)

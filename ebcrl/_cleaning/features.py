@@ -46,7 +46,8 @@ class Features:
         if n_constant + n_copies == 0:
             return []
         return [
-            f"Features set aside: {n_constant} constant or all but empty, {n_copies} duplicated."
+            f"Features set aside: {n_constant} constant or all but empty, {n_copies} duplicated. "
+            "They add nothing, and the findings are not affected."
         ]
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ebcrl_kernels.survey import rows_outside
 
+from .._common.linear import principal_axes
 from .._common.moments import chi_square_limit
 from .._common.names import Names, listing
 from .._compute import blocks
@@ -96,7 +97,9 @@ class Outliers:
     def _lengths_and_places(self, block: Any) -> tuple[Array, Array]:
         """`_measured` for a block of X, which stays sparse unless it has gaps."""
         if isinstance(block, np.ndarray) or _has_gaps(block):
-            return self._measured(self._standardised(block))
+            parts = [self._measured(self._standardised(block[own])) for own in blocks.strips(block)]
+            lengths, places = zip(*parts, strict=True)
+            return np.concatenate(lengths), np.concatenate(places)
         weights = self.unit**2
         lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
         lengths -= 2 * (block @ (weights * self.centre))
@@ -188,29 +191,32 @@ class Found:
                 for row, column, value in zip(rows, columns, values, strict=True)
             ]
             sentences.append(
-                "X has wild values, each replaced by what the rest of its row predicts: "
-                f"{listing(cells, len(self.values[0]))}."
+                f"X has outlying values: {listing(cells, len(self.values[0]))}. Each is replaced "
+                "by what the rest of its row predicts, so that it cannot steer the fit. Look for "
+                "a saturated reading or a slip of the pen."
             )
         if self.rows.any():
             first = [names.row(row) for row in positions[self.rows][:5].tolist()]
             sentences.append(
-                "X has wild rows, far off in many features, which have no say in the fit. Any "
-                f"latents of theirs are the prior's: {listing(first, int(self.rows.sum()))}."
+                "X has outlying rows, far off in many features: "
+                f"{listing(first, int(self.rows.sum()))}. They are left out, and any score of "
+                "theirs is the average for their label. Look for doublets or failed wells."
             )
         return sentences
 
 
 def _medians(values: Array) -> Array:
     """Of each column without its NaN, or 0 if nothing is left."""
-    ordered = np.sort(values, axis=0)
-    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
-    return np.nan_to_num(ordered[middle, np.arange(values.shape[1])])
+    ordered = values.T.copy()
+    ordered.sort()
+    middle = np.maximum(len(values) - np.count_nonzero(np.isnan(ordered), axis=1) - 1, 0) // 2
+    return np.nan_to_num(ordered[np.arange(len(ordered)), middle])
 
 
 def _principal_lines(rows: Array) -> Array:
     """The right singular vectors, the strongest first."""
     if len(rows) < rows.shape[1]:
-        return np.linalg.svd(rows, full_matrices=False)[2]
+        return principal_axes(rows)[1].T if len(rows) else rows
     return np.linalg.eigh(rows.T @ rows)[1].T[::-1]
 
 
@@ -245,17 +251,17 @@ def _robust_model(sample: Array, n_nodes: int) -> Outliers:
 def _levels(covariates: Array) -> list[Array]:
     """The rows of each level of a covariate, unless they are very few."""
     groups = []
-    for column in covariates.T:
-        if np.isin(column, (0, 1)).all():
-            groups += [np.flatnonzero(column == 0), np.flatnonzero(column == 1)]
+    are_ones = np.ascontiguousarray((covariates == 1).T)
+    for is_one in are_ones[(covariates == are_ones.T).all(axis=0)]:
+        groups += [np.flatnonzero(~is_one), np.flatnonzero(is_one)]
     return [group for group in groups if len(group) >= _FEWEST_IN_LEVEL]
 
 
 def _lower_medians(values: Array, groups: list[Array]) -> Array:
-    sizes = np.array([len(group) for group in groups])
-    grouped = values[np.concatenate(groups)]
-    ordered = grouped[np.lexsort((grouped, np.repeat(np.arange(len(groups)), sizes)))]
-    return ordered[np.cumsum(sizes) - sizes + (sizes - 1) // 2]
+    middles = [(len(group) - 1) // 2 for group in groups]
+    return np.array(
+        [np.partition(values[own], k)[k] for own, k in zip(groups, middles, strict=True)]
+    )
 
 
 def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -> Array:

@@ -78,7 +78,8 @@ def _of_copies(given: Problem, copies: Array) -> list[str]:
     first = [given.names.row(row) for row in np.flatnonzero(copies)[:5].tolist()]
     return [
         "X has rows that repeat an earlier row of their label exactly. A copy is no new "
-        f"measurement, so these have no say in the fit: {listing(first, int(copies.sum()))}."
+        f"measurement, so these are left out: {listing(first, int(copies.sum()))}. Check whether "
+        "a file was joined twice."
     ]
 
 

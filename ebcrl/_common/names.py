@@ -48,15 +48,19 @@ class Names:
 
     def domain(self, labels: Array) -> str:
         targets = np.flatnonzero(labels).tolist()
-        given = [name for name, own in self.targets.items() if own == targets]
-        if self.targets_learned:  # its nodes are named after these very labels
-            given = []
+        given = []
+        if not self.targets_learned:  # learned nodes are already named after these labels
+            given = [name for name, own in self.targets.items() if own == targets]
         given.sort(key=lambda name: name not in self.controls)
         return "/".join(given[:3]) or "+".join(map(self.node, targets)) or "control"
 
     def single_labels(self, n_nodes: int) -> list[str]:
         """Of a matrix A: the name of the domain that targets each node alone."""
         return [self.domain(alone) for alone in np.eye(n_nodes)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(items: list[str], total: int | None = None, most: int = 5) -> str:

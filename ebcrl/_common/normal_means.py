@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ebcrl_kernels.mixture import shrink_lines
+from ebcrl_kernels.mixture import LARGEST_SCORE, shrink_lines
 
 from .._types import Array
 
 _SMALLEST_VARIANCE = 1 / 16  # of the prior's components, beside that of the errors
-_LARGEST_SCORE = 1e12
 NORMAL = 1e6  # degrees of freedom
 
 
@@ -31,16 +30,20 @@ def _variance_grid(largest: float) -> Array:
     return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(count))
 
 
+# Each line uses only the start of it that its own scores can reach.
+_WIDEST_GRID = _variance_grid(4 * LARGEST_SCORE**2)
+
+
 def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.0) -> Posterior:
     """Each line of `scores` gets its own prior. A few large scores survive, and the rest go to 0.
 
     The errors have scale 1, and each line's have the tails of a t with its `dofs`. The prior
     leans toward no effect by `n_nulls` scores.
     """
-    lines = np.clip(np.atleast_2d(scores), -_LARGEST_SCORE, _LARGEST_SCORE).astype(float, order="C")
-    grid = _variance_grid(4 * float(np.max(lines**2, initial=0)))
+    lines = np.array(scores, float, order="C", ndmin=2)
+    lines.clip(-LARGEST_SCORE, LARGEST_SCORE, out=lines)
     out = np.empty((4, *lines.shape))
-    shrink_lines(lines, np.full(len(lines), dofs, float), grid, n_nulls, out)
+    shrink_lines(lines, np.full(len(lines), dofs, float), _WIDEST_GRID, n_nulls, out)
     return Posterior(*out.reshape(4, *scores.shape))
 
 

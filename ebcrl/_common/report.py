@@ -50,5 +50,4 @@ class Report:
         for doubt in self.doubts:
             warn(doubt, DataWarning)
         if self.claims_identification and any(self.obstacles):
-            ending = "Each still has a latent, which may be a mixture of nodes, or noise."
-            warn(" ".join([*self.unidentified(names), ending]), IdentificationWarning)
+            warn("\n".join(self.unidentified(names)), IdentificationWarning)

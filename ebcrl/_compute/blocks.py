@@ -12,6 +12,15 @@ from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_spar
 from .._types import Array
 
 _THIN = 12  # above this many latents BLAS wins
+_CACHE_LINE = 64  # bytes
+
+
+def aligned_zeros(n_lines: int, width: int) -> Array:
+    """Of float32. A vector that straddles two cache lines takes twice as long to load."""
+    n_bytes = 4 * n_lines * width
+    buffer = np.zeros(n_bytes + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[start : start + n_bytes].view(np.float32).reshape(n_lines, width)
 
 
 def padded_width(width: int) -> int:
@@ -75,18 +84,18 @@ def residual_energy(block: Any, latents: Array, loadings: Array) -> float:
         return products.residual_energy(block, latents, loadings)
     return sum(
         float(((dense(block[rows]) - latents[rows] @ loadings) ** 2).sum())
-        for rows in _strips(block)
+        for rows in strips(block)
     )
 
 
-def _strips(block: Any) -> list[slice]:
+def strips(block: Any) -> list[slice]:
     """Rows that fit the cache in float64 if they are short, and else a few megabytes of them."""
     step = int(np.clip(1024 * block.shape[1], 2**17, 2**21)) // block.shape[1] + 1
-    return [slice(start, start + step) for start in range(0, block.shape[0], step)]
+    return [slice(start, start + step) for start in range(0, max(block.shape[0], 1), step)]
 
 
 def add_gram(block: Any, centre: Array, total: Array) -> None:
-    for rows in _strips(block):
+    for rows in strips(block):
         centred = dense(block[rows]) - centre
         total += centred.T @ centred
 
@@ -117,7 +126,7 @@ def add_gram_product(block: Any, offset: Array, directions: Directions, total: A
 
 def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array) -> Array:
     total = np.zeros(len(centre))
-    for rows in _strips(block):
+    for rows in strips(block):
         centred = dense(block[rows]) - centre
         total += ((centred - centred @ projector @ mixing.T) ** 2).sum(axis=0)
     return total

@@ -81,14 +81,22 @@ class Shipments:
 class DaskRows(Rows):
     is_remote = True
 
-    def __init__(self, array: Any) -> None:
-        array = array.rechunk({1: -1})
-        self.n_rows, self.n_features = array.shape
-        ends = pairwise(np.cumsum([0, *array.chunks[0]]).tolist())
-        chunks = zip(ends, array.to_delayed().ravel(), strict=True)
-        filled = [(slice(start, stop), chunk) for (start, stop), chunk in chunks if stop > start]
-        self.blocks, self._chunks = [rows for rows, _ in filled], [chunk for _, chunk in filled]
+    def __init__(self, chunks: list[Any], blocks: list[slice], n_features: int) -> None:
+        """`chunks` are deferred, with one for each block."""
+        filled = [place for place, rows in enumerate(blocks) if rows.stop > rows.start]
+        self.blocks, self._chunks = [blocks[k] for k in filled], [chunks[k] for k in filled]
+        self.n_rows, self.n_features = blocks[-1].stop, n_features
         self._shipments = Shipments()
+
+    @classmethod
+    def of(cls, array: Any) -> "DaskRows":
+        array = array.rechunk({1: -1})
+        ends = pairwise(np.cumsum([0, *array.chunks[0]]).tolist())
+        blocks = [slice(start, stop) for start, stop in ends]
+        return cls(list(array.to_delayed().ravel()), blocks, array.shape[1])
+
+    def persisted(self, tasks: list[Any], blocks: list[slice], n_features: int) -> Rows:
+        return DaskRows(list(dask.persist(*tasks)), blocks, n_features)
 
     def deferred(self, function: Task, *beside: Any) -> list[Any]:
         shared = constant(function)

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ebcrl_kernels.count_modes import FEATURES_AT_ONCE, Strip, find_count_modes
+from ebcrl_kernels.count_modes import FEATURES_AT_ONCE, N_STATES, Strip, find_count_modes
 from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.negative_binomial import Factors
 
 from .._types import Array
-from .blocks import as_entries
-
-_CACHE_LINE = 64  # bytes
+from .blocks import aligned_zeros, as_entries
 
 
 def padded_factors(
@@ -29,16 +27,11 @@ def padded_factors(
     return Factors(*map(_single, arrays))
 
 
-def _aligned_lines(count: int) -> Array:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    buffer = np.zeros(count * LANES * 4 + _CACHE_LINE, np.uint8)
-    start = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[start : start + count * LANES * 4].view(np.float32).reshape(count, LANES)
-
-
 def strip_for(model: Factors) -> Strip:
     n_features, size = model.loadings.shape
-    return Strip(*map(_aligned_lines, [n_features] * 4 + [size] * 5 + [2]))
+    counts = [n_features] * 4 + [size] * 5 + [N_STATES, FEATURES_AT_ONCE]
+    in_lanes = [aligned_zeros(count, LANES) for count in counts]
+    return Strip._make([*in_lanes, aligned_zeros(2, n_features), np.empty(LANES, np.int64)])
 
 
 def _single(values: Array) -> Array:

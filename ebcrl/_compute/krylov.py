@@ -24,6 +24,21 @@ def _outside(block: Array, frame: Array) -> Array:
     return np.asarray(np.linalg.qr(block - frame @ (frame.T @ block))[0])
 
 
+def _sharpened(values: Array, vectors: Array, residuals: Array) -> tuple[Array, Array]:
+    """Nystrom's approximation. Unlike Ritz's, it explains no more of a feature than there is."""
+    values = np.maximum(values, 1e-300)
+    # Past the matrix's rank a residual is mere rounding, and must not be divided by a value of 0.
+    divisors = np.maximum(values, np.linalg.norm(residuals, axis=0))
+    factors = (vectors + residuals / divisors) * np.sqrt(values)
+    axes, singular, _ = np.linalg.svd(factors, full_matrices=False)
+    return singular**2, axes
+
+
+def fills_space(count: int, size: int) -> bool:
+    """Whether the basis for `count` axes could grow to the matrix's size, and so save nothing."""
+    return _MOST_BLOCKS * (count + _EXTRA_DIRECTIONS) >= size
+
+
 class Krylov:
     """Block Lanczos that keeps its products.
 
@@ -87,4 +102,4 @@ class Krylov:
                 break
             block = residuals[:, is_open]
         self._basis, self._images = frame * scale, own_images
-        return values, vectors
+        return _sharpened(values, vectors, residuals)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
 
+from .._common.progress import watched
 from .blas import limit_this_thread, serial_blas
 
 Item = TypeVar("Item")
@@ -52,12 +53,22 @@ class Pool:
                 raise error from None
 
     def map(
-        self, function: Callable[[Item], Value], items: Sequence[Item], brief: bool = False
+        self,
+        function: Callable[[Item], Value],
+        items: Sequence[Item],
+        brief: bool = False,
+        title: str = "",
     ) -> Iterator[Value]:
-        """Yield results in order, with few in memory at once.
+        """The results in order, with few in memory at once. Work with a `title` may show a bar.
 
         `brief` work, under a millisecond in all, is done sooner than a thread can be woken.
         """
+        values = self._map(function, items, brief)
+        return iter(watched(values, len(items), title, self.progress)) if title else values
+
+    def _map(
+        self, function: Callable[[Item], Value], items: Sequence[Item], brief: bool
+    ) -> Iterator[Value]:
         if brief or self.n_threads == 1 or len(items) < 2:
             yield from map(function, items)
             return

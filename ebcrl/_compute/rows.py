@@ -85,6 +85,10 @@ class Rows(ABC):
         """For remote rows: the tasks of `map`, not yet run."""
         raise TypeError("Only the rows of a Dask array have deferred tasks.")
 
+    def persisted(self, tasks: list[Any], blocks: list[slice], n_features: int) -> "Rows":
+        """For remote rows: the results of such tasks, computed once and kept on the workers."""
+        raise TypeError("Only the rows of a Dask array have deferred tasks.")
+
     def add_up(self, pool: Pool, function: Task, *beside: Any) -> Any:
         return add_up(self.map(pool, function, *beside))
 
@@ -97,6 +101,13 @@ class Rows(ABC):
         for rows, part in zip(self.blocks, self.map(pool, function, *beside), strict=True):
             out[rows] = part
         return out
+
+    def computed(self, pool: Pool, function: Task, *beside: Any, n_features: int) -> "Rows":
+        """The results for each block, kept where these rows are."""
+        if self.is_remote:
+            return self.persisted(self.deferred(function, *beside), self.blocks, n_features)
+        values = self.fill(np.empty((self.n_rows, n_features)), pool, function, *beside)
+        return LocalRows([values], width=self.n_features)
 
     def projection(self, projector: Array) -> "Rows":
         task = partial(project, directions=Directions(projector))
@@ -203,6 +214,9 @@ class _DerivedRows(Rows):
     def deferred(self, function: Task, *beside: Any) -> list[Any]:
         return self._base.deferred(*self._on_base(function, beside))
 
+    def persisted(self, tasks: list[Any], blocks: list[slice], n_features: int) -> Rows:
+        return self._base.persisted(tasks, blocks, n_features)
+
     def add_up(self, pool: Pool, function: Task, *beside: Any) -> Any:
         return self._base.add_up(pool, *self._on_base(function, beside))
 
@@ -231,13 +245,15 @@ class ChangedRows(_DerivedRows):
 
     def subset(self, kept: Array) -> Rows:
         """Rows are dropped before the change, which may cost more than reading them."""
+        if kept.all():
+            return self
         beside = (array[kept] for array in self._beside)
         base = self._base.subset(kept)
         return ChangedRows(base, self._change, *beside, n_features=self.n_features)
 
 
 def _less_product(block: Any, left: Array, right: Array) -> Array:
-    difference = -left @ right
+    difference = left @ -right  # `left` may be unsigned
     if isinstance(block, np.ndarray):
         difference += block
     else:
@@ -269,17 +285,16 @@ class AdjustedRows(ChangedRows):
 class FactoredRows(ChangedRows):
     """`left @ right`, for a `left` with few columns. To project them never forms that product."""
 
-    def __init__(self, left: Array, right: Array) -> None:
+    def __init__(self, left: Rows, right: Array) -> None:
         product = partial(project, directions=Directions(right))
-        base = LocalRows([left], width=right.shape[1])
-        super().__init__(base, product, n_features=right.shape[1])
+        super().__init__(left, product, n_features=right.shape[1])
         self.left, self.right = left, right
 
     def subset(self, kept: Array) -> "FactoredRows":
-        return FactoredRows(self.left[kept], self.right)
+        return FactoredRows(self.left.subset(kept), self.right)
 
     def projection(self, projector: Array) -> Rows:
-        return self._base.projection(self.right @ projector)
+        return self.left.projection(self.right @ projector)
 
 
 def _on_kept(function: Task, block: Any, kept: Array, *beside: Any, **keywords: Any) -> Any:

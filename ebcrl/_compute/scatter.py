@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .._types import Array
 from . import blocks
-from .krylov import Krylov
+from .krylov import Krylov, fills_space
 from .pool import Pool
 from .rows import Rows
 
@@ -40,6 +40,14 @@ def _triangle(block: Any, centre: Array) -> Array:
 def _signed(directions: Array) -> Array:
     largest = np.abs(directions).argmax(axis=0)
     return directions * np.sign(directions[largest, np.arange(directions.shape[1])])
+
+
+def _axes_of_few_rows(rows: Array, count: int) -> tuple[Array, Array]:
+    """From the rows' products with each other. Past their rank any orthonormal axes will do."""
+    values, weights = np.linalg.eigh(rows @ rows.T)
+    values, weights = values[::-1][:count], weights[:, ::-1][:, :count]
+    axes, _ = linalg.qr((weights.T @ rows).T, mode="economic", check_finite=False)
+    return np.maximum(values, 0), axes
 
 
 class Scatter:
@@ -76,6 +84,11 @@ class Scatter:
 
     @cached_property
     def _root(self) -> Array:
+        """Its Gram matrix is `matrix`. It is triangular, unless the rows are fewer."""
+        if self.n_rows < self.n_features:
+            rows = np.empty((self.n_rows, self.n_features))
+            self._rows.fill(rows, self._pool, blocks.dense)
+            return (rows - self.centre) / np.sqrt(self.n_rows)
         root = np.empty((0, self._rows.n_features))
         for part in self._rows.map(self._pool, partial(_triangle, centre=self.centre)):
             root = np.asarray(np.linalg.qr(np.vstack([root, part]), mode="r"))
@@ -104,7 +117,8 @@ class Scatter:
         On wide data they are found to within a small share of their sampling error, which is
         larger if they may be `rough`.
         """
-        if rough and self.n_features > _NARROW:
+        is_narrow = self.n_features <= _NARROW or fills_space(count, self.n_features)
+        if rough and not (is_narrow and self.is_formed):
             return self._leading(count, noise, rough=True)
         if self._last[0] != count or self._last[1] is not noise:
             self._last = (count, noise, self._leading(count, noise, rough=False))
@@ -114,7 +128,9 @@ class Scatter:
         size = self._rows.n_features
         unit = np.ones(size) if noise is None else 1 / np.sqrt(noise)
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
-        if self.is_formed and not rough:
+        if wanted <= self.n_rows < size and fills_space(count, self.n_rows):
+            values, vectors = _axes_of_few_rows(self._root * unit, wanted)
+        elif self.is_formed and not rough:
             scaled = self.matrix * unit * unit[:, None]
             values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
             values, vectors = values[::-1], vectors[:, ::-1]
@@ -185,7 +201,8 @@ class ResidualScatter(Scatter):
     """The scatter of `rows`, which are those of `whole` less a fit of low rank.
 
     It equals the scatter of `whole` plus `left' right`, which is symmetric. So it needs no further
-    covariance pass, and sparse rows stay sparse. `rows` are read only where digits run out.
+    covariance pass, and sparse rows stay sparse. `rows` are read only if they are few, or where
+    digits run out.
     """
 
     def __init__(

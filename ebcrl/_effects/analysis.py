@@ -100,7 +100,7 @@ class Analysis:
         """`task(lines)` for all the lines, a few at a time."""
         step = max(_ENTRIES_AT_ONCE // self.fit.coefficients.shape[1], 1)
         parts = [np.arange(part.start, part.stop) for part in split_rows(len(self._sizes), step)]
-        return list(self._pool.map(task, parts))
+        return list(self._pool.map(task, parts, title="Testing the labels"))
 
     @property
     def _has_covariance(self) -> bool:
@@ -112,7 +112,8 @@ class Analysis:
         scores, statistics = found.scores * counted, np.zeros((len(lines), 3))
         if self._has_covariance:
             solved = self.sample.covariance.solve(linear)
-            statistics = self.sample.statistics(linear, solved, found.contrast, counted)
+            normal = found.normal_scores
+            statistics = self.sample.statistics(linear, normal, solved, found.contrast, counted)
         p_values = np.full(len(lines), np.nan)
         for size, null in self._nulls.items():
             own = (self._sizes[lines] == size) & (n_tested > 0)

@@ -13,6 +13,8 @@ from .table import Effects, LineTests
 from .testing import calibration
 from .testing.p_values import q_values
 
+FAILED_CHECK = "The tests fail their check"
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -48,6 +50,11 @@ def _in_any_context(p_values: Array, contexts: Contexts | None) -> Array:
     return np.where(np.isnan(differs), p_values, either)
 
 
+def _totals(listed: Listed, terms: Terms, of_kinds: Array) -> Array:
+    """Over the controls, and over each label's rows."""
+    return np.append(of_kinds @ terms.is_control, listed.kinds @ of_kinds)
+
+
 @dataclass(frozen=True)
 class LabelTests:
     """Line 0 is the controls together, and each further line is one label."""
@@ -60,10 +67,25 @@ class LabelTests:
     replicates: Array | None = None  # (L,): how many hold it
     false_p_values: Array | None = None  # of the false labels among the controls
     own_features: Array | None = None  # (L,): each one's place in X, or -1; None if none has one
+    depths: Array | None = None  # (L,): the mean library size, for counts
+
+    @property
+    def discovery_rates(self) -> Array:
+        return q_values(self.p_values) if self.q_values is None else self.q_values
+
+    @property
+    def acts(self) -> Array:
+        """(L,) of bool"""
+        return self.discovery_rates < calibration.LEVEL
 
     @classmethod
     def of(
-        cls, listed: Listed, terms: Terms, effects: Effects, contexts: Contexts | None
+        cls,
+        listed: Listed,
+        terms: Terms,
+        effects: Effects,
+        contexts: Contexts | None,
+        sizes: Array | None,
     ) -> "LabelTests":
         tests = effects.tests
         p_values = _in_any_context(tests.p_values, contexts)
@@ -75,7 +97,10 @@ class LabelTests:
         own, singles = effects.own, {label: line for line, label in enumerate(terms.singles)}
         named = np.append(np.where(own.is_named, own.features, -1), -1)
         own_features = named[[-1, *(singles.get(label, -1) for label in listed.labels)]]
-        rows = np.append(terms.counts @ terms.is_control, listed.kinds @ terms.counts)
+        rows, depths = _totals(listed, terms, terms.counts), None
+        if sizes is not None:
+            totals = _totals(listed, terms, np.bincount(terms.kind, sizes, len(terms.counts)))
+            depths = totals / np.where(rows > 0, rows, np.nan)
         return cls(
             labels=np.array(["controls", *listed.labels]),
             rows=rows.astype(int),
@@ -85,6 +110,7 @@ class LabelTests:
             replicates=replicates,
             false_p_values=tests.false_p_values,
             own_features=own_features if own.is_named.any() else None,
+            depths=depths,
         )
 
 
@@ -102,7 +128,8 @@ def _of_replicates(labels: LabelTests, compares_units: bool) -> list[str]:
         return []
     return [
         f"These have one replicate: {listing(alone)}. Their tests assume that it varies as the "
-        "other labels' replicates do, and cannot tell an effect from one odd well or animal."
+        "other labels' replicates do, and cannot tell an effect from one odd well or animal. "
+        "Repeat those that matter."
     ]
 
 
@@ -110,10 +137,10 @@ def _of_calibration(p_values: Array) -> list[str]:
     if not calibration.fails(p_values):
         return []
     return [
-        f"The tests fail their check: {(p_values < calibration.LEVEL).sum()} of {len(p_values)} "
-        "false labels among the controls have p < 0.05. Groups of control rows differ, as wells, "
-        "lanes or donors do, so a true label may differ for that reason alone. Name such groups: "
-        "pass replicates, or pass covariates."
+        f"{FAILED_CHECK}: {(p_values < calibration.LEVEL).sum()} of {len(p_values)} "
+        "groups of controls differ from the others at p < 0.05, where 1 in 20 should. So a weak "
+        "finding may only be a difference between wells, lanes or donors. Name those groups: pass "
+        "replicates, or pass covariates. On a plate, try its rows and columns too."
     ]
 
 

@@ -175,7 +175,8 @@ def estimate_effects(usable: Usable, terms: Terms, pool: Pool) -> Tested | None:
     analysis = analyse(usable, terms, pool)
     effects, listed = _effects(analysis, given.own_features or {}), Listed.of(terms)
     conditions = estimate_conditions(analysis, effects.features, names.contexts, pool)
-    labels = LabelTests.of(listed, terms, effects, conditions.contexts)
+    sizes = None if usable.sizes is None else usable.sizes[usable.rows]
+    labels = LabelTests.of(listed, terms, effects, conditions.contexts, sizes)
     of_inputs = _of_given_away(analysis.given_away, names) + of_controls
     of_tests = doubts(labels, effects.tests)
     return Tested(terms, listed, effects, labels, conditions, of_inputs + of_tests)

@@ -43,15 +43,16 @@ class FeatureEffects:
         """Every label and feature is in one family."""
         return q_values(self.p_values.ravel()).reshape(self.p_values.shape)
 
-    def entries(self, lines: Array, features: Array) -> dict[str, Array]:
+    def entries(self, lines: Array, features: Array, shrunk: bool = True) -> dict[str, Array]:
         """The columns of the table, for these pairs."""
         pairs, units = (lines, features), self.units[features]
-        shrunk, estimates = self.shrunk[pairs] * units, self.estimates[pairs] * units
+        estimates = self.estimates[pairs] * units
+        effects = self.shrunk[pairs] * units if shrunk else estimates
         margins = stdtrit(self.dof, (1 + COVERAGE) / 2) * self.errors[pairs] * units
         return {
-            "effect": shrunk,
-            "low": np.minimum(estimates - margins, shrunk),
-            "high": np.maximum(estimates + margins, shrunk),
+            "effect": effects,
+            "low": np.minimum(estimates - margins, effects),
+            "high": np.maximum(estimates + margins, effects),
             "lfsr": self.false_sign_rates[pairs].astype(float),
             "p_value": self.p_values[pairs],
             "q_value": self.q_values[pairs],

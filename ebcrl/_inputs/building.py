@@ -22,7 +22,7 @@ from .labels.targets import (
     without_control_targets,
 )
 from .matrix.measurements import read_measurements
-from .metadata.context import context_of_rows, read_context
+from .metadata.context import context_of_rows, read_context, refuse_namesake
 from .metadata.covariates import (
     column_names,
     encode,
@@ -196,6 +196,7 @@ def build_problem(
         refuse_controls_beside_zero(list(design.control_counts), int(is_control.sum()))
     of_context = read_context(context, measurements)
     table = read_covariates(covariates, measurements)
+    refuse_namesake(of_context, table)
     table = with_categories(table, categorical, apart=of_context) | of_context
     names = Names(
         nodes=nodes,

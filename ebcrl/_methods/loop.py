@@ -62,7 +62,8 @@ class Run:
         if not self.converged and self.tol > 0 and not self.has_failed:
             warn(
                 f"The fit did not converge in max_iter={len(self.history)} iterations: the last "
-                f"change was {self.history['change'][-1]:.2e}, and tol is {self.tol:.2e}.",
+                f"change was {self.history['change'][-1]:.2e}, and tol is {self.tol:.2e}. The "
+                "latents may be inexact. To go on for longer, raise max_iter.",
                 ConvergenceWarning,
             )
 
@@ -87,7 +88,11 @@ def iterate(method: Steps, workspace: Workspace, start: Measurement, schedule: S
         updated, change = method.update(measurement, score, sums)
         history.append((change, np.mean(updated.noise)))
         if not np.isfinite(change):
-            warn(f"The fit diverged in iteration {len(history)}, and stopped.", ConvergenceWarning)
+            warn(
+                f"The fit diverged in iteration {len(history)}, and stopped. Do not rely on its "
+                "latents. Look for extreme values in X.",
+                ConvergenceWarning,
+            )
             updated = measurement
             break
         if change < schedule.tol:

@@ -57,7 +57,7 @@ class Shifts:
 
     @property
     def errors(self) -> Array:
-        return np.hypot(self.own_errors, self.common_errors)
+        return np.sqrt(self.own_errors**2 + self.common_errors**2)
 
     @property
     def scores(self) -> Array:

@@ -24,7 +24,7 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     p_values = labels.p_values
     lines = [line for line in labels.names if p_values[line] <= _CANDIDATE]
     groups = labels.groups(lines, pool)
-    is_clear = p_values[lines] < LEVEL / labels.n_tested
+    is_clear = labels.has_clear_shift[lines]
     is_clear &= np.array([group.shrunk.are_usable[0] for group in groups], bool)
     found = dict(zip(lines, group_labels(groups, is_clear, labels.n_tested), strict=True))
     energies = {labels.names[line]: own.energy for line, own in zip(lines, groups, strict=True)}
@@ -34,7 +34,8 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
         found, energies, without_own[line] = {line: {0: 1}}, {labels.names[line]: 1.0}, False
         doubts.append(
             "No label clearly moves a programme of features. The one latent is the shift of the "
-            f"clearest label, {labels.names[line]!r}. The tables of labels and features hold."
+            f"clearest label, {labels.names[line]!r}. Rely on the tables of labels and features. "
+            "A wider panel of features may show programmes."
         )
 
     # Nodes are numbered in the order of their first labels.
@@ -63,10 +64,10 @@ def _strongest_line(problem: Problem, labels: Labels) -> int:
 
 
 def _given(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
-    design, singles = problem.design, labels.tested.terms.singles
+    singles = labels.tested.terms.singles
     signs = np.zeros((len(labels.p_values), problem.n_nodes), int)
-    for line, label in enumerate(singles):
-        signs[line, design.nodes_of(label) if design.given_names else line] = 1
+    for line, nodes in enumerate(problem.design.nodes_of_singles(singles)):
+        signs[line, nodes] = 1
     alone = signs * (signs.sum(axis=1, keepdims=True) == 1)
     for node in np.flatnonzero(alone.sum(axis=0) > 1).tolist():
         lines = np.flatnonzero(alone[:, node]).tolist()
@@ -91,12 +92,14 @@ def find_programmes(
     if tested is None:
         if problem.learns_targets:
             raise ValueError(
-                "targets='learn' needs control rows, but all of those are empty or wild. To name "
-                "others, pass control=LABEL."
+                "targets='learn' needs control rows, but all of those are empty or outlying. To "
+                "name others, pass control=LABEL."
             )
         return None
     n_features = problem.rows.n_features
     takes_named = takes_own and problem.own_features is not None and n_features >= FEWEST_FEATURES
-    labels = Labels.of(tested, takes_named, takes_named and n_features >= _FEWEST_UNNAMED)
+    takes_unnamed = takes_named and n_features >= _FEWEST_UNNAMED
+    nodes = problem.design.nodes_of_singles(tested.terms.singles)
+    labels = Labels.of(tested, nodes, takes_named, takes_unnamed)
     programmes = (_learned if problem.learns_targets else _given)(problem, labels, pool)
     return replace(programmes, corrections=find_corrections(programmes, usable, pool))

@@ -33,7 +33,8 @@ def too_many_labels(given: Problem) -> list[str]:
         return []
     return [
         "The labels are too many for each to have a latent, so the fit has learned which of them "
-        "act, and which share one. To ask for that, pass targets='learn'."
+        "act, and which share a programme. Nothing is lost. To ask for that without this warning, "
+        "pass targets='learn'."
     ]
 
 

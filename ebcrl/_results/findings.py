@@ -56,10 +56,9 @@ def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
 def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, Array]:
     """y and the scores of the nodes that are set aside, with their mean."""
     projector, rates = model.label_free_projector, measured.clean.rates
-    if rates is None and len(model.reversals) == 0:
-        y = measured.labelled_rows.projection(projector).held(pool)
-        return y, measured.survey.mean @ projector
     rows = measured.labelled_rows if rates is None else rates.rows.subset(measured.usable)
+    if len(model.reversals) == 0 and (rates is None or model.scores is None):
+        return rows.projection(projector).held(pool), measured.survey.mean @ projector
     values = rows.projected(projector, pool)
     if rates is not None and model.scores is not None:
         scores = measured.labelled_rows.projected(model.scores.projector, pool)

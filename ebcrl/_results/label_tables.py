@@ -1,7 +1,7 @@
 """The effects stage's tables, as columns by name. A fit and a comparison share them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._effects.testing.p_values import q_values
 from .._inputs.labels.controls import label_list
 from .._inputs.names.matching import suggestion
 from .._types import Array
+from .power import more_rows
 
 Table = dict[str, Any]
 _NO_INTERACTIONS = Interactions(*(np.empty(0, kind) for kind in (str, int, float, str, float)))
@@ -23,9 +24,27 @@ def labels(tests: LabelTests) -> Table:
         "rows": tests.rows[1:],
         "effect": tests.effects[1:],
         "p_value": tests.p_values[1:],
-        "q_value": (q_values(tests.p_values) if tests.q_values is None else tests.q_values)[1:],
+        "q_value": tests.discovery_rates[1:],
     }
     return table if tests.replicates is None else table | {"replicates": tests.replicates[1:]}
+
+
+def for_planning(tests: LabelTests) -> Table:
+    """The last columns of the table of labels."""
+    of_counts = {} if tests.depths is None else {"depth": tests.depths[1:]}
+    return of_counts | {"more_rows": more_rows(tests)[1:]}
+
+
+def are_single(tests: LabelTests, effects: FeatureEffects | None) -> Array:
+    """(L,) of bool: neither the controls nor a combination, as far as the result tells."""
+    is_label = np.arange(len(tests.labels)) > 0
+    return is_label if effects is None else is_label & np.isin(tests.labels, effects.labels)
+
+
+def own_entries(tests: LabelTests, effects: FeatureEffects, lines: Array) -> Table:
+    """Of these lines' own features. They were named beforehand, so they are not shrunk."""
+    places = cast(Array, tests.own_features)[lines]
+    return effects.entries(lines_of(effects, tests.labels[lines].tolist()), places, shrunk=False)
 
 
 def knock_downs(tests: LabelTests, effects: FeatureEffects | None, names: list[str]) -> Table:
@@ -34,9 +53,7 @@ def knock_downs(tests: LabelTests, effects: FeatureEffects | None, names: list[s
         return {}
     places = tests.own_features[1:]
     has_own = places >= 0
-    entries = effects.entries(
-        lines_of(effects, tests.labels[1:][has_own].tolist()), places[has_own]
-    )
+    entries = own_entries(tests, effects, 1 + np.flatnonzero(has_own))
     table: Table = {"own_feature": [names[place] if place >= 0 else "" for place in places]}
     for column, source in (("own_effect", "effect"), ("own_p_value", "p_value")):
         table[column] = np.full(len(places), np.nan)
@@ -84,17 +101,17 @@ def refuse_labels_unless_features(what: str, chosen: Any) -> None:
         raise ValueError(f"labels chooses lines of the table 'features', but what is {what!r}.")
 
 
-def lines_of(effects: FeatureEffects, chosen: Any) -> Array:
+def lines_of(effects: FeatureEffects, chosen: Any, argument: str = "labels") -> Array:
     """Of one label or several, or of all for None."""
     if chosen is None:
         return np.arange(len(effects.labels))
     places = {label: line for line, label in enumerate(effects.labels.tolist())}
-    wanted = label_list("labels", chosen)
+    wanted = label_list(argument, chosen)
     for label in wanted:
         if label not in places:
             raise ValueError(
-                f"labels names {label!r}, but the table has lines only for the single labels that "
-                f"are no controls. {suggestion(label, list(places))}"
+                f"{argument} names {label!r}, but the table has lines only for the single labels "
+                f"that are no controls. {suggestion(label, list(places))}"
             )
     return np.array([places[label] for label in wanted], int)
 
@@ -108,14 +125,21 @@ def _named(effects: FeatureEffects, names: list[str], lines: Array, places: Arra
     }
 
 
+def in_each_context(conditions: Conditions, lines: Array) -> Array:
+    """From lines of the single labels to those of the table of features."""
+    found = conditions.contexts
+    if found is None:
+        return lines
+    return np.concatenate([lines[:0], *(np.flatnonzero(found.label == line) for line in lines)])
+
+
 def features(
     effects: FeatureEffects, conditions: Conditions, names: list[str], lines: Array
 ) -> Table:
     """Of these `lines` of the single labels. With contexts, each has a line in each."""
     found = conditions.contexts
     if found is not None:
-        of_labels = [np.flatnonzero(found.label == line) for line in lines]
-        effects, lines = found.features, np.concatenate([lines[:0], *of_labels])
+        effects, lines = found.features, in_each_context(conditions, lines)
     places, lines = np.tile(np.arange(len(names)), len(lines)), np.repeat(lines, len(names))
     table = _named(effects, names, lines, places)
     if found is None:
@@ -139,9 +163,15 @@ def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects
 
 
 def clearest_features(effects: FeatureEffects, names: list[str], level: float, most: int) -> Table:
-    """The pairs whose q-value is below `level`, from the least p-value up."""
+    """The pairs whose q-value is below `level`, the clearest first.
+
+    A label's further pairs count for less and less, or a few strong labels would take all places.
+    """
     lines, places = np.nonzero(effects.q_values < level)
-    order = np.argsort(effects.p_values[lines, places], kind="stable")[:most]
+    clarity = np.abs(effects.scores[lines, places])
+    ranks = np.empty(len(lines), int)
+    ranks[np.lexsort((-clarity, lines))] = np.arange(len(lines)) - np.searchsorted(lines, lines)
+    order = np.argsort(-clarity / np.sqrt(1 + ranks), kind="stable")[:most]
     return _named(effects, names, lines[order], places[order])
 
 

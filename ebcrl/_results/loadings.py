@@ -3,9 +3,13 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .._effects.table import COVERAGE
+from .._effects.table import COVERAGE, FeatureEffects
 from .._model.record import Record
 from .._types import Array
+from .label_tables import lines_of
+from .ranking import leading_labels
+
+FALSE_SIGNS = 0.05  # the rate up to which a feature counts as part of a programme
 
 
 def _latent_covariance(record: Record) -> Array:
@@ -45,7 +49,16 @@ def moves_when_targeted(record: Record) -> Array:
     shifts = weights.T @ np.nan_to_num(findings.shifts[:, kept]) * record._model.scales[kept]
     has_labels = weights.any(axis=0)
     moves[:, kept[has_labels]] = record.mixing[:, kept] @ shifts[has_labels].T
+    if findings.features is not None:
+        _follow_clear_effects(moves, findings.features, leading_labels(record))
     return moves
+
+
+def _follow_clear_effects(moves: Array, effects: FeatureEffects, leaders: dict[int, str]) -> None:
+    """A measured sign wins, since the latents leave out a label's knock-down of its own gene."""
+    for node, line in zip(leaders, lines_of(effects, list(leaders.values())), strict=True):
+        is_clear = effects.false_sign_rates[line] < FALSE_SIGNS
+        moves[is_clear, node] = np.copysign(moves[is_clear, node], effects.shrunk[line, is_clear])
 
 
 def loading_errors(record: Record) -> Array:

@@ -5,16 +5,21 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
+from .._effects.labels import LabelTests
 from .._effects.table import COVERAGE, FeatureEffects
 from .._inputs.labels.combinations import parts_of
-from .._model.record import Findings, Record
+from .._model.record import Compared, Findings, Record
 from . import label_tables
 from .edges import strengths
 from .effects import effect_errors, standardised_effects
 from .label_tables import Table
-from .loadings import loading_errors, moves_when_targeted, top_features, variance_shares
-
-FALSE_SIGNS = 0.05  # the rate up to which a feature counts as part of a programme
+from .loadings import (
+    FALSE_SIGNS,
+    loading_errors,
+    moves_when_targeted,
+    top_features,
+    variance_shares,
+)
 
 
 def why_no_findings(record: Record) -> str:
@@ -45,6 +50,21 @@ def features_of(record: Record) -> FeatureEffects:
     return features
 
 
+def tests_of(result: Record | Compared) -> LabelTests:
+    return result._labels if isinstance(result, Compared) else findings_of(result)
+
+
+def effects_of(result: Record | Compared) -> FeatureEffects:
+    return result._features if isinstance(result, Compared) else features_of(result)
+
+
+def are_counts(result: Record | Compared) -> bool:
+    """Then the effects are log2 fold changes."""
+    if isinstance(result, Compared):
+        return result._labels.depths is not None
+    return result._model.cleaning.counts is not None
+
+
 def has_features(record: Record) -> bool:
     return record._findings is not None and record._findings.features is not None
 
@@ -58,7 +78,7 @@ def labels(record: Record) -> Table:
     of_own = label_tables.knock_downs(findings, findings.features, record.feature_names)
     if of_own and findings.only_own is not None:
         of_own["only_own"] = findings.only_own[1:]
-    return table | of_own
+    return table | of_own | label_tables.for_planning(findings)
 
 
 def programmes(record: Record) -> Table:

@@ -9,7 +9,13 @@ from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
 from .._measurement.subspace.estimate import Subspace
 from .._types import Array
-from .identification import drowned_latents, rejected_latents, unproven_latents
+from .identification import (
+    CONTRADICTED,
+    REJECTED,
+    drowned_latents,
+    rejected_latents,
+    unproven_latents,
+)
 from .invariance.evidence import Evidence, weigh_evidence
 from .stage import Structure
 
@@ -77,21 +83,34 @@ def _notes(
     notes = structure.units.notes(problem.names)
     if not subspace.noise_is_determined:
         notes.append(
-            "X has too few features to tell the noise from so many factors, so the latents' "
-            "variances are rough."
+            "X has too few features to tell the noise from all that they share, so the "
+            "uncertainty of the rows' scores is rough. More features would help."
         )
     if evidence.conditions.parents_kept:
         notes.append(
-            "The data fit best if the interventions leave the parents' effects as they were."
+            "Targeted programmes still follow those upstream, as under a partial knock-down. The "
+            "fit allows for that."
         )
     name = problem.names.node
     edges = evidence.unexplained.missing_edges
     for ancestor, node in np.argwhere(edges)[:_MOST_EDGES]:
         notes.append(
             f"{name(node)} correlates with {name(ancestor)} beyond its parents "
-            f"({edges[ancestor, node]:+.2f}): an edge may be missing."
+            f"({edges[ancestor, node]:+.2f}): an edge may be missing. Try the graph with it."
         )
     return notes
+
+
+def _of_unexpected_changes(problem: Problem, evidence: Evidence) -> list[str]:
+    changed = np.flatnonzero(evidence.departures[1].any(axis=1)).tolist()
+    if not changed:
+        return []
+    return [
+        "These programmes change under labels that should not reach them: "
+        f"{listing(list(map(problem.names.node, changed)), most=8)}. A target or an edge may be "
+        "wrong or missing, so do not rely on the graph around them. Look for off-target effects. "
+        "The diagnostics of summary() name the labels."
+    ]
 
 
 def describe(
@@ -113,12 +132,12 @@ def describe(
     noise, labels = f"{form} ({subspace.noise.reason})", problem.design.labels
     order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
     checks = [_domain_check(problem, evidence, domain) for domain in order]
+    obstacles = _obstacles(subspace, structure, evidence, sample, sample_domain)
     doubts = subspace.doubts + structure.graph.doubts
-    if broken := [check.name for check in checks if not check.holds]:
-        doubts.append(
-            f"Latents change where A and dag say that they cannot, in: {', '.join(broken[:8])}. "
-            "A target or an edge may be wrong; see summary()."
-        )
+    if any(rejected_latents(evidence)) and {REJECTED, CONTRADICTED} & set(obstacles):
+        obstacles = [REJECTED if own == CONTRADICTED else own for own in obstacles]  # one cause
+    else:
+        doubts += _of_unexpected_changes(problem, evidence)
     choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
     if n_background := subspace.measurement.n_background:
         choices["Background factors"] = str(n_background)
@@ -129,7 +148,6 @@ def describe(
             [problem.names.node(own) for own in np.flatnonzero(~gaussian_noise).tolist()]
         )
         choices["Score"] = f"splines, but not for {plain}, whose noise rests on few counts"
-    obstacles = _obstacles(subspace, structure, evidence, sample, sample_domain)
     grounds = [""] * len(obstacles)
     for place, node in enumerate(subspace.nodes.kept.tolist()):
         if not obstacles[node]:

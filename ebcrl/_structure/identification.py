@@ -11,20 +11,38 @@ from .invariance.evidence import Evidence
 _LARGEST_ERROR = 0.15  # the squared angle of an identified row: a cosine of about 0.93
 _LEAST_CORRELATION = 0.5  # that a latent is expected to have with its truth, within a domain
 
-# Why a latent is not identified, and the remedy. "{}" stands for the nodes.
-UNTARGETED = "no experiment separates them from other nodes; intervene on {}, one at a time"
-WEAK = "the interventions change too little; add rows, or stronger interventions on {}"
-DROWNED = "noise far outweighs the variation within a domain; measure more features"
-CONTRADICTED = "the data contradict the graph or the labels; check the targets and parents of {}"
-REJECTED = (
-    "the invariances fail in most domains, so the model does not describe these data; check the "
-    "graph, and whether X is linear in the latents"
+# Why a latent is not identified: what was seen, what follows, and what to do. "{}" is the nodes.
+UNTARGETED = (
+    "no experiment separates them from other nodes, so each may be a blend of several. To part "
+    "them, intervene on {}, one at a time"
 )
-NO_CONTROL = "general mixing needs a control domain; add one, or name its label with control="
-NOT_CUT = "general mixing needs hard interventions; add ones that cut {} from their parents"
+WEAK = (
+    "their labels change too little to show which features belong to them. Add rows, or use "
+    "stronger guides or doses"
+)
+DROWNED = (
+    "among rows with one label they vary far less than the noise does. The labels' effects stand, "
+    "but a single row's score is mostly noise. Measure more features, or sequence deeper"
+)
+CONTRADICTED = "they change under labels that should not reach them, as another warning says"
+REJECTED = (
+    "under most labels, programmes change that those should not reach, so the model does not "
+    "describe these data. Rely on the tables of labels and features, and not on the edges. A "
+    "target or an edge may be wrong, a batch may be missing from covariates, or the readings may "
+    "need a logarithm"
+)
+NO_CONTROL = (
+    "no row is a control, so nothing shows what each label does on its own. Add untreated rows, "
+    "or name their label with control="
+)
+NOT_CUT = (
+    "each still follows the programmes upstream when it is targeted, so its features may include "
+    "some of theirs. The labels' effects stand. A wider panel of features could part them. If only "
+    "some cells respond to their label, pass escape=True"
+)
 NOT_ORTHOGONAL = (
-    "the data do not fit orthogonal mixing on this graph, and do not identify general mixing; "
-    "check the graph, and give a control domain and a hard intervention on each of {}"
+    "they share features in a way that these experiments cannot undo, so each may be a blend of "
+    "several. Check the graph. Untreated rows and a complete knock-out of each could part them"
 )
 
 

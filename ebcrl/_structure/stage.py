@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.moments import Moments
 from .._compute.memory import require_memory
+from .._compute.pool import Pool
 from .._compute.survey import Survey
 from .._compute.workspaces.local import Workspace
 from .._inputs.options import Options
@@ -68,12 +69,12 @@ def _mixing_model(options: Options) -> str:
     return options.mixing
 
 
-def _graph(measured: Measured, experiments: Experiments, seed: int) -> Verdict:
+def _graph(measured: Measured, experiments: Experiments, seed: int, pool: Pool) -> Verdict:
     problem = measured.problem
     if measured.is_as_given:
         return Verdict(problem.dag, [""] * problem.n_nodes)
     if problem.learns_dag:
-        return learn_graph(measured, experiments, seed)
+        return learn_graph(measured, experiments, seed, pool)
     return check_graph(measured, experiments)
 
 
@@ -89,7 +90,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     experiments = Experiments(
         moments.whitened(), labels, subspace.gaussian_noise, measured.of_features
     )
-    graph = _graph(measured, experiments, options.random_state)
+    graph = _graph(measured, experiments, options.random_state, workspace.pool)
     if problem.known_mixing is not None:
         conditions = Conditions(graph.dag, workspace.labels)
         return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 
 import ebcrl
+from ebcrl._compute.pool import Pool
 from ebcrl._compute.workspaces import additive
 from ebcrl._compute.workspaces.strata import Strata
 from ebcrl._methods.adaptive.terms import coefficient_count
@@ -49,7 +50,8 @@ def case():
     noises = np.array([measurement.latent_noise, 2 * measurement.latent_noise + 0.3])
     measurement, c.level = replace(measurement, noise_by_level=noises), np.arange(len(domain)) % 2
     strata = Strata.of(domain, labels, c.level)
-    c.blanket, c.terms = score.blanket(strata, measurement), score.terms(1, strata, measurement)
+    c.blanket = score.blanket(strata, measurement, Pool(1))
+    c.terms = score.terms(1, strata, measurement)
     c.domain, c.noise = strata.of_row, noises[c.level, 1]
     c.label, c.coefficients = labels[domain, 1], score.coefficients[1]
     return c

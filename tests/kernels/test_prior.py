@@ -50,9 +50,9 @@ def component_densities(c, error, node, label):
 
 
 def test_posterior_and_density_match_a_grid(case):
-    mean, variance, density = case.y.copy(), np.empty_like(case.y), np.empty(len(case.y))
+    mean, variance = case.y.copy(), np.empty_like(case.y)
     sampler = Sampler(case.labels, case.prior, case.noise, final_draws(2, 8192), 20)
-    sampler.moments(case.y, case.domain, mean, variance, density)
+    density = sampler.moments(case.y, case.domain, mean, variance, damping=1)
     for row, label in enumerate(case.labels[case.domain]):
         z = case.y[row] + np.mgrid[-12:12:0.1, -12:12:0.1].reshape(2, -1).T
         joint = multivariate_normal(case.y[row], case.noise[case.domain[row]]).pdf(z) * 0.01

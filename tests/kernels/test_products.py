@@ -40,6 +40,15 @@ def test_sparse_products_match_numpy(shape, density, index_type):
     np.testing.assert_allclose(total[:, :d], expected, atol=1e-11)
 
 
+def test_sparse_products_match_numpy_across_tiles_of_features():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((9, 2000)) * (rng.random((9, 2000)) < 0.2)
+    X[2], X[3, 300:], X[4, :1900] = 0, 0, 0
+    block, W, Z = as_block(sparse.csr_array(X)), rng.random((2000, 61)), rng.random((9, 61))
+    np.testing.assert_allclose(blocks.project(block, blocks.Directions(W)), X @ W, atol=1e-11)
+    np.testing.assert_allclose(blocks.cross_product(block, Z), Z.T @ X, atol=1e-12)
+
+
 def test_reading_sums_repeated_sparse_entries_and_leaves_the_input_alone():
     stored = ([1.0, 2.0, 3.0, 4.0, 5.0], [1, 2, 0, 2, 1], [0, 1, 4, 4, 5])
     X = sparse.csr_array(stored, shape=(4, 3))

@@ -94,3 +94,12 @@ def test_shrinkage_matches_plain_em(seed, dof):
     )
     logs = np.log(densities @ shares)
     assert np.ptp(out[mixture.LOG_DENSITY, 0] - logs) < 0.05
+
+
+@given(seeds)
+def test_quadratic_forms_match_numpy(seed):
+    rng = np.random.default_rng(seed)
+    lines = rng.standard_normal((7, 5)) * (rng.random((7, 5)) < 0.4)
+    matrix, forms = rng.standard_normal((5, 5)), np.empty(7)
+    regression.quadratic_forms(triple(lines), matrix, forms)
+    np.testing.assert_allclose(forms, np.diag(lines @ matrix @ lines.T), atol=1e-12)

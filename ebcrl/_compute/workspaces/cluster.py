@@ -47,6 +47,13 @@ def _updated(task: Callable[..., Any], y: Array, domain: Array) -> tuple[Array, 
     return mean, variance, task(y, domain, mean, variance)
 
 
+def _revised(
+    task: Callable[..., Any], y: Array, domain: Array, mean: Array, variance: Array, *others: Any
+) -> tuple[Array, Array, Any]:
+    mean, variance = mean.copy(), variance.copy()  # the scheduler may use the old ones again
+    return mean, variance, task(y, domain, mean, variance, *others)
+
+
 def _times(y: Array, matrix: Array) -> Array:
     return y @ matrix.T
 
@@ -97,8 +104,14 @@ class ClusterWorkspace(Workspace):
     ) -> Any:
         return deferred_sum(self._deferred(task, *per_row)).compute()
 
+    def revise(self, task: Callable[..., Any], *per_row: Any) -> list[Any]:
+        return self._keep_posterior(self._deferred(partial(_revised, task), *self._state, *per_row))
+
     def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
         results = self._deferred(partial(_updated, task), self.y, self.strata.of_row)
+        return self._keep_posterior(results)
+
+    def _keep_posterior(self, results: list[Any]) -> list[Any]:
         by_kind = [[dask.delayed(getitem)(own, kind) for own in results] for kind in range(3)]
         means, variances, sums = dask.persist(*by_kind)
         self.mean = _Parts(self.rows.blocks, means)
@@ -117,13 +130,13 @@ class ClusterWorkspace(Workspace):
             ]
             yield from map(writable, dask.compute(*sums))
 
-    def sample(self) -> tuple[Array, Array]:
+    def _sampled(self, values: Any) -> Array:
         rising, places = np.unique(self._sampled_rows, return_inverse=True)
         picks = []
-        for rows, part in zip(self.rows.blocks, self.y.parts, strict=True):
+        for rows, part in zip(self.rows.blocks, values.parts, strict=True):
             first, last = np.searchsorted(rising, [rows.start, rows.stop])
             picks.append(dask.delayed(getitem)(part, constant(rising[first:last] - rows.start)))
-        return np.concatenate(dask.compute(*picks))[places], self.domain[self._sampled_rows]
+        return np.concatenate(dask.compute(*picks))[places]
 
     def projection(self) -> Array:
         return self.y.gathered()

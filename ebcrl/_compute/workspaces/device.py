@@ -13,8 +13,7 @@ def workspace_type(
 ) -> type[Workspace]:
     if device == "cuda":
         return _cuda_workspace()
-    # g-modeling works on the projection in place, so the caller holds it.
-    if is_remote and method != "likelihood":
+    if is_remote:
         from .cluster import ClusterWorkspace
 
         return ClusterWorkspace

@@ -88,7 +88,7 @@ class Workspace:
     def reproject(self, matrix: Array, projector: Array) -> None:
         """y = y @ matrix', which is the projection by `projector` without a pass over X."""
         self._projector = projector
-        self.for_pieces(lambda y: np.matmul(y, matrix.T, out=y), self.y)
+        list(self._map(lambda y: np.matmul(y, matrix.T, out=y), (self.y,), 0))
 
     def cross_product(self) -> Array:
         """X' @ mean"""
@@ -142,6 +142,10 @@ class Workspace:
     def additive_tweedie(self, blanket: Blanket, models: list[NodeModel], damping: float) -> None:
         self._update(partial(additive.tweedie, blanket=blanket, models=models, damping=damping))
 
+    def revise(self, task: Callable[..., Any], *per_row: Any) -> list[Any]:
+        """As `_update`, for a task that goes on from the present posterior, with further arrays."""
+        return list(self._map(task, (*self._state, *per_row), 0))
+
     def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
         """`task(y, stratum, mean, variance)` writes the last two. Returns each piece's result."""
         return list(self._map(task, self._state, 0, brief))
@@ -157,9 +161,17 @@ class Workspace:
         parts = np.split(order, np.cumsum(self.counts)[:-1])
         return np.concatenate([part[:: -(-len(part) // most)] for part in parts])
 
+    def _sampled(self, values: Any) -> Array:
+        return values[self._sampled_rows]
+
     def sample(self) -> tuple[Array, Array]:
         """Evenly spaced rows of y from each domain, for quantiles, and their domains."""
-        return self.y[self._sampled_rows], self.domain[self._sampled_rows]
+        return self._sampled(self.y), self.domain[self._sampled_rows]
+
+    def sampled_posterior(self) -> tuple[Array, Array, Array]:
+        """The means and variances of those rows, and their labels."""
+        labels = self.labels[self.domain[self._sampled_rows]]
+        return self._sampled(self.mean), self._sampled(self.variance), labels
 
     def sampled_strata(self) -> Array:
         return self.strata.of_row[self._sampled_rows]
@@ -169,11 +181,6 @@ class Workspace:
 
     def posterior(self) -> tuple[Array, Array]:
         return self.mean, self.variance
-
-    def for_pieces(self, task: Callable[..., Any], *per_row: Any) -> None:
-        """Call `task` on each block of the arrays' rows."""
-        for _ in self._map(task, per_row, 0):
-            pass
 
     def sum_pieces(
         self, task: Callable[..., Any], *per_row: Any, least_rows: int = 0, brief: bool = False

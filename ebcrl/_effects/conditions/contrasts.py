@@ -8,13 +8,14 @@ from scipy import sparse
 from ebcrl_kernels.contrasts import contrast_deviances
 from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
-from ..._compute.pool import MANY_FEATURES, Pool
+from ..._compute.pool import Pool
 from ..._types import Array
 from ..estimation.scores import CONTINUITY
 from .means import CellMeans
 
 _SKEW = 1.5  # a sum of counts falls short of its mean less readily than its variance says
 _LEAST_RATIO = 0.25  # of the units' variance to their rows' noise
+_MANY_ENTRIES = 8000  # cells times features; with fewer, threads would wait for the interpreter
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,26 @@ def _burst_limits(squares: Array, counts: Array, is_high: Array) -> Array:
     return _SKEW / np.maximum((dispersions * is_high).max(axis=0), 1e-300)
 
 
+def _line(matrix: sparse.csr_array, line: int) -> tuple[Array, Array]:
+    """Its columns and values. SciPy's own indexing would take longer than the test."""
+    entries = slice(matrix.indptr[line], matrix.indptr[line + 1])
+    return matrix.indices[entries], matrix.data[entries]
+
+
 def _of_contrast(
-    found: CellMeans, weights: sparse.csr_array, contrast: sparse.csr_array, design_variance: float
+    found: CellMeans,
+    cells: Array,
+    weight: Array,
+    values: Array,
+    design_variance: float,
+    of_replicates: float,
 ) -> Array:
-    """(3, features): the values, errors and scores, for one line of weights."""
-    residuals, cells, weight = found.residuals, weights.indices, weights.data
+    """(3, features): the values, errors and scores, for one `weight` on each of these `cells`.
+
+    `of_replicates` is the variance that units of variance 1 would add.
+    """
+    residuals = found.residuals
     variances, are_counts = residuals.variances, found.fit.are_logs
-    values = (contrast @ found.fit.coefficients)[0]
     sums = residuals.sums[:, cells]
     is_known = (sums[MEANS] > 0).all(axis=0) & (design_variance > 0)
     is_tested = is_known & (variances.linear > 0)
@@ -72,7 +86,7 @@ def _of_contrast(
     of_rows = np.where(is_tested, variances.linear, 1) / continuous + dispersions
     of_units: Array | float = 0.0
     if (between := residuals.between) is not None:
-        of_units = between.of(contrast)[0] / (inflation * weight @ weight)
+        of_units = of_replicates * between.variances / (inflation * weight @ weight)
         # Units that agree better than their rows suggest count too, or the t would be timid.
         inflation = inflation * np.clip(between.ratios, _LEAST_RATIO, 1)
     pooled = weight**2 @ (of_rows + of_units)
@@ -104,14 +118,19 @@ def estimate(found: CellMeans, weights: sparse.csr_array, units: Array, pool: Po
     weights.eliminate_zeros()
     contrasts = design.padded(weights[:, : found.cells.n_labelled])
     variances = np.nan_to_num(design.equations.variances(contrasts))
+    between = found.residuals.between
+    of_replicates = 0 * variances if between is None else between.of_unit_variance(contrasts)
     tables = np.empty((3, weights.shape[0], len(units)), np.float32)
     divisors = np.array([units, units, np.ones_like(units)])
 
     def fill(line: int) -> None:
-        own = _of_contrast(found, weights[[line]], contrasts[[line]], variances[line])
-        tables[:, line] = own / divisors
+        columns, entries = _line(contrasts, line)
+        values = entries @ found.fit.coefficients[columns]
+        of_design = variances[line], of_replicates[line]
+        tables[:, line] = _of_contrast(found, *_line(weights, line), values, *of_design) / divisors
 
-    list(pool.map(fill, range(len(variances)), brief=len(units) < MANY_FEATURES))
+    is_brief = weights.nnz * len(units) < _MANY_ENTRIES * len(variances)
+    list(pool.map(fill, range(len(variances)), is_brief, "Testing the conditions"))
     values, errors, scores = tables
     effective_rows = 1 / np.where(variances > 0, variances, np.nan)
     return Contrasts(

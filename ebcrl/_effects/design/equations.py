@@ -4,55 +4,36 @@ Labels that never share a row give a diagonal block. The others are inverted in 
 intercept and the covariates follow by the Schur complement.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import sparse
 
-from ..._compute.memory import require_memory
+from ebcrl_kernels.regression import quadratic_forms
+
 from ..._types import Array
+from .bundles import (
+    NO_VARIATION,
+    Bundle,
+    Loose,
+    cheaper_parts,
+    linked_columns,
+    solve_labels,
+    whitening,
+)
 
-_BUNDLE = 256  # columns, at least: smaller inverses would only cost calls
-_NO_VARIATION = 1e-8  # of a column beside the others, as a share of its sum of squares
 _ENTRIES_AT_ONCE = 2**20
 
 
-def _bundles(gram: sparse.csr_array) -> list[Array]:
-    """Sets of linked columns, none of which is linked to another set."""
-    _, component = connected_components(gram, directed=False)
-    sizes = np.bincount(component)
-    linked = np.flatnonzero(sizes[component] > 1)
-    linked = linked[np.argsort(component[linked], kind="stable")]
-    ends = np.cumsum(sizes[sizes > 1])
-    cuts = ends[np.diff(ends // _BUNDLE, prepend=0) > 0]
-    return [bundle for bundle in np.split(linked, cuts) if len(bundle)]
+def as_design(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    """In the form that the kernels take."""
+    return matrix.data.astype(float), matrix.indices.astype(int), matrix.indptr.astype(int)
 
 
-@dataclass(frozen=True)
-class _Bundle:
-    columns: Array
-    inverse: Array  # a pseudo-inverse, if some labels only ever come together
-    aliases: Array  # (columns, k): the combinations that the rows then do not show
-
-    @classmethod
-    def of(cls, gram: sparse.csr_array, columns: Array) -> "_Bundle":
-        size = len(columns)
-        what = f"A has {size:,} labels that are linked by shared rows: telling them apart"
-        require_memory(32 * size**2, what, "Pool the labels by target, or omit the shared rows.")
-        own = gram[columns][:, columns].toarray()
-        factor, failed = linalg.lapack.dpotrf(own)
-        if not failed and np.diag(factor).min() ** 2 > _NO_VARIATION:
-            return cls(columns, linalg.cho_solve((factor, False), np.eye(size)), own[:, :0].copy())
-        whiten, aliases = _whitening(own)
-        return cls(columns, whiten @ whiten.T, aliases)
-
-
-def _whitening(gram: Array) -> tuple[Array, Array]:
-    """A root of the pseudo-inverse, and the null space."""
-    values, axes = np.linalg.eigh(gram)
-    varies = values > _NO_VARIATION
-    return axes[:, varies] / np.sqrt(values[varies]), axes[:, ~varies]
+def _quadratic_forms(lines: sparse.csr_array, matrix: Array) -> Array:
+    forms = np.empty(lines.shape[0])
+    quadratic_forms(as_design(lines), np.ascontiguousarray(matrix), forms)
+    return forms
 
 
 class NormalEquations:
@@ -66,25 +47,31 @@ class NormalEquations:
         gram = sparse.csr_array(scaled.T @ (sparse.diags_array(weights) @ scaled))
 
         labels = gram[:n_sparse, :n_sparse]
-        self._bundles = [_Bundle.of(labels, columns) for columns in _bundles(labels)]
+        self._bundles = [Bundle.of(labels, columns) for columns in linked_columns(labels)]
+        self._cheap_parts = [
+            part
+            for bundle in self._bundles
+            for part in cheaper_parts(bundle, labels, np.sqrt(self.diagonal), design.nnz)
+        ]
         across = gram[:n_sparse, n_sparse:].toarray()
-        self._slopes = self._solve_labels(across)
+        self._slopes = solve_labels(self._bundles, across)
         others = gram[n_sparse:, n_sparse:].toarray() - across.T @ self._slopes
-        self._whiten, self._aliases = _whitening(others)
+        self._whiten, self._aliases = whitening(others)
 
-    def _solve_labels(self, right: Array) -> Array:
-        solution = right.copy()
-        for bundle in self._bundles:
-            solution[bundle.columns] = bundle.inverse @ right[bundle.columns]
-        return solution
-
-    def solve(self, right: Array) -> Array:
-        """(columns, k). What a covariate shares wholly with the labels is left to the labels."""
+    def _solve(self, right: Array, parts: Sequence[Bundle | Loose]) -> Array:
         scaled = right * self._unit[:, None]
         of_labels, of_others = scaled[: self._n_sparse], scaled[self._n_sparse :]
         others = self._whiten @ (self._whiten.T @ (of_others - self._slopes.T @ of_labels))
-        labels = self._solve_labels(of_labels) - self._slopes @ others
+        labels = solve_labels(parts, of_labels) - self._slopes @ others
         return np.vstack([labels, others]) * self._unit[:, None]
+
+    def solve(self, right: Array) -> Array:
+        """(columns, k). What a covariate shares wholly with the labels is left to the labels."""
+        return self._solve(right, self._bundles)
+
+    def precondition(self, right: Array) -> Array:
+        """As `solve`, but labels that seldom meet count as if they never did."""
+        return self._solve(right, self._cheap_parts)
 
     def _split(self, contrasts: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
         """Their weights on the labels, and what those leave of their weights on the rest."""
@@ -103,19 +90,16 @@ class NormalEquations:
         hidden = ((of_others @ self._aliases) ** 2).sum(axis=1)
         by_column = of_labels.tocsc()
         for bundle in self._bundles:
-            entries = by_column[:, bundle.columns].tocoo()
-            lines, line = np.unique(entries.row, return_inverse=True)
-            weights = entries.tocsr()[lines]
-            products = (weights @ bundle.inverse)[line, entries.col]
-            variances[lines] += np.bincount(line, entries.data * (products - entries.data))
-            hidden[lines] += ((weights @ bundle.aliases) ** 2).sum(axis=1)
-        is_hidden = hidden > _NO_VARIATION * (alone + 1e-6 * (of_others**2).sum(axis=1))
+            weights = by_column[:, bundle.columns].tocsr()
+            variances += _quadratic_forms(weights, bundle.inverse) - weights.power(2).sum(axis=1)
+            hidden += ((weights @ bundle.aliases) ** 2).sum(axis=1)
+        is_hidden = hidden > NO_VARIATION * (alone + 1e-6 * (of_others**2).sum(axis=1))
         is_unseen = abs(contrasts) @ (self.diagonal == 0) > 0
         return np.where(is_hidden | is_unseen, np.nan, variances)
 
     def variances(self, contrasts: sparse.csr_array) -> Array:
         """Of each contrast's estimate, for a unit of weight of variance 1. NaN if it has none."""
-        widths = [len(self._whiten), *(len(bundle.columns) for bundle in self._bundles)]
+        widths = [len(self._whiten), *(bundle.aliases.shape[1] for bundle in self._bundles), 1]
         step = max(_ENTRIES_AT_ONCE // max(widths), 1)
         starts = range(0, contrasts.shape[0], step)
         parts = [self._variances(contrasts[start : start + step]) for start in starts]

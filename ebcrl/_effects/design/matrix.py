@@ -8,18 +8,27 @@ from scipy import sparse
 
 from ..._inputs.terms import Terms, indicators
 from ..._types import Array
-from .equations import NormalEquations
+from .equations import NormalEquations, as_design
+
+
+def _ranks(column: Array) -> Array:
+    """Among its distinct values. Those of 0 and 1 need no sorting."""
+    column = np.ascontiguousarray(column)
+    is_one = column == 1
+    if is_one.any() and np.array_equal(column, is_one) and not is_one.all():
+        return is_one
+    return np.unique(column, return_inverse=True)[1]
 
 
 def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
     """A row of each group, and each row's group."""
     keys = kind
     if others:  # a random sum of the columns' ranks stands for them all
-        ranks = [np.unique(column, return_inverse=True)[1] for column in [kind, *others]]
-        multipliers = np.random.default_rng(0).integers(2**64, size=len(ranks), dtype=np.uint64)
+        columns = [kind, *others]
+        multipliers = np.random.default_rng(0).integers(2**64, size=len(columns), dtype=np.uint64)
         keys = np.zeros(len(kind), np.uint64)
-        for own, multiplier in zip(ranks, multipliers, strict=True):
-            keys += own.astype(np.uint64) * multiplier
+        for column, multiplier in zip(columns, multipliers, strict=True):
+            keys += _ranks(column).astype(np.uint64) * multiplier
     elif (counts := np.bincount(kind)).all():
         example = np.empty(len(counts), int)
         example[kind] = np.arange(len(kind))
@@ -123,6 +132,15 @@ class DesignMatrix:
     def counts(self) -> Array:
         """(groups,): of rows."""
         return np.bincount(self.group)
+
+    @cached_property
+    def entries(self) -> tuple[Array, Array, Array]:
+        return as_design(self.matrix)
+
+    @cached_property
+    def beyond_indicators(self) -> sparse.csr_array:
+        """(columns, groups): the squares of the entries, less the entries. Mostly it is 0."""
+        return sparse.csr_array((self.matrix.power(2) - self.matrix).T, dtype=np.float32)
 
     @cached_property
     def equations(self) -> NormalEquations:

@@ -12,7 +12,7 @@ from .chains import Chains
 from .regression import Fit, Observations
 from .replicates import Units
 from .residuals import Residuals
-from .scores import Contrast, continuous, standard_scores
+from .scores import Contrast, continuous, normal_scores, standard_scores
 from .variances import Variances
 
 _NO_COUNTS = 3.0  # the error of a log fold change, beyond that of a lone count
@@ -30,6 +30,7 @@ class Estimates:
     values: Array  # for counts, natural logarithms of fold changes
     errors: Array
     scores: Array
+    normal_scores: Array  # the same, under the pooled variance
     contrast: Contrast
     are_logs: bool
 
@@ -120,10 +121,12 @@ class Lines:
             errors /= np.maximum(share * contrast.means, 1e-100)
         errors = errors * np.sqrt(contrast.own_variance(self.variances))
         tested = known & (self.variances.linear > 0)
+        normal = normal_scores(contrast, self.variances)
         return Estimates(
             values=np.where(known, effects, np.nan),
             errors=np.where(tested, errors, np.nan),
-            scores=standard_scores(contrast, self.variances),
+            scores=standard_scores(normal, contrast, self.variances),
+            normal_scores=normal,
             contrast=contrast,
             are_logs=self._fit.are_logs,
         )

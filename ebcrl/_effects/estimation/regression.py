@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.regression import RESIDUALS, add_design_sums, add_residual_sums
 
+from ..._common.names import counted
 from ..._compute.blocks import as_entries, dense
 from ..._compute.memory import require_memory
 from ..._compute.pool import Pool, split_rows
 from ..._compute.rows import ChangedRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
 from ..._types import Array
+from ..design.equations import as_design
 from ..design.matrix import DesignMatrix
+from .solvers import solve_poisson, solve_weighted
 
-_PRIOR_SHARE = 1e-3  # of a feature's mean count, added to each row's, so that no rate is 0
-_TOLERANCE = 1e-5  # on Newton's decrement, which is in squared standard errors
-_NOTABLE_DECREMENT = 0.01
-_MOST_STEPS = 50
-_LONGEST_STEP = 2.0  # in any row's log rate
 _ENTRIES_AT_ONCE = 2**18  # groups times features
 _NONE = np.empty(0)  # how a kernel is told that the rows have no scales or sizes
 
@@ -87,14 +86,6 @@ class Fit:
         return np.log(counts / expected)
 
 
-def _for_kernel(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
-    return (
-        matrix.data.astype(float),
-        matrix.indices.astype(np.int64),
-        matrix.indptr.astype(np.int64),
-    )
-
-
 def _add_sums(block: Any, group: Array, scales: Array = _NONE, *, model: Any, total: Array) -> None:
     design, centre = model
     add_design_sums(as_entries(block), group, scales, design, centre, total)
@@ -110,7 +101,7 @@ def design_sums(
 ) -> Array:
     """`matrix[group].T @ (X - centre)`, without the gaps."""
     empty = partial(np.zeros, (matrix.shape[1], rows.n_features))
-    task = partial(_add_sums, model=(_for_kernel(matrix), centre))
+    task = partial(_add_sums, model=(as_design(matrix), centre))
     per_row = [group] if scales is None else [group, scales]
     return rows.accumulate(pool, empty, task, *per_row)
 
@@ -120,10 +111,10 @@ def _present(block: Any, sizes: Array) -> Array:
 
 
 def _exposures(seen: Observations, design: DesignMatrix, pool: Pool) -> Array:
-    """(groups, features): gaps give each feature its own."""
+    """(groups, features) where gaps give each feature its own, and else one column."""
     shape = (len(design.exposures), seen.rows.n_features)
     if not seen.has_gaps:
-        return np.broadcast_to(design.exposures[:, None], shape)
+        return design.exposures[:, None]
     what = (
         f"X has gaps, and its rows have {shape[0]:,} kinds of labels and covariates: counting them"
     )
@@ -134,83 +125,33 @@ def _exposures(seen: Observations, design: DesignMatrix, pool: Pool) -> Array:
     return design_sums(present, design.group, each_group, np.zeros(shape[1]), pool)
 
 
-def _solve_weighted(design: DesignMatrix, weights: Array, right: Array, tolerance: float) -> Array:
-    """Each feature's own normal equations, by conjugate gradients. The shared ones precondition."""
-    matrix, equations = design.matrix, design.equations
-    diagonals = matrix.power(2).T @ weights
-    scales = np.sqrt(equations.diagonal[:, None] / np.where(diagonals > 0, diagonals, np.inf))
-
-    solution, residual = np.zeros_like(right), right.copy()
-    direction = scales * equations.solve(scales * residual)
-    energy = first_energy = (residual * direction).sum(axis=0)
-    for _ in range(_MOST_STEPS):
-        is_open = energy > tolerance * first_energy
-        if not is_open.any():
-            break
-        image = matrix.T @ (weights * (matrix @ direction))
-        curvature = (direction * image).sum(axis=0)
-        length = energy / np.where(is_open & (curvature > 0), curvature, np.inf)
-        solution += length * direction
-        residual -= length * image
-        descent = scales * equations.solve(scales * residual)
-        previous, energy = energy, (residual * descent).sum(axis=0)
-        direction = descent + energy / np.where(is_open, previous, np.inf) * direction
-    return solution
-
-
-def _first_rates(design: DesignMatrix, exposures: Array, sums: Array) -> Array:
-    """Each single label's own rate beside the overall one."""
-    n_singles = len(design.terms.singles)
-    overall = sums[design.intercept] / exposures.sum(axis=0)
-    expected = overall * (design.matrix[:, :n_singles].T @ exposures)
-    coefficients = np.zeros_like(sums)
-    coefficients[design.intercept] = np.log(overall)
-    coefficients[:n_singles] = np.log((sums[:n_singles] + 1e-9) / (expected + 1e-9))
-    return coefficients
-
-
-def _poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[Array, int]:
-    """By Newton's method. Also returns how many features did not settle."""
-    matrix = design.matrix
-    overall = np.maximum(sums[design.intercept], 1) / exposures.sum(axis=0)
-    sums = sums + _PRIOR_SHARE * overall * (matrix.T @ exposures)
-    coefficients = _first_rates(design, exposures, sums)
-    moving = np.arange(sums.shape[1])
-    for _ in range(_MOST_STEPS):
-        means = exposures[:, moving] * np.exp(matrix @ coefficients[:, moving])
-        gradient = sums[:, moving] - matrix.T @ means
-        step = _solve_weighted(design, means, gradient, tolerance=1e-3)
-        longest = np.abs(matrix @ step).max(axis=0)
-        coefficients[:, moving] += step * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
-        decrements = (step * gradient).sum(axis=0)
-        moving = moving[decrements > _TOLERANCE]
-        if len(moving) == 0:
-            break
-    return coefficients, int((decrements > _NOTABLE_DECREMENT).sum())
-
-
 def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     centre = 0 * seen.centre if design.terms.control_is_zero else seen.centre
     sums = design_sums(seen.rows, design.group, design.matrix, centre, pool, seen.scales)
     exposures = _exposures(seen, design, pool)
 
-    def solve(features: slice) -> tuple[Array, int]:
+    def solve(features: Array) -> tuple[Array, int]:
+        own = exposures[:, features] if seen.has_gaps else exposures
         if seen.sizes is not None:
-            return _poisson(design, exposures[:, features], sums[:, features])
+            return solve_poisson(design, own, sums[:, features])
         if seen.has_gaps:
-            return _solve_weighted(design, exposures[:, features], sums[:, features], 1e-16), 0
+            return solve_weighted(design, own, sums[:, features]), 0
         return design.equations.solve(sums[:, features]), 0
 
-    parts = split_rows(sums.shape[1], max(_ENTRIES_AT_ONCE // max(design.matrix.shape), 8))
+    # Rare genes take more steps, so they go together.
+    order = np.argsort(sums[design.intercept], kind="stable")
+    width = LANES * max(_ENTRIES_AT_ONCE // (LANES * max(design.matrix.shape)), 1)
+    parts = [order[start : start + width] for start in range(0, len(order), width)]
     coefficients, n_unsettled = np.empty_like(sums), 0
     design.equations  # noqa: B018 (the threads share it)
-    for features, (own, unsettled) in zip(parts, pool.map(solve, parts), strict=True):
+    solved = pool.map(solve, parts, title="Fitting the effects")
+    for features, (own, unsettled) in zip(parts, solved, strict=True):
         coefficients[:, features] = own
         n_unsettled += unsettled
     if n_unsettled:
         warn(
-            f"The labels' effects on {n_unsettled} features did not settle in {_MOST_STEPS} steps, "
-            "and may be inexact. A covariate with extreme values can cause that.",
+            f"The labels' effects on {counted(n_unsettled, 'feature')} did not settle, and may be "
+            "inexact. Look for extreme values in covariates, and drop genes with hardly any count.",
             ConvergenceWarning,
         )
     coefficients[design.intercept] += centre
@@ -240,7 +181,7 @@ def residual_sums(
 ) -> Array:
     """(kinds of sum, sets, features), as in the kernel. `sets` is (groups, sets)."""
     coefficients = np.exp(fit.coefficients) if fit.are_logs else fit.coefficients
-    model = (_for_kernel(fit.design.matrix), coefficients, _for_kernel(sets))
+    model = (fit.design.entries, coefficients, as_design(sets))
     empty = partial(np.zeros, (RESIDUALS + signed, sets.shape[1], seen.rows.n_features))
     of_counts = [seen.scales, seen.sizes] if fit.are_logs else []
     task = partial(_add_residuals, model=model)

@@ -54,9 +54,13 @@ class Between:
     probes: Array  # (columns, k): a root of the coefficients' covariance, for units of variance 1
     control_scores: Array  # (units, features): each control unit as a false label
 
+    def of_unit_variance(self, contrasts: sparse.csr_array) -> Array:
+        """(contrasts,): the variance that units of variance 1 add to each."""
+        return ((contrasts @ self.probes) ** 2).sum(axis=1)
+
     def of(self, contrasts: sparse.csr_array) -> Array:
         """(contrasts, features): the variance that the units add to each."""
-        return np.outer(((contrasts @ self.probes) ** 2).sum(axis=1), self.variances)
+        return np.outer(self.of_unit_variance(contrasts), self.variances)
 
 
 class Units:

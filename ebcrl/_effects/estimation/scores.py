@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ebcrl_kernels.elementary import log1p_in_place
+
 from ..._types import Array
 from .variances import Variances
 
@@ -71,11 +73,18 @@ def continuous(excess: Array, share: Array) -> Array:
     return excess - np.clip(excess, -CONTINUITY * share, CONTINUITY * share)
 
 
+def _log1p(values: Array) -> Array:
+    """It may overwrite them."""
+    values = np.ascontiguousarray(values, float)
+    log1p_in_place(values.reshape(-1))
+    return values
+
+
 def half_deviance(change: Array, mean: Array, size: Array) -> Array:
     """Of a negative binomial count that is `change` above its mean."""
     change = np.maximum(change, -(1 - 1e-9) * mean)
     count = mean + change
-    return count * np.log1p(change / mean) - (count + size) * np.log1p(change / (mean + size))
+    return count * _log1p(change / mean) - (count + size) * _log1p(change / (mean + size))
 
 
 def _deviance_scores(contrast: Contrast, variances: Variances) -> Array:
@@ -92,7 +101,6 @@ def normal_scores(contrast: Contrast, variances: Variances) -> Array:
     return (_deviance_scores if variances.are_counts else linear_scores)(contrast, variances)
 
 
-def standard_scores(contrast: Contrast, variances: Variances) -> Array:
+def standard_scores(normal: Array, contrast: Contrast, variances: Variances) -> Array:
     """Rows that vary more than the others count for less, so that one odd row is no effect."""
-    variance_ratio = np.maximum(contrast.own_variance(variances), 1)
-    return normal_scores(contrast, variances) / np.sqrt(variance_ratio)
+    return normal / np.sqrt(np.maximum(contrast.own_variance(variances), 1))

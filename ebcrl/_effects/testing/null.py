@@ -139,7 +139,12 @@ class Sample:
         return self.covariance.spikes()
 
     def statistics(
-        self, linear: Array, solved: Array, contrast: Contrast, counted: Array | bool = True
+        self,
+        linear: Array,
+        normal: Array,
+        solved: Array,
+        contrast: Contrast,
+        counted: Array | bool = True,
     ) -> Array:
         """As in `Scored`. `solved` is `linear` times the inverse covariance.
 
@@ -161,7 +166,7 @@ class Sample:
             n_counts = contrast.means / np.maximum(1 - contrast.share, 1e-4)
             seen_share = np.maximum(np.minimum(n_counts, 1).mean(axis=1), 1e-300)
             # The largest of many must not owe its place to the skew of a few counts.
-            unskewed = solved + precisions * (normal_scores(contrast, self.variances) - linear)
+            unskewed = solved + precisions * (normal - linear)
         in_one = (counted * unskewed**2 / (precisions * np.maximum(variance_ratio, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / variance_ratio.mean(axis=1) / seen_share
         in_factors = self.covariance.along_factors(linear) / contrast.variance_ratio.mean(axis=1)
@@ -214,13 +219,14 @@ class Sample:
     def scored(self, picks: Array, sums: Array, shares: Array) -> Scored:
         """Of the false labels in the lines of `picks`, as if no variance had seen their shifts."""
         contrast, pooled = self._contrast(picks, sums, shares)
-        scores = standard_scores(contrast, self.variances) / np.sqrt(pooled)
+        normal = normal_scores(contrast, self.variances)
+        scores = standard_scores(normal, contrast, self.variances) / np.sqrt(pooled)
         linear = own = linear_scores(contrast, self.variances)
         if self._is_uneven:
             lengths = np.sqrt(shares * self._sizes[picks].sum(axis=1))
             own = sums[RESIDUALS] / self._deviations / lengths[:, None]
         solved = self.covariance.solve_without(linear, own)
-        statistics = self.statistics(linear, solved, contrast)
+        statistics = self.statistics(linear, normal, solved, contrast)
         # Where the ridge rules, the features' own variances have seen the shift too.
         squares = linear**2 + 1e-300
         gains = np.column_stack(

@@ -43,8 +43,8 @@ def feature_p_values(scores: Array, dof: float, tail_dof: Array | float) -> Arra
     return 2 * stdtr(tail_dof, -np.abs(scores) / tail_scale(dof, tail_dof))
 
 
-def _largest(scores: Array) -> Array:
-    first = max(scores.shape[1] - _SIMES_FEATURES, 0)
+def _largest(scores: Array, count: int = _SIMES_FEATURES) -> Array:
+    first = max(scores.shape[1] - count, 0)
     return np.partition(np.abs(scores), first, axis=1)[:, first:].copy()
 
 
@@ -119,14 +119,14 @@ def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
         for start, size, own_shares in zip([0, *sizes], sizes, shares, strict=False):
             sample.add_rows(picks[draws, start:size], sums)
             scored = sample.scored(picks[draws, :size], sums, own_shares[draws])
-            farthest = np.sort(np.abs(scored.scores), axis=None)[-n_far:].copy()
+            farthest = _largest(scored.scores.reshape(1, -1), n_far)[0]
             found.append((farthest, _largest(scored.scores), scored.statistics))
         return found
 
-    batches = sample.batches(_N_DRAWS)
-    nulls = {}
-    for size, parts in zip(sizes, zip(*pool.map(of_batch, batches), strict=True), strict=True):
+    def of_size(parts: tuple[tuple[Array, Array, Array], ...]) -> Null:
         farthest, largest, statistics = (np.concatenate(own) for own in zip(*parts, strict=True))
         tail_dof = _tail_dof(np.sort(farthest)[-n_far], n_far / n_scores, dof)
-        nulls[size] = Null.of(Scored(largest, statistics), n_tested, dof, tail_dof)
-    return nulls
+        return Null.of(Scored(largest, statistics), n_tested, dof, tail_dof)
+
+    by_size = list(zip(*pool.map(of_batch, sample.batches(_N_DRAWS)), strict=True))
+    return dict(zip(sizes, pool.map(of_size, by_size), strict=True))

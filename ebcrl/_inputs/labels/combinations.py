@@ -11,6 +11,7 @@ _PIECE = re.compile(
     | (?<=\S)(?P<joiner> \s+\+\s* | \+ )(?=[^\s+/_,)-])""",
     re.VERBOSE,
 )
+_PLAINLY_JOINED = re.compile(r"[\w.-]++(?:\+[A-Za-z][\w.-]*+)++")  # most are, and split faster
 
 
 def parts_of(label: str, known: Collection[str] = ()) -> list[str]:
@@ -19,6 +20,8 @@ def parts_of(label: str, known: Collection[str] = ()) -> list[str]:
         return [label]
     if "+" not in label:
         return [label.strip()]
+    if _PLAINLY_JOINED.fullmatch(label):
+        return label.split("+")
     plain = [part.strip() for part in label.split("+")]
     if all(part in known for part in plain):
         return plain

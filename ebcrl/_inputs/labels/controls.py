@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _LIKELY_CONTROL = re.compile(
 _UNASSIGNED = ("", "none")  # controls by long use, but also what pipelines write for no guide
 
 
+@lru_cache(2**17)  # combinations repeat their parts
 def is_control_word(label: str) -> bool:
     return _CONTROL.fullmatch(label) is not None
 

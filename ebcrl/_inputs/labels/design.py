@@ -63,6 +63,12 @@ class Design:
         """Also of a label that is seen only in combinations."""
         return self.targets[label] if label in self.targets else self.part_targets[label]
 
+    def nodes_of_singles(self, singles: list[str]) -> list[list[int]]:
+        """For each of all the single labels. Those of a matrix are its columns, in order."""
+        if self.given_names:
+            return [self.nodes_of(label) for label in singles]
+        return [[node] for node in range(len(singles))]
+
     def labelled(self, labels: list[str]) -> Array:
         """(n,) of bool: the rows with any of these labels."""
         places = [place for place, name in enumerate(self.given_names) if name in labels]
@@ -89,13 +95,25 @@ class Design:
 
     def relabelled(self, labels: Array, targets: dict[str, list[int]]) -> "Design":
         """With other labels for each domain. Domains that then agree are merged."""
-        distinct, merged = np.unique(labels, axis=0, return_inverse=True)
+        distinct, merged = _sorted_kinds(labels)
         return replace(
             self,
             labels=np.ascontiguousarray(distinct, np.uint8),
-            domain=merged.ravel().astype(np.int32)[self.domain],
+            domain=merged.astype(np.int32)[self.domain],
             targets=targets,
         )
+
+
+def _keys(matrix: Array) -> Array:
+    """For each row of 0 and 1. They sort as the rows do, and much faster."""
+    packed = np.ascontiguousarray(np.packbits(matrix.astype(bool), axis=1))
+    return packed.view(f"S{packed.shape[1]}").ravel()
+
+
+def _sorted_kinds(matrix: Array) -> tuple[Array, Array]:
+    """The distinct rows of 0 and 1, and the place of every row among them."""
+    _, first, kind = np.unique(_keys(matrix), return_index=True, return_inverse=True)
+    return matrix[first], kind
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
@@ -104,9 +122,7 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     opens = np.zeros(len(matrix), bool)
     opens[0] = opens[1 + np.flatnonzero(matrix[1:] != matrix[:-1]) // matrix.shape[1]] = True
     starts = np.flatnonzero(opens)
-    packed = np.ascontiguousarray(np.packbits(matrix[starts], axis=1))
-    keys = packed.view(f"S{packed.shape[1]}").ravel()
-    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, kind = np.unique(_keys(matrix[starts]), return_index=True, return_inverse=True)
     by_appearance = np.argsort(np.argsort(first))
     return starts[np.sort(first)], np.repeat(
         by_appearance[kind], np.diff(starts, append=len(opens))
@@ -139,9 +155,10 @@ def _named_labels(A: Any, takes_missing: bool) -> Labels:
     if is_series(A):
         kind, values = A.factorize(use_na_sentinel=False)
     else:
-        seen: dict[Any, int] = {}
-        kind = np.array([seen.setdefault(value, len(seen)) for value in np.asarray(A, object)], int)
-        values = list(seen)
+        of_rows = np.asarray(A, object).tolist()
+        values = list(dict.fromkeys(of_rows))
+        places = {value: place for place, value in enumerate(values)}
+        kind = np.fromiter(map(places.__getitem__, of_rows), int, len(of_rows))
     missing = np.array([is_missing(value) for value in values], bool)
     if missing.any() and not takes_missing:
         rows = np.flatnonzero(missing[kind])
@@ -224,13 +241,14 @@ def read_design(
         named = {name: targets_of(name, targets, nodes, n_nodes, roles) for name in labels.kinds}
         given = np.zeros((len(named), n_nodes), bool)
         for line, own in zip(given, named.values(), strict=True):
-            line[own] = True
+            for node in own:
+                line[node] = True
     else:
         given = _label_matrix(labels, nodes, n_nodes)
     used = np.bincount(labels.kind, minlength=len(given)) > 0
-    distinct, inverse = np.unique(given[used], axis=0, return_inverse=True)
+    distinct, inverse = _sorted_kinds(given[used])
     merged = np.zeros(len(given), np.int32)
-    merged[used] = inverse.ravel()
+    merged[used] = inverse
     parts = {
         label: single_labels(label, targets, nodes or [], roles) if own else []
         for label, own in named.items()

@@ -105,6 +105,8 @@ def single_labels(label: str, targets: Targets, nodes: list[str], roles: Roles) 
 
 
 def _given_targets(label: str, targets: Targets, known: list[str]) -> list[str]:
+    if all(map(known.__contains__, targets[label])):
+        return targets[label]
     found = [part for text in targets[label] for part in parts_of(text, known)]
     for name in set(found) - set(known):
         raise ValueError(

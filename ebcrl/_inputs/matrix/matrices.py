@@ -83,4 +83,4 @@ def stacked(matrices: list[Any]) -> Rows:
 
     from ..._compute.cluster import DaskRows
 
-    return DaskRows(matrices[0] if len(matrices) == 1 else dask.array.concatenate(matrices))
+    return DaskRows.of(matrices[0] if len(matrices) == 1 else dask.array.concatenate(matrices))

@@ -22,6 +22,17 @@ def read_context(context: Any, measurements: Measurements) -> Table:
     return {name: np.array([as_name(value) for value in distinct])[place]}
 
 
+def refuse_namesake(context: Table, covariates: Table) -> None:
+    """The context takes the place of a covariate with its name, so both must say the same."""
+    for name in context.keys() & covariates.keys():
+        pairs = set(zip(context[name].tolist(), covariates[name].tolist(), strict=True))
+        if len(pairs) > len(set(context[name].tolist())):
+            raise ValueError(
+                f"covariates has a column {name!r} that differs from the argument context, which "
+                "goes by that name. Rename the column."
+            )
+
+
 def context_of_rows(table: Table, design: Design, roles: Roles) -> Array | None:
     """(n,): places among the sorted names. Refuses a context whose baseline no row shows."""
     if not table:

@@ -91,12 +91,16 @@ def _checked_column(
         raise ValueError(f"{what} has shape {np.shape(column)}, but X has {n_rows} rows.")
     categorical = is_categorical(column)
     values = np.asarray(column) if hasattr(column, "dtype") else np.array(column, object)
+    if values.dtype.kind == "O" and set(map(type, values)) == {str}:
+        values = values.astype(str)
     if values.dtype.kind == "O":
         values = np.where([is_missing(value) for value in values], np.nan, values)
     numeric = values.dtype.kind in "biuf" or all(isinstance(value, Real) for value in values)
     if numeric and (gaps_allowed or not categorical):
         values = values.astype(float)
         gaps = ~np.isfinite(values)
+    elif values.dtype.kind == "U":
+        gaps = values == ""
     else:
         gaps = np.array([is_missing(value) or str(value) == "" for value in values])
         values = np.array([as_name(value) for value in values])

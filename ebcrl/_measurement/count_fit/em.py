@@ -7,7 +7,7 @@ import numpy as np
 from ..._common.progress import steps
 from ..._compute.pool import Pool
 from ..._types import Array
-from ..count_model.posterior import Laplace
+from ..count_model.posterior import FeatureModel, Laplace
 from ..measured import Progress
 from .factors import FactorModel
 from .genes import Posterior, improve
@@ -68,6 +68,12 @@ def _expect(model: FactorModel, sample: Sample, pool: Pool) -> tuple[FactorModel
     )
 
 
+def _halfway(old: FeatureModel, new: FeatureModel) -> FeatureModel:
+    effects = (old.effects + new.effects) / 2
+    loadings = (old.loadings + new.loadings) / 2
+    return replace(new, effects=effects, loadings=loadings)
+
+
 def fit_by_em(
     model: FactorModel, sample: Sample, max_iter: int, tol: float, pool: Pool
 ) -> tuple[FactorModel, Progress]:
@@ -76,6 +82,9 @@ def fit_by_em(
     for _ in steps(max_iter, "Fitting the counts", pool.progress):
         expected, posterior = _expect(model, sample, pool)
         genes, change = improve(model.genes, sample, posterior, pool)
+        # Steps that grow have overshot, and with few features they can swing to and fro for good.
+        if progress.changes and change > progress.changes[-1]:
+            genes = _halfway(model.genes, genes)
         model = replace(expected, genes=genes).with_still_background(sample.labels.shape[1])
         model = model.without_faint_factors()
         progress.changes.append(change)

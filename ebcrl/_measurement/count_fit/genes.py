@@ -83,7 +83,9 @@ class _Regressions:
         self.centre = regressors.mean(axis=0)
         self.slopes = np.hstack([genes.effects[1:].T, genes.loadings])
         self.intercepts = genes.effects[0] + self.slopes @ self.centre
-        self.parts = split_rows(len(self.slopes), max(_ENTRIES_AT_ONCE // len(means), 16))
+        # With fewer features than that, a product would take longer to pack than to compute.
+        at_once = max(_ENTRIES_AT_ONCE // len(means), min(2 * len(self.centre), 128), 16)
+        self.parts = split_rows(len(self.slopes), at_once)
 
         self._counts, self._dispersions = sample.by_feature, genes.dispersions
         ones = np.ones(len(means))

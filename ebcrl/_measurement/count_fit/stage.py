@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..._common.contrasts import Contrasts
 from ..._compute.pool import Pool
-from ..._compute.rows import FactoredRows, LocalRows, Rows
+from ..._compute.rows import AdjustedRows, FactoredRows, Rows
 from ..._effects.design.matrix import DesignMatrix, standard_units
-from ..._effects.estimation.regression import Observations, regress
+from ..._effects.estimation.regression import Observations, design_sums, regress
 from ..._inputs.labels.design import Design
 from ..._inputs.options import Options
 from ..._inputs.terms import indicators
@@ -73,15 +74,20 @@ def _with_own_targets(rows: FactoredRows, regression: Regression, pool: Pool) ->
     further, none = regression.further_targets, np.empty((rows.n_rows, 0))
     if further.size == 0:
         return rows
-    seen = Observations(LocalRows([rows.left]), none, np.zeros(rows.left.shape[1]))
+    seen = Observations(rows.left, none, np.zeros(rows.left.n_features))
     effects = regress(seen, DesignMatrix.of(regression.design.terms, none), pool).coefficients
-    return FactoredRows(rows.left - further @ effects[: further.shape[1]], rows.right)
+    return FactoredRows(AdjustedRows(rows.left, further, effects[: further.shape[1]]), rows.right)
+
+
+def _residual_products(block: Array, domain: Array, means: Array) -> Array:
+    residuals = block - means[domain]
+    return residuals.T @ residuals
 
 
 def _white_measurement(
-    model: CountModel, residuals: Array, level: Array, design: Design, mean: Array
+    model: CountModel, products: Array, level: Array, design: Design, mean: Array
 ) -> Measurement:
-    """`residuals` are the model's own y, less each domain's mean. Its average N is white."""
+    """`products` are of the model's own y, less each domain's mean. Its average N is white."""
     shares = np.bincount(level, minlength=len(LEVELS)) / len(level)
     noise, variances = np.tensordot(shares, model.noise_by_level, 1), 1 / model.weights
     projector = least_squares_projector(model.mixing, variances)
@@ -91,8 +97,8 @@ def _white_measurement(
         noise_in_y=noise,
         noise_by_level=model.noise_by_level,
     )
-    n_free_rows = len(residuals) - len(design.labels)
-    within = (residuals.T @ residuals + len(noise) * noise) / (n_free_rows + len(noise))
+    n_free_rows = len(level) - len(design.labels)
+    within = (products + len(noise) * noise) / (n_free_rows + len(noise))
     noise_shares, axes = linalg.eigh(noise, within)
     noise_shares = np.minimum(noise_shares, MOST_NOISE)
     capped = measurement.unmixed(axes.T).with_latent_noise(np.diag(noise_shares))
@@ -131,11 +137,12 @@ def with_count_model(
 
     own = rates.subset(usable.rows)
     rows = _with_own_targets(own.rows, prepared.regression, pool)
-    sums = indicators(design.domain, len(design.labels)).T @ rows.left
+    each_domain = sparse.eye_array(len(design.labels), format="csr")
+    sums = design_sums(rows.left, design.domain, each_domain, np.zeros(len(rows.right)), pool)
     means = sums / design.counts[:, None]
     survey = replace(measured.survey, domain_sums=sums @ rows.right)
-    residuals = (rows.left - means[design.domain])[:, :-1]
-    measurement = _white_measurement(model, residuals, own.level, design, survey.mean)
+    products = rows.left.add_up(pool, partial(_residual_products, means=means), design.domain)
+    measurement = _white_measurement(model, products[:-1, :-1], own.level, design, survey.mean)
     if (known := measured.problem.known_mixing) is not None:
         measurement = measurement.unmixed(np.linalg.inv(measurement.projector.T @ known))
     shifts = Contrasts.of(design.labels, design.counts).weights @ means @ rows.right

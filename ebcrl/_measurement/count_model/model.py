@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -94,14 +95,15 @@ class CountModel(FeatureModel):
         """(d, d): a wide prior. It keeps finite the mode about which a likelihood is expanded."""
         return self.latent_covariance + self._errors[levels_of(1.0)]
 
-    def modes(
-        self, counts: Rows, covariates: Array, pool: Pool, solve: Callable[..., Array] = count_modes
-    ) -> Modes:
-        size = self.loadings.shape[1]
-        covariance = linalg.block_diag(self.anchor, np.eye(size - self.n_latents))
-        laplace, zeros = Laplace(self, covariance, self.n_latents), np.zeros(size)
+    @cached_property
+    def _laplace(self) -> Laplace:
+        n_others = self.loadings.shape[1] - self.n_latents
+        return Laplace(self, linalg.block_diag(self.anchor, np.eye(n_others)), self.n_latents)
+
+    def modes(self, counts: Rows, covariates: Array, pool: Pool) -> Modes:
+        zeros = np.zeros((counts.n_rows, self.loadings.shape[1]))
         known = with_intercept(covariates, self.origin)
-        return laplace.modes(counts, known, zeros, zeros, pool, solve)
+        return self._laplace.modes(counts, known, zeros, zeros, pool)
 
     def pulls_and_peaks(self, modes: Modes) -> tuple[Array, Array]:
         """(n, d), twice: the likelihood's gradient at the modes, and where it would be 0."""
@@ -110,6 +112,12 @@ class CountModel(FeatureModel):
         for own in np.unique(level):
             peaks[level == own] += pulls[level == own] @ self._errors[own]
         return pulls, peaks
+
+    def _of_block(self, block: Any, covariates: Array, solve: Callable[..., Array]) -> Array:
+        """(rows, d + 3): y, a column of 1, and each row's information and last decrement."""
+        modes = self._laplace.modes_of_block(block, with_intercept(covariates, self.origin), solve)
+        _, y = self.pulls_and_peaks(modes)
+        return np.column_stack([y, np.ones(len(y)), modes.information, modes.decrements])
 
     def rates(
         self,
@@ -120,16 +128,23 @@ class CountModel(FeatureModel):
         solve: Callable[..., Array] = count_modes,
     ) -> Rates:
         """`blank` rows need not settle, since they will get their prior."""
-        modes = self.modes(counts, covariates, pool, solve)
-        if n_unsettled := int((modes.decrements[~blank] > _NOTABLE_DECREMENT).sum()):
+        self._laplace  # noqa: B018 (the threads and workers share it)
+        width = self.n_latents + 1
+        task = partial(self._of_block, solve=solve)
+        found = counts.computed(pool, task, covariates, n_features=width + 2)
+        facts = found.columns(width + np.arange(2))
+        information, decrements = facts.fill(np.empty((len(blank), 2)), pool, np.asarray).T
+        if n_unsettled := int((decrements[~blank] > _NOTABLE_DECREMENT).sum()):
             warn(
                 f"The latents of {n_unsettled} rows did not settle, and may be inexact. Their "
-                "counts are far from the other rows', or from what their library_size suggests.",
+                "counts are far from the other rows', or from what their library_size suggests. "
+                "Check those cells and their sizes.",
                 ConvergenceWarning,
             )
-        _, y = self.pulls_and_peaks(modes)
-        left, right = np.column_stack([y, np.ones(len(y))]), np.vstack([self.mixing.T, self.offset])
-        return Rates(FactoredRows(left, right), levels_of(modes.information), counts, covariates)
+        rows = FactoredRows(
+            found.columns(np.arange(width)), np.vstack([self.mixing.T, self.offset])
+        )
+        return Rates(rows, levels_of(information), counts, covariates)
 
     def noise_is_gaussian(self, projector: Array) -> Array:
         """(d,) of bool: whether so many counts add up to each projection of the log rates."""

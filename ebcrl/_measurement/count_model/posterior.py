@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -97,24 +98,27 @@ class Laplace:
             genes.leverages(n_latents),
         )
 
-    def modes(
-        self,
-        rows: Rows,
-        known: Array,
-        prior_means: Array,
-        starts_at: Array,
-        pool: Pool,
-        solve: Callable[..., Array] = count_modes,
-    ) -> Modes:
-        """`prior_means` and `starts_at` have a line for each row, or one for all."""
-        shape = (rows.n_rows, len(self.basis) + 1)
-        with_size = np.pad(self.to_basis, ((0, 0), (0, 1)))
-        in_basis = [np.broadcast_to(own @ with_size, shape) for own in (prior_means, starts_at)]
-        found = np.empty((rows.n_rows, shape[1] + 2))
-        rows.fill(found, pool, partial(solve, model=self._model), known, *in_basis)
+    def _in_basis(self, factors: Array) -> Array:
+        return np.pad(factors @ self.to_basis, ((0, 0), (0, 1)))
+
+    def _as_modes(self, found: Array) -> Modes:
         size_errors, information, decrements = found[:, -3:].T
         factors = found[:, :-3] @ self.basis.T
         return Modes(factors, size_errors * self._size_deviation, information, decrements)
+
+    def modes(
+        self, rows: Rows, known: Array, prior_means: Array, starts_at: Array, pool: Pool
+    ) -> Modes:
+        """`prior_means` and `starts_at` have a line for each row."""
+        found = np.empty((rows.n_rows, len(self.basis) + 3))
+        in_basis = self._in_basis(prior_means), self._in_basis(starts_at)
+        rows.fill(found, pool, partial(count_modes, model=self._model), known, *in_basis)
+        return self._as_modes(found)
+
+    def modes_of_block(self, block: Any, known: Array, solve: Callable[..., Array]) -> Modes:
+        """Under a prior with a mean of 0."""
+        zeros = np.zeros((block.shape[0], len(self.basis) + 1))
+        return self._as_modes(solve(block, known, zeros, zeros, model=self._model))
 
     def remaining_shares(self, information: Array) -> Array:
         """(d + k,): of the prior's variance along each axis of the basis, on average."""

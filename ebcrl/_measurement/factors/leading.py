@@ -87,19 +87,23 @@ def _redundancy(problem: Problem, scatter: Scatter, count: int) -> list[str]:
         return []
     names = ", ".join(map(problem.names.feature, redundant[:8]))
     return [
-        f"Some features are linear combinations of others, noise and all: {names}. "
-        "They distort the noise estimate, so drop them."
+        f"These features are exact sums or multiples of others, noise and all: {names}. They make "
+        "the noise look smaller than it is, so drop them."
     ]
 
 
-def _misses_shifts(problem: Problem, survey: Survey, frame: Array, deviations: Array) -> bool:
+def _misses_shifts(
+    problem: Problem, survey: Survey, variances: Array, frame: Array, deviations: Array
+) -> bool:
     """Whether labels move X outside the factors, a little in many features or much in one."""
     counts = problem.design.counts
     shifts = (survey.domain_sums / counts[:, None] - survey.mean) / deviations
     outside = counts[:, None] * (shifts - shifts @ frame @ frame.T) ** 2
     # The noise was taken about the overall mean, so a feature's own shift would hide in it.
     n_free_rows = counts.sum() - 1 - frame.shape[1]
-    outside /= np.maximum(1 - outside.sum(axis=0) / max(n_free_rows, 1), 1e-3)
+    within_domains = counts.sum() * variances / deviations**2 - counts @ shifts**2
+    of_noise = np.minimum(n_free_rows - outside.sum(axis=0), within_domains)
+    outside /= np.maximum(of_noise / max(n_free_rows, 1), 1e-3)
     n_contrasts = len(counts) - 1
     by_chance = n_contrasts * (len(frame) - frame.shape[1])
     energy = counts @ (shifts**2).sum(axis=1) - n_contrasts * len(frame)
@@ -108,6 +112,16 @@ def _misses_shifts(problem: Problem, survey: Survey, frame: Array, deviations: A
     in_many = outside.sum() > margin * chi_square_limit(by_chance)
     in_one = outside.max() > _ROUGH_NOISE * chdtri(1, _LEVEL / outside.size)
     return bool(in_many or in_one)
+
+
+def _edge_of(noise: Noise, scatter: Scatter, count: int) -> float:
+    """The variance that an axis of noise can reach, in the units of that estimate of it."""
+    edge = noise_edge(scatter.n_features, scatter.n_rows)
+    if noise.per_feature is None or noise.reason == "known":
+        return edge
+    # A variance from few rows is often too small, so on average its inverse is too large.
+    dof = scatter.n_rows - 1 - count
+    return edge * dof / max(dof - 2, 1)
 
 
 def leading_factors(
@@ -125,10 +139,13 @@ def leading_factors(
     mixing = axes.directions * deviations[:, None]
     projector = axes.directions / deviations[:, None]
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
+    has_more = has_more or _misses_shifts(
+        problem, survey, scatter.diagonal, axes.directions, deviations
+    )
     return Leading(
         measurement=with_offset(mixing, noise.variance, projector, survey.mean),
         noise=noise,
-        has_more=has_more or _misses_shifts(problem, survey, axes.directions, deviations),
-        n_weak=int((variances < noise_edge(scatter.n_features, scatter.n_rows)).sum()),
+        has_more=has_more,
+        n_weak=int((variances < _edge_of(noise, scatter, count)).sum()),
         redundancy=redundancy,
     )

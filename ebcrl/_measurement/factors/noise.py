@@ -18,9 +18,9 @@ _PATIENCE = 10  # steps, after which the search ends with the first that is no s
 _LEAST_NOISE = 1e-3  # of a feature's first estimate, so that none is taken as exact
 _NOTABLE_DEVIATION = 0.03  # of the noise variances, relative
 _UNSETTLED = (
-    "The features' noise variances did not settle, as happens with few rows or nearly collinear "
-    "features. The tests do not rest on them, but the latents' uncertainty does. Add rows, or drop "
-    "features that others give."
+    "The noise of each feature could not be pinned down, as happens with few rows or with features "
+    "that nearly repeat others. The tests are not affected, but the uncertainty of the rows' "
+    "scores is rough. Add rows, or keep one of each set of near-identical features."
 )
 
 # From a variance for each feature, or None for equal ones, to each feature's residual variance

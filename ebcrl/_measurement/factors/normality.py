@@ -22,9 +22,10 @@ def shape_statistic(skewness: Array, excess_kurtosis: Array) -> Array:
 def _excess_shape(columns: Array) -> float:
     """The mean over the columns of that statistic, beyond chance."""
     centred = columns - columns.mean(axis=0)
-    standard = centred / np.maximum(centred.std(axis=0), 1e-300)
-    squares = standard**2
-    skewness, kurtosis = (squares * standard).mean(axis=0), (squares**2).mean(axis=0) - 3
+    squares = centred**2
+    variances = np.maximum(squares.mean(axis=0), 1e-100)
+    skewness = np.einsum("if,if->f", squares, centred) / len(columns) / variances**1.5
+    kurtosis = np.einsum("if,if->f", squares, squares) / len(columns) / variances**2 - 3
     chance = (2 + 6 / np.sqrt(columns.shape[1])) / len(columns)  # its mean and three deviations
     return float(np.mean(shape_statistic(skewness, kurtosis))) - chance
 

@@ -54,10 +54,13 @@ class Units:
 
         notes, odd = [], (self.factors != 1) & ~self.useless
         if odd.any():
-            notes.append(f"Features on another scale, each weighed by its own noise: {named(odd)}.")
+            notes.append(
+                f"These features are on another scale: {named(odd)}. Each counts by its own noise, "
+                "so there is no need to rescale them."
+            )
         if self.useless.any():
             notes.append(
-                "Features on a far larger scale that show no latent, and get no loadings: "
+                "These features are on a far larger scale, and belong to no programme: "
                 f"{named(self.useless)}."
             )
         return notes

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..._common.spikes import Spikes, noise_edge, spiked_model
 from ..._compute.scatter import Axes, Scatter
+from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._types import Array
 from .noise import Noise, common_level, diagonal_noise, simplest_noise
 
 MOST_BACKGROUND = 64  # factors that are looked for unasked; more cost time and add little
 _FIRST_TRIAL = 16  # beside the latents
+# Times the noise. The logarithm's curvature feigns fainter factors, and many rows would show them.
+_LEAST_EDGE_OF_LOGS = 1.2
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,17 @@ class Factors(Spikes):
 class _Analysis:
     """Counts the factors anew for each estimate of the noise."""
 
-    def __init__(self, scatter: Scatter, n_free_rows: int, n_nodes: int, least: int) -> None:
+    def __init__(
+        self, scatter: Scatter, n_free_rows: int, n_nodes: int, least: int, are_logs: bool
+    ) -> None:
         self._scatter, self._n_free_rows, self._least = scatter, n_free_rows, least
         room = min(scatter.n_features - 1, n_free_rows // 2)
         self._most = max(min(max(n_nodes + MOST_BACKGROUND, least), room), 1)
         self._trial = min(max(n_nodes + _FIRST_TRIAL, least), self._most)
         self._to_unbiased = scatter.n_rows / n_free_rows
+        self._edge = noise_edge(scatter.n_features, n_free_rows)
+        if are_logs:
+            self._edge = max(self._edge, _LEAST_EDGE_OF_LOGS)
 
     def _count(self, axes: Axes) -> int:
         """Each axis is compared with the level of the noise that it leaves."""
@@ -50,7 +58,7 @@ class _Analysis:
         taken = np.arange(1, len(later) + 1)
         levels = (axes.residual.sum() + later) / (n_features - taken)
         levels /= 1 - taken / (self._n_free_rows + 1)
-        stands_out = axes.variances > levels * noise_edge(n_features, self._n_free_rows)
+        stands_out = axes.variances > levels * self._edge
         count = len(stands_out) if stands_out.all() else int(stands_out.argmin())
         return min(max(count, self._least), len(stands_out))
 
@@ -78,17 +86,17 @@ def factor_analysis(
     problem: Problem,
     within: Scatter,
     n_free_rows: int,
-    model: str,
+    options: Options,
     floor: float | Array,
     least: int,
 ) -> Factors:
-    """`model` is that of the noise, and `least` the fewest factors to return."""
-    analysis = _Analysis(within, n_free_rows, problem.n_nodes, least)
+    """`floor` is the least noise, and `least` the fewest factors to return."""
+    analysis = _Analysis(within, n_free_rows, problem.n_nodes, least, bool(options.counts))
     if problem.known_noise is not None:
         noise = Noise(problem.known_noise, "known")
-    elif model == "isotropic":
+    elif options.noise == "isotropic":
         noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
-    elif model == "diagonal":
+    elif options.noise == "diagonal":
         noise = diagonal_noise(within, analysis.residuals, floor)
     else:
         diagonal = diagonal_noise(within, analysis.residuals, floor)

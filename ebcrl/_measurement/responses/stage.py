@@ -29,7 +29,7 @@ def responses_of(
     design = problem.design
     if design.control is None:
         raise ValueError(
-            "doses and escape need control rows, but all of those are empty or wild. To name "
+            "doses and escape need control rows, but all of those are empty or outlying. To name "
             "others, pass control=LABEL."
         )
     y = problem.rows.projected(measurement.projector, pool)

@@ -100,5 +100,5 @@ def _count_factors(problem: Problem, options: Options, pool: Pool) -> int:
     survey = survey_rows(problem.rows, pool, design.domain, len(design.labels))
     scatter = Scatter(problem.rows, pool, survey.mean, survey.domain_sums)
     n_free_rows, floor = survey.n_rows - 1, noise_floor(survey)
-    factors = factor_analysis(problem, scatter, n_free_rows, options.noise, floor, problem.n_nodes)
+    factors = factor_analysis(problem, scatter, n_free_rows, options, floor, problem.n_nodes)
     return len(factors.strengths)

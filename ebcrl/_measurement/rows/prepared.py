@@ -49,9 +49,11 @@ class Prepared:
     @cached_property
     def leading(self) -> Leading:
         problem, regression = self.problem, self.regression
-        return leading_factors(
+        leading = leading_factors(
             problem, regression.total, regression.survey, self.noise_model, problem.n_nodes
         )
+        # Logarithms of counts add up exactly only by chance, in genes with a count or two.
+        return leading if self.usable.counts is None else replace(leading, redundancy=[])
 
     @property
     def cleaning(self) -> Cleaning:

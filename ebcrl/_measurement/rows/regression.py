@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._cleaning.stage import survey_of
 from ..._compute import blocks
 from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows, ChangedRows, Rows
@@ -52,7 +53,7 @@ class Regression:
     def __init__(
         self, problem: Problem, terms: Terms, survey: Survey, whole: Scatter, pool: Pool
     ) -> None:
-        self._problem, self._survey, self._whole = problem, survey, whole
+        self._problem, self._survey, self._whole, self._pool = problem, survey, whole, pool
         self.design = design = DesignMatrix.of(terms, problem.covariates)
         if design.group is problem.design.domain:
             self._sums = design.matrix.T @ (
@@ -88,10 +89,23 @@ class Regression:
             variances = np.where(np.isnan(variances), plain, variances)
         return np.sqrt(variances)
 
-    def inflation(self, lines: Array, pool: Pool) -> Array:
-        """(lines, features): at least 1, and more where a line rests on noisier rows than usual."""
+    @cached_property
+    def inflation(self) -> Array:
+        """(nodes, features): at least 1, and more where a node rests on noisier rows than usual."""
         seen = Observations(self._problem.rows, self._problem.covariates, self._survey.origin)
-        return np.maximum(Lines(seen, self._fit, None, pool).variance_ratio(lines), 1)
+        lines = Lines(seen, self._fit, None, self._pool)
+        return np.maximum(lines.variance_ratio(np.arange(self._problem.n_nodes)), 1)
+
+    def on_sample(self, n_rows: int) -> "Regression":
+        """On about so many rows, or on all if they are not clearly more."""
+        share = n_rows / self._survey.n_rows
+        if share > 0.5:
+            return self
+        kept = np.random.default_rng(0).random(self._survey.n_rows) < share
+        problem = self._problem.with_rows(kept)
+        survey = survey_of(problem, self._pool)
+        scatter = Scatter(problem.rows, self._pool, survey.mean, survey.domain_sums)
+        return Regression(problem, self.design.terms.with_rows(kept), survey, scatter, self._pool)
 
     @cached_property
     def _fit(self) -> Fit:

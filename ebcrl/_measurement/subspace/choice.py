@@ -11,7 +11,7 @@ from ..._effects.design.matrix import DesignMatrix
 from ..._effects.stage import Tested, analyse
 from ..._inputs import values
 from ..._inputs.options import Options
-from ..._inputs.problem import Problem
+from ..._inputs.problem import Problem, models_counts
 from ..._inputs.terms import bonferroni, indicators
 from ..._programmes.model import Programmes
 from ..._types import Array
@@ -20,15 +20,16 @@ from ..rows.regression import Regression
 from .estimate import Subspace, labelled_subspace, leading_subspace
 from .nodes import LEVEL
 
-_CONFOUNDED = "the covariates explain the label wholly; spread it over several batches"
+_CONFOUNDED = (
+    "the covariates explain the label wholly, as when it has a batch to itself, so its effect "
+    "cannot be told from theirs. Spread it over several batches, beside controls"
+)
 
 
 def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
     """(nodes, lines): the single labels that target each node alone."""
-    node = np.arange(problem.n_nodes)
-    if problem.design.given_names:
-        targets = map(problem.design.nodes_of, tested.terms.singles)
-        node = np.array([own[0] if len(own) == 1 else -1 for own in targets])
+    targets = problem.design.nodes_of_singles(tested.terms.singles)
+    node = np.array([own[0] if len(own) == 1 else -1 for own in targets])
     return sparse.csr_array(indicators(node, problem.n_nodes).T)
 
 
@@ -67,7 +68,9 @@ def _subspace(
         return leading_subspace(problem, prepared.leading)
     # So few rows cannot show a fault of the leading directions.
     has_few_rows = regression.n_free_rows < 2 * (problem.n_nodes + 1)
-    if has_few_rows or _has_known_background(prepared, tested):
+    # Under the count model the span is only a start, and a variance alone shows no latent.
+    is_start = tested is not None and models_counts(problem, options)
+    if has_few_rows or is_start or _has_known_background(prepared, tested):
         return labelled_subspace(problem, regression, test_nodes, programmes, options, pool)
     leading = prepared.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)

@@ -69,7 +69,7 @@ def shifts_of(
     if unmixing is not None:
         errors, values = np.sqrt(unmixing**2 @ errors**2), unmixing @ values
     seen = factors.whitened(values) / errors[:, None]
-    inflation = regression.inflation(lines, pool)
+    inflation = regression.inflation[lines]
     directions, (lengths, reliability) = np.zeros_like(seen), np.zeros((2, len(lines)))
 
     def shrink(line: int) -> None:

@@ -10,7 +10,7 @@ from ..._common.contrasts import Contrasts
 from ..._compute.pool import Pool
 from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
-from ..._inputs.problem import Problem
+from ..._inputs.problem import Problem, models_counts
 from ..._programmes.model import Programmes
 from ..._types import Array
 from ..factors.leading import TOO_FEW_FEATURES, Leading
@@ -23,6 +23,8 @@ from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_axis_errors
 from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
 from .variances import CovarianceChanges
+
+_ROWS_A_FEATURE, _FEWEST_SAMPLED = 6, 50_000  # more rows hardly turn the factors
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,19 @@ def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
     n_nodes, doubts = problem.n_nodes, leading.redundancy + leading.noise.doubts
     if leading.noise.reason == TOO_FEW_FEATURES:
         doubts.append(
-            "The features differ in their noise, which is fitted as equal. Pass known_noise."
+            "The features differ in their noise, but are too few to show by how much. It is fitted "
+            "as equal, so noisy features count for too much. If you know it, pass known_noise."
         )
     if leading.has_more:
         doubts.append(
-            f"The features share more than {n_nodes} latents and independent noise explain: "
-            "dag may lack a node, or X has a background."
+            f"The features vary together in more ways than {n_nodes} latents explain, and the rest "
+            "is mixed into those. The graph may lack a node, or X has a background such as the "
+            "cell cycle. To allow for one, pass background='auto'."
         )
     if leading.n_weak:
         doubts.append(
-            f"Only {n_nodes - leading.n_weak} of {n_nodes} directions in X stand above the noise."
+            f"Only {n_nodes - leading.n_weak} of {n_nodes} latents stand above the noise, so the "
+            "others are mostly noise. Add rows or features, or drop nodes."
         )
     source = "leading" if problem.known_mixing is None else "known"
     nodes = Nodes.all_of(n_nodes)
@@ -118,9 +123,13 @@ def labelled_subspace(
     survey, count = regression.survey, options.background
     floor = least_noise(survey, options.counts)
 
+    of_factors = regression
+    if models_counts(problem, options):  # whose EM goes on from the factors
+        of_factors = regression.on_sample(max(_ROWS_A_FEATURE * len(survey.mean), _FEWEST_SAMPLED))
+
     def analyse(least: int) -> Factors:
-        within, n_free_rows = regression.within, regression.n_free_rows
-        return factor_analysis(problem, within, n_free_rows, options.noise, floor, least)
+        within, n_free_rows = of_factors.within, of_factors.n_free_rows
+        return factor_analysis(problem, within, n_free_rows, options, floor, least)
 
     factors = analyse(0 if count is None else problem.n_nodes + count)
     if problem.known_mixing is not None:

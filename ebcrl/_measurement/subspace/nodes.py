@@ -23,10 +23,19 @@ _USABLE = 0.5  # a shift's reliability, above which it holds more signal than no
 _RELIABLE = 0.7  # and above which its node may be called identified
 _SHARED = 0.64  # of a shift's squared length, along those of other nodes: a cosine of 0.8
 
-DEAD = "targeting shows no clear effect, so the latent is a score along the label's shift, if any"
-NOISY = "the label's shift is near its sampling noise; add rows, or a stronger intervention"
-COLLINEAR = "targeting {nodes} moves X along one direction, so that they cannot be told apart"
-UNMOVED = "no label tells the latent from the background; intervene on {}"
+DEAD = (
+    "their labels show no clear effect on a programme, so their scores are mostly noise. Check "
+    "that the guides or compounds worked, or add rows"
+)
+NOISY = (
+    "their labels' effects barely stand above chance, so their lists of features are unsure. Add "
+    "rows, or use stronger guides or doses"
+)
+COLLINEAR = (
+    "within each of these groups the labels move the same features alike, and cannot be told "
+    "apart: {groups}. Read each group as one programme, as for genes of one pathway"
+)
+UNMOVED = "no label moves them, so they cannot be told from the background. Intervene on {}"
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,8 @@ class Nodes:
         moves = self.acts_on[:, None] == np.arange(len(self.kept))
         # Controls first, since a merged domain is called after its first labels.
         by_size = sorted(design.targets.items(), key=lambda item: len(item[1]))
-        targets = {label: np.flatnonzero(moves[own].any(axis=0)).tolist() for label, own in by_size}
+        acts_on = self.acts_on.tolist()
+        targets = {label: sorted({acts_on[node] for node in own} - {-1}) for label, own in by_size}
         return design.relabelled(design.labels @ moves > 0, targets)
 
     def graph(self, dag: Array) -> Array:
@@ -158,11 +168,13 @@ def sort_nodes(
     if (moves < 0).any():
         for node in variance_only:
             obstacles[node] = NOISY
-    for node in distinct:
-        group = np.flatnonzero(moves == node).tolist()
-        names = listing([problem.names.node(member) for member in group], most=12)
-        for member in group if len(group) > 1 else []:
-            obstacles[member] = COLLINEAR.format(nodes=names)
+    groups = [np.flatnonzero(moves == node).tolist() for node in distinct]
+    groups = [group for group in groups if len(group) > 1]
+    named = [f"({listing(list(map(problem.names.node, group)))})" for group in groups]
+    remedy = "" if problem.names.targets_learned else ". To join them, pass targets='learn'"
+    for group in groups:
+        for member in group:
+            obstacles[member] = COLLINEAR.format(groups=listing(named)) + remedy
     if (moves < 0).all():  # the causal model needs a node
         moves[strongest_first[0]] = strongest_first[0]
         distinct.append(strongest_first[0])

@@ -13,6 +13,7 @@ from ebcrl_kernels.blanket import Blanket, Terms
 
 from ..._common.graph import edge_lists
 from ..._common.progress import watched
+from ..._compute.pool import Pool
 from ..._compute.workspaces import additive
 from ..._compute.workspaces.additive import GramTask
 from ..._compute.workspaces.local import Workspace
@@ -48,8 +49,7 @@ class BlanketScore:
     coefficients: Array  # (d, label, most coefficients)
     penalties: Array  # (d, label)
 
-    def blanket(self, strata: Strata, measurement: Measurement) -> Blanket:
-        gain = self.gaussian.gain(strata.labels, measurement.noise_levels[strata.level])
+    def blanket(self, strata: Strata, measurement: Measurement, pool: Pool) -> Blanket:
         return Blanket(
             strata.labels,
             self.knots,
@@ -57,7 +57,7 @@ class BlanketScore:
             *edge_lists(self.dag),
             self.curves,
             measurement.latent_noise,
-            np.ascontiguousarray(gain),
+            self.gaussian.gain_by_stratum(strata, measurement, pool),
             self.standards,
         )
 
@@ -79,7 +79,8 @@ class BlanketScore:
             choice = np.where(known, labels[:, node], _NO_SPLINES).astype(np.int64)
             coefficients = np.pad(self.coefficients[node], ((0, 1), (0, 0)))
             models.append((self.terms(node, strata, measurement), choice, coefficients))
-        workspace.additive_tweedie(self.blanket(strata, measurement), models, damping)
+        blanket = self.blanket(strata, measurement, workspace.pool)
+        workspace.additive_tweedie(blanket, models, damping)
         return np.empty(0)
 
 
@@ -221,7 +222,8 @@ def match_blanket(
     sample, sample_domain = workspace.sample()
     knots = _axis_knots(sample, labels[sample_domain], noise, options)
     score = _blank_score(gaussian, dag, knots, labels, noise)
-    blanket = score.blanket(workspace.strata, measurement)  # shares what is filled in below
+    # It shares the arrays that are filled in below.
+    blanket = score.blanket(workspace.strata, measurement, workspace.pool)
     _fit_mechanisms(workspace, score, blanket, sample, workspace.sampled_strata())
     # Splines would take other noise's shape for signal. The Gaussian rule is still the best linear.
     nodes = np.flatnonzero(gaussian_noise).tolist()

@@ -6,9 +6,13 @@ import numpy as np
 
 from ..._common.graph import parents_of
 from ..._common.moments import Moments, solve_scaled
+from ..._compute.pool import Pool, split_rows
 from ..._compute.workspaces.local import Workspace
+from ..._compute.workspaces.strata import Strata
 from ..._measurement.model import Measurement
 from ..._types import Array
+
+_ENTRIES_AT_ONCE = 2**17  # of the gains
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,22 @@ class GaussianScore:
         natural = self.natural(labels)
         return -np.linalg.solve(np.linalg.inv(noise) + natural[..., :-1], natural)
 
+    def gain_by_stratum(self, strata: Strata, measurement: Measurement, pool: Pool) -> Array:
+        """A few at a time, since labels that combine at random make nearly a stratum a row."""
+        n_strata, noises = len(strata.labels), measurement.noise_levels
+        gains = np.empty((n_strata, *self.slopes.shape[1:]))
+        parts = split_rows(n_strata, max(_ENTRIES_AT_ONCE // self.slopes[0].size, 1))
+
+        def solve(part: slice) -> Array:
+            return self.gain(strata.labels[part], noises[strata.level[part]])
+
+        for part, own in zip(parts, pool.map(solve, parts), strict=True):
+            gains[part] = own
+        return gains
+
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Fill in the means alone, which are all that the M-step reads. Returns their map."""
-        strata = workspace.strata
-        maps = damping * self.gain(strata.labels, measurement.noise_levels[strata.level])
+        maps = damping * self.gain_by_stratum(workspace.strata, measurement, workspace.pool)
         maps += np.eye(*maps.shape[1:])
         workspace.affine_mean(maps)
         return maps

@@ -66,11 +66,11 @@ def fit(
 def _seen_ranges(dag: Array, mechanisms: Mechanisms, workspace: Workspace) -> Array:
     """(edges, child's label, 2). Infinite where the mechanism ignores the parent."""
     starts, parents = edge_lists(dag)
-    mean, variance = workspace.posterior()
+    mean, variance, every_label = workspace.sampled_posterior()
     ranges = np.tile([-np.inf, np.inf], (len(parents), 2, 1))
     for node, mechanism in enumerate(mechanisms.nodes):
         edges = slice(starts[node], starts[node + 1])
-        row_labels = workspace.labels[workspace.domain, node]
+        row_labels = every_label[:, node]
         labels = np.unique(row_labels)
         if mechanism.kind == CUT:
             labels = labels[:1]

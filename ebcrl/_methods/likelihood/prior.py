@@ -1,6 +1,7 @@
 """The fitted prior: its posterior, its mechanisms, and samples from it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -26,17 +27,11 @@ class PriorScore:
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
         """Returns each row's log density of y."""
         self.guide.denoise(workspace, measurement, 1.0)
-        y = workspace.projection()
-        mean, variance = workspace.posterior()
-        density = np.empty(len(y))
-        draws = final_draws(y.shape[1], _N_DRAWS)
+        draws = final_draws(workspace.labels.shape[1], _N_DRAWS)
         strata = workspace.strata
         noise = measurement.noise_levels[strata.level]
         sampler = Sampler(strata.labels, self.prior, noise, draws, _NEWTON_STEPS)
-        workspace.for_pieces(sampler.moments, y, strata.of_row, mean, variance, density)
-        if damping != 1:
-            mean += (1 - damping) * (y - mean)
-        return density
+        return np.concatenate(workspace.revise(partial(sampler.moments, damping=damping)))
 
     def _edges(self, node: int) -> range:
         return range(*self.prior.edge_starts[node : node + 2])

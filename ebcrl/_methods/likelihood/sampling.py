@@ -66,7 +66,7 @@ class Sampler:
         return np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2
 
     def _pieces(
-        self, y: Array, domain: Array, modes: Array
+        self, y: Array, domain: Array, modes: Array, first_row: int = 0
     ) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Draws, their normalised weights, and each row's log density of y."""
         n_sets, n_draws, _ = self.draws.shape
@@ -79,9 +79,8 @@ class Sampler:
             model = (self.labels, self.prior, self._precision)
             find_modes(*per_row, *model, self.newton_steps, scratch)
             z, weights = np.empty((count * n_draws, size)), np.empty((count, n_draws))
-            draw_posterior(
-                *per_row, (start + np.arange(count)) % n_sets, *model, self.draws, z, weights
-            )
+            sets = (first_row + start + np.arange(count)) % n_sets
+            draw_posterior(*per_row, sets, *model, self.draws, z, weights)
             top = weights.max(axis=1, keepdims=True)
             np.exp(weights - top, out=weights)
             total = weights.sum(axis=1, keepdims=True)
@@ -89,22 +88,33 @@ class Sampler:
             yield rows, z, weights / total, (top + np.log(total))[:, 0] - constants
 
     def moments(
-        self, y: Array, domain: Array, mean: Array, variance: Array, density: Array
-    ) -> None:
-        """Start from `mean`, and fill in all three."""
+        self, y: Array, domain: Array, mean: Array, variance: Array, damping: float
+    ) -> Array:
+        """Start from `mean`, and fill in it and `variance`. Returns each row's log density."""
+        density = np.empty(len(y))
         for rows, z, weights, own in self._pieces(y, domain, mean):
             offsets = z.reshape(*weights.shape, -1) - mean[rows, None]
             shift = (weights[:, None] @ offsets)[:, 0]
             variance[rows] = np.maximum((weights[:, None] @ offsets**2)[:, 0] - shift**2, 0)
             mean[rows] += shift
             density[rows] = own
+        if damping != 1:
+            mean += (1 - damping) * (y - mean)
+        return density
 
     def sums(
-        self, y: Array, domain: Array, modes: Array, row_weights: Array, polynomials: Array
+        self,
+        y: Array,
+        domain: Array,
+        modes: Array,
+        variance: Array,
+        row_weights: Array,
+        places: range,
+        polynomials: Array,
     ) -> "Sums":
-        """Improves `modes`."""
+        """Improves `modes`. A row's draws go by its place in X, whatever the blocks."""
         sums = Sums(self.prior)
-        for rows, z, weights, density in self._pieces(y, domain, modes):
+        for rows, z, weights, density in self._pieces(y, domain, modes, places.start):
             sums.log_likelihood += density @ row_weights[rows]
             sums.add_draws(
                 z, weights * row_weights[rows, None], domain[rows], self.labels, polynomials
@@ -129,10 +139,9 @@ class Sums:
             model = (labels, self._prior, polynomials, node)
             add_mechanism_sums(z, weights, domain, *model, *scratch, gram, self.noise[node])
 
-    def __iadd__(self, other: "Sums") -> "Sums":
-        for mine, theirs in zip(
-            [self.noise, *self.grams], [other.noise, *other.grams], strict=True
-        ):
-            mine += theirs
-        self.log_likelihood += other.log_likelihood
-        return self
+    def __add__(self, other: "Sums") -> "Sums":
+        total = Sums(self._prior)
+        total.grams = [mine + theirs for mine, theirs in zip(self.grams, other.grams, strict=True)]
+        total.noise = self.noise + other.noise
+        total.log_likelihood = self.log_likelihood + other.log_likelihood
+        return total

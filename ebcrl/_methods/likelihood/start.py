@@ -1,6 +1,10 @@
 """The first mechanisms: regressions of the adaptive latents on their parents."""
 
+from functools import partial
+
 import numpy as np
+
+from ebcrl_kernels.prior import Prior
 
 from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
@@ -22,15 +26,17 @@ def _means_by_label(values: Array, labels: Array) -> Array:
     return np.array(means)
 
 
+def _sums_of_block(
+    mean: Array, weights: Array, domain: Array, labels: Array, prior: Prior, polynomials: Array
+) -> Sums:
+    sums, one_draw = Sums(prior), weights.reshape(-1, 1)
+    sums.add_draws(mean, one_draw, domain, labels, polynomials)
+    return sums
+
+
 def _sums_at_means(mechanisms: Mechanisms, workspace: Workspace) -> Sums:
-    prior = mechanisms.prior()
-
-    def task(mean: Array, weights: Array, domain: Array) -> Sums:
-        sums = Sums(prior)
-        one_draw = weights.reshape(-1, 1)
-        sums.add_draws(mean, one_draw, domain, workspace.labels, mechanisms.polynomials)
-        return sums
-
+    prior, polynomials = mechanisms.prior(), mechanisms.polynomials
+    task = partial(_sums_of_block, labels=workspace.labels, prior=prior, polynomials=polynomials)
     return workspace.sum_pieces(task, workspace.mean, workspace.weights, workspace.domain)
 
 
@@ -38,7 +44,7 @@ def starting_mechanisms(
     dag: Array, workspace: Workspace, measurement: Measurement, options: Options
 ) -> Mechanisms:
     """The workspace holds the adaptive posterior."""
-    mean, variance = workspace.posterior()
+    mean, variance, labels = workspace.sampled_posterior()
     noise = np.diag(measurement.latent_noise)
     n_knots = options.n_knots or _N_KNOTS
     if options.knot_range:
@@ -47,7 +53,7 @@ def starting_mechanisms(
         knots = np.array([axis_knots(mean[:, j], noise[j], n_knots) for j in range(len(dag))])
     mechanisms = Mechanisms(dag, knots, noise, np.median(mean, axis=0), mean.var(axis=0) + noise)
 
-    hidden = _means_by_label(variance, workspace.labels[workspace.domain])
+    hidden = _means_by_label(variance, labels)
     for _ in range(_WARM_UP_STEPS):
         mechanisms.update(_sums_at_means(mechanisms, workspace))
         mechanisms.reset_noise(_sums_at_means(mechanisms, workspace), hidden)

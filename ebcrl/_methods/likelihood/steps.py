@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._compute.pool import add_up
 from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
 from ..._types import Array
@@ -27,9 +28,7 @@ class EStep:
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Sums:
         """The workspace's means hold each row's mode from one iteration to the next."""
         task = partial(self.sampler.sums, polynomials=self.polynomials)
-        return workspace.sum_pieces(
-            task, workspace.y, workspace.strata.of_row, workspace.mean, workspace.weights
-        )
+        return add_up(workspace.revise(task, workspace.weights, range(workspace.rows.n_rows)))
 
 
 class LikelihoodSteps:
@@ -55,7 +54,7 @@ class LikelihoodSteps:
         self, measurement: Measurement, score: EStep, sums: Sums
     ) -> tuple[Measurement, float]:
         """The change is the gain in log-likelihood for one row and node, and at most 1."""
-        reached = sums.log_likelihood / self._workspace.y.size
+        reached = sums.log_likelihood / (self._workspace.rows.n_rows * len(self._mechanisms.nodes))
         self._gain = reached - self._reached
         self._reached = reached
         # Plain EM never loses. So a loss means too long a stride, or else the end of its gains.

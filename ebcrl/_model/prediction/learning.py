@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import softmax
 
 from ..._common.normal_means import shrink_each
@@ -110,6 +109,8 @@ def _in_company(examples: Examples, misses: Array) -> tuple[dict[int, Array], Ar
 
 def _doubt(examples: Examples, misses: Array, exponent: float) -> Array:
     """Variance components, by Fisher scoring on the squared `misses` beyond their noise."""
+    from scipy.optimize import nnls  # slow to import
+
     known = np.isfinite(examples.errors)
     scales = np.stack([interaction_scales(own).T for own in examples.singles])[known]
     shares = np.array([[error_share(len(own), exponent)] for own in examples.members])

@@ -102,7 +102,8 @@ _NODES = _Group("nodes.", "kept acts_on")
 _SCORES = _Group("scores.", "mixing projector noise means variances")
 _RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
 _LABELS = _Group(
-    "findings.", "labels rows effects p_values q_values replicates false_p_values own_features"
+    "findings.",
+    "labels rows effects p_values q_values replicates false_p_values own_features depths",
 )
 _FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
 _EFFECTS = _Group(

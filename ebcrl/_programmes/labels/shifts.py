@@ -14,6 +14,8 @@ LEVEL = 0.05  # that any label with no effect passes for one with a programme
 _PROMINENT = 1.5  # times the next largest score, for a feature to be a label's own unnamed
 _FEWEST_MOVED = 4.5  # features of equal size, to which the rest must then amount
 
+Nodes = list[list[int]]  # of each single label. Until they are learned, all have the same
+
 
 def _names_of_lines(tested: Tested) -> dict[int, str]:
     """Those that may get a latent: single labels, and combinations that hide a member."""
@@ -35,6 +37,16 @@ def _control_shares(tested: Tested) -> Array:
     return n_rows / (n_rows + n_controls) if n_controls else np.zeros(len(n_rows))
 
 
+def _by_targets_and_feature(tested: Tested, lines: Array, nodes: Nodes) -> list[list[int]]:
+    """Sets of these lines that agree in both, each with the one that moves it most in front."""
+    features = tested.effects.own.features
+    strengths = np.abs(tested.effects.lines.scores[lines, features[lines]])
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for line in lines[np.argsort(-strengths, kind="stable")].tolist():
+        alike.setdefault((features[line], *nodes[line]), []).append(line)
+    return list(alike.values())
+
+
 @dataclass(frozen=True)
 class Labels:
     """Its arrays go by the lines of the effects stage."""
@@ -46,23 +58,33 @@ class Labels:
     is_mostly_one: Array  # of bool: one feature has most of the shift, and the rest is no programme
 
     @classmethod
-    def of(cls, tested: Tested, takes_named: bool, takes_unnamed: bool) -> "Labels":
+    def of(cls, tested: Tested, nodes: Nodes, takes_named: bool, takes_unnamed: bool) -> "Labels":
         own = tested.effects.own
         has_own = own.is_named & takes_named
         none = np.zeros_like(has_own)
         labels = cls(tested, _names_of_lines(tested), _control_shares(tested), has_own, none)
-        return labels._with_unnamed_own_features() if takes_unnamed else labels
+        return labels._with_unnamed_own_features(nodes) if takes_unnamed else labels
 
-    def _with_unnamed_own_features(self) -> "Labels":
+    def _with_unnamed_own_features(self, nodes: Nodes) -> "Labels":
+        """Of the labels of a node that single out one feature, the strongest decides for all.
+
+        Judged one by one, some labels of a programme would lose that feature and others keep it.
+        They would then pass for two programmes, with an edge between them.
+        """
         own = self.tested.effects.own
-        stands_out = (own.prominences > _PROMINENT) & (own.shares > 0.5) & self.moves_others
-        stands_out[len(self.tested.terms.singles) :] = False
+        acts = self.moves_others | self.has_clear_shift
+        lines = np.flatnonzero((acts & ~own.is_named & (own.shares > 0.5))[: len(nodes)])
+        stands_out = (own.prominences > _PROMINENT) & self.moves_others
         has_own, is_mostly_one = self.has_own.copy(), self.is_mostly_one.copy()
-        for line in np.flatnonzero(stands_out & ~own.is_named).tolist():
+        for alike in _by_targets_and_feature(self.tested, lines, nodes):
+            line = alike[0]
+            if not stands_out[line]:
+                continue
             rest, whole = self.group(line, without_own=True), self.group(line, without_own=False)
             n_moved = 1 / max((rest.shrunk.directions**4).sum(), 1e-300)
-            has_own[line] = rest.shrunk.are_usable[0] and n_moved >= _FEWEST_MOVED
-            is_mostly_one[line] = not has_own[line] and 2 * rest.energy < whole.energy
+            is_own = rest.shrunk.are_usable[0] and n_moved >= _FEWEST_MOVED
+            has_own[alike] = is_own
+            is_mostly_one[alike] = not is_own and 2 * rest.energy < whole.energy
         return replace(self, has_own=has_own, is_mostly_one=is_mostly_one)
 
     @property
@@ -79,6 +101,11 @@ class Labels:
         """Of no programme."""
         effects = self.tested.effects
         return np.where(self.has_own, effects.own.other_p_values, effects.tests.p_values)
+
+    @property
+    def has_clear_shift(self) -> Array:
+        """Of bool: beside any feature that is taken as its own."""
+        return self.p_values < LEVEL / self.n_tested
 
     def group(self, line: int, without_own: bool) -> Group:
         effects = self.tested.effects

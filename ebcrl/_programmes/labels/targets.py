@@ -54,7 +54,8 @@ def with_targets(
     for line, label in zip(flags, design.given_names, strict=False):
         parts = {part: targets.get(part, []) for part in design.parts[label]}
         own = targets.get(label) or sorted({node for nodes in parts.values() for node in nodes})
-        line[own] = True
+        for node in own:
+            line[node] = True
         if label in design.targets:  # and not omitted
             every_label |= {label: own} | parts
     domain = np.where(design.targeted, design.given_domain, design.n_given).astype(np.int32)

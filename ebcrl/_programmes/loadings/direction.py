@@ -29,23 +29,25 @@ def regress_pairs(
     `correlations` are those of each pair's errors.
     """
     own, others = parents.errors, children.errors
-    child = shrink_each(children.scores)
+    child = shrink_each(children.values / others)
     means, variances = child.means * others, child.variances * others**2
     # The child's error tells of the parent's, since they share the controls.
     shared = correlations[:, None] * own / others
     values = parents.values - shared * (children.values - means)
-    own = own**2 * (widening(parents.scores) ** 2 - correlations[:, None] ** 2)
+    own = own**2 * (widening(parents.values / own) ** 2 - correlations[:, None] ** 2)
 
-    def fitted(slopes: Array) -> tuple[Array, Array]:
+    def scored(slopes: Array) -> tuple[Array, Array]:
         errors = np.sqrt(own + (slopes[:, None] - shared) ** 2 * variances)
-        scores = (values - slopes[:, None] * means) / errors
-        posterior = shrink_each(scores)
-        pulls = (scores - posterior.means) * means / errors
-        observed = np.maximum(np.vecdot(1 - posterior.variances, (means / errors) ** 2), 0)
-        steps = 2 * pulls.sum(axis=1) / (observed + np.vecdot(pulls, pulls) + 1e-300)
-        return slopes + steps, posterior.log_densities - np.log(errors)
+        return (values - slopes[:, None] * means) / errors, errors
 
     for _ in range(_NEWTON_STEPS):
-        slopes, _ = fitted(slopes)
-    gains = fitted(slopes)[1] - fitted(np.zeros_like(slopes))[1]
+        scores, errors = scored(slopes)
+        posterior, regressors = shrink_each(scores), means / errors
+        pulls = (scores - posterior.means) * regressors
+        observed = np.maximum(np.vecdot(1 - posterior.variances, regressors**2), 0)
+        slopes = slopes + 2 * pulls.sum(axis=1) / (observed + np.vecdot(pulls, pulls) + 1e-300)
+
+    (scores, errors), (null_scores, null_errors) = scored(slopes), scored(np.zeros_like(slopes))
+    gains = shrink_each(scores).log_densities - shrink_each(null_scores).log_densities
+    gains += np.log(null_errors / errors)
     return slopes, np.maximum(gains.sum(axis=1), 0)

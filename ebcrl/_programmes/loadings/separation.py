@@ -24,6 +24,7 @@ _NOTABLE_GAIN = 2.0  # in log likelihood; the direction of a lesser overlap does
 _CHANCE_CONTRAST = 2.0  # dense loadings stay below it
 _ODD = 1.5  # times a shift's third largest score
 _MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
+_ENTRIES_AT_ONCE = 2**14  # pairs times features, which then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,14 @@ class _Problem:
         taken = self._identity - unmixing
         slopes, precisions = taken + pairs.one_way(taken), pairs.curvature * (1 - self._identity)
         gains = slopes**2 * precisions / 2
-        first, second = np.nonzero(np.triu(np.maximum(gains, gains.T) > _NOTABLE_GAIN))
-        if len(first):
+        notable = np.array(np.nonzero(np.triu(np.maximum(gains, gains.T) > _NOTABLE_GAIN)))
+        step = max(_ENTRIES_AT_ONCE // self._shifts.values.shape[1], 1)
+        for start in range(0, notable.shape[1], step):
+            first, second = notable[:, start : start + step]
             both_ways = (np.array([first, second]), np.array([second, first]))
             # Each of a pair is freed of the other nodes, but not of its partner.
             lines = unmixing[both_ways[0]] + taken[both_ways][..., None] * unmixing[both_ways[1]]
-            noise = np.einsum("apj,jk,bpk->abp", lines, self._noise, lines, optimize=True)
+            noise = np.vecdot((lines @ self._noise)[:, None], lines)
             correlations = noise[0, 1] / np.sqrt(noise[0, 0] * noise[1, 1])
             of_first, of_second = map(self._shifts.mixed, lines)
             for parents, children, entries in (

@@ -8,12 +8,13 @@ from ..._common.graph import parents_of, topological_order
 from ..._model.record import Record
 from ..._results import tables
 from ..._types import Array
+from ..sentences import SELDOM
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
 _SWEEPS = 4
 _BULGES = np.array([0, 0.2, -0.2, 0.4, -0.4, 0.6, -0.6])  # of an edge, in inches
 _CLEARANCE = 0.3  # inches from a node's centre, which are enough
-_LINE = 0.42  # inches between the nodes of a layer
+_LINE = 0.36  # inches between the nodes of a layer
 
 
 def _layers(dag: Array) -> list[list[int]]:
@@ -60,40 +61,50 @@ def _bend(places: Array, parent: int, child: int) -> float:
     return float(bends[np.argmax(clearances)])
 
 
-def _draw_nodes(panel: Any, result: Record, places: Array, layer: int) -> list[Any]:
+def _draw_nodes(panel: Any, result: Record, nodes: Array, places: Array, layer: int) -> list[Any]:
     """Returns their frames."""
-    frames = []
-    for name, (x, y), identified in zip(result.node_names, places, result.identified, strict=True):
-        colour = "black" if identified else "#777777"
+    frames, names = [], result.node_names
+    for node, (x, y) in zip(nodes.tolist(), places, strict=True):
+        colour = "black" if result.identified[node] else "#777777"
         frame = {"boxstyle": "round", "facecolor": "white", "edgecolor": colour}
         style = {"ha": "center", "va": "center", "color": colour, "bbox": frame, "zorder": layer}
-        frames.append(panel.text(x, y, short(name), **style, **PLAIN).get_bbox_patch())
+        frames.append(panel.text(x, y, short(names[node]), **style, **PLAIN).get_bbox_patch())
     return frames
 
 
-def graph(result: Record, figure: Any = None) -> Any:
-    """The nodes, and each edge with its sign and strength. A dashed edge has no sure direction."""
-    dag = result._experiment.dag
-    places, n_columns, n_lines = _places(dag)
-    longest = max(len(short(name)) for name in result.node_names)
-    column_width = max(1.2 + 0.08 * longest, 7 / n_columns)
-    figure, (panel,) = panels(figure, 1, column_width * n_columns, 0.7 + _LINE * n_lines)
-    panel.set(xlim=(-0.5, n_columns - 0.5), ylim=(n_lines - 0.5, -0.5))
-    panel.set_axis_off()
-    # An arrow can end only at a frame that was drawn before it, and must not cover a name.
-    frames = _draw_nodes(panel, result, places, layer=1)
-    _draw_nodes(panel, result, places, layer=3)
-
+def edge_styles(result: Record) -> list[dict[str, Any]]:
+    """Of matplotlib's arrows, in the order of the table of edges."""
     edges = tables.edges(result)
-    inches = places * [column_width, -_LINE]
-    for (parent, child), strength, oriented in zip(
-        np.argwhere(dag), edges["strength"], edges["oriented"], strict=True
-    ):
-        arrow = {
+    return [
+        {
             "arrowstyle": "-|>" if oriented else "-",
             "linestyle": "-" if oriented else "--",
             "color": GREY if np.isnan(strength) else VERMILION if strength > 0 else BLUE,
             "linewidth": 0.8 + 2.2 * min(abs(np.nan_to_num(strength)), 1),
+            "alpha": 0.3 if recurs < SELDOM else 1.0,
+        }
+        for strength, oriented, recurs in zip(
+            edges["strength"], edges["oriented"], edges["recurs"], strict=True
+        )
+    ]
+
+
+def _draw(result: Record, nodes: Array, figure: Any) -> Any:
+    """The rising `nodes` must hold both ends of every edge."""
+    dag = result._experiment.dag[np.ix_(nodes, nodes)]
+    places, n_columns, n_lines = _places(dag)
+    longest = max(len(short(result.node_names[node])) for node in nodes)
+    column_width = max(0.7 + 0.08 * longest, 8 / n_columns)
+    figure, (panel,) = panels(figure, 1, column_width * n_columns, 0.7 + _LINE * n_lines)
+    panel.set(xlim=(-0.5, n_columns - 0.5), ylim=(n_lines - 0.5, -0.5))
+    panel.set_axis_off()
+    # An arrow can end only at a frame that was drawn before it, and must not cover a name.
+    frames = _draw_nodes(panel, result, nodes, places, layer=1)
+    _draw_nodes(panel, result, nodes, places, layer=3)
+
+    inches = places * [column_width, -_LINE]
+    for (parent, child), style in zip(np.argwhere(dag), edge_styles(result), strict=True):
+        arrow = style | {
             "connectionstyle": f"arc3,rad={_bend(inches, parent, child)}",
             "patchA": frames[parent],
             "patchB": frames[child],
@@ -101,8 +112,18 @@ def graph(result: Record, figure: Any = None) -> Any:
         }
         panel.annotate("", places[child], places[parent], arrowprops=arrow, zorder=2)
     figure.suptitle(
-        "Orange edges raise the child, blue ones lower it. Grey nodes are not identified.\n"
-        "Targeting raises a latent, so a knock-down reads as a rise.",
+        "Orange: targeting the first moves the second as its own labels do. Blue: the other way.\n"
+        "Faint: it seldom recurs. Dashed: no sure direction. Grey names are not identified.",
         fontsize=10,
     )
     return figure
+
+
+def graph(result: Record, figure: Any = None) -> Any:
+    """The nodes, and each edge with its sign and strength. A dashed edge has no sure direction."""
+    return _draw(result, np.arange(len(result.identified)), figure)
+
+
+def of_linked_nodes(result: Record, figure: Any = None) -> Any:
+    dag = result._experiment.dag
+    return _draw(result, np.flatnonzero((dag | dag.T).any(axis=0)), figure)

@@ -29,15 +29,15 @@ _MOST_OTHERS = 3  # labels in a latent's panel that do not target it
 
 
 def _shown_labels(findings: Findings) -> Array:
-    """The strongest lines, grouped by their first target."""
-    strongest = clearest_labels(findings)[:_MOST_LABELS]
+    """The strongest lines that act, or else that do not, grouped by their first target."""
+    strongest = clearest_labels(findings)[: min(findings.acts.sum() or _MOST_LABELS, _MOST_LABELS)]
     targets = findings.targets[strongest]
     first_target = np.where(targets.any(axis=1), targets.argmax(axis=1), targets.shape[1])
     return strongest[np.argsort(first_target, kind="stable")]
 
 
 def effects(result: Record, figure: Any = None) -> Any:
-    """A heat map of each label's effect on each latent. A dot marks a label's own target."""
+    """A heat map of the effects on each latent of the labels that act. A dot marks a target."""
     findings = findings_of(result)
     lines = _shown_labels(findings)
     values = standardised_effects(result, findings)[lines]
@@ -93,6 +93,10 @@ def scores(result: Record, figure: Any = None) -> Any:
         fontsize=10,
     )
     return figure
+
+
+def has_doses(result: Record) -> bool:
+    return result._model.responses is not None and result._model.responses.has_doses
 
 
 def doses(result: Record, figure: Any = None) -> Any:

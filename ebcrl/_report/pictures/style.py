@@ -11,18 +11,24 @@ from ..._types import Array
 PLAIN: dict[str, Any] = {"parse_math": False}  # names may hold dollar signs
 VERMILION, BLUE, GREY, SKY = "#d55e00", "#0072b2", "#999999", "#56b4e9"
 DIVERGING = "RdBu_r"
-_LONGEST_NAME = 26
+_LONG_NAME, _LONGEST_NAME = 20, 26  # characters
+
+
+def new_figure(figure: Any, width: float, height: float) -> Any:
+    """The one given, or else a new one, at this size in inches."""
+    if figure is None:
+        figure = require("matplotlib.pyplot", "plot", "ebcrl.plot").figure()
+    figure.set_size_inches(width, height)
+    return figure
 
 
 def panels(
     figure: Any, count: int, width: float, height: float, most_columns: int = 4
 ) -> tuple[Any, Any]:
     """The figure, new if None, and `count` axes of this size in inches."""
-    if figure is None:
-        figure = require("matplotlib.pyplot", "plot", "ebcrl.plot").figure()
     n_rows = -(-count // most_columns)
     n_columns = -(-count // n_rows)
-    figure.set_size_inches(max(width * n_columns, 5), height * n_rows + 0.4)
+    figure = new_figure(figure, max(width * n_columns, 5), height * n_rows + 0.4)
     figure.set_layout_engine("constrained")
     axes = [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
     for panel in axes:
@@ -30,8 +36,22 @@ def panels(
     return figure, axes
 
 
-def short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
+def short(name: str, longest: int = _LONGEST_NAME) -> str:
+    """Without its middle, since long names of features differ at both ends."""
+    kept = (longest - 1) // 2
+    return name if len(name) <= longest else f"{name[:kept]}\u2026{name[-kept:]}"
+
+
+def has_long_names(record: Record) -> bool:
+    """Of features, as those of images are."""
+    return bool(np.median([len(name) for name in record.feature_names]) > _LONG_NAME)
+
+
+def text_width(names: list[str], points: float) -> float:
+    """In inches, of the widest."""
+    paths = require("matplotlib.textpath", "plot", "ebcrl.plot").text_to_path
+    font = require("matplotlib.font_manager", "plot", "ebcrl.plot").FontProperties(size=points)
+    return max(paths.get_text_width_height_descent(name, font, False)[0] for name in names) / 72
 
 
 def titles(record: Record, mark: str = " (not identified)") -> list[str]:

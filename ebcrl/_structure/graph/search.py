@@ -134,10 +134,10 @@ class Search:
             families[node] = self._chosen(node, order[:place], (), families)
         return families
 
-    def _reconsidered(self, families: Families) -> Families:
-        """Each node's parents chosen anew, among all but its descendants."""
-        changed = dict(families)
-        for node in topological_order(dag_of(families)):
+    def _reconsidered(self, families: Families, is_open: Array) -> Families:
+        """The parents of each open node chosen anew, among all but its descendants."""
+        changed, order = dict(families), np.array(topological_order(dag_of(families)))
+        for node in order[is_open[order]].tolist():
             allowed = np.flatnonzero(~descendants(dag_of(changed), node)).tolist()
             changed[node] = self._chosen(node, allowed, changed[node].parents, changed)
         return self.families_of(dag_of(changed))
@@ -191,14 +191,21 @@ class Search:
         return max(forward, backward, key=self.score)
 
     def best(
-        self, starts: list[Array], focus: Focus, n_sweeps: int = _MOST_SWEEPS
+        self,
+        starts: list[Array],
+        focus: Focus,
+        n_sweeps: int = _MOST_SWEEPS,
+        is_open: Array | None = None,
     ) -> tuple[Families, Array]:
         """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
         best rival that lacks each edge, and against the best that reverses it.
+
+        Only the nodes that are `is_open` look for new parents; by default all do.
         """
+        is_open = np.ones(self._size, bool) if is_open is None else is_open
         families = max(map(self.families_of, starts), key=self.score)
         for remaining in reversed(range(n_sweeps)):
-            start = max(families, self._reconsidered(families), key=self.score)
+            start = max(families, self._reconsidered(families, is_open), key=self.score)
             nodes = focus(self.data, start)
             families, margins = self._sweep(start, nodes, may_move=remaining > 0)
             if families is start:

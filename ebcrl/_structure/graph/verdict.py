@@ -9,6 +9,7 @@ from scipy.special import expit
 from ..._common.graph import embedded, parents_of
 from ..._common.moments import chi_square_limit
 from ..._common.names import Names, listing
+from ..._compute.pool import Pool
 from ..._measurement.measured import Measured
 from ..._types import Array
 from .coordinates import Coordinates, Experiments, overlaps
@@ -25,15 +26,25 @@ _NOTABLE_SLOPE = 0.2  # of a missing edge, in standard deviations
 _SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
-_NO_SHIFT = "its label shifts no mean of its own, so its edges cannot be learned; pass dag"
-_NO_CONTROL = "edges are learned beside control rows, and there are none; pass dag"
-_ONE_FEATURE = "its label moves a single feature, which is too little for edges; pass dag"
-_UNORIENTED = "the direction of one of its edges is open; add rows, or pass dag"
-_MAY_BE_SOFT = (
-    "no intervention is seen to cut an edge, and soft ones would hide edges in the loadings; "
-    "pass dag, or add hard interventions on {}"
+_NO_SHIFT = (
+    "no label shifts them in a way of their own, so their edges cannot be learned. Give each a "
+    "label of its own, or pass dag if you know the graph"
 )
-_OVERRULED = "the data contradict the graph; check the edges of {}"
+_NO_CONTROL = (
+    "no row is a control, so no edge can be learned. Add untreated rows, or pass dag if you know "
+    "the graph"
+)
+_ONE_FEATURE = (
+    "each moves a single feature, as a guide does that only lowers its own gene. That effect "
+    "stands, but it is no programme and gets no edges. A wider panel may show what lies downstream"
+)
+_UNORIENTED = "an edge of theirs has no sure direction, as another warning says"
+_MAY_BE_SOFT = (
+    "their labels move many of the same features, and nothing shows whether one acts through "
+    "another. So edges may be missing, and each may be a blend. Complete knock-outs or a wider "
+    "panel of features could tell. If you know the graph, pass dag"
+)
+_OVERRULED = "the data contradict an edge of theirs, as another warning says"
 
 
 @dataclass(frozen=True)
@@ -78,7 +89,7 @@ def _coordinates(measured: Measured, experiments: Experiments) -> Coordinates | 
     return experiments.of_every_node if is_every_node else experiments.coordinates(nodes)
 
 
-def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verdict:
+def learn_graph(measured: Measured, experiments: Experiments, seed: int, pool: Pool) -> Verdict:
     n_nodes, names = measured.problem.n_nodes, measured.problem.names
     data = _coordinates(measured, experiments)
     obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
@@ -93,7 +104,8 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verd
     best = select_graph(data, [], _every_node)
     dag = embedded(dag_of(best.families), data.nodes, n_nodes)
     presence, direction = expit(_TEMPERING * best.presence), expit(_TEMPERING * best.direction)
-    recurs = embedded(edge_recurrence(best, np.random.default_rng(seed)), data.nodes, n_nodes)
+    recurs = edge_recurrence(best, np.random.default_rng(seed), pool)
+    recurs = embedded(recurs, data.nodes, n_nodes)
     confidence = np.minimum(embedded(presence * direction, data.nodes, n_nodes), recurs)
     oriented = dag & embedded(direction > _SURE, data.nodes, n_nodes)
     obstacles = ["" if node in data.nodes else own for node, own in enumerate(obstacles)]
@@ -101,13 +113,14 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int) -> Verd
     if not best.is_suited:
         oriented[:] = False
         doubts.append(
-            "The mechanisms are too steep or irregular for the graph to be learned from means "
-            "and covariances. Do not rely on its edges; pass dag."
+            "The programmes act on one another too steeply or unevenly for the graph to be "
+            "learned. Do not rely on its edges. If you know the graph, pass dag."
         )
     elif (dag & ~oriented).any():
         doubts.append(
-            "The data do not orient these edges, which dag holds in their likelier direction: "
-            f"{_named(dag & ~oriented, names, '--')}."
+            f"The data do not orient these edges: {_named(dag & ~oriented, names, '--')}. The "
+            "graph holds each in its likelier direction, which may be the wrong one. Add rows for "
+            "both ends, or pass dag if you know the direction."
         )
     obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
@@ -195,5 +208,6 @@ def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
         wishes.append(f"They want these added, either way: {_named(added & ~sure, names, '--')}.")
     if not wishes:
         return accepted
-    doubt = " ".join(["The data contradict dag.", *wishes, "Check it, or let the fit learn it."])
+    advice = "The programmes at their ends may be blends. Check the graph, or let the fit learn it."
+    doubt = " ".join(["The data contradict dag.", *wishes, advice])
     return Verdict(dag, _flagged(accepted.obstacles, turned | added, _OVERRULED), None, [doubt])

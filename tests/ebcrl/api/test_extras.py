@@ -44,7 +44,7 @@ def test_rows_without_labels_get_their_likeliest_domain(small):
 def test_plots_show_the_result(small, tmp_path):
     result = ebcrl.fit(small.X, pd.DataFrame(small.A, columns=["a", "$\\b$", "c"]), small.dag)
     figures = {
-        name: getattr(ebcrl.plot, name)(result, Figure())
+        name: getattr(ebcrl.plot, name)(result, figure=Figure())
         for name in set(ebcrl.plot.__all__) - {"doses"}
     }
     for figure in figures.values():
@@ -70,6 +70,7 @@ def test_core_needs_no_extra_and_names_the_missing_one():
 import sys
 sys.modules.update(dict.fromkeys(["pandas", "sklearn", "matplotlib", "anndata", "dask"]))
 import ebcrl
+assert not {"scipy.optimize", "scipy.stats"} & set(sys.modules), "they slow every start"
 data = ebcrl.datasets.simulate(n_per_domain=200, kappa=0.1, control=True)
 result = ebcrl.fit(data.X, data.A, data.dag)
 for use in (result.to_frame, lambda: ebcrl.EBCRL, lambda: ebcrl.plot.latents(result)):

@@ -17,12 +17,12 @@ DATA = {
 }
 REPORTS = {
     "unit": "scale",
-    "noise columns": "show no latent",
+    "noise columns": "belong to no programme",
     "saturated": "65535 at row",
 }
 
 
-@pytest.mark.filterwarnings("ignore:X has wild values")
+@pytest.mark.filterwarnings("ignore:X has outlying values")
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("kind", DATA)
 def test_a_fault_does_not_steer_the_fit_and_is_reported(kind, fault):
@@ -38,7 +38,7 @@ def test_a_fault_does_not_steer_the_fit_and_is_reported(kind, fault):
 def test_wild_rows_are_named_in_the_fit_and_in_new_rows():
     screen = simulate_screen(3, n_features=60, n_background=3, strays=0.02)
     first = np.flatnonzero(screen.stray)[0]
-    message = f"wild rows.*: row {first},.* and {screen.stray.sum() - 5} more"
+    message = f"outlying rows.*: row {first},.* and {screen.stray.sum() - 5} more"
     with pytest.warns(ebcrl.DataWarning, match=message):
         result = ebcrl.fit(screen.X, screen.A, screen.dag)
     with pytest.warns(ebcrl.DataWarning, match=message):
@@ -50,7 +50,7 @@ def test_wild_rows_are_named_in_the_fit_and_in_new_rows():
 @pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning")
 def test_a_large_effect_in_few_rows_is_no_stray():
     screen = simulate_screen(3, n_per_label=30, n_features=60, n_background=3, shift=40)
-    assert "wild" not in ebcrl.fit(screen.X, screen.A, screen.dag).summary()
+    assert "outlying" not in ebcrl.fit(screen.X, screen.A, screen.dag).summary()
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
@@ -58,9 +58,9 @@ def test_features_that_are_seldom_seen_are_wild_only_where_spoiled():
     data = simulate(n_per_domain=200, n_features=3000, mechanism="tanh", control=True)
     rng = np.random.default_rng(0)
     X = data.X * (rng.random(data.X.shape) < 0.03)
-    assert "wild" not in ebcrl.fit(sparse.csr_array(X), data.A, data.dag).summary()
+    assert "outlying" not in ebcrl.fit(sparse.csr_array(X), data.A, data.dag).summary()
 
     X[7, 11] = 1e4
     fits = [ebcrl.fit(own, data.A, data.dag) for own in (X, sparse.csr_array(X))]
     for result in fits:
-        assert "predicts: 10000 at row 7, column 11." in " ".join(result.summary().split())
+        assert "values: 10000 at row 7, column 11." in " ".join(result.summary().split())

@@ -79,7 +79,10 @@ def test_names_cannot_become_formulas():
 
 
 def test_demo_compares_with_pca(capsys):
-    assert main(["demo", "--out", "demo.html"]) == 0 and "Findings" in Path("demo.html").read_text()
+    assert (
+        main(["demo", "--out", "demo.html"]) == 0
+        and "Which perturbations acted?" in Path("demo.html").read_text()
+    )
     errors = dict(re.findall(r"^(ebcrl|PCA) +[\d.]+ +([\d.]+)", capsys.readouterr().out, re.M))
     assert float(errors["ebcrl"]) < float(errors["PCA"])
 

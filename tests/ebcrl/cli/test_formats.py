@@ -15,6 +15,7 @@ import ebcrl
 from ebcrl._cli import main
 from ebcrl.datasets import simulate_screen
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
 SCREEN = simulate_screen(
     ebcrl.graphs.empty(2),
     n_per_label=200,

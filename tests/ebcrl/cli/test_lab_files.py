@@ -19,6 +19,7 @@ from ebcrl._inputs.files.matrix_market import read_matrix
 from ebcrl.datasets import simulate_screen
 
 pytestmark = [
+    pytest.mark.usefixtures("no_pictures"),
     pytest.mark.filterwarnings("ignore::FutureWarning"),
     pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning"),
 ]

@@ -13,14 +13,19 @@ from scipy import sparse
 import ebcrl
 from benchmarks.cluster import graph_sizes, remote_data
 from ebcrl._compute import scatter
+from ebcrl._compute.rows import Rows
 from ebcrl._inputs.matrix.matrices import Selection
-from ebcrl.datasets import simulate
+from ebcrl.datasets import simulate, simulate_screen
 
 DATA = simulate(
     ebcrl.graphs.chain(3), n_per_domain=1500, n_features=12, mechanism="tanh", control=True
 )
 CHUNKS = ((1, 2500, 0, 499, 3000), (5, 7))
-METHODS = [{}, {"method": "paper", "max_iter": 3}]
+METHODS = [
+    {},
+    {"method": "paper", "max_iter": 3},
+    {"method": "likelihood", "max_iter": 3, "tol": 0},
+]
 
 
 def assert_same_fit(X, reference=DATA.X, **options):
@@ -40,6 +45,25 @@ def cluster():
 def test_cluster_agrees_with_memory(cluster, options):
     with Client(cluster):
         assert_same_fit(da.from_array(DATA.X, CHUNKS), **options)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "likelihood"])
+def test_counts_stay_on_the_cluster(cluster, method, monkeypatch):
+    screen = simulate_screen(3, n_features=60, n_per_label=300, n_controls=2000, counts=True)
+    options = {"counts": True, "method": method, "max_iter": 3, "tol": 0}
+    expected = ebcrl.fit(screen.X, screen.labels, **options)
+    gathered, fill = [], Rows.fill
+
+    def watched_fill(rows, out, *arguments):
+        if rows.is_remote and len(out) == len(screen.X):
+            gathered.append(out[0].size)
+        return fill(rows, out, *arguments)
+
+    monkeypatch.setattr(Rows, "fill", watched_fill)
+    with Client(cluster):
+        ours = ebcrl.fit(da.from_array(screen.X, (700, 60)), screen.labels, **options)
+    np.testing.assert_allclose(ours.latents, expected.latents, atol=1e-3)
+    assert max(gathered) <= 3  # a few facts of each row, and never its 15 factors
 
 
 def test_task_graphs_grow_by_the_labels_alone(cluster):

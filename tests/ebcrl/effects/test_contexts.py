@@ -189,3 +189,11 @@ def test_a_gene_that_one_link_of_a_chain_lacks_is_no_shared_effect():
     comparison = ebcrl.compare(X, labels, counts=True, context=context)
     assert np.abs(comparison.predict(["a", "b"])).max() < 1
     assert comparison.to_frame("labels")["p_value"].min() > 0.01
+
+
+def test_a_covariate_with_the_name_of_the_context_is_not_lost():
+    rng = np.random.default_rng(0)
+    X, labels = rng.normal(size=(200, 5)), np.repeat(["control", "a"], 100)
+    context, lane = rng.choice(["B", "T"], (2, 200))
+    with pytest.raises(ValueError, match="column 'context' that differs"):
+        ebcrl.compare(X, labels, context=context, covariates={"context": lane})

@@ -1,5 +1,7 @@
 """Designs with many labels a row, or few rows a label."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,7 +38,7 @@ def test_labels_of_one_row_get_no_latent_and_do_not_head_the_table():
     assert table["effect"].iloc[3] < table["effect"].iloc[2] / 3
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(9))
 def test_sixteen_arrays_show_their_strongest_responders(seed):
     rng = np.random.default_rng(seed)
     labels = np.repeat(["control", "treated"], 8)
@@ -48,6 +50,14 @@ def test_sixteen_arrays_show_their_strongest_responders(seed):
     assert set(top["feature"]) == {"x0", "x1"} and (top["when_targeted"] == "up").all()
     assert result.latents[8:].min() > result.latents[:8].max()
     assert "larger scale" not in result.summary()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_few_rows_do_not_pass_off_noise_as_leading_factors(seed):
+    screen = simulate_screen(
+        5, n_features=2000, n_per_label=4, n_controls=8, n_background=0, random_state=seed
+    )
+    assert "the leading directions" not in ebcrl.fit(screen.X, screen.labels).summary()
 
 
 def test_every_latent_rises_under_its_own_label():
@@ -65,3 +75,15 @@ def test_rows_that_repeat_count_once():
     for table in ("labels", "features"):
         pd.testing.assert_frame_equal(thrice.to_frame(table), once.to_frame(table), atol=1e-3)
     assert thrice.to_frame("effects")["effect"].abs().max() < 50
+
+
+def test_rare_genes_settle_under_ten_guides_a_cell():
+    rng = np.random.default_rng(0)
+    guides = [rng.choice(400, 10, replace=False) for _ in range(2500)]
+    labels = ["+".join(f"g{guide}" for guide in own) for own in guides] + ["control"] * 500
+    X = rng.poisson(np.geomspace(0.003, 3, 60), (len(labels), 60))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ebcrl.ConvergenceWarning)
+        table = ebcrl.compare(X, labels, counts=True).to_frame("features")
+    assert (table["p_value"] < 0.05).mean() < 0.06
+    assert (table["q_value"] < 0.05).sum() <= 1

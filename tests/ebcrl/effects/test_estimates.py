@@ -50,6 +50,18 @@ def test_normal_equations_match_numpy(seed):
     np.testing.assert_allclose(variances, np.diag(design @ inverse @ design.T))
 
 
+@pytest.mark.parametrize("n_twins", [0, 5])
+def test_guides_that_meet_at_random_are_preconditioned_roughly_but_well(n_twins):
+    rng = np.random.default_rng(0)
+    guides = rng.random((3000, 200)) < 0.03
+    guides[:300] = False
+    twins = guides[:, :n_twins] & (rng.random((3000, n_twins)) < 0.95)
+    design = np.hstack([guides, twins, np.ones((3000, 1))])
+    equations = NormalEquations(sparse.csr_array(design), np.ones(3000), 200 + n_twins)
+    gains = np.linalg.eigvals(equations.precondition(design.T @ design)).real
+    assert 1.5 < gains.max() / gains.min() < 4
+
+
 @given(seeds)
 def test_a_held_out_row_is_whitened_as_by_the_other_rows(seed):
     rows = np.random.default_rng(seed).standard_normal((12, 20)) + np.arange(12)[:, None] - 6

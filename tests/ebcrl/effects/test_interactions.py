@@ -42,7 +42,7 @@ def test_a_combination_whose_member_was_never_alone_is_listed_without_a_test():
     comparison = experiment({"a": FIRST, "a+b": SECOND})
     (line,) = comparison.to_frame("interactions").itertuples()
     assert np.isnan(line.p_value) and line.kind == ""
-    assert "1 combinations have no test" in comparison.summary()
+    assert "Not tested for adding up: 1 combination with" in comparison.summary()
 
 
 def test_without_combinations_the_table_is_empty():

@@ -69,8 +69,7 @@ def test_compounds_lie_beside_those_of_their_mechanism(real_screen):
     assert designs.mechanisms()["ebcrl"] >= 0.89
 
 
-def test_noise_that_does_not_settle_on_a_few_plates_is_reported(real_screen):
+def test_the_noise_settles_on_a_few_plates(real_screen):
     wells = real_screen("bbbc021")
     wells = wells.rows(np.isin(np.char.partition(wells.batch, "_")[:, 0], ["Week7", "Week8"]))
-    with pytest.warns(ebcrl.DataWarning, match="noise variances did not settle"):
-        ebcrl.fit(wells.X, wells.labels, [])
+    assert "could not be pinned down" not in ebcrl.fit(wells.X, wells.labels, []).summary()

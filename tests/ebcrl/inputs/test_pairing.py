@@ -101,6 +101,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=2)
 @given(seed=SEEDS)

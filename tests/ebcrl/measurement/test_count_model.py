@@ -284,3 +284,17 @@ def test_real_rows_are_scored_as_well_as_by_the_logarithm(real_screen, name):
         for method in ("ebcrl", "logarithms")
     )
     assert own > of_logs - 0.005
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.ConvergenceWarning")  # the start counts the factors
+def test_many_cells_of_few_genes_show_no_false_background():
+    screen = simulate_screen(4, n_features=40, n_per_label=10_000, n_controls=10_000, counts=True)
+    result = ebcrl.fit(screen.X, screen.A, screen.dag, counts=True, max_iter=2)
+    n_true = screen.background.shape[1]
+    assert n_true - 2 <= result.n_background <= n_true + 2
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+def test_a_small_real_panel_settles(real_screen):
+    screen = real_screen("hill_cropseq")
+    assert ebcrl.fit(screen.X, screen.labels, targets="learn", **screen.options).converged

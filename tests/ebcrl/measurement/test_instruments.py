@@ -25,7 +25,9 @@ def test_auto_finds_general_mixing_and_the_noise(unequal):
 @pytest.mark.parametrize("design", [{"control": False}, {"intervention": "soft"}])
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
 def test_general_mixing_that_is_not_identified_says_so(design, mixing):
-    with pytest.warns(ebcrl.IdentificationWarning, match="general mixing"):
+    with pytest.warns(
+        ebcrl.IdentificationWarning, match="no row is a control|follows the programmes"
+    ):
         assert not aligned_fit(random_data(1, **GENERAL, **design), mixing=mixing)[
             0
         ].identified.all()
@@ -109,7 +111,7 @@ def test_copies_are_found_through_gaps(small):
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 def test_a_column_of_totals_is_named(small):
-    with pytest.warns(ebcrl.DataWarning, match="linear combinations of others, noise and all: 12"):
+    with pytest.warns(ebcrl.DataWarning, match="sums or multiples of others, noise and all: 12"):
         ebcrl.fit(np.column_stack([small.X, small.X.sum(axis=1)]), small.A, small.dag)
 
 

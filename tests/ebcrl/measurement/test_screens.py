@@ -14,7 +14,7 @@ quiet_on_identification = pytest.mark.filterwarnings("ignore::ebcrl.Identificati
 
 
 @quiet_on_identification
-@pytest.mark.filterwarnings("ignore:X has wild rows")
+@pytest.mark.filterwarnings("ignore:X has outlying rows")
 @pytest.mark.parametrize(
     ("habits", "margin"),
     [

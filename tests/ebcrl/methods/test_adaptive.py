@@ -157,3 +157,10 @@ def test_nodes_that_every_experiment_treats_alike_are_not_named():
     unequal = data.X + 2 * data.latents[:, [2]] @ data.mixing[:, [2]].T  # which fixes their axes
     with pytest.warns(ebcrl.IdentificationWarning, match="intervene on z1, z2"):
         ebcrl.fit(unequal, data.A, data.dag)
+
+
+def test_strata_that_are_solved_in_parts_give_the_same_fit(monkeypatch):
+    data = simulate(graphs.chain(4), n_features=20, n_per_domain=300, control=True)
+    whole = ebcrl.fit(data.X, data.A, data.dag)
+    monkeypatch.setattr("ebcrl._methods.adaptive.gaussian._ENTRIES_AT_ONCE", 1)
+    np.testing.assert_array_equal(ebcrl.fit(data.X, data.A, data.dag).latents, whole.latents)

@@ -66,7 +66,7 @@ def test_format_1_upgrades_to_a_whole_result(kind):
     assert ebcrl.metrics.mean_correlation(new.transform(X), old.latents) > 0.95
 
 
-@pytest.mark.filterwarnings("ignore:X has wild")
+@pytest.mark.filterwarnings("ignore:X has outlying")
 def test_format_2_still_opens():
     """A screen with counts, batches, outliers and a dead label. It is never written again."""
     result = ebcrl.load(FIXTURES / "format-2-screen.npz")
@@ -77,7 +77,7 @@ def test_format_2_still_opens():
     np.testing.assert_allclose(unlabelled, rows["unlabelled"], atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:X has wild")
+@pytest.mark.filterwarnings("ignore:X has outlying")
 def test_format_4_still_opens():
     """The rows of format 2 under the count model, whose modes are found in float32."""
     result = ebcrl.load(FIXTURES / "format-4-counts.npz")

@@ -136,3 +136,15 @@ def test_the_command_reads_a_library(result, tmp_path, monkeypatch):
     assert main([*data, "--own-features", "own.csv", "-o", "out"]) == 0
     written = pd.read_csv("out/labels.csv")
     np.testing.assert_allclose(written["own_effect"], result.to_frame("labels")["own_effect"])
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_an_unnamed_knock_down_that_barely_stands_out_splits_no_programme(seed):
+    screen = simulate_screen(
+        3, knock_down=2, labels_per_node=4, counts=True, random_state=seed, **SMALL
+    )
+    result = ebcrl.fit(screen.X, screen.labels, [], targets="learn", counts=True)
+    assert len(result.dag) == 3
+    for label in screen.own_features:
+        assert result.targets[label] == result.targets[label.split("_")[0]]

@@ -139,4 +139,4 @@ def test_nothing_is_identified_where_most_domains_fail(real_screen):
     rows = nonlinear_tunnel()
     with pytest.warns(ebcrl.EbcrlWarning) as caught:
         assert not ebcrl.fit(rows.X, rows.A, np.zeros((3, 3))).identified.any()
-    assert "fail in most domains" in str(caught[-1].message)
+    assert "model does not describe these data" in str(caught[-1].message)

@@ -11,13 +11,24 @@ import ebcrl
 from ebcrl.datasets import simulate_screen
 
 HOSTILE = {"z0": "<script>alert(1)</script>", "z1": '"><img src=x>', "z2": "$\\b$ &amp;"}
+QUESTIONS = [
+    "Did the experiment work?",
+    "Which perturbations acted?",
+    "On which features?",
+    "What are the programmes, and what causes what?",
+    "Which combinations, doses or contexts surprise?",
+    "What should be doubted?",
+    "Diagnostics",
+]
 
 
 @pytest.fixture(scope="module")
 def result():
-    screen = simulate_screen(3, n_features=40, n_background=2, doses=(0.5, 1))
+    screen = simulate_screen(3, n_features=40, n_background=2, doses=(0.5, 1), n_dead=3)
     X = pd.DataFrame(screen.X).add_prefix("<b>")
-    return ebcrl.fit(X, pd.Series(screen.labels).replace(HOSTILE), doses=screen.dose)
+    labels, doses = pd.Series(screen.labels).replace(HOSTILE), screen.dose.copy()
+    doses[labels.str.startswith("dead")] = 1
+    return ebcrl.fit(X, labels, targets="learn", doses=doses)
 
 
 @pytest.fixture(scope="module")
@@ -30,32 +41,83 @@ def report(result, tmp_path_factory):
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.addresses, self.texts = [], [], []
+        self.tags, self.addresses, self.anchors, self.texts = [], [], [], {}
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
         self.addresses += [value for name, value in attributes if name in ("src", "href")]
+        self.anchors += [f"#{value}" for name, value in attributes if name == "id"]
 
     def handle_data(self, text):
-        self.texts.append(text)
+        self.texts.setdefault(self.tags[-1], []).append(text)
+
+
+def page_of(result, folder):
+    result.report(folder / "report.html")
+    return Page((folder / "report.html").read_text("utf-8"))
 
 
 def test_text_stays_text_and_nothing_is_linked(report):
-    page = Page(report.read_text())
-    assert page.tags.count("script") == 1 and page.tags.count("img") == 6 and "b" not in page.tags
-    assert all(address.startswith("data:") for address in page.addresses)
-    assert set(HOSTILE.values()) <= set(page.texts)
-    assert any(f"NumPy {np.__version__}" in text for text in page.texts)
+    page = Page(report.read_text("utf-8"))
+    assert page.tags.count("script") == 1 and page.tags.count("img") == 5 and "b" not in page.tags
+    for address in page.addresses:
+        assert address.startswith("data:") or address in [*page.anchors, "#top"]
+    assert set(HOSTILE.values()) <= set(page.texts["td"])
+    assert any(f"NumPy {np.__version__}" in text for text in page.texts["li"])
+
+
+def test_the_finding_comes_first_and_then_the_questions(report):
+    page = Page(report.read_text("utf-8"))
+    assert page.texts["h1"] == ["3 of 6 labels act, and move 3 programmes"]
+    assert page.tags.index("img") < page.tags.index("h2")
+    assert page.texts["h2"] == page.texts["a"][: len(QUESTIONS)] == QUESTIONS
+    assert page.tags.count("article") == 3 and set(HOSTILE.values()) <= set(page.texts["h3"])
+
+
+def test_no_extrapolated_p_value_is_shown(result, report):
+    assert result.to_frame("labels")["p_value"].min() < 1e-20
+    cells = Page(report.read_text("utf-8")).texts["td"]
+    assert "<0.001" in cells and not any("e-" in cell for cell in cells)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_an_experiment_in_which_nothing_acts_says_so(tmp_path):
+    X = np.random.default_rng(0).normal(size=(300, 10))
+    page = page_of(ebcrl.fit(X, np.repeat(["control", "a", "b"], 100)), tmp_path)
+    assert page.texts["h1"] == ["No clear effect of any of 2 labels"]
+    assert "article" not in page.tags
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_without_matplotlib_the_cards_and_tables_remain(result, tmp_path):
+    page = page_of(result, tmp_path)
+    assert "img" not in page.tags and page.tags.count("article") == 3 and "table" in page.tags
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_a_real_screen_shows_knock_downs_and_a_change_of_totals(real_screen, tmp_path):
+    screen = real_screen("tapseq")
+    X = pd.DataFrame(screen.X, columns=screen.features)
+    result = ebcrl.fit(X, screen.labels, **screen.options)
+    page = page_of(result, tmp_path)
+    assert page.texts["h1"][0].startswith("14 of 14 labels act")
+    assert any("most genes move one way" in text and "HS2" in text for text in page.texts["li"])
+    assert (tmp_path / "report.html").stat().st_size < 5e6
+    own = result.to_frame("loadings").query("latent == feature and latent != 'MYC'")
+    assert (own["when_targeted"] == "down").all() and len(own) > 10
 
 
 def test_a_notebook_shows_the_findings_as_text(result):
     page = Page(result._repr_html_())
-    assert set(page.tags) == {"p", "h3", "ul", "li"} and HOSTILE["z0"] in "".join(page.texts)
+    assert set(page.tags) == {"p", "h3", "ul", "li"} and HOSTILE["z0"] in "".join(page.texts["li"])
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_a_browser_sorts_the_tables_and_loads_nothing(report):
+@pytest.fixture
+def tab(report):
+    """The report in a browser, which must neither complain nor ask for anything else."""
+    if not shutil.which("chromium"):
+        pytest.skip("needs chromium, which .ci/run installs")
     browsers = pytest.importorskip("playwright.sync_api")
     with browsers.sync_playwright() as driver:
         tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
@@ -64,11 +126,32 @@ def test_a_browser_sorts_the_tables_and_loads_nothing(report):
             tab.on(event, lambda happening: complaints.append(happening))
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(report.as_uri())
-
-        effects = tab.locator("table").nth(1)
-        assert set(effects.locator("td:nth-child(1)").all_inner_texts()) == set(HOSTILE.values())
-        for falling in (False, True):
-            effects.get_by_role("button", name="effect").click()
-            values = list(map(float, effects.locator("td:nth-child(3)").all_inner_texts()))
-            assert len(values) == 9 and values == sorted(values, reverse=falling)
+        yield tab
     assert not complaints and requests == [report.as_uri()]
+
+
+def shown(table, column):
+    return table.locator(f"tr:visible td:nth-child({column})").all_text_contents()
+
+
+def test_a_browser_sorts_searches_and_unfolds(result, tab):
+    features = tab.locator("#table-features")
+    for falling in (False, True):
+        features.get_by_role("button", name="change").click()
+        values = list(map(float, shown(features, 3)))
+        assert len(set(values)) > 10 and values == sorted(values, reverse=falling)
+    features.get_by_role("searchbox").fill("IMG src")
+    assert set(shown(features, 1)) == {HOSTILE["z1"]}
+    assert features.locator("output").inner_text() == f"{len(shown(features, 1))} found"
+
+    labels = tab.locator("#table-labels")
+    findings = set(result.to_frame("labels").query("q_value < 0.25")["label"])
+    assert set(shown(labels, 1)) == findings >= set(HOSTILE.values()) and "dead1" not in findings
+    labels.get_by_role("searchbox").fill("dead1")
+    assert shown(labels, 1) == ["dead1"]
+    labels.get_by_role("searchbox").fill("")
+    labels.get_by_role("checkbox").check()
+    for falling in (False, True):
+        labels.get_by_role("button").nth(3).click()  # the p-values
+        are_tiny = [text == "<0.001" for text in shown(labels, 4)]
+        assert are_tiny == [not falling] * 3 + [falling] * 3

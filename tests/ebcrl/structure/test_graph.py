@@ -77,10 +77,10 @@ def test_an_edge_with_no_linear_part_is_found():
 
 def test_soft_linear_interventions_do_not_identify_dense_loadings():
     screen = make_screen(graphs.chain(3), mechanism=lambda z: z, soft=True, dense=True, **SMALL)
-    with pytest.warns(ebcrl.IdentificationWarning, match="soft ones would hide edges"):
+    with pytest.warns(ebcrl.IdentificationWarning, match="edges may be missing"):
         result = ebcrl.fit(screen.X, screen.A)
     assert not result.dag.any() and not result.identified.any()
-    with pytest.warns(ebcrl.IdentificationWarning, match="needs hard interventions"):
+    with pytest.warns(ebcrl.IdentificationWarning, match="still follows the programmes upstream"):
         with_graph = ebcrl.fit(screen.X, screen.A, screen.dag)
     assert correlations(with_graph.latents, screen).min() > 0.88
 

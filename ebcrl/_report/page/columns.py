@@ -1,0 +1,195 @@
+"""A result's tables as the page shows them: findings first, in plain titles and known digits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._model.record import Record
+from ..._results import label_tables, tables
+from ..._results.members import Programme
+from ..._results.power import DOUBTFUL
+from ..._results.ranking import clearest_labels, clearest_lines
+from ..._types import Array
+from .. import digits
+from ..sentences import LEVEL
+from .markup import MOST_LINES, Html, table
+
+_MOST_LISTED = 2000  # loadings, or effects on programmes
+Formats = dict[str, tuple[str, Callable[..., str]]]  # from a column to its title and its format
+
+
+def _yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
+def _about(count: float) -> str:
+    """Infinity stands for a label that needs more controls too."""
+    return "inf" if np.isinf(count) else digits.whole(digits.two_digits(count))
+
+
+_TESTS: Formats = {"p_value": ("p", digits.probability), "q_value": ("q", digits.probability)}
+
+
+def _formatted(source: tables.Table, lines: Array, formats: Formats) -> dict[str, list[str]]:
+    """Those of the columns that the table has, and that are not blank."""
+    columns = {
+        title: [as_text(source[name][line]) for line in lines.tolist()]
+        for name, (title, as_text) in formats.items()
+        if name in source
+    }
+    return {title: cells for title, cells in columns.items() if any(cells)}
+
+
+def _with_interval(source: tables.Table, lines: Array, title: str) -> dict[str, list[str]]:
+    effects, intervals = [], []
+    for line in lines.tolist():
+        effect, low, high = (float(source[name][line]) for name in ("effect", "low", "high"))
+        effect_text, *ends = (digits.within(own, (high - low) / 2) for own in (effect, low, high))
+        effects.append(effect_text)
+        intervals.append("\u00a0to\u00a0".join(ends) if all(ends) else "")
+    return {title: effects, "90% interval": intervals}
+
+
+def _effect_title(record: Record) -> str:
+    return "log2 fold change" if tables.are_counts(record) else "change"
+
+
+def labels(record: Record) -> Html:
+    """Single labels that act or may, then such combinations, and then the rest."""
+    findings, source = tables.findings_of(record), tables.labels(record)
+    is_single = label_tables.are_single(findings, findings.features)[1:]
+    is_finding = source["q_value"] < np.where(is_single, DOUBTFUL, LEVEL)
+    lines = clearest_labels(findings) - 1
+    lines = lines[np.lexsort((~is_single[lines], ~is_finding[lines]))]
+    q_values = source["q_value"]
+    verdicts = {"yes": q_values < LEVEL, "perhaps": is_finding, "not tested": np.isnan(q_values)}
+    source["acts"] = np.select(list(verdicts.values()), list(verdicts), "not seen")
+    formats: Formats = {
+        "label": ("label", str),
+        "acts": ("acts", str),
+        "effect": ("shift (sd)", digits.rough),
+        **_TESTS,
+        "latents": ("programme", str),
+        "rows": ("rows", digits.whole),
+        "replicates": ("replicates", digits.whole),
+        "depth": ("depth", _about),
+        "responded": ("responded", digits.percent),
+        "more_rows": ("more rows needed", _about),
+    }
+    return table("labels", _formatted(source, lines, formats), int(is_finding.sum()))
+
+
+def knock_downs(record: Record) -> Html:
+    source = tables.labels(record)
+    if "own_effect" not in source:
+        return Html()
+    lines = np.flatnonzero(~np.isnan(source["own_effect"]))
+    source["clear"] = label_tables.clear_knock_downs(source, LEVEL)
+    lines = lines[np.lexsort((source["own_p_value"][lines], ~source["clear"][lines]))]
+    findings, effects = tables.findings_of(record), tables.features_of(record)
+    entries = label_tables.own_entries(findings, effects, 1 + lines)
+    names: Formats = {"label": ("label", str), "own_feature": ("its own feature", str)}
+    verdicts: Formats = {"own_p_value": ("p", digits.probability), "clear": ("clear", _yes_or_no)}
+    columns = (
+        _formatted(source, lines, names)
+        | _with_interval(entries, np.arange(len(lines)), _effect_title(record))
+        | _formatted(source, lines, verdicts)
+    )
+    return table("knock-downs", columns)
+
+
+def features(record: Record) -> Html:
+    conditions = tables.findings_of(record).conditions
+    effects = label_tables.as_listed(tables.features_of(record), conditions)
+    source = label_tables.clearest_features(effects, record.feature_names, LEVEL, MOST_LINES)
+    lines = np.arange(len(source["label"]))
+    columns = (
+        _formatted(source, lines, {"label": ("label", str), "feature": ("feature", str)})
+        | _with_interval(source, lines, _effect_title(record))
+        | _formatted(source, lines, _TESTS | {"lfsr": ("risk of a wrong sign", digits.probability)})
+    )
+    return table("features", columns)
+
+
+def programmes(record: Record, shown: list[Programme]) -> Html:
+    nodes = np.array([own.node for own in shown], int)
+    lines = np.append(nodes, np.setdiff1d(np.arange(len(record.identified)), nodes))
+    formats: Formats = {
+        "latent": ("programme", str),
+        "features": ("clear features", digits.whole),
+        "recurs": ("recurs", digits.percent),
+        "identified": ("identified", _yes_or_no),
+        "labels": ("labels", str),
+        "opposed": ("opposed labels", str),
+    }
+    return table("programmes", _formatted(tables.programmes(record), lines, formats), len(nodes))
+
+
+def edges(record: Record) -> Html:
+    source = tables.edges(record)
+    lines = np.lexsort((-np.abs(source["strength"]), -source["confidence"]))
+    formats: Formats = {
+        "parent": ("from", str),
+        "child": ("to", str),
+        "strength": ("strength", digits.rough),
+        "confidence": ("confidence", digits.percent),
+        "recurs": ("recurs", digits.percent),
+        "oriented": ("direction", lambda oriented: "" if oriented else "unsure"),
+    }
+    return table("edges", _formatted(source, lines, formats))
+
+
+def loadings(record: Record, shown: list[Programme]) -> Html:
+    """The clear features of each programme, as far as there is room."""
+    source, n_features = tables.loadings(record), len(record.mixing)
+    is_clear = ~(source["lfsr"] >= tables.FALSE_SIGNS)
+    most = _MOST_LISTED // max(len(shown), 1)
+    blocks = [own.node * n_features + np.arange(n_features) for own in shown]
+    lines = np.concatenate([np.empty(0, int), *(own[is_clear[own]][:most] for own in blocks)])
+    formats: Formats = {
+        "latent": ("programme", str),
+        "rank": ("rank", str),
+        "feature": ("feature", str),
+        "when_targeted": ("when targeted", str),
+        "lfsr": ("risk of a wrong sign", digits.probability),
+    }
+    return table("loadings", _formatted(source, lines, formats))
+
+
+def effects(record: Record, shown: list[Programme]) -> Html:
+    """Of the labels that act, on the programmes, where the interval leaves out 0."""
+    source, n_nodes = tables.effects(record), len(record.identified)
+    is_shown = np.isin(np.arange(n_nodes), [own.node for own in shown])
+    is_listed = np.outer(tables.findings_of(record).acts[1:], is_shown).ravel()
+    lines = np.flatnonzero(is_listed & (source["low"] * source["high"] > 0))
+    clarity = np.abs(source["effect"][lines]) / (source["high"] - source["low"])[lines]
+    lines = lines[np.argsort(-clarity, kind="stable")][:_MOST_LISTED]
+    columns = (
+        _formatted(source, lines, {"label": ("label", str), "latent": ("programme", str)})
+        | _with_interval(source, lines, "effect (sd)")
+        | _formatted(source, lines, {"targeted": ("its own programme", _yes_or_no)})
+    )
+    return table("effects", columns)
+
+
+def conditions(name: str, source: tables.Table) -> Html:
+    """The table "interactions" or "contexts"."""
+    found = clearest_lines(source, LEVEL, "departure" if name == "interactions" else "effect")
+    by_p_value = np.argsort(source["p_value"], kind="stable")
+    lines = np.append(found, by_p_value[~np.isin(by_p_value, found)]).astype(int)
+    formats: Formats = {
+        "label": ("label", str),
+        "context": ("context", str),
+        "kind": ("kind", str),
+        "departure": ("departure (sd)", digits.rough),
+        "effect": ("shift (sd)", digits.rough),
+        **_TESTS,
+        "rows": ("rows", digits.whole),
+    }
+    return table(name, _formatted(source, lines, formats), len(found))
+
+
+def variance(record: Record) -> Html:
+    source = tables.variance(record)
+    formats: Formats = {"part": ("part", str), "share": ("share of the variance", "{:z.1%}".format)}
+    return table("variance", _formatted(source, np.argsort(-source["share"]), formats))

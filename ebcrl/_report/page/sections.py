@@ -1,0 +1,168 @@
+"""The page's sections, each of which answers one of a scientist's questions."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from ..._model.record import Record
+from ..._results import quality, tables
+from ..._results.members import Programme
+from ..._results.overview import acting_groups, in_turns
+from .. import doubts, sentences, summary
+from ..diagnostics import domain_table, latent_table, model_choices
+from ..pictures import experiment, graph, labels, volcano
+from . import columns
+from .cards import cards
+from .markup import MOST_LINES, Html, bullets, element, folded, note, picture, table
+
+_VOLCANOES = 6
+_ABOUT = {
+    "rows": "A row is a cell, a well or a library. A label is a guide, a compound or a genotype.",
+    "check": "A false label is a group of control rows, tested as if it were a perturbation. Its "
+    "points should stay in the grey band, and those of labels that act should rise above it.",
+    "labels": "The shift is how far a label moves its rows, in standard deviations. q is the share "
+    "of false findings to expect among labels this clear. Values below 0.001 are not known more "
+    "closely. A label that is not seen to act may only have too few rows.",
+    "features": f"Each label's clearest effects with q < 0.05, up to {MOST_LINES:,} in all. The "
+    "effects are shrunk toward 0 as far as they are unsure.",
+    "programmes": "A programme is a set of features that move together, named after its clearest "
+    "label. It is identified if the experiment tells it from the others. It recurs if it comes "
+    "back when a random half of the rows is left out.",
+    "edges": "Read the edges as hypotheses. The strength is positive if targeting the first "
+    "programme moves the second as its own labels do, and negative if it does the opposite.",
+    "interactions": "The departure is from the sum of the single labels' effects. Synergy is more "
+    "than the sum, and buffering less. A label masks another if the pair looks like it alone. "
+    "In a screen of cells, two cells that were read as one can feign either of the last two.",
+    "contexts": "p and q test whether a label's effect there is unlike that in other contexts.",
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    question: str
+    parts: list[Html]
+
+
+def _lacking(record: Record) -> list[Html]:
+    return [element("p", f"This result lacks them: {tables.why_no_findings(record)}.")]
+
+
+def _experiment(record: Record) -> list[Html]:
+    findings = record._findings
+    if findings is None:
+        return _lacking(record)
+    effects = findings.features
+    lines = [sentences.of_rows(findings, effects), *sentences.of_depths(findings, effects)]
+    if effects is not None:
+        lines += sentences.of_own_features(findings, effects, record.feature_names)
+    caption = _ABOUT["check"] if len(quality.false_labels(findings)) else ""
+    parts = [
+        note(_ABOUT["rows"]),
+        bullets([*lines, sentences.of_check(findings)]),
+        picture(partial(experiment.experiment, record), "The experiment's quality", caption),
+    ]
+    if knock_downs := columns.knock_downs(record):
+        parts.append(folded("Each label's knock-down", knock_downs))
+    return parts
+
+
+def _labels(record: Record) -> list[Html]:
+    findings = record._findings
+    if findings is None:
+        return _lacking(record)
+    lines = [
+        sentences.of_labels(findings, findings.features),
+        *sentences.of_only_own(findings),
+        *sentences.of_doubtful(findings, findings.features),
+    ]
+    return [bullets(lines), columns.labels(record), note(_ABOUT["labels"])]
+
+
+def _features(record: Record) -> list[Html]:
+    if not tables.has_features(record):
+        return []
+    findings, effects = tables.findings_of(record), tables.features_of(record)
+    parts = [
+        element("p", sentences.of_features(effects, findings.conditions, record.feature_names))
+    ]
+    of_groups = in_turns([lines for _, lines in acting_groups(record)], _VOLCANOES)
+    if shown := [str(findings.labels[line]) for lines in of_groups for line in lines]:
+        parts.append(picture(partial(volcano.volcano, record, shown), "Volcano plots"))
+    if listed := columns.features(record):
+        parts += [listed, note(_ABOUT["features"])]
+    return parts
+
+
+def _programmes(record: Record, programmes: list[Programme]) -> list[Html]:
+    parts = [note(_ABOUT["programmes"])]
+    if not programmes:
+        parts.append(element("p", "No label clearly moves a programme."))
+    if record._experiment.dag.any():
+        drawn = picture(partial(graph.of_linked_nodes, record), "The graph of the programmes")
+        parts += [drawn, columns.edges(record), note(_ABOUT["edges"])]
+    elif len(programmes) > 1:
+        verb = "given" if record._experiment.confidence is None else "found"
+        parts.append(element("p", f"No edge between the programmes was {verb}."))
+    parts += [
+        cards(record, programmes),
+        folded("All programmes and their labels", columns.programmes(record, programmes)),
+    ]
+    if members := columns.loadings(record, programmes):
+        parts.append(folded("The features of each programme", members))
+    if record._findings is not None and (effects := columns.effects(record, programmes)):
+        title = "Each label's effect on each programme"
+        parts.append(folded(title, effects, note(sentences.SIGN_NOTE)))
+    return parts
+
+
+def _conditions(record: Record) -> list[Html]:
+    parts, in_words = (
+        [],
+        {"interactions": sentences.of_interactions, "contexts": sentences.of_contexts},
+    )
+    for name, source in tables.of_conditions(record).items():
+        found = element("p", in_words[name](source))
+        parts += [found, columns.conditions(name, source), note(_ABOUT[name])]
+    if labels.has_doses(record):
+        parts.append(picture(partial(labels.doses, record), "The programmes against the dose"))
+    return parts
+
+
+def _doubts(record: Record) -> list[Html]:
+    parts = [bullets(doubts.of_fit(record) or ["The fit's own checks found nothing."])]
+    if notes := record._report.notes:
+        parts += [element("h3", "Lesser remarks"), bullets(notes)]
+    return parts
+
+
+def _diagnostics(record: Record) -> list[Html]:
+    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
+    settings = [f"{key}: {text}" for key, text in record._report.settings.items()]
+    return [
+        bullets([*summary.reading(record), sentences.of_variance(record)]),
+        folded("The model", bullets(choices), table("latents", latent_table(record))),
+        folded("Invariance by domain", table("domains", domain_table(record._report.domains))),
+        folded("Variance", columns.variance(record)),
+        folded("Options and versions", bullets(settings or ["The file does not hold them."])),
+    ]
+
+
+def sections(record: Record, programmes: list[Programme]) -> list[Section]:
+    """Those that the result has something to say to."""
+    features = "genes" if tables.are_counts(record) else "features"
+    every = [
+        Section("experiment", "Did the experiment work?", _experiment(record)),
+        Section("labels", "Which perturbations acted?", _labels(record)),
+        Section("features", f"On which {features}?", _features(record)),
+        Section(
+            "programmes",
+            "What are the programmes, and what causes what?",
+            _programmes(record, programmes),
+        ),
+        Section(
+            "conditions", "Which combinations, doses or contexts surprise?", _conditions(record)
+        ),
+        Section("doubts", "What should be doubted?", _doubts(record)),
+        Section("diagnostics", "Diagnostics", _diagnostics(record)),
+    ]
+    return [section for section in every if section.parts]

@@ -1,0 +1,102 @@
+"""Pictures of whether the experiment worked."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._effects.labels import LabelTests
+from ..._model.record import Compared, Findings, Record
+from ..._results import label_tables, quality, tables
+from ..._types import Array
+from ..digits import SMALLEST_P
+from ..sentences import LEVEL
+from .style import BLUE, GREY, VERMILION, panels
+
+_FONT = 9
+
+
+def _draw_ranked(panel: Any, values: Array, is_marked: Array, mark: str) -> None:
+    order = np.argsort(-values, kind="stable")
+    places = np.arange(1, len(order) + 1)
+    for own, colour, name in ((~is_marked[order], GREY, None), (is_marked[order], BLUE, mark)):
+        panel.scatter(places[own], values[order][own], 14, colour, linewidths=0, label=name)
+    panel.set_xlim(0, len(order) + 1)
+    panel.locator_params(axis="x", integer=True, nbins=5)
+    panel.set_xlabel("labels, in order", fontsize=_FONT)
+    panel.legend(fontsize=_FONT - 1, handletextpad=0.1)
+
+
+def _draw_rows(panel: Any, tests: LabelTests, is_single: Array) -> None:
+    _draw_ranked(panel, tests.rows[is_single], tests.acts[is_single], "acts")
+    panel.set_ylim(0, 1.25 * max(tests.rows[is_single].max(), 1))
+    panel.locator_params(axis="y", integer=True)
+    panel.set_title("Rows of each label", fontsize=10)
+
+
+def _draw_depths(panel: Any, tests: LabelTests, is_single: Array, depths: Array) -> None:
+    if not np.isnan(depths[0]):
+        panel.axhline(depths[0], color="black", linewidth=0.8, label="controls")
+    _draw_ranked(panel, depths[is_single], tests.acts[is_single], "acts")
+    panel.set_ylim(0, 1.3 * np.nanmax(depths[is_single]))
+    panel.set_title("Counts a row", fontsize=10)
+
+
+def _draw_knock_downs(panel: Any, table: tables.Table, unit: str) -> None:
+    has_own = ~np.isnan(table["own_effect"])
+    is_clear = label_tables.clear_knock_downs(table, LEVEL)
+    panel.axhline(0, color="black", linewidth=0.8)
+    _draw_ranked(panel, table["own_effect"][has_own], is_clear[has_own], "clear")
+    panel.set_title(f"Own feature, {unit}", fontsize=10)
+
+
+def _draw_calibration(panel: Any, tests: LabelTests, is_single: Array) -> None:
+    of_false = quality.false_labels(tests)
+    of_true = np.sort(tests.p_values[is_single & ~np.isnan(tests.p_values)])
+    low, middle, high = -np.log10(quality.uniform_order(len(of_false) or len(of_true)))
+    panel.fill_between(middle, low, high, color="#e4e4e4", linewidth=0)
+    panel.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    for p_values, colour, name in (
+        (of_true, BLUE, "labels"),
+        (of_false, VERMILION, "false labels"),
+    ):
+        expected = -np.log10(quality.uniform_order(len(p_values))[1])
+        seen = -np.log10(np.maximum(p_values, SMALLEST_P))
+        panel.scatter(expected, seen, 12, colour, linewidths=0, label=name)
+    panel.set_yticks([0, 1, 2, 3], ["0", "1", "2", "\u22653"])
+    panel.set(xlim=(0, None), ylim=(0, 3.2))
+    panel.set_xlabel("-log10 p by chance", fontsize=_FONT)
+    panel.set_ylabel("-log10 p seen", fontsize=_FONT)
+    panel.legend(fontsize=_FONT - 1, handletextpad=0.1, loc="lower right")
+    panel.set_title("Calibration", fontsize=10)
+
+
+def calibration(result: Record | Compared, figure: Any = None) -> Any:
+    """The p-values of the labels, and of false labels among the controls, against chance.
+
+    The false ones should stay in the band, which holds 95% of each. It also takes a comparison.
+    """
+    tests = tables.tests_of(result)
+    effects = tests.features if isinstance(tests, Findings) else tables.effects_of(result)
+    figure, (panel,) = panels(figure, 1, 5, 3.6)
+    _draw_calibration(panel, tests, label_tables.are_single(tests, effects))
+    return figure
+
+
+def experiment(result: Record, figure: Any = None) -> Any:
+    """The labels' rows, depths and knock-downs, and the calibration."""
+    tests = tables.findings_of(result)
+    is_single = label_tables.are_single(tests, tests.features)
+    draws = [partial(_draw_rows, tests=tests, is_single=is_single)]
+    if tests.depths is not None:
+        draws.append(partial(_draw_depths, tests=tests, is_single=is_single, depths=tests.depths))
+    if table := label_tables.knock_downs(tests, tests.features, result.feature_names):
+        unit = "log2 fold" if tables.are_counts(result) else "change"
+        draws.append(partial(_draw_knock_downs, table=table, unit=unit))
+    if len(quality.false_labels(tests)):
+        draws.append(partial(_draw_calibration, tests=tests, is_single=is_single))
+    figure, axes = panels(figure, len(draws), 2.85, 2.3)
+    for draw, panel in zip(draws, axes, strict=True):
+        draw(panel)
+        panel.tick_params(labelsize=_FONT - 1)
+    return figure

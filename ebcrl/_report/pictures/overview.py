@@ -1,0 +1,108 @@
+"""One picture of the main result: which labels move which features, through which programmes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._model.record import Record
+from ..._results import tables
+from ..._results.overview import Overview, overview_of
+from ..._types import Array
+from ..sentences import title_of
+from .graph import edge_styles
+from .style import DIVERGING, GREY, PLAIN, has_long_names, new_figure, short, text_width
+
+_MOST_LABELS, _MOST_FEATURES, _MOST_LONG_NAMED = 30, 44, 32
+_FONT = 8.5  # points
+# In inches, so that the picture fits a laptop's screen:
+_WIDTH, _MOST_HEIGHT, _TALLEST_LINE, _WIDEST_COLUMN = 11.4, 6.9, 0.42, 0.5
+_ARCS, _GAP = 0.9, 0.12
+_TILT = 50  # degrees, of the features' names
+_SATURATED = 0.9  # the quantile of the effects at which the colours end
+
+
+def applies(result: Record) -> bool:
+    return tables.has_features(result) and overview_of(result, _MOST_LABELS, 1) is not None
+
+
+def _draw_effects(panel: Any, chosen: Overview, labels: list[str], features: list[str]) -> Any:
+    sizes = np.abs(chosen.effects)
+    limit = max(np.nanquantile(sizes, _SATURATED), min(np.nanmax(sizes), 1), 1e-12)
+    image = panel.imshow(chosen.effects, cmap=DIVERGING, vmin=-limit, vmax=limit, aspect="auto")
+    rows, columns = np.nonzero(chosen.is_own)
+    panel.scatter(columns, rows, 14, "black", edgecolors="white", linewidths=0.7)
+    for end in np.cumsum(chosen.sizes)[:-1]:
+        panel.axhline(end - 0.5, color=GREY, linewidth=0.6)
+    tilted = {"rotation": _TILT, "ha": "right", "rotation_mode": "anchor"}
+    panel.set_xticks(range(len(features)), features, fontsize=_FONT, **tilted, **PLAIN)
+    panel.set_yticks(range(len(labels)), labels, fontsize=_FONT, **PLAIN)
+    panel.tick_params(length=2)
+    panel.spines[:].set_color(GREY)
+    return image
+
+
+def _draw_programmes(panel: Any, chosen: Overview, titles: list[str]) -> Array:
+    """A bracket and a name beside each one's labels. Returns their middles."""
+    ends = np.cumsum(chosen.sizes) - 0.5
+    starts = ends - chosen.sizes
+    colours = ["#777777" if own is None else "black" for own in chosen.programmes]
+    panel.vlines(np.zeros(len(ends)), starts + 0.2, ends - 0.2, colours, linewidth=2, clip_on=False)
+    middles = (starts + ends) / 2
+    for title, middle, colour in zip(titles, middles, colours, strict=True):
+        style = {"fontsize": _FONT + 0.5, "color": colour, "weight": "bold", "va": "center"}
+        panel.text(_GAP / 2, middle, title, **style, **PLAIN)
+    panel.set_title("Programme", loc="left", fontsize=_FONT + 0.5)
+    return middles
+
+
+def _draw_edges(
+    panel: Any, result: Record, heights: dict[int, float], start: float, line: float
+) -> None:
+    """As arcs from `start` inches on. A line of the picture is `line` inches high."""
+    pairs = np.argwhere(result._experiment.dag).tolist()
+    for (parent, child), style in zip(pairs, edge_styles(result), strict=True):
+        if parent in heights and child in heights:
+            drop = (heights[child] - heights[parent]) * line
+            bend = -np.sign(drop) * min(0.9, 1.6 * _ARCS / abs(drop))
+            arrow = style | {"connectionstyle": f"arc3,rad={bend}", "mutation_scale": 12}
+            panel.annotate("", (start, heights[child]), (start, heights[parent]), arrowprops=arrow)
+
+
+def overview(result: Record, figure: Any = None) -> Any:
+    """A heat map of the clearest labels and features, by programme, with the edges beside it."""
+    n_features = _MOST_LONG_NAMED if has_long_names(result) else _MOST_FEATURES
+    chosen = overview_of(result, _MOST_LABELS, n_features)
+    if chosen is None:
+        raise ValueError("result has no overview to plot: no label clearly moves a feature.")
+    labels = [short(name, 34) for name in chosen.labels]
+    features = [short(name, 34) for name in chosen.features]
+    titles = [short(title_of(result, own), 32) if own else "none" for own in chosen.programmes]
+
+    # The names' room comes first, and the heat map gets the rest.
+    slanted, tilt = text_width(features, _FONT), np.radians(_TILT)
+    left = max(text_width(labels, _FONT), slanted * np.cos(tilt)) + 2 * _GAP
+    below, above = slanted * np.sin(tilt) + 2 * _GAP, 0.5
+    named = 1.15 * text_width([*titles, "Programme"], _FONT + 0.5) + _GAP
+    right = named + _ARCS * result._experiment.dag.any() + _GAP
+    width = min(_WIDTH - left - right, _WIDEST_COLUMN * len(features))
+    height = min(_MOST_HEIGHT - below - above, _TALLEST_LINE * len(labels))
+    size = np.array([max(left + width + right, left + 4.5), below + height + above])
+    figure = new_figure(figure, *size)
+
+    def axes(x: float, y: float, across: float, up: float) -> Any:
+        return figure.add_axes(np.array([x, y, across, up]) / np.tile(size, 2))
+
+    image = _draw_effects(axes(left, below, width, height), chosen, labels, features)
+    beside = axes(left + width + _GAP / 2, below, right - _GAP, height)
+    beside.set(xlim=(0, right - _GAP), ylim=(len(labels) - 0.5, -0.5))
+    beside.set_axis_off()
+    middles = _draw_programmes(beside, chosen, titles)
+    heights = {own.node: y for own, y in zip(chosen.programmes, middles, strict=True) if own}
+    _draw_edges(beside, result, heights, named, height / len(labels))
+
+    key = axes(left, size[1] - 0.18, min(1.8, width), 0.1)
+    figure.colorbar(image, key, orientation="horizontal", extend="both")
+    key.tick_params(labelsize=_FONT - 1, length=2, pad=1)
+    unit = "log2 fold change" if tables.are_counts(result) else "change, in standard deviations"
+    key.text(1.1, 0.4, unit, transform=key.transAxes, fontsize=_FONT, va="center")
+    return figure

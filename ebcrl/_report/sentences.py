@@ -1,0 +1,205 @@
+"""The findings in words. The summary and the page share them."""
+
+import numpy as np
+
+from .._common.names import counted, listing
+from .._effects.conditions.table import Conditions
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
+from .._model.record import Findings, Record
+from .._results import label_tables, power, quality, tables
+from .._results.effects import own_effects
+from .._results.loadings import moves_when_targeted, variance_shares
+from .._results.members import Programme
+from .._results.ranking import clearest_labels, clearest_lines
+from . import digits
+
+SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
+LEVEL = 0.05
+SELDOM = 0.5  # the share of halves of the rows, below which a finding is only a guess
+_MOST_NAMED = 5
+
+
+def _ending(sentence: str, items: list[str], total: int | None = None) -> str:
+    return f"{sentence}: {listing(items, total)}." if items else f"{sentence}."
+
+
+def of_rows(tests: LabelTests, effects: FeatureEffects | None) -> str:
+    rows = tests.rows[label_tables.are_single(tests, effects)]
+    spread = "" if rows.min() == rows.max() else f", from {rows.min():,} to {rows.max():,}"
+    usual = counted(round(np.median(rows)), "row")
+    return f"A usual label has {usual}{spread}. The controls have {tests.rows[0]:,}."
+
+
+def of_depths(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
+    if tests.depths is None or np.isnan(tests.depths[0]):
+        return []
+    sentence = f"A control row has {digits.whole(digits.two_digits(tests.depths[0]))} counts"
+    odd = quality.of_other_depth(tests) & label_tables.are_single(tests, effects)
+    if not odd.any():
+        return [f"{sentence}, and every label is within a factor of two of that."]
+    return [_ending(f"{sentence}. These have under half or over twice", tests.labels[odd].tolist())]
+
+
+def of_labels(tests: LabelTests, effects: FeatureEffects | None) -> str:
+    is_single, acts = label_tables.are_single(tests, effects), tests.acts
+    lines = clearest_labels(tests)
+    clear = tests.labels[lines[(acts & is_single)[lines]]].tolist()
+    sentence = f"{len(clear)} of {is_single.sum()} labels differ from the controls (q < 0.05)"
+    sentence = _ending(sentence, clear)
+    if n_combinations := len(lines) - is_single.sum():
+        sentence += f" So do {(acts & ~is_single).sum()} of {n_combinations} combinations."
+    return sentence
+
+
+def _wish(label: str, n_rows: float) -> str:
+    if np.isnan(n_rows):
+        return label
+    if np.isinf(n_rows):
+        return f"{label} (more rows and more controls)"
+    return f"{label} ({digits.whole(digits.two_digits(n_rows))} more rows)"
+
+
+def of_doubtful(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
+    is_single = label_tables.are_single(tests, effects)
+    is_doubtful, needed = power.are_doubtful(tests) & is_single, power.more_rows(tests)
+    if not is_doubtful.any():
+        return []
+    lines = clearest_labels(tests)
+    wishes = [_wish(str(tests.labels[line]), needed[line]) for line in lines[is_doubtful[lines]]]
+    n_idle = power.doubtful_by_chance(tests.p_values[is_single], is_doubtful[is_single])
+    need = "more replicates" if tests.replicates is not None else "the rows in brackets"
+    return [
+        f"Doubtful: {listing(wishes)}. Chance would give about {n_idle:.0f} such. A real effect "
+        f"should become firm with {need}."
+    ]
+
+
+def of_features(shared: FeatureEffects, conditions: Conditions, names: list[str]) -> str:
+    effects = label_tables.as_listed(shared, conditions)
+    count = int((effects.q_values < LEVEL).sum())
+    table = label_tables.clearest_features(effects, names, LEVEL, _MOST_NAMED)
+    pairs = [
+        f"{label} {'raises' if effect > 0 else 'lowers'} {feature}"
+        for label, feature, effect in zip(
+            table["label"], table["feature"], table["effect"], strict=True
+        )
+    ]
+    sentence = (
+        f"{count:,} of {effects.q_values.size:,} effects of a label on a feature have q < 0.05"
+    )
+    return _ending(sentence, pairs, count)
+
+
+def of_own_features(tests: LabelTests, effects: FeatureEffects, names: list[str]) -> list[str]:
+    table = label_tables.knock_downs(tests, effects, names)
+    if not table:
+        return []
+    has_own, changes = ~np.isnan(table["own_effect"]), table["own_effect"]
+    moved = label_tables.clear_knock_downs(table, LEVEL)
+    n_lowered, n_raised = (int((moved & own).sum()) for own in (changes < 0, changes > 0))
+    sentence = f"Of {counted(has_own.sum(), 'label')} with an own feature, {n_lowered} lower it"
+    sentence += f" and {n_raised} raise it" if n_raised else ""
+    unmoved = tests.labels[1:][has_own & ~moved].tolist()
+    return [f"{sentence}. Not clearly moved by: {listing(unmoved)}." if unmoved else f"{sentence}."]
+
+
+def of_only_own(findings: Findings) -> list[str]:
+    if findings.only_own is None or not findings.only_own.any():
+        return []
+    is_single = label_tables.are_single(findings, findings.features)
+    labels = findings.labels[findings.only_own & is_single].tolist()
+    return [f"These move their own feature, and no programme: {listing(labels, most=8)}."]
+
+
+def departing_combinations(table: label_tables.Table | None) -> list[str]:
+    if table is None:
+        return []
+    lines = clearest_lines(table, LEVEL, "departure")
+    return [f"{table['label'][line]} ({table['kind'][line]})" for line in lines]
+
+
+def labels_that_differ(table: label_tables.Table | None) -> list[str]:
+    """Between contexts."""
+    if table is None:
+        return []
+    lines = clearest_lines(table, LEVEL, "effect")
+    return list(dict.fromkeys(table["label"][line] for line in lines))
+
+
+def of_interactions(table: label_tables.Table) -> str:
+    n_tested, n_seen = int((~np.isnan(table["p_value"])).sum()), len(table["label"])
+    clear = departing_combinations(table)
+    sentence = f"{len(clear)} of {n_tested} combinations depart from adding up (q < 0.05)"
+    sentence = _ending(sentence, clear)
+    if n_tested == n_seen:
+        return sentence
+    untested = (
+        f"Not tested for adding up: {counted(n_seen - n_tested, 'combination')} with too few rows, "
+        "or with a label that was not seen alone."
+    )
+    return f"{sentence} {untested}" if n_tested else untested
+
+
+def of_contexts(table: label_tables.Table) -> str:
+    clear, n_labels = labels_that_differ(table), len(set(table["label"]))
+    sentence = f"{len(clear)} of {n_labels} labels act differently in some context (q < 0.05)"
+    return _ending(sentence, clear)
+
+
+def of_conditions(conditions: Conditions) -> list[str]:
+    in_words = {"interactions": of_interactions, "contexts": of_contexts}
+    return [in_words[name](table) for name, table in label_tables.of_conditions(conditions).items()]
+
+
+def of_check(tests: LabelTests) -> str:
+    p_values = quality.false_labels(tests)
+    if len(p_values) == 0:
+        return "Check: the controls are too few to be split into false labels."
+    verdict = "too many for chance" if quality.fails_calibration(tests) else "as chance allows"
+    return (
+        f"Check: {(p_values < LEVEL).sum()} of {len(p_values)} false labels among the controls "
+        f"have p < 0.05, {verdict}."
+    )
+
+
+def title_of(record: Record, programme: Programme) -> str:
+    names, alike = record.node_names, programme.alike
+    others = names[alike[0]] if len(alike) == 1 else f"{len(alike)} others"
+    return f"{names[programme.node]} \u2248 {others}" if len(alike) else names[programme.node]
+
+
+def of_programmes(record: Record, programmes: list[Programme]) -> list[str]:
+    effects, features = own_effects(record), record.feature_names
+    moves, opposed = moves_when_targeted(record), tables.opposed_labels(record)
+    lines = []
+    for programme in programmes:
+        node = programme.node
+        moved = [
+            f"{features[place]} {'up' if moves[place, node] > 0 else 'down'}"
+            for place in programme.features[:_MOST_NAMED]
+        ]
+        alike = [record.node_names[other] for other in programme.alike]
+        name = record.node_names[node] + (f", like {listing(alike)}," if alike else "")
+        rise = f" rises {digits.rough(effects[node])} sd when targeted"
+        rise = "" if np.isnan(effects[node]) else rise
+        against = f" Lowered by {listing(opposed[node])}." if opposed[node] else ""
+        lines.append(f"{name}{rise}: {', '.join(moved) or 'no single feature is clear'}.{against}")
+    return lines
+
+
+def edge_names(record: Record, arrow: str = "->") -> tuple[list[str], list[str]]:
+    """Those that were given or mostly recur, and the others. The surest come first."""
+    edges = tables.edges(record)
+    firm: list[str] = []
+    seldom: list[str] = []
+    for line in np.argsort(-edges["confidence"], kind="stable"):
+        link = arrow if edges["oriented"][line] else "--"
+        name = f"{edges['parent'][line]} {link} {edges['child'][line]}"
+        (seldom if edges["recurs"][line] < SELDOM else firm).append(name)
+    return firm, seldom
+
+
+def of_variance(record: Record) -> str:
+    shares = {name: own.sum() for name, own in variance_shares(record).items() if own.any()}
+    return "Variance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()) + "."

@@ -1,0 +1,105 @@
+"""The few labels and features that show the main result, with each programme's together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from .._effects.table import FeatureEffects
+from .._effects.testing.calibration import LEVEL
+from .._model.record import Findings, Record
+from .._types import Array
+from . import label_tables
+from .members import Programme, programmes_of
+from .ranking import clearest_labels
+from .tables import are_counts, features_of, findings_of
+
+
+@dataclass(frozen=True)
+class Overview:
+    programmes: list[Programme | None]  # None stands for the labels that act, and have none
+    sizes: list[int]  # how many of the labels belong to each
+    labels: list[str]
+    features: list[str]
+    effects: Array  # (labels, features): log2 folds, or deviations of a row; NaN unless q < 0.05
+    is_own: Array  # likewise, of bool
+
+
+def in_turns(queues: Sequence[Array], most: int) -> list[list[int]]:
+    """Each queue takes its next item that none has taken yet, until `most` are taken."""
+    owners: dict[int, int] = {}
+    for items in zip_longest(*(queue.tolist() for queue in queues)):
+        for place, item in enumerate(items):
+            if item is not None and len(owners) < most:
+                owners.setdefault(item, place)
+    return [[item for item in owners if owners[item] == place] for place in range(len(queues))]
+
+
+def acting_groups(record: Record) -> list[tuple[Programme | None, Array]]:
+    """The lines of the single labels that act, by programme."""
+    findings = findings_of(record)
+    is_shown = findings.acts & label_tables.are_single(findings, findings.features)
+    groups: list[tuple[Programme | None, Array]] = [
+        (programme, programme.lines[is_shown[programme.lines]])
+        for programme in programmes_of(record)
+    ]
+    for _, lines in groups:
+        is_shown[lines] = False
+    others = clearest_labels(findings)
+    groups.append((None, others[is_shown[others]]))
+    return [(programme, lines) for programme, lines in groups if len(lines)]
+
+
+def _listed_lines(findings: Findings, shared: FeatureEffects, lines: Array) -> Array:
+    """Those in the table of features of these labels, with one for each of their contexts."""
+    singles = label_tables.lines_of(shared, findings.labels[lines].tolist())
+    return label_tables.in_each_context(findings.conditions, singles)
+
+
+def _clearest_features(effects: FeatureEffects, lines: list[int], most: int) -> Array:
+    """Of these lines: each one's first, and then by all of them together."""
+    squares = np.where(effects.q_values[lines] < LEVEL, effects.scores[lines] ** 2, 0)
+    energies = squares.sum(axis=0)
+    leaders = np.zeros(len(energies), bool)
+    leaders[squares.argmax(axis=1)] = True
+    order = np.lexsort((-energies, ~leaders))
+    return order[energies[order] > 0][:most]
+
+
+def _own_features(findings: Findings, labels: Array) -> Array:
+    if findings.own_features is None:
+        return np.full(len(labels), -1)
+    own_feature = dict(zip(findings.labels[1:], findings.own_features[1:], strict=True))
+    return np.array([own_feature.get(label, -1) for label in labels])
+
+
+def overview_of(record: Record, most_labels: int, most_features: int) -> Overview | None:
+    """None if no label clearly moves a feature."""
+    findings, shared = findings_of(record), features_of(record)
+    effects = label_tables.as_listed(shared, findings.conditions)
+    groups = acting_groups(record)
+    queues = [_listed_lines(findings, shared, lines) for _, lines in groups]
+    taken = zip(groups, in_turns(queues, most_labels), strict=True)
+    shown = [(programme, lines) for (programme, _), lines in taken if lines]
+    clearest = [_clearest_features(effects, lines, most_features) for _, lines in shown]
+    features = [feature for own in in_turns(clearest, most_features) for feature in own]
+    if not features:
+        return None
+
+    lines = [line for _, own in shown for line in own]
+    entries = np.ix_(lines, features)
+    values = effects.shrunk[entries].astype(float)
+    if are_counts(record):
+        values *= effects.units[features]
+    contexts = findings.conditions.contexts
+    singles = (shared if contexts is None else contexts.features).labels[lines]
+    names = record.feature_names
+    return Overview(
+        programmes=[programme for programme, _ in shown],
+        sizes=[len(own) for _, own in shown],
+        labels=effects.labels[lines].tolist(),
+        features=[names[feature] for feature in features],
+        effects=np.where(effects.q_values[entries] < LEVEL, values, np.nan),
+        is_own=_own_features(findings, singles)[:, None] == features,
+    )

@@ -1,0 +1,46 @@
+"""Whether the experiment worked: its depths, its knock-downs and its check of calibration."""
+
+import numpy as np
+from scipy.special import betaincinv
+
+from .._effects.labels import LabelTests
+from .._effects.table import FeatureEffects
+from .._effects.testing import calibration
+from .._types import Array
+
+_BAND = 0.95
+_ONE_WAY = 1 / 3  # of the genes, by which those that rise outnumber those that fall, or the reverse
+_DEPTH_FACTOR = 2.0  # beside the controls, from which a label's depth is worth a remark
+
+
+def false_labels(tests: LabelTests) -> Array:
+    """Their p-values, rising."""
+    return np.empty(0) if tests.false_p_values is None else np.sort(tests.false_p_values)
+
+
+def fails_calibration(tests: LabelTests) -> bool:
+    return calibration.fails(false_labels(tests))
+
+
+def uniform_order(count: int) -> Array:
+    """(3, count): the low end, the median and the high end of each of so many sorted p-values."""
+    ranks = np.arange(1, count + 1)
+    levels = np.array([1 - _BAND, 1, 1 + _BAND])[:, None] / 2
+    return np.asarray(betaincinv(ranks, count + 1 - ranks, levels))
+
+
+def of_other_depth(tests: LabelTests) -> Array:
+    """(L,) of bool: its rows have under half or over twice the controls' counts."""
+    if tests.depths is None:
+        return np.zeros(len(tests.rows), bool)
+    ratios = tests.depths / tests.depths[0]
+    return (ratios > _DEPTH_FACTOR) | (ratios < 1 / _DEPTH_FACTOR)
+
+
+def common_shifts(effects: FeatureEffects) -> Array:
+    """(single labels,): the median log2 fold change, where the genes move one way, or 0."""
+    medians = np.median(np.nan_to_num(effects.estimates) * effects.units, axis=1)
+    agree = (effects.q_values < calibration.LEVEL) & (effects.scores * medians[:, None] > 0)
+    n_tested = (~np.isnan(effects.errors)).sum(axis=1)
+    n_opposed = ((effects.q_values < calibration.LEVEL) & ~agree).sum(axis=1)
+    return np.where(agree.sum(axis=1) - n_opposed > _ONE_WAY * n_tested, medians, 0)
