@@ -71,6 +71,43 @@ def explained_shares(name, seed):
     }
 
 
+def _first_rows(screen, ranks, counts):
+    """The labels' table, from so many rows of each label and all the controls."""
+    few = screen.rows(ranks < pd.Series(screen.labels).map(counts).fillna(np.inf).to_numpy())
+    return ebcrl.compare(few.X, few.labels, **few.options).to_frame().set_index("label")
+
+
+def more_rows(seeds):
+    """Real labels are cut down to a few cells. The doubtful ones then get the rows they ask for."""
+    for name in SCREENS:
+        screen = real_data.screen(name)
+        if screen.guides is not None:
+            screen.labels = np.where(screen.labels == "control", "control", screen.guides)
+        screen = screen.rows(np.char.find(screen.labels, "+") < 0)
+        whole = ebcrl.compare(screen.X, screen.labels, **screen.options).to_frame()
+        whole = whole.set_index("label")
+        are_firm = {"those rows": [], "half of them": [], "twice its rows": []}
+        for seed in seeds:
+            rng = np.random.default_rng(seed)
+            ranks = (
+                pd.Series(rng.random(len(screen.X))).groupby(screen.labels).rank().to_numpy() - 1
+            )
+            counts = pd.Series(
+                np.geomspace(3, 60, len(whole)).round(), rng.permutation(whole.index)
+            )
+            needed = _first_rows(screen, ranks, counts)["more_rows"].reindex(whole.index)
+            needed = needed[
+                (whole["q_value"] < 0.05) & (counts[whole.index] + needed <= whole["rows"])
+            ]
+            for firm, added in zip(
+                are_firm.values(), (needed, np.ceil(needed / 2), counts[needed.index]), strict=True
+            ):
+                table = _first_rows(screen, ranks, counts.add(added, fill_value=0))
+                firm.extend(table.loc[needed.index, "q_value"] < 0.05)
+        shares = ", ".join(f"{np.mean(firm):.0%} with {way}" for way, firm in are_firm.items())
+        print(f"{name}: of {len(are_firm['those rows'])} doubtful labels that act, {shares}")
+
+
 def _planted_effects(rng, n_labels, expression, in_programmes):
     """A fifth of the labels do nothing. The others move about 30 of the better expressed genes."""
     candidates = np.argsort(-expression)[: len(expression) // 2]
@@ -174,10 +211,9 @@ def papalexi_pairs():
     return n_targets, set(zip(found["label"], found["feature"], strict=True))
 
 
-def sceptre(seeds):
+def sceptre_table(screen, seed):
     from pysceptre.pipeline.api import run_discovery_analysis
 
-    screen = real_data.papalexi()
     genes, is_control = screen.features.tolist(), screen.labels == "control"
     batches = screen.batch[:, None] == np.unique(screen.batch)[1:]
     covariates = np.column_stack([np.ones(len(screen.X)), np.log(screen.library_size), batches])
@@ -193,7 +229,7 @@ def sceptre(seeds):
         [(gene, target) for target in cells for gene in genes],
         columns=["response_id", "grna_target"],
     )
-    table = run_discovery_analysis(
+    return run_discovery_analysis(
         screen.X.T,
         genes,
         covariates,
@@ -201,8 +237,13 @@ def sceptre(seeds):
         pairs,
         moi="low",
         ntc_grna_cells=controls,
-        seed=seeds[0],
+        seed=seed,
+        n_jobs=2,
     )
+
+
+def sceptre(seeds):
+    table = sceptre_table(real_data.papalexi(), seeds[0])
     table = table[stats.false_discovery_control(table["p_value"].fillna(1)) < 0.05]
     theirs = set(zip(table["grna_target"], table["response_id"], strict=True))
     n_targets, ours = papalexi_pairs()
@@ -213,4 +254,4 @@ def sceptre(seeds):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, intervals, sceptre)
+    run_parts(__doc__, intervals, more_rows, sceptre)

@@ -9,19 +9,31 @@ from scipy import sparse
 import ebcrl
 from ebcrl._compute.blocks import as_entries
 from ebcrl._compute.count_modes import padded_factors, strip_for
+from ebcrl._compute.pool import Pool
 from ebcrl._compute.rows import as_block
 from ebcrl._compute.workspaces.additive import scratch
 from ebcrl._compute.workspaces.strata import Strata
+from ebcrl._effects.design.equations import as_design
 from ebcrl._methods.likelihood.sampling import training_draws
 from ebcrl._methods.paper.score import tensor_layout
 from ebcrl._methods.splines import basis_polynomials
-from ebcrl_kernels import additive, counts, domains, importance, products, regression, survey
+from ebcrl_kernels import (
+    additive,
+    counts,
+    domains,
+    importance,
+    poisson,
+    products,
+    regression,
+    survey,
+)
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
 from ebcrl_kernels.contrasts import contrast_deviances
 from ebcrl_kernels.count_modes import find_count_modes
 from ebcrl_kernels.count_pulls import weigh_counts
+from ebcrl_kernels.elementary import log1p_in_place
 from ebcrl_kernels.laplace import find_modes
 from ebcrl_kernels.marginal import log_marginals
 from ebcrl_kernels.mixture import shrink_lines
@@ -47,17 +59,23 @@ def case():
     c.csr, c.roots = sparse.csr_array(data.X * (data.X > 3)), np.tile(np.eye(4), (8000, 1, 1))
     c.stored = (c.csr.data, c.csr.indices, c.csr.indptr)
     c.entries, c.design = as_entries(c.X), (np.ones(4), np.arange(4), np.arange(5))
+    c.groups = as_design(c.csr)
+    c.single_groups = (c.csr.data.astype(np.float32), *c.groups[1:])
     model = ebcrl.fit(
         data.X, data.A, data.dag, known_mixing=data.mixing, method="likelihood"
     )._model
     guide, of_rows = model.score.guide, (Strata.of(c.domain, c.labels, None), model.measurement)
-    c.prior, c.blanket = model.score.prior, guide.blanket(*of_rows)
+    c.prior, c.blanket = model.score.prior, guide.blanket(*of_rows, Pool(1))
     c.terms, c.precision = guide.terms(1, *of_rows), np.tile(np.eye(4), (4, 1, 1))
     c.factors = padded_factors(
         data.mixing, np.zeros((1, 100)), np.ones(100), np.ones(4), np.full(100, 0.02)
     )
     c.piece, c.slots = scratch(c.terms), (np.arange(8000) % 6).astype(np.int8)
     return c
+
+
+def _in_lanes(*counts):
+    return [np.zeros((count, 32), np.float32) for count in counts]
 
 
 CALLS = {
@@ -89,6 +107,19 @@ CALLS = {
         np.arange(8000).reshape(400, 20) % 2000,
         np.zeros((5, 400, 100), np.float32),
     ),
+    regression.quadratic_forms: lambda c: (c.groups, np.eye(100), np.empty(8000)),
+    poisson.add_expected: lambda c: (
+        c.single_groups,
+        *_in_lanes(100, 8000, 100),
+        np.zeros((100, 32)),
+    ),
+    poisson.add_curved: lambda c: (
+        c.single_groups,
+        *_in_lanes(100, 8000, 100),
+        np.zeros((100, 32)),
+    ),
+    poisson.longest_moves: lambda c: (c.single_groups, *_in_lanes(100), np.zeros(32, np.float32)),
+    log1p_in_place: lambda c: (np.abs(c.csr.data),),
     regression.hash_rows: lambda c: (c.entries, np.arange(100, dtype=np.uint64)),
     shrink_lines: lambda c: (
         c.y.T.copy(),

@@ -3,17 +3,29 @@
 import os
 import warnings
 from functools import partial
+from importlib.util import find_spec
 
 from distributed import Client, LocalCluster
 
 import ebcrl
-from benchmarks import adaptive_speed, cluster, paper_speed, real_data, screen_speed, startup
+from benchmarks import (
+    adaptive_speed,
+    cluster,
+    genome,
+    growth,
+    paper_speed,
+    real_data,
+    screen_speed,
+    startup,
+)
 
 FULL_SIZE = bool(os.environ.get("EBCRL_FULL_SIZE"))
+ROUNDS = 3 if FULL_SIZE else 1
+_SMALL_GENOME = {"n_cells": 10_000, "n_genes": 1000, "n_labels": 20, "n_nodes": 5}
 
 
 class _Ratio:
-    unit, timeout = "ratio", 3600
+    unit = "ratio"
 
     def setup(self):
         warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
@@ -31,15 +43,34 @@ class PapersSize(_Ratio):
         return times["dense"] / times["ours"]
 
 
-class Papalexi(_Ratio):
+class RealData(_Ratio):
     def setup(self):
         if not (real_data.FOLDER / "papalexi").exists():
             raise NotImplementedError("set EBCRL_DATA")  # which asv takes as a skip
         super().setup()
 
-    def track_time_over_factor_analysis(self):
-        times = screen_speed.papalexi_times(rounds=2)
-        return times["no edges"] / times["FactorAnalysis"]
+    def track_papalexi_over_factor_analysis(self):
+        times = screen_speed.papalexi_times(rounds=ROUNDS)
+        return times["graph learned"] / times["FactorAnalysis"]
+
+    def track_compare_over_pca(self):
+        times = screen_speed.papalexi_times(rounds=ROUNDS)
+        return times["compare"] / times["PCA"]
+
+    def track_plate_over_factor_analysis(self):
+        times = screen_speed.plate_times(rounds=ROUNDS)
+        return times["graph learned"] / times["FactorAnalysis"]
+
+
+class Sceptre(_Ratio):
+    def setup(self):
+        if not (find_spec("pysceptre") and (real_data.FOLDER / "papalexi").exists()):
+            raise NotImplementedError("install pysceptre, and set EBCRL_DATA")
+        super().setup()
+
+    def track_speed_over_pysceptre(self):
+        times = screen_speed.sceptre_times()
+        return times["pysceptre"] / times["compare"]
 
 
 class ManyNodes(_Ratio):
@@ -55,17 +86,39 @@ class ManyNodes(_Ratio):
         return self._over_pca("graph learned")
 
 
-class Counts(_Ratio):
-    def track_time_of_ten_times_the_cells(self):
-        few, many = screen_speed.tenfold_times(3, 2000 if FULL_SIZE else 200).values()
-        return many / few
+class Growth(_Ratio):
+    params, param_names = list(growth.USUAL), ["size"]
+
+    def setup(self, size):
+        super().setup()
+
+    def track_time_of_ten_times_the_size(self, size):
+        small = {"rows": 10_000, "features": 50, "labels": 40, "nodes": 2, "levels": 3}
+        sizes = growth.USUAL if FULL_SIZE else growth.USUAL | small
+        usual, larger = growth.tenfold_times(size, ROUNDS, sizes)
+        return larger / usual
 
 
 class Genome(_Ratio):
+    def setup(self):
+        super().setup()
+        genome.load_kernels()
+
+    def _over_pca(self, full, small):
+        truth = genome.genome_screen(**full if FULL_SIZE else _SMALL_GENOME | small)
+        of_fit, of_pca, _ = genome.times_against_pca(truth)
+        return of_fit / of_pca
+
     def track_time_over_sparse_pca(self):
-        sizes = (300_000,) if FULL_SIZE else (10_000, 2000, 20, 10)
-        times = screen_speed.genome_times(*screen_speed.genome_screen(*sizes)[:2])
-        return times["ebcrl"] / times["PCA by ARPACK"]
+        return self._over_pca({"n_cells": 300_000}, {})
+
+    def track_time_over_sparse_pca_with_ten_guides(self):
+        small = {"n_labels": 100, "n_dead": 90, "guides": 10}
+        return self._over_pca({"n_cells": 300_000} | genome.MANY_GUIDES, small)
+
+    def track_gain_of_two_threads(self):
+        truth = genome.genome_screen(**{"n_cells": 300_000} if FULL_SIZE else _SMALL_GENOME)
+        return screen_speed.gain_of_two_threads(partial(genome.fit_genome, truth), rounds=1)
 
 
 class Process(_Ratio):

@@ -10,8 +10,6 @@ OPTIONS = {"adaptive": {}, "paper": {"method": "paper", "max_iter": 5}}
 
 
 class _Fit:
-    timeout = 300
-
     def prepare(self, method, dag, n_rows=8000, n_features=100):
         warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
         size = n_rows // len(dag)

@@ -1,0 +1,74 @@
+"""`python -m benchmarks.reports FOLDER [NAME ...]`: reports on real data, and their screenshots.
+
+Each gives NAME.html, its first screen NAME.png and the whole page NAME-whole.png. It needs
+chromium. `large` is a simulated screen of 50 programmes and 1,000 labels.
+"""
+
+import shutil
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from playwright.sync_api import sync_playwright
+
+import ebcrl
+
+from . import real_data
+from .real_structure import fit_guides, fit_labels
+
+_SCREEN = {"width": 1280, "height": 800}
+
+
+def _papalexi():
+    return fit_guides(real_data.papalexi())
+
+
+def _real(folder, **options):
+    screen = real_data.screen(folder)
+    return fit_labels(screen, screen.labels, **options)
+
+
+def _tapseq():
+    screen = real_data.screen("tapseq")
+    X = pd.DataFrame(screen.X, columns=screen.features)
+    return ebcrl.fit(X, screen.labels, **screen.options)
+
+
+def _large():
+    screen = ebcrl.datasets.simulate_screen(
+        50, n_features=1000, n_per_label=50, labels_per_node=10, n_dead=500
+    )
+    return ebcrl.fit(screen.X, screen.labels, targets="learn")
+
+
+FITS = {
+    "papalexi": _papalexi,
+    "bbbc021": partial(_real, "bbbc021"),
+    "tapseq": _tapseq,
+    "worm": partial(_real, "worm_hypoxia"),
+    "large": _large,
+}
+
+
+def photograph(path):
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        tab = browser.new_page(viewport=_SCREEN)
+        tab.goto(path.absolute().as_uri())
+        tab.screenshot(path=path.with_suffix(".png"))
+        tab.screenshot(path=path.with_name(f"{path.stem}-whole.png"), full_page=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
+    folder = Path(sys.argv[1])
+    folder.mkdir(exist_ok=True)
+    for name in sys.argv[2:] or FITS:
+        path = folder / f"{name}.html"
+        FITS[name]().report(path)
+        photograph(path)
+        print(f"{name}: {path.stat().st_size / 1e6:.2f} MB", flush=True)
