@@ -1,7 +1,6 @@
 """The code in the README and the docs runs, and their links lead somewhere."""
 
 import re
-import shlex
 import warnings
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 
 import ebcrl
 from benchmarks import real_data
-from ebcrl._cli import main
+from tests.pages import run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -29,14 +28,17 @@ def test_code_runs(page, tmp_path, monkeypatch, request):
         warnings.simplefilter("ignore", ebcrl.EbcrlWarning)  # real data draw some
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
-    namespace = {}
-    for language, code in re.findall(
-        r"```(python|sh)\n(.*?)```", PAGES[page].read_text("utf-8"), re.S
-    ):
-        if language == "python":
-            exec(code, namespace)  # the pages hold their own assertions
-        for command in re.findall(r"^ebcrl (.*)", code, re.M):
-            assert main(shlex.split(command)) == 0
+    run_page(PAGES[page])
+
+
+def test_the_readme_has_the_scoreboard_s_figures():
+    readme, accuracy = (PAGES[name].read_text("utf-8") for name in ("README.md", "accuracy.md"))
+    lines = re.findall(r"^\| [\w-]+ \| [\d*].*\|$", readme, re.M)
+    assert len(lines) == 9
+    for line in lines:
+        name, ours, *rivals = line.replace("*", "").strip("| ").split(" | ")
+        (whole,) = re.findall(rf"^\| {name} \| {ours} .*", accuracy.replace("*", ""), re.M)
+        assert whole.endswith(f"| {' | '.join(rivals)} |")
 
 
 @pytest.mark.parametrize("page", PAGES)
