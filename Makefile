@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+EBCRL_DATA ?= $(abspath ../shared/data)
 BIN := $(VENV)/bin
 KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable --benchmark-only \
 	--benchmark-warmup=on --benchmark-warmup-iterations=3 --benchmark-columns=min,median,rounds
@@ -7,7 +8,7 @@ KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable
 # The dev install compiles no bytecode, so every recipe must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint asv bench-save bench-check
+.PHONY: demo test test-oldest test-wheel lint asv bench-save bench-check
 
 demo: $(VENV)/.core
 	$(BIN)/ebcrl demo
@@ -17,13 +18,21 @@ test: $(VENV)/.dev
 
 # Each package that ebcrl names is at its lower bound. The tests' own tools are current.
 test-oldest: $(VENV)/.dev
-	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct \
 		-e '.[anndata,dask,excel,graphml,mudata,pandas,parquet,plot,sklearn,zarr]'
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest \
-		hypothesis polars pytest pytest-benchmark pytest-xdist scanpy
+		gseapy hypothesis polars pytest pytest-benchmark pytest-xdist scanpy
 	$(VENV)/oldest/bin/pytest -n 2 --dist worksteal
+
+# The tutorials, from a wheel in a new environment, with the checkout out of reach.
+test-wheel:
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+	git ls-files -z | xargs -0 cp --parents --target-directory "$$folder" && cd "$$folder" && \
+	$(PYTHON) -m venv new && new/bin/pip wheel --quiet --no-deps --wheel-dir dist . && \
+	rm -r ebcrl kernels build && \
+	new/bin/pip install --quiet "$$(echo dist/*.whl)[anndata,plot,sklearn]" gseapy && \
+	EBCRL_DATA="$(EBCRL_DATA)" new/bin/python -I tests/pages.py docs/*tutorial*.md
 
 # mypy needs the kernels under the name that they install as.
 lint: $(VENV)/.dev
@@ -50,7 +59,8 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet -e '.[plot]'
 	touch $@
 
-# Most modules of these packages are never imported, so each is compiled on first use.
+# uv takes a fraction of pip's time over this many packages.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile -e '.[dev]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[dev]'
 	touch $@ $(VENV)/.core
