@@ -22,6 +22,7 @@ from benchmarks import (
 FULL_SIZE = bool(os.environ.get("EBCRL_FULL_SIZE"))
 ROUNDS = 3 if FULL_SIZE else 1
 _SMALL_GENOME = {"n_cells": 10_000, "n_genes": 1000, "n_labels": 20, "n_nodes": 5}
+_SMALL_SCREEN = {"rows": 10_000, "features": 50, "labels": 40, "nodes": 2, "levels": 3}
 
 
 class _Ratio:
@@ -91,10 +92,10 @@ class Growth(_Ratio):
 
     def setup(self, size):
         super().setup()
+        growth.screen_fit(size, 1, growth.USUAL | _SMALL_SCREEN)()  # loads the count kernels
 
     def track_time_of_ten_times_the_size(self, size):
-        small = {"rows": 10_000, "features": 50, "labels": 40, "nodes": 2, "levels": 3}
-        sizes = growth.USUAL if FULL_SIZE else growth.USUAL | small
+        sizes = growth.USUAL if FULL_SIZE else growth.USUAL | _SMALL_SCREEN
         usual, larger = growth.tenfold_times(size, ROUNDS, sizes)
         return larger / usual
 
