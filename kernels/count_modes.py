@@ -21,8 +21,8 @@ from .negative_binomial import (
     step_length,
     unsettled,
 )
+from .regression import Sparse
 
-Entries = tuple[Array, Array, Array]
 FEATURES_AT_ONCE = 32  # their pulls stay in the first cache. The model is padded to a multiple
 
 
@@ -92,7 +92,7 @@ def _add_pulls(loadings: Array, first: int, strip: Strip) -> None:
 
 
 @flat_subkernel
-def _read_row(entries: Entries, row: int, known: Array, effects: Array, out: Array) -> None:
+def _read_row(entries: Sparse, row: int, known: Array, effects: Array, out: Array) -> None:
     """Write its known log means and its counts to the two lines of `out`."""
     for f in range(out.shape[1]):
         out[0, f], out[1, f] = 0, 0
@@ -207,7 +207,7 @@ def _step(model: Factors, strip: Strip) -> None:
 
 @flat_kernel
 def find_count_modes(
-    entries: Entries,
+    entries: Sparse,
     known: Array,
     prior_means: Array,
     starts_at: Array,

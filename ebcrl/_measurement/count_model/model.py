@@ -101,7 +101,7 @@ class CountModel(FeatureModel):
         return Laplace(self, linalg.block_diag(self.anchor, np.eye(n_others)), self.n_latents)
 
     def modes(self, counts: Rows, covariates: Array, pool: Pool) -> Modes:
-        zeros = np.zeros((counts.n_rows, self.loadings.shape[1]))
+        zeros = np.zeros((1, self.loadings.shape[1]))
         known = with_intercept(covariates, self.origin)
         return self._laplace.modes(counts, known, zeros, zeros, pool)
 

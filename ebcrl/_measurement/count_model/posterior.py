@@ -98,8 +98,9 @@ class Laplace:
             genes.leverages(n_latents),
         )
 
-    def _in_basis(self, factors: Array) -> Array:
-        return np.pad(factors @ self.to_basis, ((0, 0), (0, 1)))
+    def _in_basis(self, factors: Array, n_rows: int) -> Array:
+        lines = np.pad(factors @ self.to_basis, ((0, 0), (0, 1)))
+        return np.broadcast_to(lines, (n_rows, lines.shape[1]))
 
     def _as_modes(self, found: Array) -> Modes:
         size_errors, information, decrements = found[:, -3:].T
@@ -109,9 +110,9 @@ class Laplace:
     def modes(
         self, rows: Rows, known: Array, prior_means: Array, starts_at: Array, pool: Pool
     ) -> Modes:
-        """`prior_means` and `starts_at` have a line for each row."""
+        """`prior_means` and `starts_at` have a line for each row, or one for all."""
         found = np.empty((rows.n_rows, len(self.basis) + 3))
-        in_basis = self._in_basis(prior_means), self._in_basis(starts_at)
+        in_basis = [self._in_basis(own, rows.n_rows) for own in (prior_means, starts_at)]
         rows.fill(found, pool, partial(count_modes, model=self._model), known, *in_basis)
         return self._as_modes(found)
 
