@@ -9,6 +9,7 @@ from .._common.names import listing
 from .._inputs.terms import Terms, bonferroni, indicators, least_of_members
 from .._types import Array
 from .conditions.table import Contexts
+from .level import LEVEL
 from .table import Effects, LineTests
 from .testing import calibration
 from .testing.p_values import q_values
@@ -76,7 +77,7 @@ class LabelTests:
     @property
     def acts(self) -> Array:
         """(L,) of bool"""
-        return self.discovery_rates < calibration.LEVEL
+        return self.discovery_rates < LEVEL
 
     @classmethod
     def of(
@@ -137,7 +138,7 @@ def _of_calibration(p_values: Array) -> list[str]:
     if not calibration.fails(p_values):
         return []
     return [
-        f"{FAILED_CHECK}: {(p_values < calibration.LEVEL).sum()} of {len(p_values)} "
+        f"{FAILED_CHECK}: {(p_values < LEVEL).sum()} of {len(p_values)} "
         "groups of controls differ from the others at p < 0.05, where 1 in 20 should. So a weak "
         "finding may only be a difference between wells, lanes or donors. Name those groups: pass "
         "replicates, or pass covariates. On a plate, try its rows and columns too."

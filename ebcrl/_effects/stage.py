@@ -16,6 +16,7 @@ from .conditions.table import Conditions
 from .estimation.lines import Estimates, plausible
 from .estimation.regression import Observations
 from .labels import LabelTests, Listed, doubts
+from .level import LEVEL
 from .screening import control_terms
 from .shrinkage import (
     LowRank,
@@ -25,7 +26,6 @@ from .shrinkage import (
     probability_of_acting,
 )
 from .table import Effects, FeatureEffects, LineEffects, LineTests
-from .testing import calibration
 from .testing.p_values import q_values, tail_scale
 
 _CLEAR, _NOTABLE_LENGTH = 1e-3, 0.5  # the q-value and the shift of controls that are unlike
@@ -40,7 +40,7 @@ def _low_rank(analysis: Analysis, tests: LineTests) -> LowRank:
     of_lines = Spikes.of_loadings(
         design.equations.shared_errors(design.contrasts) / errors[:, None]
     )
-    n_acting = int((q_values(tests.p_values) < calibration.LEVEL).sum())
+    n_acting = int((q_values(tests.p_values) < LEVEL).sum())
     return low_rank_part(scores, of_lines, analysis.sample.spikes, n_acting)
 
 

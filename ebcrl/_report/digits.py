@@ -22,15 +22,20 @@ def whole(count: float) -> str:
     return "" if math.isnan(count) else f"{count:,.0f}"
 
 
-def two_digits(value: float) -> float:
+def _two_digits(value: float) -> float:
     return float(f"{value:.2g}")
+
+
+def about(count: float) -> str:
+    """To two digits. Infinity reads as "inf"."""
+    return whole(_two_digits(count))
 
 
 def rough(size: float) -> str:
     """Of a size in standard deviations, whose third decimal no experiment knows."""
     if math.isnan(size):
         return ""
-    size = two_digits(size)
+    size = _two_digits(size)
     return f"{size:z.2f}" if abs(size) < 1 else f"{size:.1f}" if abs(size) < 10 else whole(size)
 
 

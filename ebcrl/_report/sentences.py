@@ -5,6 +5,7 @@ import numpy as np
 from .._common.names import counted, listing
 from .._effects.conditions.table import Conditions
 from .._effects.labels import LabelTests
+from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
 from .._model.record import Findings, Record
 from .._results import label_tables, power, quality, tables
@@ -15,7 +16,6 @@ from .._results.ranking import clearest_labels, clearest_lines
 from . import digits
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
-LEVEL = 0.05
 SELDOM = 0.5  # the share of halves of the rows, below which a finding is only a guess
 _MOST_NAMED = 5
 
@@ -34,7 +34,7 @@ def of_rows(tests: LabelTests, effects: FeatureEffects | None) -> str:
 def of_depths(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
     if tests.depths is None or np.isnan(tests.depths[0]):
         return []
-    sentence = f"A control row has {digits.whole(digits.two_digits(tests.depths[0]))} counts"
+    sentence = f"A control row has {digits.about(tests.depths[0])} counts"
     odd = quality.of_other_depth(tests) & label_tables.are_single(tests, effects)
     if not odd.any():
         return [f"{sentence}, and every label is within a factor of two of that."]
@@ -57,7 +57,7 @@ def _wish(label: str, n_rows: float) -> str:
         return label
     if np.isinf(n_rows):
         return f"{label} (more rows and more controls)"
-    return f"{label} ({digits.whole(digits.two_digits(n_rows))} more rows)"
+    return f"{label} ({digits.about(n_rows)} more rows)"
 
 
 def of_doubtful(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
@@ -147,9 +147,12 @@ def of_contexts(table: label_tables.Table) -> str:
     return _ending(sentence, clear)
 
 
+OF_CONDITION = {"interactions": of_interactions, "contexts": of_contexts}  # by the table's name
+
+
 def of_conditions(conditions: Conditions) -> list[str]:
-    in_words = {"interactions": of_interactions, "contexts": of_contexts}
-    return [in_words[name](table) for name, table in label_tables.of_conditions(conditions).items()]
+    found = label_tables.of_conditions(conditions)
+    return [OF_CONDITION[name](table) for name, table in found.items()]
 
 
 def of_check(tests: LabelTests) -> str:

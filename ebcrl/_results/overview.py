@@ -6,12 +6,12 @@ from itertools import zip_longest
 
 import numpy as np
 
+from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
-from .._effects.testing.calibration import LEVEL
 from .._model.record import Findings, Record
 from .._types import Array
 from . import label_tables
-from .members import Programme, programmes_of
+from .members import Programme
 from .ranking import clearest_labels
 from .tables import are_counts, features_of, findings_of
 
@@ -36,13 +36,13 @@ def in_turns(queues: Sequence[Array], most: int) -> list[list[int]]:
     return [[item for item in owners if owners[item] == place] for place in range(len(queues))]
 
 
-def acting_groups(record: Record) -> list[tuple[Programme | None, Array]]:
+def acting_groups(
+    findings: Findings, programmes: list[Programme]
+) -> list[tuple[Programme | None, Array]]:
     """The lines of the single labels that act, by programme."""
-    findings = findings_of(record)
     is_shown = findings.acts & label_tables.are_single(findings, findings.features)
     groups: list[tuple[Programme | None, Array]] = [
-        (programme, programme.lines[is_shown[programme.lines]])
-        for programme in programmes_of(record)
+        (programme, programme.lines[is_shown[programme.lines]]) for programme in programmes
     ]
     for _, lines in groups:
         is_shown[lines] = False
@@ -74,11 +74,13 @@ def _own_features(findings: Findings, labels: Array) -> Array:
     return np.array([own_feature.get(label, -1) for label in labels])
 
 
-def overview_of(record: Record, most_labels: int, most_features: int) -> Overview | None:
+def overview_of(
+    record: Record, programmes: list[Programme], most_labels: int, most_features: int
+) -> Overview | None:
     """None if no label clearly moves a feature."""
     findings, shared = findings_of(record), features_of(record)
     effects = label_tables.as_listed(shared, findings.conditions)
-    groups = acting_groups(record)
+    groups = acting_groups(findings, programmes)
     queues = [_listed_lines(findings, shared, lines) for _, lines in groups]
     taken = zip(groups, in_turns(queues, most_labels), strict=True)
     shown = [(programme, lines) for (programme, _), lines in taken if lines]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._effects.labels import LabelTests
-from .._effects.testing.calibration import LEVEL
+from .._effects.level import LEVEL
 from .._types import Array
 
 DOUBTFUL = 0.25  # the q-value up to which a label is worth a second experiment

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from .._effects.labels import LabelTests
+from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
 from .._effects.testing import calibration
 from .._types import Array
@@ -40,7 +41,7 @@ def of_other_depth(tests: LabelTests) -> Array:
 def common_shifts(effects: FeatureEffects) -> Array:
     """(single labels,): the median log2 fold change, where the genes move one way, or 0."""
     medians = np.median(np.nan_to_num(effects.estimates) * effects.units, axis=1)
-    agree = (effects.q_values < calibration.LEVEL) & (effects.scores * medians[:, None] > 0)
+    agree = (effects.q_values < LEVEL) & (effects.scores * medians[:, None] > 0)
     n_tested = (~np.isnan(effects.errors)).sum(axis=1)
-    n_opposed = ((effects.q_values < calibration.LEVEL) & ~agree).sum(axis=1)
+    n_opposed = ((effects.q_values < LEVEL) & ~agree).sum(axis=1)
     return np.where(agree.sum(axis=1) - n_opposed > _ONE_WAY * n_tested, medians, 0)

@@ -10,8 +10,8 @@ from ..._compute.pool import Pool
 from ..._inputs.terms import DESIGNED_SHARE, Terms, indicators
 from ..._types import Array
 from ..analysis import Analysis
+from ..level import LEVEL
 from ..shrinkage import probability_of_acting
-from ..testing.calibration import LEVEL
 from ..testing.p_values import q_values
 from . import summaries
 from .cells import Cells, split

@@ -9,10 +9,10 @@ from scipy.special import bdtrc
 
 from ..._inputs.terms import Terms
 from ..._types import Array
+from ..level import LEVEL
 from .null import Sample
 from .p_values import Null, false_sizes
 
-LEVEL = 0.05
 _FEWEST_LABELS, _MOST_LABELS = 16, 100
 _FEWEST_RUNS = 4  # with fewer, no outcome would be an alarm
 _FAILING_RATE = 0.08  # of p-values below the level, that is still in order

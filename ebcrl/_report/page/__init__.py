@@ -55,7 +55,9 @@ def in_notebook(record: Record, most: int) -> str:
 
 def page(record: Record) -> str:
     programmes, script = programmes_of(record), _asset("script.js")
-    listed, parts = sections(record, programmes), [opening(record, programmes)]
+    doubted = doubts.of_fit(record)
+    listed = sections(record, programmes, doubted)
+    parts = [opening(record, programmes, len(doubted))]
     if not find_spec("matplotlib"):
         parts.append(element("p", "The pictures need matplotlib: pip install 'ebcrl[plot]'"))
     for own in listed:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._effects.level import LEVEL
 from ..._model.record import Record
 from ..._results import label_tables, tables
 from ..._results.members import Programme
@@ -11,7 +12,6 @@ from ..._results.power import DOUBTFUL
 from ..._results.ranking import clearest_labels, clearest_lines
 from ..._types import Array
 from .. import digits
-from ..sentences import LEVEL
 from .markup import MOST_LINES, Html, table
 
 _MOST_LISTED = 2000  # loadings, or effects on programmes
@@ -20,11 +20,6 @@ Formats = dict[str, tuple[str, Callable[..., str]]]  # from a column to its titl
 
 def _yes_or_no(flag: bool) -> str:
     return "yes" if flag else "no"
-
-
-def _about(count: float) -> str:
-    """Infinity stands for a label that needs more controls too."""
-    return "inf" if np.isinf(count) else digits.whole(digits.two_digits(count))
 
 
 _TESTS: Formats = {"p_value": ("p", digits.probability), "q_value": ("q", digits.probability)}
@@ -72,9 +67,9 @@ def labels(record: Record) -> Html:
         "latents": ("programme", str),
         "rows": ("rows", digits.whole),
         "replicates": ("replicates", digits.whole),
-        "depth": ("depth", _about),
+        "depth": ("depth", digits.about),
         "responded": ("responded", digits.percent),
-        "more_rows": ("more rows needed", _about),
+        "more_rows": ("more rows needed", digits.about),  # infinite if controls lack too
     }
     return table("labels", _formatted(source, lines, formats), int(is_finding.sum()))
 

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..._common.names import counted, listing
+from ..._effects.level import LEVEL
 from ..._model.record import Record
 from ..._results import label_tables, quality, tables
 from ..._results.members import Programme
-from .. import doubts, sentences
+from .. import sentences
 from ..pictures import graph, overview
 from .markup import Html, element, joined, picture
 
@@ -53,7 +54,7 @@ def _of_knock_downs(record: Record) -> list[str]:
     table = {} if record._findings is None else tables.labels(record)
     if "own_effect" not in table:
         return []
-    n_moved = label_tables.clear_knock_downs(table, sentences.LEVEL).sum()
+    n_moved = label_tables.clear_knock_downs(table, LEVEL).sum()
     n_named = (~np.isnan(table["own_effect"])).sum()
     return [f"{n_moved} of {counted(n_named, 'label')} whose own gene was measured move it."]
 
@@ -80,8 +81,7 @@ def _alarms(record: Record) -> list[str]:
     return alarms
 
 
-def _caution(record: Record) -> Html:
-    n_doubts = len(doubts.of_fit(record))
+def _caution(record: Record, n_doubts: int) -> Html:
     if n_doubts == 0:
         return Html()
     alarms = [element("strong", f" {alarm}", class_="caution") for alarm in _alarms(record)]
@@ -89,17 +89,21 @@ def _caution(record: Record) -> Html:
     return joined([*alarms, " ", link, "."])
 
 
-def opening(record: Record, programmes: list[Programme]) -> Html:
-    main = Html()
-    if overview.applies(record):
-        draw = partial(overview.overview, record)
-        main = picture(draw, "The labels' effects on the features, by programme", _OF_OVERVIEW)
-    elif record._findings is None or record._findings.features is None:
-        main = picture(partial(graph.graph, record), "The graph of the programmes")
+def _main_picture(record: Record, programmes: list[Programme]) -> Html:
+    if not tables.has_features(record):
+        return picture(partial(graph.graph, record), "The graph of the programmes")
+    chosen = overview.choose(record, programmes)
+    if chosen is None:
+        return Html()
+    draw = partial(overview.draw, record, chosen)
+    return picture(draw, "The labels' effects on the features, by programme", _OF_OVERVIEW)
+
+
+def opening(record: Record, programmes: list[Programme], n_doubts: int) -> Html:
     gist = _of_programmes(record, programmes) + _of_knock_downs(record) + _of_surprises(record)
     return element(
         "header",
         element("h1", headline(record, programmes)),
-        element("p", " ".join(gist), _caution(record)),
-        main,
+        element("p", " ".join(gist), _caution(record, n_doubts)),
+        _main_picture(record, programmes),
     )

@@ -7,7 +7,7 @@ from ..._model.record import Record
 from ..._results import quality, tables
 from ..._results.members import Programme
 from ..._results.overview import acting_groups, in_turns
-from .. import doubts, sentences, summary
+from .. import sentences, summary
 from ..diagnostics import domain_table, latent_table, model_choices
 from ..pictures import experiment, graph, labels, volcano
 from . import columns
@@ -78,14 +78,14 @@ def _labels(record: Record) -> list[Html]:
     return [bullets(lines), columns.labels(record), note(_ABOUT["labels"])]
 
 
-def _features(record: Record) -> list[Html]:
+def _features(record: Record, programmes: list[Programme]) -> list[Html]:
     if not tables.has_features(record):
         return []
     findings, effects = tables.findings_of(record), tables.features_of(record)
     parts = [
         element("p", sentences.of_features(effects, findings.conditions, record.feature_names))
     ]
-    of_groups = in_turns([lines for _, lines in acting_groups(record)], _VOLCANOES)
+    of_groups = in_turns([lines for _, lines in acting_groups(findings, programmes)], _VOLCANOES)
     if shown := [str(findings.labels[line]) for lines in of_groups for line in lines]:
         parts.append(picture(partial(volcano.volcano, record, shown), "Volcano plots"))
     if listed := columns.features(record):
@@ -116,20 +116,17 @@ def _programmes(record: Record, programmes: list[Programme]) -> list[Html]:
 
 
 def _conditions(record: Record) -> list[Html]:
-    parts, in_words = (
-        [],
-        {"interactions": sentences.of_interactions, "contexts": sentences.of_contexts},
-    )
+    parts = []
     for name, source in tables.of_conditions(record).items():
-        found = element("p", in_words[name](source))
+        found = element("p", sentences.OF_CONDITION[name](source))
         parts += [found, columns.conditions(name, source), note(_ABOUT[name])]
     if labels.has_doses(record):
         parts.append(picture(partial(labels.doses, record), "The programmes against the dose"))
     return parts
 
 
-def _doubts(record: Record) -> list[Html]:
-    parts = [bullets(doubts.of_fit(record) or ["The fit's own checks found nothing."])]
+def _doubts(record: Record, doubted: list[str]) -> list[Html]:
+    parts = [bullets(doubted or ["The fit's own checks found nothing."])]
     if notes := record._report.notes:
         parts += [element("h3", "Lesser remarks"), bullets(notes)]
     return parts
@@ -147,13 +144,13 @@ def _diagnostics(record: Record) -> list[Html]:
     ]
 
 
-def sections(record: Record, programmes: list[Programme]) -> list[Section]:
+def sections(record: Record, programmes: list[Programme], doubted: list[str]) -> list[Section]:
     """Those that the result has something to say to."""
     features = "genes" if tables.are_counts(record) else "features"
     every = [
         Section("experiment", "Did the experiment work?", _experiment(record)),
         Section("labels", "Which perturbations acted?", _labels(record)),
-        Section("features", f"On which {features}?", _features(record)),
+        Section("features", f"On which {features}?", _features(record, programmes)),
         Section(
             "programmes",
             "What are the programmes, and what causes what?",
@@ -162,7 +159,7 @@ def sections(record: Record, programmes: list[Programme]) -> list[Section]:
         Section(
             "conditions", "Which combinations, doses or contexts surprise?", _conditions(record)
         ),
-        Section("doubts", "What should be doubted?", _doubts(record)),
+        Section("doubts", "What should be doubted?", _doubts(record, doubted)),
         Section("diagnostics", "Diagnostics", _diagnostics(record)),
     ]
     return [section for section in every if section.parts]

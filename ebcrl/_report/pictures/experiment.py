@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._effects.labels import LabelTests
+from ..._effects.level import LEVEL
 from ..._model.record import Compared, Findings, Record
 from ..._results import label_tables, quality, tables
 from ..._types import Array
 from ..digits import SMALLEST_P
-from ..sentences import LEVEL
 from .style import BLUE, GREY, VERMILION, panels
 
 _FONT = 9

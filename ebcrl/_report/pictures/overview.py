@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._model.record import Record
 from ..._results import tables
+from ..._results.members import Programme, programmes_of
 from ..._results.overview import Overview, overview_of
 from ..._types import Array
 from ..sentences import title_of
@@ -21,8 +22,10 @@ _TILT = 50  # degrees, of the features' names
 _SATURATED = 0.9  # the quantile of the effects at which the colours end
 
 
-def applies(result: Record) -> bool:
-    return tables.has_features(result) and overview_of(result, _MOST_LABELS, 1) is not None
+def choose(result: Record, programmes: list[Programme]) -> Overview | None:
+    """As many labels and features as the picture has room for."""
+    n_features = _MOST_LONG_NAMED if has_long_names(result) else _MOST_FEATURES
+    return overview_of(result, programmes, _MOST_LABELS, n_features)
 
 
 def _draw_effects(panel: Any, chosen: Overview, labels: list[str], features: list[str]) -> Any:
@@ -68,12 +71,7 @@ def _draw_edges(
             panel.annotate("", (start, heights[child]), (start, heights[parent]), arrowprops=arrow)
 
 
-def overview(result: Record, figure: Any = None) -> Any:
-    """A heat map of the clearest labels and features, by programme, with the edges beside it."""
-    n_features = _MOST_LONG_NAMED if has_long_names(result) else _MOST_FEATURES
-    chosen = overview_of(result, _MOST_LABELS, n_features)
-    if chosen is None:
-        raise ValueError("result has no overview to plot: no label clearly moves a feature.")
+def draw(result: Record, chosen: Overview, figure: Any) -> Any:
     labels = [short(name, 34) for name in chosen.labels]
     features = [short(name, 34) for name in chosen.features]
     titles = [short(title_of(result, own), 32) if own else "none" for own in chosen.programmes]
@@ -106,3 +104,11 @@ def overview(result: Record, figure: Any = None) -> Any:
     unit = "log2 fold change" if tables.are_counts(result) else "change, in standard deviations"
     key.text(1.1, 0.4, unit, transform=key.transAxes, fontsize=_FONT, va="center")
     return figure
+
+
+def overview(result: Record, figure: Any = None) -> Any:
+    """A heat map of the clearest labels and features, by programme, with the edges beside it."""
+    chosen = choose(result, programmes_of(result))
+    if chosen is None:
+        raise ValueError("result has no overview to plot: no label clearly moves a feature.")
+    return draw(result, chosen, figure)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._effects.level import LEVEL
 from ..._effects.table import FeatureEffects
 from ..._model.record import Compared, Record
 from ..._results import label_tables, tables
 from ..._results.ranking import clearest_labels
 from ..._types import Array
 from ..digits import SMALLEST_P
-from ..sentences import LEVEL
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
 _NAMED = 4  # features on each side
