@@ -16,7 +16,6 @@ from .blanket import (
     column,
     first_coefficient,
     fold_of,
-    is_drawn,
     outlier_weight,
     place_column,
     posterior,
@@ -116,17 +115,17 @@ def _add_lines(
 def assign_slots(
     values: Array,
     domain: Array,
-    first: int,
+    lots: Array,
     labels: Array,
-    shares: Array,
+    limits: Array,
     stripes: Array,
     out: Array,
 ) -> None:
-    """Each row's `label * FOLDS + fold`, or -1 if it is not drawn. Rows count from `first`."""
+    """Each row's `label * FOLDS + fold`, or -1 unless its lot is below its domain's limit."""
     for row in range(len(values)):
         own = np.uint32(domain[row])
         slot = labels[own] * FOLDS + fold_of(values[row], stripes[0], stripes[1])
-        out[row] = slot if is_drawn(first + row, shares[own]) else -1
+        out[row] = slot if lots[row] < limits[own] else -1
 
 
 @flat_kernel

@@ -145,12 +145,6 @@ def first_coefficient(term: int, domain: int, blanket: Blanket, terms: Terms) ->
 
 
 @helper
-def is_drawn(row: Any, share: Any) -> Any:
-    """Picks that share of the rows, evenly, and in step with no period that they may have."""
-    return (row * 40503 & 65535) < share * 65536  # steps of the golden ratio
-
-
-@helper
 def fold_of(value: float, first_knot: float, second_knot: float) -> int:
     """By fine stripes along the node's axis, so that the order of the rows does not matter.
 

@@ -8,6 +8,7 @@ from .jit import Array, flat_kernel, helper, kernel
 
 N_LINES = 5
 LOWEST, HIGHEST, SEEN, MISSING, FINGERPRINT = range(N_LINES)
+_KEY_STEPS = 2.0**40  # integer steps in a distance of 1
 
 
 @helper
@@ -59,3 +60,33 @@ def rows_outside(values: Array, columns: Array, starts: Array, low: Array, high:
             k = np.uint32(columns[entry])
             counts[row] += (values[entry] < low[k]) | (values[entry] > high[k])
     return counts
+
+
+@helper
+def _key_term(value: float, origin: float, inverse_range: float, middle: float) -> Any:
+    place = (value - origin) * inverse_range if value == value else middle
+    return np.int64(place * (place - 2 * middle) * _KEY_STEPS)
+
+
+@kernel
+def distance_keys(
+    block: tuple[Array, Array, Array], origins: Array, inverse_ranges: Array, middles: Array
+) -> Array:
+    """Return each row's squared distance from `middles`, less a constant, in fixed point.
+
+    A value's place is `(value - origin) * inverse_range`, and a NaN lies at the middle. A value at
+    its origin adds nothing, and integers add up exactly, so dense and CSR rows get the same key.
+    """
+    values, columns, starts = block
+    keys = np.empty(starts.size - 1, np.int64)
+    for row in range(keys.size):
+        entries = values[starts[row] : starts[row + 1]]
+        features = columns[starts[row] : starts[row + 1]]
+        total = 0
+        for entry in range(entries.size):
+            k = np.uint32(features[entry]) if features.size else np.uint32(entry)
+            total += _key_term(
+                np.float64(entries[entry]), origins[k], inverse_ranges[k], middles[k]
+            )
+        keys[row] = total
+    return keys

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from .._cleaning.stage import clean
+from .._cleaning.stage import clean, survey_data
 from .._common.keywords import taken_by
 from .._compute.pool import Pool
 from .._effects.stage import estimate_effects
 from .._exceptions import DataWarning, recording, warn
 from .._inputs import checks
 from .._inputs.building import build_problem
-from .._inputs.options import are_counts
-from .._inputs.problem import refuse_wrong_scale
+from .._inputs.options import are_counts, seed_of
+from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
 
@@ -28,11 +28,12 @@ def compare(
     replicates: Any = None,
     context: Any = None,
     own_features: Any = "auto",
-    counts: bool | str = False,
+    counts: bool | str = "auto",
     library_size: Any = None,
     doses: Any = None,
     n_threads: int | None = None,
     progress: bool | None = None,
+    random_state: Any = 0,
 ) -> Comparison:
     """Estimate and test each label's effect on each feature, with no latents.
 
@@ -49,16 +50,18 @@ def compare(
         If the tests fail their check on the controls, or the replicates cannot support them.
     """
     arguments = dict(locals())
-    counts = are_counts(counts)
+    said_counts, seed = are_counts(counts), seed_of(random_state)
     checks.running(n_threads, progress)
     with recording() as warnings:
         whole = build_problem(dag=[], targets="learn", **taken_by(build_problem, arguments))
         problem = whole.without_omitted()
-        refuse_wrong_scale(problem, counts)
+        said_counts = implied_counts(problem, said_counts)
+        refuse_wrong_scale(problem, said_counts)
         terms = label_terms(problem)
         terms.refuse_without_contrast("compare")
         with Pool(n_threads, progress) as pool:
-            usable = clean(problem, terms, counts, gaps_allowed=True, pool=pool)
+            surveyed = survey_data(problem, said_counts, seed, pool)
+            usable = clean(surveyed, terms, pool)
             tested = estimate_effects(usable, terms, pool)
         if tested is None:
             raise ValueError(
@@ -73,5 +76,6 @@ def compare(
         _conditions=tested.conditions,
         _feature_names=problem.names.features,
         _controls=problem.names.controls,
+        _scale=surveyed.scale,
         _warnings=list(warnings),
     )

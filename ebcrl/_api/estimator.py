@@ -1,7 +1,6 @@
 """The scikit-learn transformer."""
 
 from collections.abc import Iterable
-from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +18,6 @@ from .fit import fit
 require("sklearn", "sklearn", "ebcrl.EBCRL")
 
 from sklearn.base import BaseEstimator, TransformerMixin  # noqa: E402
-from sklearn.naive_bayes import GaussianNB  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
@@ -46,8 +44,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     `replicates`, `context`, `library_size` and `doses` name columns of a DataFrame. Their values
     can instead be passed to the methods. `dag=None` means no edges, and "learn" learns them.
 
-    Where `transform` gets no labels, it averages over the fit's domains. A fit with no background,
-    covariates or counts gives each row its likeliest domain instead.
+    Where `transform` gets no labels, it averages over the fit's domains.
 
     Attributes
     ----------
@@ -70,7 +67,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         context: Any = None,
         own_features: Any = "auto",
         background: int | str = "auto",
-        counts: bool | str = False,
+        counts: bool | str = "auto",
         library_size: Any = None,
         doses: Any = None,
         escape: bool = False,
@@ -94,12 +91,6 @@ class EBCRL(TransformerMixin, BaseEstimator):
         arguments = dict(locals())
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from before a parameter existed gets its default."""
-        parameters = signature(type(self)).parameters
-        defaults = {name: parameter.default for name, parameter in parameters.items()}
-        super().__setstate__(defaults | state)
 
     def fit(
         self,
@@ -129,7 +120,6 @@ class EBCRL(TransformerMixin, BaseEstimator):
             dag = [[0]] if A is None else []
         self.result_ = fit(X, np.full(X.shape[0], "control") if A is None else A, dag, **options)
         self.mixing_, self.n_iter_ = self.result_.mixing, self.result_.n_iter
-        self._classifier = self._domain_classifier(X)
         return self
 
     def fit_transform(
@@ -157,8 +147,6 @@ class EBCRL(TransformerMixin, BaseEstimator):
     ) -> Array:
         check_is_fitted(self)
         X, A = self._checked(X, A, reset=False)
-        if A is None and self._classifier is not None:
-            A = self.result_._experiment.labels[self._classifier.predict(self._as_first_domain(X))]
         return self.result_.transform(
             X,
             A,
@@ -190,7 +178,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.method == "adaptive"
-        tags.input_tags.positive_only = bool(self.counts)
+        tags.input_tags.positive_only = self.counts in (True, "log")
         return tags
 
     def _holds_labels(self, y: Any) -> bool:
@@ -203,27 +191,6 @@ class EBCRL(TransformerMixin, BaseEstimator):
             return False
         return self.targets is not None or any(isinstance(value, str) for value in values.flat)
 
-    def _domain_classifier(self, X: Any) -> Any:
-        """None for a screen, whose domains overlap too much for one to be picked."""
-        model = self.result_._model
-        beyond_the_paper = (
-            model.cleaning.adjustment,
-            model.cleaning.outliers,
-            model.cleaning.corrections,
-            model.scores,
-            model.responses,
-        )
-        names = self.result_._names
-        if (
-            self.result_.n_background
-            or names.targets_learned
-            or names.omitted
-            or any(beyond_the_paper)
-        ):
-            return None
-        classifier = GaussianNB(var_smoothing=1e-30)
-        return classifier.fit(self._as_first_domain(X), self.result_._experiment.domain)
-
     def _other_columns(self) -> list[Any]:
         """The columns of a DataFrame that are no features."""
         return [
@@ -235,13 +202,6 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def _unmeasured(self, columns: Iterable[Any]) -> list[Any]:
         return [*self._other_columns(), *(own for own in columns if is_bookkeeping(str(own)))]
-
-    def _as_first_domain(self, X: Any) -> Array:
-        return self.result_.transform(
-            X,
-            np.tile(self.result_._experiment.labels[0], (X.shape[0], 1)),
-            n_threads=self.n_threads,
-        )
 
     def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
         if is_mudata(X):  # scikit-learn would never finish converting it

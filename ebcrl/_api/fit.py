@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._cleaning.stage import clean, uncleaned
+from .._cleaning.stage import clean, survey_data, uncleaned
 from .._common.keywords import taken_by
 from .._compute.pool import Pool
 from .._compute.workspaces.device import workspace_type
@@ -13,15 +13,16 @@ from .._exceptions import recording
 from .._inputs import limits, values
 from .._inputs.building import build_problem
 from .._inputs.options import Options
-from .._inputs.problem import Problem, needs_contrast, refuse_conflicts
+from .._inputs.problem import Problem, implied_counts, needs_contrast, refuse_conflicts
 from .._inputs.rare_combinations import without_rare_domains
 from .._inputs.terms import label_terms, node_terms
 from .._measurement.stage import measure
 from .._methods.stage import METHODS
 from .._model.record import Record
 from .._programmes.stage import find_programmes
+from .._results.node_order import with_node_order
 from .._results.omitted import with_omitted
-from .._results.settings import with_settings
+from .._results.settings import with_scale, with_settings
 from .._results.stage import assemble
 from .._structure.stage import find_structure
 from .loading import as_result
@@ -30,7 +31,11 @@ from .result import Result
 
 def _as_fitted(problem: Problem, options: Options) -> Problem:
     """With the domains that the method works on. Refuses what it cannot fit."""
-    fitted = problem if options.method == "paper" else without_rare_domains(problem)
+    fitted = (
+        problem
+        if options.method == "paper"
+        else without_rare_domains(problem, options.random_state)
+    )
     limits.check_domains(len(fitted.design.labels))
     METHODS[options.method].refuse(fitted, options)
     return fitted
@@ -38,6 +43,7 @@ def _as_fitted(problem: Problem, options: Options) -> Problem:
 
 def _run_stages(whole: Problem, options: Options) -> Record:
     problem = whole.without_omitted()
+    options.counts = implied_counts(problem, options.counts)
     refuse_conflicts(problem, options)
     fitted = _as_fitted(problem, options)
     known_mixing = problem.known_mixing is not None
@@ -49,13 +55,11 @@ def _run_stages(whole: Problem, options: Options) -> Record:
         )
         targeted.refuse_without_contrast(what)
     is_paper = options.method == "paper"
-    takes_gaps = options.method == "adaptive"
 
     with Pool(options.n_threads, options.progress) as pool:
-        if is_paper:
-            usable = uncleaned(fitted, pool)
-        else:
-            usable = clean(fitted, labels, options.counts, takes_gaps, pool)
+        surveyed = survey_data(fitted, options.counts, options.random_state, pool, options.method)
+        options.counts = surveyed.counts
+        usable = uncleaned(surveyed) if is_paper else clean(surveyed, labels, pool)
         values.refuse_too_few_features(usable.survey, fitted)
         tested = estimate_effects(usable, labels, pool)
         programmes = find_programmes(problem, usable, tested, not is_paper, pool)
@@ -67,7 +71,9 @@ def _run_stages(whole: Problem, options: Options) -> Record:
         structure = find_structure(measured, workspace, options)
         outcome = METHODS[options.method].fit(measured, structure, workspace, options)
         record = assemble(problem, programmes, measured, structure, outcome, workspace, options)
-        return record if problem.rows is whole.rows else with_omitted(record, whole, pool)
+        if problem.rows is not whole.rows:
+            record = with_omitted(record, whole, pool)
+    return with_node_order(with_scale(record, surveyed.scale), problem.shown_nodes)
 
 
 def fit(
@@ -86,7 +92,7 @@ def fit(
     context: Any = None,
     own_features: Any = "auto",
     background: int | str = "auto",
-    counts: bool | str = False,
+    counts: bool | str = "auto",
     library_size: Any = None,
     doses: Any = None,
     escape: bool = False,
@@ -156,9 +162,11 @@ def fit(
     background : "auto" or int
         The number of shared factors that no intervention moves. With 0, the latents are taken to
         be the leading factors of X.
-    counts : bool or "log"
+    counts : "auto", bool or "log"
         Whether X holds raw counts, whole or fractional. True models them as negative binomial,
         with log means that are linear in the latents. "log" fits their scaled logarithms instead.
+        "auto" takes X as counts if it clearly is, or if `library_size` is given. The summary says
+        how X was read.
     library_size : (n,) or the name of a column, optional
         By default each row's sum.
     doses : (n,) or the name of a column, optional
@@ -188,6 +196,8 @@ def fit(
     progress : bool, optional
         By default a bar shows on slow work, on a terminal or in a notebook.
     random_state : int, Generator or None
+        The seed of every random choice. A fit depends on it and on the set of rows, and not on
+        their order.
 
     Returns
     -------

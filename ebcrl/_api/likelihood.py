@@ -163,15 +163,15 @@ class LikelihoodResult(Result):
             self._warn_of_extrapolation(node, latents, kept.labels[domain, node], domain)
         offsets = self._offsets(design, doses)
         latents += np.repeat(offsets, count, axis=0)
-        self._warn_if_misleading(A, doses, kept, offsets)
         measurement = model.measurement
         values = latents @ measurement.mixing.T + measurement.offset
         if (count_model := model.cleaning.count_model) is None:
             values += _drawn_noise(measurement, len(latents), rng)
         else:
             values = drawn_logs(count_model, values, model.typical_size, rng)
-        if model.scores is not None:
-            latents = model.nodes.joined(latents, values @ model.scores.projector)
+        self._warn_if_misleading(A, doses, kept, offsets, int(rng.integers(2**63)))
+        scores = None if model.scores is None else values @ model.scores.projector
+        latents = model.nodes.joined(latents, scores)
         return latents * model.scales, model.cleaning.features.values(values)
 
     @property
@@ -194,17 +194,19 @@ class LikelihoodResult(Result):
             offsets += (opposed @ model.reversals)[:, model.nodes.kept]
         return offsets
 
-    def _mean_values(self, labels: Array, offsets: Array) -> Array:
+    def _mean_values(self, labels: Array, offsets: Array, seed: int) -> Array:
         """(labels, features): noise-free, at the mean latents under `labels` of kept nodes."""
         model = self._model
         latents = np.zeros((len(labels), len(self.identified)))
         for line, own in enumerate(labels):
-            rows, same_noise = np.tile(own, (_CHECKED_ROWS, 1)), np.random.default_rng(0)
+            rows, same_noise = np.tile(own, (_CHECKED_ROWS, 1)), np.random.default_rng(seed)
             drawn = self._score.sample(self._graph, rows, same_noise)
             latents[line, model.nodes.kept] = drawn.mean(axis=0) + offsets[line]
         return self.inverse_transform(latents * model.scales)
 
-    def _worse_than_no_change(self, A: Any, doses: Any, kept: Design, offsets: Array) -> list[str]:
+    def _worse_than_no_change(
+        self, A: Any, doses: Any, kept: Design, offsets: Array, seed: int
+    ) -> list[str]:
         """The labels whose mean change is no nearer to what `predict` expects than 0 is."""
         try:
             asked = self._predictor.vocabulary.read(A, doses, None)
@@ -213,17 +215,19 @@ class LikelihoodResult(Result):
         except ValueError:  # the fit holds no effects of these labels to compare with
             return []
         none = np.zeros((1, offsets.shape[1]), np.uint8)
-        control = 0.0 if self._names.control_is_zero else self._mean_values(none, none)
-        drawn = self._mean_values(kept.labels[kept.domain[lines]], offsets[lines]) - control
+        control = 0.0 if self._names.control_is_zero else self._mean_values(none, none, seed)
+        drawn = self._mean_values(kept.labels[kept.domain[lines]], offsets[lines], seed) - control
         if self._model.cleaning.counts is not None:
             expected, deviations = as_logged_counts(expected, deviations, control)
         singles = np.array(self._predictor.vocabulary.singles)
         worse = np.array(lines, int)[no_better_than_nothing(drawn, expected, deviations)]
         return ["+".join(singles[list(asked[line].members)]) for line in worse]
 
-    def _warn_if_misleading(self, A: Any, doses: Any, kept: Design, offsets: Array) -> None:
+    def _warn_if_misleading(
+        self, A: Any, doses: Any, kept: Design, offsets: Array, seed: int
+    ) -> None:
         remedy = "predict() rests on the labels' own effects, and is safer."
-        if worse := self._worse_than_no_change(A, doses, kept, offsets):
+        if worse := self._worse_than_no_change(A, doses, kept, offsets, seed):
             warn(
                 f"The samples of {listing(worse)} are probably no nearer to the truth than no "
                 f"change at all, as judged by the labels' own effects. {remedy}",

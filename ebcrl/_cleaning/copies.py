@@ -7,6 +7,7 @@ import numpy as np
 
 from ebcrl_kernels.regression import hash_rows
 
+from .._common.hashing import hash_multipliers, scrambled
 from .._compute.blocks import as_entries
 from .._compute.pool import Pool
 from .._compute.rows import Rows
@@ -23,19 +24,22 @@ def _n_pairs(counts: Array) -> float:
     return float(counts @ (counts - 1.0)) / 2
 
 
-def find_copies(rows: Rows, label: Array, are_discrete: bool, pool: Pool) -> Array:
-    """(n,) of bool: the rows that equal an earlier one with their label.
+def row_hashes(rows: Rows, pool: Pool) -> Array:
+    """Return an integer for each row, which equal rows share."""
+    task = partial(_hashes, multipliers=hash_multipliers(rows.n_features))
+    return rows.fill(np.empty(rows.n_rows, np.uint64), pool, task)
+
+
+def find_copies(hashes: Array, label: Array, ranked: Array, are_discrete: bool) -> Array:
+    """Return a mask of the rows that equal another with their label, which `ranked` lists first.
 
     Discrete values also coincide by chance, but then about as often across labels as within them.
     """
-    multipliers = np.random.default_rng(0).integers(2**64, size=rows.n_features, dtype=np.uint64)
-    task = partial(_hashes, multipliers=multipliers | np.uint64(1))
-    hashes = rows.fill(np.empty(rows.n_rows, np.uint64), pool, task)
-    copies = np.zeros(rows.n_rows, bool)
-    ordered = np.sort(hashes)
-    if (ordered[1:] != ordered[:-1]).all():
+    hashes, label = hashes[ranked], label[ranked]
+    copies = np.zeros(len(hashes), bool)
+    if (hashes[1:] != hashes[:-1]).all():  # equal rows have neighbouring ranks
         return copies
-    with_label = hashes + label.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    with_label = hashes + scrambled(label)
     _, first, counts = np.unique(with_label, return_index=True, return_counts=True)
     if are_discrete:
         equal_across = _n_pairs(np.unique(hashes, return_counts=True)[1]) - _n_pairs(counts)
@@ -45,5 +49,5 @@ def find_copies(rows: Rows, label: Array, are_discrete: bool, pool: Pool) -> Arr
         if pairs_across == 0 or _n_pairs(counts) <= _BEYOND_CHANCE * by_chance:
             return copies
     copies[:] = True
-    copies[first] = False
+    copies[ranked[first]] = False
     return copies

@@ -11,7 +11,6 @@ from .._common.names import Names, listing
 from .._compute.blocks import as_entries
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows, with_values
-from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
 from .._types import Array
 
@@ -75,14 +74,3 @@ class Counts:
     def with_depth(self, covariates: Array, sizes: Array) -> Array:
         """Scaling leaves a trend with depth, since small counts round to zero."""
         return np.column_stack([covariates, np.log(self._relative(sizes))])
-
-
-def warn_if_counts(survey: Survey) -> None:
-    whole = survey.looks_whole and (survey.lowest >= 0).all()
-    # An instrument's readings can be whole too, but they seldom reach zero.
-    if whole and (survey.lowest[survey.varies] == 0).mean() > 0.5 and survey.highest.max() > 1:
-        warn(
-            "X holds only whole numbers from 0 up, as raw counts do, and is fitted as it is. If it "
-            "holds counts, pass counts=True.",
-            DataWarning,
-        )

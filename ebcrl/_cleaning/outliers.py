@@ -1,7 +1,8 @@
 """Wild values and wild rows, found by a fit that they cannot steer.
 
 Size alone proves nothing, since a heavy-tailed latent moves a row far too. But it moves the row
-along a direction that other rows share. An outlier leaves those directions.
+along a direction that other rows share. An outlier leaves those directions. So may the few rows
+that respond to a label, but they follow that label, and an outlier does not.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ebcrl_kernels.survey import rows_outside
 
@@ -22,7 +23,9 @@ from .._compute.rows import ChangedRows, Rows, as_block, with_values
 from .._compute.scatter import Scatter
 from .._exceptions import DataWarning, warn
 from .._inputs.problem import Problem
+from .._inputs.terms import Terms
 from .._types import Array
+from .label_groups import LabelGroups, rows_of, shown_by_half
 
 _FEWEST_ROWS = 20  # with fewer, nothing stands out as rare
 _TRIMMED = 0.05  # the share of the sample, farthest out, that has no say in the directions
@@ -31,9 +34,9 @@ _MOST_LATENTS = 64  # that the labels are taken to move, unless there are more n
 _WILD_VALUE = 10.0  # robust standard deviations
 _DOMINANT_VALUE = 0.1  # its share of its row's squared length
 _WILD_ROW = 6.0  # times the usual squared distance from the shared directions
-_OUTLYING_SHARE = 1 / 3  # of what those leave of a random row; a far latent leaves next to nothing
-_FEWEST_IN_LEVEL = 5
-_COMMON_IN_GROUP = 0.2  # what so many rows of a label or batch do is an effect, and no outlier
+_OUTLYING_SHARE = 1 / 4  # of what those leave of a random row; a far latent leaves next to nothing
+_WIDENINGS = 4  # the most directions that the odd rows of one label add
+_ROWS_A_DIRECTION = 50  # of a label, from which such a direction is estimated
 _ODD_FEATURE = 6.0  # standard errors of a feature's residual variance
 _MENDING_STEPS = 5
 _MAD_TO_DEVIATION = 1.4826
@@ -75,6 +78,11 @@ class Outliers:
         n_features, n_directions = self.frame.shape
         random_share = 1 - n_directions / n_features  # what they leave of a random direction
         return (left > self.row_limit) & (left > _OUTLYING_SHARE * random_share * lengths)
+
+    def residuals(self, block: Any) -> Array:
+        """Return what the shared directions leave of each standardised row."""
+        standard = self._completed(block)
+        return standard - standard @ self.frame @ self.frame.T
 
     @cached_property
     def _directions(self) -> blocks.Directions:
@@ -248,15 +256,6 @@ def _robust_model(sample: Array, n_nodes: int) -> Outliers:
     return Outliers(centre, unit, directions[:count].T.copy(), unit > 0, np.inf)
 
 
-def _levels(covariates: Array) -> list[Array]:
-    """The rows of each level of a covariate, unless they are very few."""
-    groups = []
-    are_ones = np.ascontiguousarray((covariates == 1).T)
-    for is_one in are_ones[(covariates == are_ones.T).all(axis=0)]:
-        groups += [np.flatnonzero(~is_one), np.flatnonzero(is_one)]
-    return [group for group in groups if len(group) >= _FEWEST_IN_LEVEL]
-
-
 def _lower_medians(values: Array, groups: list[Array]) -> Array:
     middles = [(len(group) - 1) // 2 for group in groups]
     return np.array(
@@ -264,17 +263,58 @@ def _lower_medians(values: Array, groups: list[Array]) -> Array:
     )
 
 
-def _common_columns(rows: Array, columns: Array, groups: list[Array], X: Rows) -> Array:
-    n_features = X.n_features
-    common = np.zeros(n_features, bool)
-    wild = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (X.n_rows, n_features))
-    per_row = np.diff(wild.indptr)
-    for group in groups:
-        if np.count_nonzero(per_row[group]) <= _COMMON_IN_GROUP * len(group):
-            continue
-        counts = np.bincount(wild[group].indices, minlength=n_features)
-        common |= counts > min(max(_COMMON_IN_GROUP * len(group), 2), len(group) / 2)
-    return common
+def _moved_columns(
+    rows: Array, columns: Array, groups: LabelGroups, shape: tuple[int, int]
+) -> Array:
+    """Return a mask of the features whose far values are the effect of a label or a covariate."""
+    moved = np.zeros(shape[1], bool)
+    if len(rows):
+        far = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+        moved[groups.effects_among(far)[1]] = moved[shown_by_half(groups.levels, far)[1]] = True
+    return moved
+
+
+def _responders(odd: Array, groups: LabelGroups) -> list[Array]:
+    """Return the sets of odd rows whose oddness is the effect of a label."""
+    if not odd.any():
+        return []
+    members, _ = groups.effects_among(sparse.csr_array(odd[:, None], dtype=float))
+    return [rows[odd[rows]] for rows in rows_of(members)]
+
+
+def _with_directions_of(outliers: Outliers, sets: list[Array], rows: Rows, pool: Pool) -> Outliers:
+    """Return the rule with the direction added in which each set of rows leaves its frame."""
+    places = rows.order.places
+    sets = [members[np.argsort(places[members])[:_ROWS_A_DIRECTION]] for members in sets]
+    chosen = np.zeros(rows.n_rows, bool)
+    chosen[np.concatenate(sets)] = True
+    residuals = np.empty((chosen.sum(), rows.n_features))
+    rows.subset(chosen).fill(residuals, pool, outliers.residuals)
+    residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
+    line = np.cumsum(chosen) - 1
+    directions = [_principal_lines(residuals[line[members]])[0] for members in sets]
+    added = linalg.orth(np.transpose(directions), rcond=1e-6)
+    return replace(outliers, frame=np.hstack([outliers.frame, added]))
+
+
+def _sparing_responders(
+    outliers: Outliers, distances: tuple[Array, Array], rows: Rows, groups: LabelGroups, pool: Pool
+) -> tuple[Outliers, Array]:
+    """Return a rule that finds no row odd because of its label, and the rows that it finds.
+
+    The rule itself widens, so that new rows which respond in the same way pass it too.
+    """
+    for _ in range(_WIDENINGS):
+        odd = outliers.are_wild(*distances)
+        if not (sets := _responders(odd, groups)):
+            return outliers, odd
+        outliers = _with_directions_of(outliers, sets, rows, pool)
+        distances = outliers.distances(rows, pool)
+    # What is left shares no direction: the label scatters its rows.
+    while sets := _responders(outliers.are_wild(*distances), groups):
+        farthest = distances[1][np.concatenate(sets)].max()
+        outliers = replace(outliers, row_limit=_WILD_ROW * float(farthest))
+    return outliers, outliers.are_wild(*distances)
 
 
 def rules_out_outliers(scatter: Scatter, n_nodes: int, noise_floor: float) -> bool:
@@ -287,33 +327,36 @@ def rules_out_outliers(scatter: Scatter, n_nodes: int, noise_floor: float) -> bo
     return is_even and not scatter.has_more_factors(axes)
 
 
-def find_outliers(
-    problem: Problem, labels: list[Array], pool: Pool
-) -> tuple[Outliers, Found] | None:
-    """The rule and what it finds, or None if X has no outliers. `labels` has the rows of each.
+def find_outliers(problem: Problem, labels: Terms, pool: Pool) -> tuple[Outliers, Found] | None:
+    """Return the rule and what it finds, or None if X has no outliers.
 
-    What most rows of a label do is its effect, however few they are.
+    Only rows and values whose oddness is unrelated to the `labels` are outliers.
     """
     rows = problem.rows
     if rows.n_rows < _FEWEST_ROWS:
         return None
-    groups = [own for own in labels if len(own)] + _levels(problem.covariates)
-    n_latents = max(min(len(labels) - 1, rows.n_features // 4, _MOST_LATENTS), problem.n_nodes)
+    groups, n_labels = LabelGroups(labels, problem), labels.members.shape[1]
+    n_latents = max(min(n_labels, rows.n_features // 4, _MOST_LATENTS), problem.n_nodes)
     outliers = _robust_model(rows.sample(pool), n_latents)
     value_rows, columns, values = outliers.wild_values(rows, pool)
-    common = _common_columns(value_rows, columns, groups, rows)
-    outliers = replace(outliers, checked=outliers.checked & ~common)
-    rare = ~common[columns]
+    moved = _moved_columns(value_rows, columns, groups, (rows.n_rows, rows.n_features))
+    outliers = replace(outliers, checked=outliers.checked & ~moved)
+    rare = ~moved[columns]
 
-    lengths, left = outliers.distances(outliers.mended(rows) if rare.any() else rows, pool)
-    usual = max(np.median(left), _lower_medians(left, groups).max())
+    mended = outliers.mended(rows) if rare.any() else rows
+    lengths, left = outliers.distances(mended, pool)
+    alike = rows_of(groups.labels) + rows_of(groups.levels)
+    usual = max(np.median(left), _lower_medians(left, alike).max())
     n_spare = rows.n_features - outliers.frame.shape[1]
     # With few spare directions chance goes far, and further in real tails than in Gaussian ones.
     by_chance = 3 * float(chi_square_limit(n_spare)) / n_spare
     outliers = replace(outliers, row_limit=float(usual) * max(_WILD_ROW, by_chance) or np.inf)
+    widened, wild_rows = _sparing_responders(outliers, (lengths, left), mended, groups, pool)
     wild_values = (value_rows[rare], columns[rare], values[rare])
-    found = Found.among(outliers.are_wild(lengths, left), wild_values)
-    return (outliers, found) if found.rows.any() or rare.any() else None
+    if widened.frame is not outliers.frame:  # it may now explain values that stood alone
+        wild_values = widened.wild_values(rows, pool)
+    found = Found.among(wild_rows, wild_values)
+    return (widened, found) if found.rows.any() or len(found.values[0]) else None
 
 
 def screen(

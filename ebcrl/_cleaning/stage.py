@@ -15,9 +15,11 @@ from .._inputs.terms import Terms
 from .._types import Array
 from .copies import find_copies
 from .corrections import Corrections, RowCorrections
-from .counts import Counts, library_sizes, warn_if_counts
+from .count_detection import AS_COUNTS, are_clearly_counts, reading_as_values
+from .counts import Counts, library_sizes
 from .normalised import refuse_normalised
 from .outliers import Outliers, find_outliers, rules_out_outliers
+from .ranking import with_row_order
 
 
 @dataclass(frozen=True)
@@ -61,15 +63,34 @@ def survey_of(problem: Problem, pool: Pool) -> Survey:
     return survey_rows(problem.rows, pool, problem.design.domain, len(problem.design.labels))
 
 
-def _checked_survey(given: Problem, counts: bool, gaps_allowed: bool, pool: Pool) -> Survey:
+@dataclass(frozen=True)
+class Surveyed:
+    """X after the first look at it, with its rows ranked."""
+
+    given: Problem
+    survey: Survey
+    identities: Array  # (n,): an integer that only copies of a row share
+    counts: bool  # X is modelled as counts
+    scale: str  # for the summary: how `counts="auto"` read X, or ""
+
+
+def survey_data(
+    given: Problem, counts: bool | None, seed: int, pool: Pool, method: str = "adaptive"
+) -> Surveyed:
+    """Refuse what cannot be fitted, rank the rows, and decide `counts` if it is None."""
     survey = survey_of(given, pool)
-    values.refuse_bad_entries(survey, given.names, gaps_allowed)
+    values.refuse_bad_entries(survey, given.names, gaps_allowed=method == "adaptive")
     values.refuse_unmeasured(survey, given.names)
-    if counts:
+    given, identities = with_row_order(given, survey, seed, pool)
+    scale = ""
+    if counts is None:
+        # Algorithm 1 has no count model, and known parameters are in the units of X.
+        is_known = given.known_mixing is not None or given.known_noise is not None
+        counts = method != "paper" and not is_known and are_clearly_counts(given.rows, survey, pool)
+        scale = AS_COUNTS if counts else reading_as_values(survey)
+    elif counts:
         refuse_normalised(given.rows, survey, pool)
-    else:
-        warn_if_counts(survey)
-    return survey
+    return Surveyed(given, survey, identities, counts, scale)
 
 
 def _of_copies(given: Problem, copies: Array) -> list[str]:
@@ -83,10 +104,13 @@ def _of_copies(given: Problem, copies: Array) -> list[str]:
     ]
 
 
-def _usable_rows(given: Problem, survey: Survey, counts: bool, pool: Pool) -> Usable:
-    """Without the search for outliers."""
+def _usable_rows(surveyed: Surveyed, pool: Pool) -> Usable:
+    """Leave out the copies and the empty rows, and take the logarithms of counts."""
+    given, survey, counts = surveyed.given, surveyed.survey, surveyed.counts
     are_discrete = counts or survey.looks_whole or given.rows.n_features < 3
-    copies = find_copies(given.rows, given.design.given_domain, are_discrete, pool)
+    copies = find_copies(
+        surveyed.identities, given.design.given_domain, given.rows.order.ranked, are_discrete
+    )
     if not counts:
         return Usable(
             given, survey, given, np.zeros_like(copies), copies, _of_copies(given, copies)
@@ -100,10 +124,9 @@ def _usable_rows(given: Problem, survey: Survey, counts: bool, pool: Pool) -> Us
     return Usable(given, survey, logged, blank, copies, _of_copies(given, copies), scale, sizes)
 
 
-def _without_outliers(usable: Usable, labels: list[Array], pool: Pool) -> Usable:
-    """`labels` has the rows of each label, counted among the usable ones."""
+def _without_outliers(usable: Usable, labels: Terms, pool: Pool) -> Usable:
     kept, every_row = usable.rows, usable.every_row
-    findings = find_outliers(every_row.with_rows(kept), labels, pool)
+    findings = find_outliers(every_row.with_rows(kept), labels.with_rows(kept), pool)
     if findings is None:
         return usable
     outliers, found = findings
@@ -119,24 +142,25 @@ def _without_outliers(usable: Usable, labels: list[Array], pool: Pool) -> Usable
     )
 
 
-def uncleaned(given: Problem, pool: Pool) -> Usable:
-    """For Algorithm 1, which takes X as it is."""
-    survey = _checked_survey(given, counts=False, gaps_allowed=False, pool=pool)
+def uncleaned(surveyed: Surveyed) -> Usable:
+    """Return X as it is, as Algorithm 1 takes it."""
+    given, survey = surveyed.given, surveyed.survey
     none = np.zeros(given.rows.n_rows, bool)
     return Usable(given, survey, given, none, none, [])
 
 
-def clean(given: Problem, labels: Terms, counts: bool, gaps_allowed: bool, pool: Pool) -> Usable:
-    survey = _checked_survey(given, counts, gaps_allowed, pool)
-    usable = _usable_rows(given, survey, counts, pool)
+def clean(surveyed: Surveyed, labels: Terms, pool: Pool) -> Usable:
+    """Decide which rows have a say, and mend their wild values."""
+    given, survey = surveyed.given, surveyed.survey
+    usable = _usable_rows(surveyed, pool)
     is_complete = usable.rows.all() and survey.varies.all() and not usable.has_gaps
     # Where the nodes are known the fit needs this scatter anyway, and it can spare two passes.
-    if is_complete and not counts and not given.learns_targets:
+    if is_complete and not surveyed.counts and not given.learns_targets:
         scatter = Scatter(given.rows, pool, survey.mean, survey.domain_sums)
         usable = replace(usable, scatter=scatter)
         if rules_out_outliers(scatter, given.n_nodes, values.noise_floor(survey)):
             return usable
-    return _without_outliers(usable, labels.with_rows(usable.rows).rows_of_lines(), pool)
+    return _without_outliers(usable, labels, pool)
 
 
 def corrected(usable: Usable, corrections: Corrections, pool: Pool) -> Usable:

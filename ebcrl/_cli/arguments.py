@@ -59,14 +59,19 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         ("--omit", "labels whose rows have no say in any estimate"),
     ):
         add(flag, nargs="+", action="extend", default=[], metavar="LABEL", help=about)
-    add("--counts", action="store_true", help="DATA holds raw counts, whole or fractional")
+    add(
+        "--counts",
+        action=argparse.BooleanOptionalAction,
+        default="auto",
+        help="whether DATA holds raw counts, whole or fractional (default: if it clearly does)",
+    )
     add(
         "--log-counts",
         action="store_const",
         const="log",
         dest="counts",
-        default=False,
-        help="likewise, but fit their logarithms in place of the negative binomial",
+        default="auto",
+        help="DATA holds raw counts; fit their logarithms in place of the negative binomial",
     )
     add(
         "--covariates",
@@ -95,6 +100,9 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--library-size", metavar="NAME", help="such a column (default: each row's sum)")
     add("--doses", metavar="NAME", help="such a column: the strength of each row's intervention")
+    parser.add_argument(
+        "--seed", dest="random_state", type=int, default=0, metavar="N", help="(default: 0)"
+    )
     parser.add_argument(
         "--threads", dest="n_threads", type=int, metavar="N", help="(default: all cores)"
     )

@@ -82,7 +82,6 @@ def register(commands: Any) -> None:
     )
     add("--known-noise", type=float, metavar="VARIANCE", help="hold the noise variance fixed")
     add("--max-iter", type=int, metavar="N", help="(default: the method's own)")
-    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="(default: 0)")
     parser.set_defaults(run=run)
 
 

@@ -20,7 +20,7 @@ _PHRASES = {
     "pass dag": "pass --edges",
     "counts is True": "--counts is set",
     "categorical=[]": "--categorical with no name",
-    "counts=False": "no --counts",
+    "counts=False": "--no-counts",
     "summary()": "summary.txt",
 }
 _MENTION = re.compile(

@@ -1,5 +1,6 @@
 """The names that the user gave, for results and messages."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -57,6 +58,12 @@ class Names:
     def single_labels(self, n_nodes: int) -> list[str]:
         """Of a matrix A: the name of the domain that targets each node alone."""
         return [self.domain(alone) for alone in np.eye(n_nodes)]
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """Return a key that sorts names alphabetically, and "g2" before "g10"."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
 
 
 def counted(count: int, noun: str) -> str:

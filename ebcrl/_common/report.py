@@ -6,6 +6,7 @@ from .._exceptions import DataWarning, IdentificationWarning, warn
 from .names import Names, listing
 
 NOTABLE_DEPARTURE = 0.3  # standard deviations: real data miss every invariance by less
+NO_CONTRAST = "they compare labels with controls, and the fit did not have both (see control=)"
 _MOST_NAMED = 8  # nodes in a sentence
 _FEWEST_ROWS = 11  # with fewer, the standard error of a departure is larger than that
 
@@ -30,13 +31,14 @@ class DomainCheck:
 class Report:
     choices: dict[str, str]
     obstacles: list[str]  # for each node, why it is not identified, or ""
+    grounds: list[str]  # for each node, the evidence that identifies it, or ""
     domains: list[DomainCheck] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # also given as warnings
     claims_identification: bool = True
     warnings: list[str] = field(default_factory=list)  # all that the fit gave
     settings: dict[str, str] = field(default_factory=dict)  # its options, and versions
-    grounds: list[str] = field(default_factory=list)  # of each node, if it is identified; or ""
+    why_untested: str = ""  # if the result lacks the tests of its labels or features
 
     def unidentified(self, names: Names) -> list[str]:
         sentences = []

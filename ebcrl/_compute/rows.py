@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ebcrl_kernels.sparse_products import add_entries
 from .._common.progress import watched
 from .._types import Array
 from .blocks import Directions, dense, project
+from .order import RowOrder
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
@@ -77,6 +78,11 @@ class Rows(ABC):
     blocks: list[slice]
     is_remote = False  # on the workers of a cluster
 
+    @cached_property
+    def order(self) -> RowOrder:
+        """The order behind random choices. It is that of position, until the rows are ranked."""
+        return RowOrder(np.arange(self.n_rows), 0)
+
     @abstractmethod
     def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         """Yield `function(block, *rows of beside)` for each block, in order."""
@@ -105,9 +111,10 @@ class Rows(ABC):
     def computed(self, pool: Pool, function: Task, *beside: Any, n_features: int) -> "Rows":
         """The results for each block, kept where these rows are."""
         if self.is_remote:
-            return self.persisted(self.deferred(function, *beside), self.blocks, n_features)
+            kept = self.persisted(self.deferred(function, *beside), self.blocks, n_features)
+            return OrderedRows(kept, self.order)
         values = self.fill(np.empty((self.n_rows, n_features)), pool, function, *beside)
-        return LocalRows([values], width=self.n_features)
+        return OrderedRows(LocalRows([values], width=self.n_features), self.order)
 
     def projection(self, projector: Array) -> "Rows":
         task = partial(project, directions=Directions(projector))
@@ -130,15 +137,15 @@ class Rows(ABC):
         """Computed once and kept, if that takes little memory."""
         if self.is_remote or self.n_rows * self.n_features > _HELD_ENTRIES:
             return self
-        return LocalRows(list(self.map(pool, as_block)))
+        return OrderedRows(LocalRows(list(self.map(pool, as_block))), self.order)
 
     def sample(self, pool: Pool) -> Array:
-        """Evenly spaced rows as one small dense array."""
+        """Return a random sample of the rows as one small dense array, in the order of `order`."""
         count = np.clip(_SAMPLE_ENTRIES // self.n_features, *_SAMPLE_ROWS)
         chosen = np.zeros(self.n_rows, bool)
-        chosen[np.linspace(0, self.n_rows - 1, count).astype(int)] = True
+        chosen[self.order.shuffled[:count]] = True
         rows = self.subset(chosen)
-        return rows.fill(np.empty((rows.n_rows, self.n_features)), pool, dense)
+        return rows.fill(np.empty((rows.n_rows, self.n_features)), pool, dense)[rows.order.ranked]
 
 
 class LocalRows(Rows):
@@ -204,6 +211,10 @@ class _DerivedRows(Rows):
         self._base = base
         self.is_remote = base.is_remote
 
+    @cached_property
+    def order(self) -> RowOrder:
+        return self._base.order
+
     @abstractmethod
     def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
         """The same work as a function of the base's blocks, and then its arrays."""
@@ -222,6 +233,18 @@ class _DerivedRows(Rows):
 
     def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
         return self._base.accumulate(pool, empty, *self._on_base(function, beside))
+
+
+class OrderedRows(_DerivedRows):
+    """Other rows, unchanged, with the order behind their random choices."""
+
+    def __init__(self, base: Rows, order: RowOrder) -> None:
+        super().__init__(base)
+        self.order = order
+        self.n_rows, self.n_features, self.blocks = base.n_rows, base.n_features, base.blocks
+
+    def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
+        return function, *beside
 
 
 def _after(
@@ -322,6 +345,10 @@ class _KeptRows(_DerivedRows):
         self._n_before = before = np.concatenate([[0], np.cumsum(kept)])
         self.blocks = [slice(int(before[own.start]), int(before[own.stop])) for own in base.blocks]
         self.n_rows, self.n_features = int(before[-1]), base.n_features
+
+    @cached_property
+    def order(self) -> RowOrder:
+        return self._base.order.subset(self._kept)
 
     def _on_base(self, function: Task, beside: tuple[Any, ...]) -> tuple[Any, ...]:
         of_kept = (_BesideKept(values, self._n_before) for values in beside)

@@ -34,7 +34,7 @@ class Analysis:
 
     def __init__(self, seen: Observations, terms: Terms, given_label: Array, pool: Pool) -> None:
         self.terms, self._pool = terms, pool
-        chosen = chosen_rows(terms, seen.rows.n_features)
+        chosen = chosen_rows(terms, seen.rows)
         values = np.empty((chosen.sum(), seen.rows.n_features))
         seen.rows.subset(chosen).fill(values, pool, dense)
         self.given_away = given_away(values, terms.kind[chosen], seen.sizes is not None)
@@ -47,7 +47,7 @@ class Analysis:
         self._units = None
         if seen.replicates is not None:
             design = unless_hiding(design.with_blocks(seen.replicates), design)
-            self._units = Units(design, seen.replicates)
+            self._units = Units(design, seen.replicates, seen.rows.order)
         self.seen, self.fit = seen, regress(seen, design, pool)
         self.lines = Lines(seen, self.fit, self._units, pool)
         self.sample = Sample(chosen, values, seen, self.fit, self.lines.variances)

@@ -64,20 +64,16 @@ class LabelTests:
     rows: Array  # (L,): how many had a say in its estimate
     effects: Array  # (L,): the length of the shift in X, in standard deviations, shrunk
     p_values: Array  # (L,): of no difference from the controls; NaN where that cannot be tested
-    q_values: Array | None = None  # (L,); without them, the p-values are one family
+    q_values: Array  # (L,)
+    false_p_values: Array  # of the false labels among the controls
     replicates: Array | None = None  # (L,): how many hold it
-    false_p_values: Array | None = None  # of the false labels among the controls
     own_features: Array | None = None  # (L,): each one's place in X, or -1; None if none has one
     depths: Array | None = None  # (L,): the mean library size, for counts
 
     @property
-    def discovery_rates(self) -> Array:
-        return q_values(self.p_values) if self.q_values is None else self.q_values
-
-    @property
     def acts(self) -> Array:
         """(L,) of bool"""
-        return self.discovery_rates < LEVEL
+        return self.q_values < LEVEL
 
     @classmethod
     def of(

@@ -41,7 +41,7 @@ def control_terms(design: Design) -> tuple[Terms, str, Array] | None:
     """
     families: dict[str, list[str]] = {}
     counts = design.control_counts
-    for label in counts:
+    for label in sorted(counts):
         families.setdefault(_NUMBERING.sub("", label) or label, []).append(label)
     if len(families) < 2:
         return None

@@ -120,7 +120,7 @@ def _observations(usable: Usable) -> Observations:
 
 def analyse(usable: Usable, terms: Terms, pool: Pool) -> Analysis:
     """`terms` are of the usable rows."""
-    given_label = usable.given.design.given_domain[usable.rows]
+    given_label = usable.given.design.label_ranks[usable.rows]
     return Analysis(_observations(usable), terms, given_label, pool)
 
 

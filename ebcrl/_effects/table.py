@@ -27,11 +27,7 @@ class FeatureEffects:
     false_sign_rates: Array
     dof: float  # of the errors
     tail_dofs: Array  # (labels,): of the t that false labels of that size follow
-    deviations: Array | None = None  # of the posterior; None from a release that kept none
-
-    @property
-    def uncertainty(self) -> Array:
-        return self.errors if self.deviations is None else self.deviations
+    deviations: Array  # of the posterior
 
     @cached_property
     def p_values(self) -> Array:

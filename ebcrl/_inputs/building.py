@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common.names import Names
+from .._common.names import Names, natural_key
 from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
@@ -185,7 +185,16 @@ def build_problem(
         mapping = open_targets(list(labels.kinds), "latent", roles)
     roles.refuse_unknown(labels.kinds if isinstance(labels.kinds, list) else None)
     matrix, nodes = _with_nodes_of(labels, mapping, graph, roles)
-    n_nodes = len(matrix)
+    n_nodes, shown_nodes = len(matrix), None
+    has_columns = not (init is None or isinstance(init, str))
+    if (
+        nodes
+        and isinstance(labels.kinds, list)
+        and nodes_are_open
+        and not (learns_targets or has_columns)
+    ):
+        # Their order of appearance is an accident of the rows, which must not steer the fit.
+        shown_nodes, nodes = nodes, sorted(nodes, key=natural_key)
     design = read_design(labels, mapping, nodes, n_nodes, roles)
     warn_of_unassigned(
         design.control_counts, [*roles.controls, *([] if learns_targets else mapping)]
@@ -250,6 +259,7 @@ def build_problem(
         context=context_of_rows(of_context, design, roles),
         own_features=read_own_features(own_features, _names_of_labels(design, names), measurements),
         too_many_labels=too_many_labels,
+        shown_nodes=shown_nodes,
         learns_dag=checks.asks_to_learn(dag),
         learns_targets=learns_targets,
     )

@@ -19,7 +19,7 @@ class Options:
     mixing: str
     noise: str
     background: Any  # None once checked, if the data are to say
-    counts: Any  # a bool once checked
+    counts: Any  # a bool once checked, or None until the data have said
     escape: bool
     damping: float
     n_knots: int | None
@@ -31,13 +31,13 @@ class Options:
     n_threads: int | None
     progress: bool | None
     random_state: Any
-    count_likelihood: bool = field(init=False)
+    logs_counts: bool = field(init=False)  # their logarithms are fitted as values
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
             checks.choice(name, getattr(self, name), allowed)
         self.background = _background(self.background)
-        self.count_likelihood = are_counts(self.counts) and self.counts != "log"
+        self.logs_counts = isinstance(self.counts, str) and self.counts == "log"
         self.counts = are_counts(self.counts)
         checks.flag("escape", self.escape)
         self.damping = checks.number("damping", self.damping, 0, 1)
@@ -47,7 +47,7 @@ class Options:
         self._check_if_given("max_iter", checks.integer, 1)
         self._check_if_given("tol", checks.number, 0)
         checks.running(self.n_threads, self.progress)
-        self.random_state = int(checks.generator(self.random_state).integers(2**63))
+        self.random_state = seed_of(self.random_state)
 
     def limits(self, default_max_iter: int, default_tol: float) -> tuple[int, float]:
         max_iter = default_max_iter if self.max_iter is None else self.max_iter
@@ -58,12 +58,18 @@ class Options:
             setattr(self, name, check(name, value, *bounds))
 
 
-def are_counts(counts: Any) -> bool:
-    if isinstance(counts, str) and counts == "log":
-        return True
+def are_counts(counts: Any) -> bool | None:
+    """Return whether the argument `counts` says that X holds counts, or None for "auto"."""
+    if isinstance(counts, str) and counts in ("auto", "log"):
+        return None if counts == "auto" else True
     if np.ndim(counts) or counts not in (True, False):
-        raise ValueError(f"counts must be True or False, or 'log'; got {counts!r}.")
+        raise ValueError(f"counts must be True or False, 'auto' or 'log'; got {counts!r}.")
     return bool(counts)
+
+
+def seed_of(random_state: Any) -> int:
+    """Return the one seed from which all the random choices of a fit come."""
+    return int(checks.generator(random_state).integers(2**63))
 
 
 def _background(value: Any) -> int | None:

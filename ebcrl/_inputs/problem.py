@@ -31,6 +31,7 @@ class Problem:
     own_features: dict[str, int] | None  # of single labels, among all of X; None if none is sought
     context: Array | None = None  # (n,): each row's place in `names.contexts`
     too_many_labels: bool = False  # to be nodes, which is why the targets are learned
+    shown_nodes: list[str] | None = None  # in the order of the result, if the fit has another
     full_design: Design | None = None  # if rare combinations have joined other domains in `design`
 
     @property
@@ -108,10 +109,19 @@ def needs_contrast(problem: Problem, options: Options) -> str:
 
 def models_counts(problem: Problem, options: Options) -> bool:
     """A known noise is that of the logarithms, which are then fitted instead."""
-    return options.count_likelihood and problem.known_noise is None
+    return options.counts and not options.logs_counts and problem.known_noise is None
 
 
-def refuse_wrong_scale(problem: Problem, counts: bool) -> None:
+def implied_counts(problem: Problem, counts: bool | None) -> bool | None:
+    """Return what the other arguments say of `counts="auto"`, or None if the data must decide."""
+    if counts is not None:
+        return counts
+    if problem.control_is_zero:
+        return False
+    return True if problem.library_size is not None else None
+
+
+def refuse_wrong_scale(problem: Problem, counts: bool | None) -> None:
     if problem.control_is_zero and counts:
         raise ValueError(
             "control is 0, which says that X holds changes from the controls, but no row has that "

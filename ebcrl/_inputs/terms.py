@@ -82,9 +82,14 @@ class Terms:
             )
 
     @cached_property
+    def rows_of_rarest(self) -> Array:
+        """(kinds,): the number of rows that hold the rarest member of each."""
+        return least_of_members(self.parts, self.counts @ self.parts)
+
+    @cached_property
     def designed(self) -> Array:
         """The kinds that are combinations with a line of their own."""
-        rarest = least_of_members(self.parts, self.counts @ self.parts)
+        rarest = self.rows_of_rarest
         needed = np.clip(DESIGNED_SHARE * rarest, 2, np.maximum(rarest, 1))
         return np.flatnonzero((self.n_parts > 1) & (self.counts >= needed))
 
@@ -136,12 +141,6 @@ class Terms:
         line[single] = self.parts.indices[self.parts.indptr[:-1][single]]
         line[self.designed] = len(self.singles) + np.arange(len(self.designed))
         return line
-
-    def rows_of_lines(self) -> list[Array]:
-        """Those of the controls come first."""
-        sets = sparse.hstack([sparse.csr_array(self.is_control[:, None]), self.members], "csr")
-        by_set = sets[self.kind].tocsc()
-        return np.split(by_set.indices, by_set.indptr[1:-1])
 
 
 def label_terms(problem: Problem) -> Terms:

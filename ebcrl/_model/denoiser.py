@@ -169,7 +169,9 @@ class Denoiser:
         self, posterior: Posterior, rows: Rows, blank: Array, pool: Pool
     ) -> tuple[Array, Array]:
         if self.scores is None:
-            return posterior.mean, posterior.variance
+            return self.nodes.joined(posterior.mean, None), self.nodes.joined(
+                posterior.variance, None
+            )
         scores = rows.projected(self.scores.projector, pool)
         scores[blank] = self.scores.means
         errors = np.where(blank[:, None], self.scores.variances, self.scores.noise)
@@ -185,9 +187,8 @@ class Denoiser:
     @property
     def label_free_projector(self) -> Array:
         """(kept features, d): to y, and to the scores of the nodes that are set aside."""
-        if self.scores is None:
-            return self.measurement.projector
-        return self.nodes.joined(self.measurement.projector, self.scores.projector)
+        of_aside = None if self.scores is None else self.scores.projector
+        return self.nodes.joined(self.measurement.projector, of_aside)
 
     @property
     def offset(self) -> Array:
@@ -213,10 +214,8 @@ class Denoiser:
         if noise is None:
             white = self.measurement.mixing.T / np.sqrt(self.measurement.noise)
             noise = np.linalg.inv(white @ white.T)
-        variances = np.diag(noise)
-        if self.scores is not None:
-            variances = self.nodes.joined(variances, self.scores.noise)
-        return variances * self.scales**2
+        of_aside = None if self.scores is None else self.scores.noise
+        return self.nodes.joined(np.diag(noise), of_aside) * self.scales**2
 
 
 def _filled(block: Array, values: Array) -> Array:

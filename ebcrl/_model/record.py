@@ -21,7 +21,7 @@ class Findings(LabelTests):
     responded: Array  # (L,): the share; NaN without `escape`
     shifts: Array  # (L, d): of the label-free projections, from the controls
     quantiles: Array  # (L, quantiles, d): of those projections
-    features: FeatureEffects | None = None  # None from a release that had none
+    features: FeatureEffects | None = None  # the report says why, if there are none
     conditions: Conditions
     only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
 
@@ -58,6 +58,7 @@ class Compared:
     _conditions: Conditions
     _feature_names: list[str] | None
     _controls: list[str]
+    _scale: str  # how `counts="auto"` read X, or ""
     _warnings: list[str]
 
     @property
@@ -84,8 +85,8 @@ class Record:
     _experiment: Experiment
     _names: Names
     _report: Report
-    _findings: Findings | None  # None without controls, or from a file of format 1
-    _programmes: ProgrammeFacts | None  # likewise, or from a release that had none
+    _findings: Findings | None  # the report says why, if there are none
+    _programmes: ProgrammeFacts | None
 
     @property
     def n_iter(self) -> int:

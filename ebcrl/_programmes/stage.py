@@ -1,10 +1,12 @@
 """The programmes stage, step by step."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .._cleaning.stage import Usable
+from .._common.names import natural_key
 from .._compute.pool import Pool
 from .._effects.stage import Tested
 from .._inputs.problem import Problem
@@ -20,9 +22,15 @@ _FEWEST_UNNAMED = 50  # features, among which a programme's strongest does not s
 _OPPOSED = 5.0  # standard errors
 
 
+def _by_first_label(signs_of_labels: Iterable[dict[int, int]]) -> list[int]:
+    """Return the programmes in the order of their first labels. Labels of two come last."""
+    return list(dict.fromkeys(own for signs in sorted(signs_of_labels, key=len) for own in signs))
+
+
 def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     p_values = labels.p_values
     lines = [line for line in labels.names if p_values[line] <= _CANDIDATE]
+    lines.sort(key=lambda line: natural_key(labels.names[line]))
     groups = labels.groups(lines, pool)
     is_clear = labels.has_clear_shift[lines]
     is_clear &= np.array([group.shrunk.are_usable[0] for group in groups], bool)
@@ -38,8 +46,7 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
             "A wider panel of features may show programmes."
         )
 
-    # Nodes are numbered in the order of their first labels.
-    used = list(dict.fromkeys(own for signs in sorted(found.values(), key=len) for own in signs))
+    used = _by_first_label(found.values())
     signs = np.zeros((len(p_values), len(used)), int)
     for line, own in found.items():
         signs[line] = [own.get(programme, 0) for programme in used]
@@ -47,13 +54,16 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
         without_own &= signs.any(axis=1)
     targets = {labels.names[line]: np.flatnonzero(signs[line]).tolist() for line in found}
     targets = {label: nodes for label, nodes in targets.items() if nodes}
-    return Programmes(with_targets(problem, targets, energies), labels, signs, without_own, doubts)
+    # The fit takes the labels by name, and the result shows them in order of appearance.
+    shown = [used.index(own) for own in _by_first_label(found[line] for line in sorted(found))]
+    learned = with_targets(problem, targets, energies, shown)
+    return Programmes(learned, labels, signs, without_own, doubts)
 
 
 def _strongest_line(problem: Problem, labels: Labels) -> int:
     """The fit needs a node, and its tables are of use even if labels move only their own genes."""
     p_values = np.nan_to_num(labels.tested.effects.tests.p_values, nan=1.0)
-    line = min(labels.names, key=p_values.__getitem__)
+    line = min(labels.names, key=lambda line: (p_values[line], labels.names[line]))
     if p_values[line] >= LEVEL / labels.n_tested and not problem.too_many_labels:
         raise ValueError(
             "The targets are to be learned, but no label shifts X clearly beside the controls, so "

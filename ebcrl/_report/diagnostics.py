@@ -7,7 +7,8 @@ from .._model.record import Record
 from .._results import tables
 from .._results.latents import shrinkage
 
-READING = ("Controls", "Omitted", "Targets", "Graph", "Doses", "Responded")  # among the findings
+# The choices that the summary shows among the findings.
+READING = ("Scale", "Controls", "Omitted", "Targets", "Graph", "Doses", "Responded")
 
 
 def model_choices(record: Record) -> dict[str, str]:
@@ -23,12 +24,11 @@ def model_choices(record: Record) -> dict[str, str]:
 
 def latent_table(record: Record) -> tables.Table:
     before, after, removed = shrinkage(record)
-    grounds = record._report.grounds or [""] * len(before)
     return {
         "latent": record.node_names,
         "identified": [
             (f"yes, by {ground}" if ground else "yes") if identified else "no"
-            for identified, ground in zip(record.identified, grounds, strict=True)
+            for identified, ground in zip(record.identified, record._report.grounds, strict=True)
         ],
         "noise variance": [f"{value:.3g}" for value in before],
         "posterior variance": [f"{value:.3g}" for value in after],

@@ -39,7 +39,7 @@ def _of_effects(
 def _of_tests(record: Record) -> list[str]:
     findings = record._findings
     if findings is None:
-        return [f"Labels are not tested: {tables.why_no_findings(record)}."]
+        return [f"Labels are not tested: {record._report.why_untested}."]
     if findings.features is None:
         return [sentences.of_labels(findings, None)]
     of_effects = _of_effects(findings, findings.features, findings.conditions, record.feature_names)
@@ -97,7 +97,8 @@ def _text(headline: str, findings: list[str], remarks: list[str], diagnostics: l
 def comparison_summary(compared: Compared) -> Text:
     names = compared.feature_names
     findings = _of_effects(compared._labels, compared._features, compared._conditions, names)
-    return _text(repr(compared), findings, doubts.of_comparison(compared), [])
+    reading = [f"Scale: {compared._scale}"] if compared._scale else []
+    return _text(repr(compared), reading + findings, doubts.of_comparison(compared), [])
 
 
 def summary(record: Record) -> Text:

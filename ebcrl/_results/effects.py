@@ -14,9 +14,8 @@ def control_deviations(model: Denoiser) -> tuple[Array, Array]:
     noise = np.diag(model.measurement.latent_noise)
     projected = np.diag(model.domains.covariances[model.domains.labels.sum(axis=1).argmin()])
     latent = np.maximum(projected - noise, noise / 100)
-    if model.scores is not None:  # a plain score is its own latent
-        latent = model.nodes.joined(latent, model.scores.variances)
-        projected = model.nodes.joined(projected, model.scores.variances)
+    of_aside = None if model.scores is None else model.scores.variances  # each is its own latent
+    latent, projected = (model.nodes.joined(values, of_aside) for values in (latent, projected))
     return np.sqrt(latent), np.sqrt(projected)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compute.pool import Pool
-from .._compute.rows import LocalRows, Rows
+from .._compute.rows import LocalRows, OrderedRows, Rows
 from .._effects.design.matrix import DesignMatrix
 from .._effects.estimation.regression import Observations, regress
 from .._effects.labels import Listed
@@ -32,7 +32,7 @@ def _targets(listed: Listed, terms: Terms, design: Design) -> Array:
 
 def _quantiles(y: Rows, terms: Terms, kinds: sparse.csr_array, pool: Pool) -> Array:
     """(L, quantiles, d). `kinds` (L, kinds) says whose rows each line has."""
-    chosen = np.random.default_rng(0).random(y.n_rows) * terms.counts[terms.kind] < _QUANTILE_ROWS
+    chosen = y.order.lots * terms.counts[terms.kind] < _QUANTILE_ROWS
     sample = y.subset(chosen).fill(np.empty((chosen.sum(), y.n_features)), pool, np.asarray)
     rows = kinds[:, terms.kind[chosen]].tocsr()
     quantiles = np.full((rows.shape[0], len(QUANTILES), y.n_features), np.nan)
@@ -65,7 +65,7 @@ def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, 
         values[:, model.nodes.aside] = scores
     if measured.clean.opposed is not None:
         values += measured.clean.opposed[measured.usable] @ model.reversals
-    return LocalRows([values]), values.mean(axis=0)
+    return OrderedRows(LocalRows([values]), rows.order), values.mean(axis=0)
 
 
 def measure_labels(

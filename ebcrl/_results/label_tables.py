@@ -24,7 +24,7 @@ def labels(tests: LabelTests) -> Table:
         "rows": tests.rows[1:],
         "effect": tests.effects[1:],
         "p_value": tests.p_values[1:],
-        "q_value": tests.discovery_rates[1:],
+        "q_value": tests.q_values[1:],
     }
     return table if tests.replicates is None else table | {"replicates": tests.replicates[1:]}
 

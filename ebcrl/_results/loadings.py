@@ -74,6 +74,7 @@ def loading_errors(record: Record) -> Array:
     # Noise in the regressors costs information, as in an instrumental regression.
     inverse = np.linalg.pinv(signal, hermitian=True)
     variances = np.diag(inverse @ covariance @ inverse) / counts.sum()
+    of_aside = None
     if model.scores is not None:  # their loadings are a label's shift, over its length
         aside, targeted = model.nodes.aside, counts @ experiment.labels
         findings = record._findings
@@ -84,7 +85,8 @@ def loading_errors(record: Record) -> Array:
                 own.sum(axis=0), 1
             )
         of_shifts = 1 / np.maximum(targeted[aside], 1) + 1 / counts[0]
-        variances = model.nodes.joined(variances, of_shifts / np.maximum(lengths**2, 1e-12))
+        of_aside = of_shifts / np.maximum(lengths**2, 1e-12)
+    variances = model.nodes.joined(variances, of_aside)
     return np.outer(residual_deviations(record), np.sqrt(variances) / model.scales)
 
 
@@ -101,20 +103,18 @@ def variance_shares(record: Record) -> dict[str, Array]:
     per_y = measurement.mixing @ np.linalg.pinv(measurement.projector.T @ measurement.mixing)
     signal = _latent_covariance(record) - measurement.latent_noise
     of_latents = (per_y @ _nearest_uncorrelated(signal)) ** 2  # (features, kept)
+    of_aside = None
     if model.scores is not None:  # what their labels move; the rest of a score is noise
         between = np.zeros(len(model.nodes.aside))
         if (findings := record._findings) is not None:
             shifts = np.nan_to_num(findings.shifts * findings.targets)[:, model.nodes.aside]
             between = findings.rows @ shifts**2 / findings.rows.sum()
-        is_collinear = (
-            model.nodes.acts_on[model.nodes.aside] >= 0
-        )  # and counted with the node that it moves
-        of_latents = model.nodes.joined(
-            of_latents, model.scores.mixing**2 * between * ~is_collinear
-        )
+        # A collinear node is counted with the node that it moves.
+        is_collinear = model.nodes.acts_on[model.nodes.aside] >= 0
+        of_aside = model.scores.mixing**2 * between * ~is_collinear
     of_covariates = model.cleaning.covariate_variances
     parts = {
-        "latents": of_latents,
+        "latents": model.nodes.joined(of_latents, of_aside),
         "background": (measurement.shared**2).sum(axis=1, keepdims=True),
         "covariates": np.zeros((len(per_y), 1))
         if of_covariates is None

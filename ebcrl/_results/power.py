@@ -13,7 +13,7 @@ _POWER = 0.8
 
 def are_doubtful(tests: LabelTests) -> Array:
     """(L,) of bool"""
-    return (tests.discovery_rates >= LEVEL) & (tests.discovery_rates < DOUBTFUL)
+    return (tests.q_values >= LEVEL) & (tests.q_values < DOUBTFUL)
 
 
 def doubtful_by_chance(p_values: Array, is_doubtful: Array) -> float:
@@ -31,7 +31,7 @@ def more_rows(tests: LabelTests) -> Array:
     for a label that is firm or shows nothing, and where replicates count. Infinite where the
     controls are too few.
     """
-    needed, q_values = np.full(len(tests.rows), np.nan), tests.discovery_rates
+    needed, q_values = np.full(len(tests.rows), np.nan), tests.q_values
     is_doubtful = are_doubtful(tests)
     if tests.replicates is not None or not is_doubtful.any():
         return needed

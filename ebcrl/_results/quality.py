@@ -16,7 +16,7 @@ _DEPTH_FACTOR = 2.0  # beside the controls, from which a label's depth is worth 
 
 def false_labels(tests: LabelTests) -> Array:
     """Their p-values, rising."""
-    return np.empty(0) if tests.false_p_values is None else np.sort(tests.false_p_values)
+    return np.sort(tests.false_p_values)
 
 
 def fails_calibration(tests: LabelTests) -> bool:

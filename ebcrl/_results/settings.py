@@ -20,6 +20,14 @@ def _described(value: Any) -> str:
     return f"a {type(value).__name__}"
 
 
+def with_scale(record: Record, scale: str) -> Record:
+    """Return the record with the sentence on how `counts="auto"` read X, if there is one."""
+    if not scale:
+        return record
+    choices = {"Scale": scale} | record._report.choices
+    return replace(record, _report=replace(record._report, choices=choices))
+
+
 def with_settings(record: Record, arguments: dict[str, Any], warnings: list[str]) -> Record:
     settings = {name: _described(value) for name, value in arguments.items() if value is not None}
     settings["versions"] = (

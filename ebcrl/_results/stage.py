@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.graph import embedded
+from .._common.report import NO_CONTRAST
 from .._compute.workspaces.local import Workspace
 from .._inputs.options import Options
 from .._inputs.problem import Problem
@@ -30,9 +31,7 @@ def _fitted_model(
     subspace = measured.subspace
     nodes = Nodes.all_of(given.n_nodes) if subspace is None else subspace.nodes
     scores = None if subspace is None else subspace.scores
-    mixing = outcome.reported.mixing
-    if scores is not None:
-        mixing = nodes.joined(mixing, scores.mixing)
+    mixing = nodes.joined(outcome.reported.mixing, None if scores is None else scores.mixing)
     mixing = measured.cleaning.features.loadings(mixing)
 
     scales = np.ones(given.n_nodes)
@@ -111,6 +110,7 @@ def assemble(
         doubts=outcome.report.doubts
         + too_many_labels(given)
         + (programmes.doubts if programmes else []),
+        why_untested="" if programmes else NO_CONTRAST,
     )
     outcome.run.warn_if_unconverged()
     report.give_warnings(given.names)

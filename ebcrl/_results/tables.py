@@ -22,20 +22,10 @@ from .loadings import (
 )
 
 
-def why_no_findings(record: Record) -> str:
-    """Empty if the result has them."""
-    if record._findings is not None:
-        return ""
-    labels = record._experiment.labels
-    if labels[0].any() or len(labels) < 2:
-        return "they compare labels with controls, and the fit did not have both (see control=)"
-    return "it is from a file of format 1, which does not hold them; fit again"
-
-
 def findings_of(record: Record) -> Findings:
     if record._findings is None:
         raise ValueError(
-            f"The result has no tests and effects of its labels: {why_no_findings(record)}."
+            f"The result has no tests and effects of its labels: {record._report.why_untested}."
         )
     return record._findings
 
@@ -44,8 +34,7 @@ def features_of(record: Record) -> FeatureEffects:
     features = findings_of(record).features
     if features is None:
         raise ValueError(
-            "The result has no effects on the features: it is from a release that did not "
-            "estimate them; fit again."
+            f"The result has no effects on the features: {record._report.why_untested}."
         )
     return features
 
@@ -100,7 +89,7 @@ def programmes(record: Record) -> Table:
         "opposed": [", ".join(own) for own in opposed_labels(record)],
         "features": n_features,
         "identified": record.identified,
-        "evidence": record._report.grounds or [""] * len(nodes),
+        "evidence": record._report.grounds,
         "recurs": recurs,
     }
 

@@ -112,6 +112,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         sample_domain=sample_domain,
         start=_given_start(problem, white),
         spans_shifts=subspace.all_shift,
+        seed=options.random_state,
     ).solve(_mixing_model(options))
 
     conditions = unmixing.conditions

@@ -12,7 +12,6 @@ from ..blanket import (
     column,
     first_coefficient,
     fold_of,
-    is_drawn,
     outlier_weight,
     place_column,
     posterior,
@@ -55,18 +54,19 @@ def additive_gram(
     y: Array,
     domain: Array,
     weights: Array,
+    lots: Array,
     blanket: Blanket,
     terms: Terms,
     size: int,
     bounds: Array,
-    shares: Array,
+    limits: Array,
     total: Array,
 ) -> None:
     """`total` is (label, fold, size + 1, size), with the right-hand side as its last line."""
     node, n_terms = terms.node, terms.terms.shape[0]
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
         own = domain[row]
-        if not is_drawn(row, shares[own]):
+        if lots[row] >= limits[own]:
             continue
         label = blanket.labels[own, node]
         fold = fold_of(y[row, node], blanket.knots[2 * node, 0], blanket.knots[2 * node, 1])

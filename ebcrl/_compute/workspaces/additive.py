@@ -29,17 +29,22 @@ class GramTask(NamedTuple):
     terms: Terms
     size: int  # coefficients
     bounds: Array  # see `add_gram`
-    shares: Array  # (domains,): how much of each domain to use
+    limits: Array  # (domains,): the rows with a lower lot are used
+
+
+def on_lot_scale(shares: Array) -> Array:
+    """Map shares of the rows to the range of a byte. The root keeps small shares apart."""
+    return 256 * np.sqrt(shares)
 
 
 def gram(
-    y: Array, domain: Array, weights: Array, first: int, blanket: Blanket, task: GramTask
+    y: Array, domain: Array, weights: Array, lots: Array, blanket: Blanket, task: GramTask
 ) -> Array:
-    """`first` is the number of the block's first row."""
-    terms, size, bounds, shares = task
+    """Return the Gram matrices of the rows whose `lots` are below their domain's limit."""
+    terms, size, bounds, limits = task
     node, slots = terms.node, np.empty(len(y), np.int8)
     values, labels = y[:, node].copy(), blanket.labels[:, node].copy()
-    additive.assign_slots(values, domain, first, labels, shares, blanket.knots[2 * node], slots)
+    additive.assign_slots(values, domain, lots, labels, limits, blanket.knots[2 * node], slots)
     sums = np.zeros((2, FOLDS, size + 1, size))
     additive.add_gram(y, domain, weights, slots, blanket, terms, bounds, scratch(terms), sums)
     return sums

@@ -58,10 +58,6 @@ def _times(y: Array, matrix: Array) -> Array:
     return y @ matrix.T
 
 
-def _gram(y: Array, domain: Array, weights: Array, rows: range, *model: Any) -> Array:
-    return additive.gram(y, domain, weights, rows.start, *model)
-
-
 class ClusterWorkspace(Workspace):
     y: Any
     mean: Any
@@ -120,12 +116,14 @@ class ClusterWorkspace(Workspace):
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
         shared = constant(blanket)
-        per_row = (self.y, self.strata.of_row, self.weights, range(self.rows.n_rows))
+        per_row = (self.y, self.strata.of_row, self.weights, self._lots)
         arguments = [self._shipments.of(values, self.rows.blocks) for values in per_row]
         by_block = list(zip(*arguments, strict=True))
         for start in range(0, len(tasks), _GRAMS_AT_ONCE):
             sums = [
-                deferred_sum([dask.delayed(_call)(_gram, *own, shared, task) for own in by_block])
+                deferred_sum(
+                    [dask.delayed(_call)(additive.gram, *own, shared, task) for own in by_block]
+                )
                 for task in map(constant, tasks[start : start + _GRAMS_AT_ONCE])
             ]
             yield from map(writable, dask.compute(*sums))

@@ -60,8 +60,8 @@ def _added_up(total: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _require_room(rows: Rows, n_nodes: int, entry_bytes: int) -> None:
-    # Beside X, a row has its domain, its weight, y, and the posterior's mean and variance.
-    needed = rows.n_rows * (entry_bytes * rows.n_features + 16 + 24 * n_nodes)
+    # Beside X, a row has its domain, weight and lot, y, and the posterior's mean and variance.
+    needed = rows.n_rows * (entry_bytes * rows.n_features + 24 + 24 * n_nodes)
     free = cuda.current_context().get_memory_info().free
     if needed > free:
         raise TooLargeError(
@@ -112,6 +112,7 @@ class CudaWorkspace(Workspace):
         self._stratum = _on_device(self.strata.of_row)
         self._slabs = [(cuda.to_device(slab), first) for first, slab in chain([opening], slabs)]
         self._domain, self._labels, self._weights = map(_on_device, (domain, labels, weights))
+        self._device_lots = _on_device(self._lots)
 
     def _allocate(self, shape: tuple[int, int]) -> Any:
         return cuda.device_array(shape, order="F")
@@ -174,7 +175,7 @@ class CudaWorkspace(Workspace):
         _launch(linear.domain_affine, self.rows.n_rows, *self._state[:3], maps)
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
-        shared = (self.y, self._stratum, self._weights, _on_device(blanket))
+        shared = (self.y, self._stratum, self._weights, self._device_lots, _on_device(blanket))
         for task in tasks:
             shape = (2, FOLDS, task.size + 1, task.size)
             yield self._sum(additive.additive_gram, shape, *shared, *task)

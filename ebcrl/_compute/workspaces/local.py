@@ -128,11 +128,12 @@ class Workspace:
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
         """The threads work ahead on later tasks while the caller solves one."""
+        lots = self._lots
 
         def run(job: tuple[GramTask, slice]) -> Array:
             task, rows = job
-            per_row = (self.y[rows], self.strata.of_row[rows], self.weights[rows])
-            return additive.gram(*per_row, rows.start, blanket, task)
+            per_row = (self.y[rows], self.strata.of_row[rows], self.weights[rows], lots[rows])
+            return additive.gram(*per_row, blanket, task)
 
         pieces = split_rows(self.rows.n_rows, _GRAM_ROWS)
         parts = self.pool.map(run, list(product(tasks, pieces)))
@@ -155,17 +156,29 @@ class Workspace:
         return self.y, self.strata.of_row, self.mean, self.variance
 
     @cached_property
+    def _lots(self) -> Array:
+        """Each row's lot in one byte, which is all that a cluster is sent for it."""
+        return additive.on_lot_scale(self.rows.order.lots).astype(np.uint8)
+
+    @cached_property
+    def _shuffled_domains(self) -> list[Array]:
+        return self.rows.order.by_group(self.domain, len(self.labels))
+
+    @cached_property
+    def turns(self) -> Array:
+        """Each row's place in a random order in which the rows of a domain follow one another."""
+        return np.argsort(np.concatenate(self._shuffled_domains))
+
+    @cached_property
     def _sampled_rows(self) -> Array:
-        order = np.argsort(self.domain.astype(np.min_scalar_type(len(self.labels))), kind="stable")
         most = max(_SAMPLE_ROWS // len(self.labels), 400)
-        parts = np.split(order, np.cumsum(self.counts)[:-1])
-        return np.concatenate([part[:: -(-len(part) // most)] for part in parts])
+        return np.concatenate([part[:most] for part in self._shuffled_domains])
 
     def _sampled(self, values: Any) -> Array:
         return values[self._sampled_rows]
 
     def sample(self) -> tuple[Array, Array]:
-        """Evenly spaced rows of y from each domain, for quantiles, and their domains."""
+        """Return random rows of y from each domain, for quantiles, and their domains."""
         return self._sampled(self.y), self.domain[self._sampled_rows]
 
     def sampled_posterior(self) -> tuple[Array, Array, Array]:

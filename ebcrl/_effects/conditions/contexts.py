@@ -59,7 +59,7 @@ def by_context(
     means = means.within_replicates(weights, labels, pool)
     p_values = summaries.p_values(estimate(means, weights, analysis.units, pool))
 
-    prior = shared.shrunk[cells.label], shared.uncertainty[cells.label]
+    prior = shared.shrunk[cells.label], shared.deviations[cells.label]
     shrunk, deviations = summaries.toward_shared(*prior, effects, probability_of_acting(p_values))
     labels = shared.labels[cells.label]
     features = replace(shared, labels=labels, shrunk=shrunk, deviations=deviations)

@@ -23,7 +23,7 @@ def _curves(
     curve = cells.label
     if context is not None:
         curve = np.unique(cells.label * (context.max() + 1) + cells.context, return_inverse=True)[1]
-    prior = average.shrunk[curve], average.uncertainty[curve]
+    prior = average.shrunk[curve], average.deviations[curve]
     shrunk, deviations = toward_shared(*prior, found, departs=np.ones(len(curve)))
     return DoseCurves(
         label=cells.label,

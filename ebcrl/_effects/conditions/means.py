@@ -50,7 +50,7 @@ def _fitted(
         if labels is not None:
             plots = _by_replicate(labels, design, seen.replicates)
             design = unless_hiding(design.with_label_blocks(plots), design, contrasts)
-        units = Units(design, in_context)
+        units = Units(design, in_context, seen.rows.order)
     fit = regress(seen, design, pool)
     return fit, Residuals.of(seen, fit, cells.members[design.kind], units, pool)
 

@@ -56,7 +56,7 @@ class Interactions:
 
 @dataclass(frozen=True)
 class Conditions:
-    """Each is None if the experiment had none, or is from a release that kept none."""
+    """Each is None if the experiment had none."""
 
     contexts: Contexts | None = None
     dose_curves: DoseCurves | None = None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..._common.hashing import hash_multipliers
 from ..._inputs.terms import Terms, indicators
 from ..._types import Array
 from .equations import NormalEquations, as_design
@@ -25,9 +26,8 @@ def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
     keys = kind
     if others:  # a random sum of the columns' ranks stands for them all
         columns = [kind, *others]
-        multipliers = np.random.default_rng(0).integers(2**64, size=len(columns), dtype=np.uint64)
         keys = np.zeros(len(kind), np.uint64)
-        for column, multiplier in zip(columns, multipliers, strict=True):
+        for column, multiplier in zip(columns, hash_multipliers(len(columns)), strict=True):
             keys += _ranks(column).astype(np.uint64) * multiplier
     elif (counts := np.bincount(kind)).all():
         example = np.empty(len(counts), int)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, RESIDUALS
 
+from ..._compute.order import RowOrder
 from ..._inputs.terms import indicators
 from ..._types import Array
 from ..design.matrix import DesignMatrix
@@ -64,8 +65,8 @@ class Between:
 
 
 class Units:
-    def __init__(self, design: DesignMatrix, replicates: Array) -> None:
-        self._design = design
+    def __init__(self, design: DesignMatrix, replicates: Array, order: RowOrder) -> None:
+        self._design, self._order = design, order
         terms, replicate = design.terms, replicates[design.example]
         n_lines, n_replicates = terms.members.shape[1], int(replicates.max()) + 1
         in_replicates = design.sets.T @ indicators(replicate, n_replicates)
@@ -95,9 +96,11 @@ class Units:
 
     def _unit_shares(self) -> tuple[Array, Array]:
         """The variances that units of variance 1 give each unit's residual, and `probes`."""
-        design, n_units = self._design, self.sets.shape[1]
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], n_units)
-        probes = sparse.diags_array(signs) @ indicators(np.arange(n_units) % _PROBES, _PROBES)
+        design = self._design
+        # A unit's number goes by the order of the labels, so its rows draw its probe and its sign.
+        draws = (np.bincount(design.group, self._order.uniform("replicates")) @ self.sets) % 1
+        signs, places = np.where(draws < 0.5, -1.0, 1.0), np.argsort(np.argsort(2 * draws % 1))
+        probes = sparse.diags_array(signs) @ indicators(places % _PROBES, _PROBES)
         errors = self.sets @ probes
         sums = design.matrix.T @ (sparse.diags_array(design.exposures) @ errors)
         coefficients = design.equations.solve(sums.toarray())

@@ -1,7 +1,8 @@
 """A check of the tests on this very data set: false labels among the controls must not differ.
 
 They are laid out as true labels are, so that they meet the same wells, lanes and drifts: in
-runs of rows if those are, and within each of the controls' own labels.
+runs of rows if those are, and within each of the controls' own labels. This check is the one
+part of a fit that reads the order of the rows, and no estimate depends on it.
 """
 
 import numpy as np
@@ -51,8 +52,7 @@ def false_labels(
         if np.median(sample.shares_of(picks)) > 0.5:
             return picks
     count = min(max(int(len(controls) / max(typical_rows, 1)), _FEWEST_LABELS), len(controls))
-    shuffled = np.random.default_rng(0).permutation(controls)
-    return _picked(np.array_split(by_label(shuffled), count), sample)
+    return _picked(np.array_split(by_label(controls), count), sample)
 
 
 def false_p_values(sample: Sample, picks: Array, null: Null) -> Array:

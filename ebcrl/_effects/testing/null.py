@@ -10,6 +10,7 @@ from ebcrl_kernels.regression import RESIDUALS, add_picked_sums
 
 from ..._common.spikes import Spikes
 from ..._compute.pool import split_rows
+from ..._compute.rows import Rows
 from ..._inputs.terms import Terms
 from ..._types import Array
 from ..design.equations import NormalEquations
@@ -43,12 +44,12 @@ class Scored:
     statistics: Array  # (labels, 3): for a shift in one whitened feature, in many, and in factors
 
 
-def chosen_rows(terms: Terms, n_features: int) -> Array:
-    """A mask. The controls get half of the places, if they can fill them."""
+def chosen_rows(terms: Terms, rows: Rows) -> Array:
+    """Return the mask of a random sample. The controls get half of it, if they can fill that."""
     is_control = terms.is_control[terms.kind]
-    most = np.clip(_SAMPLE_ENTRIES // n_features, *_SAMPLE_ROWS)
-    rng, chosen = np.random.default_rng(0), np.zeros(len(is_control), bool)
-    controls, others = (rng.permutation(np.flatnonzero(own)) for own in (is_control, ~is_control))
+    most = np.clip(_SAMPLE_ENTRIES // rows.n_features, *_SAMPLE_ROWS)
+    chosen = np.zeros(len(is_control), bool)
+    others, controls = rows.order.by_group(is_control, 2)
     chosen[controls[: max(most // 2, most - len(others))]] = True
     # Each label costs the residuals a row, so the smallest ones come last.
     others = others[np.argsort(terms.counts[terms.kind[others]] < _FEW_ROWS, kind="stable")]
@@ -64,7 +65,7 @@ class Sample:
     ) -> None:
         """`values` are those of the `chosen` rows, and are overwritten."""
         design, n_features = fit.design, seen.rows.n_features
-        self.rows = np.flatnonzero(chosen)
+        self.rows, self.order = np.flatnonzero(chosen), seen.rows.order.subset(chosen)
         self.is_control = design.terms.is_control[design.terms.kind[self.rows]]
         self._sizes = np.ones(len(self.rows)) if seen.sizes is None else seen.sizes[self.rows]
         self._scales = np.ones(len(self.rows)) if seen.scales is None else seen.scales[self.rows]
@@ -100,10 +101,9 @@ class Sample:
 
     @cached_property
     def usable(self) -> Array:
-        """The rows that the fit leaves free, in an order that does not depend on that of X."""
-        lengths = np.einsum("if,if->i", self._residuals, self._residuals, dtype=float)
-        order = np.argsort(lengths, kind="stable")
-        return order[self.free_shares[order] > _LEAST_SHARE]
+        """The rows that the fit leaves free, in a random order."""
+        shuffled = self.order.shuffled
+        return shuffled[self.free_shares[shuffled] > _LEAST_SHARE]
 
     @cached_property
     def drawable(self) -> Array:

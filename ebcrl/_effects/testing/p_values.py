@@ -110,8 +110,9 @@ def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
     n_tested = int(np.count_nonzero(sample.variances.linear))
     n_scores = _N_DRAWS * n_tested
     n_far = max(round(_FAR * n_scores), _FEWEST_FAR)
-    rng = np.random.default_rng(0)
-    picks = np.array([rng.choice(rows, sizes[-1], replace=False) for _ in range(_N_DRAWS)])
+    # Each draw has the largest size, so that the null of one size does not depend on the others.
+    rng, most = sample.order.generator("false labels"), min(_SIZES[-1], len(rows))
+    picks = np.array([rng.choice(rows, most, replace=False) for _ in range(_N_DRAWS)])
     shares = [sample.shares_of(picks[:, :size]) for size in sizes]
 
     def of_batch(draws: slice) -> list[tuple[Array, Array, Array]]:

@@ -59,6 +59,13 @@ class Design:
         named = dict(zip(self.given_names, counts, strict=False))
         return {label: named[label] for label, own in self.targets.items() if not own}
 
+    @property
+    def label_ranks(self) -> Array:
+        """(n,): as `given_domain`, but named labels are numbered in alphabetical order."""
+        if not self.given_names:
+            return self.given_domain
+        return np.argsort(np.argsort(self.given_names))[self.given_domain]
+
     def nodes_of(self, label: str) -> list[int]:
         """Also of a label that is seen only in combinations."""
         return self.targets[label] if label in self.targets else self.part_targets[label]

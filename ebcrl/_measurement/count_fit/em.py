@@ -85,8 +85,7 @@ def fit_by_em(
         # Steps that grow have overshot, and with few features they can swing to and fro for good.
         if progress.changes and change > progress.changes[-1]:
             genes = _halfway(model.genes, genes)
-        model = replace(expected, genes=genes).with_still_background(sample.labels.shape[1])
-        model = model.without_faint_factors()
+        model = replace(expected, genes=genes).without_faint_factors()
         progress.changes.append(change)
         progress.noise_variances.append(float(np.mean(1 / genes.weights)))
         if change < tol:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..._common.normal_means import shrink_together
 from ..._types import Array
 from ..count_model.posterior import FeatureModel
 from ..subspace.background import INSIDE
@@ -82,22 +81,6 @@ class FactorModel:
         forth = linalg.block_diag(identity, coordinates[~faint])
         forth[self.latents, self.others] = slopes @ basis[:, faint] @ coordinates[faint]
         return self.mapped(forth, linalg.block_diag(identity, basis[:, ~faint]))
-
-    def with_still_background(self, n_labels: int) -> "FactorModel":
-        """What a label moves along the other factors joins its latent, shrunk as a whole."""
-        z, h = self.latents, self.others
-        if self.mixing_is_known or self.n_latents == len(self.covariance):
-            return self
-        shifts = self.means - self.means.mean(axis=0)
-        inverse = np.linalg.inv(shifts[:, z].T @ shifts[:, z] + n_labels * self.covariance[z, z])
-        slopes, errors = inverse @ shifts[:, z].T @ shifts[:, h], np.sqrt(np.diag(inverse))[:, None]
-        seen = self.covariance[h, h] + np.linalg.inv(self.genes.curvature()[h, h])
-        root = np.linalg.cholesky(seen)
-        scores = np.linalg.solve(root, slopes.T).T / errors
-        shrunk = np.array([shrink_together(own)[0] for own in scores])
-        forth = np.eye(len(self.covariance))
-        forth[h, z] = -root @ (shrunk * errors).T
-        return self.mapped(forth)
 
     def with_white_background(self) -> tuple["FactorModel", int]:
         """Within a label the other factors become white, and independent of the latents.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..._compute.order import RowOrder
 from ..._compute.pool import Pool
 from ..._compute.rows import LocalRows, Rows
 from ..._inputs.labels.design import Design
@@ -15,7 +16,9 @@ _ROWS_A_FACTOR = 100
 _ROWS_A_COVARIATE = 20
 
 
-def choose_rows(design: Design, n_features: int, n_factors: int, n_covariates: int) -> Array:
+def choose_rows(
+    design: Design, order: RowOrder, n_features: int, n_factors: int, n_covariates: int
+) -> Array:
     """(n,) of bool. A domain's share goes by the root of its size, so that rare labels show."""
     needed = _ROWS_A_FACTOR * n_factors + _ROWS_A_COVARIATE * n_covariates
     wanted = max(_ENTRIES // n_features, needed)
@@ -23,9 +26,11 @@ def choose_rows(design: Design, n_features: int, n_factors: int, n_covariates: i
     if wanted >= counts.sum():
         return np.ones(counts.sum(), bool)
     quotas = np.minimum(np.ceil(wanted * np.sqrt(counts) / np.sqrt(counts).sum()), counts)
-    rng, chosen = np.random.default_rng(0), np.zeros(counts.sum(), bool)
-    for rows, quota in zip(design.rows_by_domain(), quotas.astype(int), strict=True):
-        chosen[rng.choice(rows, quota, replace=False)] = True
+    chosen = np.zeros(counts.sum(), bool)
+    for rows, quota in zip(
+        order.by_group(design.domain, len(counts)), quotas.astype(int), strict=True
+    ):
+        chosen[rows[:quota]] = True
     return chosen
 
 

@@ -54,7 +54,9 @@ def _fit_model(
     problem, usable = measured.problem, prepared.usable
     design, covariates = problem.design, problem.covariates
     n_factors = problem.n_nodes + shared_loadings(cast(Subspace, measured.subspace)).shape[1]
-    chosen = choose_rows(design, counts.n_features, n_factors, covariates.shape[1])
+    chosen = choose_rows(
+        design, problem.rows.order, counts.n_features, n_factors, covariates.shape[1]
+    )
     domains = indicators(design.domain[chosen], len(design.labels)).toarray()
     labels = np.hstack([domains, prepared.regression.further_targets[chosen]])
     origin, _ = standard_units(covariates)

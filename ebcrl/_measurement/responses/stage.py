@@ -67,8 +67,8 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
     shares = responses.prior_shares(design)
     probabilities = responses.probabilities(y, offsets, design, shares)
 
-    responded = np.random.default_rng(options.random_state).random(len(y)) < probabilities
-    for rows in design.rows_by_domain():
+    responded = problem.rows.order.uniform("escapers") < probabilities
+    for rows in problem.rows.order.by_group(design.domain, len(design.labels)):
         responded[rows[np.argsort(-probabilities[rows])[:_FEWEST_RESPONDERS]]] = True
     design = design.with_controls(~responded)
     whole = problem.rows

@@ -65,7 +65,7 @@ def _iterate(
             refitted, removed = refitted.refitted(problem.rows, pool, design.domain)
             if removed < _TOLERANCE:
                 break
-        drawn = refitted.drawn(problem.rows, design.domain, options.random_state)
+        drawn = refitted.drawn(problem.rows, design.domain)
         completed = replace(completed, rows=drawn)
         if previous is not None and (change := _change(previous, imputer)) < _TOLERANCE:
             break

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ..._common.hashing import scrambled
 from ..._common.moments import Moments
 from ..._compute.blocks import dense
 from ..._compute.pool import Pool
@@ -18,11 +19,8 @@ _LEAST_SIGNAL = 0.01  # of the noise variance
 
 
 def _normals(counters: Array) -> Array:
-    """A standard normal for each counter, by SplitMix64, whatever block it is asked for in."""
-    state = counters * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
-    return ndtri(((state >> np.uint64(12)) + 0.5) / 2**52)
+    """Return a standard normal for each counter, whatever block it is asked for in."""
+    return ndtri(((scrambled(counters) >> np.uint64(12)) + 0.5) / 2**52)
 
 
 @dataclass(frozen=True)
@@ -64,9 +62,11 @@ class Imputer:
         """The rows with each gap at its conditional mean."""
         return ChangedRows(rows, partial(self._fill, seed=None), prior, prior)
 
-    def drawn(self, rows: Rows, prior: Array, seed: int) -> Rows:
+    def drawn(self, rows: Rows, prior: Array) -> Rows:
         """The rows with each gap drawn at random, so that their moments are unbiased."""
-        return ChangedRows(rows, partial(self._fill, seed=seed), prior, np.arange(rows.n_rows))
+        return ChangedRows(
+            rows, partial(self._fill, seed=rows.order.seed), prior, rows.order.places
+        )
 
     def _covariance(self, gaps: Array, prior: Array) -> Array:
         return np.linalg.inv(

@@ -101,7 +101,7 @@ class Regression:
         share = n_rows / self._survey.n_rows
         if share > 0.5:
             return self
-        kept = np.random.default_rng(0).random(self._survey.n_rows) < share
+        kept = self._problem.rows.order.lots < share
         problem = self._problem.with_rows(kept)
         survey = survey_of(problem, self._pool)
         scatter = Scatter(problem.rows, self._pool, survey.mean, survey.domain_sums)

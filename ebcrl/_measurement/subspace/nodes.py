@@ -40,7 +40,7 @@ UNMOVED = "no label moves them, so they cannot be told from the background. Inte
 
 @dataclass(frozen=True)
 class Nodes:
-    kept: Array  # the nodes of the causal model, rising
+    kept: Array  # the nodes of the causal model, in that model's order
     acts_on: Array  # (d,): the place in `kept` of the node that each label moves, or -1
 
     @classmethod
@@ -51,14 +51,21 @@ class Nodes:
     def aside(self) -> Array:
         return np.setdiff1d(np.arange(len(self.acts_on)), self.kept)
 
-    def joined(self, of_kept: Array, of_aside: Array) -> Array:
-        """One array with every node on its last axis."""
-        order = np.argsort(np.concatenate([self.kept, self.aside]))
-        return np.take(np.concatenate([of_kept, of_aside], axis=-1), order, axis=-1)
+    @property
+    def are_as_reported(self) -> bool:
+        """Whether the causal model has every node, in the order of the result."""
+        return np.array_equal(self.kept, np.arange(len(self.acts_on)))
+
+    def joined(self, of_kept: Array, of_aside: Array | None) -> Array:
+        """Return one array with every node on its last axis. None means that none is aside."""
+        if self.are_as_reported:
+            return of_kept
+        both = of_kept if of_aside is None else np.concatenate([of_kept, of_aside], axis=-1)
+        return np.take(both, np.argsort(np.concatenate([self.kept, self.aside])), axis=-1)
 
     def design(self, design: Design) -> Design:
         """In terms of the kept nodes."""
-        if len(self.aside) == 0:
+        if self.are_as_reported:
             return design
         moves = self.acts_on[:, None] == np.arange(len(self.kept))
         # Controls first, since a merged domain is called after its first labels.
@@ -76,7 +83,7 @@ class Nodes:
 
     def problem(self, problem: Problem) -> Problem:
         """In terms of the kept nodes."""
-        if len(self.aside) == 0:
+        if self.are_as_reported:
             return problem
         design = self.design(problem.design)
         nodes = [problem.names.node(node) for node in self.kept.tolist()]

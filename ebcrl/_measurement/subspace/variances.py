@@ -24,13 +24,15 @@ class CovarianceChanges:
 
     @cached_property
     def _scores(self) -> list[Array]:
-        """For each domain (rows, k), centred."""
+        """For each domain (rows, k), centred and in a random order."""
         design, factors = self._design, self._factors
         share = np.minimum(_MOST_ROWS / design.counts, 1)[design.domain]
-        chosen = np.random.default_rng(0).random(len(share)) < share
+        rows = self._rows.subset(chosen := self._rows.order.lots < share)
         projector = factors.axes / np.sqrt(1 + factors.strengths) / factors.deviations[:, None]
-        scores = self._rows.subset(chosen).projected(projector, self._pool)
-        parts = [scores[design.domain[chosen] == own] for own in range(len(design.labels))]
+        scores = rows.projected(projector, self._pool)
+        parts = [
+            scores[own] for own in rows.order.by_group(design.domain[chosen], len(design.labels))
+        ]
         return [part - part.mean(axis=0) for part in parts]
 
     def score(self, node: int) -> float:

@@ -15,7 +15,7 @@ from ..._common.graph import edge_lists
 from ..._common.progress import watched
 from ..._compute.pool import Pool
 from ..._compute.workspaces import additive
-from ..._compute.workspaces.additive import GramTask
+from ..._compute.workspaces.additive import GramTask, on_lot_scale
 from ..._compute.workspaces.local import Workspace
 from ..._compute.workspaces.strata import Strata
 from ..._inputs.options import Options
@@ -121,7 +121,7 @@ def _gram_task(workspace: Workspace, terms: Terms, size: int, bounds: Array) -> 
         nodes = np.unique([terms.node, *terms.columns[1:, 1]])
         kind = np.unique(strata.labels[:, nodes], axis=0, return_inverse=True)[1].ravel()
         shares = np.minimum(_ENOUGH_ROWS / np.bincount(kind, strata.counts), 1)[kind]
-    return GramTask(terms, coefficient_count(terms, size), bounds, shares)
+    return GramTask(terms, coefficient_count(terms, size), bounds, on_lot_scale(shares))
 
 
 def _solve_mechanism(task: GramTask, sums: Array, blanket: Blanket, rough: Array) -> Array:

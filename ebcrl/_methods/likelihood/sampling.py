@@ -66,7 +66,7 @@ class Sampler:
         return np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2
 
     def _pieces(
-        self, y: Array, domain: Array, modes: Array, first_row: int = 0
+        self, y: Array, domain: Array, modes: Array, turns: Array
     ) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Draws, their normalised weights, and each row's log density of y."""
         n_sets, n_draws, _ = self.draws.shape
@@ -79,7 +79,7 @@ class Sampler:
             model = (self.labels, self.prior, self._precision)
             find_modes(*per_row, *model, self.newton_steps, scratch)
             z, weights = np.empty((count * n_draws, size)), np.empty((count, n_draws))
-            sets = (first_row + start + np.arange(count)) % n_sets
+            sets = turns[rows] % n_sets
             draw_posterior(*per_row, sets, *model, self.draws, z, weights)
             top = weights.max(axis=1, keepdims=True)
             np.exp(weights - top, out=weights)
@@ -92,7 +92,7 @@ class Sampler:
     ) -> Array:
         """Start from `mean`, and fill in it and `variance`. Returns each row's log density."""
         density = np.empty(len(y))
-        for rows, z, weights, own in self._pieces(y, domain, mean):
+        for rows, z, weights, own in self._pieces(y, domain, mean, np.arange(len(y))):
             offsets = z.reshape(*weights.shape, -1) - mean[rows, None]
             shift = (weights[:, None] @ offsets)[:, 0]
             variance[rows] = np.maximum((weights[:, None] @ offsets**2)[:, 0] - shift**2, 0)
@@ -109,12 +109,12 @@ class Sampler:
         modes: Array,
         variance: Array,
         row_weights: Array,
-        places: range,
+        turns: Array,
         polynomials: Array,
     ) -> "Sums":
-        """Improves `modes`. A row's draws go by its place in X, whatever the blocks."""
+        """Improves `modes`. A row's draws go by its turn, whatever the blocks."""
         sums = Sums(self.prior)
-        for rows, z, weights, density in self._pieces(y, domain, modes, places.start):
+        for rows, z, weights, density in self._pieces(y, domain, modes, turns):
             sums.log_likelihood += density @ row_weights[rows]
             sums.add_draws(
                 z, weights * row_weights[rows, None], domain[rows], self.labels, polynomials

@@ -28,7 +28,7 @@ class EStep:
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Sums:
         """The workspace's means hold each row's mode from one iteration to the next."""
         task = partial(self.sampler.sums, polynomials=self.polynomials)
-        return add_up(workspace.revise(task, workspace.weights, range(workspace.rows.n_rows)))
+        return add_up(workspace.revise(task, workspace.weights, workspace.turns))
 
 
 class LikelihoodSteps:

@@ -119,4 +119,5 @@ def _report(problem: Problem, form: str, doubts: list[str]) -> Report:
         "Noise": "isotropic" if problem.known_noise is None else "isotropic (known)",
     }
     obstacles = ["" if known else _UNPINNED] * problem.n_nodes
-    return Report(choices, obstacles, doubts=doubts, claims_identification=False)
+    grounds = [""] * len(obstacles)
+    return Report(choices, obstacles, grounds, doubts=doubts, claims_identification=False)

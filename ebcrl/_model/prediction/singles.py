@@ -17,8 +17,7 @@ class Effect:
 
 
 def _stored(table: FeatureEffects | DoseCurves, line: int) -> Effect:
-    deviations = table.uncertainty if isinstance(table, FeatureEffects) else table.deviations
-    return Effect(table.shrunk[line].astype(float), deviations[line].astype(float) ** 2)
+    return Effect(table.shrunk[line].astype(float), table.deviations[line].astype(float) ** 2)
 
 
 class Singles:

@@ -1,7 +1,7 @@
 """Results as versioned `.npz` files. docs/file-format.md describes the format.
 
-`schema` turns a result into named arrays and a header, and back. Older formats are first upgraded
-to the present one, as data, so that only `schema` knows the classes.
+`schema` turns a result into named arrays and a header, and back. `upgrades` first brings an older
+file to the present format, as data, so that only `schema` knows the classes.
 """
 
 import json
@@ -21,12 +21,11 @@ from ..._compute.memory import require_memory
 from ..._exceptions import TooLargeError
 from ..._types import Array
 from ..record import Compared, Record
-from . import format_1, schema
+from . import schema
 from .shapes import check_shapes, shapes_of
+from .upgrades import upgraded
 
-# A result gets the oldest format that holds it, so that earlier releases open what they can apply.
-_FORMAT_OF_FITS, _FORMAT_OF_COMPARISONS, _FORMAT_OF_COUNT_MODELS = 2, 3, 4
-FORMAT = _FORMAT_OF_CORRECTIONS = 5  # the newest
+FORMAT = 6
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -38,21 +37,14 @@ _DAMAGE = (
 )
 
 
-def _format_of(record: Record) -> int:
-    cleaning = record._model.cleaning
-    if cleaning.corrections is not None:
-        return _FORMAT_OF_CORRECTIONS
-    return _FORMAT_OF_FITS if cleaning.count_model is None else _FORMAT_OF_COUNT_MODELS
-
-
 def write(record: Record | Compared, file: IO[bytes]) -> None:
     if isinstance(record, Compared):
-        version, (header, entries) = _FORMAT_OF_COMPARISONS, schema.describe_comparison(record)
+        header, entries = schema.describe_comparison(record)
     else:
-        version, (header, entries) = _format_of(record), schema.describe(record)
+        header, entries = schema.describe(record)
     header["shapes"] = shapes_of(entries)
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    np.savez(file, ebcrl_format=version, ebcrl_version=__version__, header=encoded, **entries)
+    np.savez(file, ebcrl_format=FORMAT, ebcrl_version=__version__, header=encoded, **entries)
 
 
 def pickled(record: Record | Compared) -> tuple[Any, ...]:
@@ -95,8 +87,8 @@ def read(path: str | PathLike[str] | IO[bytes]) -> Record | Compared:
         version = int(entries["ebcrl_format"])
         if version <= FORMAT:
             header = json.loads(entries["header"].tobytes())
-            if version == 1:
-                header, entries = format_1.upgrade(header, entries)
+            if version < FORMAT:
+                header, entries = upgraded(version, header, entries)
             check_shapes(header, entries)
             if header["method"] == "compare":
                 return schema.restore_comparison(header, entries)

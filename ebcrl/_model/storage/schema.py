@@ -1,4 +1,4 @@
-"""Formats 2 to 5: which entry of the file holds what. docs/file-format.md gives their meaning.
+"""The present format: which entry of the file holds what. docs/file-format.md gives their meaning.
 
 The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
 """
@@ -190,13 +190,13 @@ def restore(header: Header, entries: Entries) -> Record:
         layer=header["layer"],
         covariates=header["covariates"],
         library_size=header["library_size"],
-        controls=header.get("controls", []),
-        control_is_zero=header.get("control_is_zero", False),
-        omitted=header.get("omitted", []),
-        row_index=_restore_row_index(header.get("row_index"), entries),
-        targets_learned=header.get("targets_learned", False),
-        doses=header.get("doses"),
-        context=header.get("context"),
+        controls=header["controls"],
+        control_is_zero=header["control_is_zero"],
+        omitted=header["omitted"],
+        row_index=_restore_row_index(header["row_index"], entries),
+        targets_learned=header["targets_learned"],
+        doses=header["doses"],
+        context=header["context"],
         **_ROW_NAMES.arguments(entries),
     )
     cleaning = Cleaning(
@@ -216,7 +216,7 @@ def restore(header: Header, entries: Entries) -> Record:
         score=_restore_score(method, entries),
         imputer=_GAPS.optional(Imputer, entries),
         responses=_RESPONSES.optional(
-            partial(Responses, label_shares=header.get("label_shares", {})), entries
+            partial(Responses, label_shares=header["label_shares"]), entries
         ),
         **_OUTPUT.arguments(entries),
     )
@@ -240,6 +240,7 @@ def describe_comparison(compared: Compared) -> tuple[Header, Entries]:
         "method": "compare",
         "features": compared._feature_names,
         "controls": compared._controls,
+        "scale": compared._scale,
         "warnings": compared._warnings,
     }
     entries = _LABELS.entries(compared._labels) | _EFFECTS.entries(compared._features)
@@ -252,7 +253,8 @@ def restore_comparison(header: Header, entries: Entries) -> Compared:
         _features=FeatureEffects(**_EFFECTS.arguments(entries)),
         _conditions=_restore_conditions(entries),
         _feature_names=header["features"],
-        _controls=header.get("controls", []),
+        _controls=header["controls"],
+        _scale=header["scale"],
         _warnings=header["warnings"],
     )
 
@@ -336,6 +338,7 @@ def _describe_report(report: Report) -> Header:
         "warnings": report.warnings,
         "settings": report.settings,
         "grounds": report.grounds,
+        "why_untested": report.why_untested,
     }
 
 
@@ -351,7 +354,8 @@ def _restore_report(stored: Header) -> Report:
         notes=stored["notes"],
         doubts=stored["doubts"],
         claims_identification=stored["claims_identification"],
-        warnings=stored.get("warnings", []),
-        settings=stored.get("settings", {}),
-        grounds=stored.get("grounds", []),
+        warnings=stored["warnings"],
+        settings=stored["settings"],
+        grounds=stored["grounds"],
+        why_untested=stored["why_untested"],
     )

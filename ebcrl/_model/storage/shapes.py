@@ -88,16 +88,16 @@ def _stated_lengths(header: dict[str, Any], entries: dict[str, Array]) -> dict[s
 
 
 def check_shapes(header: dict[str, Any], entries: dict[str, Array]) -> None:
+    """Refuse entries whose shapes are not those that the header lists."""
     found = shapes_of(entries)
-    if "shapes" not in header:
-        _check_agreement(found, _stated_lengths(header, entries))
-    for name, shape in header.get("shapes", {}).items():
+    for name, shape in header["shapes"].items():
         if found.get(name) != shape:
             raise ValueError(f"{name} was saved with the shape {shape}, but has {found.get(name)}")
 
 
-def _check_agreement(found: dict[str, list[int]], lengths: dict[str, int]) -> None:
-    """For the files of earlier releases, which do not list their shapes."""
+def check_agreement(header: dict[str, Any], entries: dict[str, Array]) -> None:
+    """Refuse entries whose shapes do not fit one another, where the header lists none."""
+    found, lengths = shapes_of(entries), _stated_lengths(header, entries)
     table = _AXES | {"rows": " ".join([_AXES["rows"], *(own for own in found if "index." in own)])}
     for axes, names in table.items():
         for name in names.split():

@@ -44,9 +44,12 @@ def _node_names(
 
 
 def with_targets(
-    problem: Problem, targets: dict[str, list[int]], energies: dict[str, float]
+    problem: Problem, targets: dict[str, list[int]], energies: dict[str, float], shown: list[int]
 ) -> Problem:
-    """`targets` are those of the labels that act. A combination has all its members'."""
+    """Return the problem with these nodes, which the result lists in the order `shown`.
+
+    `targets` are those of the labels that act. A combination has all its members'.
+    """
     design, nodes = problem.design, _node_names(problem, targets, energies)
     limits.check_nodes(len(nodes), "A, with its targets learned,")
     every_label: dict[str, list[int]] = {}
@@ -66,4 +69,5 @@ def with_targets(
         dag=np.zeros((len(nodes), len(nodes)), bool),
         names=replace(problem.names, nodes=nodes, targets=every_label, targets_learned=True),
         learns_targets=False,
+        shown_nodes=[nodes[node] for node in shown],
     )

@@ -44,7 +44,7 @@ class Section:
 
 
 def _lacking(record: Record) -> list[Html]:
-    return [element("p", f"This result lacks them: {tables.why_no_findings(record)}.")]
+    return [element("p", f"This result lacks them: {record._report.why_untested}.")]
 
 
 def _experiment(record: Record) -> list[Html]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.hashing import scrambled
 from ..._model.record import Record
 from ..._results.latents import domain_quantiles
 from .style import BLUE, GREY, PLAIN, VERMILION, boxes, panels, scale_for, titles
@@ -58,9 +59,8 @@ def edges(result: Record, figure: Any = None) -> Any:
     if len(pairs) == 0:
         raise ValueError("result has no edges to plot: its dag is empty.")
     figure, axes = panels(figure, len(pairs), 3.2, 2.8)
-    rows = np.random.default_rng(0).permutation(np.flatnonzero(experiment.domain >= 0))[
-        :_MOST_POINTS
-    ]
+    rows = np.flatnonzero(experiment.domain >= 0)
+    rows = rows[np.argsort(scrambled(rows))[:_MOST_POINTS]]  # so that no domain covers the others
     values, labels = result.latents[rows], experiment.labels[experiment.domain[rows]]
     kinds = {"neither": GREY, "parent": BLUE, "child": VERMILION}
     for panel, (parent, child) in zip(axes, pairs, strict=True):

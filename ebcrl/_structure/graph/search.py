@@ -185,10 +185,7 @@ class Search:
         return families, margins
 
     def first_guess(self) -> Families:
-        forward = self._in_order(self._first_order())
-        # A chain that is wholly reversed gains nothing from any single turn.
-        backward = self._in_order(topological_order(dag_of(forward))[::-1])
-        return max(forward, backward, key=self.score)
+        return self._in_order(self._first_order())
 
     def best(
         self,

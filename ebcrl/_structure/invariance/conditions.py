@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.graph import lineage, parents_of, topological_order
+from ..._common.hashing import hash_multipliers
 from ..._types import Array
 
 
@@ -42,7 +43,7 @@ def _unrelated(dag: Array, cut: Array) -> Array:
 
 def _codes(labels: Array) -> Array:
     """(nodes, domains): random integers, whose sums are exact and stand for sets of labels."""
-    integers = np.random.default_rng(0).integers(2**44, size=labels.shape[1])
+    integers = hash_multipliers(labels.shape[1]) >> np.uint64(20)  # floats hold their sums
     return (labels * integers.astype(float)).T
 
 

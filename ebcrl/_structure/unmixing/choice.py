@@ -52,6 +52,7 @@ class _Searched:
     family: Family
     cost: float
     tied: Array  # (d,): an equally good solution has another row here
+    seed: int  # of the random directions that estimate its errors
 
     @property
     def is_shown(self) -> Array:
@@ -64,7 +65,7 @@ class _Searched:
         if not orthogonal:
             structural = identification.general_obstacles(evidence, self.is_shown)
             grounds = ["invariances"] * n_nodes
-        errors = np.where(self.tied, np.inf, row_errors(evidence.misfit, self.family))
+        errors = np.where(self.tied, np.inf, row_errors(evidence.misfit, self.family, self.seed))
         obstacles = identification.obstacles(evidence, errors, structural)
         return Unmixing(self.matrix, orthogonal, evidence.conditions, reason, obstacles, grounds)
 
@@ -107,6 +108,7 @@ class UnmixingProblem:
     sample_domain: Array
     start: Array | None  # the user's own
     spans_shifts: bool  # the subspace is that of the labels' shifts
+    seed: int
 
     def solve(self, mixing: str) -> Unmixing:
         if mixing == "general":
@@ -165,7 +167,9 @@ class UnmixingProblem:
         family = Rotations(len(base.noise))
         solution, tied = best_solution(conditions, base, family, candidates)
         matrix = solution.unmixing @ self.to_orthonormal
-        return _Searched(matrix, self._evidence(conditions, matrix), family, solution.cost, tied)
+        return _Searched(
+            matrix, self._evidence(conditions, matrix), family, solution.cost, tied, self.seed
+        )
 
     def _general(self, more_starts: list[Array]) -> _Searched | _Regression:
         if self._can_regress:
@@ -177,7 +181,9 @@ class UnmixingProblem:
         family = Unmixings(len(white.noise))
         solution, tied = best_solution(conditions, white, family, candidates)
         matrix = solution.unmixing
-        return _Searched(matrix, self._evidence(conditions, matrix), family, solution.cost, tied)
+        return _Searched(
+            matrix, self._evidence(conditions, matrix), family, solution.cost, tied, self.seed
+        )
 
     def _or_with_parents_kept(self, found: _Searched) -> _Searched:
         """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""

@@ -24,7 +24,7 @@ def _eigendirections(information: Array, chance: Array) -> tuple[Array, Array]:
 
 
 def _sampled_directions(
-    curvature: Curvature, family: Family, by_chance: Array
+    curvature: Curvature, family: Family, by_chance: Array, seed: int
 ) -> tuple[Array, Array, Array]:
     """A few directions that stand for all: their ratios, they, and how many each stands for.
 
@@ -34,7 +34,7 @@ def _sampled_directions(
     system = MatrixFree(curvature, family, by_chance)
     values, axes = np.linalg.eigh(by_chance)
     roots = axes * np.sqrt(np.abs(values))[:, None]
-    white = np.random.default_rng(0).standard_normal((_N_SAMPLES, *values.shape))
+    white = np.random.default_rng(seed).standard_normal((_N_SAMPLES, *values.shape))
     samples = np.array([family.restrict(np.einsum("jmn,jn->jm", roots, own)) for own in white])
     basis, images = [], []
     for right in samples:
@@ -53,7 +53,7 @@ def _sampled_directions(
     return ratios[is_real], directions[:, is_real], counts[is_real]
 
 
-def row_errors(misfit: Misfit, family: Family) -> Array:
+def row_errors(misfit: Misfit, family: Family, seed: int) -> Array:
     """The expected squared error of each row of the unmixing.
 
     Sampling noise in the moments looks like information, so its share is taken out first.
@@ -69,7 +69,7 @@ def row_errors(misfit: Misfit, family: Family) -> Array:
         ratios, directions = _eigendirections(information, family.restrict_blocks(blocks))
         counts = np.ones(len(ratios))
     else:
-        ratios, directions, counts = _sampled_directions(curvature, family, blocks)
+        ratios, directions, counts = _sampled_directions(curvature, family, blocks, seed)
 
     lengths = (directions**2).sum(axis=0)  # squared
     by_chance = _CHANCE_MARGIN + 6 * np.sqrt(2 / max(np.median(dof), 1))

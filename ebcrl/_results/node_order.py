@@ -1,0 +1,83 @@
+"""Puts the latents of a finished fit into the order in which the user expects them.
+
+Nodes that come from the labels are shown in order of appearance. The fit takes them in the order
+of their names, since its searches would otherwise depend on the order of the rows.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._measurement.rows.preprocessing import Cleaning
+from .._measurement.subspace.nodes import Nodes
+from .._model.denoiser import Denoiser
+from .._model.record import Record
+from .._types import Array
+
+
+def _reordered(owner: Any, order: Array, names: str, axes: tuple[int, ...] = (-1,)) -> Any:
+    """Return a copy of the dataclass `owner`, with these axes of its named arrays in `order`."""
+    if owner is None:
+        return None
+    arrays = {name: getattr(owner, name) for name in names.split()}
+    arrays = {name: values for name, values in arrays.items() if values is not None}
+    for axis in axes:
+        arrays = {name: np.take(values, order, axis) for name, values in arrays.items()}
+    return replace(owner, **arrays)
+
+
+def _reordered_cleaning(cleaning: Cleaning, order: Array) -> Cleaning:
+    """Nodes with an opposed label have the first covariates, in the order of the nodes."""
+    corrections, adjustment = cleaning.corrections, cleaning.adjustment
+    if corrections is None:
+        return cleaning
+    cleaning = replace(cleaning, corrections=_reordered(corrections, order, "opposed"))
+    if adjustment is None:
+        return cleaning
+    covariates, opposed = np.arange(len(adjustment.centre)), corrections.opposed_nodes
+    covariates[: len(opposed)] = np.argsort(np.argsort(order)[opposed])
+    count_model = _reordered(cleaning.count_model, covariates, "origin")
+    return replace(
+        cleaning,
+        adjustment=_reordered(adjustment, covariates, "centre effects", (0,)),
+        count_model=_reordered(count_model, np.append(0, 1 + covariates), "effects", (0,)),
+    )
+
+
+def _reordered_model(model: Denoiser, order: Array) -> Denoiser:
+    """Return the same causal model, with new links to the reported latents."""
+    new_place = np.argsort(order)
+    of_aside = np.argsort(new_place[model.nodes.aside])
+    return replace(
+        model,
+        cleaning=_reordered_cleaning(model.cleaning, order),
+        nodes=Nodes(new_place[model.nodes.kept], model.nodes.acts_on[order]),
+        scores=_reordered(model.scores, of_aside, "mixing projector noise means variances"),
+        scales=model.scales[order],
+    )
+
+
+def with_node_order(record: Record, nodes: list[str] | None) -> Record:
+    """Return the record with its latents in the order of `nodes`, if they are given."""
+    if nodes is None or nodes == record.node_names:
+        return record
+    order = np.array([record.node_names.index(node) for node in nodes])
+    new_place, report = np.argsort(order), record._report
+    experiment = _reordered(record._experiment, order, "dag confidence oriented recurs", (0, 1))
+    targets = {
+        label: sorted(new_place[places].tolist()) for label, places in record._names.targets.items()
+    }
+    return replace(
+        _reordered(record, order, "latents latent_variance mixing identified"),
+        _model=_reordered_model(record._model, order),
+        _experiment=_reordered(experiment, order, "labels"),
+        _names=replace(record._names, nodes=nodes, targets=targets),
+        _report=replace(
+            report,
+            obstacles=[report.obstacles[node] for node in order],
+            grounds=[report.grounds[node] for node in order],
+        ),
+        _findings=_reordered(record._findings, order, "targets shifts quantiles"),
+        _programmes=_reordered(record._programmes, order, "false_sign_rates recurs"),
+    )
