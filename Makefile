@@ -2,19 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 EBCRL_DATA ?= $(abspath ../shared/data)
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable --benchmark-only \
 	--benchmark-warmup=on --benchmark-warmup-iterations=3 --benchmark-columns=min,median,rounds
 
 # The dev install compiles no bytecode, so every recipe must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest test-wheel lint asv bench-save bench-check
+.PHONY: demo test test-slow accuracy test-oldest test-wheel lint asv bench-save bench-check
 
 demo: $(VENV)/.core
 	$(BIN)/ebcrl demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST) -m 'not accuracy and not slow'
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
+
+accuracy: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.accuracy
+	$(PYTEST) -m accuracy
 
 # Each package that ebcrl names is at its lower bound. The tests' own tools are current.
 test-oldest: $(VENV)/.dev

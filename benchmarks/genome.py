@@ -17,10 +17,10 @@ from sklearn.decomposition import PCA
 import ebcrl
 from ebcrl.datasets import simulate_screen
 
-from .count_worlds import bayes_rule, saturating
+from .accuracy.scores import f1
 from .screen_speed import gain_of_two_threads
-from .structure import f1
 from .timing import seconds
+from .worlds.counts import bayes_rule, saturating
 
 _N_BACKGROUND = 12
 _SCORED_CELLS = 1000

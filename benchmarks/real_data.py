@@ -2,6 +2,7 @@
 
 import csv
 import os
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,8 +12,19 @@ import pandas as pd
 FOLDER = Path(os.environ.get("EBCRL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+class MissingError(Exception):
+    """A data set or an outside reference is not on this machine."""
+
+
+def path_of(name):
+    """Return the path of a file or folder of the data, which must exist."""
+    if not (FOLDER / name).exists():
+        raise MissingError(f"set EBCRL_DATA to a folder that holds {name}")
+    return FOLDER / name
+
+
 def _table(path):
-    with open(FOLDER / path, newline="") as file:
+    with open(path_of(path), newline="") as file:
         header, *rows = csv.reader(file)
     return header, rows
 
@@ -49,7 +61,7 @@ def light_tunnel():
 
 
 CONTROLS = {"papalexi": "non-targeting", "glioblastoma": "ctrl", "kang": "ctrl"}
-VALUES = ("bbbc021", "cellbox", "tunnel_nonlin")  # the others are counts
+VALUES = ("bbbc021", "cellbox", "dream4", "liver", "orf_l1000", "sw48", "tunnel_nonlin")
 
 
 class Screen(SimpleNamespace):
@@ -72,14 +84,21 @@ class Screen(SimpleNamespace):
         return self.beside | {"counts": self.counts}
 
 
-def screen(folder):
-    with np.load(FOLDER / folder / "matrix.npz") as file:
+@cache
+def _read(path):
+    """Return X, the features and the table of rows. Callers share them, so X is read-only."""
+    with np.load(path / "matrix.npz") as file:
         X, features = file["X"], file["features"]
-    table = pd.read_csv(FOLDER / folder / "rows.csv.gz", keep_default_na=False)
+    X.flags.writeable = False
+    return X, features, pd.read_csv(path / "rows.csv.gz", keep_default_na=False)
+
+
+def screen(folder):
+    X, features, table = _read(path_of(folder))
     return Screen(
         X=X,
         features=features,
-        counts=folder not in VALUES,
+        counts=not folder.startswith(VALUES),
         labels=table["label"].replace(CONTROLS.get(folder, "control"), "control").to_numpy(str),
         guides=table["guide"].to_numpy(str) if "guide" in table else None,
         batch=table["batch"].to_numpy(str) if "batch" in table else None,

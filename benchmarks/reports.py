@@ -16,7 +16,7 @@ from playwright.sync_api import sync_playwright
 import ebcrl
 
 from . import real_data
-from .real_structure import fit_guides, fit_labels
+from .accuracy.cases.real_graphs import fit_guides, fit_labels
 
 _SCREEN = {"width": 1280, "height": 800}
 

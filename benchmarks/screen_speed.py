@@ -5,14 +5,14 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from sklearn.decomposition import PCA, FactorAnalysis
 
 import ebcrl
 from ebcrl.datasets import simulate_screen
 
 from . import real_data
-from .effects import sceptre_table
-from .held_out import fit_screen, prepared
+from .accuracy.cases.held_out import fit_screen, prepared
 from .timing import at_both_thread_counts, best_times, seconds
 
 
@@ -63,6 +63,38 @@ def plate_times(rounds=5):
 
 def plate():
     _print_ratios(plate_times(), "FactorAnalysis")
+
+
+def sceptre_table(screen, seed):
+    """Return the result of pysceptre, which is a peer and no dependency."""
+    from pysceptre.pipeline.api import run_discovery_analysis
+
+    genes, is_control = screen.features.tolist(), screen.labels == "control"
+    batches = screen.batch[:, None] == np.unique(screen.batch)[1:]
+    covariates = np.column_stack([np.ones(len(screen.X)), np.log(screen.library_size), batches])
+    cells = {
+        own: np.flatnonzero(screen.labels == own)
+        for own in np.unique(screen.labels[~is_control]).tolist()
+    }
+    controls = {
+        own: np.flatnonzero(screen.guides == own)
+        for own in np.unique(screen.guides[is_control]).tolist()
+    }
+    pairs = pd.DataFrame(
+        [(gene, target) for target in cells for gene in genes],
+        columns=["response_id", "grna_target"],
+    )
+    return run_discovery_analysis(
+        screen.X.T,
+        genes,
+        covariates,
+        cells,
+        pairs,
+        moi="low",
+        ntc_grna_cells=controls,
+        seed=seed,
+        n_jobs=2,
+    )
 
 
 def sceptre_times():

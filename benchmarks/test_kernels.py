@@ -128,6 +128,7 @@ CALLS = {
         1.0,
         np.empty((4, 4, 8000)),
     ),
+    survey.distance_keys: lambda c: (c.entries, np.zeros(100), np.ones(100), np.full(100, 0.5)),
     survey.rows_outside: lambda c: (*c.stored, np.zeros(100), np.full(100, 4.0)),
     survey.survey_dense: lambda c: (c.X, c.domain, c.weights, *np.zeros((2, 5, 100))),
     survey.survey_sparse: lambda c: (*c.stored, c.domain, c.weights, *np.zeros((2, 5, 100))),

@@ -1,8 +1,11 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 import ebcrl
 from benchmarks import real_data
+from benchmarks.real_data import MissingError
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -26,39 +29,36 @@ def no_pictures():
         yield
 
 
-def _require(name):
-    if not (real_data.FOLDER / name).exists():
-        pytest.skip(f"set EBCRL_DATA to a folder that holds {name}/")
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(call):
+    """A test that lacks a data set or an outside tool is skipped, but in CI it fails."""
+    report = yield
+    if call.excinfo and call.excinfo.errisinstance(MissingError) and not os.environ.get("CI"):
+        report.outcome = "skipped"
+        report.longrepr = (*report.location[:2], f"Skipped: {call.excinfo.value}")
+    return report
 
 
 @pytest.fixture(scope="session")
 def sachs():
-    _require("sachs")
     return real_data.sachs()
 
 
 @pytest.fixture(scope="session")
 def papalexi():
-    _require("papalexi")
     return real_data.papalexi()
 
 
 @pytest.fixture(scope="session")
 def glioblastoma():
-    _require("glioblastoma")
     return real_data.glioblastoma()
 
 
 @pytest.fixture(scope="session")
 def light_tunnel():
-    _require("light_tunnel")
     return real_data.light_tunnel()
 
 
 @pytest.fixture(scope="session")
 def real_screen():
-    def read(folder):
-        _require(folder)
-        return real_data.screen(folder)
-
-    return read
+    return real_data.screen

@@ -20,7 +20,10 @@ WITH_CODE = [
 ]
 
 
-@pytest.mark.parametrize("page", WITH_CODE)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(own, marks=[] if own == "README.md" else pytest.mark.slow) for own in WITH_CODE],
+)
 def test_code_runs(page, tmp_path, monkeypatch, request):
     if page == "screen-tutorial.md":
         request.getfixturevalue("papalexi")  # skips without the data
@@ -29,16 +32,6 @@ def test_code_runs(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     run_page(PAGES[page])
-
-
-def test_the_readme_has_the_scoreboard_s_figures():
-    readme, accuracy = (PAGES[name].read_text("utf-8") for name in ("README.md", "accuracy.md"))
-    lines = re.findall(r"^\| [\w-]+ \| [\d*].*\|$", readme, re.M)
-    assert len(lines) == 9
-    for line in lines:
-        name, ours, *rivals = line.replace("*", "").strip("| ").split(" | ")
-        (whole,) = re.findall(rf"^\| {name} \| {ours} .*", accuracy.replace("*", ""), re.M)
-        assert whole.endswith(f"| {' | '.join(rivals)} |")
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -15,7 +15,7 @@ from ebcrl._compute.workspaces import additive
 from ebcrl._compute.workspaces.strata import Strata
 from ebcrl._methods.adaptive.terms import coefficient_count
 from ebcrl._methods.splines import _extended, basis_polynomials, cell_polynomials, roughness
-from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, fold_of, is_drawn
+from ebcrl_kernels.blanket import COORDINATE, FOLDS, TARGET, column, fold_of
 
 
 def scipy_basis(knots):
@@ -84,13 +84,13 @@ def design_and_tangent(c):
 
 
 def test_gram_matches_the_design_matrix(case):
-    (design, tangent), rows = design_and_tangent(case), np.arange(5, 5 + len(case.y))
+    (design, tangent), lots = design_and_tangent(case), np.random.default_rng(0).random(len(case.y))
     task = additive.GramTask(
         case.terms, design.shape[1] - 1, np.array([[0, 2.0]] * 2), np.full(6, 0.7)
     )
-    weights = np.linspace(0.5, 2, len(rows))
-    sums = additive.gram(case.y, case.domain, weights, 5, case.blanket, task)
-    weights = weights * is_drawn(rows, 0.7) / (1 + (design[:, -1] / 2) ** 2)
+    weights = np.linspace(0.5, 2, len(lots))
+    sums = additive.gram(case.y, case.domain, weights, lots, case.blanket, task)
+    weights = weights * (lots < 0.7) / (1 + (design[:, -1] / 2) ** 2)
     folds = np.array([fold_of(value, *case.blanket.knots[2, :2]) for value in case.y[:, 1]])
     assert set(folds) == set(range(FOLDS))
     for label, fold in np.ndindex(2, FOLDS):

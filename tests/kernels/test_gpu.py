@@ -63,6 +63,8 @@ import time, types
 from numba import cuda
 from benchmarks import gpu
 
+pytestmark = pytest.mark.slow
+
 def racing_add(self, array, index, value):
     before = array[index]
     time.sleep(1e-5)
@@ -119,8 +121,8 @@ def example_arguments():
         **dict.fromkeys(
             ["total", "projector", "mixing", "centres", "bounds", "coefficients"], floats(2)
         ),
-        **dict.fromkeys(["weights", "shares"], floats(1)),
-        **dict.fromkeys(["domain", "rows", "choice"], integers(1)),
+        **dict.fromkeys(["weights", "limits"], floats(1)),
+        **dict.fromkeys(["domain", "lots", "rows", "choice"], integers(1)),
         "slab": np.asfortranarray(floats(2), np.float32),
         "first": 0,
         "size": 0,

@@ -54,6 +54,8 @@ def test_a_damaged_or_unwritable_cache_costs_only_a_compilation(copy):
 RACER = """
 import sys, numpy as np
 from copied.domains import domain_affine
+
+pytestmark = pytest.mark.slow
 for dtype in sys.argv[1:]:
     mean = np.empty((1, 1))
     domain_affine(np.full((1, 1), 3, dtype), np.zeros(1, np.int32), mean, np.full((1, 1, 2), 2.0))

@@ -9,6 +9,7 @@ from ebcrl._compute.pool import Pool
 from ebcrl._compute.rows import AdjustedRows, LocalRows, as_block
 from ebcrl._compute.survey import survey_rows
 from ebcrl_kernels import domains, products
+from ebcrl_kernels.survey import distance_keys
 
 shapes = st.tuples(st.integers(1, 13), st.integers(1, 13), st.integers(1, 9))
 
@@ -86,3 +87,18 @@ def test_domain_kernels_match_numpy():
         np.testing.assert_allclose(out[k::2], own @ maps[k, :, :3].T + maps[k, :, 3])
         expected = np.sqrt(weights[k::2, None]) * (own - (1 - kept[k::2, None]) * mean)
         np.testing.assert_allclose(centred[k::2], expected)
+
+
+@given(st.integers(0, 1000))
+def test_distance_keys_match_numpy_and_agree_between_dense_and_sparse(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(20, 9)) * (rng.random((20, 9)) < 0.5)
+    X[3, 4] = np.nan
+    ranges = np.zeros(9), rng.random(9), rng.random(9)
+    _, inverse, middle = ranges
+    expected = np.nansum((X * inverse - middle) ** 2, axis=1) - (middle**2).sum()
+    keys = distance_keys(blocks.as_entries(X), *ranges)
+    np.testing.assert_allclose(keys / 2**40, expected, atol=1e-10)
+    np.testing.assert_array_equal(
+        distance_keys(blocks.as_entries(sparse.csr_array(X)), *ranges), keys
+    )

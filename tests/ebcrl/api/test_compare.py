@@ -55,6 +55,7 @@ def test_a_fit_of_an_earlier_release_says_that_it_has_no_effects_on_features():
         ebcrl.load(FIXTURES / "format-2-screen.npz").to_frame("features")
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_labels_of_which_one_acts(tmp_path):
     labels = np.char.add("g", (np.arange(201_000) // 2).astype(str))
     labels[200_000:] = "control"

@@ -35,10 +35,9 @@ def test_pipeline_with_a_label_column(small):
     np.testing.assert_allclose(latents, ebcrl.fit(small.X, small.A, small.dag).latents, atol=1e-9)
 
 
-def test_rows_without_labels_get_their_likeliest_domain(small):
-    step = ebcrl.EBCRL(small.dag)
-    labelled = step.fit_transform(small.X, small.A)
-    assert np.isclose(step.transform(small.X), labelled).mean() > 0.97
+def test_rows_without_labels_are_scored_as_by_the_result(small):
+    step = ebcrl.EBCRL(small.dag).fit(small.X, small.A)
+    np.testing.assert_array_equal(step.transform(small.X), step.result_.transform(small.X))
 
 
 def test_plots_show_the_result(small, tmp_path):

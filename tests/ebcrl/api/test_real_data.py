@@ -5,10 +5,12 @@ import pytest
 from scipy import sparse
 
 import ebcrl
-from benchmarks import held_out
-from benchmarks.real_accuracy import correlations, held_out_split
+from benchmarks.accuracy.cases import held_out
+from benchmarks.accuracy.cases.known_latents import correlations, held_out_split
 from benchmarks.real_data import FOLDER, Screen
 from ebcrl._cli import main
+
+pytestmark = pytest.mark.accuracy
 
 SACHS_KNOTS = {"method": "paper", "knot_range": (-5, 5)}
 

@@ -1,12 +1,8 @@
 """The entry points agree with one another, and the package installs whole."""
 
-import pickle
 import tomllib
 from inspect import signature
 from pathlib import Path
-
-import numpy as np
-import pytest
 
 import ebcrl
 from ebcrl._inputs.building import build_problem
@@ -38,14 +34,3 @@ def test_every_package_is_installed():
     folders = [*ROOT.glob("ebcrl/**/__init__.py"), *ROOT.glob("kernels/**/__init__.py")]
     found = {".".join(path.parent.relative_to(ROOT).parts) for path in folders}
     assert {name.replace("ebcrl_kernels", "kernels") for name in listed} == found
-
-
-@pytest.mark.parametrize("simulator", ["simulate", "simulate_screen"])
-def test_simulated_data_pickled_under_the_first_module_names_open(simulator):
-    data = getattr(ebcrl.datasets, simulator)(n_features=20, mechanism=np.tanh)
-    current = pickle.dumps(data, protocol=3)
-    old = current.replace(b"cebcrl.datasets._s", b"cebcrl._s")
-    old = old.replace(b"cebcrl.datasets._paper", b"cebcrl.datasets")
-    old = old.replace(b"cebcrl.datasets\nScreen", b"cebcrl._screens\nScreen")
-    assert old != current
-    np.testing.assert_array_equal(pickle.loads(old).X, data.X)

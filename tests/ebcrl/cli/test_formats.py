@@ -111,8 +111,8 @@ def test_10x_keeps_its_names_and_says_what_it_leaves_out(capsys):
         ),
         (["--omit", "A has"], "--omit names 'A has', but no row"),
         (["--background", "39"], "--background is 39, but counts.mtx has only 40 features"),
-        ([], "counts.mtx holds only whole numbers"),
-        ([], "pass --counts."),
+        (["--method", "paper", "--max-iter", "1"], "counts.mtx holds only whole numbers"),
+        (["--known-noise", "1"], "pass --counts. If not, pass --no-counts."),
     ],
 )
 def test_messages_name_the_file_and_the_flag(capsys, options, message):

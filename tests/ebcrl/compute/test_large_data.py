@@ -17,6 +17,8 @@ from ebcrl._compute.rows import Rows
 from ebcrl._inputs.matrix.matrices import Selection
 from ebcrl.datasets import simulate, simulate_screen
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(
     ebcrl.graphs.chain(3), n_per_domain=1500, n_features=12, mechanism="tanh", control=True
 )

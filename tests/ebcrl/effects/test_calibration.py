@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ebcrl
-from benchmarks import false_labels
+from benchmarks.accuracy.cases import false_labels
 from ebcrl.datasets import simulate_screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
@@ -12,13 +12,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
 
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
 @pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.accuracy
 def test_animals_that_differ_do_not_make_their_labels_differ(counts):
     draw = false_labels.animals(counts, n_cells=10, n_features=100)
-    (p_values, reports), _ = false_labels.false_rates(draw, n_fits=15)
+    p_values, reports = false_labels.false_rates(draw, n_fits=15)
     assert 0.01 < np.mean(p_values < 0.05) < 0.09 and reports.sum() <= 2
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+@pytest.mark.accuracy
 def test_rare_genes_do_not_make_labels_differ():
     labels, means = np.repeat(["control", "a", "b", "a+c"], 100), np.geomspace(0.005, 3, 300)
     draws = [np.random.default_rng(seed).poisson(means, (400, 300)) for seed in range(40)]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ebcrl
-from benchmarks import conditions
+from benchmarks.accuracy.cases import conditions
 from ebcrl._cli import main
 
 SHIFT = np.repeat([1.5, 0], [10, 30])
@@ -104,19 +104,22 @@ def test_a_fit_keeps_its_contexts_for_new_rows_and_in_its_file(cells, comparison
 
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
 @pytest.mark.parametrize("kind", ["donors, values", "animals, counts"])
+@pytest.mark.accuracy
 def test_replicates_that_respond_in_their_own_ways_are_no_context(kind):
-    ours, by_rows = conditions.p_values(conditions.SHARED[kind](), "contexts", 300)
+    draw = conditions.SHARED[kind]()
+    ours, by_rows = (conditions.p_values(draw, "contexts", 300, of_rival=own) for own in (0, 1))
     assert 0.02 <= np.mean(ours < 0.05) <= 0.08 < np.mean(by_rows < 0.05)
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
+@pytest.mark.accuracy
 def test_interferon_acts_by_cell_type_and_not_by_shuffled_type(real_screen):
     kang = real_screen("kang")
     types = kang.table["cell_type"].to_numpy()
     table = ebcrl.compare(kang.X, kang.labels, **kang.options, context=types).to_frame("contexts")
     assert table["q_value"].max() < 0.01
     assert "Monocytes" in table["context"][table["effect"].idxmax()]
-    shuffled, _ = conditions.p_values(conditions.shuffled_contexts("kang", 20), "contexts", 200)
+    shuffled = conditions.p_values(conditions.shuffled_contexts("kang", 20), "contexts", 200)
     assert np.mean(shuffled < 0.05) <= 0.08
 
 

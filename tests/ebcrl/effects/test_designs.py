@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 
 import ebcrl
-from benchmarks.designs import guide_correlations
+from benchmarks.accuracy.cases.designs import guide_correlations
 from ebcrl.datasets import simulate_screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 
 
 @pytest.mark.parametrize(("n_guides", "learned"), [(24, False), (200, True)])
+@pytest.mark.accuracy
 def test_three_guides_a_cell(n_guides, learned):
     ours, rival = guide_correlations(n_guides, learned, seed=0)
     assert ours.mean() > max(0.9, rival.mean())

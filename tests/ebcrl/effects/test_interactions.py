@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ebcrl
-from benchmarks import conditions
+from benchmarks.accuracy.cases import conditions
 
 pytestmark = pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
 FIRST, SECOND = np.repeat([[2.0, 0, 0], [0, 2.0, 0]], 10, axis=1)
@@ -52,8 +52,9 @@ def test_without_combinations_the_table_is_empty():
 @pytest.mark.parametrize(
     "kind", ["values, 3 rows", "counts, 100 rows", "donors, counts", "animals, values"]
 )
+@pytest.mark.accuracy
 def test_effects_that_add_up_are_seldom_reported(kind):
-    ours, _ = conditions.p_values(conditions.ADDITIVE[kind](), "interactions", 300)
+    ours = conditions.p_values(conditions.ADDITIVE[kind](), "interactions", 300)
     assert 0.02 <= np.mean(ours < 0.05) <= 0.08
 
 

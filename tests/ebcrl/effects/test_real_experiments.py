@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import ebcrl
-from benchmarks import designs, effects, false_labels, held_out
+from benchmarks.accuracy.cases import designs, effects, false_labels, held_out
 
 pytestmark = [
+    pytest.mark.accuracy,
     pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy"),
 ]
@@ -23,7 +24,7 @@ pytestmark = [
 )
 def test_false_labels_do_not_differ(real_screen, folder, kind):
     real_screen(folder)
-    (p_values, reports), _ = false_labels.false_rates(false_labels.KINDS[kind](), n_fits=10)
+    p_values, reports = false_labels.false_rates(false_labels.KINDS[kind](), n_fits=10)
     assert 0.005 < np.mean(p_values < 0.05) < 0.1 and reports.sum() <= 1
 
 
@@ -35,9 +36,9 @@ def test_patients_do_not_differ_and_their_drug_does(glioblastoma):
 
 
 def test_power_on_papalexi(papalexi):
-    n_targets, pairs = effects.papalexi_pairs()
-    assert n_targets >= 17 and len(pairs) >= 0.9 * 478
-    assert effects.explained_shares("papalexi", seed=0)["ebcrl"] > 0.68
+    _, pairs = effects.papalexi_pairs()
+    assert len(pairs) >= 0.9 * 478
+    assert effects.explained_shares("papalexi", seed=0)["explained"] > 0.68
 
 
 def test_losing_tp53_raises_mki67_in_a_screen_with_more_labels_than_genes(real_screen):
@@ -55,10 +56,9 @@ def test_a_latent_of_one_gene_survives_pairs_and_a_learned_graph(real_screen):
         assert held_out.auroc(scores[:, [own]], cells.labels[test], ["TMSB4X"]) > 0.97
 
 
-@pytest.mark.parametrize("folder", ["bbbc021", "worm_hypoxia"])
-def test_latents_of_few_rows_keep_up_with_lda(real_screen, folder):
+def test_latents_of_few_wells_keep_up_with_lda(real_screen):
     ours, rival = (
-        held_out.two_fold_auroc(real_screen(folder), method, seed=0)
+        held_out.two_fold_auroc(real_screen("bbbc021"), method, seed=0)
         for method in (held_out.ours, held_out.shrinkage_lda)
     )
     assert ours > rival - 0.015

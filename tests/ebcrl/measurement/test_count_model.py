@@ -9,10 +9,10 @@ import pytest
 from scipy import sparse, special, stats
 
 import ebcrl
-from benchmarks import counts as measures
-from benchmarks import held_out
-from benchmarks.count_worlds import bayes_rule, planted, world
-from benchmarks.counts import correlation, covers, fit
+from benchmarks.accuracy.cases import counts as measures
+from benchmarks.accuracy.cases import held_out
+from benchmarks.accuracy.cases.counts import correlation, covers, fit
+from benchmarks.worlds.counts import bayes_rule, planted, world
 from ebcrl._cli import main
 from ebcrl._measurement.count_model import model
 from ebcrl.datasets import simulate_screen
@@ -43,6 +43,7 @@ def logged(truth, sizes):
 
 @pytest.mark.filterwarnings("ignore::ebcrl.DataWarning")
 @pytest.mark.parametrize("sized", [True, False])
+@pytest.mark.accuracy
 def test_strong_programmes_are_near_the_bayes_rule(sized):
     truth, rows = world(1, loading_sd=0.5), slice(500)
     options = {} if sized else {"library_size": None}
@@ -52,6 +53,7 @@ def test_strong_programmes_are_near_the_bayes_rule(sized):
 
 
 @pytest.mark.parametrize("method", ["adaptive", "likelihood"])
+@pytest.mark.accuracy
 def test_intervals_cover_at_every_depth(truth, method):
     result = fit(truth, method=method)
     assert all(0.86 < share < 0.94 for share in covers(result, truth, truth.control))
@@ -225,12 +227,10 @@ def test_without_labels_it_is_nearly_as_good(truth, result):
     )
 
 
-@pytest.mark.parametrize(("counts", "version"), [(True, 4), ("log", 2)])
-def test_it_is_saved_in_the_oldest_format_that_holds_it(truth, tmp_path, counts, version):
+@pytest.mark.parametrize("counts", [True, "log"])
+def test_it_is_saved_whole(truth, tmp_path, counts):
     result, beside = fit(truth, counts=counts), {"library_size": truth.library_size}
     result.save(tmp_path / "fit.npz")
-    with np.load(tmp_path / "fit.npz") as file:
-        assert file["ebcrl_format"] == version
     loaded = ebcrl.load(io.BytesIO((tmp_path / "fit.npz").read_bytes()))
     np.testing.assert_array_equal(*(own.transform(truth.X, **beside) for own in (loaded, result)))
 
@@ -277,6 +277,7 @@ def test_it_beats_the_logarithm_on_a_planted_screen(real_screen):
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 @pytest.mark.parametrize("name", ["tapseq", "norman", "glioblastoma"])
+@pytest.mark.accuracy
 def test_real_rows_are_scored_as_well_as_by_the_logarithm(real_screen, name):
     screen = real_screen(name)
     own, of_logs = (

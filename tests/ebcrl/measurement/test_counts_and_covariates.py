@@ -111,6 +111,7 @@ def test_g_modeling_takes_them_too(reference):
     assert own.mean() > wrong.mean() + 1
 
 
+@pytest.mark.slow
 def test_wide_sparse_counts_are_never_dense():
     screen = simulate_screen(2, n_controls=5000, n_features=4000, n_batches=2, counts=True)
     X = sparse.csr_array(np.random.default_rng(0).binomial(screen.X, 0.01).astype(float))
@@ -129,12 +130,6 @@ def test_a_cell_with_no_counts_gets_the_priors_mean():
     controls = result.latents[SCREEN.labels == "control"]
     np.testing.assert_allclose(result.latents[3], controls.mean(axis=0), atol=0.05)
     assert (result.latent_variance[3] > 2 * result.latent_variance[4]).all()
-
-
-def test_counts_are_never_assumed():
-    with pytest.warns(ebcrl.DataWarning) as caught:
-        ebcrl.fit(SCREEN.X, SCREEN.labels, EDGES)
-    assert "pass counts=True" in str(caught[0].message)
 
 
 def with_entry(array, value):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ebcrl
-from benchmarks.accuracy import aligned_fit, mse, random_data, spread_noise
+from benchmarks.accuracy.cases.paper_model import aligned_fit, mse, random_data, spread_noise
 from benchmarks.dense import axis_bases, row_kronecker
 from ebcrl._common.linear import nearest_orthonormal
 from ebcrl.datasets import simulate

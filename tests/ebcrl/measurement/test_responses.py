@@ -12,7 +12,8 @@ from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
 import ebcrl
-from benchmarks.screens import ceiling, correlations
+from benchmarks.accuracy.cases.screens import ceiling
+from benchmarks.accuracy.scores import correlations
 from ebcrl._cli import main
 from ebcrl._measurement.responses.doses import dose_knots, fit_curve
 from ebcrl.datasets import simulate_screen

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import ebcrl
-from benchmarks.held_out import auroc
-from benchmarks.screens import ceiling, correlations, coverage, fit_screen
+from benchmarks.accuracy.cases.held_out import auroc
+from benchmarks.accuracy.cases.screens import ceiling, fit_screen
+from benchmarks.accuracy.scores import correlations, coverage
 from ebcrl._compute import scatter
 from ebcrl.datasets import simulate_screen
 
@@ -49,6 +50,7 @@ def test_wide_data_give_the_same_latents(monkeypatch):
 
 
 @pytest.mark.parametrize("n_background", [0, 6])
+@pytest.mark.accuracy
 def test_wide_data_give_the_same_learned_targets(monkeypatch, n_background):
     sizes = {"n_features": scatter.WIDE + 1, "n_background": n_background}
     screen = simulate_screen(**SMALL | sizes, labels_per_node=2)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ebcrl
-from benchmarks.accuracy import RANDOM_CASES, aligned_fit, mse, random_data
+from benchmarks.accuracy.cases.paper_model import RANDOM_CASES, aligned_fit, mse, random_data
 from benchmarks.bayes import linear_bayes, sampled_bayes
 from ebcrl import graphs
 from ebcrl.datasets import _scm, simulate

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import ebcrl
-from benchmarks.accuracy import mse, random_data
+from benchmarks.accuracy.cases.paper_model import mse, random_data
 from benchmarks.bayes import sampled_bayes
 from ebcrl import graphs
 from ebcrl.datasets import simulate
@@ -96,6 +96,7 @@ def test_log_likelihood_matches_the_gaussian_density():
     )
 
 
+@pytest.mark.accuracy
 def test_held_out_likelihood_prefers_the_true_graph(data):
     weights = np.abs(data._model.edge_weights)
     graphs = data.dag, data.dag * (weights < weights.max())

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import ebcrl
-from benchmarks import prediction
-from benchmarks.combination_worlds import WORLDS, causal
+from benchmarks.accuracy.cases import prediction
+from benchmarks.worlds.combinations import WORLDS, causal
 from ebcrl._cli import main
 from ebcrl._model.prediction.rule import Masking, power_sum
 
@@ -165,6 +165,7 @@ def test_seen_pairs_show_that_effects_add():
 
 @quietly
 @pytest.mark.parametrize("design", ["singles seen", "half of the pairs seen"])
+@pytest.mark.accuracy
 def test_the_graph_helps_where_nodes_are_cut_and_does_no_harm_elsewhere(design):
     cut = [prediction.graph_ratio(causal(seed), design, seed) for seed in range(3)]
     assert np.mean([own["ratio"] for own in cut]) < 0.9

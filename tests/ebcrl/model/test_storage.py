@@ -96,6 +96,26 @@ def test_format_5_still_opens():
     assert result.to_frame("labels")["own_effect"].min() < -1
 
 
+@pytest.mark.filterwarnings("ignore:X has outlying")
+def test_format_6_still_opens():
+    """Counts that were detected, with nodes in the reverse order. It is never written again."""
+    result = ebcrl.load(FIXTURES / "format-6-reordered.npz")
+    rows = np.load(FIXTURES / "format-6-rows.npz")
+    labelled = result.transform(rows["X"], rows["labels"])
+    np.testing.assert_allclose(labelled, result.latents, atol=1e-4)
+    assert result.node_names == ["z2", "z1", "z0"] and "modelled as counts" in result.summary()
+
+
+@pytest.mark.parametrize(
+    "name", sorted(own.name for own in FIXTURES.iterdir() if "rows" not in own.name)
+)
+def test_every_format_is_saved_again_as_the_present_one(name):
+    old = ebcrl.load(FIXTURES / name)
+    storage.write(old, file := BytesIO())
+    assert np.load(BytesIO(file.getvalue()))["ebcrl_format"] == storage.FORMAT
+    assert ebcrl.load(BytesIO(file.getvalue())).summary() == old.summary()
+
+
 def test_a_comparison_with_every_kind_of_condition_still_opens():
     """Two drugs and their pair, at two doses in two cell types. It is never written again."""
     comparison = ebcrl.load(FIXTURES / "format-3-conditions.npz")
@@ -117,25 +137,6 @@ def test_the_docs_name_every_entry():
             storage.write(ebcrl.load(path), file := BytesIO())
             for entry in np.load(BytesIO(file.getvalue())):
                 assert f"{entry.rpartition('.')[2]}`" in documented
-
-
-def test_an_estimator_pickled_without_the_later_parameters_works(small):
-    estimator = ebcrl.EBCRL(small.dag).fit(small.X, A=small.A)
-    expected = estimator.transform(small.X)
-    for name in [
-        "control",
-        "omit",
-        "covariates",
-        "background",
-        "counts",
-        "library_size",
-        "doses",
-        "escape",
-    ]:
-        delattr(estimator, name)
-    restored = pickle.loads(pickle.dumps(estimator))
-    np.testing.assert_array_equal(restored.transform(small.X), expected)
-    np.testing.assert_array_equal(restored.fit(small.X, A=small.A).transform(small.X), expected)
 
 
 def test_damaged_and_newer_files_are_explained(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import ebcrl
-from benchmarks.screens import correlations
+from benchmarks.accuracy.scores import correlations
 from ebcrl._cli import main
 from ebcrl.datasets import simulate_screen
 

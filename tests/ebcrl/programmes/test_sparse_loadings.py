@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ebcrl
-from benchmarks import programmes, real_structure
-from benchmarks.real_accuracy import nonlinear_tunnel
-from benchmarks.screens import correlations
-from benchmarks.structure import f1
+from benchmarks.accuracy.cases import planted, real_graphs
+from benchmarks.accuracy.cases.known_latents import nonlinear_tunnel
+from benchmarks.accuracy.scores import correlations, f1
 from ebcrl import graphs
 from ebcrl._common.spikes import Spikes
 from ebcrl._programmes.loadings.separation import estimate_total_effects
@@ -110,22 +109,23 @@ def test_several_labels_a_row_of_uneven_strength():
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 @pytest.mark.parametrize("case", ["own genes", "uneven strength"])
+@pytest.mark.accuracy
 def test_a_graph_planted_in_real_cells_is_found(real_screen, case):
     real_screen("gasperini")
-    truth = programmes.CASES[case](0)
-    assert f1(programmes.fit(truth).dag, truth.dag) > 0.85
+    truth = planted.SCREENS[case](0)
+    assert f1(planted.fit(truth).dag, truth.dag) > 0.85
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 def test_a_faint_background_is_not_taken_for_the_latents(real_screen):
     real_screen("gasperini")
-    truth = programmes.planted(100, n_each=50, n_controls=1500)
-    assert correlations(programmes.fit(truth).latents, truth).mean() > 0.6
+    truth = planted.planted(100, n_each=50, n_controls=1500)
+    assert correlations(planted.fit(truth).latents, truth).mean() > 0.6
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 def test_papalexi_has_its_textbook_edge(papalexi):
-    result = real_structure.fit_guides(papalexi)
+    result = real_graphs.fit_guides(papalexi)
     (interferon,) = result.targets["JAK2g1"]
     edges = result.to_frame("edges")
     assert (interferon, "IRF1") in zip(edges["parent"], edges["child"], strict=True)

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import ebcrl
-from benchmarks.screens import correlations
-from benchmarks.structure import pairs_together
+from benchmarks.accuracy.scores import correlations, pairs_together
 from ebcrl import graphs
 from ebcrl._cli import main
 from ebcrl.datasets import simulate_screen

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ebcrl
+from benchmarks.real_data import MissingError
 from ebcrl.datasets import simulate_screen
 
 HOSTILE = {"z0": "<script>alert(1)</script>", "z1": '"><img src=x>', "z2": "$\\b$ &amp;"}
@@ -117,7 +118,7 @@ def test_a_notebook_shows_the_findings_as_text(result):
 def tab(report):
     """The report in a browser, which must neither complain nor ask for anything else."""
     if not shutil.which("chromium"):
-        pytest.skip("needs chromium, which .ci/run installs")
+        raise MissingError("install chromium, as .ci/run does")
     browsers = pytest.importorskip("playwright.sync_api")
     with browsers.sync_playwright() as driver:
         tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
@@ -134,6 +135,7 @@ def shown(table, column):
     return table.locator(f"tr:visible td:nth-child({column})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_a_browser_sorts_searches_and_unfolds(result, tab):
     features = tab.locator("#table-features")
     for falling in (False, True):
@@ -145,10 +147,11 @@ def test_a_browser_sorts_searches_and_unfolds(result, tab):
     assert features.locator("output").inner_text() == f"{len(shown(features, 1))} found"
 
     labels = tab.locator("#table-labels")
-    findings = set(result.to_frame("labels").query("q_value < 0.25")["label"])
-    assert set(shown(labels, 1)) == findings >= set(HOSTILE.values()) and "dead1" not in findings
-    labels.get_by_role("searchbox").fill("dead1")
-    assert shown(labels, 1) == ["dead1"]
+    q_values = result.to_frame("labels").set_index("label")["q_value"]
+    findings, idlest = set(q_values.index[q_values < 0.25]), q_values.idxmax()
+    assert set(shown(labels, 1)) == findings >= set(HOSTILE.values()) and idlest not in findings
+    labels.get_by_role("searchbox").fill(idlest)
+    assert shown(labels, 1) == [idlest]
     labels.get_by_role("searchbox").fill("")
     labels.get_by_role("checkbox").check()
     for falling in (False, True):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ebcrl
-from benchmarks.findings import true_effects
+from benchmarks.accuracy.cases.findings import true_effects
 from ebcrl._effects.testing.p_values import q_values
 from ebcrl._results.tables import TABLES
 from ebcrl.datasets import simulate_screen

@@ -84,8 +84,8 @@ def test_sampled_errors_of_the_rows_are_near_the_exact_ones(family, n_targeted, 
         np.eye(10) / 10,
     )
     misfit = Misfit(Conditions(screen.dag.astype(bool), labels), moments)
-    exact = row_errors(misfit, family)
+    exact = row_errors(misfit, family, 0)
     monkeypatch.setattr("ebcrl._structure.unmixing.errors.MOST_EXACT", 0)
-    ratios = row_errors(misfit, family) / exact
+    ratios = row_errors(misfit, family, 0) / exact
     assert 0.5 < np.median(ratios) < 2
     assert ratios[exact > 0.5].min(initial=1) > 0.3

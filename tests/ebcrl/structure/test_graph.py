@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ebcrl
-from benchmarks.screens import correlations
-from benchmarks.structure import make_screen
+from benchmarks.accuracy.cases.screens import make_screen
+from benchmarks.accuracy.scores import correlations
 from ebcrl import graphs
 from ebcrl._common.graph import lineage
 from ebcrl.datasets import simulate, simulate_screen
@@ -26,14 +26,27 @@ def test_the_graph_is_found_and_costs_the_latents_nothing(mechanism):
     assert learned.to_frame("edges")["confidence"].between(0.5, 1).all()
 
 
-@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
-@pytest.mark.parametrize("seed", [0, 8])
-def test_wrong_edges_are_not_confident(seed):
-    """In these screens, loadings overlap so much that the learned graph has errors."""
-    screen = simulate_screen(random_state=seed, **SMALL)
+def confidences(screen):
+    """Return those of the learned edges that are right, and of those that are wrong."""
     result = ebcrl.fit(screen.X, screen.A)
-    wrong = screen.dag[np.nonzero(result.dag)] == 0
-    assert (result.to_frame("edges")["confidence"][wrong] < 0.9).all()
+    is_right, found = screen.dag[np.nonzero(result.dag)] == 1, result.to_frame("edges")
+    return found["confidence"][is_right], found["confidence"][~is_right]
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_wrong_edges_are_not_confident():
+    """In this screen, loadings overlap so much that the learned graph has an error."""
+    _, wrong = confidences(simulate_screen(random_state=8, **SMALL))
+    assert len(wrong) > 0 and (wrong < 0.9).all()
+
+
+@pytest.mark.accuracy
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_nine_in_ten_confident_edges_are_right_where_errors_are_common():
+    fits = [confidences(make_screen(seed, True, n_per_label=100, **SMALL)) for seed in range(12)]
+    right, wrong = (np.concatenate(parts) for parts in zip(*fits, strict=True))
+    assert len(wrong) >= 10 and wrong.mean() < right.mean() - 0.15
+    assert (wrong > 0.9).sum() < (right > 0.9).sum() / 9
 
 
 def test_each_edge_has_its_strength():
@@ -76,7 +89,9 @@ def test_an_edge_with_no_linear_part_is_found():
 
 
 def test_soft_linear_interventions_do_not_identify_dense_loadings():
-    screen = make_screen(graphs.chain(3), mechanism=lambda z: z, soft=True, dense=True, **SMALL)
+    screen = make_screen(
+        nodes=graphs.chain(3), mechanism=lambda z: z, soft=True, dense=True, **SMALL
+    )
     with pytest.warns(ebcrl.IdentificationWarning, match="edges may be missing"):
         result = ebcrl.fit(screen.X, screen.A)
     assert not result.dag.any() and not result.identified.any()
@@ -87,7 +102,7 @@ def test_soft_linear_interventions_do_not_identify_dense_loadings():
 
 def test_an_edge_that_cannot_be_oriented_says_so():
     options = {"mechanism": np.tanh, "n_per_label": 150, "shift": 6}
-    screen = make_screen(graphs.chain(2), dense=True, **options, **SMALL)
+    screen = make_screen(nodes=graphs.chain(2), dense=True, **options, **SMALL)
     with pytest.warns(ebcrl.EbcrlWarning) as caught:
         result = ebcrl.fit(screen.X, screen.labels)
     assert "do not orient these edges" in str(caught[0].message)

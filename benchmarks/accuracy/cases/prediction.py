@@ -1,17 +1,19 @@
-"""`python -m benchmarks.prediction [PART ...]`: unseen combinations, beside the additive rule.
+"""Predictions of unseen combinations, beside the additive rule.
 
 That rule adds the single labels' plain differences from the controls. An error is the distance of
 a predicted change from the measured or true one, averaged over the combinations.
 """
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import ebcrl
 
-from . import real_data
-from .accuracy import run_parts
-from .combination_worlds import WORLDS, causal
+from ... import real_data
+from ...worlds.combinations import WORLDS, causal
+from ..case import Case
 
 _MARGIN = 1.645  # deviations, for 90%
 _ROWS = 200  # of a label
@@ -43,7 +45,7 @@ def _is_pair(labels):
     return np.char.find(labels, "+") >= 0
 
 
-def real_pairs(name, estimate=ebcrl.compare, seen=()):
+def real_pairs(name, seen=()):
     """The errors on the pairs that are not `seen`, and the cover of the measured changes."""
     screen = real_data.screen(name)
     pairs = np.unique(screen.labels[_is_pair(screen.labels)]).tolist()
@@ -54,7 +56,7 @@ def real_pairs(name, estimate=ebcrl.compare, seen=()):
     if screen.counts:
         options = {"counts": True, "library_size": train.library_size}
         kept = screen.X[screen.labels == "control"].sum(axis=0) >= _EXPRESSED
-    predicted, deviations = estimate(train.X, train.labels, **options).predict(
+    predicted, deviations = ebcrl.compare(train.X, train.labels, **options).predict(
         pairs, return_std=True
     )
     changes = plain_changes(screen.X, screen.labels, screen.library_size).loc[:, kept]
@@ -74,7 +76,7 @@ def real_pairs(name, estimate=ebcrl.compare, seen=()):
     }
 
 
-def half_of_cellbox(seed, estimate=ebcrl.compare):
+def half_of_cellbox(seed):
     conditions = real_data.screen("cellbox")
     pairs = conditions.labels[_is_pair(conditions.labels)]
     seen = np.random.default_rng(seed).choice(pairs, len(pairs) // 2, replace=False).tolist()
@@ -83,21 +85,7 @@ def half_of_cellbox(seed, estimate=ebcrl.compare):
     design, new = (pd.Series(own.labels).str.get_dummies("+") for own in (train, others))
     slopes = np.linalg.lstsq(design, train.X)[0]
     regression = error(new.reindex(columns=design.columns, fill_value=0) @ slopes, others.X)
-    return real_pairs("cellbox", estimate, seen) | {"regression": regression}
-
-
-def _print(name, lines):
-    means = pd.DataFrame(lines).mean()
-    figures = ", ".join(f"{what} {own:.3f}" for what, own in means.items())
-    print(f"{name}: {figures}; {means['ebcrl'] / means['additive']:.3f} of additive", flush=True)
-
-
-def real(seeds):
-    for estimate in (ebcrl.compare, ebcrl.fit):
-        for name in ("norman", "cellbox", "worm_hypoxia"):
-            _print(f"{estimate.__name__}, {name}, from singles", [real_pairs(name, estimate)])
-        halves = [half_of_cellbox(seed, estimate) for seed in seeds]
-        _print(f"{estimate.__name__}, cellbox, half of the pairs seen", halves)
+    return real_pairs("cellbox", seen) | {"regression": regression}
 
 
 def designs(world):
@@ -110,11 +98,11 @@ def designs(world):
     }
 
 
-def simulated_figures(world, design, seed, estimate=ebcrl.compare, counts=False):
+def simulated_figures(world, design, seed, estimate=None, counts=False):
     seen, asked = designs(world)[design]
     X, labels = world.rows([*world.names, *seen], _ROWS, seed, counts)
     sizes = np.ones(len(X)) if counts else None
-    result = estimate(X, labels, counts=counts, library_size=sizes)
+    result = (estimate or ebcrl.compare)(X, labels, counts=counts, library_size=sizes)
     predicted, deviations = result.predict(asked, return_std=True)
     true = world.effects(asked, counts)
     return {
@@ -122,14 +110,6 @@ def simulated_figures(world, design, seed, estimate=ebcrl.compare, counts=False)
         "additive": error(added(plain_changes(X, labels, sizes), asked), true),
         "cover": cover(predicted, deviations, true),
     }
-
-
-def simulated(seeds):
-    for name, make in WORLDS.items():
-        for design in designs(make(0)):
-            for counts in (False, True):
-                lines = [simulated_figures(make(own), design, own, counts=counts) for own in seeds]
-                _print(f"{name}, {design}, {'counts' if counts else 'values'}", lines)
 
 
 def graph_ratio(world, design, seed, learned=True):
@@ -145,15 +125,43 @@ def graph_ratio(world, design, seed, learned=True):
     return with_graph | {"ratio": with_graph["ebcrl"] / without["ebcrl"]}
 
 
-def graph(seeds):
-    for name in ("cut nodes", "soft interventions"):
-        for design in designs(causal(0)):
-            for learned in (True, False):
-                lines = [graph_ratio(WORLDS[name](own), design, own, learned) for own in seeds]
-                worst = max(line["ratio"] for line in lines)
-                how = "learned" if learned else "given"
-                _print(f"{name}, {design}, graph {how}, worst ratio {worst:.3f}", lines)
+def _over_additive(errors):
+    figures = {"error over the additive rule": errors["ebcrl"] / errors["additive"]}
+    return figures | {name: errors[name] for name in ("cover",) if name in errors}
 
 
-if __name__ == "__main__":
-    run_parts(__doc__, real, simulated, graph, n_seeds=10)
+def _of_real(_, folder):
+    return _over_additive(real_pairs(folder))
+
+
+def _of_simulated(seed, world, design, counts=False):
+    return _over_additive(simulated_figures(WORLDS[world](seed), design, seed, counts=counts))
+
+
+def _with_graph(seed, design):
+    return {"error over no graph": graph_ratio(causal(seed), design, seed)["ratio"]}
+
+
+_REAL = {"Norman": "norman", "CellBox": "cellbox", "worm": "worm_hypoxia"}
+_HALF = "half of the pairs seen"
+
+CASES = {
+    **{
+        f"prediction: {name}, singles seen": Case(partial(_of_real, folder=folder), seeds=[0])
+        for name, folder in _REAL.items()
+    },
+    f"prediction: CellBox, {_HALF}": Case(lambda seed: _over_additive(half_of_cellbox(seed))),
+    **{
+        f"simulated pairs: {world}, {design}": Case(
+            partial(_of_simulated, world=world, design=design), range(2)
+        )
+        for world in WORLDS
+        for design in ("singles seen", _HALF)
+    },
+    f"simulated pairs: programmes saturate, counts, {_HALF}": Case(
+        partial(_of_simulated, world="programmes saturate", design=_HALF, counts=True), range(2)
+    ),
+    "simulated pairs: cut nodes, singles seen, the graph learned": Case(
+        partial(_with_graph, design="singles seen"), range(2)
+    ),
+}

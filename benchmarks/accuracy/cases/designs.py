@@ -1,4 +1,6 @@
-"""`python -m benchmarks.designs [PART ...] [--seeds N]`: many guides a cell, few wells a label."""
+"""Many guides a cell, and few wells a label."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,10 +9,9 @@ from sklearn.covariance import ledoit_wolf
 import ebcrl
 from ebcrl.datasets import simulate_screen
 
-from . import real_data
-from .accuracy import run_parts
-from .real_accuracy import correlations
-from .timing import seconds
+from ... import real_data
+from ..case import Case
+from .known_latents import correlations
 
 
 def many_guides(n_guides, seed, n_cells=6000, n_nodes=6):
@@ -48,33 +49,13 @@ def guide_correlations(n_guides, learned, seed):
     return correlations(latents, truth, permute=True), of_rival
 
 
-def guides(seeds):
-    for n_guides, learned in ((24, False), (200, True)):
-        runs = np.array([guide_correlations(n_guides, learned, seed) for seed in seeds])
-        ours, rival = runs[:, 0], runs[:, 1]
-        print(
-            f"{n_guides} guides, {'learned' if learned else 'given'}: mean correlation "
-            f"{ours.mean():.3f}, lowest {ours.min():.3f}; regression on guides {rival.mean():.3f}"
-        )
+def _of_guides(seed, n_guides, learned):
+    found, _ = guide_correlations(n_guides, learned, seed)
+    return {"correlation": found.mean(), "worst correlation": found.min()}
 
 
-def single_rows(seeds):
-    screen = simulate_screen(random_state=seeds[0])
-    labels = screen.labels.astype(object)
-    labels[np.flatnonzero(labels == "control")[:200]] = [f"one{k}" for k in range(200)]
-    for name, own in (("without", screen.labels), ("with", labels)):
-        ebcrl.fit(screen.X, own, targets="learn")  # loads the kernels
-        time = seconds(lambda own=own: ebcrl.fit(screen.X, own, targets="learn"))
-        print(f"{name} 200 labels of one row: {time:.2f} s")
-
-
-def three_wells(seed):
-    """BBBC021 with three wells a compound, and the fit that learns their targets."""
-    plates = real_data.screen("bbbc021")
-    plates = plates.rows(np.random.default_rng(seed).permutation(len(plates.X)))
-    rank = pd.Series(plates.labels).groupby(plates.labels).cumcount().to_numpy()
-    plates = plates.rows((plates.labels == "control") | (rank < 3))
-    return plates, ebcrl.fit(plates.X, plates.labels, targets="learn", **plates.options)
+def _of_best_guides(seed, n_guides, learned):
+    return {"regression on guides": guide_correlations(n_guides, learned, seed)[1].mean()}
 
 
 def same_mechanism(profiles, treatments):
@@ -116,13 +97,23 @@ def mechanisms():
     return {name: same_mechanism(own, treatments) for name, own in profiles.items()}
 
 
-def wells(seeds):
-    for seed in seeds:
-        plates, result = three_wells(seed)
-        acting = [label for label in set(plates.labels) if result.targets.get(label)]
-        print(f"three wells a compound: {len(result.dag)} latents, for {len(acting)} compounds")
-    print("same mechanism:", ", ".join(f"{name} {own:.1%}" for name, own in mechanisms().items()))
+def _of_mechanisms(_):
+    return {"same mechanism": mechanisms()["ebcrl"]}
 
 
-if __name__ == "__main__":
-    run_parts(__doc__, guides, single_rows, wells)
+def _of_other_profiles(_):
+    return {name: share for name, share in mechanisms().items() if name != "ebcrl"}
+
+
+CASES = {
+    **{
+        f"many guides: {name}": Case(
+            partial(_of_guides, **design), rivals=partial(_of_best_guides, **design)
+        )
+        for name, design in {
+            "24, with targets given and no control": {"n_guides": 24, "learned": False},
+            "200, with targets learned": {"n_guides": 200, "learned": True},
+        }.items()
+    },
+    "mechanisms: BBBC021": Case(_of_mechanisms, seeds=[0], rivals=_of_other_profiles),
+}

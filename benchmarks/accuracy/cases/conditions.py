@@ -1,9 +1,10 @@
-"""`python -m benchmarks.conditions [PART ...]`: the tests of interactions and of contexts.
+"""The tests of interactions and of contexts.
 
 The rival is a t-test of each feature's contrast of means, on logarithms for counts, with
 Bonferroni's rule. It counts rows.
 """
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,11 +13,13 @@ from scipy import stats
 
 import ebcrl
 
-from . import real_data
-from .accuracy import run_parts
-from .combination_worlds import pushed
+from ... import real_data
+from ...worlds.combinations import pushed
+from ...worlds.counts import untreated_cells
+from ..case import Case
 
 _LEVEL = 0.05
+_TESTS_A_SEED = 20  # at least
 _NAMES = [f"d{label}" for label in range(6)]
 _SETS = [*_NAMES, *("+".join(pair) for pair in combinations(_NAMES, 2))]
 
@@ -125,12 +128,10 @@ ADDITIVE = {
     "animals, counts": lambda: replicated_pairs(donors=False, counts=True),
 }
 SHARED = {
-    "Kang, shuffled": lambda: shuffled_contexts("kang", 5),
     "Kang, shuffled, by patient": lambda: shuffled_contexts("kang", 5, replicates=True),
     "Kang, false labels in true cell types": false_labels_in_cell_types,
     "Papalexi, shuffled": lambda: shuffled_contexts("papalexi", 3),
     "glioblastoma, shuffled": lambda: shuffled_contexts("glioblastoma", 4),
-    "glioblastoma, shuffled, by patient": lambda: shuffled_contexts("glioblastoma", 4, True),
     "TAP-seq, shuffled": lambda: shuffled_contexts("tapseq", 3),
     "Norman, shuffled": lambda: shuffled_contexts("norman", 2),
     "BBBC021, shuffled": lambda: shuffled_contexts("bbbc021", 2),
@@ -170,36 +171,20 @@ def rival(X, labels, options, table):
         yield _t_test(values, cells)
 
 
-def p_values(draw, what, n_tests, first_seed=0):
-    """Those of ebcrl and of the rival, from as many draws as give `n_tests`."""
-    ours, theirs, rng = [], [], np.random.default_rng(first_seed)
-    while len(ours) < n_tests:
+def p_values(draw, what, n_tests, first_seed=0, of_rival=False):
+    """Return the p-values of ebcrl or of the rival, from as many draws as give `n_tests`."""
+    found, rng = [], np.random.default_rng(first_seed)
+    while len(found) < n_tests:
         X, labels, options = draw(rng)
         table = ebcrl.compare(X, labels, **options).to_frame(what).dropna(subset="p_value")
-        ours.extend(table["p_value"])
-        theirs.extend(rival(X, labels, options, table))
-    return np.array(ours), np.array(theirs)
-
-
-def _print_rates(kinds, what, seeds):
-    for name, make in kinds.items():
-        ours, theirs = p_values(make(), what, 20 * len(seeds), seeds[0])
-        rates = (np.mean(own[~np.isnan(own)] < _LEVEL) for own in (ours, theirs))
-        print(f"{name}: {next(rates):.1%} of {len(ours)}; the rival {next(rates):.1%}", flush=True)
-
-
-def additive(seeds):
-    _print_rates(ADDITIVE, "interactions", seeds)
-
-
-def shared(seeds):
-    _print_rates(SHARED, "contexts", seeds)
+        found.extend(rival(X, labels, options, table) if of_rival else table["p_value"])
+    return np.array(found)
 
 
 def opposite_responses(rng, fold=0.5, n_each=100, n_moved=20):
     """Planted in Gasperini's controls: some genes rise in one context and fall in the other."""
-    screen = real_data.screen("gasperini")
-    cells = screen.rows(rng.permutation(np.flatnonzero(screen.labels == "control"))[: 10 * n_each])
+    cells = untreated_cells("gasperini")
+    cells = cells.rows(rng.permutation(len(cells.X))[: 10 * n_each])
     place = np.arange(len(cells.X))
     labels, context = np.where(place < 2 * n_each, "drug", "control"), place % 2
     changes = np.zeros(cells.X.shape[1])
@@ -209,23 +194,20 @@ def opposite_responses(rng, fold=0.5, n_each=100, n_moved=20):
     return rng.binomial(cells.X, 2**logs), labels, cells.options | {"context": context}
 
 
-def power(seeds):
-    for fold in (0.15, 0.25, 0.5):
-        ours, theirs = p_values(
-            lambda rng, own=fold: opposite_responses(rng, own), "contexts", 4 * len(seeds), seeds[0]
-        )
-        found, by_rival = np.mean(ours < _LEVEL), np.mean(theirs < _LEVEL)
-        print(f"log2 folds of {fold}: found in {found:.0%}; the rival {by_rival:.0%}")
+def _rejected(seed, make, what, figure, of_rival=False):
+    found = p_values(make(), what, _TESTS_A_SEED, seed, of_rival)
+    return {"t-tests: " * of_rival + figure: np.mean(found[~np.isnan(found)] < _LEVEL)}
 
 
-def real(seeds):
-    kang, worm = real_data.screen("kang"), real_data.screen("worm_hypoxia")
-    for replicates in (None, kang.batch):
-        options = {"context": kang.table["cell_type"].to_numpy(), "replicates": replicates}
-        print(ebcrl.compare(kang.X, kang.labels, **kang.options, **options).to_frame("contexts"))
-    for options in (worm.options, {"counts": True}):
-        print(ebcrl.compare(worm.X, worm.labels, **options).to_frame("interactions"))
+def _case(make, what, figure="false positives"):
+    measure = partial(_rejected, make=make, what=what, figure=figure)
+    return Case(measure, range(2), partial(measure, of_rival=True))
 
 
-if __name__ == "__main__":
-    run_parts(__doc__, additive, shared, power, real)
+CASES = {
+    **{f"interactions: {name}": _case(make, "interactions") for name, make in ADDITIVE.items()},
+    **{f"contexts: {name}": _case(make, "contexts") for name, make in SHARED.items()},
+    "contexts: opposite responses, planted": _case(
+        lambda: partial(opposite_responses, fold=0.25), "contexts", "power"
+    ),
+}

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from ebcrl._common.graph import topological_order
 
-from . import real_data
+from .. import real_data
 
 WORLDS = {
     "300 genes, 65% dense": {},
@@ -109,7 +109,8 @@ def bayes_rule(truth, rows, n_draws=300):
 
 
 @cache
-def _untreated(folder):
+def untreated_cells(folder):
+    """Return the control rows of a real screen."""
     screen = real_data.screen(folder)
     return screen.rows(screen.labels == "control")
 
@@ -120,7 +121,7 @@ def planted(seed, folder="gasperini", own_genes=False, **causal):
     The noise, the depths and the background stay real. A programme has 30 of the 150 most expressed
     genes, or a fifth of a smaller panel. With `own_genes`, each label also lowers one further gene.
     """
-    rng, cells = np.random.default_rng(seed), _untreated(folder)
+    rng, cells = np.random.default_rng(seed), untreated_cells(folder)
     truth = causal_model(rng, **causal)
     n_cells, n_nodes = truth.latents.shape
     # A screen with too few controls lends some twice, and each copy is thinned on its own.

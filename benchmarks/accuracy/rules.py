@@ -1,18 +1,18 @@
-"""`python -m benchmarks.rules [TEXT]`: what each rule is worth, by switching it off.
+"""Switches each rule of the method off, to show that the guard sees its loss.
 
-Each is tried on the cases of `panel` that it is there for. A rule that changes no figure should go.
+A rule whose loss the guard cannot see should go.
 """
 
-import argparse
 from dataclasses import dataclass
-from functools import cache
-from unittest import mock
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ebcrl._structure.unmixing.starts import _peel_backward
 
-from . import panel
+from . import panel, tables, verdict
+from .cases import CASES
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,20 @@ def _second(*arguments):
     return arguments[1]
 
 
+def _constant(value, *_):
+    return value
+
+
 def _always(value):
-    return lambda *_: value
+    return partial(_constant, value)
+
+
+def _general_mixing(problem, _):
+    return problem._general([]).chosen("")
 
 
 def _backward_start(conditions, base):
     return [_peel_backward(conditions, base)]
-
-
-def _forward_order(search):
-    return search._in_order(search._first_order())
 
 
 def _no_node(conditions):
@@ -54,15 +58,11 @@ def _none_unproven(evidence, *_):
     return [""] * len(evidence.conditions.dag)
 
 
-def _regression_alone(total_effects, node, row, variances, is_ancestor):
-    return row, variances
-
-
 def _noise_of_features(conditions, moments):
     return moments.noise
 
 
-_BOTH, _TAP = "planted: both, with a shift of 2", "planted: in TAP-seq's 72 genes"
+_BOTH, _FAINT = "planted: both, with a shift of 2", "screen: latents fainter than as many factors"
 _FEW, _MANY = "known mixing: linear, 10 rows", "orthogonal: 20 nodes, 200 rows"
 _LEADING, _FACTORS = "_measurement.factors.leading", "_measurement.count_fit.factors.FactorModel"
 _CHOICE, _SEARCH = "_structure.unmixing.choice", "_structure.unmixing.search"
@@ -73,7 +73,9 @@ RULES = {
     "leading factors as the span": _rule(
         f"{_LEADING}.Leading.explains_all", False, "chain: kappa 0.3, no control", _MANY
     ),
-    "unless labels move X outside them": _rule(f"{_LEADING}._misses_shifts", _always(False), _TAP),
+    "unless labels move X outside them": _rule(
+        f"{_LEADING}._misses_shifts", _always(False), _FAINT
+    ),
     "changes of variance fill the span": _rule(
         "_measurement.subspace.nodes._CHANGED_VARIANCE", np.inf, "background: variance only"
     ),
@@ -83,11 +85,8 @@ RULES = {
     "faint factors join the latents": _rule(
         f"{_FACTORS}.without_faint_factors", _first, "counts: 300 genes, loadings of sd 0.5", _BOTH
     ),
-    "labels move no background": _rule(
-        f"{_FACTORS}.with_still_background", _first, "real: glioblastoma", "real: tapseq"
-    ),
     "background within the span": _rule(
-        "_structure.stage.noise_with_overlap", _noise_of_features, "real: light_tunnel"
+        "_structure.stage.noise_with_overlap", _noise_of_features, "known latents: light tunnel"
     ),
     "sparse loadings": _rule(
         f"{_SEPARATION}._CHANCE_CONTRAST", np.inf, "planted: plain", "learned: soft, linear"
@@ -95,7 +94,6 @@ RULES = {
     "each pair by its likelihood": _rule(
         f"{_SEPARATION}._NOTABLE_GAIN", np.inf, "planted: 20 nodes", _BOTH, "learned: soft, linear"
     ),
-    "odd features left out": _rule(f"{_SEPARATION}._ODD", np.inf, "planted: own genes", _BOTH),
     "hidden causes": _rule(
         f"{_GRAPH}.selection._confounding", _always(0.0), "learned: dense, hidden cause"
     ),
@@ -108,9 +106,6 @@ RULES = {
     "labels at one strength": _rule(
         f"{_GRAPH}.coordinates._at_one_strength", _first, "learned: dense, escapers"
     ),
-    "the reverse order as a start": _rule(
-        f"{_GRAPH}.search.Search.first_guess", _forward_order, "real: the graph of papalexi", _BOTH
-    ),
     "groups of edges turned": _rule(
         f"{_GRAPH}.search._LARGEST_TURN",
         1,
@@ -118,17 +113,11 @@ RULES = {
         "learned: dense, escapers",
     ),
     "the regression as the unmixing": _rule(
-        f"{_CHOICE}.UnmixingProblem._can_regress", False, "general: soft", "given: background"
-    ),
-    "total effects in the unmixing": _rule(
-        "_structure.unmixing.regression._with_total_effects",
-        _regression_alone,
-        "learned: soft, linear",
-        "planted: uneven strength",
+        f"{_CHOICE}.UnmixingProblem._can_regress", False, "general: soft", "screen: background"
     ),
     "a rotation before general mixing": _rule(
         f"{_CHOICE}.UnmixingProblem._unless_rejected",
-        lambda problem, _: problem._general([]).chosen(""),
+        _general_mixing,
         "chain: kappa 0.1, no control",
         "orthogonal: tanh, soft",
     ),
@@ -167,10 +156,12 @@ RULES = {
         "_structure.identification._interchangeable", _no_node, "orthogonal: alike nodes"
     ),
     "a target must respond": _rule(
-        "_structure.findings.unproven_latents", _none_unproven, "shuffled: no background"
+        "_structure.findings.unproven_latents",
+        _none_unproven,
+        "shuffled labels: simulated, no background",
     ),
     "Fuller's correction": _rule(
-        "_methods.adaptive.gaussian._removable_share", _always(1.0), "real: light_tunnel"
+        "_methods.adaptive.gaussian._removable_share", _always(1.0), "known latents: light tunnel"
     ),
     "the penalty's level": _rule(
         "_methods.adaptive.penalty._LEVEL_COST",
@@ -184,39 +175,31 @@ RULES = {
 }
 
 
-@cache
-def _with_every_rule(case, seeds):
-    return list(panel.run([case], seeds))
+def _losses(rule, outcomes, record):
+    """Return what the guard says of each of the rule's cases that fails without it."""
+    for case, outcome in zip(rule.cases, outcomes, strict=True):
+        if outcome.is_missing:
+            raise SystemExit(outcome.error)
+        if outcome.error:
+            yield case, "a fit fails"
+        elif losses := verdict.losses(record[case], outcome.figures):
+            yield case, "; ".join(losses[:2])
 
 
-def worth(rule, seeds):
-    """The table of `panel.differences`, from with the rule to without it."""
-    before = [line for case in rule.cases for line in _with_every_rule(case, seeds)]
-    with mock.patch(f"ebcrl.{rule.target}", rule.off):
-        after = list(panel.run(rule.cases, seeds))
-    return panel.differences(before, after).drop("seconds", level="figure")
-
-
-def _in_words(rule, seeds):
-    try:
-        table = worth(rule, seeds).rename(columns={"before": "with", "after": "without"})
-    except ValueError as error:
-        return f"a fit fails without it: {error}"
-    changed = table[table["change"].abs() > 2e-3].round(3)
-    return changed.to_string() if len(changed) else "no change"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("text", nargs="?", default="", help="only rules whose names hold it")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=0)
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    for name, rule in RULES.items():
-        if arguments.text in name:
-            print(f"# {name}\n{_in_words(rule, seeds)}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+def check(names):
+    """Return how many of these rules the guard would not miss. A full run rewrites their table."""
+    jobs = [
+        panel.Job(case, tuple(CASES[case].seeds), patches={RULES[name].target: RULES[name].off})
+        for name in names
+        for case in RULES[name].cases
+    ]
+    outcomes, record, rows = panel.run(jobs), verdict.read_record(), []
+    for name in names:
+        of_rule = list(islice(outcomes, len(RULES[name].cases)))
+        case, losses = next(_losses(RULES[name], of_rule, record), ("", ""))
+        print(f"seen     {name}: {case}: {losses}" if case else f"UNSEEN   {name}", flush=True)
+        rows.append({"rule": name, "case": case, "without it": losses})
+    n_unseen = sum(not row["case"] for row in rows)
+    if len(names) == len(RULES) and not n_unseen:
+        tables.write({"rules": tables.markdown(rows)})
+    return n_unseen

@@ -1,9 +1,10 @@
-"""Tests of labels that do nothing, for the scoreboard.
+"""Tests of labels that do nothing.
 
-The rival is Student's t-test of each
-feature, on logs for counts, with Bonferroni's rule for the label.
+The rival is Student's t-test of each feature, on logs for counts, with Bonferroni's
+rule for the label.
 """
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +12,10 @@ from scipy import stats
 
 import ebcrl
 
-from . import real_data
+from ... import real_data
+from ..case import Case
+
+_FITS_A_SEED = 5  # with about 20 labels each
 
 
 def _false_names(count, n_each, n_rows, rng):
@@ -74,12 +78,19 @@ def animals(counts, n_labels=20, n_cells=40, n_features=200):
     return draw
 
 
+def _undeclared_counts():
+    """Shallow labels, in a call that does not say that X holds counts."""
+    draw = control_cells("gasperini", 75, 0.4)
+    return lambda rng: (*draw(rng)[:2], {"counts": "auto"})
+
+
 KINDS = {
     "untreated wells": untreated_wells,
     "untreated wells, 2 a label": lambda: untreated_wells(2),
     "shuffled plates": lambda: shuffled("bbbc021"),
     "Papalexi's controls, thinned": lambda: control_cells("papalexi", 55, 0.4),
     "Gasperini's controls, thinned": lambda: control_cells("gasperini", 75, 0.4),
+    "the same, with no option": _undeclared_counts,
     "TAP-seq's controls, thinned": lambda: control_cells("tapseq", 75, 0.4),
     "Gasperini's controls, 20,000": lambda: control_cells("gasperini", 500, n_cells=20_000),
     "Papalexi's controls": lambda: control_cells("papalexi", 55),
@@ -108,17 +119,29 @@ def t_tests(X, labels, options):
 
 
 def false_rates(draw, n_fits, first_seed=0):
-    """For ebcrl and the rival: the labels' p-values, and whether each fit reports a feature."""
-    ours, rival = ([], []), ([], [])
+    """Return the labels' p-values, and whether each fit reports a feature."""
+    p_values, reports = [], []
     for seed in range(first_seed, first_seed + n_fits):
         X, labels, options = draw(np.random.default_rng(seed))
         comparison = ebcrl.compare(X, labels, **options)
-        ours[0].extend(comparison.to_frame("labels")["p_value"].dropna())
-        ours[1].append((comparison.to_frame("features")["q_value"] < 0.05).any())
-        p_values = t_tests(X, labels, options)
-        rival[0].extend(p_values.min(axis=1) * X.shape[1])
-        rival[1].append(stats.false_discovery_control(p_values.ravel()).min() < 0.05)
-    return [(np.array(p_values), np.array(reports)) for p_values, reports in (ours, rival)]
+        p_values.extend(comparison.to_frame("labels")["p_value"].dropna())
+        reports.append((comparison.to_frame("features")["q_value"] < 0.05).any())
+    return np.array(p_values), np.array(reports)
+
+
+def _figures(seed, make):
+    p_values, reports = false_rates(make(), _FITS_A_SEED, seed * _FITS_A_SEED)
+    return {
+        "false positives": np.mean(p_values < 0.05),
+        "fits with a false feature": reports.mean(),
+    }
+
+
+def _of_t_tests(seed, make):
+    draw, seeds = make(), range(seed * _FITS_A_SEED, (seed + 1) * _FITS_A_SEED)
+    tables = [t_tests(*draw(np.random.default_rng(own))) for own in seeds]
+    of_labels = np.concatenate([table.min(axis=1) * table.shape[1] for table in tables])
+    return {"t-tests: false positives": np.mean(of_labels < 0.05)}
 
 
 def patient_splits(replicates=True):
@@ -131,3 +154,16 @@ def patient_splits(replicates=True):
         )
         p_values.append(comparison.to_frame("labels")["p_value"].item())
     return np.array(p_values)
+
+
+CASES = {
+    **{
+        f"false labels: {name}": Case(
+            partial(_figures, make=make), rivals=partial(_of_t_tests, make=make)
+        )
+        for name, make in KINDS.items()
+    },
+    "false labels: glioblastoma's patients, two against three": Case(
+        lambda _: {"false positives": np.mean(patient_splits() < 0.05)}, seeds=[0]
+    ),
+}

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.held_out [PART ...] [--seeds N]`: latents of real rows that no fit saw.
+"""Latents of real rows that no fit saw.
 
 Each seed splits every label's rows in two. A method learns on one half, and scores the other
 without its labels. The figure is the AUROC of a target's score, its rows against the controls,
@@ -14,20 +14,20 @@ from sklearn.metrics import roc_auc_score
 
 import ebcrl
 
-from . import real_data
-from .accuracy import run_parts
+from ... import real_data
+from ..case import Case
 
-SCREENS = (
-    "papalexi",
-    "glioblastoma",
-    "gasperini",
-    "tapseq",
-    "hill_cropseq",
-    "norman",
-    "kang",
-    "bbbc021",
-    "worm_hypoxia",
-)
+SCREENS = {
+    "Papalexi": "papalexi",
+    "Glioblastoma": "glioblastoma",
+    "Gasperini": "gasperini",
+    "TAP-seq": "tapseq",
+    "Hill": "hill_cropseq",
+    "Norman": "norman",
+    "Kang": "kang",
+    "BBBC021": "bbbc021",
+    "Worm": "worm_hypoxia",
+}
 
 
 def singles_of(screen):
@@ -113,16 +113,6 @@ def shrinkage_lda(screen, train, test):
     return values[test] / units @ solved.T
 
 
-METHODS = {
-    "ebcrl": ours,
-    "with the graph learned": partial(ours, dag="learn"),
-    "logarithms": partial(ours, counts="log"),
-    "difference of means": difference_of_means,
-    "standardised": partial(difference_of_means, standardised=True),
-    "shrinkage LDA": shrinkage_lda,
-}
-
-
 def two_fold_auroc(screen, score, seed):
     areas = []
     for train, test in halves(screen, seed):
@@ -130,23 +120,48 @@ def two_fold_auroc(screen, score, seed):
     return np.mean(areas)
 
 
-def mean_aurocs(name, seeds):
-    screen = real_data.screen(name)
+def _figures(seed, folder):
+    return {"AUROC": two_fold_auroc(real_data.screen(folder), partial(ours, dag="learn"), seed)}
+
+
+def _rivals(seed, folder):
+    """The difference of means is plain or standardised, whichever is better."""
+    screen = real_data.screen(folder)
+    of_means = [partial(difference_of_means, standardised=own) for own in (False, True)]
     return {
-        method: np.mean([two_fold_auroc(screen, score, seed) for seed in seeds])
-        for method, score in METHODS.items()
-        if screen.counts or method != "logarithms"
+        "difference of means": max(two_fold_auroc(screen, score, seed) for score in of_means),
+        "shrinkage LDA": two_fold_auroc(screen, shrinkage_lda, seed),
     }
 
 
-def shuffled(seeds):
-    for name in SCREENS:
-        screen, claims = real_data.screen(name), []
-        for seed in seeds:
-            screen.labels = np.random.default_rng(seed).permutation(screen.labels)
-            claims += list(fit_screen(screen).identified)
-        print(f"{name:<13} identified {sum(claims)} of {len(claims)}", flush=True)
+def _with_shuffled_labels(seed, folder):
+    screen = real_data.screen(folder)
+    screen.labels = np.random.default_rng(seed).permutation(screen.labels)
+    return {"false claims": fit_screen(screen).identified.sum()}
 
 
-if __name__ == "__main__":
-    run_parts(__doc__, shuffled)
+CASES = {
+    **{
+        f"held out: {name}": Case(
+            partial(_figures, folder=folder),
+            range(5 if name == "Worm" else 2),
+            partial(_rivals, folder=folder),
+        )
+        for name, folder in SCREENS.items()
+    },
+    # The one control of the first batch is an odd library, and three knock-outs act alike.
+    "held out: Worm, its hardest split": Case(
+        partial(_figures, folder="worm_hypoxia"),
+        seeds=[0],
+        rivals=partial(_rivals, folder="worm_hypoxia"),
+        goals={"AUROC": 0.985},
+    ),
+    **{
+        f"shuffled labels: {name}": Case(
+            partial(_with_shuffled_labels, folder=SCREENS[name]),
+            range(2),
+            goals={"false claims": 0},
+        )
+        for name in ("Papalexi", "TAP-seq", "Kang", "BBBC021")
+    },
+}
