@@ -94,6 +94,9 @@ RULES = {
     "each pair by its likelihood": _rule(
         f"{_SEPARATION}._NOTABLE_GAIN", np.inf, "planted: 20 nodes", _BOTH, "learned: soft, linear"
     ),
+    "odd features left out": _rule(
+        f"{_SEPARATION}._ODD", np.inf, "learned: strong own genes in a panel of 45"
+    ),
     "hidden causes": _rule(
         f"{_GRAPH}.selection._confounding", _always(0.0), "learned: dense, hidden cause"
     ),

@@ -25,7 +25,7 @@ _HELD_ENTRIES = 2**24
 _MANY_BLOCKS = 40
 _WORK_A_TOTAL = 200  # entries of X, for each of a running total
 _SAMPLE_ENTRIES = 2**19
-_SAMPLE_ROWS = (100, 2000)  # at least and at most
+_SAMPLE_ROWS = (100, 5000)  # at least and at most
 
 
 def with_values(block: Any, values: Array) -> Any:

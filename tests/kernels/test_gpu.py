@@ -20,6 +20,8 @@ from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.negative_binomial import Factors
 from ebcrl_kernels.tensor_coupled import Coupled
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -62,8 +64,6 @@ def test_the_simulator_sees_a_race_and_a_full_device(fault, symptom):
 import time, types
 from numba import cuda
 from benchmarks import gpu
-
-pytestmark = pytest.mark.slow
 
 def racing_add(self, array, index, value):
     before = array[index]

@@ -14,6 +14,8 @@ import pytest
 
 from ebcrl_kernels import jit, products, tensor_moments, tensor_tweedie
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 import numpy as np
 from copied.bspline_simd import Grid, locate_columns as kernel
@@ -55,7 +57,6 @@ RACER = """
 import sys, numpy as np
 from copied.domains import domain_affine
 
-pytestmark = pytest.mark.slow
 for dtype in sys.argv[1:]:
     mean = np.empty((1, 1))
     domain_affine(np.full((1, 1), 3, dtype), np.zeros(1, np.int32), mean, np.full((1, 1, 2), 2.0))

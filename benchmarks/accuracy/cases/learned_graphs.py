@@ -100,6 +100,8 @@ _GRAPHS = {
 }
 _LARGE = {"20 nodes": {"nodes": 20}, "dense, 20 nodes": {"dense": True, "nodes": 20}}
 _HIDDEN = {"hidden cause": {}, "dense, hidden cause": {"dense": True}}
+_PANEL = {"nodes": 4, "n_features": 45, "n_background": 3, "knock_down": 8}
+_SMALL_PANEL = {"strong own genes in a panel of 45": _PANEL}
 _THREE_EACH = {"labels_per_node": 3, "n_dead": 4}
 _TARGETS = {
     "3 labels a node, and 4 dead": _THREE_EACH,
@@ -110,6 +112,9 @@ _TARGETS = {
 CASES = {
     **cases_of("learned", make_screen, _figures, _GRAPHS, rivals=shifts_alone, seeds=range(4)),
     **cases_of("learned", make_screen, _figures, _LARGE, rivals=shifts_alone, seeds=range(2)),
+    **cases_of(
+        "learned", make_screen, _figures, _SMALL_PANEL, seeds=range(6), goals={"correlation": 0.8}
+    ),
     **cases_of("learned", _with_hidden_cause, _figures, _HIDDEN, seeds=range(4)),
     "responses: a third escape": case_of(partial(make_screen, escaping=1 / 3), _of_escapers),
     "responses: three doses": case_of(partial(make_screen, doses=(0.25, 0.5, 1)), _of_doses),

@@ -22,6 +22,7 @@ _TOLERANCE = 0.02  # on the steps' mean square, in standard errors
 _LONGEST_STEP = 0.5  # radians
 _NOTABLE_GAIN = 2.0  # in log likelihood; the direction of a lesser overlap does not matter
 _CHANCE_CONTRAST = 2.0  # dense loadings stay below it
+_ODD = 1.5  # times a shift's third largest score
 _MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
 _ENTRIES_AT_ONCE = 2**14  # pairs times features, which then stay in the cache
 
@@ -119,8 +120,12 @@ class _Problem:
         return found
 
 
-def _strongest_features(shifts: Shifts) -> Array:
-    return np.sort(np.argsort(-np.abs(shifts.scores).max(axis=0), kind="stable")[:_MOST_FEATURES])
+def _telling_features(shifts: Shifts) -> Array:
+    """Without any that stands out in a shift, so that no single feature makes or hides an edge."""
+    sizes = np.abs(shifts.scores)
+    strongest_first = np.argsort(-sizes.max(axis=0), kind="stable")[:_MOST_FEATURES]
+    third = np.sort(sizes, axis=1)[:, -min(3, sizes.shape[1])]
+    return np.setdiff1d(strongest_first, np.nonzero(sizes > _ODD * third[:, None])[1])
 
 
 def estimate_total_effects(shifts: Shifts, start: Array | None = None) -> TotalEffects:
@@ -129,7 +134,7 @@ def estimate_total_effects(shifts: Shifts, start: Array | None = None) -> TotalE
     A node whose shift is mostly noise takes no part. `start` is an unmixing.
     """
     n_nodes, n_features = shifts.values.shape
-    total_effects, features = TotalEffects.unknown(n_nodes), _strongest_features(shifts)
+    total_effects, features = TotalEffects.unknown(n_nodes), _telling_features(shifts)
     if len(features) < max(FEWEST_FEATURES, n_nodes):
         return total_effects
     shrunk = Shrunk.of(shifts.scores[:, features])

@@ -81,6 +81,7 @@ def test_real_data_are_read_rightly(real_screen, folder, said):
     assert said in reading(screen.X, np.resize(["control", "other"], len(screen.X)))
 
 
+@pytest.mark.filterwarnings("ignore:.*outside knot_range")
 def test_other_arguments_decide_first():
     flat = READINGS["a sensor"].round()
     assert ebcrl.compare(flat, SCREEN.labels, library_size=flat.sum(axis=1))._labels.depths.all()

@@ -280,10 +280,8 @@ def test_it_beats_the_logarithm_on_a_planted_screen(real_screen):
 @pytest.mark.accuracy
 def test_real_rows_are_scored_as_well_as_by_the_logarithm(real_screen, name):
     screen = real_screen(name)
-    own, of_logs = (
-        held_out.two_fold_auroc(screen, held_out.METHODS[method], 0)
-        for method in ("ebcrl", "logarithms")
-    )
+    own = held_out.two_fold_auroc(screen, held_out.ours, 0)
+    of_logs = held_out.two_fold_auroc(screen, partial(held_out.ours, counts="log"), 0)
     assert own > of_logs - 0.005
 
 

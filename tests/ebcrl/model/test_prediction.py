@@ -192,10 +192,13 @@ def test_half_of_the_real_pairs_teach_the_others(real_screen):
 def test_a_prior_whose_likelihood_fell_has_not_converged_and_its_samples_warn(real_screen):
     drugs = real_screen("cellbox")
     singles = drugs.rows(np.char.find(drugs.labels, "+") < 0)
-    result = ebcrl.fit(singles.X, singles.labels, control=0, not_control="NT", method="likelihood")
-    assert "The likelihood fell" in result.summary() and not result.converged
+    options = {"control": 0, "not_control": "NT", "method": "likelihood"}
+    # Whether it falls on these few rows depends on the random draws.
+    fits = [ebcrl.fit(singles.X, singles.labels, **options, random_state=k) for k in range(5)]
+    fallen = [result for result in fits if "The likelihood fell" in result.summary()]
+    assert fallen and not any(result.converged for result in fallen)
     with pytest.warns(ebcrl.DataWarning, match=r"predict\(\) rests on"):
-        result.sample("AK+HN")
+        fallen[0].sample("AK+HN")
 
 
 @quietly

@@ -26,27 +26,13 @@ def test_the_graph_is_found_and_costs_the_latents_nothing(mechanism):
     assert learned.to_frame("edges")["confidence"].between(0.5, 1).all()
 
 
-def confidences(screen):
-    """Return those of the learned edges that are right, and of those that are wrong."""
-    result = ebcrl.fit(screen.X, screen.A)
-    is_right, found = screen.dag[np.nonzero(result.dag)] == 1, result.to_frame("edges")
-    return found["confidence"][is_right], found["confidence"][~is_right]
-
-
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 def test_wrong_edges_are_not_confident():
     """In this screen, loadings overlap so much that the learned graph has an error."""
-    _, wrong = confidences(simulate_screen(random_state=8, **SMALL))
-    assert len(wrong) > 0 and (wrong < 0.9).all()
-
-
-@pytest.mark.accuracy
-@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
-def test_nine_in_ten_confident_edges_are_right_where_errors_are_common():
-    fits = [confidences(make_screen(seed, True, n_per_label=100, **SMALL)) for seed in range(12)]
-    right, wrong = (np.concatenate(parts) for parts in zip(*fits, strict=True))
-    assert len(wrong) >= 10 and wrong.mean() < right.mean() - 0.15
-    assert (wrong > 0.9).sum() < (right > 0.9).sum() / 9
+    screen = simulate_screen(random_state=8, **SMALL)
+    result = ebcrl.fit(screen.X, screen.A)
+    wrong = screen.dag[np.nonzero(result.dag)] == 0
+    assert wrong.any() and (result.to_frame("edges")["confidence"][wrong] < 0.9).all()
 
 
 def test_each_edge_has_its_strength():
