@@ -51,7 +51,8 @@ def test_cluster_agrees_with_memory(cluster, options):
 
 @pytest.mark.parametrize("method", ["adaptive", "likelihood"])
 def test_counts_stay_on_the_cluster(cluster, method, monkeypatch):
-    screen = simulate_screen(3, n_features=60, n_per_label=300, n_controls=2000, counts=True)
+    """The rows are more than any of the bounded samples that a fit does gather."""
+    screen = simulate_screen(3, n_features=60, n_per_label=300, n_controls=5000, counts=True)
     options = {"counts": True, "method": method, "max_iter": 3, "tol": 0}
     expected = ebcrl.fit(screen.X, screen.labels, **options)
     gathered, fill = [], Rows.fill
