@@ -5,7 +5,9 @@ import subprocess
 from functools import cache
 from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 
 from .real_data import MissingError
@@ -19,15 +21,23 @@ def require_edger():
         raise MissingError("install edgeR, as by `apt install r-bioc-edger r-cran-statmod`")
 
 
-def two_groups(counts, is_treated):
-    """Return a line for each gene, with the log2 fold changes and q-values of edgeR and limma-voom.
+def contrast(X, design, weights, are_counts=True):
+    """Return a line for each feature, with the results of edgeR and limma for one contrast.
 
-    `counts` is (libraries, genes). A gene that edgeR's filter leaves out has NaN.
+    The columns are such as `edgeR_effect`, `limma_error`, `limma_p` and `edgeR_q`. Values get limma
+    alone, and counts limma-voom. A gene that edgeR's filter leaves out has NaN.
     """
     require_edger()
-    table = pd.DataFrame(counts).assign(treated=is_treated.astype(int))
-    command = ["Rscript", Path(__file__).with_name("references.R")]
-    done = subprocess.run(
-        command, input=table.to_csv(index=False), stdout=subprocess.PIPE, text=True, check=True
-    )
-    return pd.read_csv(StringIO(done.stdout), index_col="gene").reindex(range(counts.shape[1]))
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder, name) for name in ("X", "design", "weights")]
+        for path, array in zip(paths, (X, design, weights), strict=True):
+            np.savetxt(path, array, "%.10g")
+        script = Path(__file__).with_name("references.R")
+        command = ["Rscript", script, *paths, "counts" if are_counts else "values"]
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+    return pd.read_csv(StringIO(done.stdout), index_col="feature").reindex(range(X.shape[1]))
+
+
+def two_groups(counts, is_treated):
+    """Return that table for the treated libraries against the others."""
+    return contrast(counts, np.column_stack([np.ones(len(counts)), is_treated]), [0, 1])

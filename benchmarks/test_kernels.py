@@ -30,7 +30,6 @@ from ebcrl_kernels import (
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
-from ebcrl_kernels.contrasts import contrast_deviances
 from ebcrl_kernels.count_modes import find_count_modes
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.elementary import log1p_in_place
@@ -203,13 +202,6 @@ CALLS = {
         np.empty((15, 15, 4)),
         np.empty(24),
         np.empty((15, 24)),
-    ),
-    contrast_deviances: lambda c: (
-        np.linspace(-1, 1, 20_000),
-        np.array([1.0, -1, -1, 1]),
-        np.full((20_000, 4), 30.0),
-        np.full((20_000, 4), 0.01),
-        np.empty(20_000),
     ),
     locate_columns: lambda c: (c.y, GRID),
     tensor_moments: lambda c: (c.y, c.domain, c.weights, c.labels, GRID, c.layout),

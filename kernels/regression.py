@@ -98,8 +98,9 @@ def add_residual_sums(
 
     With `scales` and `sizes` the rows are counts, and `coefficients` are folds. Without, a row's
     "mean" is 1: either way, its variance grows with that. RESIDUALS are summed if there is room.
+    An entry of `sets` is the share of the row that is added.
     """
-    _, places, set_starts = sets
+    shares, places, set_starts = sets
     n_features = total.shape[2]
     residuals, fitted, means = np.empty(n_features), np.empty(n_features), np.empty(n_features)
     for row in range(group.size):
@@ -118,17 +119,17 @@ def add_residual_sums(
             residuals[k] = residual if residual == residual else 0.0
             means[k] = mean if residual == residual else 0.0
         for entry in range(set_starts[own], set_starts[own + 1]):
-            place = places[entry]
+            share, place = shares[entry], places[entry]
             squares, of_means = total[SQUARES, place], total[MEANS, place]
             mean_squares = total[MEAN_SQUARES, place]
             for k in range(n_features):
-                squares[k] += residuals[k] * residuals[k]
-                of_means[k] += means[k]
-                mean_squares[k] += means[k] * means[k]
+                squares[k] += share * residuals[k] * residuals[k]
+                of_means[k] += share * means[k]
+                mean_squares[k] += share * means[k] * means[k]
             if total.shape[0] > RESIDUALS:
                 sums = total[RESIDUALS, place]
                 for k in range(n_features):
-                    sums[k] += residuals[k]
+                    sums[k] += share * residuals[k]
 
 
 @flat_kernel

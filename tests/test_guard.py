@@ -73,7 +73,7 @@ def test_the_docs_show_the_whole_record_and_every_rule():
 
 @pytest.mark.accuracy
 def test_fold_changes_agree_with_edger_and_limma():
-    X, _ = bulk.planted(0, share=0.1, signs=[-1, 1])
+    X, *_ = bulk.planted(0, share=0.1, signs=[-1, 1])
     theirs = references.two_groups(X, np.arange(6) >= 3)
     ours = ebcrl.compare(X, np.repeat(["control", "treated"], 3)).to_frame("features")
     is_clear = theirs["edgeR_q"] < 1e-3

@@ -5,7 +5,7 @@ from typing import Any
 from .._cleaning.stage import clean, survey_data
 from .._common.keywords import taken_by
 from .._compute.pool import Pool
-from .._effects.stage import estimate_effects
+from .._effects.stage import estimate_covariates, estimate_effects
 from .._exceptions import DataWarning, recording, warn
 from .._inputs import checks
 from .._inputs.building import build_problem
@@ -13,6 +13,11 @@ from .._inputs.options import are_counts, seed_of
 from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
+
+_NO_CONTRAST = (
+    "compare needs control rows and others, but one kind is empty or outlying. To name further "
+    "controls, pass control=LABEL."
+)
 
 
 def compare(
@@ -38,7 +43,7 @@ def compare(
     """Estimate and test each label's effect on each feature, with no latents.
 
     The arguments are those of `fit`. There may be any number of labels, and any number in a row,
-    joined as in "a+b". None needs to act.
+    joined as in "a+b". None needs to act. With `A=None`, only the `covariates` are tested.
 
     Returns
     -------
@@ -52,28 +57,34 @@ def compare(
     arguments = dict(locals())
     said_counts, seed = are_counts(counts), seed_of(random_state)
     checks.running(n_threads, progress)
+    if A is None and (covariates is None or context is not None or doses is not None):
+        raise ValueError("A is None, so covariates are needed, and context and doses have no use.")
     with recording() as warnings:
-        whole = build_problem(dag=[], targets="learn", **taken_by(build_problem, arguments))
+        given = taken_by(build_problem, arguments)
+        whole = build_problem(dag=[], targets="learn", covariates_alone=A is None, **given)
         problem = whole.without_omitted()
         said_counts = implied_counts(problem, said_counts)
         refuse_wrong_scale(problem, said_counts)
         terms = label_terms(problem)
-        terms.refuse_without_contrast("compare")
+        if A is not None:
+            terms.refuse_without_contrast("compare")
         with Pool(n_threads, progress) as pool:
             surveyed = survey_data(problem, said_counts, seed, pool)
             usable = clean(surveyed, terms, pool)
-            tested = estimate_effects(usable, terms, pool)
-        if tested is None:
-            raise ValueError(
-                "compare needs control rows and others, but one kind is empty or outlying. To name "
-                "further controls, pass control=LABEL."
-            )
-        for doubt in usable.doubts + tested.doubts:
+            if A is None:
+                reported = estimate_covariates(usable, terms, pool)
+            elif tested := estimate_effects(usable, terms, pool, for_latents=False):
+                reported = tested.reported
+            else:
+                raise ValueError(_NO_CONTRAST)
+        for doubt in usable.doubts + reported.doubts:
             warn(doubt, DataWarning)
     return Comparison(
-        _labels=tested.labels,
-        _features=tested.effects.features,
-        _conditions=tested.conditions,
+        _labels=reported.labels,
+        _features=reported.features,
+        _models=reported.models,
+        _samples=reported.samples,
+        _conditions=reported.conditions,
         _feature_names=problem.names.features,
         _controls=problem.names.controls,
         _scale=surveyed.scale,

@@ -11,7 +11,7 @@ from .._model import storage
 from .._model.prediction.predictor import Predictor
 from .._model.record import Compared
 from .._report.summary import Text, comparison_summary
-from .._results import label_tables
+from .._results import effect_tables, label_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,23 +25,25 @@ class Comparison(Compared):
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor(self._features, self._conditions, self._controls)
+        return Predictor(self._features, self._conditions, self._models, self._controls)
 
     def to_frame(self, what: str = "labels", labels: Any = None) -> Any:
-        """A pandas DataFrame: the table "labels", "interactions" or "contexts", or "features" for
-        all or some `labels`.
+        """Return a table as a pandas DataFrame.
+
+        `what` is "labels", "targets", "samples", "interactions", "contexts", "one_group" or
+        "shift", or "features" for all or some `labels`.
         """
-        checks.choice("what", what, ("labels", "features", *label_tables.OF_CONDITIONS))
+        checks.choice("what", what, ("labels", "features", *effect_tables.TABLES))
         label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
-        if what == "features":
-            effects, names = self._features, self.feature_names
-            return pandas.DataFrame(
-                label_tables.chosen_features(effects, self._conditions, names, labels)
-            )
-        if what == "labels":
-            return pandas.DataFrame(self._label_table, copy=True)
-        return pandas.DataFrame(label_tables.OF_CONDITIONS[what](self._conditions), copy=True)
+        table = self._label_table if what == "labels" else effect_tables.table(self, what, labels)
+        return pandas.DataFrame(table, copy=what != "features")
+
+    def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
+        """Estimate and test a weighted sum of effects, as `Result.contrast` does."""
+        pandas = require("pandas", "pandas", "contrast")
+        vocabulary = self._predictor.vocabulary
+        return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
 
     def predict(
         self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False

@@ -58,6 +58,7 @@ def _run_stages(whole: Problem, options: Options) -> Record:
 
     with Pool(options.n_threads, options.progress) as pool:
         surveyed = survey_data(fitted, options.counts, options.random_state, pool, options.method)
+        values.refuse_empty_features(surveyed.survey, fitted.names)
         options.counts = surveyed.counts
         usable = uncleaned(surveyed) if is_paper else clean(surveyed, labels, pool)
         values.refuse_too_few_features(usable.survey, fitted)

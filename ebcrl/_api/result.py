@@ -16,7 +16,7 @@ from .._model.prediction.predictor import Predictor
 from .._model.record import Record
 from .._report.page import in_notebook, page
 from .._report.summary import summary
-from .._results import label_tables
+from .._results import effect_tables, label_tables
 from .._results.masking import maskings, only_labels
 from .._results.tables import TABLES, features_of, findings_of
 from .._types import Array
@@ -82,9 +82,15 @@ class Result(Record):
     def _predictor(self) -> Predictor:
         names, shared = self._names, features_of(self)
         columns = None if names.targets_learned else names.single_labels(len(self.identified))
-        conditions, aliases = findings_of(self).conditions, only_labels(self)
+        findings, aliases = findings_of(self), only_labels(self)
         return Predictor(
-            shared, conditions, names.controls, columns, aliases, partial(maskings, self)
+            shared,
+            findings.conditions,
+            findings.models,
+            names.controls,
+            columns,
+            aliases,
+            partial(maskings, self),
         )
 
     def predict(
@@ -116,6 +122,27 @@ class Result(Record):
         """
         return self._predictor.predict(A, doses, context, return_std)
 
+    def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
+        """Estimate and test a weighted sum of effects on each feature.
+
+        Parameters
+        ----------
+        weights : dict
+            Such as `{"A": 1, "B": -1}`. A key is a label, which stands for its change from the
+            controls, or a tuple of a label and its context, its dose or both. Or it is a numeric
+            covariate, or a tuple of a categorical one and its level.
+        min_effect : float
+            Test that the effect's size exceeds this, in the units of the table.
+
+        Returns
+        -------
+        DataFrame
+            The columns of the table "features", but for `label`.
+        """
+        pandas = require("pandas", "pandas", "contrast")
+        vocabulary = self._predictor.vocabulary
+        return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
+
     def inverse_transform(self, Z: Any) -> Array:
         """The noise-free measurements that latents `Z` of shape (n, d) give.
 
@@ -144,22 +171,18 @@ class Result(Record):
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "programmes", "edges", "loadings", "variance", "interactions" and "contexts".
+        "effects", "programmes", "edges", "loadings", "variance", or those of a comparison.
         Targeting raises a latent, so a knock-down reads as a rise. The table "features" has each
         label's effect on each feature, for all or some `labels`.
         """
-        tables = ("features", *TABLES, *label_tables.OF_CONDITIONS)
+        tables = ("features", *TABLES, *effect_tables.TABLES)
         checks.choice("what", what, ("latents", "latent_variance", "mixing", *tables))
         label_tables.refuse_labels_unless_features(what, labels)
         pandas = require("pandas", "pandas", "to_frame")
-        if what == "features":
-            effects, conditions = features_of(self), findings_of(self).conditions
+        if what == "features" or what in effect_tables.TABLES:
             return pandas.DataFrame(
-                label_tables.chosen_features(effects, conditions, self.feature_names, labels)
+                effect_tables.table(self, what, labels), copy=what != "features"
             )
-        if what in label_tables.OF_CONDITIONS:
-            table = label_tables.OF_CONDITIONS[what](findings_of(self).conditions)
-            return pandas.DataFrame(table, copy=True)
         if what in TABLES:
             return pandas.DataFrame(TABLES[what](self), copy=True)
         index: Any = self._names.rows

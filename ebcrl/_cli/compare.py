@@ -4,11 +4,22 @@ import argparse
 from functools import partial
 from typing import Any
 
-from . import output
+from . import contrasts, output
 from .arguments import add_data_arguments, add_design_arguments
 
 _FILES = ("labels.csv", "features.csv", "summary.txt", "comparison.npz")
-_IF_PRESENT = ("interactions.csv", "contexts.csv")
+_IF_PRESENT = tuple(
+    f"{name}.csv"
+    for name in (
+        "interactions",
+        "contexts",
+        "targets",
+        "samples",
+        "one_group",
+        "shift",
+        "contrasts",
+    )
+)
 
 
 def register(commands: Any) -> None:
@@ -17,13 +28,14 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("compare", help=about, description=about, epilog=example)
     add_data_arguments(parser, takes_targets=False)
     add_design_arguments(parser)
+    contrasts.add_arguments(parser)
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES + _IF_PRESENT)}")
     parser.set_defaults(run=run, targets=None)
 
 
 def run(options: argparse.Namespace) -> None:
     from .._api.compare import compare
-    from .._results.label_tables import of_conditions
+    from .._results.effect_tables import has_table
     from .data import read_design_data
     from .results import write_comparison
 
@@ -33,13 +45,18 @@ def run(options: argparse.Namespace) -> None:
     )
     output.check_writable(paths, options.force, inputs)
     data, arguments = read_design_data(options, compare)
+    contrasts.refuse_unknown_names(options, data, arguments["covariates"])
     comparison = compare(data.X, data.labels, **arguments)
 
-    names = [*_FILES, *(f"{table}.csv" for table in of_conditions(comparison._conditions))]
+    names = [
+        *_FILES,
+        *(name for name in _IF_PRESENT if has_table(comparison, name.removesuffix(".csv"))),
+    ]
     holds_earlier = (options.out / "comparison.npz").exists()
     outdated = [path for path in paths if holds_earlier and path.name not in names]
     output.write_all(
         {options.out / name: partial(write_comparison, name, comparison) for name in names}
     )
     output.remove_unless_inputs(outdated, inputs)
+    names += contrasts.write(options, comparison, options.out / "contrasts.csv")
     print(f"{comparison.summary()}\n\nWrote {', '.join(names)} to {options.out}")

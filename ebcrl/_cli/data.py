@@ -70,6 +70,7 @@ def _with_labels_file(
             DataWarning,
         )
     X = replace(X, labels=file.labels(options.label_column), columns=X.columns | columns)
+    X = replace(X, annotations=X.annotations | file.annotations(options.label_column))
     source = Source(X, source.label_column, [*source.other_columns, *header])
     return source, file.body.count(None)
 

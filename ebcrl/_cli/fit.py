@@ -7,7 +7,7 @@ from typing import Any
 
 from .._common.keywords import CHOICES
 from .._common.optional import require
-from . import output
+from . import contrasts, output
 from .arguments import add_data_arguments, add_design_arguments
 
 _FILES = (
@@ -30,6 +30,10 @@ _TABLES = tuple(
         "variance",
         "interactions",
         "contexts",
+        "targets",
+        "samples",
+        "one_group",
+        "shift",
     )
 )
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
@@ -63,6 +67,7 @@ def register(commands: Any) -> None:
         help="find which labels act, and which share a latent, and write targets.csv",
     )
     add_design_arguments(parser)
+    contrasts.add_arguments(parser)
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)} and tables/")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
@@ -100,6 +105,7 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
         "edges.csv": options.learn_graph,
         "targets.csv": options.learn_targets,
         "responded.csv": options.escape,
+        "tables/contrasts.csv": bool(options.contrast),
         **dict.fromkeys(_PLOTS, options.plots),
         "edges.png": options.plots and may_have_edges,
     }
@@ -119,7 +125,13 @@ def _earlier_files(folder: Path) -> list[Path]:
         }
     except (ValueError, OSError, AttributeError):  # no fit is there
         return []
-    names = [*_PLOTS, "edges.png", *_TABLES, *(name for name, wrote in learned.items() if wrote)]
+    names = [
+        *_PLOTS,
+        "edges.png",
+        *_TABLES,
+        "tables/contrasts.csv",
+        *(name for name, wrote in learned.items() if wrote),
+    ]
     return [folder / name for name in names]
 
 
@@ -136,6 +148,7 @@ def run(options: argparse.Namespace) -> None:
     output.check_writable([options.out / name for name in names], options.force, inputs)
 
     data, arguments = read_design_data(options, fit)
+    contrasts.refuse_unknown_names(options, data, arguments["covariates"])
     arguments["targets"] = "learn" if options.learn_targets else data.targets
     result = fit(data.X, data.labels, "learn" if options.learn_graph else edges, **arguments)
 
@@ -146,5 +159,6 @@ def run(options: argparse.Namespace) -> None:
     outdated = [path for path in _earlier_files(options.out) if path not in writers]
     output.write_all(writers)
     output.remove_unless_inputs(outdated, inputs)
+    contrasts.write(options, result, options.out / "tables/contrasts.csv")
     written = dict.fromkeys(name.partition("/")[0] for name in names)
     print(f"{result.summary()}\n\nWrote {', '.join(written)} to {options.out}")

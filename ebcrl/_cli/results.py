@@ -10,7 +10,7 @@ from .._api.comparison import Comparison
 from .._api.result import Result
 from .._effects.conditions.table import Conditions
 from .._effects.table import FeatureEffects
-from .._results import label_tables, tables
+from .._results import effect_tables, label_tables, tables
 from .writing import write_matrix, write_rows
 
 _LINES_AT_ONCE = 2**16
@@ -32,7 +32,7 @@ def _write_edges(result: Result, path: Path) -> None:
     write_rows(path, list(table), [*nodes, *zip(*table.values(), strict=True)])
 
 
-def _write_table(path: Path, table: tables.Table) -> None:
+def write_table(path: Path, table: tables.Table) -> None:
     write_rows(path, list(table), zip(*table.values(), strict=True))
 
 
@@ -52,7 +52,7 @@ def _write_features(
 def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
     match name:
         case "labels.csv":
-            _write_table(path, comparison._label_table)
+            write_table(path, comparison._label_table)
         case "features.csv":
             _write_features(
                 path, comparison._features, comparison._conditions, comparison.feature_names
@@ -62,14 +62,15 @@ def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
         case "comparison.npz":
             comparison.save(path)
         case _:
-            _write_table(path, label_tables.of_conditions(comparison._conditions)[Path(name).stem])
+            write_table(path, effect_tables.TABLES[Path(name).stem](comparison))
 
 
 def applies(name: str, result: Result) -> bool:
     if name == "tables/features.csv":
         return tables.has_features(result)
     if name.startswith("tables/"):
-        return Path(name).stem in [*tables.available(result), *tables.of_conditions(result)]
+        stem = Path(name).stem
+        return stem in tables.available(result) or effect_tables.has_table(result, stem)
     return name != "edges.png" or bool(result.dag.any())
 
 
@@ -99,9 +100,9 @@ def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -
         case "tables/features.csv":
             effects, conditions = tables.features_of(result), tables.findings_of(result).conditions
             _write_features(path, effects, conditions, result.feature_names)
-        case "tables/interactions.csv" | "tables/contexts.csv":
-            _write_table(path, tables.of_conditions(result)[Path(name).stem])
+        case _ if name.startswith("tables/") and Path(name).stem in effect_tables.TABLES:
+            write_table(path, effect_tables.TABLES[Path(name).stem](result))
         case _ if name.startswith("tables/"):
-            _write_table(path, tables.TABLES[Path(name).stem](result))
+            write_table(path, tables.TABLES[Path(name).stem](result))
         case _:
             _write_plot(name.removesuffix(".png"), result, path)

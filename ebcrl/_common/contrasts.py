@@ -8,12 +8,12 @@ from .._types import Array
 
 
 @dataclass(frozen=True)
-class Contrasts:
+class DomainContrasts:
     weights: Array  # (d, domains); 0 for a node that is never or always targeted
     separable: Array  # (d,): the design tells its effect from those of all the others
 
     @classmethod
-    def of(cls, labels: Array, counts: Array) -> "Contrasts":
+    def of(cls, labels: Array, counts: Array) -> "DomainContrasts":
         root = np.sqrt(counts / counts.sum())
         centred = root[:, None] * (labels - root**2 @ labels)
         targeted = np.ptp(labels, axis=0) > 0

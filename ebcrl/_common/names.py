@@ -25,6 +25,7 @@ class Names:
     library_size: str | None = None  # the column that held it
     doses: str | None = None  # likewise
     context: str | None = None  # the covariate that it is, which comes last
+    replicates: list[str] = field(default_factory=list)  # by their numbers; a result needs none
     targets_learned: bool = False  # then the columns of a matrix A are labels, and no nodes
 
     @property
@@ -41,6 +42,11 @@ class Names:
         if self.rows is None or self.rows.dtype.kind != "U":
             return f"row {index if self.row_numbers is None else self.row_numbers[index]}"
         return f"row {str(self.rows[index])!r}"
+
+    def of_each_row(self, n_rows: int) -> Array:
+        """Return each row's name, or else its number in X, as text."""
+        numbers = np.arange(n_rows) if self.row_numbers is None else self.row_numbers
+        return np.array([str(name) for name in (numbers if self.rows is None else self.rows)])
 
     def of_rows(self, kept: Array) -> "Names":
         """For messages about the rows of this mask."""

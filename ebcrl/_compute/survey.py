@@ -58,7 +58,8 @@ class Survey:
 
     @property
     def mean(self) -> Array:
-        return self.domain_sums.sum(axis=0) / (self.n_rows - self.n_missing)
+        n_present = self.n_rows - self.n_missing
+        return self.domain_sums.sum(axis=0) / np.where(n_present > 0, n_present, np.nan)
 
 
 def _first(flags: Any, first_row: int) -> Place:
@@ -113,6 +114,9 @@ def survey_rows(rows: Rows, pool: Pool, domain: Array, n_domains: int) -> Survey
     tally = rows.accumulate(pool, empty, _add_block, domain, range(rows.n_rows))
     summary = tally.summary
     has_unstored_zeros = summary[SEEN] < rows.n_rows
+    summary[np.ix_([LOWEST, HIGHEST], summary[MISSING] == rows.n_rows)] = (
+        0  # a feature with no value
+    )
     return Survey(
         lowest=np.minimum(summary[LOWEST], np.where(has_unstored_zeros, 0, np.inf)),
         highest=np.maximum(summary[HIGHEST], np.where(has_unstored_zeros, 0, -np.inf)),

@@ -1,11 +1,13 @@
-"""Stage 3: what each label does to each feature, from one regression on a sparse design.
+"""Stage 3: what each label does to each feature, from one generalised linear model.
 
-    design/      the design matrix, and its normal equations
-    estimation/  the design and X -> estimates, their variances and their scores
+    design/      cells, the design matrix, and its normal equations
+    estimation/  the design and X -> sizes, coefficients, variances and the samples' weights
+    model        all that a contrast needs, without X
+    contrasts    the one function that estimates and tests any of them
     testing/     false labels -> the null distribution, and p-values of features and labels
     shrinkage    scores -> posterior means: a low-rank part, and a sparse rest
-    conditions/  how effects depend on other labels, on the context and on the dose
-    screening    features that give the labels away, and kinds of control to compare
+    conditions/  the contrasts for contexts, doses, interactions and a shared shift
+    screening, confounding, quality    what to doubt
 
 In: `Usable` and `Terms`. Out: `stage.Tested`, from `stage.estimate_effects`.
 """

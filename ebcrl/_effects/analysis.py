@@ -1,160 +1,195 @@
-"""The regression, its variances and its null, from which any line can be tested."""
+"""The fitted model beside its null from false labels, which tests whole labels."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import TypeVar
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .._cleaning.stage import Usable
+from .._common.spikes import Spikes
 from .._compute.blocks import dense
-from .._compute.pool import Pool, split_rows
+from .._compute.pool import Pool
 from .._inputs.terms import Terms
 from .._types import Array
-from .design.contexts import with_contexts
-from .design.matrix import DesignMatrix
+from .contrasts import Contrasts
+from .design.cells import Layout, split
+from .estimation.assay import Assay
 from .estimation.depth import row_scales
-from .estimation.lines import Estimates, Lines
-from .estimation.regression import Observations, regress
-from .estimation.replicates import Units, unless_hiding
-from .estimation.scores import linear_scores
+from .estimation.fitting import fit_cells
+from .estimation.regression import Observations
+from .estimation.scores import TwoSides, linear_scores
+from .level import LEVEL
+from .model import LinearModel
 from .screening import given_away
-from .table import LineTests
+from .shrinkage import low_rank_part
+from .table import Effects, Estimates
+from .tabulation import feature_table, toward_zero
 from .testing import calibration
 from .testing.null import Sample, Scored, chosen_rows
 from .testing.own import OwnEntries, own_entries, without_directions
-from .testing.p_values import Null, draw_nulls, false_sizes, in_any_feature
+from .testing.p_values import Null, draw_nulls, false_sizes, in_any_feature, q_values
 
-Value = TypeVar("Value")
 _FEWEST_FREE_ROWS = 20  # of a sample; with fewer, false labels would all be alike
-_ENTRIES_AT_ONCE = 2**16  # lines times features
+
+
+def _observations(usable: Usable) -> Observations:
+    """Counts stay raw, and values are taken as they were mended."""
+    given, kept = usable.given, usable.rows
+    rows, centre, sizes = usable.every_row.rows, usable.survey.origin, None
+    if usable.sizes is not None:
+        rows, centre = given.rows, np.zeros_like(centre)
+        sizes = usable.sizes[kept] / np.median(usable.sizes[kept])
+    doses, replicates, context = (
+        None if own is None else own[kept] for own in (given.doses, given.replicates, given.context)
+    )
+    covariates = given.covariates[kept]
+    if given.control_is_zero:  # and so it is in each context
+        covariates = covariates[:, : covariates.shape[1] - len(given.names.contexts)]
+    return Observations(
+        rows.subset(kept), covariates, centre, usable.has_gaps, sizes, doses, replicates, context
+    )
+
+
+def _values(seen: Observations, chosen: Array, pool: Pool) -> Array:
+    return seen.rows.subset(chosen).fill(
+        np.empty((chosen.sum(), seen.rows.n_features)), pool, dense
+    )
 
 
 class Analysis:
-    """The regression and its null. `given_label` (n,) tells the controls' own labels apart."""
+    """The fit of the usable rows, whose labels are `terms`. `weighs` is as in `fit_cells`."""
 
-    def __init__(self, seen: Observations, terms: Terms, given_label: Array, pool: Pool) -> None:
-        self.terms, self._pool = terms, pool
+    def __init__(self, usable: Usable, terms: Terms, pool: Pool, weighs: bool = True) -> None:
+        seen, self.terms, self._pool = _observations(usable), terms, pool
         chosen = chosen_rows(terms, seen.rows)
-        values = np.empty((chosen.sum(), seen.rows.n_features))
-        seen.rows.subset(chosen).fill(values, pool, dense)
+        values = _values(seen, chosen, pool)
         self.given_away = given_away(values, terms.kind[chosen], seen.sizes is not None)
-        if seen.sizes is not None:
+        self._means, given_share = usable.survey.mean, None
+        if seen.sizes is not None and usable.sizes is not None:
+            if usable.given.library_size is not None:
+                given_share = np.nansum(self._means) / usable.sizes.mean()
+            self._means = self._means * np.median(usable.sizes[usable.rows]) / usable.sizes.mean()
             seen = seen.scaled(row_scales(values, seen.sizes[chosen], seen.sizes))
-        design = DesignMatrix.of(terms, seen.covariates, seen.sizes, seen.doses, seen.replicates)
-        if seen.context is not None and terms.counts @ terms.is_control:
-            apart = with_contexts(design, seen.context)
-            design = unless_hiding(apart, design)
-        self._units = None
-        if seen.replicates is not None:
-            design = unless_hiding(design.with_blocks(seen.replicates), design)
-            self._units = Units(design, seen.replicates, seen.rows.order)
-        self.seen, self.fit = seen, regress(seen, design, pool)
-        self.lines = Lines(seen, self.fit, self._units, pool)
-        self.sample = Sample(chosen, values, seen, self.fit, self.lines.variances)
+        self.seen, self.assay = seen, Assay.of(values, seen, terms, given_share)
+        fitted = fit_cells(seen, split(terms, seen.context, seen.doses), self.assay, pool, weighs)
+
+        if fitted.seen.rows is not seen.rows:  # their offsets have come off
+            values = _values(fitted.seen, chosen, pool)
+        self.sample = Sample(chosen, values, fitted.seen, fitted.fit, fitted.variances)
         del values
-        self._draw_nulls(given_label)
+        model = LinearModel.of(fitted, self._means, self.assay.least_null_share)
+        # The model has the sums now, in half the memory.
+        self.fitted = fitted = replace(fitted, sets=fitted.sets[np.arange(0)])
+        redundancy, n_features = self.sample.spikes.redundancy, seen.rows.n_features
+        # Samples are levelled, which takes off what their features' errors share.
+        correlation = (
+            0.0 if self.assay.rows_are_samples else np.sqrt(max(redundancy - 1, 0) / n_features)
+        )
+        self.model = replace(model, redundancy=redundancy, correlation=correlation)
+        self.of_labels = self.model.pooled_by(model.cells.label, len(model.members))
+        self._nulls: dict[int, Null] = {}
+        self.false_p_values = np.empty(0)
+        self._draw_nulls(usable.given.design.label_ranks[usable.rows])
 
     def _draw_nulls(self, given_label: Array) -> None:
-        """Sets the null of each line, and tests the false labels."""
-        lines, sample = self.lines, self.sample
-        self._sizes = np.zeros(len(lines.effective_rows), int)
-        self._nulls = {0: Null(lines.dof, lines.dof)}
-        self._false_p_values = np.empty(0)
-        if sample.free_shares.sum() >= _FEWEST_FREE_ROWS and lines.variances.linear.any():
-            self._sizes = false_sizes(lines.effective_rows, sample)
-            typical = float(np.median(lines.n_rows[:-1]))
-            picks = calibration.false_labels(sample, self.terms, given_label, typical)
-            sizes = sorted({*self._sizes.tolist(), *(() if picks is None else picks.shape[1:])})
-            self._nulls = draw_nulls(sample, sizes, self._pool)
-            if picks is not None and lines.between is None:
-                null = self._nulls[picks.shape[1]]
-                self._false_p_values = calibration.false_p_values(sample, picks, null)
-        if lines.between is not None:  # the units are too few to show how features covary
-            dof = lines.dof
-            self._nulls = {
-                size: Null(dof, min(own.tail_dof, dof)) for size, own in self._nulls.items()
-            }
-            scores = lines.between.control_scores
-            self._false_p_values = in_any_feature(scores, scores.shape[1], dof, dof)
+        """Draw a null for each size of label, and test the false labels among the controls."""
+        sample, model, terms = self.sample, self.model, self.terms
+        if sample.free_shares.sum() >= _FEWEST_FREE_ROWS and model.variances.linear.any():
+            typical = float(np.median(self.of_labels.sets.n_rows)) if model.n_cells else 1.0
+            picks = calibration.false_labels(sample, terms, given_label, typical)
+            n_rows = [Contrasts(own).effective_rows for own in (model, self.of_labels)]
+            wanted = np.concatenate(n_rows) if model.n_cells else np.array([len(terms.kind) / 4])
+            sizes = sorted(
+                {*false_sizes(wanted, sample).tolist(), *(() if picks is None else picks.shape[1:])}
+            )
+            nulls = draw_nulls(sample, sizes, self._pool)
+            tails = np.array([sizes, [nulls[size].tail_dof for size in sizes]])
+            self.model, self.of_labels = (
+                replace(own, tails=tails) for own in (model, self.of_labels)
+            )
+            if not model.strata:  # units are too few to show how features covary
+                self._nulls = nulls
+                if picks is not None:
+                    self.false_p_values = calibration.false_p_values(
+                        sample, picks, nulls[picks.shape[1]]
+                    )
+        if model.strata and (samples := self.fitted.samples) is not None:
+            scores = samples.scores()[samples.units.parent == len(model.members)]
+            counts, dof = (~np.isnan(scores)).sum(axis=1), model.strata[-1].dof
+            self.false_p_values = in_any_feature(np.nan_to_num(scores), counts, dof, dof)[
+                counts > 0
+            ]
 
-    @cached_property
-    def tail_dofs(self) -> Array:
-        return np.array([self._nulls[size].tail_dof for size in self._sizes.tolist()])
+    def refitted(self, rows: Array, layout: Layout) -> LinearModel:
+        """Return the model of some combinations and their members, whose `rows` these are."""
+        assay = replace(self.assay, is_mostly_null=False)
+        fitted = fit_cells(self.seen.with_rows(rows), layout, assay, self._pool)
+        model, main = LinearModel.of(fitted, self._means, assay.least_null_share), self.model
+        # The residuals of other rows than the controls hold the interactions that are sought.
+        tails = main.tails if self.sample.is_control[self.sample.drawable].all() else None
+        return replace(model, redundancy=main.redundancy, correlation=main.correlation, tails=tails)
 
-    def tail_dofs_at(self, n_rows: Array) -> Array:
-        """As `tail_dofs`, for other sets of so many rows."""
-        if 0 in self._nulls:  # the sample is too small for false labels
-            return np.full(len(n_rows), self.lines.dof)
-        sizes = false_sizes(n_rows, self.sample).tolist()
-        if missing := sorted(set(sizes) - set(self._nulls)):
-            self._nulls |= draw_nulls(self.sample, missing, self._pool)
-        return np.array([self._nulls[size].tail_dof for size in sizes])
-
-    @cached_property
-    def units(self) -> Array:
-        """(features,): in which effects are kept. For values, the deviation of a row."""
-        variances = self.lines.variances.linear
-        return np.where(variances > 0, np.sqrt(variances), 1.0)
-
-    def map(self, task: Callable[[Array], Value]) -> list[Value]:
-        """`task(lines)` for all the lines, a few at a time."""
-        step = max(_ENTRIES_AT_ONCE // self.fit.coefficients.shape[1], 1)
-        parts = [np.arange(part.start, part.stop) for part in split_rows(len(self._sizes), step)]
-        return list(self._pool.map(task, parts, title="Testing the labels"))
-
-    @property
-    def _has_covariance(self) -> bool:
-        return any(null.statistics is not None for null in self._nulls.values())
-
-    def _p_values(self, lines: Array, found: Estimates, linear: Array, counted: Array) -> Array:
-        """Of no effect on the `counted` entries."""
+    def _p_values(self, found: Estimates, sides: TwoSides, linear: Array, counted: Array) -> Array:
+        """Return the p-values of no effect on the `counted` entries."""
+        scores = found.scores * counted
+        if not self._nulls:
+            return replace(found, scores=scores).p_values
         n_tested = (~np.isnan(found.errors)).sum(axis=1)
-        scores, statistics = found.scores * counted, np.zeros((len(lines), 3))
-        if self._has_covariance:
-            solved = self.sample.covariance.solve(linear)
-            normal = found.normal_scores
-            statistics = self.sample.statistics(linear, normal, solved, found.contrast, counted)
-        p_values = np.full(len(lines), np.nan)
-        for size, null in self._nulls.items():
-            own = (self._sizes[lines] == size) & (n_tested > 0)
+        solved = self.sample.covariance.solve(linear)
+        statistics = self.sample.statistics(linear, found.scores, solved, sides, counted)
+        sizes = np.array(list(self._nulls))
+        places = np.searchsorted(sizes, false_sizes(found.effective_rows, self.sample), "right") - 1
+        p_values = np.full(len(scores), np.nan)
+        for place, null in enumerate(self._nulls.values()):
+            own = (np.maximum(places, 0) == place) & (n_tested > 0)
             p_values[own] = null.p_values(Scored(scores[own], statistics[own]), n_tested[own])
         return p_values
 
-    def _of_all_features(self, lines: Array) -> Array:
-        found = self.lines.estimates(lines)
-        linear = linear_scores(found.contrast, self.lines.variances)
-        return self._p_values(lines, found, linear, np.ones(linear.shape, bool))
-
-    def p_values(self) -> Array:
-        """(lines,): of no effect on any feature."""
-        return np.concatenate(self.map(self._of_all_features))
-
-    def _tests(self, lines: Array, named: Array) -> tuple[Array, ...]:
-        found = self.lines.estimates(lines)
-        linear = linear_scores(found.contrast, self.lines.variances)
+    def _test(
+        self, contrasts: Contrasts, named: Array, chosen: slice
+    ) -> tuple[Estimates, tuple[Array, ...]]:
+        """Return the estimates, and then the p-values and the fields of `OwnEntries`."""
+        found, sides = contrasts.scored(chosen)
+        linear = linear_scores(sides, contrasts.model.variances) * ~np.isnan(found.errors)
         counted = np.ones(linear.shape, bool)
-        p_values = self._p_values(lines, found, linear, counted)
+        p_values = self._p_values(found, sides, linear, counted)
 
-        features, *of_own = own_entries(found.scores, named[lines], self.sample.spikes)
-        counted[np.arange(len(lines)), features] = False
+        features, *of_own = own_entries(found.scores, named[chosen], self.sample.spikes)
+        counted[np.arange(len(features)), features] = False
         free = [~counted * 1.0]
         if found.are_logs:  # to knock down an abundant gene raises all the others' shares
             free.append(np.nan_to_num(1 / found.errors))
-        solve = self.sample.covariance.solve if self._has_covariance else np.asarray
-        linear = without_directions(linear, free, solve)
-        others = self._p_values(lines, found, linear, counted)
-        return p_values, features, *of_own, others, named[lines] >= 0
+        solve = self.sample.covariance.solve if self._nulls else np.asarray
+        others = self._p_values(found, sides, without_directions(linear, free, solve), counted)
+        return found, (p_values, features, *of_own, others, named[chosen] >= 0)
 
-    def tests(self, own_features: dict[str, int]) -> tuple[LineTests, OwnEntries]:
-        named = np.full(len(self._sizes), -1)
-        named[: len(self.terms.singles)] = [own_features.get(own, -1) for own in self.terms.singles]
-        parts = self.map(partial(self._tests, named=named))
-        p_values, *of_own = map(np.concatenate, zip(*parts, strict=True))
-        tests = LineTests(
-            has_noise=bool(self.fit.design.free_rows.any()),
-            p_values=p_values,
-            n_replicates=None if self._units is None else self._units.n_replicates,
-            compares_units=self.lines.between is not None,
-            false_p_values=self._false_p_values,
+    def tests(self, contrasts: Contrasts, named: Array) -> tuple[Estimates, Array, OwnEntries]:
+        """Test each contrast as a whole, and beside the feature that is `named` its own, or -1."""
+        test, title = partial(self._test, contrasts, named), "Testing the labels"
+        found, of_parts = zip(*self._pool.map(test, contrasts.batches(), title=title), strict=True)
+        p_values, *of_own = map(np.concatenate, zip(*of_parts, strict=True))
+        return Estimates.joined(list(found)), p_values, OwnEntries(*of_own)
+
+    def p_values(self) -> Array:
+        """Return each label's p-value of no effect on any feature."""
+        return self.tests(Contrasts(self.of_labels), np.full(self.of_labels.n_cells, -1))[1]
+
+    def effects(
+        self, contrasts: Contrasts, names: list[str], own_features: dict[str, int]
+    ) -> Effects:
+        """Test, shrink and tabulate the contrasts, which are one for each of the `names`."""
+        model, sample, pool = contrasts.model, self.sample, self._pool
+        is_single = np.arange(len(names)) < len(names) - len(self.terms.designed)
+        named = np.array([own_features.get(name, -1) for name in names])
+        found, p_values, own = self.tests(contrasts, np.where(is_single, named, -1))
+
+        errors = np.sqrt(np.nan_to_num(contrasts.design_variances, nan=np.inf))
+        of_labels = Spikes.of_loadings(
+            model.equations.shared_errors(contrasts.columns) / errors[:, None]
         )
-        return tests, OwnEntries(*of_own)
+        n_acting = int((q_values(p_values) < LEVEL).sum())
+        low_rank = low_rank_part(found.scores, of_labels, sample.spikes, n_acting)
+        shrunk, lengths = toward_zero(found, p_values, sample.spikes, pool, low_rank)
+        features = feature_table(model, names, is_single, found, p_values, shrunk, pool)
+        whole = sample.covariance.whole() if sample.free_shares.any() else sample.spikes
+        return Effects(p_values, own, features, found.are_logs, lengths, sample.spikes, whole)

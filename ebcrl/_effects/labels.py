@@ -1,6 +1,6 @@
 """The table of labels: a line for each that was given, and for each seen only in combinations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +9,18 @@ from .._common.names import listing
 from .._inputs.terms import Terms, bonferroni, indicators, least_of_members
 from .._types import Array
 from .conditions.table import Contexts
+from .estimation.fitting import Fitted
 from .level import LEVEL
-from .table import Effects, LineTests
+from .table import Effects
 from .testing import calibration
 from .testing.p_values import q_values
 
 FAILED_CHECK = "The tests fail their check"
+CONTROLS, SHARED_SHIFT, NO_CHANGE = (
+    "controls",
+    "shared shift",
+    "no change",
+)  # what labels are tested against
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,14 @@ class LabelTests:
     effects: Array  # (L,): the length of the shift in X, in standard deviations, shrunk
     p_values: Array  # (L,): of no difference from the controls; NaN where that cannot be tested
     q_values: Array  # (L,)
-    false_p_values: Array  # of the false labels among the controls
+    false_p_values: Array = field(
+        default_factory=lambda: np.empty(0)
+    )  # of false labels among the controls
+    confounders: Array = field(
+        default_factory=lambda: np.empty(0, str)
+    )  # columns that were not passed
+    reference: str = CONTROLS  # `NO_CHANGE` says that the lines are covariates
+    why_untested: str = "the design cannot tell them from another label or a covariate"
     replicates: Array | None = None  # (L,): how many hold it
     own_features: Array | None = None  # (L,): each one's place in X, or -1; None if none has one
     depths: Array | None = None  # (L,): the mean library size, for counts
@@ -83,14 +96,19 @@ class LabelTests:
         effects: Effects,
         contexts: Contexts | None,
         sizes: Array | None,
+        replicates: Array | None,
     ) -> "LabelTests":
-        tests = effects.tests
-        p_values = _in_any_context(tests.p_values, contexts)
-        replicates = tests.n_replicates
+        """`sizes` and `replicates` are those of the rows."""
+        p_values = _in_any_context(effects.p_values, contexts)
         if replicates is not None:
+            sets = sparse.hstack([terms.members, 1.0 * terms.is_control[:, None]], format="csr")
+            of_kinds = indicators(terms.kind, len(terms.counts)).T @ indicators(
+                replicates, replicates.max() + 1
+            )
+            replicates = np.diff(sparse.csr_array(sets.T @ of_kinds).indptr)
             of_labels = least_of_members(listed.lines, replicates[:-1])
             replicates = np.append(replicates[-1], of_labels).astype(int)
-        lengths = np.where(np.isnan(tests.p_values), np.nan, effects.lengths)
+        lengths = np.where(np.isnan(effects.p_values), np.nan, effects.lengths)
         own, singles = effects.own, {label: line for line, label in enumerate(terms.singles)}
         named = np.append(np.where(own.is_named, own.features, -1), -1)
         own_features = named[[-1, *(singles.get(label, -1) for label in listed.labels)]]
@@ -105,9 +123,24 @@ class LabelTests:
             p_values=np.append(np.nan, bonferroni(listed.lines, p_values)),
             q_values=np.append(np.nan, bonferroni(listed.lines, q_values(p_values))),
             replicates=replicates,
-            false_p_values=tests.false_p_values,
             own_features=own_features if own.is_named.any() else None,
             depths=depths,
+        )
+
+    @classmethod
+    def of_covariates(
+        cls, names: list[str], effects: Effects, n_rows: int, sizes: Array | None
+    ) -> "LabelTests":
+        """Return the tests of an experiment without labels, whose lines are its covariates."""
+        return cls(
+            labels=np.array(["controls", *names]),
+            rows=np.full(len(names) + 1, n_rows),
+            effects=np.append(0, np.where(np.isnan(effects.p_values), np.nan, effects.lengths)),
+            p_values=np.append(np.nan, effects.p_values),
+            q_values=np.append(np.nan, q_values(effects.p_values)),
+            reference=NO_CHANGE,
+            why_untested="they are confounded with other covariates, or no row shows the noise",
+            depths=None if sizes is None else np.full(len(names) + 1, sizes.mean()),
         )
 
 
@@ -141,16 +174,42 @@ def _of_calibration(p_values: Array) -> list[str]:
     ]
 
 
-def doubts(labels: LabelTests, tests: LineTests) -> list[str]:
-    """What the tests cannot support, in words."""
-    untestable = []
-    if not tests.has_noise:
-        untestable = [
-            "Nothing is tested, and the effects are plain differences: no two different rows have "
-            "the same labels and covariates, so nothing shows the noise. Add rows."
+def _of_confounders(columns: Array) -> list[str]:
+    if len(columns) == 0:
+        return []
+    named = listing(list(map(repr, columns.tolist())))
+    return [
+        f"{FAILED_CHECK}: the controls differ by {named}, over "
+        "which the labels are spread unevenly. So a label may differ only by that. Pass such a "
+        "column as a covariate, or as replicates if each of its values has one label, as a guide "
+        "does. Only if the labels cause it, as they may a cluster, is it best left out."
+    ]
+
+
+def _of_noise(fitted: Fitted) -> list[str]:
+    if fitted.fit.design.free_rows.any():
+        return []
+    if fitted.variances.dof > 0:
+        return [
+            "No label has a second row, so the noise is estimated across the labels, as if most of "
+            "them left each feature unchanged. Where many move a feature, its tests are too timid."
         ]
+    return [
+        "Nothing is tested, and the effects are plain differences: no two different rows have "
+        "the same labels and covariates, so nothing shows the noise. Add rows."
+    ]
+
+
+def doubts(labels: LabelTests, fitted: Fitted, are_confounded: bool) -> list[str]:
+    """Return what the tests cannot support, in words."""
+    untested = listing(labels.labels[1:][np.isnan(labels.p_values[1:])].tolist())
+    reason = labels.why_untested
+    confounded = [f"These labels cannot be tested: {untested}. The reason is that {reason}."]
+    counts_units = bool(fitted.strata) or (not fitted.has_units and fitted.variances.dof > 0)
     return (
-        untestable
-        + _of_replicates(labels, tests.compares_units)
-        + _of_calibration(tests.false_p_values)
+        _of_noise(fitted)
+        + (confounded if are_confounded and fitted.variances.dof > 0 else [])
+        + _of_replicates(labels, counts_units)
+        + _of_calibration(labels.false_p_values)
+        + _of_confounders(labels.confounders)
     )

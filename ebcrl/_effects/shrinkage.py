@@ -38,10 +38,14 @@ class LowRank:
     loadings: Array  # (features, k)
     loading_variances: Array
 
-    def scores(self, lines: Array) -> Array:
+    @classmethod
+    def none(cls, n_lines: int, n_features: int) -> "LowRank":
+        return cls(*np.zeros((2, n_lines, 0)), *np.zeros((2, n_features, 0)))
+
+    def scores(self, lines: slice) -> Array:
         return self.moves[lines] @ self.loadings.T
 
-    def variances(self, lines: Array) -> Array:
+    def variances(self, lines: slice) -> Array:
         squares = self.moves[lines] ** 2 + self.move_variances[lines]
         return squares @ self.loading_variances.T + self.move_variances[lines] @ self.loadings.T**2
 
@@ -70,7 +74,7 @@ def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: in
     n_lines, n_features = scores.shape
     most = min(most, _HIGHEST_RANK, min(scores.shape) // 2)
     if most == 0:
-        return LowRank(*np.zeros((2, n_lines, 0)), *np.zeros((2, n_features, 0)))
+        return LowRank.none(n_lines, n_features)
     shared = _without_isolated_scores(scores)
     white = of_lines.whitened(of_features.whitened(shared).T).T
     left, lengths, right = leading_singular_vectors(white, most)
@@ -83,13 +87,13 @@ def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: in
 
 
 def false_sign_rates(
-    reported: Array, scores: Array, dofs: Array, acts: Array, noise: Spikes
+    reported: Array, scores: Array, dofs: Array, acts: Array, redundancy: float
 ) -> Array:
     """Of the `reported` signs, from each line's own scores.
 
     The low-rank part is left out, since it can lend a sign to a feature that it spares.
     """
-    posterior = shrink_each(scores, dofs, _NULLS_OF_A_SIGN * noise.redundancy)
+    posterior = shrink_each(scores, dofs, _NULLS_OF_A_SIGN * redundancy)
     is_moved = np.maximum(1 - posterior.nulls, 1e-12)
     means = posterior.means / is_moved
     variances = (posterior.variances + posterior.means**2) / is_moved - means**2

@@ -3,125 +3,53 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from .._cleaning.stage import Usable
 from .._common.names import Names, listing
-from .._common.spikes import Spikes
 from .._compute.pool import Pool
 from .._inputs.terms import Terms
 from .._types import Array
 from .analysis import Analysis
-from .conditions.stage import estimate_conditions
+from .conditions.contexts import by_context
+from .conditions.doses import by_dose
+from .conditions.interactions import find_interactions
+from .conditions.shift import shared_shift
 from .conditions.table import Conditions
-from .estimation.lines import Estimates, plausible
-from .estimation.regression import Observations
-from .labels import LabelTests, Listed, doubts
-from .level import LEVEL
+from .confounding import confounding_columns, confounding_covariates, why_untested
+from .contrasts import Contrasts
+from .labels import SHARED_SHIFT, LabelTests, Listed, doubts
+from .model import Models
+from .quality import Samples, sample_table
 from .screening import control_terms
-from .shrinkage import (
-    LowRank,
-    false_sign_rates,
-    low_rank_part,
-    posterior_moments,
-    probability_of_acting,
-)
-from .table import Effects, FeatureEffects, LineEffects, LineTests
-from .testing.p_values import q_values, tail_scale
+from .table import Effects, FeatureEffects
+from .testing.p_values import q_values
 
 _CLEAR, _NOTABLE_LENGTH = 1e-3, 0.5  # the q-value and the shift of controls that are unlike
 
 
-def _low_rank(analysis: Analysis, tests: LineTests) -> LowRank:
-    design = analysis.fit.design
-    scores = np.concatenate(
-        analysis.map(lambda lines: analysis.lines.estimates(lines).scores.astype(np.float32))
-    )
-    errors = np.sqrt(np.nan_to_num(design.error_variances, nan=np.inf))
-    of_lines = Spikes.of_loadings(
-        design.equations.shared_errors(design.contrasts) / errors[:, None]
-    )
-    n_acting = int((q_values(tests.p_values) < LEVEL).sum())
-    return low_rank_part(scores, of_lines, analysis.sample.spikes, n_acting)
+@dataclass(frozen=True)
+class Reported:
+    """What a result keeps of the stage."""
+
+    labels: LabelTests
+    features: FeatureEffects
+    conditions: Conditions
+    models: Models
+    samples: Samples | None
+    doubts: list[str]
 
 
-def _shrunk(
-    found: Estimates, lines: Array, acts: Array, low_rank: LowRank, analysis: Analysis
-) -> tuple[Array, Array, Array]:
-    """The posterior means and deviations of the scores, and their false sign rates."""
-    tail_dofs = analysis.tail_dofs[lines]
-    scales = tail_scale(analysis.lines.dof, tail_dofs[:, None])
-    scores = found.scores / scales
-    shared = low_rank.scores(lines) / scales, low_rank.variances(lines) / scales**2
-    means, variances = posterior_moments(scores, tail_dofs, acts[lines], *shared)
-    rates = false_sign_rates(means, scores, tail_dofs, acts[lines], analysis.sample.spikes)
-    untested = np.isnan(found.errors)
-    deviations = np.sqrt(variances) * scales
-    return np.where(untested, 0, means * scales), deviations, np.where(untested, np.nan, rates)
+@dataclass(frozen=True)
+class Tested:
+    terms: Terms  # of the usable rows
+    listed: Listed
+    effects: Effects  # against the controls, even where departures from a shift are reported
+    reported: Reported
 
 
-def _effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
-    tests, own = analysis.tests(own_features)
-    singles = analysis.terms.singles
-    acts, low_rank = probability_of_acting(tests.p_values), _low_rank(analysis, tests)
-    variances, units = analysis.lines.variances, analysis.units
-    tables = np.empty((4, len(acts), len(units)), np.float32)
-    deviations, rates = np.empty((2, *tables.shape[1:]), np.float16)
-    lengths = np.empty(len(acts))
-
-    def fill(lines: Array) -> None:
-        found = analysis.lines.estimates(lines)
-        means, of_scores, rates[lines] = _shrunk(found, lines, acts, low_rank, analysis)
-        deviations[lines] = of_scores * plausible(found.errors / units, found.are_logs)
-        shrunk = found.as_effects(means)
-        tables[:, lines] = shrunk / units, found.values / units, found.errors / units, found.scores
-        lengths[lines] = np.linalg.norm(analysis.sample.spikes.whitened(means), axis=1)
-
-    analysis.map(fill)
-    of_singles = slice(len(singles))
-    shrunk, estimates, errors, scores = tables[:, of_singles]
-    features = FeatureEffects(
-        labels=np.array(singles),
-        units=units / np.log(2) if variances.are_counts else units,
-        shrunk=shrunk,
-        deviations=deviations[of_singles],
-        estimates=estimates,
-        errors=errors,
-        scores=scores,
-        false_sign_rates=rates[of_singles],
-        dof=analysis.lines.dof,
-        tail_dofs=analysis.tail_dofs[of_singles],
-    )
-    n_rows = np.maximum(analysis.lines.effective_rows, 1e-9)
-    of_lines = LineEffects(
-        tables[1], tables[2], tables[3], analysis.tail_dofs, variances.are_counts
-    )
-    sample = analysis.sample
-    whole = sample.covariance.whole() if sample.free_shares.any() else sample.spikes
-    return Effects(tests, own, of_lines, features, lengths / np.sqrt(n_rows), sample.spikes, whole)
-
-
-def _observations(usable: Usable) -> Observations:
-    """Counts stay raw, and values are taken as they were mended."""
-    given, kept = usable.given, usable.rows
-    rows, centre, sizes = usable.every_row.rows, usable.survey.origin, None
-    if usable.sizes is not None:
-        rows, centre = given.rows, np.zeros_like(centre)
-        sizes = usable.sizes[kept] / np.median(usable.sizes[kept])
-    doses, replicates, context = (
-        None if own is None else own[kept] for own in (given.doses, given.replicates, given.context)
-    )
-    covariates = given.covariates[kept]
-    if given.control_is_zero:  # and so it is in each context
-        covariates = covariates[:, : covariates.shape[1] - len(given.names.contexts)]
-    return Observations(
-        rows.subset(kept), covariates, centre, usable.has_gaps, sizes, doses, replicates, context
-    )
-
-
-def analyse(usable: Usable, terms: Terms, pool: Pool) -> Analysis:
-    """`terms` are of the usable rows."""
-    given_label = usable.given.design.label_ranks[usable.rows]
-    return Analysis(_observations(usable), terms, given_label, pool)
+def _label_effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
+    return analysis.effects(Contrasts(analysis.of_labels), analysis.terms.line_names, own_features)
 
 
 def _of_given_away(features: Array, names: Names) -> list[str]:
@@ -143,40 +71,96 @@ def _of_unlike_controls(usable: Usable, pool: Pool) -> list[str]:
     terms = terms.with_rows(controls.rows)
     if not controls.rows.any() or not terms.has_baseline:
         return []
-    effects = _effects(analyse(controls, terms, pool), {})
-    differs = (q_values(effects.tests.p_values) < _CLEAR) & (effects.lengths > _NOTABLE_LENGTH)
+    effects = _label_effects(Analysis(controls, terms, pool), {})
+    differs = (q_values(effects.p_values) < _CLEAR) & (effects.lengths > _NOTABLE_LENGTH)
     unlike = [repr(terms.singles[line]) for line in np.flatnonzero(differs)]
     if not unlike:
         return []
     return [
         f"The controls differ from one another: {listing(unlike)} from {commonest!r}. Pooled, they "
-        f"make idle labels differ. If one is a treatment, pass not_control={unlike[0]}. To leave "
+        f"make idle labels differ. If one is a treatment, pass not_control={unlike[0]}, or do not "
+        "name it in control: to compare two treatments, use contrast({'A': 1, 'B': -1}). To leave "
         f"it out, pass omit={unlike[0]}."
     ]
 
 
-@dataclass(frozen=True)
-class Tested:
-    terms: Terms  # of the usable rows
-    listed: Listed
-    effects: Effects
-    labels: LabelTests
-    conditions: Conditions
-    doubts: list[str]
+def _models(analysis: Analysis, names: Names) -> Models:
+    columns = [(name, level) for name, own in names.covariates.items() for level in own or [""]]
+    covariates, levels = (
+        np.array(columns, str).reshape(-1, 2)[: analysis.seen.covariates.shape[1]].T
+    )
+    return Models((analysis.model,), covariates, levels)
 
 
-def estimate_effects(usable: Usable, terms: Terms, pool: Pool) -> Tested | None:
-    """None without both a baseline and other labels."""
-    terms = terms.with_rows(usable.rows)
+def _checked(
+    tests: LabelTests, analysis: Analysis, usable: Usable, covariates: list[str]
+) -> LabelTests:
+    """Return the tests with their checks, and the reason for those that are missing."""
+    columns = {name: level[usable.rows] for name, level in usable.given.annotations.items()}
+    kind, replicates = analysis.terms.kind, analysis.seen.replicates
+    confounders = confounding_columns(columns, analysis.sample, kind, replicates)
+    return replace(
+        tests,
+        false_p_values=analysis.false_p_values,
+        confounders=np.array(confounders, str),
+        why_untested=why_untested(covariates, analysis.model.variances.dof > 0),
+    )
+
+
+def estimate_effects(
+    usable: Usable, all_terms: Terms, pool: Pool, for_latents: bool = True
+) -> Tested | None:
+    """Estimate and test every label. Return None without both a baseline and other labels.
+
+    The latents are measured in unweighted rows, so the effects `for_latents` are too.
+    """
+    terms, names = all_terms.with_rows(usable.rows), usable.given.names
     if not terms.has_baseline:
         return None
-    given, names = usable.given, usable.given.names
-    of_controls = _of_unlike_controls(usable, pool)
-    analysis = analyse(usable, terms, pool)
-    effects, listed = _effects(analysis, given.own_features or {}), Listed.of(terms)
-    conditions = estimate_conditions(analysis, effects.features, names.contexts, pool)
+    of_controls, own_features = _of_unlike_controls(usable, pool), usable.given.own_features or {}
+    analysis, listed = Analysis(usable, terms, pool), Listed.of(terms)
+    seen, models = analysis.seen, _models(analysis, names)
+    effects = shown = _label_effects(analysis, own_features)
+
+    contexts = curves = shift = None
+    if seen.context is not None:
+        contexts = by_context(analysis, effects.features, names.contexts, pool)
+    elif found := shared_shift(analysis, effects, own_features, pool):
+        shift, shown = found
+    if seen.doses is not None:
+        curves = by_dose(analysis, effects.features, contexts, pool)
+    combinations, interactions, refitted = find_interactions(analysis, pool)
+    conditions = Conditions(contexts, curves, combinations, interactions, shift)
+
     sizes = None if usable.sizes is None else usable.sizes[usable.rows]
-    labels = LabelTests.of(listed, terms, effects, conditions.contexts, sizes)
-    of_inputs = _of_given_away(analysis.given_away, names) + of_controls
-    of_tests = doubts(labels, effects.tests)
-    return Tested(terms, listed, effects, labels, conditions, of_inputs + of_tests)
+    covariates = confounding_covariates(analysis.of_labels, models.covariates)
+    labels = LabelTests.of(listed, terms, shown, contexts, sizes, seen.replicates)
+    labels = _checked(labels, analysis, usable, covariates)
+    if shift is not None:
+        labels = replace(labels, reference=SHARED_SHIFT)
+    samples = sample_table(analysis.fitted, usable, all_terms, analysis.assay.is_logged)
+    remarks = _of_given_away(analysis.given_away, names) + of_controls
+    remarks += doubts(labels, analysis.fitted, bool(covariates))
+    remarks += [] if samples is None else samples.doubts()
+    models = replace(models, fits=models.fits + refitted)
+    reported = Reported(labels, shown.features, conditions, models, samples, remarks)
+    if for_latents and analysis.fitted.seen.weights is not None:
+        effects = _label_effects(Analysis(usable, terms, pool, weighs=False), own_features)
+    return Tested(terms, listed, effects, reported)
+
+
+def estimate_covariates(usable: Usable, all_terms: Terms, pool: Pool) -> Reported:
+    """Test each numeric covariate, and each level against the first, where no row has a label."""
+    analysis = Analysis(usable, all_terms.with_rows(usable.rows), pool)
+    models = _models(analysis, usable.given.names)
+    names, weights = models.covariate_contrasts()
+    model, multiples = analysis.model.with_covariates(weights)
+    effects = analysis.effects(
+        Contrasts(model, sparse.diags_array(multiples, format="csr")), names, {}
+    )
+    sizes = None if usable.sizes is None else usable.sizes[usable.rows]
+    tests = LabelTests.of_covariates(names, effects, len(analysis.terms.kind), sizes)
+    tests = replace(tests, false_p_values=analysis.false_p_values)
+    samples = sample_table(analysis.fitted, usable, all_terms, analysis.assay.is_logged)
+    remarks = doubts(tests, analysis.fitted, False) + ([] if samples is None else samples.doubts())
+    return Reported(tests, effects.features, Conditions(), models, samples, remarks)

@@ -27,6 +27,7 @@ from .metadata.covariates import (
     column_names,
     encode,
     levels_of,
+    read_annotations,
     read_covariates,
     read_library_size,
     read_replicates,
@@ -161,8 +162,9 @@ def build_problem(
     known_mixing: Any = None,
     known_noise: Any = None,
     init: Any = None,
+    covariates_alone: bool = False,
 ) -> Problem:
-    """Check all that can be checked without reading X."""
+    """Check all that can be checked without reading X. With `covariates_alone`, A may be None."""
     roles = Roles.of(control, omit, not_control)
     graph, mapping = read_dag(dag), read_targets(targets)
     learns_targets = checks.asks_to_learn(targets)
@@ -173,6 +175,8 @@ def build_problem(
     rows = measurements.rows
     limits.check_shape(rows.n_rows, rows.n_features, len(graph.matrix))
     A, roles = from_cellranger(A, rows.n_rows, roles)
+    if A is None and covariates_alone:
+        A = np.full(rows.n_rows, "control")
     labels = labels_of_rows(A, measurements, roles)
     roles = roles.with_zero_read(labels.kinds if isinstance(labels.kinds, list) else [])
     labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
@@ -183,6 +187,7 @@ def build_problem(
     if learns_targets:
         labels = labels.named()
         mapping = open_targets(list(labels.kinds), "latent", roles)
+        mapping |= {"": ["latent"]} if covariates_alone else {}  # a problem has at least one node
     roles.refuse_unknown(labels.kinds if isinstance(labels.kinds, list) else None)
     matrix, nodes = _with_nodes_of(labels, mapping, graph, roles)
     n_nodes, shown_nodes = len(matrix), None
@@ -203,10 +208,11 @@ def build_problem(
     if roles.control_is_zero:
         is_control = ~design.targeted & ~design.labelled(roles.omitted)
         refuse_controls_beside_zero(list(design.control_counts), int(is_control.sum()))
-    of_context = read_context(context, measurements)
     table = read_covariates(covariates, measurements)
+    of_context = read_context(context, measurements, table)
     refuse_namesake(of_context, table)
     table = with_categories(table, categorical, apart=of_context) | of_context
+    of_replicates, replicate_names = read_replicates(replicates, measurements)
     names = Names(
         nodes=nodes,
         features=measurements.feature_names,
@@ -220,6 +226,7 @@ def build_problem(
         covariates=levels_of(table, rows.n_rows - min(len(design.labels), n_nodes + 1)),
         library_size=library_size if isinstance(library_size, str) else None,
         doses=doses if isinstance(doses, str) else None,
+        replicates=replicate_names,
         context=next(iter(of_context), None),
     )
     if n_nodes > rows.n_features:
@@ -255,7 +262,10 @@ def build_problem(
         covariates=encode(table, names.covariates, rows.n_rows),
         library_size=read_library_size(library_size, measurements),
         doses=row_doses,
-        replicates=read_replicates(replicates, measurements),
+        replicates=of_replicates,
+        annotations=read_annotations(
+            measurements, column_names(A, *columns) if isinstance(A, str) else columns
+        ),
         context=context_of_rows(of_context, design, roles),
         own_features=read_own_features(own_features, _names_of_labels(design, names), measurements),
         too_many_labels=too_many_labels,

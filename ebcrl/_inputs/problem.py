@@ -1,6 +1,6 @@
 """The checked problem that every method starts from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Problem:
     learns_targets: bool  # then one node stands for all, at first
     own_features: dict[str, int] | None  # of single labels, among all of X; None if none is sought
     context: Array | None = None  # (n,): each row's place in `names.contexts`
+    annotations: dict[str, Array] = field(default_factory=dict)  # codes of columns not passed
     too_many_labels: bool = False  # to be nodes, which is why the targets are learned
     shown_nodes: list[str] | None = None  # in the order of the result, if the fit has another
     full_design: Design | None = None  # if rare combinations have joined other domains in `design`
@@ -63,6 +64,7 @@ class Problem:
             doses=None if self.doses is None else self.doses[kept],
             replicates=None if self.replicates is None else self.replicates[kept],
             context=None if self.context is None else self.context[kept],
+            annotations={name: codes[kept] for name, codes in self.annotations.items()},
             full_design=None if self.full_design is None else self.full_design.with_rows(kept),
         )
 

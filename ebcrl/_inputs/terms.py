@@ -42,6 +42,7 @@ class Terms:
     singles: list[str]
     kind_of_label: dict[str, int] = field(default_factory=dict)  # of all but the controls
     control_is_zero: bool = False  # then the design has no intercept
+    combinations: tuple[Array, Array] | None = None  # `designed` and `interacting`, if given
 
     @classmethod
     def of_nodes(cls, design: Design) -> "Terms":
@@ -89,6 +90,8 @@ class Terms:
     @cached_property
     def designed(self) -> Array:
         """The kinds that are combinations with a line of their own."""
+        if self.combinations is not None:
+            return self.combinations[0]
         rarest = self.rows_of_rarest
         needed = np.clip(DESIGNED_SHARE * rarest, 2, np.maximum(rarest, 1))
         return np.flatnonzero((self.n_parts > 1) & (self.counts >= needed))
@@ -99,8 +102,10 @@ class Terms:
         return least_of_members(self.parts, (self.counts * (self.n_parts == 1)) @ self.parts)
 
     @cached_property
-    def _interacting(self) -> Array:
+    def interacting(self) -> Array:
         """The kinds with a column of their own."""
+        if self.combinations is not None:
+            return self.combinations[1]
         seen_alone = 2 * self.fewest_alone >= self.counts
         return self.designed[seen_alone[self.designed]]
 
@@ -110,7 +115,7 @@ class Terms:
     @cached_property
     def columns(self) -> sparse.csr_array:
         """(kinds, columns)"""
-        return sparse.hstack([self.parts, self._of_kinds(self._interacting)], format="csr")
+        return sparse.hstack([self.parts, self._of_kinds(self.interacting)], format="csr")
 
     @cached_property
     def contrasts(self) -> sparse.csr_array:
@@ -122,11 +127,40 @@ class Terms:
     def members(self) -> sparse.csr_array:
         """(kinds, lines): whose rows tell each line's effect."""
         adds_up = np.ones(len(self.counts))
-        adds_up[self._interacting] = 0
+        adds_up[self.interacting] = 0
         of_singles = sparse.diags_array(adds_up) @ self.parts
         members = sparse.hstack([of_singles, self._of_kinds(self.designed)], format="csr")
         members.eliminate_zeros()
         return members
+
+    def members_of(self, kinds: Array) -> Array:
+        """Return the single labels (kinds, most members) of these kinds, padded with -1."""
+        parts, n_parts = self.parts[kinds].sorted_indices(), self.n_parts[kinds]
+        members = np.full((len(kinds), n_parts.max(initial=1)), -1)
+        members[np.arange(members.shape[1]) < n_parts[:, None]] = parts.indices
+        return members
+
+    @property
+    def members_of_lines(self) -> Array:
+        """Return the single labels (lines, most members) of each line, padded with -1."""
+        combined = self.members_of(self.designed)
+        singles = np.full((len(self.singles), combined.shape[1]), -1)
+        singles[:, 0] = np.arange(len(singles))
+        return np.vstack([singles, combined])
+
+    @property
+    def is_additive(self) -> Array:
+        """Return a mask of the lines that are fitted as the sum of their members."""
+        return np.pad(~np.isin(self.designed, self.interacting), (len(self.singles), 0))
+
+    def names_of(self, kinds: Array) -> list[str]:
+        """Return the first label that was given for each of these kinds."""
+        names = {kind: label for label, kind in reversed(self.kind_of_label.items())}
+        return [names.get(kind, "") for kind in kinds.tolist()]
+
+    @property
+    def line_names(self) -> list[str]:
+        return [*self.singles, *self.names_of(self.designed)]
 
     @property
     def is_chained(self) -> Array:

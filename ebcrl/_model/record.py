@@ -8,6 +8,8 @@ from .._common.names import Names
 from .._common.report import Report
 from .._effects.conditions.table import Conditions
 from .._effects.labels import LabelTests
+from .._effects.model import Models
+from .._effects.quality import Samples
 from .._effects.table import FeatureEffects
 from .._types import Array
 from .denoiser import Denoiser
@@ -23,6 +25,8 @@ class Findings(LabelTests):
     quantiles: Array  # (L, quantiles, d): of those projections
     features: FeatureEffects | None = None  # the report says why, if there are none
     conditions: Conditions
+    models: Models | None = None  # None in a file from before there were contrasts
+    samples: Samples | None = None
     only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
 
 
@@ -56,6 +60,8 @@ class Compared:
     _labels: LabelTests
     _features: FeatureEffects
     _conditions: Conditions
+    _models: Models | None
+    _samples: Samples | None
     _feature_names: list[str] | None
     _controls: list[str]
     _scale: str  # how `counts="auto"` read X, or ""

@@ -17,9 +17,8 @@ def _plain_shifts(
 ) -> Array:
     """Of each line on one feature, on the scale that is fitted."""
     effects = tested.effects.features
-    singles = np.minimum(lines, len(effects.labels) - 1)
     if usable.counts is None:
-        return np.nan_to_num(effects.estimates[singles, features] * effects.units[features])
+        return np.nan_to_num(effects.estimates[lines, features] * effects.units[features])
     # The mean of a logarithm does not follow from that of the counts.
     rows, terms = usable.every_row.rows.subset(usable.rows), tested.terms
     columns, column = np.unique(features, return_inverse=True)

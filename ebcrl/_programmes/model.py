@@ -55,7 +55,7 @@ class Programmes:
         largest = idle[np.argsort(-self.labels.control_shares[idle], kind="stable")[:_MOST_IDLE]]
         baseline = np.isin(np.arange(len(self.signs)), largest)
         shifts = self._pooled(self.leading @ members).beside(self._pooled(baseline[:, None]))
-        return shifts.centred() if self.labels.tested.effects.lines.are_logs else shifts
+        return shifts.centred() if self.labels.tested.effects.are_logs else shifts
 
     @cached_property
     def _of_groups(self) -> dict[bytes, NodeShifts]:
@@ -77,10 +77,10 @@ class Programmes:
     def move_one_feature(self) -> Array:
         """(d,) of bool: the node's labels clearly move one feature, and no other."""
         effects = self.labels.tested.effects
-        if effects.lines.scores.shape[1] < FEWEST_FEATURES:
+        if effects.features.scores.shape[1] < FEWEST_FEATURES:
             return np.zeros(self.problem.n_nodes, bool)
         level = LEVEL / self.problem.n_nodes
-        moves_any = self.node_p_values(effects.tests.p_values) < level
+        moves_any = self.node_p_values(effects.p_values) < level
         of_others = np.where(self.labels.is_mostly_one, 1, effects.own.other_p_values)
         return moves_any & (self.node_p_values(of_others) >= level)
 
@@ -88,6 +88,6 @@ class Programmes:
     def move_only_own(self) -> Array:
         """(lines,) of bool: a named own feature moves, and the label has no programme."""
         effects = self.labels.tested.effects
-        moves_own = effects.own.is_named & (q_values(effects.tests.p_values) < LEVEL)
+        moves_own = effects.own.is_named & (q_values(effects.p_values) < LEVEL)
         has_programme = (np.abs(self.signs) @ ~self.move_one_feature > 0) | self.labels.moves_others
         return moves_own & ~has_programme

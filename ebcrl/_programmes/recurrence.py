@@ -13,7 +13,7 @@ from .shifts import N_HALVES
 def programme_recurrence(programmes: Programmes, rng: np.random.Generator) -> Array:
     """(d,): the share of halves in which a node's shift is clear, and unlike the others'."""
     problem, labels = programmes.problem, programmes.labels
-    of_all_features = labels.tested.effects.tests.p_values
+    of_all_features = labels.tested.effects.p_values
     of_lines = np.where(programmes.without_own, labels.p_values, of_all_features)
     clarity = -ndtri(np.maximum(programmes.node_p_values(of_lines), 1e-300))
     n_tests = labels.n_tested if problem.names.targets_learned else problem.n_nodes

@@ -36,7 +36,7 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     is_clear &= np.array([group.shrunk.are_usable[0] for group in groups], bool)
     found = dict(zip(lines, group_labels(groups, is_clear, labels.n_tested), strict=True))
     energies = {labels.names[line]: own.energy for line, own in zip(lines, groups, strict=True)}
-    without_own, doubts = labels.has_own.copy(), list(labels.tested.doubts)
+    without_own, doubts = labels.has_own.copy(), list(labels.tested.reported.doubts)
     if not is_clear.any():
         line = _strongest_line(problem, labels)
         found, energies, without_own[line] = {line: {0: 1}}, {labels.names[line]: 1.0}, False
@@ -62,7 +62,7 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
 
 def _strongest_line(problem: Problem, labels: Labels) -> int:
     """The fit needs a node, and its tables are of use even if labels move only their own genes."""
-    p_values = np.nan_to_num(labels.tested.effects.tests.p_values, nan=1.0)
+    p_values = np.nan_to_num(labels.tested.effects.p_values, nan=1.0)
     line = min(labels.names, key=lambda line: (p_values[line], labels.names[line]))
     if p_values[line] >= LEVEL / labels.n_tested and not problem.too_many_labels:
         raise ValueError(
@@ -88,7 +88,7 @@ def _given(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
                 signs[line, node] = -1
 
     # A node that the user named keeps a latent, if need be in its own feature.
-    found = Programmes(problem, labels, signs, labels.has_own, labels.tested.doubts)
+    found = Programmes(problem, labels, signs, labels.has_own, labels.tested.reported.doubts)
     has_programme = found.node_p_values(labels.tested.effects.own.other_p_values) < LEVEL / len(
         singles
     )

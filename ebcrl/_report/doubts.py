@@ -32,8 +32,8 @@ def _of_common_shifts(effects: FeatureEffects) -> list[str]:
     return [
         f"Under these labels most genes move one way, by the log2 fold in brackets: "
         f"{listing(named)}. That can be real, in a panel of one pathway. But an abundant gene can "
-        "feign it, by changing each row's total. To tell, pass library_size, with totals that "
-        "leave such genes out."
+        "feign it, by changing each row's total. Pass a library_size that leaves such genes out, "
+        "or none: the sizes then come from the genes that do not move, if most do not."
     ]
 
 

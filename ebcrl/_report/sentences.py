@@ -4,11 +4,11 @@ import numpy as np
 
 from .._common.names import counted, listing
 from .._effects.conditions.table import Conditions
-from .._effects.labels import LabelTests
+from .._effects.labels import CONTROLS, NO_CHANGE, SHARED_SHIFT, LabelTests
 from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
-from .._model.record import Findings, Record
-from .._results import label_tables, power, quality, tables
+from .._model.record import Compared, Findings, Record
+from .._results import effect_tables, label_tables, power, quality, tables
 from .._results.effects import own_effects
 from .._results.loadings import moves_when_targeted, variance_shares
 from .._results.members import Programme
@@ -17,7 +17,7 @@ from . import digits
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
 SELDOM = 0.5  # the share of halves of the rows, below which a finding is only a guess
-_MOST_NAMED = 5
+_MOST_NAMED, _MOST_LISTED = 5, 20
 
 
 def _ending(sentence: str, items: list[str], total: int | None = None) -> str:
@@ -41,15 +41,56 @@ def of_depths(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
     return [_ending(f"{sentence}. These have under half or over twice", tests.labels[odd].tolist())]
 
 
+_DIFFER = {
+    CONTROLS: "labels differ from the controls",
+    SHARED_SHIFT: "labels depart from that shift",
+    NO_CHANGE: "covariates change some feature",
+}
+
+
 def of_labels(tests: LabelTests, effects: FeatureEffects | None) -> str:
+    """Return how many labels differ, out of those that were tested, and why others were not."""
     is_single, acts = label_tables.are_single(tests, effects), tests.acts
-    lines = clearest_labels(tests)
-    clear = tests.labels[lines[(acts & is_single)[lines]]].tolist()
-    sentence = f"{len(clear)} of {is_single.sum()} labels differ from the controls (q < 0.05)"
-    sentence = _ending(sentence, clear)
-    if n_combinations := len(lines) - is_single.sum():
-        sentence += f" So do {(acts & ~is_single).sum()} of {n_combinations} combinations."
-    return sentence
+    lines, is_tested = clearest_labels(tests), ~np.isnan(tests.p_values)
+    clear, words = tests.labels[lines[(acts & is_single)[lines]]].tolist(), []
+    if n_tested := (is_single & is_tested).sum():
+        words.append(
+            _ending(f"{len(clear)} of {n_tested} {_DIFFER[tests.reference]} (q < 0.05)", clear)
+        )
+    if n_combinations := (is_tested & ~is_single).sum():
+        count = f"{(acts & ~is_single).sum()} of {n_combinations} combinations"
+        words.append(f"So do {count}." if n_tested else f"{count} differ (q < 0.05).")
+    if untested := tests.labels[1:][~is_tested[1:]].tolist():
+        words.append(
+            f"These cannot be tested, since {tests.why_untested}. They are: {listing(untested)}."
+        )
+    return " ".join(words)
+
+
+def of_shift(conditions: Conditions, names: list[str]) -> list[str]:
+    if (shift := conditions.shared_shift) is None:
+        return []
+    moved = label_tables.clearest_features(shift.features, names, LEVEL, _MOST_NAMED)["feature"]
+    count = int((shift.features.q_values < LEVEL).sum())
+    sentence = (
+        f"Nearly all labels ({(shift.shares > 0.5).sum()} of {len(shift.shares)}) share one shift "
+        f"from the controls, in {counted(count, 'feature')}"
+    )
+    return [
+        f"{_ending(sentence, moved.tolist(), count)} A plate's edge or a vehicle can cause that, "
+        "so the tables give each label's departure from it."
+    ]
+
+
+def of_one_group(result: Record | Compared) -> list[str]:
+    if not effect_tables.has_table(result, "one_group"):
+        return []
+    features = list(dict.fromkeys(effect_tables.one_group(result)["feature"]))
+    named = listing(features, most=_MOST_LISTED)
+    return [
+        f"Present in one group only, and so not tested there: {named}. "
+        "The table 'one_group' has them all."
+    ]
 
 
 def _wish(label: str, n_rows: float) -> str:
@@ -85,17 +126,22 @@ def of_features(shared: FeatureEffects, conditions: Conditions, names: list[str]
             table["label"], table["feature"], table["effect"], strict=True
         )
     ]
-    sentence = (
-        f"{count:,} of {effects.q_values.size:,} effects of a label on a feature have q < 0.05"
-    )
-    return _ending(sentence, pairs, count)
+    n_tested = int((~np.isnan(effects.errors)).sum())
+    if n_tested == 0:
+        return "No effect on a feature could be tested."
+    sentence = f"{count:,} of {n_tested:,} effects of a label on a feature have q < 0.05"
+    n_untested = int(np.isnan(effects.errors).all(axis=0).sum())
+    untested = f" Not tested, for too few counts or values: {counted(n_untested, 'feature')}."
+    return _ending(sentence, pairs, count) + (untested if n_untested else "")
 
 
 def of_own_features(tests: LabelTests, effects: FeatureEffects, names: list[str]) -> list[str]:
     table = label_tables.knock_downs(tests, effects, names)
     if not table:
         return []
-    has_own, changes = ~np.isnan(table["own_effect"]), table["own_effect"]
+    has_own, changes = ~np.isnan(table["own_p_value"]), table["own_effect"]
+    if not has_own.any():
+        return ["No label's effect on its own feature could be tested."]
     moved = label_tables.clear_knock_downs(table, LEVEL)
     n_lowered, n_raised = (int((moved & own).sum()) for own in (changes < 0, changes > 0))
     sentence = f"Of {counted(has_own.sum(), 'label')} with an own feature, {n_lowered} lower it"
@@ -142,7 +188,10 @@ def of_interactions(table: label_tables.Table) -> str:
 
 
 def of_contexts(table: label_tables.Table) -> str:
-    clear, n_labels = labels_that_differ(table), len(set(table["label"]))
+    clear = labels_that_differ(table)
+    n_labels = len(set(np.array(table["label"])[~np.isnan(table["p_value"])]))
+    if n_labels == 0:
+        return "No label could be compared between contexts."
     sentence = f"{len(clear)} of {n_labels} labels act differently in some context (q < 0.05)"
     return _ending(sentence, clear)
 
@@ -157,6 +206,11 @@ def of_conditions(conditions: Conditions) -> list[str]:
 
 def of_check(tests: LabelTests) -> str:
     p_values = quality.false_labels(tests)
+    if len(tests.confounders):
+        columns = listing(list(map(repr, tests.confounders.tolist())))
+        return (
+            f"Check: the controls differ by {columns}, over which the labels are spread unevenly."
+        )
     if len(p_values) == 0:
         return "Check: the controls are too few to be split into false labels."
     verdict = "too many for chance" if quality.fails_calibration(tests) else "as chance allows"

@@ -3,11 +3,8 @@
 import numpy as np
 
 from .._common.names import listing
-from .._effects.conditions.table import Conditions
-from .._effects.labels import LabelTests
-from .._effects.table import FeatureEffects
 from .._model.record import Compared, Record
-from .._results import tables
+from .._results import effect_tables, tables
 from .._results.members import programmes_of
 from . import doubts, sentences
 from .diagnostics import READING, domain_table, latent_table, model_choices
@@ -23,13 +20,15 @@ class Text(str):
         return str(self)
 
 
-def _of_effects(
-    tests: LabelTests, effects: FeatureEffects, conditions: Conditions, names: list[str]
-) -> list[str]:
+def _of_effects(result: Record | Compared) -> list[str]:
+    tests, effects = tables.tests_of(result), tables.effects_of(result)
+    conditions, names = effect_tables.conditions_of(result), result.feature_names
     return [
+        *sentences.of_shift(conditions, names),
         sentences.of_labels(tests, effects),
         *sentences.of_doubtful(tests, effects),
         sentences.of_features(effects, conditions, names),
+        *sentences.of_one_group(result),
         *sentences.of_conditions(conditions),
         sentences.of_check(tests),
         *sentences.of_own_features(tests, effects, names),
@@ -42,8 +41,7 @@ def _of_tests(record: Record) -> list[str]:
         return [f"Labels are not tested: {record._report.why_untested}."]
     if findings.features is None:
         return [sentences.of_labels(findings, None)]
-    of_effects = _of_effects(findings, findings.features, findings.conditions, record.feature_names)
-    return of_effects + sentences.of_only_own(findings)
+    return _of_effects(record) + sentences.of_only_own(findings)
 
 
 def reading(record: Record) -> list[str]:
@@ -95,10 +93,10 @@ def _text(headline: str, findings: list[str], remarks: list[str], diagnostics: l
 
 
 def comparison_summary(compared: Compared) -> Text:
-    names = compared.feature_names
-    findings = _of_effects(compared._labels, compared._features, compared._conditions, names)
     reading = [f"Scale: {compared._scale}"] if compared._scale else []
-    return _text(repr(compared), reading + findings, doubts.of_comparison(compared), [])
+    return _text(
+        repr(compared), reading + _of_effects(compared), doubts.of_comparison(compared), []
+    )
 
 
 def summary(record: Record) -> Text:

@@ -87,14 +87,16 @@ def measure_labels(
     shares = np.full(len(shifts), np.nan)
     if responded is not None:
         totals = np.bincount(terms.kind, responded[measured.usable], len(terms.counts))
-        shares = kinds @ totals / np.maximum(tested.labels.rows, 1)
+        shares = kinds @ totals / np.maximum(tested.reported.labels.rows, 1)
     return Findings(
-        **vars(tested.labels),
+        **vars(tested.reported.labels),
         targets=_targets(listed, terms, design),
         responded=shares,
         shifts=shifts,
         quantiles=_quantiles(y, terms, kinds, pool),
-        features=tested.effects.features,
-        conditions=tested.conditions,
+        features=tested.reported.features,
+        models=tested.reported.models,
+        samples=tested.reported.samples,
+        conditions=tested.reported.conditions,
         only_own=np.append(False, least_of_members(listed.lines, programmes.move_only_own) == 1),
     )

@@ -38,7 +38,11 @@ def for_planning(tests: LabelTests) -> Table:
 def are_single(tests: LabelTests, effects: FeatureEffects | None) -> Array:
     """(L,) of bool: neither the controls nor a combination, as far as the result tells."""
     is_label = np.arange(len(tests.labels)) > 0
-    return is_label if effects is None else is_label & np.isin(tests.labels, effects.labels)
+    return (
+        is_label
+        if effects is None
+        else is_label & np.isin(tests.labels, effects.labels[effects.is_single])
+    )
 
 
 def own_entries(tests: LabelTests, effects: FeatureEffects, lines: Array) -> Table:
@@ -110,8 +114,9 @@ def lines_of(effects: FeatureEffects, chosen: Any, argument: str = "labels") -> 
     for label in wanted:
         if label not in places:
             raise ValueError(
-                f"{argument} names {label!r}, but the table has lines only for the single labels "
-                f"that are no controls. {suggestion(label, list(places))}"
+                f"{argument} names {label!r}, but the table has lines only for single labels "
+                f"that are no controls, and for combinations with enough rows. "
+                f"{suggestion(label, list(places))}"
             )
     return np.array([places[label] for label in wanted], int)
 
@@ -126,7 +131,7 @@ def _named(effects: FeatureEffects, names: list[str], lines: Array, places: Arra
 
 
 def in_each_context(conditions: Conditions, lines: Array) -> Array:
-    """From lines of the single labels to those of the table of features."""
+    """From lines of the labels to those of the table of features."""
     found = conditions.contexts
     if found is None:
         return lines
@@ -136,7 +141,7 @@ def in_each_context(conditions: Conditions, lines: Array) -> Array:
 def features(
     effects: FeatureEffects, conditions: Conditions, names: list[str], lines: Array
 ) -> Table:
-    """Of these `lines` of the single labels. With contexts, each has a line in each."""
+    """Of these `lines` of the labels. With contexts, each has a line in each."""
     found = conditions.contexts
     if found is not None:
         effects, lines = found.features, in_each_context(conditions, lines)
@@ -145,12 +150,6 @@ def features(
     if found is None:
         return table
     return {"label": None, "context": found.names.astype(object)[found.context[lines]]} | table
-
-
-def chosen_features(
-    effects: FeatureEffects, conditions: Conditions, names: list[str], chosen: Any
-) -> Table:
-    return features(effects, conditions, names, lines_of(effects, chosen))
 
 
 def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects:

@@ -13,7 +13,7 @@ from .tables import features_of, findings_of
 
 def only_labels(record: Record) -> dict[str, str]:
     """For each node that exactly one single label targets alone: that label."""
-    targets, labels = record.targets, features_of(record).labels.tolist()
+    targets, labels = record.targets, features_of(record).singles.labels.tolist()
     found = {
         node: [own for own in labels if targets.get(own) == [node]] for node in record.node_names
     }
@@ -46,7 +46,7 @@ def maskings(record: Record) -> list[Masking | None]:
     ):
         return [None]
     lines = {label: line for line, label in enumerate(findings.labels.tolist())}
-    line = [lines.get(label, 0) for label in features_of(record).labels.tolist()]
+    line = [lines.get(label, 0) for label in features_of(record).singles.labels.tolist()]
     targets, shifts = findings.targets[line], findings.shifts[line]
     node = np.where(targets.sum(axis=1) == 1, targets.argmax(axis=1), -1)
     # A label that hardly moves its node cannot be said to hold it.

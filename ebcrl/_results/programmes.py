@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.contrasts import Contrasts
+from .._common.contrasts import DomainContrasts
 from .._common.moments import Moments
 from .._common.normal_means import NORMAL
 from .._effects.shrinkage import false_sign_rates
@@ -19,7 +19,7 @@ _UNMIXING_ERROR = 2.0  # its variance, beside that of the latents' shifts
 
 def _unmixed(shifts: Shifts, labels: Array, moments: Moments) -> Array:
     """(kept nodes, features): the scores of their loadings. `moments` are those of the latents."""
-    contrasts = Contrasts.of(labels, moments.counts)
+    contrasts = DomainContrasts.of(labels, moments.counts)
     moves = contrasts.weights @ moments.means  # [label, latent]
     variances = contrasts.weights**2 @ (moments.variances / moments.counts[:, None])
     unmixing = np.linalg.pinv(moves)
@@ -41,6 +41,8 @@ def programme_facts(
         moments = Moments(counts, domains.means, domains.covariances, noise)
         scores[nodes.kept] = _unmixed(measured.of_features.shifts, domains.labels, moments)
     every_node = np.ones(len(scores))
-    rates = false_sign_rates(mixing.T, scores, NORMAL * every_node, every_node, shifts.noise)
+    rates = false_sign_rates(
+        mixing.T, scores, NORMAL * every_node, every_node, shifts.noise.redundancy
+    )
     rates[~shifts.values.any(axis=1)] = np.nan
     return ProgrammeFacts(rates.T, programme_recurrence(programmes, np.random.default_rng(seed)))

@@ -20,7 +20,7 @@ def false_labels(tests: LabelTests) -> Array:
 
 
 def fails_calibration(tests: LabelTests) -> bool:
-    return calibration.fails(false_labels(tests))
+    return calibration.fails(false_labels(tests)) or len(tests.confounders) > 0
 
 
 def uniform_order(count: int) -> Array:

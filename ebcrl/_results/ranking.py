@@ -21,7 +21,7 @@ def leading_labels(record: Record) -> dict[int, str]:
     findings, corrections = record._findings, record._model.cleaning.corrections
     if findings is None or findings.features is None:
         return {}
-    can_lead = np.isin(findings.labels, findings.features.labels)
+    can_lead = np.isin(findings.labels, findings.features.singles.labels)
     can_lead &= findings.targets.sum(axis=1) == 1
     if corrections is not None:
         can_lead &= ~np.isin(findings.labels, corrections.labels[corrections.opposed.any(axis=1)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.contrasts import Contrasts
+from .._common.contrasts import DomainContrasts
 from .._common.moments import chi_square_limit, scale_test, solve_scaled
 from .._types import Array
 from .invariance.conditions import Conditions
@@ -62,7 +62,7 @@ def general_obstacles(evidence: Evidence, is_shown: Array) -> list[str]:
     `is_shown` (d,) says of which nodes a cut or sparse loadings show the parents' effect.
     """
     conditions = evidence.conditions
-    separable = Contrasts.of(
+    separable = DomainContrasts.of(
         conditions.labels.astype(float), np.ones(len(conditions.labels))
     ).separable
     obstacles = []

@@ -40,7 +40,7 @@ def test_design_sums_match_numpy(seed, form):
 def test_residual_sums_match_numpy(seed, form, are_counts):
     rng = np.random.default_rng(seed)
     X, group, design = rows_and_design(rng)
-    coefficients, sets = rng.standard_normal((4, 6)), rng.integers(2, size=(4, 3)).astype(float)
+    coefficients, sets = rng.standard_normal((4, 6)), rng.integers(3, size=(4, 3)) / 2
     scales = sizes = np.empty(0)
     residuals, means = X - design[group] @ coefficients, np.ones(X.shape)
     if are_counts:

@@ -10,6 +10,7 @@ from . import (
     findings,
     g_modeling,
     held_out,
+    inert_labels,
     known_latents,
     learned_graphs,
     outliers,
@@ -23,7 +24,7 @@ from . import (
 )
 
 _REAL = (held_out, known_latents, real_graphs, row_order, false_labels, effects, bulk, outliers)
-_PLANTED = (planted, traps, counts, conditions, prediction)
+_PLANTED = (planted, traps, counts, inert_labels, conditions, prediction)
 _SIMULATED = (screens, learned_graphs, designs, findings, g_modeling, paper_model)
 CASES = {
     name: case for module in (*_REAL, *_PLANTED, *_SIMULATED) for name, case in module.CASES.items()

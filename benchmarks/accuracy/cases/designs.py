@@ -66,8 +66,11 @@ def same_mechanism(profiles, treatments):
     return np.mean(mechanism[cosines.argmax(axis=1)] == mechanism)
 
 
-def mechanisms():
-    """A treatment is a compound at one dose. Profiles are in deviations of the untreated wells."""
+def mechanisms(seed=0, of_rivals=False):
+    """A treatment is a compound at one dose. Profiles are in deviations of the untreated wells.
+
+    Under any seed but 0, the fits lack a random twentieth of the wells.
+    """
     plates = real_data.screen("bbbc021")
     is_control, table = plates.labels == "control", plates.table
     labels = np.where(is_control, "control", table["label"] + " " + table["dose"].astype(str))
@@ -78,8 +81,12 @@ def mechanisms():
         return (by_label.loc[treatments.index] - by_label.loc["control"]).to_numpy()
 
     def latents(**options):
-        result = ebcrl.fit(plates.X, plates.labels, **plates.options, **options)
+        seen = plates.rows(np.random.default_rng(seed).random(len(labels)) >= (seed > 0) / 20)
+        result = ebcrl.fit(seen.X, seen.labels, **seen.options, **options)
         return means(result.transform(plates.X, **plates.beside))
+
+    if not of_rivals:
+        return {"same mechanism": same_mechanism(latents(targets="learn"), treatments)}
 
     untreated = pd.DataFrame(plates.X[is_control]).groupby(plates.batch[is_control]).mean()
     values = plates.X - untreated.loc[plates.batch].to_numpy()
@@ -88,21 +95,12 @@ def mechanisms():
     comparison = ebcrl.compare(plates.X, labels, **plates.options)
     effects = comparison.to_frame("features", labels=list(treatments.index))["effect"]
     profiles = {
-        "ebcrl": latents(targets="learn"),
         "a latent a compound": latents(),
         "its effects": effects.to_numpy().reshape(len(treatments), -1) / units,
         "difference of means": means(values),
         "whitened": means(values) @ axes / np.sqrt(variances),
     }
     return {name: same_mechanism(own, treatments) for name, own in profiles.items()}
-
-
-def _of_mechanisms(_):
-    return {"same mechanism": mechanisms()["ebcrl"]}
-
-
-def _of_other_profiles(_):
-    return {name: share for name, share in mechanisms().items() if name != "ebcrl"}
 
 
 CASES = {
@@ -115,5 +113,11 @@ CASES = {
             "200, with targets learned": {"n_guides": 200, "learned": True},
         }.items()
     },
-    "mechanisms: BBBC021": Case(_of_mechanisms, seeds=[0], rivals=_of_other_profiles),
+    "mechanisms: BBBC021": Case(
+        mechanisms,
+        seeds=[0],
+        rivals=partial(mechanisms, of_rivals=True),
+        goals={"same mechanism": 0.89},
+    ),
+    "mechanisms: without a twentieth of the wells": Case(mechanisms, seeds=range(1, 7)),
 }

@@ -1,7 +1,5 @@
 """Each label's effect in each context, and whether it differs from that in the others."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -9,66 +7,46 @@ from ..._compute.pool import Pool
 from ..._inputs.terms import indicators
 from ..._types import Array
 from ..analysis import Analysis
-from ..shrinkage import false_sign_rates, probability_of_acting
+from ..contrasts import Contrasts
+from ..shrinkage import probability_of_acting
 from ..table import FeatureEffects
-from ..testing.p_values import tail_scale
-from . import summaries
-from .cells import Cells, split
-from .contrasts import Contrasts, estimate
-from .means import CellMeans
+from ..tabulation import Shrunk, feature_table, lengths, toward_shared
 from .table import Contexts
 
 
-def _against_other_contexts(cells: Cells, effective_rows: Array) -> sparse.csr_array:
-    """(labelled cells, cells). The others count by their precision."""
-    precisions = np.nan_to_num(effective_rows)
-    of_label = indicators(cells.label, cells.label.max() + 1)
-    own = sparse.eye_array(cells.n_labelled)
-    others = (of_label @ of_label.T - own) @ sparse.diags_array(precisions)
+def _against_other_contexts(label: Array, precisions: Array) -> sparse.csr_array:
+    """Return each cell less the label's other ones, which count by their `precisions`."""
+    of_label = indicators(label, label.max() + 1)
+    others = (of_label @ of_label.T - sparse.eye_array(len(label))) @ sparse.diags_array(precisions)
     totals = others.sum(axis=1)
     is_tested = (totals > 0) & (precisions > 0)
     averages = sparse.diags_array(1 / np.where(is_tested, totals, np.inf)) @ others
-    return sparse.csr_array((sparse.diags_array(is_tested * 1.0) - averages) @ cells.effects)
-
-
-def _with_tests(features: FeatureEffects, found: Contrasts, analysis: Analysis) -> FeatureEffects:
-    acts = probability_of_acting(summaries.p_values(found))
-    dofs = np.minimum(analysis.tail_dofs_at(np.nan_to_num(found.effective_rows)), found.dof)
-    scores = found.scores / tail_scale(found.dof, dofs[:, None])
-    rates = false_sign_rates(features.shrunk, scores, dofs, acts, analysis.sample.spikes)
-    return replace(
-        features,
-        estimates=found.values,
-        errors=found.errors,
-        scores=found.scores,
-        false_sign_rates=np.where(np.isnan(found.errors), np.nan, rates).astype(np.float16),
-        dof=found.dof,
-        tail_dofs=dofs,
-    )
+    return sparse.csr_array(sparse.diags_array(is_tested * 1.0) - averages)
 
 
 def by_context(
     analysis: Analysis, shared: FeatureEffects, names: list[str], pool: Pool
 ) -> Contexts:
-    cells = split(analysis.terms, analysis.seen.context, None)
-    means = CellMeans.of(analysis.seen, cells, pool)
-    effects = estimate(means, cells.effects, analysis.units, pool)
+    """Estimate the effects in each context, shrunk toward the `shared` ones."""
+    cells = analysis.model.cells
+    pairs, pair = np.unique(cells.label * len(names) + cells.context, return_inverse=True)
+    label, context = np.divmod(pairs, len(names))
+    model = analysis.model.pooled_by(pair, len(pairs))
+    found = Contrasts(model).estimates(pool)
+    differences = Contrasts(model, _against_other_contexts(label, found.effective_rows))
+    p_values = differences.estimates(pool).p_values
 
-    weights = _against_other_contexts(cells, effects.effective_rows)
-    labels = cells.terms.parts @ indicators(cells.label, len(shared.labels))
-    means = means.within_replicates(weights, labels, pool)
-    p_values = summaries.p_values(estimate(means, weights, analysis.units, pool))
-
-    prior = shared.shrunk[cells.label], shared.deviations[cells.label]
-    shrunk, deviations = summaries.toward_shared(*prior, effects, probability_of_acting(p_values))
-    labels = shared.labels[cells.label]
-    features = replace(shared, labels=labels, shrunk=shrunk, deviations=deviations)
+    prior = Shrunk(shared.shrunk[label], shared.deviations[label])
+    shrunk = toward_shared(prior, found, probability_of_acting(p_values))
+    labels, terms = shared.labels[label].tolist(), analysis.fitted.layout.terms
     return Contexts(
         names=np.array(names),
-        label=cells.label,
-        context=cells.context,
-        rows=cells.n_rows[: cells.n_labelled],
-        lengths=summaries.lengths(shrunk / effects.errors, effects, analysis),
+        label=label,
+        context=context,
+        rows=np.bincount(pair, terms.counts @ terms.members).astype(int),
+        lengths=lengths(shrunk.means / found.errors, found, analysis.sample.spikes),
         p_values=p_values,
-        features=_with_tests(features, effects, analysis),
+        features=feature_table(
+            model, labels, shared.is_single[label], found, found.p_values, shrunk, pool
+        ),
     )

@@ -1,6 +1,6 @@
 """Each combination's departure from the sum of its members' effects."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,14 +10,14 @@ from ..._compute.pool import Pool
 from ..._inputs.terms import DESIGNED_SHARE, Terms, indicators
 from ..._types import Array
 from ..analysis import Analysis
+from ..contrasts import Contrasts
+from ..design.cells import ALL_CONTEXTS, Layout, split
 from ..level import LEVEL
+from ..model import LinearModel
 from ..shrinkage import probability_of_acting
+from ..tabulation import lengths
 from ..testing.p_values import q_values
-from . import summaries
-from .cells import Cells, split
-from .contrasts import estimate
 from .kinds import kind_of
-from .means import CellMeans
 from .table import Combinations, Interactions
 
 _ENOUGH_ROWS = 5
@@ -36,123 +36,97 @@ def _worth_a_cell(terms: Terms, n_features: int) -> Array:
     return kinds[terms.counts[kinds] > np.sort(terms.counts[kinds])[-most - 1]]
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """The cells of some combinations and of their members alone."""
+def _with_own_cells(analysis: Analysis, chosen: Array) -> tuple[Layout, LinearModel]:
+    """Return a model in which the `chosen` kinds have effects of their own at each dose.
 
-    rows: Array  # (n,) of bool: theirs, and the controls
-    cells: Cells
-    kind: Array  # (labelled cells,): among those of all the rows
-    combined: Array  # the cells of combinations
-    members: Array  # (combined, most members): their single labels, padded with -1
-    member_cells: Array  # likewise, of the same context and dose; -1 also where there is none
-
-    @classmethod
-    def of(
-        cls, terms: Terms, chosen: Array, context: Array | None, doses: Array | None
-    ) -> "_Layout":
-        is_member = terms.parts @ terms.parts[chosen].sum(axis=0) > 0
-        kinds = np.union1d(chosen, np.flatnonzero(is_member & (terms.n_parts == 1)))
-        place = np.full(len(terms.counts), -1)
-        place[kinds] = np.arange(len(kinds))
-        rows = ((place >= 0) | terms.is_control)[terms.kind]
-        each_alone = Terms(
-            kind=terms.kind[rows],
-            parts=indicators(place, len(kinds)),
-            singles=[str(kind) for kind in kinds],
-            control_is_zero=terms.control_is_zero,
-        )
-        context, doses = (None if own is None else own[rows] for own in (context, doses))
-        cells = split(each_alone, context, doses, binned=False)
-
-        kind = kinds[cells.label]
-        conditions = list(zip(cells.context.tolist(), cells.highest_dose.tolist(), strict=True))
-        alone = np.flatnonzero(terms.n_parts[kind] == 1).tolist()
-        cell_of = {(terms.line[kind[cell]], *conditions[cell]): cell for cell in alone}
-        combined = np.flatnonzero(terms.n_parts[kind] > 1)
-        members, member_cells = np.full((2, len(combined), terms.n_parts[chosen].max()), -1)
-        for line, cell in enumerate(combined.tolist()):
-            own = terms.parts[[kind[cell]]].indices
-            members[line, : len(own)] = own
-            member_cells[line, : len(own)] = [cell_of.get((m, *conditions[cell]), -1) for m in own]
-        return cls(rows, cells, kind, combined, members, member_cells)
-
-    @property
-    def members_seen(self) -> Array:
-        return ((self.members >= 0) == (self.member_cells >= 0)).all(axis=1)
-
-    def averaged(self, kinds: Array) -> list[sparse.csr_array]:
-        """(kinds, cells): the effect of each of these combinations, and then of each member.
-
-        Each is the same average over the conditions in which all were seen.
-        """
-        rows = self.cells.n_rows[self.combined] * self.members_seen
-        shares = indicators(np.searchsorted(kinds, self.kind[self.combined]), len(kinds)).T * rows
-        shares = sparse.diags_array(1 / np.maximum(shares.sum(axis=1), 1)) @ shares
-        return [
-            sparse.csr_array(shares @ indicators(own, self.cells.n_labelled) @ self.cells.effects)
-            for own in (self.combined, *self.member_cells.T)
-        ]
+    That is mostly the main one. But there a rare combination adds up, to tell its members' effects.
+    """
+    terms, seen, cells = analysis.terms, analysis.seen, analysis.model.cells
+    is_binned = not np.allclose(cells.dose, cells.highest_dose, atol=0)
+    if np.array_equal(chosen, terms.designed) and not (terms.is_additive.any() or is_binned):
+        return analysis.fitted.layout, analysis.model
+    is_needed = (terms.parts @ terms.parts[chosen].sum(axis=0) > 0) & (terms.n_parts == 1)
+    is_needed[chosen] = True
+    rows = (is_needed | terms.is_control)[terms.kind]
+    context = np.zeros(rows.sum(), int) if seen.context is None else seen.context[rows]
+    doses = None if seen.doses is None else seen.doses[rows]
+    labels = replace(terms.with_rows(rows), combinations=(chosen, chosen))
+    layout = split(labels, context, doses, binned=False)
+    return layout, analysis.refitted(rows, layout)
 
 
 def _tested(
-    analysis: Analysis, layout: _Layout, chosen: Array, means: CellMeans, pool: Pool
+    analysis: Analysis, layout: Layout, model: LinearModel, members_seen: Array, pool: Pool
 ) -> tuple[Array, Array, list[str]]:
-    """The departure, the p-value and the kind of each of the `chosen`."""
-    terms, cells = analysis.terms, layout.cells
-    together, *alone = layout.averaged(chosen)
+    """Return the departure, the p-value and the kind of each designed combination.
+
+    Each is an average over the conditions in which it and all its members were seen.
+    """
+    labels, terms = layout.labels, layout.terms
+    combined = np.arange(len(terms.singles), layout.n_cells)
+    combination = indicators(
+        layout.cells.label[combined] - len(labels.singles), len(labels.designed)
+    )
+    shares = combination.T * (terms.counts[terms.designed] * members_seen)
+    shares = sparse.diags_array(1 / np.maximum(shares.sum(axis=1), 1)) @ shares
+    together, *alone = (
+        sparse.csr_array(shares @ indicators(cells, layout.n_cells))
+        for cells in (combined, *terms.members_of(terms.designed).T)
+    )
     added = sum(alone[1:], alone[0])
     contrasts = [together - added, together, added, *(together - own for own in alone)]
-    labels = cells.terms.parts @ terms.parts[layout.kind]
-    within_replicates = means.within_replicates(contrasts[0], labels, pool)
-    found = estimate(within_replicates, contrasts[0], analysis.units, pool)
-    p_values = summaries.p_values(found)
+    found = Contrasts(model, contrasts[0]).estimates(pool)
+    p_values = found.p_values
     shrunk = probability_of_acting(p_values)[:, None] * shrink_each(found.scores).means
-    lengths = np.where(np.isnan(p_values), np.nan, summaries.lengths(shrunk, found, analysis))
+    departures = np.where(
+        np.isnan(p_values), np.nan, lengths(shrunk, found, analysis.sample.spikes)
+    )
 
     kinds = ["" if np.isnan(own) else "additive" for own in p_values]
+    members = labels.members_of(labels.designed)
     for line in np.flatnonzero(q_values(p_values) < LEVEL).tolist():
-        members = [terms.singles[own] for own in terms.parts[[chosen[line]]].indices]
-        weights = sparse.vstack([own[[line]] for own in contrasts[: 3 + len(members)]], "csr")
-        accounts = estimate(means, weights, analysis.units, pool)
-        kinds[line] = kind_of(accounts.values, accounts.errors, members)
-    return lengths, p_values, kinds
+        names = [labels.singles[own] for own in members[line] if own >= 0]
+        weights = sparse.vstack([own[[line]] for own in contrasts[: 3 + len(names)]], "csr")
+        accounts = Contrasts(model, weights).estimates(pool)
+        kinds[line] = kind_of(accounts.values, accounts.errors, names)
+    return departures, p_values, kinds
 
 
 def _combinations(
-    analysis: Analysis, layout: _Layout, means: CellMeans, pool: Pool
+    analysis: Analysis, layout: Layout, model: LinearModel, pool: Pool
 ) -> Combinations:
-    cells, combined = layout.cells, layout.combined
-    found = estimate(means, cells.effects[combined], analysis.units, pool)
+    terms, cells, seen = layout.terms, layout.cells, analysis.seen
+    combined = np.arange(len(terms.singles), layout.n_cells)
+    found = Contrasts(model, indicators(combined, layout.n_cells)).estimates(pool)
+    units = model.units / analysis.model.units
     return Combinations(
-        members=layout.members,
-        context=np.where(analysis.seen.context is None, -1, cells.context[combined]),
-        doses=np.where(analysis.seen.doses is None, np.nan, cells.highest_dose[combined]),
-        members_seen=layout.members_seen,
-        estimates=found.values,
-        errors=found.errors,
+        members=model.members[cells.label[combined]],
+        context=np.where(seen.context is None, ALL_CONTEXTS, cells.context[combined]),
+        doses=np.where(seen.doses is None, np.nan, cells.highest_dose[combined]),
+        members_seen=terms.fewest_alone[terms.designed] > 0,
+        estimates=(found.values * units).astype(np.float32),
+        errors=(found.errors * units).astype(np.float32),
     )
 
 
 def find_interactions(
     analysis: Analysis, pool: Pool
-) -> tuple[Combinations | None, Interactions | None]:
-    terms, seen = analysis.terms, analysis.seen
-    names = {kind: label for label, kind in reversed(terms.kind_of_label.items())}
+) -> tuple[Combinations | None, Interactions | None, tuple[LinearModel, ...]]:
+    """Return the combinations' effects, their departures, and any model fitted for them."""
+    terms = analysis.terms
     listed = np.flatnonzero((terms.n_parts > 1) & (terms.counts > 0))
     if len(listed) == 0:
-        return None, None
+        return None, None, ()
     departures, p_values = np.full((2, len(listed)), np.nan)
-    kinds, combinations = np.full(len(listed), "", object), None
-    chosen = _worth_a_cell(terms, seen.rows.n_features)
+    kinds, combinations, model = np.full(len(listed), "", object), None, analysis.model
+    chosen = _worth_a_cell(terms, len(model.units))
     if len(chosen) and (terms.control_is_zero or terms.counts @ terms.is_control):
-        layout = _Layout.of(terms, chosen, seen.context, seen.doses)
-        means = CellMeans.of(seen.with_rows(layout.rows), layout.cells, pool)
-        combinations = _combinations(analysis, layout, means, pool)
+        layout, model = _with_own_cells(analysis, chosen)
+        combinations = _combinations(analysis, layout, model, pool)
         lines = np.searchsorted(listed, chosen)
         departures[lines], p_values[lines], kinds[lines] = _tested(
-            analysis, layout, chosen, means, pool
+            analysis, layout, model, combinations.members_seen, pool
         )
-    labels = np.array([names[kind] for kind in listed.tolist()])
-    rows = terms.counts[listed]
-    return combinations, Interactions(labels, rows, departures, kinds.astype(str), p_values)
+    labels, rows = np.array(terms.names_of(listed)), terms.counts[listed]
+    interactions = Interactions(labels, rows, departures, kinds.astype(str), p_values)
+    return combinations, interactions, () if model is analysis.model else (model,)

@@ -8,10 +8,10 @@ from ..table import FeatureEffects
 
 @dataclass(frozen=True)
 class Contexts:
-    """A line for each single label in each context that has it."""
+    """A line for each label in each context that has it."""
 
     names: Array  # (contexts,) of str
-    label: Array  # (lines,): its place among the single labels
+    label: Array  # (lines,): its line in the table of features
     context: Array
     rows: Array
     lengths: Array  # of the shrunk shift, in standard deviations of a row
@@ -55,6 +55,12 @@ class Interactions:
 
 
 @dataclass(frozen=True)
+class SharedShift:
+    features: FeatureEffects  # with one line, against the controls
+    shares: Array  # of it, that each line of the table of features has
+
+
+@dataclass(frozen=True)
 class Conditions:
     """Each is None if the experiment had none."""
 
@@ -62,3 +68,4 @@ class Conditions:
     dose_curves: DoseCurves | None = None
     combinations: Combinations | None = None
     interactions: Interactions | None = None
+    shared_shift: SharedShift | None = None  # from which the table of features then departs

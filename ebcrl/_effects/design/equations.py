@@ -5,6 +5,9 @@ intercept and the covariates follow by the Schur complement.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -36,60 +39,87 @@ def _quadratic_forms(lines: sparse.csr_array, matrix: Array) -> Array:
     return forms
 
 
+class _Factors(NamedTuple):
+    bundles: list[Bundle]
+    cheap_parts: list[Bundle | Loose]
+    slopes: Array  # of the other columns on the labels'
+    whiten: Array  # of what those leave
+    aliases: Array
+
+
+@dataclass(frozen=True)
 class NormalEquations:
-    """Of `design.T @ diag(weights) @ design`, whose first `n_sparse` columns are the labels'."""
+    """They are factorised when they are first used, so that loading a result costs nothing."""
 
-    def __init__(self, design: sparse.csr_array, weights: Array, n_sparse: int) -> None:
-        self._n_sparse = n_sparse
-        self.diagonal = weights @ design.power(2)
-        self._unit = 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, np.inf))
-        scaled = design @ sparse.diags_array(self._unit)
-        gram = sparse.csr_array(scaled.T @ (sparse.diags_array(weights) @ scaled))
+    gram: sparse.csr_array
+    n_sparse: int  # the first columns, which are the labels'
+    n_entries: int = 0  # of the design: the cost of a product with it
 
+    @classmethod
+    def of(cls, design: sparse.csr_array, weights: Array, n_sparse: int) -> "NormalEquations":
+        gram = sparse.csr_array(design.T @ (sparse.diags_array(weights) @ design))
+        return cls(gram, n_sparse, design.nnz)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.gram.diagonal()
+
+    @cached_property
+    def _unit(self) -> Array:
+        return 1 / np.sqrt(np.where(self.diagonal > 0, self.diagonal, np.inf))
+
+    @cached_property
+    def factors(self) -> _Factors:
+        unit, n_sparse = sparse.diags_array(self._unit), self.n_sparse
+        gram = sparse.csr_array(unit @ self.gram @ unit)
         labels = gram[:n_sparse, :n_sparse]
-        self._bundles = [Bundle.of(labels, columns) for columns in linked_columns(labels)]
-        self._cheap_parts = [
+        bundles = [Bundle.of(labels, columns) for columns in linked_columns(labels)]
+        cheap_parts = [
             part
-            for bundle in self._bundles
-            for part in cheaper_parts(bundle, labels, np.sqrt(self.diagonal), design.nnz)
+            for bundle in bundles
+            for part in cheaper_parts(bundle, labels, np.sqrt(self.diagonal), self.n_entries)
         ]
         across = gram[:n_sparse, n_sparse:].toarray()
-        self._slopes = solve_labels(self._bundles, across)
-        others = gram[n_sparse:, n_sparse:].toarray() - across.T @ self._slopes
-        self._whiten, self._aliases = whitening(others)
+        slopes = solve_labels(bundles, across)
+        others = gram[n_sparse:, n_sparse:].toarray() - across.T @ slopes
+        return _Factors(bundles, cheap_parts, slopes, *whitening(others))
 
     def _solve(self, right: Array, parts: Sequence[Bundle | Loose]) -> Array:
-        scaled = right * self._unit[:, None]
-        of_labels, of_others = scaled[: self._n_sparse], scaled[self._n_sparse :]
-        others = self._whiten @ (self._whiten.T @ (of_others - self._slopes.T @ of_labels))
-        labels = solve_labels(parts, of_labels) - self._slopes @ others
+        scaled, slopes, whiten = (
+            right * self._unit[:, None],
+            self.factors.slopes,
+            self.factors.whiten,
+        )
+        of_labels, of_others = scaled[: self.n_sparse], scaled[self.n_sparse :]
+        others = whiten @ (whiten.T @ (of_others - slopes.T @ of_labels))
+        labels = solve_labels(parts, of_labels) - slopes @ others
         return np.vstack([labels, others]) * self._unit[:, None]
 
     def solve(self, right: Array) -> Array:
         """(columns, k). What a covariate shares wholly with the labels is left to the labels."""
-        return self._solve(right, self._bundles)
+        return self._solve(right, self.factors.bundles)
 
     def precondition(self, right: Array) -> Array:
         """As `solve`, but labels that seldom meet count as if they never did."""
-        return self._solve(right, self._cheap_parts)
+        return self._solve(right, self.factors.cheap_parts)
 
     def _split(self, contrasts: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
         """Their weights on the labels, and what those leave of their weights on the rest."""
         scaled = contrasts @ sparse.diags_array(self._unit)
-        of_labels = scaled[:, : self._n_sparse]
-        return of_labels, scaled[:, self._n_sparse :].toarray() - of_labels @ self._slopes
+        of_labels = scaled[:, : self.n_sparse]
+        return of_labels, scaled[:, self.n_sparse :].toarray() - of_labels @ self.factors.slopes
 
     def shared_errors(self, contrasts: sparse.csr_array) -> Array:
         """(contrasts, k): loadings on the errors that come from the baseline and the covariates."""
-        return self._split(contrasts)[1] @ self._whiten
+        return self._split(contrasts)[1] @ self.factors.whiten
 
     def _variances(self, contrasts: sparse.csr_array) -> Array:
         of_labels, of_others = self._split(contrasts)
         alone = of_labels.power(2).sum(axis=1)
-        variances = alone + ((of_others @ self._whiten) ** 2).sum(axis=1)
-        hidden = ((of_others @ self._aliases) ** 2).sum(axis=1)
+        variances = alone + ((of_others @ self.factors.whiten) ** 2).sum(axis=1)
+        hidden = ((of_others @ self.factors.aliases) ** 2).sum(axis=1)
         by_column = of_labels.tocsc()
-        for bundle in self._bundles:
+        for bundle in self.factors.bundles:
             weights = by_column[:, bundle.columns].tocsr()
             variances += _quadratic_forms(weights, bundle.inverse) - weights.power(2).sum(axis=1)
             hidden += ((weights @ bundle.aliases) ** 2).sum(axis=1)
@@ -99,7 +129,11 @@ class NormalEquations:
 
     def variances(self, contrasts: sparse.csr_array) -> Array:
         """Of each contrast's estimate, for a unit of weight of variance 1. NaN if it has none."""
-        widths = [len(self._whiten), *(bundle.aliases.shape[1] for bundle in self._bundles), 1]
+        widths = [
+            len(self.factors.whiten),
+            *(bundle.aliases.shape[1] for bundle in self.factors.bundles),
+            1,
+        ]
         step = max(_ENTRIES_AT_ONCE // max(widths), 1)
         starts = range(0, contrasts.shape[0], step)
         parts = [self._variances(contrasts[start : start + step]) for start in starts]

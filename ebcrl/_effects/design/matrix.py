@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._common.hashing import hash_multipliers
-from ..._inputs.terms import Terms, indicators
+from ..._inputs.terms import Terms
 from ..._types import Array
 from .equations import NormalEquations, as_design
 
@@ -46,29 +46,9 @@ def standard_units(covariates: Array) -> tuple[Array, Array]:
     return np.where(is_indicator, 0, centre), units
 
 
-def _dose_slopes(parts: sparse.csr_array, doses: Array, counts: Array) -> sparse.csr_array:
-    """A column for each label whose doses vary. Centred, it leaves the average dose's effect."""
-    entries = parts.tocoo()
-    own, weights = doses[entries.row], counts[entries.row]
-    totals = np.maximum(counts @ parts, 1)
-    means = np.bincount(entries.col, weights * own, parts.shape[1]) / totals
-    centred = own - means[entries.col]
-    deviations = np.sqrt(np.bincount(entries.col, weights * centred**2, parts.shape[1]) / totals)
-    # Two rows at two doses would be fitted exactly, and then tell nothing of the noise.
-    sloped = (deviations > 1e-9 * means) & (totals > 2)
-    standard = centred / np.where(sloped, deviations, np.inf)[entries.col]
-    return sparse.csr_array((standard, entries.coords), parts.shape)[:, np.flatnonzero(sloped)]
-
-
-@dataclass(frozen=True)
-class ByContext:
-    of_groups: Array  # (groups,): their contexts
-    contrasts: list[sparse.csr_array]  # for each context, the lines' effects in it
-
-
 @dataclass(frozen=True)
 class DesignMatrix:
-    """The columns are the labels', the doses', the intercept, the covariates and any blocks."""
+    """The columns are the labels', the intercept, the covariates and any blocks."""
 
     terms: Terms
     group: Array  # (n,)
@@ -76,8 +56,8 @@ class DesignMatrix:
     matrix: sparse.csr_array  # (groups, columns)
     intercept: int  # its column
     covariate_units: Array  # (q,): by which their columns were divided
-    exposures: Array  # (groups,): the rows, or for counts the sum of their sizes
-    by_context: ByContext | None = None  # if the labels' effects may differ by context
+    weights: Array  # (groups,): the share of a row that each of their rows counts as
+    exposures: Array  # (groups,): the rows, or for counts the sum of their sizes, times that
 
     @classmethod
     def of(
@@ -85,43 +65,36 @@ class DesignMatrix:
         terms: Terms,
         covariates: Array,
         sizes: Array | None = None,
-        doses: Array | None = None,
-        replicates: Array | None = None,
+        apart: Array | None = None,
+        weights: Array | None = None,
     ) -> "DesignMatrix":
-        """`replicates` only split the groups, until `with_blocks` gives them columns."""
-        optional = [column for column in (doses, replicates) if column is not None]
+        """Build the design. Rows that differ in `apart` get other groups, but no columns."""
+        optional = [column for column in (apart, weights) if column is not None]
         example, group = _groups(terms.kind, [*covariates.T, *optional])
-        labels = [terms.columns[terms.kind[example]]]
-        if doses is not None:
-            parts = terms.parts[terms.kind[example]]
-            labels.append(_dose_slopes(parts, doses[example], np.bincount(group)))
         origins, units = standard_units(covariates)
         baseline = np.ones(len(example))
         if terms.control_is_zero:  # at the average covariates
             baseline, origins = 0 * baseline, covariates.mean(axis=0)
+        labels = terms.columns[terms.kind[example]]
         others = np.column_stack([baseline, (covariates[example] - origins) / units])
-        matrix = sparse.hstack([*labels, sparse.csr_array(others)], format="csr")
-        exposures = np.bincount(group, sizes).astype(float)
-        return cls(
-            terms, group, example, matrix, matrix.shape[1] - others.shape[1], units, exposures
-        )
+        matrix = sparse.hstack([labels, sparse.csr_array(others)], format="csr")
+        weights = np.ones(len(example)) if weights is None else weights[example]
+        exposures = weights * np.bincount(group, sizes)
+        return cls(terms, group, example, matrix, labels.shape[1], units, weights, exposures)
 
-    def with_blocks(self, replicates: Array) -> "DesignMatrix":
-        """With a baseline for each replicate."""
-        blocks = indicators(replicates[self.example], int(replicates.max()) + 1)
-        matrix = sparse.hstack([self.matrix, blocks], format="csr")
-        return replace(self, matrix=matrix)
+    @property
+    def has_blocks(self) -> bool:
+        return self.matrix.shape[1] > self.intercept + 1 + len(self.covariate_units)
+
+    def with_blocks(self, blocks: sparse.csr_array) -> "DesignMatrix":
+        """Return the design with further columns (groups, k), each of which many labels share."""
+        return replace(self, matrix=sparse.hstack([self.matrix, blocks], format="csr"))
 
     def with_label_blocks(self, blocks: sparse.csr_array) -> "DesignMatrix":
-        """With further columns (groups, k), each of which few labels share."""
+        """Return the design with further columns (groups, k), each of which few labels share."""
         labels, others = self.matrix[:, : self.intercept], self.matrix[:, self.intercept :]
         matrix = sparse.hstack([labels, blocks, others], format="csr")
         return replace(self, matrix=matrix, intercept=self.intercept + blocks.shape[1])
-
-    def padded(self, contrasts: sparse.csr_array) -> sparse.csr_array:
-        """Contrasts of the first columns, as contrasts of all."""
-        padding = (contrasts.shape[0], self.matrix.shape[1] - contrasts.shape[1])
-        return sparse.hstack([contrasts, sparse.csr_array(padding)], format="csr")
 
     @cached_property
     def kind(self) -> Array:
@@ -144,7 +117,7 @@ class DesignMatrix:
 
     @cached_property
     def equations(self) -> NormalEquations:
-        return NormalEquations(self.matrix, self.exposures, self.intercept)
+        return NormalEquations.of(self.matrix, self.exposures, self.intercept)
 
     @cached_property
     def sets(self) -> sparse.csr_array:
@@ -156,18 +129,11 @@ class DesignMatrix:
     def contrasts(self) -> sparse.csr_array:
         """(lines, columns). Where no baseline shows, each is taken from the average row."""
         contrasts = self.terms.contrasts
-        if self.by_context is not None:  # an average over each line's rows
-            each = self.by_context.contrasts
-            in_contexts = indicators(self.by_context.of_groups, len(each)) * self.exposures[:, None]
-            shares = (self.sets[:, :-1].T @ in_contexts).toarray() + 1e-300
-            shares /= shares.sum(axis=1, keepdims=True)
-            contrasts = sum(
-                sparse.diags_array(share) @ own for share, own in zip(shares.T, each, strict=True)
-            )
-        elif not self.terms.has_baseline:
+        if not self.terms.has_baseline:
             average = self.terms.counts @ self.terms.columns / len(self.group)
             contrasts = sparse.csr_array(contrasts.toarray() - average)
-        return self.padded(contrasts)
+        padding = (contrasts.shape[0], self.matrix.shape[1] - contrasts.shape[1])
+        return sparse.hstack([contrasts, sparse.csr_array(padding)], format="csr")
 
     @cached_property
     def error_variances(self) -> Array:
@@ -180,4 +146,4 @@ class DesignMatrix:
         """(groups,): their shares of the residual degrees of freedom."""
         leverages = self.exposures * np.nan_to_num(self.equations.variances(self.matrix))
         free = self.counts - leverages
-        return np.where(free > 1e-4, free, 0)
+        return np.where(free > 1e-4, self.weights * free, 0)

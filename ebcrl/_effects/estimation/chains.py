@@ -7,14 +7,17 @@ and yet be all but absent from one link of the chain. The effect is then as unsu
 import numpy as np
 from scipy import sparse
 
+from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
+
 from ..._compute.pool import split_rows
 from ..._inputs.terms import indicators
 from ..._types import Array
 from ..design.matrix import DesignMatrix
-from .regression import Fit
+from .regression import LARGEST_LOG, Fit
+from .sets import Sets, used_columns
+from .variances import Variances
 
 _LINK = 0.25  # a kind of row with this weight in an estimate cannot be made up for by the others
-_LARGEST_LOG = 50.0
 _ENTRIES_AT_ONCE = 2**20  # lines times kinds
 
 
@@ -34,37 +37,35 @@ def _links(design: DesignMatrix, exposures: Array) -> sparse.csr_array:
     return sparse.csr_array(indicators(chained, len(is_chained)).T @ sparse.vstack(parts))
 
 
-class Chains:
-    def __init__(self, fit: Fit) -> None:
-        design, terms = fit.design, fit.design.terms
-        self._fit = fit
-        exposures = np.bincount(design.kind, design.exposures, len(terms.counts)) + 1e-300
-        links = _links(design, exposures)
-        self._added, self._subtracted = links.maximum(0), (-links).maximum(0)
-        self._members = sparse.csr_array(terms.members.T * exposures)
-        precisions = self._added.sum(axis=1) * self._members.sum(axis=1)
-        self.row_shares = 1 / np.where(precisions > 0, precisions, 1)  # that the links are worth
+def _mean_rates(fit: Fit, weights: sparse.csr_array, power: int) -> Array:
+    """Return the mean (lines, features) of the kinds' rates to that power, or 0 without weights."""
+    weights, kinds = used_columns(weights)
+    columns = fit.design.terms.columns[kinds]
+    logs = columns @ fit.coefficients[: columns.shape[1]]
+    rates = np.exp(power * np.clip(logs, -LARGEST_LOG, LARGEST_LOG))
+    return weights @ rates / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
 
-    def _mean_rates(self, weights: sparse.csr_array, power: int) -> Array:
-        """(lines, features): of the kinds' fitted rates to that power. 0 without any `weights`."""
-        kinds = np.unique(weights.indices)
-        columns = self._fit.design.terms.columns[kinds]
-        logs = columns @ self._fit.coefficients[: columns.shape[1]]
-        rates = np.exp(power * np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG))
-        return weights[:, kinds] @ rates / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
 
-    def rate_shares(self, lines: Array, effects: Array) -> Array | float:
-        """(lines, features): the rate that the links bear out, over that in all a line's rows."""
-        added, subtracted = self._added[lines], self._subtracted[lines]
-        if added.nnz + subtracted.nnz == 0:
-            return 1.0
-        rarity = np.maximum(
-            self._mean_rates(added, -1), self._mean_rates(subtracted, -1) / np.exp(effects)
-        )
-        return 1 / np.where(rarity > 0, rarity * self._mean_rates(self._members[lines], 1), 1)
+def as_weakest_links(sets: Sets, effects: Array, fit: Fit, variances: Variances) -> Sets:
+    """Return the lines' `sets` with only the rows and the rates that their links bear out."""
+    design, terms = fit.design, fit.design.terms
+    if not terms.is_chained.any():
+        return sets
+    exposures = np.bincount(design.kind, design.exposures, len(terms.counts)) + 1e-300
+    links, members = _links(design, exposures), sparse.csr_array(terms.members.T * exposures)
+    added, subtracted = links.maximum(0), (-links).maximum(0)
+    precisions = added.sum(axis=1) * members.sum(axis=1)
+    sets = sets.pooled(
+        sparse.diags_array(1 / np.where(precisions > 0, precisions, 1), format="csr")
+    )
 
-    def poisson_variances(self, lines: Array) -> Array:
-        """(lines, features): of a log fold change from its links alone, times the line's count."""
-        links, members = (self._added + self._subtracted)[lines], self._members[lines]
-        exposures = links.sum(axis=1) * members.sum(axis=1)
-        return exposures[:, None] * self._mean_rates(links, -1) * self._mean_rates(members, 1)
+    folds = np.exp(np.clip(effects, -LARGEST_LOG, LARGEST_LOG), dtype=float)
+    rarity = np.maximum(_mean_rates(fit, added, -1), _mean_rates(fit, subtracted, -1) / folds)
+    shares = 1 / np.where(rarity > 0, np.clip(rarity * _mean_rates(fit, members, 1), 1e-6, 1e12), 1)
+    expected = variances.of(sets.sums[MEANS], sets.sums[MEAN_SQUARES])
+    sets.sums[MEANS] *= shares
+    sets.sums[MEAN_SQUARES] *= shares**2
+    sets.sums[SQUARES] *= variances.of(sets.sums[MEANS], sets.sums[MEAN_SQUARES]) / (
+        expected + 1e-100
+    )
+    return sets

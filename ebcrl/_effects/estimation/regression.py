@@ -17,7 +17,7 @@ from ebcrl_kernels.regression import RESIDUALS, add_design_sums, add_residual_su
 from ..._common.names import counted
 from ..._compute.blocks import as_entries, dense
 from ..._compute.memory import require_memory
-from ..._compute.pool import Pool, split_rows
+from ..._compute.pool import Pool
 from ..._compute.rows import ChangedRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
 from ..._types import Array
@@ -25,6 +25,7 @@ from ..design.equations import as_design
 from ..design.matrix import DesignMatrix
 from .solvers import solve_poisson, solve_weighted
 
+LARGEST_LOG = 50.0  # of a rate or a fold change that the data leave unbounded
 _ENTRIES_AT_ONCE = 2**18  # groups times features
 _NONE = np.empty(0)  # how a kernel is told that the rows have no scales or sizes
 
@@ -42,6 +43,7 @@ class Observations:
     replicates: Array | None = None  # (n,) of int
     context: Array | None = None  # likewise
     scales: Array | None = None  # (n,): for counts, by which to multiply them; `sizes` have it
+    weights: Array | None = None  # (n,): the share of a row that each counts as
 
     def scaled(self, scales: Array) -> "Observations":
         return replace(self, sizes=self.sizes * scales, scales=scales)
@@ -49,7 +51,7 @@ class Observations:
     def with_rows(self, kept: Array) -> "Observations":
         if kept.all():
             return self
-        names = ("covariates", "sizes", "doses", "replicates", "context", "scales")
+        names = ("covariates", "sizes", "doses", "replicates", "context", "scales", "weights")
         given = {name: getattr(self, name) for name in names}
         of_kept = {name: own[kept] for name, own in given.items() if own is not None}
         return replace(self, rows=self.rows.subset(kept), **of_kept)
@@ -60,30 +62,11 @@ class Fit:
     design: DesignMatrix
     coefficients: Array  # (columns, features)
     are_logs: bool
-    present: Array | None  # (sets, features): with gaps, the share of each set that has a value
 
     def fitted(self, groups: Array) -> Array:
         """(groups, features): values, or counts for a size of 1."""
         linear = self.design.matrix[groups] @ self.coefficients
-        return np.exp(linear) if self.are_logs else linear
-
-    def effects(self, lines: Array) -> Array:
-        """(lines, features)"""
-        design, by_context = self.design, self.design.by_context
-        if by_context is None or not self.are_logs:
-            return design.contrasts[lines] @ self.coefficients
-        # An average of log folds would be ruled by a context that lacks the gene.
-        counts, expected = np.full((2, len(lines), self.coefficients.shape[1]), 1e-300)
-        exposures = sparse.csc_array(design.sets[:, lines].T * design.exposures)
-        has_rows = np.diff(exposures.indptr) > 0
-        for context, contrasts in enumerate(by_context.contrasts):
-            folds = np.exp(design.padded(contrasts[lines]) @ self.coefficients)
-            groups = np.flatnonzero(has_rows & (by_context.of_groups == context))
-            for part in split_rows(len(groups), max(_ENTRIES_AT_ONCE // counts.shape[1], 1)):
-                own = exposures[:, groups[part]] @ self.fitted(groups[part])
-                counts += own
-                expected += own / folds
-        return np.log(counts / expected)
+        return np.exp(np.minimum(linear, LARGEST_LOG)) if self.are_logs else linear
 
 
 def _add_sums(block: Any, group: Array, scales: Array = _NONE, *, model: Any, total: Array) -> None:
@@ -121,13 +104,14 @@ def _exposures(seen: Observations, design: DesignMatrix, pool: Pool) -> Array:
     require_memory(32 * shape[0] * shape[1], what, "Round the covariates that are numbers.")
     sizes = np.ones(seen.rows.n_rows) if seen.sizes is None else seen.sizes
     present = ChangedRows(seen.rows, _present, sizes)
-    each_group = sparse.eye_array(shape[0], format="csr")
+    each_group = sparse.diags_array(design.weights, format="csr")
     return design_sums(present, design.group, each_group, np.zeros(shape[1]), pool)
 
 
 def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     centre = 0 * seen.centre if design.terms.control_is_zero else seen.centre
-    sums = design_sums(seen.rows, design.group, design.matrix, centre, pool, seen.scales)
+    weighted = sparse.csr_array(sparse.diags_array(design.weights) @ design.matrix)
+    sums = design_sums(seen.rows, design.group, weighted, centre, pool, seen.scales)
     exposures = _exposures(seen, design, pool)
 
     def solve(features: Array) -> tuple[Array, int]:
@@ -143,7 +127,7 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     width = LANES * max(_ENTRIES_AT_ONCE // (LANES * max(design.matrix.shape)), 1)
     parts = [order[start : start + width] for start in range(0, len(order), width)]
     coefficients, n_unsettled = np.empty_like(sums), 0
-    design.equations  # noqa: B018 (the threads share it)
+    design.equations.factors  # noqa: B018 (the threads share them)
     solved = pool.map(solve, parts, title="Fitting the effects")
     for features, (own, unsettled) in zip(parts, solved, strict=True):
         coefficients[:, features] = own
@@ -155,12 +139,7 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
             ConvergenceWarning,
         )
     coefficients[design.intercept] += centre
-    present = None
-    if seen.has_gaps:
-        present = (
-            design.sets.T @ exposures / np.maximum(design.exposures @ design.sets, 1e-300)[:, None]
-        )
-    return Fit(design, coefficients, seen.sizes is not None, present)
+    return Fit(design, coefficients, seen.sizes is not None)
 
 
 def _add_residuals(

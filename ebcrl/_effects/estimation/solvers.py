@@ -129,6 +129,7 @@ def solve_poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[
     `exposures` (groups, features) has one column for all the features, unless X has gaps.
     """
     of_columns = design.matrix.T @ exposures
+    of_columns[design.intercept] += 1e-12  # a feature may have no value at all
     overall = np.maximum(sums[design.intercept], 1) / of_columns[design.intercept]
     believed = _believed_shares(design, overall * of_columns)
     sums = believed * sums + (1 - believed + _PRIOR_SHARE) * overall * of_columns

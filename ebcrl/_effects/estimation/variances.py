@@ -8,15 +8,16 @@ and `linear` is the variance.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri, digamma, polygamma
+from scipy.special import ndtri
 
 from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
+from ..._common.moderation import moderated
 from ..._types import Array
 
-_DOFS = np.geomspace(0.05, 1e4, 200)
-_OWN_LIMIT = 1e-4  # the prior of a variance lies within its own confidence limit at this level
-_FEATURES_A_COEFFICIENT = 20  # of the trend
+_FEWEST_COUNTS = 15  # of a feature, in two groups of equal size; as in edgeR's filter
+BORROWED_ROWS = 4.0  # unless the sets are seen to vary alike
+_MEDIAN_EFFICIENCY = 0.37  # of the median absolute deviation, beside the standard deviation
 
 
 @dataclass(frozen=True)
@@ -25,62 +26,52 @@ class Variances:
     quadratic: Array
     dof: float  # of these estimates
     are_counts: bool
+    unmoderated: Array  # the variance that the feature's own residuals show, over this one
+    borrowed_rows: float = BORROWED_ROWS  # by which a set's own variance leans on this one
+    by_moments: bool = False  # the dispersions are those of cells, and not from the deviance
 
     def of(self, means: Array, mean_squares: Array) -> Array:
         return self.linear * means + self.quadratic * mean_squares
 
     def beyond_poisson(self, means: Array, mean_squares: Array) -> Array:
-        """The share of that variance."""
+        """Return the share of that variance which comes from overdispersion."""
         return self.quadratic * mean_squares / np.maximum(self.of(means, mean_squares), 1e-300)
 
 
-def _trend(values: Array, along: Array | None) -> tuple[Array, int]:
-    """A polynomial of low degree, and its number of coefficients."""
-    if along is None or np.ptp(along) == 0:
-        return np.full(len(values), values.mean()), 1
-    n_coefficients = int(np.clip(len(values) // _FEATURES_A_COEFFICIENT, 1, 4))
-    basis = np.vander((along - along.mean()) / along.std(), n_coefficients)
-    return basis @ np.linalg.lstsq(basis, values)[0], n_coefficients
+def has_enough_counts(totals: Array, exposures: Array) -> Array:
+    """Return a mask of the features that could show an effect, after Tarone (1990).
 
-
-def moderated(
-    variances: Array, dofs: Array | float, along: Array | None = None
-) -> tuple[Array, float]:
-    """Each variance drawn toward the others', and the degrees of freedom that this adds.
-
-    The prior is limma's scaled inverse chi-square (Smyth, 2004), with a trend `along` the features.
+    The clearest outcome is that one set has all the counts. The smaller the usual set's share of
+    the `exposures`, the fewer counts that takes.
     """
-    dofs = np.broadcast_to(dofs, variances.shape)
-    usable = (variances > 0) & (dofs > 0)
-    if usable.sum() < 3:
-        return variances, 0.0
-    own, halves = variances[usable], dofs[usable] / 2
-    logs = np.log(own) - digamma(halves) + np.log(halves)
-    trend, n_coefficients = _trend(logs, None if along is None else along[usable])
-    by_chance = float(polygamma(1, np.median(halves)))
-    excess = ((logs - trend) ** 2).sum() / (len(logs) - n_coefficients) - by_chance
-    excess = max(excess, 2 * by_chance / np.sqrt(len(logs)))  # less cannot be told from none
-    prior_dof = float(np.interp(-excess, -polygamma(1, _DOFS / 2), _DOFS))
-    prior = np.exp(trend + digamma(prior_dof / 2) - np.log(prior_dof / 2))
-    # A feature in far smaller units than the others must not take on their variance.
-    least_dof = 2 * float(np.median(halves))
-    prior = np.minimum(prior, own * least_dof / chdtri(least_dof, 1 - _OWN_LIMIT))
-    result = variances.copy()
-    result[usable] = (prior_dof * prior + 2 * halves * own) / (prior_dof + 2 * halves)
-    return result, prior_dof
+    share = np.median(exposures[exposures > 0]) / exposures.sum()
+    return totals * -np.log2(min(share, 0.5)) >= _FEWEST_COUNTS
 
 
-def of_values(sums: Array, free_shares: Array, dof: float, floor: Array) -> Variances:
-    """`sums` are those of sets of rows, of which the fit leaves `free_shares` free."""
-    free = free_shares @ sums[MEANS]
-    variances = sums[SQUARES].sum(axis=0) / np.where(free > 0, free, np.inf)
-    dofs = dof * free / max(free.max(), 1e-300)  # gaps take some away
-    variances, prior_dof = moderated(np.where(variances > floor, variances, 0), dofs)
-    return Variances(variances, np.zeros_like(variances), dof + prior_dof, are_counts=False)
+def ratio_or_one(numerators: Array, denominators: Array) -> Array:
+    """Return the ratios, and 1 where either term is 0."""
+    are_known = (numerators > 0) & (denominators > 0)
+    return np.divide(numerators, denominators, out=np.ones(len(numerators)), where=are_known)
 
 
-def of_counts(sums: Array, free_shares: Array, free_rows: Array, dof: float) -> Variances:
-    """By moments, in which each set of rows counts by the precision of its own estimate."""
+def of_values(
+    sums: Array, free_shares: Array, dof: float, floor: Array, along: Array | None
+) -> Variances:
+    """Pool the `sums` of sets of rows, of which the fit leaves `free_shares` free."""
+    # Gaps take degrees of freedom away, but the fitted means cost as many as ever.
+    present = sums[MEANS]
+    fitted = (1 - free_shares) * present.max(axis=1)
+    free = np.maximum(present - fitted[:, None], 0).sum(axis=0) * (dof > 0)
+    own = sums[SQUARES].sum(axis=0) / np.where(free > 1e-6, free, np.inf)
+    own = np.where(own > floor, own, 0)
+    variances, prior = moderated(own, dof * free / max(free.max(), 1e-300), along)
+    return Variances(variances, 0 * own, dof + prior.dof, False, ratio_or_one(own, variances))
+
+
+def of_counts(
+    sums: Array, free_shares: Array, free_rows: Array, dof: float, exposures: Array
+) -> Variances:
+    """Estimate the dispersions by moments. Each set counts by the precision of its estimate."""
     squares, means, mean_squares = sums[SQUARES], sums[MEANS], sums[MEAN_SQUARES]
     excess = squares / np.where(free_shares > 0, free_shares, np.inf)[:, None] - means
     dispersions = np.ones(squares.shape[1])
@@ -90,8 +81,34 @@ def of_counts(sums: Array, free_shares: Array, free_rows: Array, dof: float) -> 
         information = np.maximum((weights * mean_squares).sum(axis=0), 1e-300)
         dispersions = (weights * excess).sum(axis=0) / information
 
+    is_tested = has_enough_counts(means.sum(axis=0), exposures) & (dof > 0)
     typical = information / np.maximum((weights * means).sum(axis=0), 1e-300)  # a count
-    over_poisson = np.maximum(1 + dispersions * typical, 0.1)
-    over_poisson, prior_dof = moderated(over_poisson, dof, np.log(typical + 0.1))
+    own = np.maximum(1 + dispersions * typical, 0.1) * is_tested
+    over_poisson, prior = moderated(own, dof, np.log(typical + 0.1))
     dispersions = np.maximum(over_poisson - 1, 0) / typical
-    return Variances(np.full(len(typical), float(dof > 0)), dispersions, dof + prior_dof, True)
+    unmoderated = ratio_or_one(own, over_poisson)
+    return Variances(
+        is_tested * 1.0, dispersions, dof + prior.dof, True, unmoderated, by_moments=True
+    )
+
+
+def across_labels(effects: Array, counts: Array | None) -> Variances:
+    """Take the noise from the spread of the `effects` (labels, features), most of which are null.
+
+    This serves where each label has one row. `counts` are the rows', if X holds counts.
+    """
+    is_known = (~np.isnan(effects)).sum(axis=0) > len(effects) / 2
+    effects = np.where(is_known, effects, 0)
+    deviations = np.abs(effects - np.nanmedian(effects, axis=0))
+    own = (np.nanmedian(deviations, axis=0) / ndtri(0.75)) ** 2
+    dof, ones = _MEDIAN_EFFICIENCY * (len(effects) - 1), np.ones(len(own))
+    if counts is None:
+        variances, prior = moderated(own, dof)
+        return Variances(variances, 0 * own, dof + prior.dof, False, ones)
+    typical, is_tested = (
+        np.median(counts, axis=0),
+        has_enough_counts(counts.sum(axis=0), np.ones(len(counts))),
+    )
+    over_poisson, prior = moderated(own * typical * is_tested, dof, np.log(typical + 0.1))
+    dispersions = np.maximum(over_poisson - 1, 0) / np.maximum(typical, 1)
+    return Variances(is_tested * 1.0, dispersions, dof + prior.dof, True, ones)

@@ -17,9 +17,8 @@ from ..design.equations import NormalEquations
 from ..estimation.depth import in_counts
 from ..estimation.regression import Fit, Observations
 from ..estimation.scores import (
-    Contrast,
+    TwoSides,
     linear_scores,
-    normal_scores,
     standard_scores,
     variance_ratios,
 )
@@ -70,7 +69,7 @@ class Sample:
         self._sizes = np.ones(len(self.rows)) if seen.sizes is None else seen.sizes[self.rows]
         self._scales = np.ones(len(self.rows)) if seen.scales is None else seen.scales[self.rows]
         self._design = design.matrix[design.group[self.rows]]
-        self._equations = NormalEquations(self._design, self._sizes, design.intercept)
+        self._equations = NormalEquations.of(self._design, self._sizes, design.intercept)
         self.free_shares = self._free_shares(sparse.eye_array(len(self.rows), format="csr"))
 
         residuals = np.multiply(values, self._scales[:, None], out=values)
@@ -91,7 +90,9 @@ class Sample:
         left *= self._sizes[:, None]
         residuals -= left
         self._residuals = residuals.astype(np.float32)
-        self.variances = replace(variances, linear=np.sign(variances.linear))
+        self.variances = variances
+        if not fit.are_logs:
+            self.variances = replace(variances, linear=np.sign(variances.linear))
 
     def _free_shares(self, members: sparse.csr_array) -> Array:
         """For each line of `members` (sets, rows): what the fit leaves of its sum's variance."""
@@ -130,6 +131,12 @@ class Sample:
         least_ridge = _LEAST_RIDGE_OF_COUNTS if self.variances.are_counts else _LEAST_RIDGE
         return ShrunkCovariance.of(standard, self.free_shares, least_ridge)
 
+    @property
+    def control_residuals(self) -> tuple[Array, Array]:
+        """Return the control rows that the fit leaves free, and their residuals in deviations."""
+        controls = np.sort(self.usable[self.is_control[self.usable]])
+        return self.rows[controls], self._residuals[controls] / self._deviations
+
     @cached_property
     def spikes(self) -> Spikes:
         """The features' correlations along the axes that stand above the noise."""
@@ -141,9 +148,9 @@ class Sample:
     def statistics(
         self,
         linear: Array,
-        normal: Array,
+        scores: Array,
         solved: Array,
-        contrast: Contrast,
+        contrast: TwoSides,
         counted: Array | bool = True,
     ) -> Array:
         """As in `Scored`. `solved` is `linear` times the inverse covariance.
@@ -166,6 +173,7 @@ class Sample:
             n_counts = contrast.means / np.maximum(1 - contrast.share, 1e-4)
             seen_share = np.maximum(np.minimum(n_counts, 1).mean(axis=1), 1e-300)
             # The largest of many must not owe its place to the skew of a few counts.
+            normal = scores * np.sqrt(np.maximum(contrast.variance_ratio, 1))
             unskewed = solved + precisions * (normal - linear)
         in_one = (counted * unskewed**2 / (precisions * np.maximum(variance_ratio, 1))).max(axis=1)
         in_many = (solved * linear).sum(axis=1) / variance_ratio.mean(axis=1) / seen_share
@@ -190,13 +198,13 @@ class Sample:
     def _count_units(self, picks: Array) -> Array:
         return np.average(self._scales[picks], axis=1, weights=self._sizes[picks])
 
-    def _contrast(self, picks: Array, sums: Array, shares: Array) -> tuple[Contrast, Array]:
+    def _contrast(self, picks: Array, sums: Array, shares: Array) -> tuple[TwoSides, Array]:
         """Also returns the pooled variances without each false label's shift, beside those with."""
         squares, means, mean_squares, excess, products = in_counts(
             sums.astype(float), self._count_units(picks)
         )
         share = shares[:, None]
-        contrast = Contrast(excess, means, mean_squares, share, variance_ratio=np.ones(1))
+        contrast = TwoSides(excess, means, mean_squares, share, variance_ratio=np.ones(1))
         dof = self.variances.dof
         pooled = np.maximum(
             (dof - linear_scores(contrast, self.variances) ** 2) / (dof - 1), 1 / dof
@@ -212,21 +220,20 @@ class Sample:
         expected = pooled * self.variances.of(means * fold, mean_squares * fold**2)
         free_rows = np.maximum(self.free_shares[picks].sum(axis=1) - shares, 0)[:, None]
         variance_ratio = variance_ratios(
-            about_own_mean, expected, picks.shape[1], free_rows, self.variances.are_counts
+            about_own_mean, expected, picks.shape[1], free_rows, self.variances
         )
         return replace(contrast, variance_ratio=share * variance_ratio + 1 - share), pooled
 
     def scored(self, picks: Array, sums: Array, shares: Array) -> Scored:
         """Of the false labels in the lines of `picks`, as if no variance had seen their shifts."""
         contrast, pooled = self._contrast(picks, sums, shares)
-        normal = normal_scores(contrast, self.variances)
-        scores = standard_scores(normal, contrast, self.variances) / np.sqrt(pooled)
+        scores = standard_scores(contrast, self.variances)
         linear = own = linear_scores(contrast, self.variances)
         if self._is_uneven:
             lengths = np.sqrt(shares * self._sizes[picks].sum(axis=1))
             own = sums[RESIDUALS] / self._deviations / lengths[:, None]
         solved = self.covariance.solve_without(linear, own)
-        statistics = self.statistics(linear, normal, solved, contrast)
+        statistics = self.statistics(linear, scores, solved, contrast)
         # Where the ridge rules, the features' own variances have seen the shift too.
         squares = linear**2 + 1e-300
         gains = np.column_stack(
@@ -236,4 +243,4 @@ class Sample:
                 np.ones(len(squares)),
             ]
         )
-        return Scored(scores, statistics + np.log(gains))
+        return Scored(scores / np.sqrt(pooled), statistics + np.log(gains))

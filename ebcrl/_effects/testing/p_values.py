@@ -11,6 +11,7 @@ from .null import Sample, Scored
 
 _N_DRAWS = 400
 _SIZES = np.array([1, 2, 3, 4, 6, 10, 16, 32, 64, 128])  # of false labels; more rows are tamer
+SIZE_SLACK = 1.2  # false labels may have this many times the rows of a true one
 _CENTRE, _FAR = 0.05, 1e-4  # the two-sided levels at which a t is matched to the false labels
 _FEWEST_FAR = 5  # scores beyond the far level
 _TAIL_DOFS = np.geomspace(1, 1e4, 100)
@@ -34,12 +35,12 @@ def q_values(p: Array) -> Array:
     return q
 
 
-def tail_scale(dof: float, tail_dof: Array | float) -> Array:
+def tail_scale(dof: Array | float, tail_dof: Array | float) -> Array:
     """Of a t with `tail_dof`, at which it has the 5% point of a t with `dof`."""
     return np.asarray(stdtrit(dof, _CENTRE / 2) / stdtrit(tail_dof, _CENTRE / 2))
 
 
-def feature_p_values(scores: Array, dof: float, tail_dof: Array | float) -> Array:
+def feature_p_values(scores: Array, dof: Array | float, tail_dof: Array | float) -> Array:
     return 2 * stdtr(tail_dof, -np.abs(scores) / tail_scale(dof, tail_dof))
 
 
@@ -48,7 +49,9 @@ def _largest(scores: Array, count: int = _SIMES_FEATURES) -> Array:
     return np.partition(np.abs(scores), first, axis=1)[:, first:].copy()
 
 
-def in_any_feature(scores: Array, count: Array | int, dof: float, tail_dof: float) -> Array:
+def in_any_feature(
+    scores: Array, count: Array | int, dof: Array | float, tail_dof: Array | float
+) -> Array:
     """For each line of `scores`, of which `count` were tested."""
     return simes(feature_p_values(_largest(scores), dof, tail_dof), count)
 
@@ -69,7 +72,7 @@ class Null:
 
     dof: float  # of the variances
     tail_dof: float  # of the t that has the scores' tails
-    statistics: Array | None = None  # (3, draws), sorted; None where false labels cannot tell
+    statistics: Array  # (3, draws), sorted
     leasts: Array | None = None  # (draws,), sorted: the least of each one's four p-values
 
     @classmethod
@@ -80,8 +83,7 @@ class Null:
     def p_values(self, scored: Scored, n_tested: Array | int) -> Array:
         """Of no difference: in any feature, in one beside the others, in many, or in factors."""
         least = in_any_feature(scored.scores, n_tested, self.dof, self.tail_dof)
-        if self.statistics is not None:
-            least = np.min([least, *map(_beyond, scored.statistics.T, self.statistics)], axis=0)
+        least = np.min([least, *map(_beyond, scored.statistics.T, self.statistics)], axis=0)
         if self.leasts is None:
             return least
         # Among the draws its rank tells. Below them, Sidak's rule for as many independent tests.
@@ -92,7 +94,7 @@ class Null:
         return np.where(least > point, np.maximum(ranks, least), by_sidak)
 
 
-def false_sizes(n_rows: Array, sample: Sample, slack: float = 1.2) -> Array:
+def false_sizes(n_rows: Array, sample: Sample, slack: float = SIZE_SLACK) -> Array:
     """Of the false labels that stand for labels of these rows: at most `slack` times as many."""
     wanted = np.clip(n_rows * slack, 1, max(len(sample.drawable) // 4, 1))
     return _SIZES[np.searchsorted(_SIZES, wanted, side="right") - 1]

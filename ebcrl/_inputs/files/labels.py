@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
 from ..labels.cellranger import CALLS
@@ -33,6 +35,15 @@ class LabelsFile:
         if self.header and self.header[place] == CALLS:
             return [label.replace("|", "+") for label in labels]
         return labels
+
+    def annotations(self, label_column: str | None) -> dict[str, Array]:
+        """Return the text of each named column but that of the labels."""
+        header = self.header or []
+        return {
+            name: np.array(["" if line is None else line.cells[place] for line in self.body])
+            for place, name in enumerate(header)
+            if name and place != self.label_place(label_column) % len(header)
+        }
 
     def side_columns(self, names: list[str], layout: Layout) -> dict[str, Array]:
         columns, lines = {}, [line for line in self.body if line is not None]

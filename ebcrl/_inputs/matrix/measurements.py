@@ -27,6 +27,7 @@ class Measurements:
     columns: dict[str, Any]  # those of the wanted columns that X or its `.obs` has
     available: list[str]  # the names of all such columns, for messages
     feature_symbols: list[list[str]]  # the columns of `.var` that name the features too
+    annotations: dict[str, Any]  # every column of `.obs` or of a sample sheet, if X is one piece
 
     def with_features(self, names: list[str] | None) -> "Measurements":
         if names is None or self.feature_names is None:
@@ -107,4 +108,5 @@ def read_measurements(
         columns={name: _joined([part.columns[name] for part in parts]) for name in shared},
         available=parts[0].available,
         feature_symbols=parts[0].feature_symbols,
+        annotations={} if is_list else parts[0].annotations,
     )

@@ -28,6 +28,7 @@ class NamedMatrix:
     columns: dict[str, Any] = field(default_factory=dict)  # the wanted ones that are no features
     available: list[str] = field(default_factory=list)  # the names of all columns, for messages
     feature_symbols: list[list[str]] = field(default_factory=list)  # other names of each feature
+    annotations: dict[str, Any] = field(default_factory=dict)  # every column about the rows
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -143,6 +144,7 @@ def _annotated_part(name: str, data: Any, wanted: Wanted) -> NamedMatrix:
         columns = annotated.annotations(data, modality, wanted.label_column)
         data = data.mod[modality]
     part = _typed_part(name, *annotated.chosen_matrix(name, data, layer), wanted)
+    part = replace(part, annotations={as_name(own): column for own, column in columns.items()})
     return replace(part, index=data.obs.index, **_beside_features(columns, wanted, f"{name}.obs"))
 
 

@@ -1,5 +1,6 @@
 """The `context` argument. Each context has a baseline of its own, so it is also a covariate."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,16 @@ from ..names.matching import as_name
 from .covariates import Table, row_values
 
 
-def read_context(context: Any, measurements: Measurements) -> Table:
+def read_context(
+    context: Any, measurements: Measurements, covariates: Collection[str] = ()
+) -> Table:
     """As a table of one categorical covariate, or of none. Any values name it, numbers too."""
     if context is None:
         return {}
     distinct, place = np.unique(row_values("context", context, measurements), return_inverse=True)
     name = context if isinstance(context, str) else "context"
+    while not isinstance(context, str) and name in covariates:  # such a covariate is another thing
+        name += "_"
     return {name: np.array([as_name(value) for value in distinct])[place]}
 
 

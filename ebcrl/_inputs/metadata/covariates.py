@@ -168,7 +168,9 @@ def levels_of(table: Table, n_free_rows: int) -> Levels:
     }
     widths = {name: len(own) if own else 1 for name, own in levels.items()}
     widest = max(widths, key=lambda name: widths[name], default="")
-    if widths and 2 * sum(widths.values()) > n_free_rows:
+    # A level costs a degree of freedom unless it is the first, and one is needed for the noise.
+    n_fitted = sum(widths.values()) - sum(own is not None for own in levels.values())
+    if widths and n_fitted >= n_free_rows:
         raise TooLargeError(
             f"covariates have {sum(widths.values())} levels and numbers in all, too many for the "
             f"rows of X. {widest!r} has {widths[widest]}; text counts as categorical."
@@ -251,11 +253,27 @@ def read_library_size(library_size: Any, measurements: Measurements) -> Array | 
     return sizes
 
 
-def read_replicates(replicates: Any, measurements: Measurements) -> Array | None:
-    """A number for each row's replicate. Any values name them, numbers too."""
+def read_replicates(replicates: Any, measurements: Measurements) -> tuple[Array | None, list[str]]:
+    """Return a number for each row's replicate, and their names. Any values name them."""
     if replicates is None:
-        return None
+        return None, []
     values = row_values("replicates", replicates, measurements)
-    names, replicate = np.unique(values, return_inverse=True)
-    warn_of_near_duplicates("replicates", map(str, names))
-    return replicate
+    distinct, replicate = np.unique(values, return_inverse=True)
+    warn_of_near_duplicates("replicates", map(str, distinct))
+    return replicate, [as_name(value) for value in distinct.tolist()]
+
+
+def read_annotations(measurements: Measurements, passed: Collection[str]) -> dict[str, Array]:
+    """Return the rows' codes in each categorical column of their table but those `passed`."""
+    codes = {}
+    for name, column in measurements.annotations.items():
+        if name not in passed and column.dtype.kind != "f":
+            # A missing value is a level too.
+            codes[name] = (
+                column.factorize()[0] + 1
+                if is_series(column)
+                else np.unique(column, return_inverse=True)[1]
+            )
+    return {
+        name: own.astype(np.int32) for name, own in codes.items() if 0 < np.ptp(own) < len(own) / 2
+    }

@@ -13,9 +13,9 @@ import numpy as np
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.lanes import LANES
 
+from ..._common.moderation import moderated
 from ..._common.normal_means import shrink_each
 from ..._compute.pool import Pool, split_rows
-from ..._effects.estimation.variances import moderated
 from ..._types import Array
 from ..count_model.posterior import FeatureModel
 from .sample import Sample

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._common.contrasts import Contrasts
+from ..._common.contrasts import DomainContrasts
 from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows, FactoredRows, Rows
 from ..._effects.design.matrix import DesignMatrix, standard_units
@@ -147,7 +147,7 @@ def with_count_model(
     measurement = _white_measurement(model, products[:-1, :-1], own.level, design, survey.mean)
     if (known := measured.problem.known_mixing) is not None:
         measurement = measurement.unmixed(np.linalg.inv(measurement.projector.T @ known))
-    shifts = Contrasts.of(design.labels, design.counts).weights @ means @ rows.right
+    shifts = DomainContrasts.of(design.labels, design.counts).weights @ means @ rows.right
     return replace(
         measured,
         problem=replace(measured.problem, rows=rows),

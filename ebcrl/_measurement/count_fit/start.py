@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._cleaning.counts import Counts
-from ..._common.contrasts import Contrasts
+from ..._common.contrasts import DomainContrasts
 from ..._compute.pool import Pool
 from ..._types import Array
 from ..count_model.posterior import FeatureModel
@@ -40,7 +40,9 @@ def _along_programmes(measured: Measured, white: Measurement) -> Measurement:
     """With a latent for each programme, whose loadings are sparser than their mixtures'."""
     design = measured.problem.design
     means = measured.survey.domain_sums @ white.projector / design.counts[:, None]
-    left, lengths, right = np.linalg.svd(Contrasts.of(design.labels, design.counts).weights @ means)
+    left, lengths, right = np.linalg.svd(
+        DomainContrasts.of(design.labels, design.counts).weights @ means
+    )
     shifts = left * np.maximum(lengths, _LEAST_SHIFT) @ right  # a node may have none
     if measured.of_features is not None:
         shifts = measured.of_features.to_loadings @ shifts

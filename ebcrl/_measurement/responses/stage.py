@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._common.contrasts import Contrasts
+from ..._common.contrasts import DomainContrasts
 from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows
 from ..._compute.survey import survey_rows
@@ -45,7 +45,7 @@ def _lengthened(measured: Measured, design: Design, sums: Array) -> NodeShifts |
 
     def shifts_of_y(design: Design, sums: Array) -> Array:
         means = sums @ projector / design.counts[:, None]
-        return Contrasts.of(design.labels, design.counts).weights @ means
+        return DomainContrasts.of(design.labels, design.counts).weights @ means
 
     before = shifts_of_y(measured.problem.design, measured.survey.domain_sums)
     ratios = np.vecdot(shifts_of_y(design, sums), before) / (np.vecdot(before, before) + 1e-300)

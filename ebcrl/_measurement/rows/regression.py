@@ -17,9 +17,12 @@ from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows, ChangedRows, Rows
 from ..._compute.scatter import ResidualScatter, Scatter
 from ..._compute.survey import Survey
+from ..._effects.contrasts import Contrasts
+from ..._effects.design.cells import split
 from ..._effects.design.matrix import DesignMatrix
-from ..._effects.estimation.lines import Lines
+from ..._effects.estimation.fitting import with_variances
 from ..._effects.estimation.regression import Fit, Observations, design_sums
+from ..._effects.model import LinearModel
 from ..._inputs.problem import Problem
 from ..._inputs.terms import Terms, indicators
 from ..._types import Array
@@ -93,8 +96,10 @@ class Regression:
     def inflation(self) -> Array:
         """(nodes, features): at least 1, and more where a node rests on noisier rows than usual."""
         seen = Observations(self._problem.rows, self._problem.covariates, self._survey.origin)
-        lines = Lines(seen, self._fit, None, self._pool)
-        return np.maximum(lines.variance_ratio(np.arange(self._problem.n_nodes)), 1)
+        fitted = with_variances(seen, split(self.design.terms), self._fit, self._pool)
+        nodes = Contrasts(LinearModel.of(fitted, self._survey.mean, least_null_share=np.nan))
+        sides, is_known = nodes.two_sides(slice(self._problem.n_nodes))
+        return np.maximum(sides.variance_ratio * is_known, 1)
 
     def on_sample(self, n_rows: int) -> "Regression":
         """On about so many rows, or on all if they are not clearly more."""
@@ -111,7 +116,7 @@ class Regression:
     def _fit(self) -> Fit:
         coefficients = self._coefficients.copy()
         coefficients[self.design.intercept] += self._survey.mean
-        return Fit(self.design, coefficients, are_logs=False, present=None)
+        return Fit(self.design, coefficients, are_logs=False)
 
     @cached_property
     def further_targets(self) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._compute.pool import Pool
+from ..._effects.analysis import Analysis
 from ..._effects.design.matrix import DesignMatrix
-from ..._effects.stage import Tested, analyse
+from ..._effects.stage import Tested
 from ..._inputs import values
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem, models_counts
@@ -39,11 +40,11 @@ def _node_p_values(prepared: Prepared, tested: Tested | None, pool: Pool) -> Arr
     if tested is not None:
         labels = _labels_of_nodes(problem, tested)
         n_labels = np.diff(labels.indptr)
-        p_values = np.nan_to_num(bonferroni(labels, tested.effects.tests.p_values), nan=1.0)
+        p_values = np.nan_to_num(bonferroni(labels, tested.effects.p_values), nan=1.0)
         is_targeted = design.terms.counts @ design.terms.parts > 0
         if not (is_targeted & (n_labels != 1) & (p_values >= LEVEL)).any():
             return p_values
-    p_values = analyse(prepared.usable, design.terms, pool).p_values()
+    p_values = Analysis(prepared.usable, design.terms, pool).p_values()
     return np.nan_to_num(p_values[: problem.n_nodes], nan=1.0)
 
 

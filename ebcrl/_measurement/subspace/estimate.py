@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._common.contrasts import Contrasts
+from ..._common.contrasts import DomainContrasts
 from ..._compute.pool import Pool
 from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
@@ -154,7 +154,7 @@ def labelled_subspace(
     )
     nodes, shifting = sorting.nodes, sorting.shifting
     # Without a control, the shifts are those from the average, and span one direction less.
-    contrasts = Contrasts.of(problem.design.labels, problem.design.counts).weights[shifting]
+    contrasts = DomainContrasts.of(problem.design.labels, problem.design.counts).weights[shifting]
     rank = np.linalg.matrix_rank(contrasts, 1e-9) if len(shifting) else 0
     lines, reliability = shifts.directions[shifting], shifts.reliability[shifting]
     if (unmixing := _to_loadings(programmes, sorting)) is not None:

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..._common.names import listing
-from ..._common.normal_means import NORMAL
 from ..._effects.conditions.table import Combinations, Conditions
-from ..._effects.shrinkage import posterior_moments
+from ..._effects.design.cells import ALL_CONTEXTS
+from ..._effects.model import Models
 from ..._effects.table import FeatureEffects
+from ..._effects.tabulation import Shrunk, shrunk_to_multiple
 from ..._exceptions import DataWarning, warn
 from ..._inputs import checks
 from ..._types import Array
 from .learning import Examples, Rule, learn_rule
-from .requests import ALL_CONTEXTS, Condition, Vocabulary
+from .requests import Condition, Vocabulary
 from .rule import Masking, power_sum
-from .singles import Effect, Singles
+from .singles import Effect, Singles, stored_effect
 
 Single = Callable[[int, int, float | None], Effect]  # `Singles.effect`, remembered for one call
 
@@ -32,15 +33,24 @@ class Predictor:
         self,
         shared: FeatureEffects,
         conditions: Conditions,
+        models: Models | None,
         controls: list[str],
         columns: list[str] | None = None,
         aliases: dict[str, str] | None = None,
         maskings: Callable[[], list[Masking | None]] = _without_graph,
     ) -> None:
         """The first of the `maskings` serves unless seen combinations favour another."""
-        self._units, self._maskings = shared.units, maskings
+        if (shift := conditions.shared_shift) is not None:  # the table has departures from it
+            shares = shift.shares[:, None]
+            shrunk = shared.shrunk + shares * shift.features.shrunk
+            deviations = np.hypot(shared.deviations, shares * shift.features.deviations)
+            shared = replace(shared, shrunk=shrunk, deviations=deviations)
+        self._units, self._maskings, self._table = shared.units, maskings, shared
         self._combinations, self._singles = conditions.combinations, Singles(shared, conditions)
-        singles = shared.labels.tolist()
+        fits = models.fits[:1] if models else ()
+        additive = (own for model in fits for own in model.members[model.is_additive])
+        self._additive = {tuple(own[own >= 0].tolist()) for own in additive}
+        singles = shared.singles.labels.tolist()
         self.vocabulary = Vocabulary(
             singles=singles,
             aliases=aliases or {},
@@ -114,16 +124,29 @@ class Predictor:
             return Rule.assumed(self._maskings()[0])
         return learn_rule(self._examples, self._maskings())
 
+    @cached_property
+    def _lines(self) -> dict[Condition, int]:
+        """Return the line of each combination that the table of features has."""
+        lines = np.flatnonzero(~self._table.is_single & ~np.isnan(self._table.shrunk).all(axis=1))
+        labels = self._table.labels[lines].tolist()
+        return dict(
+            zip(self.vocabulary.read(labels, None, None) if labels else [], lines, strict=True)
+        )
+
+    def _is_measured(self, asked: Condition) -> bool:
+        """Return whether the table's line is the combination's own, and not its members' sum."""
+        return asked.members not in self._additive
+
     def _of_seen(self, asked: Condition, stored: Combinations, single: Single) -> Effect:
-        """The combination's own estimate, shrunk toward the rule's."""
+        """Return the combination's own estimate, shrunk toward a multiple of the rule's."""
         line, (effects, variances) = self._seen[asked], self._of_members(asked, single)
-        estimates, errors = stored.estimates[line], stored.errors[line]
-        prior = self.rule.mean(asked.members, np.nan_to_num(effects))
-        scores, of_prior = np.nan_to_num([(estimates - prior) / errors, variances / errors**2])
-        moments = posterior_moments(scores[None], NORMAL, np.ones(1), np.zeros(1), of_prior)
-        means, variances = (own[0] for own in moments)
-        means = np.where(np.isnan(errors), estimates, prior + means * errors)
-        return Effect(means, variances * errors**2)
+        prior = Shrunk(
+            self.rule.mean(asked.members, np.nan_to_num(effects))[None], np.sqrt(variances)[None]
+        )
+        estimates, errors = stored.estimates[[line]], stored.errors[[line]]
+        means, deviations = shrunk_to_multiple(prior, estimates, errors, np.ones(1))
+        means = np.where(np.isnan(errors), estimates, prior.means + means * errors)
+        return Effect(means[0], (deviations * errors)[0] ** 2)
 
     def _from_seen_parts(self, asked: Condition, single: Single) -> list[Array]:
         """Each seen combination of all members but one, combined with that one.
@@ -145,6 +168,8 @@ class Predictor:
     def _effect(self, asked: Condition, single: Single) -> Effect:
         if not asked.members:
             return Effect(*np.zeros((2, len(self._units))))
+        if asked in self._lines and self._is_measured(asked):
+            return stored_effect(self._table, self._lines[asked])
         if self._combinations is not None and (seen := self._seen_as(asked)):
             each = [self._of_seen(own, self._combinations, single) for own in seen]
             variances = np.mean([own.variances for own in each], axis=0) / len(each)

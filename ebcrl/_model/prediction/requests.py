@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._effects.design.cells import ALL_CONTEXTS
 from ..._inputs import checks
 from ..._inputs.labels.combinations import parts_of, with_bars_read
 from ..._inputs.labels.controls import is_control_word
 from ..._inputs.labels.design import Labels, read_labels
 from ..._inputs.names.matching import as_name, suggestion
 from ..._types import Array
-
-ALL_CONTEXTS = -1
 
 
 @dataclass(frozen=True)

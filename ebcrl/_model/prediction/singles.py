@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._effects.conditions.table import Conditions, DoseCurves
+from ..._effects.design.cells import ALL_CONTEXTS
 from ..._effects.table import FeatureEffects
 from ..._types import Array
-from .requests import ALL_CONTEXTS
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Effect:
     variances: Array
 
 
-def _stored(table: FeatureEffects | DoseCurves, line: int) -> Effect:
+def stored_effect(table: FeatureEffects | DoseCurves, line: int) -> Effect:
     return Effect(table.shrunk[line].astype(float), table.deviations[line].astype(float) ** 2)
 
 
@@ -50,8 +50,12 @@ class Singles:
         knots = np.append(0, curves.doses[lines])
         above = min(int(np.searchsorted(knots, dose)), len(lines))
         share = (dose - knots[above - 1]) / (knots[above] - knots[above - 1])
-        upper = _stored(curves, lines[above - 1])
-        lower = _stored(curves, lines[above - 2]) if above > 1 else Effect(np.zeros(1), np.zeros(1))
+        upper = stored_effect(curves, lines[above - 1])
+        lower = (
+            stored_effect(curves, lines[above - 2])
+            if above > 1
+            else Effect(np.zeros(1), np.zeros(1))
+        )
         # Between the knots the curve may bend, as a Brownian bridge does.
         bending = abs(share * (1 - share)) * (upper.means - lower.means) ** 2 / 12
         return Effect(
@@ -69,5 +73,5 @@ class Singles:
         if dose is not None and self._curves is not None:
             return self._at_dose(self._curves, label, context, dose)
         if contexts is None or context == ALL_CONTEXTS:
-            return _stored(self._shared, label)
-        return _stored(contexts.features, self._lines_in(label, context)[0])
+            return stored_effect(self._shared, label)
+        return stored_effect(contexts.features, self._lines_in(label, context)[0])

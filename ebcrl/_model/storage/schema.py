@@ -1,9 +1,8 @@
 """The present format: which entry of the file holds what. docs/file-format.md gives their meaning.
 
-The entries' names are kept for good. If an attribute is renamed, its `_Group` maps the old name.
+The entries' names are kept for good. If an attribute is renamed, its `Group` maps the old name.
 """
 
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -20,15 +19,7 @@ from ..._cleaning.outliers import Outliers
 from ..._common.names import Names
 from ..._common.report import DomainCheck, Report
 from ..._common.row_index import RowIndex
-from ..._effects.conditions.table import (
-    Combinations,
-    Conditions,
-    Contexts,
-    DoseCurves,
-    Interactions,
-)
 from ..._effects.labels import LabelTests
-from ..._effects.table import FeatureEffects
 from ..._measurement.count_model.model import CountModel
 from ..._measurement.model import Measurement
 from ..._measurement.responses.model import Responses
@@ -42,94 +33,52 @@ from ..._methods.adaptive.gaussian import GaussianScore
 from ..._methods.likelihood.prior import PriorScore
 from ..._methods.loop import Score
 from ..._methods.paper.score import CoupledTensorScore, TensorScore
-from ..._types import Array
 from ..denoiser import Denoiser
 from ..domains import Domains
 from ..record import Compared, Experiment, Findings, ProgrammeFacts, Record
+from .effects import describe_effects, restore_effects
+from .groups import Entries, Group
 
-Entries = dict[str, Any]
 Header = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class _Group:
-    """Entries with one prefix, which hold the attributes of one object. None is left out."""
-
-    prefix: str
-    names: str  # separated by spaces
-    attributes: dict[str, str] = field(default_factory=dict)  # where they differ from the names
-
-    def _pairs(self) -> list[tuple[str, str]]:
-        return [
-            (self.prefix + name, self.attributes.get(name, name)) for name in self.names.split()
-        ]
-
-    def entries(self, owner: Any) -> Entries:
-        if owner is None:
-            return {}
-        values = {entry: getattr(owner, attribute) for entry, attribute in self._pairs()}
-        return {entry: value for entry, value in values.items() if value is not None}
-
-    def arguments(self, entries: Entries) -> dict[str, Any]:
-        stored = [(entry, attribute) for entry, attribute in self._pairs() if entry in entries]
-        return {attribute: _number_or_array(entries[entry]) for entry, attribute in stored}
-
-    def optional(self, kind: Any, entries: Entries) -> Any:
-        arguments = self.arguments(entries)
-        return kind(**arguments) if arguments else None
-
-
-def _number_or_array(array: Array) -> Any:
-    return array.item() if array.ndim == 0 else array
-
-
-_RESULT = _Group("", "latents latent_variance mixing noise_variance identified converged history")
-_EXPERIMENT = _Group("experiment.", "dag labels domain confidence oriented responded recurs")
-_ROW_NAMES = _Group("", "row_names", {"row_names": "rows"})
-_OUTPUT = _Group("", "damping scales")
-_COUNTS = _Group("counts.", "typical_size sizes_given")
-_COUNT_MODEL = _Group(
+_RESULT = Group("", "latents latent_variance mixing noise_variance identified converged history")
+_EXPERIMENT = Group("experiment.", "dag labels domain confidence oriented responded recurs")
+_ROW_NAMES = Group("", "row_names", {"row_names": "rows"})
+_OUTPUT = Group("", "damping scales")
+_COUNTS = Group("counts.", "typical_size sizes_given")
+_COUNT_MODEL = Group(
     "count_model.",
     "effects loadings dispersions weights size_deviation origin offset spread n_inside "
     "covariate_variances",
     {"spread": "latent_covariance"},
 )
-_OUTLIERS = _Group("strays.", "centre unit frame checked row_limit")
-_COVARIATES = _Group("covariates.", "centre effects variances")
-_CORRECTIONS = _Group("corrections.", "labels own_features own_shifts opposed")
-_PROGRAMMES = _Group("programmes.", "false_sign_rates recurs")
-_NODES = _Group("nodes.", "kept acts_on")
-_SCORES = _Group("scores.", "mixing projector noise means variances")
-_RESPONSES = _Group("responses.", "labels means covariances shares knots curves")
-_LABELS = _Group(
+_OUTLIERS = Group("strays.", "centre unit frame checked row_limit")
+_COVARIATES = Group("covariates.", "centre effects variances")
+_CORRECTIONS = Group("corrections.", "labels own_features own_shifts opposed")
+_PROGRAMMES = Group("programmes.", "false_sign_rates recurs")
+_NODES = Group("nodes.", "kept acts_on")
+_SCORES = Group("scores.", "mixing projector noise means variances")
+_RESPONSES = Group("responses.", "labels means covariances shares knots curves")
+_LABELS = Group(
     "findings.",
-    "labels rows effects p_values q_values replicates false_p_values own_features depths",
+    "labels rows effects p_values q_values replicates false_p_values own_features depths "
+    "confounders reference why_untested",
 )
-_FINDINGS = _Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
-_EFFECTS = _Group(
-    "effects.",
-    "labels units shrunk deviations estimates errors scores false_sign_rates dof tail_dofs",
-)
-_CONTEXTS = _Group("contexts.", "names label context rows lengths p_values")
-_CONTEXT_EFFECTS = _Group("context_effects.", _EFFECTS.names)
-_DOSE_CURVES = _Group("dose_curves.", "label context doses highest_doses shrunk deviations")
-_COMBINATIONS = _Group("combinations.", "members context doses members_seen estimates errors")
-_INTERACTIONS = _Group("interactions.", "labels rows departures kinds p_values")
-_DOMAINS = _Group("domains.", "labels shares means covariances")
-_FEATURES = _Group("features.", "kept source slope intercept")
-_MEASUREMENT = _Group(
+_FINDINGS = Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
+_DOMAINS = Group("domains.", "labels shares means covariances")
+_FEATURES = Group("features.", "kept source slope intercept")
+_MEASUREMENT = Group(
     "measurement.",
     "mixing noise projector offset background latent_noise latent_noise_by_level",
     {"latent_noise": "noise_in_y", "latent_noise_by_level": "noise_by_level"},
 )
-_GAPS = _Group("gaps.", "offset deviations loadings labels means precisions")
-_GAUSSIAN = _Group("gaussian.", "slopes variances")
-_SPLINES = _Group(
-    "splines.", "dag splined knots curves standards seen_pairs coefficients penalties"
-)
-_PRIOR = _Group("prior.", "edge_starts parents knots curves intercepts components variances")
-_GRID = _Group("tensor.", "low high n_cells")
-_LAYOUT = _Group("tensor.", "parents n_parents moment_starts coefficient_starts")
+_GAPS = Group("gaps.", "offset deviations loadings labels means precisions")
+_GAUSSIAN = Group("gaussian.", "slopes variances")
+_SPLINES = Group("splines.", "dag splined knots curves standards seen_pairs coefficients penalties")
+_PRIOR = Group("prior.", "edge_starts parents knots curves intercepts components variances")
+_GRID = Group("tensor.", "low high n_cells")
+_LAYOUT = Group("tensor.", "parents n_parents moment_starts coefficient_starts")
 
 
 def describe(result: Record) -> tuple[Header, Entries]:
@@ -157,8 +106,6 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_RESULT.entries(result),
         **_EXPERIMENT.entries(result._experiment),
         **_FINDINGS.entries(result._findings),
-        **_EFFECTS.entries(result._findings.features if result._findings else None),
-        **_describe_conditions(result._findings.conditions if result._findings else Conditions()),
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
@@ -176,6 +123,8 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_GAPS.entries(model.imputer),
         **_describe_score(model.score),
     }
+    if found := result._findings:
+        entries |= describe_effects(found.features, found.conditions, found.models, found.samples)
     for level, values in enumerate(index.levels if index else []):
         entries[f"row_index.{level}"] = values
     return header, entries
@@ -220,7 +169,6 @@ def restore(header: Header, entries: Entries) -> Record:
         ),
         **_OUTPUT.arguments(entries),
     )
-    features, conditions = _EFFECTS.optional(FeatureEffects, entries), _restore_conditions(entries)
     return Record(
         **_RESULT.arguments(entries),
         _method=method,
@@ -229,9 +177,7 @@ def restore(header: Header, entries: Entries) -> Record:
         _names=names,
         _report=_restore_report(header["report"]),
         _programmes=_PROGRAMMES.optional(ProgrammeFacts, entries),
-        _findings=_FINDINGS.optional(
-            partial(Findings, features=features, conditions=conditions), entries
-        ),
+        _findings=_FINDINGS.optional(partial(Findings, **restore_effects(entries)), entries),
     )
 
 
@@ -243,40 +189,18 @@ def describe_comparison(compared: Compared) -> tuple[Header, Entries]:
         "scale": compared._scale,
         "warnings": compared._warnings,
     }
-    entries = _LABELS.entries(compared._labels) | _EFFECTS.entries(compared._features)
-    return header, entries | _describe_conditions(compared._conditions)
+    parts = compared._features, compared._conditions, compared._models, compared._samples
+    return header, _LABELS.entries(compared._labels) | describe_effects(*parts)
 
 
 def restore_comparison(header: Header, entries: Entries) -> Compared:
     return Compared(
         _labels=LabelTests(**_LABELS.arguments(entries)),
-        _features=FeatureEffects(**_EFFECTS.arguments(entries)),
-        _conditions=_restore_conditions(entries),
+        **{f"_{name}": part for name, part in restore_effects(entries).items()},
         _feature_names=header["features"],
         _controls=header["controls"],
         _scale=header["scale"],
         _warnings=header["warnings"],
-    )
-
-
-def _describe_conditions(conditions: Conditions) -> Entries:
-    contexts = conditions.contexts
-    return {
-        **_CONTEXTS.entries(contexts),
-        **_CONTEXT_EFFECTS.entries(contexts.features if contexts else None),
-        **_DOSE_CURVES.entries(conditions.dose_curves),
-        **_COMBINATIONS.entries(conditions.combinations),
-        **_INTERACTIONS.entries(conditions.interactions),
-    }
-
-
-def _restore_conditions(entries: Entries) -> Conditions:
-    features = _CONTEXT_EFFECTS.optional(FeatureEffects, entries)
-    return Conditions(
-        contexts=_CONTEXTS.optional(partial(Contexts, features=features), entries),
-        dose_curves=_DOSE_CURVES.optional(DoseCurves, entries),
-        combinations=_COMBINATIONS.optional(Combinations, entries),
-        interactions=_INTERACTIONS.optional(Interactions, entries),
     )
 
 

@@ -47,15 +47,29 @@ def _why_untested(version: int, entries: Entries) -> str:
     return f"it is from a file of format {version} that does not hold them; fit again"
 
 
+def _completed_effects(group: str, entries: Entries) -> Entries:
+    """Return stand-ins for a table of features. All its lines were single, and one family."""
+    errors = entries[group + "errors"]
+    n_labels, n_features = errors.shape
+    added = {
+        "deviations": errors,
+        "is_single": np.ones(n_labels, bool),
+        "means": np.full(n_features, np.nan),
+        "dofs": np.full(n_labels, entries[group + "dof"]),
+        "families": np.zeros(n_labels, int),
+        "family_q_values": np.zeros(n_labels),
+    }
+    return {group + name: entry for name, entry in added.items()}
+
+
 def _completed_entries(entries: Entries) -> Entries:
     """Return the entries with a stand-in for each that formats 2 to 5 could lack."""
-    added = {}
+    added: Entries = {}
     for group in ("effects.", "context_effects."):
         if group + "errors" in entries:
-            added[group + "deviations"] = entries[group + "errors"]
+            added |= _completed_effects(group, entries)
     if "findings.labels" in entries:
         added["findings.q_values"] = q_values(entries["findings.p_values"])
-        added["findings.false_p_values"] = np.empty(0)
     return added | entries
 
 

@@ -22,7 +22,7 @@ def _names_of_lines(tested: Tested) -> dict[int, str]:
     terms, listed = tested.terms, tested.listed
     n_singles = len(terms.singles)
     names = dict(enumerate(terms.singles))
-    hides = terms.contrasts[:, :n_singles] @ np.isnan(tested.effects.tests.p_values[:n_singles]) > 0
+    hides = terms.contrasts[:, :n_singles] @ np.isnan(tested.effects.p_values[:n_singles]) > 0
     for place in np.flatnonzero(np.diff(listed.lines.indptr) == 1).tolist():
         line = int(listed.lines.indices[listed.lines.indptr[place]])
         if hides[line]:
@@ -40,7 +40,7 @@ def _control_shares(tested: Tested) -> Array:
 def _by_targets_and_feature(tested: Tested, lines: Array, nodes: Nodes) -> list[list[int]]:
     """Sets of these lines that agree in both, each with the one that moves it most in front."""
     features = tested.effects.own.features
-    strengths = np.abs(tested.effects.lines.scores[lines, features[lines]])
+    strengths = np.abs(tested.effects.features.scores[lines, features[lines]])
     alike: dict[tuple[int, ...], list[int]] = {}
     for line in lines[np.argsort(-strengths, kind="stable")].tolist():
         alike.setdefault((features[line], *nodes[line]), []).append(line)
@@ -89,7 +89,7 @@ class Labels:
 
     @property
     def n_tested(self) -> int:
-        return max(int((~np.isnan(self.tested.effects.tests.p_values)).sum()), 1)
+        return max(int((~np.isnan(self.tested.effects.p_values)).sum()), 1)
 
     @property
     def moves_others(self) -> Array:
@@ -100,7 +100,7 @@ class Labels:
     def p_values(self) -> Array:
         """Of no programme."""
         effects = self.tested.effects
-        return np.where(self.has_own, effects.own.other_p_values, effects.tests.p_values)
+        return np.where(self.has_own, effects.own.other_p_values, effects.p_values)
 
     @property
     def has_clear_shift(self) -> Array:
@@ -109,23 +109,23 @@ class Labels:
 
     def group(self, line: int, without_own: bool) -> Group:
         effects = self.tested.effects
-        scores = effects.lines.scores[line].astype(float)
+        scores = effects.features.scores[line].astype(float)
         scores[effects.own.features[line]] *= 1 - without_own * effects.own.shares[line]
-        if effects.lines.are_logs:
+        if effects.are_logs:
             shift = self.shifts(np.array([line]), self.has_own)
             scores -= (shift.medians / shift.errors)[0]
         white, loading = effects.covariance.whitened(scores), np.sqrt(self.control_shares[line])
-        return Group.of(line, white, loading, effects.lines.tail_dofs[line])
+        return Group.of(line, white, loading, effects.features.tail_dofs[line])
 
     def groups(self, lines: list[int], pool: Pool) -> list[Group]:
-        is_brief = self.tested.effects.lines.scores.shape[1] < MANY_FEATURES
+        is_brief = self.tested.effects.features.scores.shape[1] < MANY_FEATURES
         return list(pool.map(lambda own: self.group(own, self.has_own[own]), lines, brief=is_brief))
 
     def shifts(self, lines: Array, without_own: Array) -> Shifts:
         """An own entry is what the other features predict, with an error as large as the rest."""
         effects = self.tested.effects
-        values = effects.lines.estimates[lines].astype(float)
-        errors = effects.lines.errors[lines].astype(float)
+        values = effects.features.estimates[lines].astype(float)
+        errors = effects.features.errors[lines].astype(float)
         entries = (np.arange(len(lines)), effects.own.features[lines])
         own = np.nan_to_num(values[entries]) * effects.own.shares[lines] * without_own[lines]
         values[entries] -= own

@@ -24,7 +24,10 @@ def headline(record: Record, programmes: list[Programme]) -> str:
     if findings is None:
         return f"{moved} in {counted(len(record.mixing), 'feature')}"
     is_single = label_tables.are_single(findings, findings.features)
+    is_single &= ~np.isnan(findings.p_values)
     n_acting, n_labels = int((findings.acts & is_single).sum()), int(is_single.sum())
+    if n_labels == 0:
+        return "No single label could be tested"
     if n_acting == 0:
         return f"No clear effect of {'the label' if n_labels == 1 else f'any of {n_labels} labels'}"
     verbs = ("acts", "moves") if n_acting == 1 else ("act", "move")
@@ -78,6 +81,8 @@ def _alarms(record: Record) -> list[str]:
     effects = findings.features
     if effects and tables.are_counts(record) and quality.common_shifts(effects).any():
         alarms.append("A line of one colour may only be a change in total counts.")
+    if findings.conditions.shared_shift is not None:
+        alarms.append("Nearly all labels share one shift, and their departures from it are shown.")
     return alarms
 
 

@@ -71,6 +71,7 @@ def _labels(record: Record) -> list[Html]:
     if findings is None:
         return _lacking(record)
     lines = [
+        *sentences.of_shift(findings.conditions, record.feature_names),
         sentences.of_labels(findings, findings.features),
         *sentences.of_only_own(findings),
         *sentences.of_doubtful(findings, findings.features),
@@ -85,6 +86,7 @@ def _features(record: Record, programmes: list[Programme]) -> list[Html]:
     parts = [
         element("p", sentences.of_features(effects, findings.conditions, record.feature_names))
     ]
+    parts += [element("p", sentence) for sentence in sentences.of_one_group(record)]
     of_groups = in_turns([lines for _, lines in acting_groups(findings, programmes)], _VOLCANOES)
     if shown := [str(findings.labels[line]) for lines in of_groups for line in lines]:
         parts.append(picture(partial(volcano.volcano, record, shown), "Volcano plots"))

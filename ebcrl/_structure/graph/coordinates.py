@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from ..._common.contrasts import Contrasts
+from ..._common.contrasts import DomainContrasts
 from ..._common.moments import Moments, chi_square_limit, solve_scaled
 from ..._programmes.loadings.separation import NodeShifts, TotalEffects
 from ..._programmes.shifts import Shifts
@@ -110,8 +110,8 @@ class Experiments:
     of_features: NodeShifts | None = None
 
     @cached_property
-    def _contrasts(self) -> Contrasts:
-        return Contrasts.of(self.labels, self.moments.counts)
+    def _contrasts(self) -> DomainContrasts:
+        return DomainContrasts.of(self.labels, self.moments.counts)
 
     @cached_property
     def _shifts(self) -> Array:

@@ -24,7 +24,10 @@ def comparison():
 def test_a_fit_has_the_same_effects(comparison):
     result = ebcrl.fit(SCREEN.X, SCREEN.labels, targets="learn")
     table = result.to_frame("features")
-    assert " ".join(table) == "label feature effect low high lfsr p_value q_value"
+    assert (
+        " ".join(table)
+        == "label feature effect low high lfsr p_value q_value mean raw_effect std_error"
+    )
     pd.testing.assert_frame_equal(table, comparison.to_frame("features"))
 
 
@@ -62,7 +65,7 @@ def test_a_hundred_thousand_labels_of_which_one_acts(tmp_path):
     X = np.random.default_rng(0).standard_normal((len(labels), 8), np.float32)
     X[labels == "g7", 3] += 6
     ebcrl.compare(X, labels).save(tmp_path / "many.npz")
-    assert (tmp_path / "many.npz").stat().st_size < 40 * 8 * 100_000  # the table takes 64 a line
+    assert (tmp_path / "many.npz").stat().st_size < (36 * 8 + 320) * 100_000  # as documented
     stored = ebcrl.load(tmp_path / "many.npz")
     assert stored.to_frame("labels").query("q_value < 0.05")["label"].tolist() == ["g7"]
     assert stored.to_frame("features", labels="g7")["effect"].idxmax() == 3

@@ -199,4 +199,5 @@ def test_a_covariate_with_the_name_of_the_context_is_not_lost():
     X, labels = rng.normal(size=(200, 5)), np.repeat(["control", "a"], 100)
     context, lane = rng.choice(["B", "T"], (2, 200))
     with pytest.raises(ValueError, match="column 'context' that differs"):
-        ebcrl.compare(X, labels, context=context, covariates={"context": lane})
+        frame = pd.DataFrame(X).assign(context=context)
+        ebcrl.compare(frame, labels, context="context", covariates={"context": lane})

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import ebcrl
+from ebcrl._common.moderation import moderated
 from ebcrl._effects.design.equations import NormalEquations
-from ebcrl._effects.estimation.variances import moderated
 from ebcrl._effects.testing.covariance import ShrunkCovariance
 
 seeds = st.integers(0, 2**16)
@@ -43,7 +43,7 @@ def test_normal_equations_match_numpy(seed):
     rng = np.random.default_rng(seed)
     design = np.hstack([rng.random((60, 5)) < 0.3, np.ones((60, 1)), rng.standard_normal((60, 2))])
     weights, right = 1 + rng.random(60), rng.standard_normal((8, 3))
-    equations = NormalEquations(sparse.csr_array(design), weights, 5)
+    equations = NormalEquations.of(sparse.csr_array(design), weights, 5)
     inverse = np.linalg.inv(design.T * weights @ design)
     np.testing.assert_allclose(equations.solve(right), inverse @ right, atol=1e-9)
     variances = equations.variances(sparse.csr_array(design))
@@ -57,7 +57,7 @@ def test_guides_that_meet_at_random_are_preconditioned_roughly_but_well(n_twins)
     guides[:300] = False
     twins = guides[:, :n_twins] & (rng.random((3000, n_twins)) < 0.95)
     design = np.hstack([guides, twins, np.ones((3000, 1))])
-    equations = NormalEquations(sparse.csr_array(design), np.ones(3000), 200 + n_twins)
+    equations = NormalEquations.of(sparse.csr_array(design), np.ones(3000), 200 + n_twins)
     gains = np.linalg.eigvals(equations.precondition(design.T @ design)).real
     assert 1.5 < gains.max() / gains.min() < 4
 
@@ -71,12 +71,14 @@ def test_a_held_out_row_is_whitened_as_by_the_other_rows(seed):
     np.testing.assert_allclose(solved[0], np.linalg.solve(others, rows[0]), atol=1e-8)
 
 
-def test_moderation_finds_the_prior_of_the_variances():
-    rng = np.random.default_rng(0)
-    truth = 10 / rng.chisquare(10, 5000)
+@pytest.mark.parametrize("n_wild", [0, 50])
+def test_moderation_finds_the_prior_of_the_variances_along_a_trend(n_wild):
+    rng, along = np.random.default_rng(0), np.linspace(0, 4, 5000)
+    truth = (1 + np.exp(along)) * 10 / rng.chisquare(10, 5000)
+    truth[rng.choice(5000, n_wild)] *= 1000
     seen = truth * rng.chisquare(4, 5000) / 4
-    variances, prior_dof = moderated(seen, 4)
-    assert 8 < prior_dof < 13
+    variances, prior = moderated(seen, 4, along)
+    assert 8 < prior.dof < 13
     assert np.mean(np.log(variances / truth) ** 2) < np.mean(np.log(seen / truth) ** 2) / 2
 
 
@@ -118,5 +120,5 @@ def test_a_label_seen_only_through_pairs_gets_no_effect_from_absent_genes():
     labels = np.repeat(["control", "a", "a+b", "b+c", "c+d"], 100)
     X = rng.poisson(np.geomspace(0.005, 3, 300), (500, 300))
     table = ebcrl.compare(X, labels, counts=True).to_frame("features")
-    assert set(table["label"]) == set("abcd")
+    assert set(table["label"]) == {*"abcd", "a+b", "b+c", "c+d"}
     assert table["q_value"].min() > 0.05 and table["effect"].abs().max() < 2

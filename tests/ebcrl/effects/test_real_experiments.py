@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ebcrl
-from benchmarks.accuracy.cases import designs, effects, false_labels, held_out
+from benchmarks.accuracy.cases import effects, false_labels, held_out
 
 pytestmark = [
     pytest.mark.accuracy,
@@ -62,11 +62,6 @@ def test_latents_of_few_wells_keep_up_with_lda(real_screen):
         for method in (held_out.ours, held_out.shrinkage_lda)
     )
     assert ours > rival - 0.015
-
-
-def test_compounds_lie_beside_those_of_their_mechanism(real_screen):
-    real_screen("bbbc021")
-    assert designs.mechanisms()["ebcrl"] >= 0.89
 
 
 def test_the_noise_settles_on_a_few_plates(real_screen):

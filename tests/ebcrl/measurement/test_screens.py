@@ -131,7 +131,10 @@ def test_a_label_that_moves_one_feature_is_found():
 def test_a_label_that_a_covariate_explains_is_not_claimed():
     screen = simulate_screen(**SMALL)
     plate = np.where(screen.labels == "z2", "own", "shared")
-    with pytest.warns(ebcrl.IdentificationWarning, match="covariates explain the label wholly"):
+    with (
+        pytest.warns(ebcrl.DataWarning, match="cannot be tested: z2"),
+        pytest.warns(ebcrl.IdentificationWarning, match="covariates explain the label wholly"),
+    ):
         result = ebcrl.fit(screen.X, screen.A, screen.dag, covariates=plate)
     assert not result.identified[2]
 

@@ -106,6 +106,15 @@ def test_format_6_still_opens():
     assert result.node_names == ["z2", "z1", "z0"] and "modelled as counts" in result.summary()
 
 
+def test_a_stored_model_still_gives_its_contrasts():
+    """In four donors, "a" raises x0 by 2 in T cells alone. It is never written again."""
+    comparison = ebcrl.load(FIXTURES / "format-6-contrasts.npz")
+    table = comparison.contrast({("a", "T"): 1, ("a", "B"): -1})
+    assert table.query("q_value < 0.05")["feature"].tolist() == ["x0"]
+    assert table["low"][0] < 2 < table["high"][0]
+    assert comparison.to_frame("samples")["sample"].tolist() == ["d0", "d1", "d2", "d3"]
+
+
 @pytest.mark.parametrize(
     "name", sorted(own.name for own in FIXTURES.iterdir() if "rows" not in own.name)
 )

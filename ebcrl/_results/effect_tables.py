@@ -1,0 +1,155 @@
+"""The tables and contrasts that a fit and a comparison share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ebcrl_kernels.regression import MEANS
+
+from .._effects.conditions.table import Conditions
+from .._effects.model import Models
+from .._effects.quality import Samples
+from .._model.contrast import contrast_table
+from .._model.prediction.requests import Vocabulary
+from .._model.record import Compared, Record
+from . import guides, label_tables
+from .label_tables import Table
+from .tables import effects_of, findings_of, tests_of
+
+_FROM_OLD_FILE = "it is from a file of an earlier format that does not hold the model; fit again"
+Either = Record | Compared
+
+
+def conditions_of(result: Either) -> Conditions:
+    return result._conditions if isinstance(result, Compared) else findings_of(result).conditions
+
+
+def _models_of(result: Either) -> Models | None:
+    return result._models if isinstance(result, Compared) else findings_of(result).models
+
+
+def _samples_of(result: Either) -> Samples | None:
+    return result._samples if isinstance(result, Compared) else findings_of(result).samples
+
+
+def _required_models(result: Either, what: str) -> Models:
+    if (models := _models_of(result)) is None:
+        raise ValueError(f"The result has no {what}: {_FROM_OLD_FILE}.")
+    return models
+
+
+def contrast(result: Either, weights: Any, min_effect: Any, vocabulary: Vocabulary) -> Table:
+    """Return the table of features for one contrast."""
+    table = contrast_table(weights, min_effect, _required_models(result, "contrasts"), vocabulary)
+    return {"feature": result.feature_names} | table
+
+
+def _target_names(result: Either) -> list[str]:
+    tests, labels = tests_of(result), effects_of(result).singles.labels.tolist()
+    own = {}
+    if tests.own_features is not None:
+        names = [*result.feature_names, ""]
+        own = {
+            label: names[place]
+            for label, place in zip(tests.labels, tests.own_features, strict=True)
+        }
+    given = {}
+    if isinstance(result, Record) and not result._names.targets_learned:
+        nodes = {label: own[0] for label, own in result.targets.items() if len(own) == 1}
+        given = {label: node for label, node in nodes.items() if node != label}
+    return guides.target_names(labels, [own.get(label, "") for label in labels], given)
+
+
+def targets(result: Either) -> Table:
+    model, effects = _required_models(result, "table of targets").fits[0], effects_of(result)
+    if model.n_cells == 0:
+        raise ValueError("There is no table of targets, since no labels were given.")
+    return guides.targets(tests_of(result), effects.singles, model, _target_names(result))
+
+
+def samples(result: Either) -> Table:
+    _required_models(result, "table of samples")
+    if (found := _samples_of(result)) is None:
+        raise ValueError(
+            "There is no table of samples, since the rows are cells or are too many to be judged "
+            "one by one. Name their wells, donors or animals in replicates."
+        )
+    return {
+        "sample": found.names.tolist(),
+        "label": found.labels.tolist(),
+        "rows": found.rows,
+        "weight": found.weights,
+        "odd": found.is_odd,
+        "resembles": found.resembles.tolist(),
+    }
+
+
+def one_group(result: Either) -> Table:
+    """Return the features that most rows of a label or the controls have, and the other lacks."""
+    model = _required_models(result, "table of features in one group").fits[0]
+    labels, controls = effects_of(result).labels, model.references[-1:]
+    lines = features = in_label = np.empty(0, int)
+    if np.isnan(effects_of(result).estimates).any() and model.n_cells:
+        sets = model.pooled_by(model.cells.label, len(model.members)).sets
+        of_labels, of_controls = sets.sums[MEANS], controls.sums[MEANS]
+        if model.are_logs:  # a count is above 0 wherever it is not missing
+            of_labels, of_controls = (
+                np.sign(own.sums[MEANS]) * own.n_rows[:, None] for own in (sets, controls)
+            )
+        only_label = (2 * of_labels > sets.n_rows[:, None]) & (of_controls == 0)
+        only_controls = (
+            (2 * of_controls > controls.n_rows) & (of_labels == 0) & (sets.n_rows[:, None] > 1)
+        )
+        lines, features = np.nonzero(only_label | only_controls)
+        in_label = only_label[lines, features]
+    return {
+        "label": labels[lines].tolist(),
+        "feature": [result.feature_names[place] for place in features.tolist()],
+        "present_in": np.where(in_label, "label", "controls").tolist(),
+    }
+
+
+def shift(result: Either) -> Table:
+    if (found := conditions_of(result).shared_shift) is None:
+        raise ValueError("There is no table of a shared shift, since the labels share none.")
+    features = np.arange(len(result.feature_names))
+    return {"feature": result.feature_names} | found.features.entries(0 * features, features)
+
+
+TABLES: dict[str, Callable[[Either], Table]] = {
+    "interactions": lambda result: label_tables.interactions(conditions_of(result)),
+    "contexts": lambda result: label_tables.contexts(conditions_of(result)),
+    "targets": targets,
+    "samples": samples,
+    "one_group": one_group,
+    "shift": shift,
+}
+
+
+def has_table(result: Either, name: str) -> bool:
+    """Return whether the table has something to say of this experiment."""
+    if isinstance(result, Record) and result._findings is None:
+        return False
+    conditions, models = conditions_of(result), _models_of(result)
+    if name == "targets" and models is not None and models.fits[0].n_cells:
+        names = _target_names(result)
+        return len(set(names)) < len(names)
+    if name == "one_group" and models is not None:
+        return bool(one_group(result)["label"])
+    parts = {
+        "interactions": conditions.interactions,
+        "contexts": conditions.contexts,
+        "shift": conditions.shared_shift,
+        "samples": _samples_of(result),
+    }
+    return parts.get(name) is not None
+
+
+def table(result: Either, what: str, labels: Any) -> Table:
+    """Return "features" for all or some `labels`, or one of `TABLES`."""
+    if what != "features":
+        return TABLES[what](result)
+    effects = effects_of(result)
+    lines = label_tables.lines_of(effects, labels)
+    return label_tables.features(effects, conditions_of(result), result.feature_names, lines)
