@@ -4,6 +4,7 @@ from typing import Any
 
 from .._cleaning.stage import clean, survey_data
 from .._common.keywords import taken_by
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._effects.stage import estimate_covariates, estimate_effects
 from .._exceptions import DataWarning, recording, warn
@@ -13,11 +14,6 @@ from .._inputs.options import are_counts, seed_of
 from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
-
-_NO_CONTRAST = (
-    "compare needs control rows and others, but one kind is empty or outlying. To name further "
-    "controls, pass control=LABEL."
-)
 
 
 def compare(
@@ -76,7 +72,10 @@ def compare(
             elif tested := estimate_effects(usable, terms, pool, for_latents=False):
                 reported = tested.reported
             else:
-                raise ValueError(_NO_CONTRAST)
+                raise ValueError(
+                    "compare needs control rows and others, but one kind is empty or outlying. To "
+                    f"name further controls, pass {spell('control', 'LABEL')}."
+                )
         for doubt in usable.doubts + reported.doubts:
             warn(doubt, DataWarning)
     return Comparison(

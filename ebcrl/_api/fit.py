@@ -6,6 +6,7 @@ import numpy as np
 
 from .._cleaning.stage import clean, survey_data, uncleaned
 from .._common.keywords import taken_by
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.workspaces.device import workspace_type
 from .._effects.stage import estimate_effects
@@ -216,7 +217,8 @@ def fit(
             record = _run_stages(problem, options)
         except np.linalg.LinAlgError as error:
             raise ValueError(
-                f"X is too ill-conditioned for float64 ({error}). Its values may span too many "
-                "orders of magnitude, or some features may be sums or rescaled copies of others."
+                f"{spell('X')} is too ill-conditioned for float64 ({error}). Its values may span "
+                "too many orders of magnitude, or some features may be sums or rescaled copies of "
+                "others."
             ) from error
     return as_result(with_settings(record, arguments, warnings))

@@ -7,6 +7,7 @@ no such tie to its unit.
 
 import numpy as np
 
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.survey import Survey
@@ -23,9 +24,6 @@ _WIDE_RANGE = 3.0  # the brightest features' mean over the faintest's, as among 
 _LEAST_SKEW = 0.35  # of a negative binomial's; real counts have 1, and strong effects lower it
 _FEW_ROWS = 50  # in fewer, the skew is too unsure
 _LEAST_SLOPE = 0.8  # of the log variance on the log mean; counts have 1 to 2
-
-AS_COUNTS = "X looks like raw counts, and is modelled as counts. If it is not, pass counts=False"
-AS_VALUES = "X holds whole numbers, and is modelled as values. If they are counts, pass counts=True"
 
 
 def _has_common_ceiling(survey: Survey) -> bool:
@@ -73,6 +71,12 @@ def are_clearly_counts(rows: Rows, survey: Survey, pool: Pool) -> bool:
     return n_whole > _LEAST_WHOLE * len(positive) and _varies_as_counts(sample)
 
 
+def reading_as_counts() -> str:
+    """Return what the summary says of X as counts."""
+    remedy = spell("counts", "False")
+    return f"X looks like raw counts, and is modelled as counts. If it is not, pass {remedy}"
+
+
 def reading_as_values(survey: Survey) -> str:
     """Return what the summary says of X as values, and warn if it may hold counts after all."""
     if not survey.looks_whole or (survey.lowest < 0).any() or survey.highest.max() <= 1:
@@ -80,8 +84,10 @@ def reading_as_values(survey: Survey) -> str:
     # An instrument's readings can be whole too, but they seldom reach zero.
     if (survey.lowest[survey.varies] == 0).mean() > 0.5:
         warn(
-            "X holds only whole numbers from 0 up, as raw counts do, but is fitted as values. If "
-            "it holds counts, pass counts=True. If not, pass counts=False.",
+            f"{spell('X')} holds only whole numbers from 0 up, as raw counts do, but is fitted as "
+            f"values. If it holds counts, pass {spell('counts', 'True')}. If not, pass "
+            f"{spell('counts', 'False')}.",
             DataWarning,
         )
-    return AS_VALUES
+    remedy = spell("counts", "True")
+    return f"X holds whole numbers, and is modelled as values. If they are counts, pass {remedy}"

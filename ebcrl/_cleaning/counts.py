@@ -8,6 +8,7 @@ import numpy as np
 from ebcrl_kernels.counts import log_counts, total_counts
 
 from .._common.names import Names, listing
+from .._common.wording import spell
 from .._compute.blocks import as_entries
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows, with_values
@@ -34,19 +35,23 @@ def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> 
     if (bad_columns >= 0).any():
         row = int(np.argmax(bad_columns >= 0))
         raise ValueError(
-            f"counts is True, but X has the negative value {bad_values[row]:.10g} at "
-            f"{names.row(row)}, column {names.feature(int(bad_columns[row]))}. Pass raw counts, or "
-            "counts=False for values that are already normalised."
+            f"{spell('counts', 'True')} is set, but {spell('X')} has the negative value "
+            f"{bad_values[row]:.10g} at {names.row(row)}, column "
+            f"{names.feature(int(bad_columns[row]))}. Pass raw counts, or "
+            f"{spell('counts', 'False')} for values that are already normalised."
         )
     empty = totals == 0
     if given is not None and (given[~empty] == 0).any():
         row = int(np.argmax(~empty & (given == 0)))
-        raise ValueError(f"library_size is 0 in {names.row(row)}, where X has counts.")
+        raise ValueError(
+            f"{spell('library_size')} is 0 in {names.row(row)}, where {spell('X')} has counts."
+        )
     if empty.any():
         first = [names.row(row) for row in np.flatnonzero(empty)[:5].tolist()]
         warn(
-            f"X has no counts in {listing(first, int(empty.sum()))}. Such rows are left out, and "
-            "any score of theirs is the average for their label. Filter them out beforehand.",
+            f"{spell('X')} has no counts in {listing(first, int(empty.sum()))}. Such rows are "
+            "left out, and any score of theirs is the average for their label. Filter them out "
+            "beforehand.",
             DataWarning,
         )
     return np.where(empty, 0.0, totals if given is None else given)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common.wording import spell
 from .._compute.blocks import dense
 from .._compute.pool import Pool
 from .._compute.rows import Rows
@@ -94,7 +95,8 @@ def informative_features(rows: Rows, pool: Pool, survey: Survey, n_nodes: int) -
     usable = np.flatnonzero(survey.varies & ~too_few)
     if len(usable) < n_nodes:
         raise ValueError(
-            f"X has enough values in only {len(usable)} features, but dag has {n_nodes} nodes."
+            f"{spell('X')} has enough values in only {len(usable)} features, but {spell('dag')} "
+            f"has {n_nodes} nodes."
         )
     originals = _originals(survey, usable)
     scaled = originals != usable

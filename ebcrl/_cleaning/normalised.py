@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.survey import Survey
@@ -62,7 +63,7 @@ def refuse_normalised(rows: Rows, survey: Survey, pool: Pool) -> None:
     for looks_so, what in ((_look_scaled, "scaled by their rows' sizes"), (_look_logged, "logged")):
         if looks_so(sample):
             raise ValueError(
-                f"counts is True, but X has fractional values that look {what}. Pass the raw "
-                "counts, which may have been corrected for ambient RNA. If they are lost, pass "
-                "logged values with counts=False."
+                f"{spell('counts', 'True')} is set, but {spell('X')} has fractional values that "
+                f"look {what}. Pass the raw counts, which may have been corrected for ambient "
+                f"RNA. If they are lost, pass logged values with {spell('counts', 'False')}."
             )

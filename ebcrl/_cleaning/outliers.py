@@ -17,6 +17,7 @@ from ebcrl_kernels.survey import rows_outside
 from .._common.linear import principal_axes
 from .._common.moments import chi_square_limit
 from .._common.names import Names, listing
+from .._common.wording import spell
 from .._compute import blocks
 from .._compute.pool import Pool
 from .._compute.rows import ChangedRows, Rows, as_block, with_values
@@ -199,14 +200,14 @@ class Found:
                 for row, column, value in zip(rows, columns, values, strict=True)
             ]
             sentences.append(
-                f"X has outlying values: {listing(cells, len(self.values[0]))}. Each is replaced "
-                "by what the rest of its row predicts, so that it cannot steer the fit. Look for "
-                "a saturated reading or a slip of the pen."
+                f"{spell('X')} has outlying values: {listing(cells, len(self.values[0]))}. Each "
+                "is replaced by what the rest of its row predicts, so that it cannot steer the "
+                "fit. Look for a saturated reading or a slip of the pen."
             )
         if self.rows.any():
             first = [names.row(row) for row in positions[self.rows][:5].tolist()]
             sentences.append(
-                "X has outlying rows, far off in many features: "
+                f"{spell('X')} has outlying rows, far off in many features: "
                 f"{listing(first, int(self.rows.sum()))}. They are left out, and any score of "
                 "theirs is the average for their label. Look for doublets or failed wells."
             )

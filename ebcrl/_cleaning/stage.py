@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._common.names import listing
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.scatter import Scatter
@@ -15,7 +16,7 @@ from .._inputs.terms import Terms
 from .._types import Array
 from .copies import find_copies
 from .corrections import Corrections, RowCorrections
-from .count_detection import AS_COUNTS, are_clearly_counts, reading_as_values
+from .count_detection import are_clearly_counts, reading_as_counts, reading_as_values
 from .counts import Counts, library_sizes
 from .normalised import refuse_normalised
 from .outliers import Outliers, find_outliers, rules_out_outliers
@@ -87,7 +88,7 @@ def survey_data(
         # Algorithm 1 has no count model, and known parameters are in the units of X.
         is_known = given.known_mixing is not None or given.known_noise is not None
         counts = method != "paper" and not is_known and are_clearly_counts(given.rows, survey, pool)
-        scale = AS_COUNTS if counts else reading_as_values(survey)
+        scale = reading_as_counts() if counts else reading_as_values(survey)
     elif counts:
         refuse_normalised(given.rows, survey, pool)
     return Surveyed(given, survey, identities, counts, scale)
@@ -98,9 +99,9 @@ def _of_copies(given: Problem, copies: Array) -> list[str]:
         return []
     first = [given.names.row(row) for row in np.flatnonzero(copies)[:5].tolist()]
     return [
-        "X has rows that repeat an earlier row of their label exactly. A copy is no new "
-        f"measurement, so these are left out: {listing(first, int(copies.sum()))}. Check whether "
-        "a file was joined twice."
+        f"{spell('X')} has rows that repeat an earlier row of their label exactly. A copy is no "
+        f"new measurement, so these are left out: {listing(first, int(copies.sum()))}. Check "
+        "whether a file was joined twice."
     ]
 
 

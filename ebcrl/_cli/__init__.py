@@ -12,9 +12,10 @@ from functools import partial
 from typing import Any
 
 from .._common.version import __version__
+from .._common.wording import spelling
 from .._exceptions import EbcrlWarning
 from . import compare, demo, fit, predict, simulate, transform
-from .wording import reworded
+from .wording import as_typed
 
 
 class _Terminated(BaseException):
@@ -40,8 +41,8 @@ def _unwinding_on_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _show_warning(options: argparse.Namespace, message: Warning | str, *_: Any) -> None:
-    print(f"ebcrl: warning: {reworded(str(message), options)}", file=sys.stderr)
+def _show_warning(message: Warning | str, *_: Any) -> None:
+    print(f"ebcrl: warning: {message}", file=sys.stderr)
 
 
 def _describe(error: Exception) -> str:
@@ -62,13 +63,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack the letters of a label
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), _unwinding_on_signals():
+        with (
+            warnings.catch_warnings(),
+            _unwinding_on_signals(),
+            spelling(partial(as_typed, options)),
+        ):
             warnings.simplefilter("default", EbcrlWarning)  # each text once
             warnings.simplefilter("ignore", DeprecationWarning)  # between other libraries
-            warnings.showwarning = partial(_show_warning, options)
+            warnings.showwarning = _show_warning
             options.run(options)
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"ebcrl: error: {reworded(_describe(error), options)}", file=sys.stderr)
+        print(f"ebcrl: error: {_describe(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("ebcrl: interrupted.", file=sys.stderr)

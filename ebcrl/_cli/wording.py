@@ -1,72 +1,36 @@
-"""The library's messages in the terms of the command: files and flags, not arguments."""
+"""The library's arguments in the terms of the command: files and flags."""
 
 import argparse
-import re
+from pathlib import Path
 
-_QUOTED = r"'[^']*'|\"[^\"]*\""
-_VERBS = r"(?= (?:has|is|must|holds|contains|reaches|exceeds|targets|names|gives|lacks|and|say)\b)"
-_BEFORE = "|".join(rf"(?<=\b{word} )" for word in ("of", "in", "shifts", "contradict", "which"))
-_ARGUMENT = "(?:X|A|dag|targets)"
-_OPTIONS = (
-    "counts|covariates|categorical|replicates|context|library_size|background|doses|escape|control|"
-    "own_features|not_control|omit|layer|method|mixing|noise|known_noise|max_iter|device"
-)
-_PHRASES = {
-    "dag='learn', the default,": "--learn-graph",
-    "targets='learn'": "--learn-targets",
-    "ebcrl.compare": "ebcrl compare",
-    "targets is 'learn'": "--learn-targets is set",
-    "let the fit learn it": "pass --learn-graph",
-    "pass dag": "pass --edges",
-    "counts is True": "--counts is set",
-    "categorical=[]": "--categorical with no name",
-    "counts=False": "--no-counts",
-    "summary()": "summary.txt",
+_OWN_FLAGS: dict[tuple[str, str | None], str] = {
+    ("dag", "'learn'"): "--learn-graph",
+    ("dag", "GRAPH"): "--edges FILE",
+    ("targets", "'learn'"): "--learn-targets",
+    ("counts", "False"): "--no-counts",
+    ("categorical", "[]"): "--categorical with no name",
+    ("A", "FILE"): "--labels FILE",
 }
-_MENTION = re.compile(
-    "|".join(
-        [
-            f"(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})",
-            rf"\b(?P<option>{_OPTIONS})=(?P<value>True|'[^']*'|\d+)?",
-            rf"(?:^|(?<=[Pp]ass ))(?P<subject>{_OPTIONS})(?=[ \[,]|\.( |$))",
-            rf"(?<!\w)(?:{_QUOTED})",  # the user's own names, which stay
-            rf"(?<![\w./-])(?P<argument>{_ARGUMENT}{_VERBS})",
-            rf"(?:{_BEFORE})(?P<object>{_ARGUMENT})\b(?![./-]\w)",
-        ]
-    )
-)
 
 
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
+def _file(options: argparse.Namespace, flag: str, otherwise: str) -> str:
+    path = getattr(options, flag, None)
+    return f"{Path(path).name} (--{flag})" if path else otherwise
 
 
-def _files(options: argparse.Namespace) -> dict[str, str]:
-    def titled(flag: str, otherwise: str) -> str:
-        path = getattr(options, flag, None)
-        return f"{path} (--{flag})" if path else otherwise
+def as_typed(options: argparse.Namespace, argument: str, value: str | None) -> str:
+    """Return the file or the flag that stands for an argument of `fit`.
 
-    return {
-        "X": str(options.data),
-        "A": titled("labels", f"the label column of {options.data} (--label-column)"),
-        "dag": titled("edges", "the graph"),
-        "targets": titled("targets", "--targets"),
+    Files go without their folders, since warnings are kept in reports that users share.
+    """
+    if (argument, value) in _OWN_FLAGS:
+        return _OWN_FLAGS[argument, value]
+    data = Path(getattr(options, "data", "X")).absolute().name
+    files = {
+        "X": data,
+        "A": _file(options, "labels", f"the label column of {data} (--label-column)"),
+        "dag": _file(options, "edges", "the graph"),
+        "targets": _file(options, "targets", "--targets"),
     }
-
-
-def reworded(message: str, options: argparse.Namespace) -> str:
-    if not hasattr(options, "data"):
-        return message
-    files = _files(options)
-
-    def replacement(found: re.Match[str]) -> str:
-        if found["phrase"]:
-            return _PHRASES[found["phrase"]]
-        if found["option"]:
-            value = found["value"]
-            return _flag(found["option"]) + ("" if value in (None, "True") else f" {value}")
-        if found["subject"]:
-            return _flag(found["subject"])
-        return files.get(found["argument"] or found["object"], found[0])
-
-    return _MENTION.sub(replacement, message)
+    flag = files.get(argument, "--" + argument.replace("_", "-"))
+    return flag if value in (None, "True") else f"{flag} {value}"

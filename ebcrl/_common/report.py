@@ -6,7 +6,7 @@ from .._exceptions import DataWarning, IdentificationWarning, warn
 from .names import Names, listing
 
 NOTABLE_DEPARTURE = 0.3  # standard deviations: real data miss every invariance by less
-NO_CONTRAST = "they compare labels with controls, and the fit did not have both (see control=)"
+NO_CONTRAST = "they compare labels with controls, and the fit did not have both"
 _MOST_NAMED = 8  # nodes in a sentence
 _FEWEST_ROWS = 11  # with fewer, the standard error of a departure is larger than that
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._common.names import listing
+from .._common.wording import spell
 from .._inputs.terms import Terms, bonferroni, indicators, least_of_members
 from .._types import Array
 from .conditions.table import Contexts
@@ -149,9 +150,9 @@ def _of_replicates(labels: LabelTests, compares_units: bool) -> list[str]:
         return []
     if not compares_units:
         return [
-            "replicates has one replicate for each label, so nothing shows how replicates vary. A "
-            "small p-value then means that these rows differ, and cannot tell the label from its "
-            "well or animal. Add replicates."
+            f"{spell('replicates')} has one replicate for each label, so nothing shows how "
+            "replicates vary. A small p-value then means that these rows differ, and cannot tell "
+            "the label from its well or animal. Add replicates."
         ]
     alone = labels.labels[labels.replicates == 1].tolist()
     if not alone:
@@ -167,10 +168,10 @@ def _of_calibration(p_values: Array) -> list[str]:
     if not calibration.fails(p_values):
         return []
     return [
-        f"{FAILED_CHECK}: {(p_values < LEVEL).sum()} of {len(p_values)} "
-        "groups of controls differ from the others at p < 0.05, where 1 in 20 should. So a weak "
-        "finding may only be a difference between wells, lanes or donors. Name those groups: pass "
-        "replicates, or pass covariates. On a plate, try its rows and columns too."
+        f"{FAILED_CHECK}: {(p_values < LEVEL).sum()} of {len(p_values)} groups of controls differ "
+        "from the others at p < 0.05, where 1 in 20 should. So a weak finding may only be a "
+        "difference between wells, lanes or donors. Name those groups: pass "
+        f"{spell('replicates')}, or pass covariates. On a plate, try its rows and columns too."
     ]
 
 

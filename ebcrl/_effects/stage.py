@@ -7,6 +7,7 @@ from scipy import sparse
 
 from .._cleaning.stage import Usable
 from .._common.names import Names, listing
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._inputs.terms import Terms
 from .._types import Array
@@ -56,7 +57,7 @@ def _of_given_away(features: Array, names: Names) -> list[str]:
     if len(features) == 0:
         return []
     return [
-        "X has features that the labels determine almost wholly: "
+        f"{spell('X')} has features that the labels determine almost wholly: "
         f"{listing([names.feature(own) for own in features.tolist()])}. If they are doses, codes "
         "or the counts of guides, and no measurements, drop them: they make their labels differ."
     ]
@@ -77,10 +78,11 @@ def _of_unlike_controls(usable: Usable, pool: Pool) -> list[str]:
     if not unlike:
         return []
     return [
-        f"The controls differ from one another: {listing(unlike)} from {commonest!r}. Pooled, they "
-        f"make idle labels differ. If one is a treatment, pass not_control={unlike[0]}, or do not "
-        "name it in control: to compare two treatments, use contrast({'A': 1, 'B': -1}). To leave "
-        f"it out, pass omit={unlike[0]}."
+        f"The controls differ from one another: {listing(unlike)} from {commonest!r}. Pooled, "
+        "they make idle labels differ. If one is a treatment, pass "
+        f"{spell('not_control', str(unlike[0]))}, or do not name it in control: to compare two "
+        "treatments, use contrast({'A': 1, 'B': -1}). To leave it out, pass "
+        f"{spell('omit', str(unlike[0]))}."
     ]
 
 

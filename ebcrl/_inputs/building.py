@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._common.names import Names, natural_key
+from .._common.wording import spell
 from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
@@ -49,7 +50,7 @@ def _with_nodes_of(
         if len(matrix) == 0:
             names = named_nodes(labels.kinds, targets, roles)
             if not names:
-                raise ValueError("A targets no node: no row has an intervention.")
+                raise ValueError(f"{spell('A')} targets no node: no row has an intervention.")
             limits.check_nodes(len(names))
             matrix = np.zeros((len(names), len(names)), bool)
     elif names is None:
@@ -84,8 +85,10 @@ def _interpreted(
     names = list(labels.kinds)
     targets = without_control_targets(targets, names, nodes, roles)
     has_controls = bool(roles.controls) or not all(targets.values())
-    warn_of_near_duplicates("A", (name for name in names if not is_control_word(name)))
-    warn_of_dates("A", list(dict.fromkeys([*names, *named_nodes([], targets, roles), *nodes])))
+    warn_of_near_duplicates(spell("A"), (name for name in names if not is_control_word(name)))
+    warn_of_dates(
+        spell("A"), list(dict.fromkeys([*names, *named_nodes([], targets, roles), *nodes]))
+    )
     return labels, targets, roles.with_likely_controls(names, {*nodes, *targets}, has_controls)
 
 
@@ -122,7 +125,8 @@ def _noise_variance(value: Any, n_features: int) -> float | Array:
     variance = checks.finite_array("known_noise", value)
     if variance.shape not in ((), (n_features,)) or not (variance > 0).all():
         raise ValueError(
-            f"known_noise must be a positive variance, or one for each of {n_features} features."
+            f"{spell('known_noise')} must be a positive variance, or one for each of {n_features} "
+            "features."
         )
     return variance if variance.ndim else float(variance)
 
@@ -180,7 +184,7 @@ def build_problem(
     labels = labels_of_rows(A, measurements, roles)
     roles = roles.with_zero_read(labels.kinds if isinstance(labels.kinds, list) else [])
     labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
-    warn_of_dates("X", measurements.feature_names or [])
+    warn_of_dates(spell("X"), measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
     too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
     learns_targets = learns_targets or too_many_labels
@@ -231,11 +235,13 @@ def build_problem(
     )
     if n_nodes > rows.n_features:
         raise ValueError(
-            f"dag has {n_nodes} nodes but X has {rows.n_features} features: "
+            f"{spell('dag')} has {n_nodes} nodes but {spell('X')} has {rows.n_features} features: "
             "there cannot be more latents than features."
         )
     if rows.n_rows < n_nodes + 2:
-        raise ValueError(f"X has {rows.n_rows} rows, but {n_nodes} latents need {n_nodes + 2}.")
+        raise ValueError(
+            f"{spell('X')} has {rows.n_rows} rows, but {n_nodes} latents need {n_nodes + 2}."
+        )
     shape = (rows.n_features, n_nodes)
     if known_mixing is not None:
         known_mixing = _mixing_matrix("known_mixing", known_mixing, shape, names)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from .._common.graph import topological_order
 from .._common.optional import is_frame, is_instance
+from .._common.wording import spell
 from .._types import Array
 from . import limits
 from .checks import asks_to_learn, binary_matrix
@@ -132,12 +133,14 @@ def read_dag(dag: Any) -> Graph:
     graph = _read(dag)
     shape = graph.matrix.shape
     if shape[0] != shape[1] or (shape[0] == 0 and not graph.from_edges):
-        raise ValueError(f"dag must be square with at least one node, but has shape {shape}.")
+        raise ValueError(
+            f"{spell('dag')} must be square with at least one node, but has shape {shape}."
+        )
     limits.check_nodes(shape[0])
-    require_distinct(graph.names or [], "The nodes of dag")
+    require_distinct(graph.names or [], f"The nodes of {spell('dag')}")
     try:
         topological_order(graph.matrix)
     except CycleError as error:
         cycle = " -> ".join(graph.names[k] if graph.names else str(k) for k in error.args[1])
-        raise ValueError(f"dag must be acyclic, but has the cycle {cycle}.") from None
+        raise ValueError(f"{spell('dag')} must be acyclic, but has the cycle {cycle}.") from None
     return graph

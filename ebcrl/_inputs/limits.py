@@ -1,5 +1,6 @@
 """The largest problems that are accepted. docs/limits.md states them."""
 
+from .._common.wording import spell
 from .._compute.memory import require_memory
 from .._exceptions import TooLargeError
 
@@ -17,13 +18,13 @@ def _check(argument: str, count: int, unit: str, most: int) -> None:
 
 
 def check_nodes(n_nodes: int, argument: str = "dag") -> None:
-    _check(argument, n_nodes, "nodes", MAX_NODES)
+    _check(spell(argument), n_nodes, "nodes", MAX_NODES)
 
 
 def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:
-    _check("X", n_rows, "rows", MAX_ROWS)
-    _check("X", n_features, "features", MAX_FEATURES)
-    what = f"X has {n_rows:,} rows: holding their {n_nodes} latents"
+    _check(spell("X"), n_rows, "rows", MAX_ROWS)
+    _check(spell("X"), n_features, "features", MAX_FEATURES)
+    what = f"{spell('X')} has {n_rows:,} rows: holding their {n_nodes} latents"
     require_memory(
         n_rows * (24 * n_nodes + 40), what, "Fit a sample, then transform the rest in parts."
     )
@@ -40,16 +41,17 @@ def check_stored(name: str, shape: tuple[int, ...], n_entries: int) -> None:
 def check_covariates(width: int, widest: str) -> None:
     if width > MAX_COVARIATES:
         raise TooLargeError(
-            f"covariates have {width:,} levels and numbers in all, and the limit is "
-            f"{MAX_COVARIATES:,}. If {widest!r} names wells or animals, pass replicates instead."
+            f"{spell('covariates')} have {width:,} levels and numbers in all, and the limit is "
+            f"{MAX_COVARIATES:,}. If {widest!r} names wells or animals, pass "
+            f"{spell('replicates')} instead."
         )
 
 
 def check_labels(n_labels: int, n_features: int) -> None:
-    _check("A", n_labels, "distinct labels", MAX_LABELS)
-    what = f"A has {n_labels:,} distinct labels: their means of {n_features:,} features"
+    _check(spell("A"), n_labels, "distinct labels", MAX_LABELS)
+    what = f"{spell('A')} has {n_labels:,} distinct labels: their means of {n_features:,} features"
     require_memory(96 * n_labels * n_features, what, "Use fewer features or labels.")
 
 
 def check_domains(n_domains: int) -> None:
-    _check("A", n_domains, "distinct sets of targets", MAX_DOMAINS)
+    _check(spell("A"), n_domains, "distinct sets of targets", MAX_DOMAINS)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._common.names import Names
+from .._common.wording import spell
 from .._compute.rows import Rows
 from .._types import Array
 from .labels.design import Design
@@ -48,7 +49,7 @@ class Problem:
             return self
         if kept.sum() < self.n_nodes + 2:
             raise ValueError(
-                f"X has only {kept.sum()} usable rows, but {self.n_nodes} latents need "
+                f"{spell('X')} has only {kept.sum()} usable rows, but {self.n_nodes} latents need "
                 f"{self.n_nodes + 2}. The others are omitted, empty or far off."
             )
         weights = self.weights[kept]
@@ -100,11 +101,11 @@ def is_orthogonal(mixing: Array) -> bool:
 def needs_contrast(problem: Problem, options: Options) -> str:
     """What was asked for that needs both controls and other rows, or ""."""
     needs = {
-        "targets='learn'": problem.learns_targets and not problem.too_many_labels,
-        "dag='learn', the default,": problem.learns_dag,
+        spell("targets", "'learn'"): problem.learns_targets and not problem.too_many_labels,
+        f"{spell('dag', repr('learn'))}, the default,": problem.learns_dag,
         "Learning the targets of so many labels": problem.too_many_labels,
-        "doses": problem.doses is not None,
-        "escape=True": options.escape,
+        spell("doses"): problem.doses is not None,
+        spell("escape", "True"): options.escape,
     }
     return next((what for what, asked in needs.items() if asked), "")
 
@@ -126,11 +127,14 @@ def implied_counts(problem: Problem, counts: bool | None) -> bool | None:
 def refuse_wrong_scale(problem: Problem, counts: bool | None) -> None:
     if problem.control_is_zero and counts:
         raise ValueError(
-            "control is 0, which says that X holds changes from the controls, but no row has that "
-            "label and X holds counts. Counts need control rows."
+            f"{spell('control')} is 0, which says that {spell('X')} holds changes from the "
+            f"controls, but no row has that label and {spell('X')} holds counts. Counts need "
+            "control rows."
         )
     if problem.library_size is not None and not counts:
-        raise ValueError("library_size applies only to raw counts. Pass counts=True.")
+        raise ValueError(
+            f"{spell('library_size')} applies only to raw counts. Pass {spell('counts', 'True')}."
+        )
 
 
 def refuse_conflicts(problem: Problem, options: Options) -> None:
@@ -139,9 +143,12 @@ def refuse_conflicts(problem: Problem, options: Options) -> None:
         raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
     refuse_wrong_scale(problem, options.counts)
     if problem.control_is_zero and options.escape:
-        raise ValueError("escape=True needs control rows, to show what an escaper looks like.")
+        raise ValueError(
+            f"{spell('escape', 'True')} needs control rows, to show what an escaper looks like."
+        )
     if options.background and options.background >= problem.rows.n_features - problem.n_nodes:
         raise ValueError(
-            f"background is {options.background}, but X has only {problem.rows.n_features} "
-            f"features for that many factors, {problem.n_nodes} latents and the noise."
+            f"{spell('background')} is {options.background}, but {spell('X')} has only "
+            f"{problem.rows.n_features} features for that many factors, {problem.n_nodes} latents "
+            "and the noise."
         )

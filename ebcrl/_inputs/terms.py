@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._common.wording import spell
 from .._types import Array
 from . import limits
 from .labels.design import Design
@@ -74,12 +75,15 @@ class Terms:
 
     def refuse_without_contrast(self, what: str) -> None:
         if not self.counts[~self.is_control].any():
-            raise ValueError(f"{what} needs interventions, but A targets no node in any row.")
+            raise ValueError(
+                f"{what} needs interventions, but {spell('A')} targets no node in any row."
+            )
         if not self.has_baseline:
             raise ValueError(
-                f"{what} needs control rows, but every row of A has a target. Label the rows with "
-                "no intervention 'control', or pass control=LABEL. If X holds changes from the "
-                "controls, as log ratios do, pass control=0."
+                f"{what} needs control rows, but every row of {spell('A')} has a target. Label "
+                f"the rows with no intervention 'control', or pass {spell('control', 'LABEL')}. "
+                f"If {spell('X')} holds changes from the controls, as log ratios do, pass "
+                f"{spell('control', '0')}."
             )
 
     @cached_property

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.names import Names
+from .._common.wording import spell
 from .._compute.survey import Survey
 from .._exceptions import DataWarning, warn
 from .._types import Array
@@ -17,33 +18,36 @@ def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None
         return f"first at {names.row(place[0])}, column {names.feature(place[1])}"
 
     if survey.first_infinite:
-        raise ValueError(f"X contains infinity, {first(survey.first_infinite)}.")
+        raise ValueError(f"{spell('X')} contains infinity, {first(survey.first_infinite)}.")
     if survey.first_missing and not gaps_allowed:
         raise ValueError(
-            f"X contains NaN, {first(survey.first_missing)}. "
-            "Only method='adaptive' takes missing values."
+            f"{spell('X')} contains NaN, {first(survey.first_missing)}. Only "
+            f"{spell('method', repr('adaptive'))} takes missing values."
         )
     if survey.first_empty:
         raise ValueError(
-            f"X has an empty row: {names.row(survey.first_empty[0])} is all NaN. Drop it."
+            f"{spell('X')} has an empty row: {names.row(survey.first_empty[0])} is all NaN. Drop "
+            "it."
         )
 
 
 def refuse_empty_features(survey: Survey, names: Names) -> None:
     for column in np.flatnonzero(survey.n_missing == survey.n_rows).tolist():
         name = names.feature(column)
-        raise ValueError(f"X has an empty column: column {name} is all NaN. Drop it.")
+        raise ValueError(f"{spell('X')} has an empty column: column {name} is all NaN. Drop it.")
 
 
 def refuse_unmeasured(survey: Survey, names: Names) -> None:
     if not survey.varies.any():
-        raise ValueError("X has no variance: every column is constant.")
+        raise ValueError(f"{spell('X')} has no variance: every column is constant.")
     largest = survey.magnitude.max()
     if not 1 / _LARGEST < largest < _LARGEST:
-        raise ValueError(f"X reaches {largest:.1e}, too extreme to square in float64. Rescale it.")
+        raise ValueError(
+            f"{spell('X')} reaches {largest:.1e}, too extreme to square in float64. Rescale it."
+        )
     for column in np.flatnonzero(survey.varies & (survey.magnitude < 1 / _LARGEST)).tolist():
         raise ValueError(
-            f"X reaches only {survey.magnitude[column]:.1e} in column "
+            f"{spell('X')} reaches only {survey.magnitude[column]:.1e} in column "
             f"{names.feature(column)}, too little to square in float64. Rescale it."
         )
 
@@ -52,13 +56,14 @@ def refuse_too_few_features(survey: Survey, problem: Problem) -> None:
     n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
     if n_varying < n_nodes:
         raise ValueError(
-            f"X has variance in only {n_varying} features, but dag has {n_nodes} nodes: "
-            "there cannot be more latents than features."
+            f"{spell('X')} has variance in only {n_varying} features, but {spell('dag')} has "
+            f"{n_nodes} nodes: there cannot be more latents than features."
         )
     if n_varying == n_nodes and problem.known_noise is None:
         raise ValueError(
-            f"The noise cannot be estimated: X has as many varying features as dag has latents "
-            f"({n_nodes}), so no direction holds noise alone. Pass known_noise."
+            f"The noise cannot be estimated: {spell('X')} has as many varying features as "
+            f"{spell('dag')} has latents ({n_nodes}), so no direction holds noise alone. Pass "
+            f"{spell('known_noise')}."
         )
 
 
@@ -74,8 +79,8 @@ def is_lost_in_rounding(survey: Survey, noise: float | Array) -> bool:
 def warn_if_unresolved(survey: Survey, noise: float | Array) -> None:
     if is_lost_in_rounding(survey, noise):
         warn(
-            f"The range of X exceeds what float64 can resolve beside the noise: values reach "
-            f"{survey.magnitude.max():.1e}, so noise of standard deviation "
+            f"The range of {spell('X')} exceeds what float64 can resolve beside the noise: values "
+            f"reach {survey.magnitude.max():.1e}, so noise of standard deviation "
             f"{np.sqrt(np.min(noise)):.1e} is lost in rounding, or there is none. The result is "
             "unreliable. Transform X or remove its extreme rows.",
             DataWarning,

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._common.progress import steps
 from .._common.report import Report
+from .._common.wording import spell
 from .._compute.workspaces.local import Workspace
 from .._exceptions import ConvergenceWarning, warn
 from .._inputs.options import Options
@@ -61,9 +62,9 @@ class Run:
     def warn_if_unconverged(self) -> None:
         if not self.converged and self.tol > 0 and not self.has_failed:
             warn(
-                f"The fit did not converge in max_iter={len(self.history)} iterations: the last "
-                f"change was {self.history['change'][-1]:.2e}, and tol is {self.tol:.2e}. The "
-                "latents may be inexact. To go on for longer, raise max_iter.",
+                f"The fit did not converge in {spell('max_iter', str(len(self.history)))} "
+                f"iterations: the last change was {self.history['change'][-1]:.2e}, and tol is "
+                f"{self.tol:.2e}. The latents may be inexact. To go on for longer, raise max_iter.",
                 ConvergenceWarning,
             )
 
@@ -90,7 +91,7 @@ def iterate(method: Steps, workspace: Workspace, start: Measurement, schedule: S
         if not np.isfinite(change):
             warn(
                 f"The fit diverged in iteration {len(history)}, and stopped. Do not rely on its "
-                "latents. Look for extreme values in X.",
+                f"latents. Look for extreme values in {spell('X')}.",
                 ConvergenceWarning,
             )
             updated = measurement

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._cleaning.normalised import refuse_normalised
 from .._common.names import Names
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.survey import survey_rows
@@ -80,7 +81,8 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
         for label in set(design.labels[:, node]) - set(seen[:, node]):
             how = "never" if label else "always"
             raise ValueError(
-                f"A has label {label} for {names.node(node)}, which was {how} targeted in the fit."
+                f"{spell('A')} has label {label} for {names.node(node)}, which was {how} targeted "
+                "in the fit."
             )
     return design
 
@@ -90,12 +92,12 @@ def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> 
     if responses is None or not responses.has_doses:
         if doses is not None:
             raise ValueError(
-                "doses were given, but the fit had none, or no controls to start from."
+                f"{spell('doses')} were given, but the fit had none, or no controls to start from."
             )
         return
     if doses is None:
         if design.targeted.any():
-            raise ValueError("doses are needed for targeted rows, as the fit had them.")
+            raise ValueError(f"{spell('doses')} are needed for targeted rows, as the fit had them.")
         return
     kept = record._model.nodes.design(design)
     highest = np.array([responses.highest_dose(labels) for labels in kept.labels])[kept.domain]
@@ -103,18 +105,20 @@ def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> 
     if beyond.any():
         row = int(beyond.argmax())
         raise ValueError(
-            f"doses is {doses[row]:g} in row {row}, but the highest that the fit saw for its "
-            f"label is {highest[row]:g}."
+            f"{spell('doses')} is {doses[row]:g} in row {row}, but the highest that the fit saw "
+            f"for its label is {highest[row]:g}."
         )
 
 
 def _library_size(record: Record, given: Any) -> Any:
     counts = record._model.cleaning.counts
     if given is not None and counts is None:
-        raise ValueError("library_size was given, but the fit was not of counts.")
+        raise ValueError(f"{spell('library_size')} was given, but the fit was not of counts.")
     if given is None and counts is not None and counts.sizes_given:
         if record._names.library_size is None:
-            raise ValueError("library_size is needed for these rows too, as the fit had one.")
+            raise ValueError(
+                f"{spell('library_size')} is needed for these rows too, as the fit had one."
+            )
         return record._names.library_size
     return given
 
@@ -123,10 +127,10 @@ def _context(names: Names, given: Any, measurements: Measurements) -> Array:
     """(n, contexts) of 0 and 1"""
     if names.context is None:
         if given is not None:
-            raise ValueError("context was given, but the fit had none.")
+            raise ValueError(f"{spell('context')} was given, but the fit had none.")
         return np.empty((measurements.rows.n_rows, 0))
     if given is None and names.context not in measurements.columns:
-        raise ValueError("context is needed for these rows too, as the fit had one.")
+        raise ValueError(f"{spell('context')} is needed for these rows too, as the fit had one.")
     (values,) = read_context(names.context if given is None else given, measurements).values()
     return indicator_columns("context", values, names.contexts)
 
@@ -137,7 +141,7 @@ def _covariates(names: Names, given: Arguments, measurements: Measurements) -> A
     if covariates is None:
         covariates = {name: own for name, own in measurements.columns.items() if name in levels}
     elif not names.covariates:
-        raise ValueError("covariates were given, but the fit had none.")
+        raise ValueError(f"{spell('covariates')} were given, but the fit had none.")
     encoded = encode(read_covariates(covariates, measurements), levels, measurements.rows.n_rows)
     return np.hstack([encoded, _context(names, given.context, measurements)])
 
@@ -173,7 +177,9 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
     measurements = measurements.with_features(names.features)
     rows = measurements.rows
     if rows.n_features != len(record.mixing):
-        raise ValueError(f"X has {rows.n_features} features, but the fit had {len(record.mixing)}.")
+        raise ValueError(
+            f"{spell('X')} has {rows.n_features} features, but the fit had {len(record.mixing)}."
+        )
 
     design, doses = None, None
     if given.A is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._cleaning.stage import Usable
 from .._common.names import natural_key
+from .._common.wording import spell
 from .._compute.pool import Pool
 from .._effects.stage import Tested
 from .._inputs.problem import Problem
@@ -66,9 +67,9 @@ def _strongest_line(problem: Problem, labels: Labels) -> int:
     line = min(labels.names, key=lambda line: (p_values[line], labels.names[line]))
     if p_values[line] >= LEVEL / labels.n_tested and not problem.too_many_labels:
         raise ValueError(
-            "The targets are to be learned, but no label shifts X clearly beside the controls, so "
-            "there is no latent to find. Check the labels, or pool those with one target for more "
-            "rows. ebcrl.compare gives the effects and tests alone."
+            f"The targets are to be learned, but no label shifts {spell('X')} clearly beside the "
+            "controls, so there is no latent to find. Check the labels, or pool those with one "
+            "target for more rows. ebcrl.compare gives the effects and tests alone."
         )
     return line
 
@@ -102,8 +103,8 @@ def find_programmes(
     if tested is None:
         if problem.learns_targets:
             raise ValueError(
-                "targets='learn' needs control rows, but all of those are empty or outlying. To "
-                "name others, pass control=LABEL."
+                f"{spell('targets', repr('learn'))} needs control rows, but all of those are "
+                f"empty or outlying. To name others, pass {spell('control', 'LABEL')}."
             )
         return None
     n_features = problem.rows.n_features

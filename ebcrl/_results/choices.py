@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.names import Names, listing
+from .._common.wording import spell
 from .._inputs.problem import Problem
 from .._model.record import Experiment
 
@@ -34,7 +35,7 @@ def too_many_labels(given: Problem) -> list[str]:
     return [
         "The labels are too many for each to have a latent, so the fit has learned which of them "
         "act, and which share a programme. Nothing is lost. To ask for that without this warning, "
-        "pass targets='learn'."
+        f"pass {spell('targets', repr('learn'))}."
     ]
 
 

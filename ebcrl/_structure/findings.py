@@ -5,6 +5,7 @@ import numpy as np
 from .._common.moments import Moments
 from .._common.names import listing
 from .._common.report import DomainCheck, Report
+from .._common.wording import spell
 from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
 from .._measurement.subspace.estimate import Subspace
@@ -83,8 +84,8 @@ def _notes(
     notes = structure.units.notes(problem.names)
     if not subspace.noise_is_determined:
         notes.append(
-            "X has too few features to tell the noise from all that they share, so the "
-            "uncertainty of the rows' scores is rough. More features would help."
+            f"{spell('X')} has too few features to tell the noise from all that they share, so "
+            "the uncertainty of the rows' scores is rough. More features would help."
         )
     if evidence.conditions.parents_kept:
         notes.append(

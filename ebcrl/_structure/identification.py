@@ -33,12 +33,12 @@ REJECTED = (
 )
 NO_CONTROL = (
     "no row is a control, so nothing shows what each label does on its own. Add untreated rows, "
-    "or name their label with control="
+    "or name their label as the control"
 )
 NOT_CUT = (
     "each still follows the programmes upstream when it is targeted, so its features may include "
     "some of theirs. The labels' effects stand. A wider panel of features could part them. If only "
-    "some cells respond to their label, pass escape=True"
+    "some cells respond to their label, pass escape=True, or --escape"
 )
 NOT_ORTHOGONAL = (
     "they share features in a way that these experiments cannot undo, so each may be a blend of "

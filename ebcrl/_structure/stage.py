@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.moments import Moments
+from .._common.wording import spell
 from .._compute.memory import require_memory
 from .._compute.pool import Pool
 from .._compute.survey import Survey
@@ -38,7 +39,10 @@ def refuse_if_too_large(problem: Problem) -> None:
     n_floats = 30 * n_nodes**2 * n_domains
     if n_nodes <= MOST_EXACT:
         n_floats += 3 * n_nodes**3 * n_domains
-    work = f"dag has {n_nodes} nodes and A has {n_domains} distinct rows: comparing the domains"
+    work = (
+        f"{spell('dag')} has {n_nodes} nodes and {spell('A')} has {n_domains} distinct rows: "
+        "comparing the domains"
+    )
     require_memory(8 * n_floats, work, "Use fewer nodes or domains.")
 
 

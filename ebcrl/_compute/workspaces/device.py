@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 from numba import config
 
+from ..._common.wording import spell
 from .fused import FusedWorkspace
 from .local import Workspace
 
@@ -22,12 +23,13 @@ def workspace_type(
 
 def _cuda_workspace() -> type[Workspace]:
     advice = (
-        "It needs an NVIDIA GPU, its driver, and: pip install 'ebcrl[cuda]'. Or use device='cpu'."
+        "It needs an NVIDIA GPU, its driver, and: pip install 'ebcrl[cuda]'. Or use "
+        f"{spell('device', repr('cpu'))}."
     )
     if not (config.ENABLE_CUDASIM or find_spec("numba_cuda")):
         raise ValueError(
-            "device is 'cuda', but numba-cuda is not installed, and the kernels do not compile on "
-            f"numba's built-in CUDA target. {advice}"
+            f"{spell('device')} is 'cuda', but numba-cuda is not installed, and the kernels do "
+            f"not compile on numba's built-in CUDA target. {advice}"
         )
     try:
         from numba import cuda
@@ -35,10 +37,10 @@ def _cuda_workspace() -> type[Workspace]:
         available = cuda.is_available()
     except Exception as error:  # each layer of the CUDA stack fails with its own class
         raise ValueError(
-            f"device is 'cuda', but CUDA failed to load ({error}). {advice}"
+            f"{spell('device')} is 'cuda', but CUDA failed to load ({error}). {advice}"
         ) from error
     if not available:
-        raise ValueError(f"device is 'cuda', but no usable GPU was found. {advice}")
+        raise ValueError(f"{spell('device')} is 'cuda', but no usable GPU was found. {advice}")
     from .gpu import CudaWorkspace
 
     return CudaWorkspace

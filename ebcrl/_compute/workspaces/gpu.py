@@ -16,6 +16,7 @@ from ebcrl_kernels.negative_binomial import Factors
 from ebcrl_kernels.tensor_coupled import Coupled
 from ebcrl_kernels.tensor_layout import TensorLayout
 
+from ..._common.wording import spell
 from ..._exceptions import TooLargeError
 from ..._types import Array
 from ..blocks import dense
@@ -65,8 +66,9 @@ def _require_room(rows: Rows, n_nodes: int, entry_bytes: int) -> None:
     free = cuda.current_context().get_memory_info().free
     if needed > free:
         raise TooLargeError(
-            f"X needs {needed / 1e9:.3g} GB on the GPU, which has {free / 1e9:.3g} GB free. "
-            "Use float32, fewer rows, or device='cpu'."
+            f"X needs {needed / 1000000000.0:.3g} GB on the GPU, which has "
+            f"{free / 1000000000.0:.3g} GB free. Use float32, fewer rows, or "
+            f"{spell('device', repr('cpu'))}."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..._common.wording import spell
 from ..._compute.memory import require_memory
 from ..._types import Array
 
@@ -35,7 +36,9 @@ class Bundle:
     @classmethod
     def of(cls, gram: sparse.csr_array, columns: Array) -> "Bundle":
         size = len(columns)
-        what = f"A has {size:,} labels that are linked by shared rows: telling them apart"
+        what = (
+            f"{spell('A')} has {size:,} labels that are linked by shared rows: telling them apart"
+        )
         require_memory(32 * size**2, what, "Pool the labels by target, or omit the shared rows.")
         own = gram[columns][:, columns].toarray()
         factor, failed = linalg.lapack.dpotrf(own)

@@ -15,6 +15,7 @@ from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.regression import RESIDUALS, add_design_sums, add_residual_sums
 
 from ..._common.names import counted
+from ..._common.wording import spell
 from ..._compute.blocks import as_entries, dense
 from ..._compute.memory import require_memory
 from ..._compute.pool import Pool
@@ -99,7 +100,8 @@ def _exposures(seen: Observations, design: DesignMatrix, pool: Pool) -> Array:
     if not seen.has_gaps:
         return design.exposures[:, None]
     what = (
-        f"X has gaps, and its rows have {shape[0]:,} kinds of labels and covariates: counting them"
+        f"{spell('X')} has gaps, and its rows have {shape[0]:,} kinds of labels and covariates: "
+        "counting them"
     )
     require_memory(32 * shape[0] * shape[1], what, "Round the covariates that are numbers.")
     sizes = np.ones(seen.rows.n_rows) if seen.sizes is None else seen.sizes

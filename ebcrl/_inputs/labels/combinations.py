@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 
 # A plus belongs to a name in "(+)-JQ1", "Ca2+", "Na+/K+", "CD4+ T" and "1e+05".
@@ -39,8 +40,8 @@ def with_bars_read(labels: list[str], known: Collection[str], warns: bool = True
         return labels
     if warns:
         warn(
-            f"A has labels such as {example!r}, whose bar is read as '+': the row has both. If a "
-            "bar is part of a name, replace it.",
+            f"{spell('A')} has labels such as {example!r}, whose bar is read as '+': the row has "
+            "both. If a bar is part of a name, replace it.",
             DataWarning,
         )
     return ["+".join(barred[label]) if label in barred else label for label in labels]

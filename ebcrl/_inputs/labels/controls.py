@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.names import listing
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..names.matching import as_name, is_missing, suggestion
 from .combinations import parts_of
@@ -58,9 +59,9 @@ class Roles:
         treated = label_list("not_control", not_control)
         roles = cls(label_list("control", control), label_list("omit", omit), treated)
         for label in set(roles.controls) & set(treated):
-            raise ValueError(f"control and not_control both name {label!r}.")
+            raise ValueError(f"{spell('control')} and {spell('not_control')} both name {label!r}.")
         for label in set(roles.controls) & set(roles.omitted):
-            raise ValueError(f"control and omit both name {label!r}.")
+            raise ValueError(f"{spell('control')} and {spell('omit')} both name {label!r}.")
         return roles
 
     def with_zero_read(self, labels: list[str]) -> "Roles":
@@ -92,9 +93,10 @@ class Roles:
         if not (has_controls or self.control_is_zero) and set(usual) <= set(self.omitted):
             return replace(self, controls=[*self.controls, *likely])
         warn(
-            f"A has labels that are often controls: {listing(list(map(repr, likely)))}. Beside the "
-            f"other controls they stay labels. To pool them, pass control={likely[0]!r}. To keep "
-            f"them apart in silence, pass not_control={likely[0]!r}.",
+            f"{spell('A')} has labels that are often controls: "
+            f"{listing(list(map(repr, likely)))}. Beside the other controls they stay labels. To "
+            f"pool them, pass {spell('control', repr(likely[0]))}. To keep them apart in silence, "
+            f"pass {spell('not_control', repr(likely[0]))}.",
             DataWarning,
         )
         return self
@@ -110,7 +112,7 @@ class Roles:
             parts = [part for label in labels for part in (label, *parts_of(label))]
             for label in set(named) - set(parts):
                 raise ValueError(
-                    f"{argument} names {label!r}, but no row has that label. "
+                    f"{spell(argument)} names {label!r}, but no row has that label. "
                     f"{suggestion(label, labels)}"
                 )
 
@@ -121,10 +123,13 @@ def refuse_controls_beside_zero(controls: list[str], n_rows: int) -> None:
         return
     remedy = "Leave control out."
     if controls:
-        remedy += f" Or, if {controls[0]!r} is a treatment, pass not_control={controls[0]!r}."
+        remedy += (
+            f" Or, if {controls[0]!r} is a treatment, pass "
+            f"{spell('not_control', repr(controls[0]))}."
+        )
     raise ValueError(
-        "control is 0 and no row has that label, which says that X holds changes from a control "
-        f"with no rows. But {n_rows} rows are controls. {remedy}"
+        f"{spell('control')} is 0 and no row has that label, which says that {spell('X')} holds "
+        f"changes from a control with no rows. But {n_rows} rows are controls. {remedy}"
     )
 
 
@@ -136,8 +141,8 @@ def warn_of_unassigned(counts: dict[str, int], declared: Collection[str]) -> Non
         warn(
             f"{sum(counts[label] for label in doubtful)} rows labelled "
             f"{listing(list(map(repr, doubtful)))} are taken as controls, beside "
-            f"{listing(others)}. If they have no assigned guide, pass omit={doubtful[0]!r}: they "
-            "are then scored, but have no say in the fit. If they are controls, pass "
-            f"control={doubtful[0]!r}.",
+            f"{listing(others)}. If they have no assigned guide, pass "
+            f"{spell('omit', repr(doubtful[0]))}: they are then scored, but have no say in the "
+            f"fit. If they are controls, pass {spell('control', repr(doubtful[0]))}.",
             DataWarning,
         )

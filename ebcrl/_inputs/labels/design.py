@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._common.optional import is_frame, is_series
+from ..._common.wording import spell
 from ..._types import Array
 from ..checks import binary_matrix, finite_array
 from ..frames import columns_of, plain_column
@@ -170,9 +171,9 @@ def _named_labels(A: Any, takes_missing: bool) -> Labels:
     if missing.any() and not takes_missing:
         rows = np.flatnonzero(missing[kind])
         raise ValueError(
-            f"A has no label in row {rows[0]}, the first of {len(rows)} such rows. If they have no "
-            "assigned guide, pass omit='': they are then scored, but have no say in the fit. If "
-            "they are controls, pass control=''."
+            f"{spell('A')} has no label in row {rows[0]}, the first of {len(rows)} such rows. If "
+            f"they have no assigned guide, pass {spell('omit', repr(''))}: they are then scored, "
+            f"but have no say in the fit. If they are controls, pass {spell('control', repr(''))}."
         )
     names = [
         "" if absent else as_name(value) for value, absent in zip(values, missing, strict=True)
@@ -215,13 +216,13 @@ def labels_of_rows(A: Any, measurements: Measurements, roles: Roles) -> Labels:
     if measurements.labels is None and not by_domain:
         A = measurements.aligned(A, "A", may_lack=is_series(A) and roles.takes_missing)
         if sparse.issparse(A) and length != n_rows:  # before it takes memory for each row
-            raise ValueError(f"A has {length} rows, but X has {n_rows} rows.")
+            raise ValueError(f"{spell('A')} has {length} rows, but {spell('X')} has {n_rows} rows.")
     labels = read_labels(A, merged=not by_domain, takes_missing=roles.takes_missing)
     if sizes is not None and by_domain:
         return Labels(labels.kinds, np.repeat(labels.kind, sizes), labels.columns)
     if len(labels.kind) != n_rows:
         has = f"{n_rows} rows" if sizes is None else f"{len(sizes)} domains"
-        raise ValueError(f"A has {len(labels.kind)} rows, but X has {has}.")
+        raise ValueError(f"{spell('A')} has {len(labels.kind)} rows, but {spell('X')} has {has}.")
     return labels
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ..._common.optional import is_frame, is_series
+from ..._common.wording import spell
 from ..checks import asks_to_learn
 from ..frames import columns_of
 from ..names.matching import as_name, is_missing, suggestion
@@ -110,8 +111,8 @@ def _given_targets(label: str, targets: Targets, known: list[str]) -> list[str]:
     found = [part for text in targets[label] for part in parts_of(text, known)]
     for name in set(found) - set(known):
         raise ValueError(
-            f"targets gives {label!r} the target {name!r}, which is not a node of dag. "
-            f"{suggestion(name, known)}"
+            f"{spell('targets')} gives {label!r} the target {name!r}, which is not a node of "
+            f"{spell('dag')}. {suggestion(name, known)}"
         )
     return found
 
@@ -131,8 +132,9 @@ def targets_of(
             found.append(part)
         else:
             raise ValueError(
-                f"A has the label {label!r}, which is neither a key of targets nor made of the "
-                f"names of nodes. {suggestion(part, [*targets, *usable, 'control'])} If it is a "
-                f"control, pass control={part!r}."
+                f"{spell('A')} has the label {label!r}, which is neither a key of "
+                f"{spell('targets')} nor made of the names of nodes. "
+                f"{suggestion(part, [*targets, *usable, 'control'])} If it is a control, pass "
+                f"{spell('control', repr(part))}."
             )
     return sorted({known.index(name) for name in found})

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.optional import is_instance
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..names.matching import suggestion
 from .bookkeeping import names_genes, names_tags
@@ -42,11 +43,14 @@ def chosen_matrix(name: str, data: Any, layer: str | None) -> tuple[Any, Any]:
     if layer is None:
         if (matrix := _matrix_of(data)) is None:
             shown = ", ".join(map(repr, layers)) or "none"
-            raise ValueError(f"{name} has no .X. Its layers are: {shown}. Choose one with layer=.")
+            raise ValueError(
+                f"{name} has no .X. Its layers are: {shown}. Choose one with "
+                f"{spell('layer', 'NAME')}."
+            )
         return matrix, data.var
     if layer not in layers:
         hint = suggestion(layer, layers)
-        raise ValueError(f"layer is {layer!r}, but {name} has no such layer. {hint}")
+        raise ValueError(f"{spell('layer')} is {layer!r}, but {name} has no such layer. {hint}")
     if layer in data.layers:
         return data.layers[layer], data.var
     return data.raw.X, data.raw.var
@@ -63,13 +67,13 @@ def chosen_modality(name: str, data: Any, layer: str | None) -> tuple[str, str |
     if len(found) != 1:
         raise ValueError(
             f"{name} has the modalities {', '.join(map(repr, data.mod))}. Choose the one to fit "
-            "with layer=."
+            f"with {spell('layer', 'NAME')}."
         )
     if len(measured) > 1:
         other = next(own for own in measured if own != found[0])
         warn(
             f"{name} has several modalities, and only {found[0]!r} is fitted. For another, pass "
-            f"layer={other!r}.",
+            f"{spell('layer', repr(other))}.",
             DataWarning,
         )
     return found[0], layer

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._common.wording import spell
 from ..._types import Array
 
 
@@ -17,8 +18,9 @@ def guide_calls(matrix: Any, guides: list[str], no_guide: str) -> Array:
     if len(wrong):
         row = np.searchsorted(calls.indptr, wrong[0], side="right") - 1
         raise ValueError(
-            f"A must be binary (0 or 1), but has {calls.data[wrong[0]]} at row {row}, column "
-            f"{calls.indices[wrong[0]]}. If it holds the guides' counts, call the guides first."
+            f"{spell('A')} must be binary (0 or 1), but has {calls.data[wrong[0]]} at row {row}, "
+            f"column {calls.indices[wrong[0]]}. If it holds the guides' counts, call the guides "
+            "first."
         )
     names = np.array(guides, object)[calls.indices]
     of_rows = np.split(names, calls.indptr[1:-1])

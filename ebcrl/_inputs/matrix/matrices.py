@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._common.optional import is_instance
+from ..._common.wording import spell
 from ..._compute.memory import total_memory
 from ..._compute.rows import LocalRows, Rows, as_block
 from ..._types import Array
@@ -76,7 +77,7 @@ def with_columns(matrix: Any, order: Array) -> Any:
 def stacked(matrices: list[Any]) -> Rows:
     n_rows, n_features = sum(matrix.shape[0] for matrix in matrices), matrices[0].shape[1]
     if n_rows == 0 or n_features == 0:
-        raise ValueError(f"X is empty: it has {n_rows} rows and {n_features} features.")
+        raise ValueError(f"{spell('X')} is empty: it has {n_rows} rows and {n_features} features.")
     if not any(map(is_dask, matrices)):
         return LocalRows(matrices)
     import dask.array

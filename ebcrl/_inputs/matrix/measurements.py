@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.row_index import RowIndex
+from ..._common.wording import spell
 from ..._compute.rows import Rows
 from ..._types import Array
 from ..frames import is_categorical
@@ -32,7 +33,7 @@ class Measurements:
     def with_features(self, names: list[str] | None) -> "Measurements":
         if names is None or self.feature_names is None:
             return self
-        order = positions(names, self.feature_names, "X", "feature")
+        order = positions(names, self.feature_names, spell("X"), "feature")
         return replace(self, rows=self.rows.columns(order), feature_names=names)
 
     def aligned(self, values: Any, argument: str, may_lack: bool = False) -> Any:

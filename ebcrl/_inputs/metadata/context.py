@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.names import listing
+from ..._common.wording import spell
 from ..._types import Array
 from ..labels.controls import Roles
 from ..labels.design import Design
@@ -48,8 +49,9 @@ def context_of_rows(table: Table, design: Design, roles: Roles) -> Array | None:
     lacking = np.setdiff1d(context[design.targeted], context[is_control])
     if len(lacking) and not roles.control_is_zero:
         raise ValueError(
-            f"context has no control rows in {listing(list(map(repr, names[lacking].tolist())))}, "
-            "so a label's effect there cannot be told from the context itself. Drop those rows, or "
-            "merge that context with another."
+            f"{spell('context')} has no control rows in "
+            f"{listing(list(map(repr, names[lacking].tolist())))}, so a label's effect there "
+            "cannot be told from the context itself. Drop those rows, or merge that context with "
+            "another."
         )
     return context

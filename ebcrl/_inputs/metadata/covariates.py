@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.optional import is_frame, is_series
+from ..._common.wording import spell
 from ..._compute.memory import require_memory
 from ..._exceptions import DataWarning, TooLargeError, warn
 from ..._types import Array
@@ -23,6 +24,10 @@ Levels = dict[str, list[str] | None]  # None for a covariate that is a number
 
 _MOST_CODES = 30  # distinct whole numbers; more are a count or an age, unless the name says batch
 _BATCH_NAME = re.compile(r"lane|plate|batch|run|well|donor|patient|sample|rep|gem|pool", re.I)
+
+
+def _title(name: str) -> str:
+    return f"{spell('covariates')}[{name!r}]"
 
 
 def _texts(value: Any) -> list[str]:
@@ -120,7 +125,7 @@ def read_covariates(covariates: Any, measurements: Measurements) -> Table:
     if covariates is None:
         return {}
     return {
-        name: _checked_column(f"covariates[{name!r}]", column, measurements)
+        name: _checked_column(_title(name), column, measurements)
         for name, column in _named_columns(covariates, measurements).items()
     }
 
@@ -143,9 +148,10 @@ def with_categories(table: Table, categorical: Any, apart: Collection[str] = ())
         coded = [name for name, values in table.items() if _looks_coded(name, values)]
         for name in coded:
             warn(
-                f"covariates[{name!r}] holds a few whole numbers, and is regressed as a quantity. "
-                f"If they name lanes, plates or batches, pass categorical={name!r}. If it is a "
-                "quantity, pass categorical=[] to say so.",
+                f"{_title(name)} holds a few whole numbers, and is regressed as "
+                "a quantity. If they name lanes, plates or batches, pass "
+                f"{spell('categorical', repr(name))}. If it is a quantity, pass "
+                f"{spell('categorical', '[]')} to say so.",
                 DataWarning,
             )
         return table
@@ -154,7 +160,7 @@ def with_categories(table: Table, categorical: Any, apart: Collection[str] = ())
     chosen = [name for name in label_list("categorical", categorical) if name not in apart]
     for name in set(chosen) - set(table):
         raise ValueError(
-            f"categorical names {name!r}, which is not among the covariates. "
+            f"{spell('categorical')} names {name!r}, which is not among the covariates. "
             f"{suggestion(name, table)}"
         )
     return table | {name: np.array([as_name(value) for value in table[name]]) for name in chosen}
@@ -172,12 +178,13 @@ def levels_of(table: Table, n_free_rows: int) -> Levels:
     n_fitted = sum(widths.values()) - sum(own is not None for own in levels.values())
     if widths and n_fitted >= n_free_rows:
         raise TooLargeError(
-            f"covariates have {sum(widths.values())} levels and numbers in all, too many for the "
-            f"rows of X. {widest!r} has {widths[widest]}; text counts as categorical."
+            f"{spell('covariates')} have {sum(widths.values())} levels and numbers in all, too "
+            f"many for the rows of {spell('X')}. {widest!r} has {widths[widest]}; text counts as "
+            "categorical."
         )
     limits.check_covariates(sum(widths.values()), widest)
     for name, own in levels.items():
-        warn_of_near_duplicates(f"covariates[{name!r}]", own or [])
+        warn_of_near_duplicates(_title(name), own or [])
     return levels
 
 
@@ -189,7 +196,8 @@ def _in_order(table: Table, levels: Levels) -> list[Array]:
     if len(table) == len(levels) and positions in (list(table), list(levels)):
         return list(table.values())
     raise ValueError(
-        f"covariates must be those of the fit, {list(levels)}; got {list(table) or 'none'}."
+        f"{spell('covariates')} must be those of the fit, {list(levels)}; got "
+        f"{list(table) or 'none'}."
     )
 
 
@@ -210,16 +218,16 @@ def encode(table: Table, levels: Levels, n_rows: int) -> Array:
     """(n, q): each number as it is, and a column of 0 and 1 for each level."""
     width = sum(len(own) if own else 1 for own in levels.values())
     require_memory(
-        32 * n_rows * width, f"covariates have {width} columns: each row's", "Use fewer."
+        32 * n_rows * width, f"{spell('covariates')} have {width} columns: each row's", "Use fewer."
     )
     columns = [np.empty((n_rows, 0))]
     for (name, own), values in zip(levels.items(), _in_order(table, levels), strict=True):
         if own is not None:
-            columns.append(indicator_columns(f"covariates[{name!r}]", values, own))
+            columns.append(indicator_columns(_title(name), values, own))
         elif values.dtype.kind == "f":
             columns.append(values[:, None])
         else:
-            raise ValueError(f"covariates[{name!r}] holds text, but held numbers in the fit.")
+            raise ValueError(f"{_title(name)} holds text, but held numbers in the fit.")
     return np.hstack(columns)
 
 
@@ -229,7 +237,7 @@ def row_values(
     """From a value for each row, or the name of a column of them."""
     if isinstance(given, str):
         given = _column_of_x(argument, given, measurements)
-    return _checked_column(argument, given, measurements, gaps_allowed)
+    return _checked_column(spell(argument), given, measurements, gaps_allowed)
 
 
 def row_numbers(
@@ -238,7 +246,7 @@ def row_numbers(
     values = row_values(argument, given, measurements, gaps_allowed)
     if values.dtype.kind != "f":
         raise ValueError(
-            f"{argument} must hold numbers, but holds text such as {str(max(values))!r}."
+            f"{spell(argument)} must hold numbers, but holds text such as {str(max(values))!r}."
         )
     return values
 
@@ -249,7 +257,9 @@ def read_library_size(library_size: Any, measurements: Measurements) -> Array | 
     sizes = row_numbers("library_size", library_size, measurements)
     if (sizes < 0).any():
         row = int(sizes.argmin())
-        raise ValueError(f"library_size must not be negative, but is {sizes[row]:g} in row {row}.")
+        raise ValueError(
+            f"{spell('library_size')} must not be negative, but is {sizes[row]:g} in row {row}."
+        )
     return sizes
 
 
@@ -259,7 +269,7 @@ def read_replicates(replicates: Any, measurements: Measurements) -> tuple[Array 
         return None, []
     values = row_values("replicates", replicates, measurements)
     distinct, replicate = np.unique(values, return_inverse=True)
-    warn_of_near_duplicates("replicates", map(str, distinct))
+    warn_of_near_duplicates(spell("replicates"), map(str, distinct))
     return replicate, [as_name(value) for value in distinct.tolist()]
 
 

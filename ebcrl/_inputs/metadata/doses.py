@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.wording import spell
 from ..._types import Array
 from ..labels.design import Design
 from ..matrix.measurements import Measurements
@@ -17,8 +18,8 @@ def with_doses(doses: Array, design: Design) -> tuple[Array, Design]:
     if wrong.any():
         row = int(wrong.argmax())
         raise ValueError(
-            f"doses must be finite and at least 0 in every targeted row, but is {doses[row]:g} in "
-            f"row {row}."
+            f"{spell('doses')} must be finite and at least 0 in every targeted row, but is "
+            f"{doses[row]:g} in row {row}."
         )
     return doses, design.with_controls(doses == 0)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..._common.names import listing
 from ..._common.optional import is_series
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..matrix.measurements import Measurements
 from ..names.matching import as_name, is_missing, suggestion
@@ -69,13 +70,20 @@ def _given(pairs: Any, measurements: Measurements) -> dict[str, int]:
         elif not is_missing(feature):
             absent.append(as_name(feature))
     if absent and not found:
-        hint = "The features of X have no names, so give their column numbers."
+        hint = f"The features of {spell('X')} have no names, so give their column numbers."
         if measurements.feature_names:
             hint = suggestion(absent[0], measurements.feature_names)
-        raise ValueError(f"own_features names {absent[0]!r}, which is no feature of X. {hint}")
+        raise ValueError(
+            f"{spell('own_features')} names {absent[0]!r}, which is no feature of {spell('X')}. "
+            f"{hint}"
+        )
     if absent:
         shown = listing(list(map(repr, dict.fromkeys(absent))))
-        warn(f"own_features names features that X lacks, which are ignored: {shown}.", DataWarning)
+        warn(
+            f"{spell('own_features')} names features that {spell('X')} lacks, which are ignored: "
+            f"{shown}.",
+            DataWarning,
+        )
     return found
 
 
@@ -101,7 +109,7 @@ def read_own_features(
     if given and not found:
         first = next(iter(given))
         raise ValueError(
-            f"own_features has the key {first!r}, but none of its keys is a label of A that acts. "
-            f"{suggestion(first, names_of_labels)}"
+            f"{spell('own_features')} has the key {first!r}, but none of its keys is a label of "
+            f"{spell('A')} that acts. {suggestion(first, names_of_labels)}"
         )
     return found

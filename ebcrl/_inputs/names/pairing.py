@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._common.names import listing
 from ..._common.optional import is_frame, is_series
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
 from .barcodes import are_barcodes, common_spelling
@@ -120,7 +121,11 @@ def pair_rows(
     # Calls are of the cells at hand. If most are of others, the file is of another sample.
     if absent and not (may_lack and 2 * len(spare) < len(others)):
         instead = f" It has {len(spare)} others: {_examples(spare)}." if spare else ""
-        remedy = " If they have no guide call, pass omit=''." if found.title == "A" else ""
+        remedy = (
+            f" If they have no guide call, pass {spell('omit', repr(''))}."
+            if found.title == "A"
+            else ""
+        )
         raise ValueError(
             f"{found.title} has no row {_examples(absent)}: it lacks {len(absent)} of the "
             f"{len(own)} rows of {wanted.title}.{instead}{remedy}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._common.moments import chi_square_limit
+from ..._common.wording import spell
 from ..._compute.scatter import Scatter
 from ..._compute.survey import Survey
 from ..._inputs.problem import Problem
@@ -54,8 +55,9 @@ def refuse_diagonal_noise(problem: Problem, model: str) -> None:
     estimated = model == "diagonal" and problem.known_noise is None
     if estimated and not diagonal_noise_identified(n_features, n_nodes):
         raise ValueError(
-            f"noise='diagonal' cannot be estimated from {n_features} features "
-            f"beside {n_nodes} latents. Pass known_noise, or use noise='isotropic'."
+            f"{spell('noise', repr('diagonal'))} cannot be estimated from {n_features} features "
+            f"beside {n_nodes} latents. Pass {spell('known_noise')}, or use "
+            f"{spell('noise', repr('isotropic'))}."
         )
 
 

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..._common.contrasts import DomainContrasts
+from ..._common.wording import spell
 from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows
 from ..._compute.survey import survey_rows
@@ -29,8 +30,8 @@ def responses_of(
     design = problem.design
     if design.control is None:
         raise ValueError(
-            "doses and escape need control rows, but all of those are empty or outlying. To name "
-            "others, pass control=LABEL."
+            f"{spell('doses')} and escape need control rows, but all of those are empty or "
+            f"outlying. To name others, pass {spell('control', 'LABEL')}."
         )
     y = problem.rows.projected(measurement.projector, pool)
     noise = measurement.latent_noise

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from ..._common.wording import spell
 from ..._compute.pool import Pool
 from ..._effects.analysis import Analysis
 from ..._effects.design.matrix import DesignMatrix
@@ -59,8 +60,8 @@ def _subspace(
         n_spare, prepared.regression.n_free_rows // 2 - problem.n_nodes + 1
     ):
         raise ValueError(
-            f"background is {wanted}, but X has too few rows or usable features for so many "
-            f"factors beside {problem.n_nodes} latents."
+            f"{spell('background')} is {wanted}, but {spell('X')} has too few rows or usable "
+            f"features for so many factors beside {problem.n_nodes} latents."
         )
     regression = prepared.regression
     n_unshifted = int(np.isinf(regression.standard_errors[: problem.n_nodes]).sum())

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._common.contrasts import DomainContrasts
+from ..._common.wording import spell
 from ..._compute.pool import Pool
 from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
@@ -60,9 +61,10 @@ def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
         )
     if leading.has_more:
         doubts.append(
-            f"The features vary together in more ways than {n_nodes} latents explain, and the rest "
-            "is mixed into those. The graph may lack a node, or X has a background such as the "
-            "cell cycle. To allow for one, pass background='auto'."
+            f"The features vary together in more ways than {n_nodes} latents explain, and the "
+            f"rest is mixed into those. The graph may lack a node, or {spell('X')} has a "
+            "background such as the cell cycle. To allow for one, pass "
+            f"{spell('background', repr('auto'))}."
         )
     if leading.n_weak:
         doubts.append(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._common.names import listing
+from ..._common.wording import spell
 from ..._inputs.labels.design import Design
 from ..._inputs.problem import Problem
 from ..._programmes.shifts import Shrunk
@@ -178,7 +179,11 @@ def sort_nodes(
     groups = [np.flatnonzero(moves == node).tolist() for node in distinct]
     groups = [group for group in groups if len(group) > 1]
     named = [f"({listing(list(map(problem.names.node, group)))})" for group in groups]
-    remedy = "" if problem.names.targets_learned else ". To join them, pass targets='learn'"
+    remedy = (
+        ""
+        if problem.names.targets_learned
+        else f". To join them, pass {spell('targets', repr('learn'))}"
+    )
     for group in groups:
         for member in group:
             obstacles[member] = COLLINEAR.format(groups=listing(named)) + remedy

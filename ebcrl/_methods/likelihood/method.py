@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._common.graph import edge_lists
 from ..._common.names import Names
+from ..._common.wording import spell
 from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
@@ -34,7 +35,10 @@ _KINDS = {
 
 def refuse(problem: Problem, options: Options) -> None:
     if options.device != "cpu":
-        raise ValueError("device must be 'cpu' for method='likelihood', which has no CUDA kernels.")
+        raise ValueError(
+            f"{spell('device')} must be 'cpu' for {spell('method', repr('likelihood'))}, which "
+            "has no CUDA kernels."
+        )
     adaptive.refuse(problem, options)
 
 

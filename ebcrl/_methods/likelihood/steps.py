@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._common.wording import spell
 from ..._compute.pool import add_up
 from ..._compute.workspaces.local import Workspace
 from ..._measurement.model import Measurement
@@ -77,5 +78,5 @@ class LikelihoodSteps:
         return [
             f"The likelihood fell by {-self._gain:.2g} a row and node in the last iteration, so "
             "the explicit prior does not suit these data. Very steep mechanisms do that. Trust "
-            "method='adaptive' instead."
+            f"{spell('method', repr('adaptive'))} instead."
         ]

@@ -5,6 +5,7 @@ import numpy as np
 from ebcrl_kernels.bspline import Grid
 
 from ..._common.report import Report
+from ..._common.wording import spell
 from ..._compute.scatter import Axes, Scatter
 from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
@@ -47,13 +48,14 @@ def refuse(problem: Problem, options: Options) -> None:
     for argument, given in beyond_the_paper.items():
         if given:
             raise ValueError(
-                f"method='paper' is Algorithm 1 as printed, which has no {argument}. "
-                "Use method='adaptive'."
+                f"{spell('method', repr('paper'))} is Algorithm 1 as printed, which has no "
+                f"{argument}. Use {spell('method', repr('adaptive'))}."
             )
     if options.noise == "diagonal" or isinstance(problem.known_noise, np.ndarray):
         raise ValueError(
-            "method='paper' has one noise variance for all features, so noise cannot be "
-            "'diagonal' nor known_noise a vector. Use method='adaptive'."
+            f"{spell('method', repr('paper'))} has one noise variance for all features, so noise "
+            "cannot be 'diagonal' nor known_noise a vector. Use "
+            f"{spell('method', repr('adaptive'))}."
         )
     refuse_if_too_large(problem.dag, _grid(options), problem.names)
 
@@ -108,7 +110,7 @@ def _doubts(workspace: Workspace, grid: Grid) -> list[str]:
     return [
         f"{outside:.0%} of the rows fall outside knot_range=({grid.low:g}, {grid.high:g}), where "
         f"the score is flat and denoises poorly. The projected data span {y.min():.3g} to "
-        f"{y.max():.3g}. Widen knot_range, or use method='adaptive'."
+        f"{y.max():.3g}. Widen knot_range, or use {spell('method', repr('adaptive'))}."
     ]
 
 

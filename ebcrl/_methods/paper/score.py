@@ -13,6 +13,7 @@ from ebcrl_kernels.tensor_layout import DEGREES, TensorLayout, own_length
 
 from ..._common.graph import parents_of
 from ..._common.names import Names
+from ..._common.wording import spell
 from ..._compute.memory import require_memory
 from ..._compute.pool import Pool
 from ..._compute.workspaces.local import Workspace
@@ -39,10 +40,10 @@ def refuse_if_too_large(dag: Array, grid: Grid, names: Names) -> None:
     needed = 2 * tables + 2 * _solver_bytes(grid, n_parents[widest])
     require_memory(
         needed,
-        f"dag is too dense for method='paper': {names.node(widest)} has "
-        f"{n_parents[widest]} parents, so its spline of {grid.n_cells + 3}^{n_parents[widest] + 1} "
-        "coefficients",
-        "Lower n_knots, give the node fewer parents, or use method='adaptive'.",
+        f"{spell('dag')} is too dense for {spell('method', repr('paper'))}: {names.node(widest)} "
+        f"has {n_parents[widest]} parents, so its spline of "
+        f"{grid.n_cells + 3}^{n_parents[widest] + 1} coefficients",
+        f"Lower n_knots, give the node fewer parents, or use {spell('method', repr('adaptive'))}.",
     )
 
 

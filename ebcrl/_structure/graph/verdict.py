@@ -9,6 +9,7 @@ from scipy.special import expit
 from ..._common.graph import embedded, parents_of
 from ..._common.moments import chi_square_limit
 from ..._common.names import Names, listing
+from ..._common.wording import spell
 from ..._compute.pool import Pool
 from ..._measurement.measured import Measured
 from ..._types import Array
@@ -28,11 +29,11 @@ _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as mu
 
 _NO_SHIFT = (
     "no label shifts them in a way of their own, so their edges cannot be learned. Give each a "
-    "label of its own, or pass dag if you know the graph"
+    "label of its own, or give the graph if you know it"
 )
 _NO_CONTROL = (
-    "no row is a control, so no edge can be learned. Add untreated rows, or pass dag if you know "
-    "the graph"
+    "no row is a control, so no edge can be learned. Add untreated rows, or give the graph if "
+    "you know it"
 )
 _ONE_FEATURE = (
     "each moves a single feature, as a guide does that only lowers its own gene. That effect "
@@ -42,7 +43,7 @@ _UNORIENTED = "an edge of theirs has no sure direction, as another warning says"
 _MAY_BE_SOFT = (
     "their labels move many of the same features, and nothing shows whether one acts through "
     "another. So edges may be missing, and each may be a blend. Complete knock-outs or a wider "
-    "panel of features could tell. If you know the graph, pass dag"
+    "panel of features could tell. If you know the graph, give it"
 )
 _OVERRULED = "the data contradict an edge of theirs, as another warning says"
 
@@ -114,13 +115,14 @@ def learn_graph(measured: Measured, experiments: Experiments, seed: int, pool: P
         oriented[:] = False
         doubts.append(
             "The programmes act on one another too steeply or unevenly for the graph to be "
-            "learned. Do not rely on its edges. If you know the graph, pass dag."
+            "learned. Do not rely on its edges. If you know the graph, pass "
+            f"{spell('dag', 'GRAPH')}."
         )
     elif (dag & ~oriented).any():
         doubts.append(
             f"The data do not orient these edges: {_named(dag & ~oriented, names, '--')}. The "
             "graph holds each in its likelier direction, which may be the wrong one. Add rows for "
-            "both ends, or pass dag if you know the direction."
+            f"both ends, or pass {spell('dag', 'GRAPH')} if you know the direction."
         )
     obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
@@ -209,5 +211,5 @@ def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
     if not wishes:
         return accepted
     advice = "The programmes at their ends may be blends. Check the graph, or let the fit learn it."
-    doubt = " ".join(["The data contradict dag.", *wishes, advice])
+    doubt = " ".join([f"The data contradict {spell('dag')}.", *wishes, advice])
     return Verdict(dag, _flagged(accepted.obstacles, turned | added, _OVERRULED), None, [doubt])
