@@ -15,6 +15,7 @@ from .table import Estimates, FeatureEffects
 from .testing.p_values import q_values, tail_scale
 
 _ENTRIES_AT_ONCE = 2**16
+_CLEAR_SCORE = 3.0
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,11 @@ def _tail_scales(found: Estimates) -> Array:
 
 def _as_effects(scores: Array, found: Estimates) -> Array:
     """Convert from the scale of the scores to that of the estimates."""
-    is_clear = np.abs(found.scores) > 1e-3
-    slopes = np.divide(found.values, found.scores, out=found.errors.copy(), where=is_clear)
+    sizes = np.abs(found.values)
+    # A huge fold change can have a score near 0. Their ratio would magnify what others lend it.
+    ratios = np.minimum(sizes / np.maximum(found.errors, 1e-30), _CLEAR_SCORE)
+    lengths = np.maximum(np.abs(found.scores), ratios)
+    slopes = np.divide(sizes, lengths, out=found.errors.copy(), where=lengths > 1e-3)
     slopes *= (found.plausible_errors / np.maximum(found.errors, 1e-30)) ** 2
     return np.where(np.isnan(found.errors), found.untested_effects, scores * slopes)
 

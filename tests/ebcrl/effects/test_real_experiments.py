@@ -68,3 +68,10 @@ def test_the_noise_settles_on_a_few_plates(real_screen):
     wells = real_screen("bbbc021")
     wells = wells.rows(np.isin(np.char.partition(wells.batch, "_")[:, 0], ["Week7", "Week8"]))
     assert "could not be pinned down" not in ebcrl.fit(wells.X, wells.labels, []).summary()
+
+
+@pytest.mark.accuracy
+def test_shrinking_does_not_magnify_the_effects_on_erratic_genes(real_screen):
+    worm = real_screen("worm_hypoxia")
+    table = ebcrl.compare(worm.X, worm.labels, counts=True).to_frame("features")
+    assert table["effect"].abs().max() <= 1.2 * table["raw_effect"].abs().max()
