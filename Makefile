@@ -28,7 +28,7 @@ accuracy: $(VENV)/.dev
 test-oldest: $(VENV)/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest --resolution lowest-direct \
-		-e '.[anndata,dask,excel,graphml,mudata,pandas,parquet,plot,sklearn,zarr]'
+		-e '.[anndata,dask,excel,graphml,mudata,parquet,plot,sklearn,zarr]'
 	$(BIN)/uv pip install --quiet --python $(VENV)/oldest \
 		gseapy hypothesis polars pytest pytest-benchmark pytest-xdist scanpy
 	$(VENV)/oldest/bin/pytest -n 2 --dist worksteal

@@ -11,9 +11,20 @@ from contextlib import suppress
 from pathlib import Path
 
 import atheris
+import pandas  # noqa: F401 (before the instrumented imports, which would slow it)
 
 with atheris.instrument_imports(include=["ebcrl._inputs"]):
-    from ebcrl._inputs.files import dot, graphs, labels, matrix_market, pairs, table, text
+    from ebcrl._inputs.files import (
+        dot,
+        graphs,
+        labels,
+        matrix_market,
+        pairs,
+        sample_files,
+        table,
+        text,
+    )
+    from ebcrl._inputs.files.layout import Labelled
     from ebcrl._inputs.labels.combinations import parts_of, with_bars_read
     from ebcrl._inputs.names.pairing import Side
 
@@ -22,7 +33,9 @@ SAMPLES = {
     "table": [
         TABLE,
         b'sep=;\ntitle\ndomain;a;b\n"x";1,5;2\ny;3;4\n',
-        TABLE.decode().encode("utf-16"),
+        b"# x\nGeneid\tChr\tLength\tb/c1.bam\tb/c2.bam\tb/c3.bam\n"
+        b"g\t1\t5\t1\t2\t3\n__ambiguous\t\t\t4\t5\t6\n",
+        b"N_unmapped\t1\t1\t1\ng1\t5\t0\t5\ng2\t7\t0\t7\n",
     ],
     "pairs": [
         TABLE,
@@ -33,9 +46,8 @@ SAMPLES = {
         b"id,gene\ng,a\n",
     ],
     "graph": [
-        b'strict digraph G { node [a=b]; subgraph s { "a" } -> {b c}; c:p <- d [dir=back] } // x',
+        b'bb="0,0" a [exposure,pos="0,1"] "a" -> {b c}; c <- d.e }',
         b"a pp b c\nd\n",
-        b'digraph { a, b -> subgraph s { "c\\\n" + "d" }; subgraph s { edge [dir=back] e -> f } }',
     ],
     "matrix": [
         b"%%MatrixMarket matrix coordinate integer general\n%\n3 2 2\n1 1 1e+05\n3 2 7\n",
@@ -48,7 +60,10 @@ def _table(path):
     sheet = text.read_sheet(path)
     for layout in (table.Layout(), table.Layout(has_labels=False, side=["size", "guide"])):
         yield lambda layout=layout: table.read_table(sheet, layout)
-    yield lambda: table.read_table(table.transposed(sheet), table.Layout())
+    yield lambda: table.read_table(sheet, table.Layout(transpose=True))
+    labelled = Labelled(4, 20, [["sample", "c1", "c2", "c3"]])
+    yield lambda: table.read_table(sheet, table.Layout(has_labels=False, labelled=labelled))
+    yield lambda: sample_files.read_samples("X", [path, path], None)
 
 
 def _pairs(path):
@@ -65,8 +80,8 @@ def _pairs(path):
 
 
 def _graph(path):
-    content = text.read_text(path)
-    yield lambda: dot.read_dot(path, content)
+    content = "".join(text.read_lines(path))
+    yield lambda: dot.read_dot(path, "dag {" + content)  # Graphviz itself reads DOT
     yield lambda: graphs.read_sif(path, content)
     yield lambda: dot.looks_like_dot(content)
 

@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from ._api.fit import fit
     from ._api.loading import load
     from ._api.result import Result
+    from ._inputs.files.file import File
 
 __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "EbcrlWarning",
+    "File",
     "IdentificationWarning",
     "Result",
     "TooLargeError",
@@ -45,6 +47,7 @@ _HOMES = {
     "fit": "._api.fit",
     "compare": "._api.compare",
     "Comparison": "._api.comparison",
+    "File": "._inputs.files.file",
     "load": "._api.loading",
     "Result": "._api.result",
     "EBCRL": "._api.estimator",

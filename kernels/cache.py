@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import caching
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
@@ -23,8 +24,9 @@ from numba.core.serialize import dumps
 class _Files:
     """Stands in for numba's `IndexDataCacheFile`."""
 
-    def __init__(self, folder: str, name: str) -> None:
+    def __init__(self, folder: str, others: list[str], name: str) -> None:
         self._folder = Path(folder)
+        self._readable = [self._folder, *map(Path, others)]
         self._name = name
 
     def _path(self, key: Any) -> Path:
@@ -32,12 +34,17 @@ class _Files:
         return self._folder / f"{self._name}.{digest}.nbc"
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
-        checksum, pickled = content[:32], content[32:]
-        if hashlib.sha256(pickled).digest() != checksum:
-            return None
-        stored_key, data = pickle.loads(pickled)
-        return data if stored_key == key else None
+        for folder in self._readable:
+            try:
+                content = (folder / self._path(key).name).read_bytes()
+            except OSError:
+                continue
+            checksum, pickled = content[:32], content[32:]
+            if hashlib.sha256(pickled).digest() == checksum:
+                stored_key, data = pickle.loads(pickled)
+                if stored_key == key:
+                    return data
+        return None
 
     def save(self, key: Any, data: Any) -> None:
         path, pickled = self._path(key), dumps((key, data))
@@ -53,16 +60,38 @@ class _Files:
             path.unlink(missing_ok=True)
 
 
+class _ReadOnlyLocator(caching.InTreeCacheLocator):
+    """The last resort, for an install where no folder is writable."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Impl(caching.CompileResultCacheImpl):
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
+
+
+def _usual_folders(function: Any) -> list[str]:
+    """Return where a cache may have been left. numba looks only in folders that it can write."""
+    locators = [caching.InTreeCacheLocator, caching.UserWideCacheLocator]
+    locators += [caching.UserProvidedCacheLocator] if numba.config.CACHE_DIR else []
+    return [own(function, function.__code__.co_filename).get_cache_path() for own in locators]
+
+
 class SharedCache(FunctionCache):
     """A file that is absent, damaged or cannot be written costs only a compilation.
 
     So does a change in numba's internals, which is reported to `on_change`.
     """
 
+    _impl_class = _Impl
+
     def __init__(self, function: Any, on_change: Callable[[], None]) -> None:
         super().__init__(function)
         self._on_change = on_change
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base)
+        self._cache_file = _Files(
+            self.cache_path, _usual_folders(function), self._impl.filename_base
+        )
 
     @contextmanager
     def _optional(self) -> Iterator[None]:

@@ -56,7 +56,7 @@ def _compiled(function: Function, **options: Any) -> Function:
         from .cache import SharedCache
 
         compiled._cache = SharedCache(function, _warn_of_no_cache)
-    except RuntimeError:  # neither the install nor the home folder is writable
+    except RuntimeError:  # the source is in no file, as in a frozen program
         pass
     except (ImportError, AttributeError, TypeError):
         _warn_of_no_cache()

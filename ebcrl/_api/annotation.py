@@ -4,17 +4,18 @@ import re
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
-from .._effects.testing.p_values import q_values
 from .._inputs.names.matching import positions
 from .._inputs.names.pairing import Side, pair_rows
 from .._model.record import Record
 from .._report.summary import summary
 from .._results import tables
-from .._results.loadings import loading_errors, relative_loadings
+from .._results.label_tables import lines_of
+from .._results.loadings import loading_tests
 from .._types import Array
 
+_LARGEST_LOG = 40
+_SLACK = 0.05  # by which adjusting for covariates may take a mean of log1p below 0
 _WITH_ID = re.compile(r" \([\w.-]+\)$")
 _IN_KEYS = str.maketrans({"/": "|", "\\": "|"})  # HDF5 and zarr take these for folders
 _IN_FIELDS = _IN_KEYS | str.maketrans({":": ";"})  # and NumPy's buffers end a field's name there
@@ -56,19 +57,43 @@ def _storable(names: list[str], replacements: dict[int, str]) -> list[str]:
     return plain if len(set(plain)) == len(plain) else [f"{k}_{own}" for k, own in enumerate(plain)]
 
 
+def _fold_changes(record: Record) -> Array:
+    """Return (features, d) log2 fold changes from the controls, in each latent's group of rows.
+
+    Values are taken for natural logarithms, as scanpy takes them. A latent with no group gets NaN.
+    """
+    if not tables.has_features(record):
+        return np.full(record.mixing.shape, np.nan)
+    findings, effects = tables.findings_of(record), tables.features_of(record)
+    tested = np.flatnonzero(np.isin(findings.labels, effects.labels))
+    targets, rows = findings.targets[tested], findings.rows[tested]
+    changes = np.nan_to_num(effects.estimates[lines_of(effects, findings.labels[tested].tolist())])
+    changes = changes * effects.units
+    in_groups = rows[:, None] * targets * (targets.sum(axis=1, keepdims=True) == 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        of_groups = changes.T @ in_groups / in_groups.sum(axis=0)
+    if tables.are_counts(record):
+        return of_groups
+    controls = (effects.means - rows @ changes / findings.rows.sum())[:, None]
+    means = np.column_stack([controls, controls + of_groups])
+    if np.nanmin(means) < -_SLACK or np.nanmax(means) > _LARGEST_LOG:  # they are no log1p of counts
+        return of_groups / np.log(2)
+    unlogged = np.expm1(np.maximum(means, 0)) + 1e-9
+    return np.log2(unlogged[:, 1:] / unlogged[:, :1])
+
+
 def _ranking(record: Record, adata: Any, features: Array, column: str) -> dict[str, Any]:
-    """In the form of `scanpy.tl.rank_genes_groups`, with a latent for each group."""
-    names, loadings = np.asarray(adata.var_names, object), _of_features(record.mixing, features)
-    scores = _of_features(np.abs(relative_loadings(record)), features)  # NaN is ranked last
-    order = np.argsort(-scores, axis=0, kind="stable")
-    errors = loading_errors(record)[features]
-    p_values = 2 * ndtr(-np.abs(loadings) / np.where(errors > 0, errors, np.nan))
+    """Return what `scanpy.tl.rank_genes_groups` does, with a latent for each group."""
+    names = np.asarray(adata.var_names, object)
+    scores, p_values, adjusted = (_of_features(own, features) for own in loading_tests(record))
+    # scanpy reads the most lowered genes from the end, so those that the fit lacks go between.
+    order = np.argsort(-np.nan_to_num(scores), axis=0, kind="stable")
     entries = {
         "names": np.tile(names[:, None], scores.shape[1]),
         "scores": scores,
-        "logfoldchanges": loadings,
+        "logfoldchanges": _of_features(_fold_changes(record), features),
         "pvals": p_values,
-        "pvals_adj": np.column_stack([q_values(own) for own in p_values.T]),
+        "pvals_adj": adjusted,
     }
     groups = _storable(record.node_names, _IN_FIELDS)
     ranking = {
@@ -93,7 +118,7 @@ def _targeted(record: Record) -> Array:
 
 
 def annotate(record: Record, adata: Any, key: str) -> None:
-    import pandas  # which anndata needs too
+    import pandas
 
     fitted = Side("The fit", len(record.latents), record._names.rows)
     wanted = Side("adata", adata.n_obs, adata.obs_names)

@@ -10,6 +10,7 @@ from .._effects.stage import estimate_covariates, estimate_effects
 from .._exceptions import DataWarning, recording, warn
 from .._inputs import checks
 from .._inputs.building import build_problem
+from .._inputs.files.reading import with_files_read
 from .._inputs.options import are_counts, seed_of
 from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
@@ -56,8 +57,9 @@ def compare(
     if A is None and (covariates is None or context is not None or doses is not None):
         raise ValueError("A is None, so covariates are needed, and context and doses have no use.")
     with recording() as warnings:
-        given = taken_by(build_problem, arguments)
-        whole = build_problem(dag=[], targets="learn", covariates_alone=A is None, **given)
+        given = taken_by(build_problem, with_files_read(arguments)[0])
+        given |= {"dag": [], "targets": "learn", "covariates_alone": A is None}
+        whole = build_problem(**given)
         problem = whole.without_omitted()
         said_counts = implied_counts(problem, said_counts)
         refuse_wrong_scale(problem, said_counts)

@@ -5,7 +5,6 @@ from functools import cached_property
 from os import PathLike
 from typing import Any
 
-from .._common.optional import require
 from .._inputs import checks
 from .._model import storage
 from .._model.prediction.predictor import Predictor
@@ -35,13 +34,15 @@ class Comparison(Compared):
         """
         checks.choice("what", what, ("labels", "features", *effect_tables.TABLES))
         label_tables.refuse_labels_unless_features(what, labels)
-        pandas = require("pandas", "pandas", "to_frame")
+        import pandas  # only now, since it is slow to import
+
         table = self._label_table if what == "labels" else effect_tables.table(self, what, labels)
         return pandas.DataFrame(table, copy=what != "features")
 
     def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
         """Estimate and test a weighted sum of effects, as `Result.contrast` does."""
-        pandas = require("pandas", "pandas", "contrast")
+        import pandas  # only now, since it is slow to import
+
         vocabulary = self._predictor.vocabulary
         return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
 

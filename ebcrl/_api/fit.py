@@ -13,6 +13,7 @@ from .._effects.stage import estimate_effects
 from .._exceptions import recording
 from .._inputs import limits, values
 from .._inputs.building import build_problem
+from .._inputs.files.reading import with_files_read
 from .._inputs.options import Options
 from .._inputs.problem import Problem, implied_counts, needs_contrast, refuse_conflicts
 from .._inputs.rare_combinations import without_rare_domains
@@ -59,7 +60,6 @@ def _run_stages(whole: Problem, options: Options) -> Record:
 
     with Pool(options.n_threads, options.progress) as pool:
         surveyed = survey_data(fitted, options.counts, options.random_state, pool, options.method)
-        values.refuse_empty_features(surveyed.survey, fitted.names)
         options.counts = surveyed.counts
         usable = uncleaned(surveyed) if is_paper else clean(surveyed, labels, pool)
         values.refuse_too_few_features(usable.survey, fitted)
@@ -126,15 +126,17 @@ def fit(
     ----------
     X : (n, features), or a list with one matrix for each domain
         An array, DataFrame, sparse matrix, AnnData, MuData, memory map or Dask array. NaN is a
-        missing value under the default method.
+        missing value under the default method. Or the path of any file or folder that the command
+        reads, or a list of paths with one for each sample. `File` adds options to a path.
     A : (n, d) of 0 and 1, a label for each row, or the name of a column of X or `X.obs`
         The nodes that were intervened on. Beside a list it has one entry for each domain.
-        Labels such as "a", "a+b" and "control" need no `targets`.
+        Labels such as "a", "a+b" and "control" need no `targets`. A sample sheet, as a path or a
+        frame, is paired with X by the rows' names, and can hold the covariates too.
     dag : "learn", or (d, d) with `dag[parent, child] = 1`
         Or a labelled frame, a list of (parent, child), a dict of parents, or a networkx graph.
         Or the path of a file. `[]` means no edges.
         A given graph is checked against the data.
-    targets : dict or "learn", optional
+    targets : dict, path or "learn", optional
         From each label to its node, a list of nodes, or None. "learn" finds which labels act,
         and which of them share a latent. That is also done if neither `dag` nor `targets` is given,
         and the labels are too many to be nodes.
@@ -158,7 +160,7 @@ def fit(
     context : (n,) or the name of a column, optional
         The cell type or condition in which effects may differ. Each needs its own controls. To
         the latents it is a covariate.
-    own_features : "auto", dict or None
+    own_features : "auto", dict, path or None
         From a label to the feature that it targets, as a guide does its gene. That effect is
         reported, and kept out of the latents. "auto" matches names such as "STAT1g2".
     background : "auto" or int
@@ -212,7 +214,7 @@ def fit(
     arguments = dict(locals())
     options = Options(**taken_by(Options, arguments))
     with recording() as warnings:
-        problem = build_problem(**taken_by(build_problem, arguments))
+        problem = build_problem(**taken_by(build_problem, with_files_read(arguments)[0]))
         try:
             record = _run_stages(problem, options)
         except np.linalg.LinAlgError as error:

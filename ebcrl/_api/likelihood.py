@@ -18,7 +18,7 @@ from .._measurement.count_model.density import drawn_logs, log_probability_besid
 from .._measurement.count_model.model import CountModel
 from .._measurement.model import Measurement
 from .._methods.likelihood.prior import PriorScore
-from .._model.new_rows import Arguments, design_of, read_new_rows, refuse_unseen_doses
+from .._model.new_rows import Arguments, design_of, read_new_rows, refuse_unseen
 from .._model.prediction.requests import one_each
 from .._results.sample_check import as_logged_counts, no_better_than_nothing
 from .._types import Array
@@ -155,7 +155,7 @@ class LikelihoodResult(Result):
         if doses is not None:
             doses = one_each("doses", checks.finite_array("doses", doses), len(design.domain))
             doses, design = with_doses(doses, design)
-        refuse_unseen_doses(self, design, doses)
+        refuse_unseen(self, design, doses)
         kept = model.nodes.design(design)
         domain = np.repeat(kept.domain, count)
         latents = self._score.sample(self._graph, kept.labels[domain], rng)

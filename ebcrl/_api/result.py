@@ -5,7 +5,6 @@ from os import PathLike
 from typing import Any
 
 from .._common.files import replacing
-from .._common.optional import require
 from .._compute.pool import Pool
 from .._inputs import checks
 from .._inputs.matrix.annotated import is_anndata
@@ -139,7 +138,8 @@ class Result(Record):
         DataFrame
             The columns of the table "features", but for `label`.
         """
-        pandas = require("pandas", "pandas", "contrast")
+        import pandas  # only now, since it is slow to import
+
         vocabulary = self._predictor.vocabulary
         return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
 
@@ -178,7 +178,8 @@ class Result(Record):
         tables = ("features", *TABLES, *effect_tables.TABLES)
         checks.choice("what", what, ("latents", "latent_variance", "mixing", *tables))
         label_tables.refuse_labels_unless_features(what, labels)
-        pandas = require("pandas", "pandas", "to_frame")
+        import pandas  # only now, since it is slow to import
+
         if what == "features" or what in effect_tables.TABLES:
             return pandas.DataFrame(
                 effect_tables.table(self, what, labels), copy=what != "features"

@@ -9,8 +9,8 @@ def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = Tr
         "data",
         type=Path,
         metavar="DATA",
-        help="the measurements: text, .xlsx, .parquet, .npy, .h5ad, .h5mu, zarr, .mtx, or a 10x "
-        "folder or .h5",
+        help="the measurements: text, .xlsx, .parquet, .npy, .h5ad, .h5mu, zarr, .mtx, a 10x "
+        "folder or .h5, or a folder with a file of counts for each sample",
     )
     group = parser.add_argument_group("reading the data")
     add = group.add_argument
@@ -43,7 +43,11 @@ def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = Tr
     )
     add("--layer", metavar="NAME", help="a layer of AnnData or 'raw', or MuData's 'modality:layer'")
     add("--transpose", action="store_true", help="DATA is features by rows (default: detected)")
-    add("--encoding", metavar="NAME", help="of the text files, such as cp1250 (default: detected)")
+    add(
+        "--encoding",
+        metavar="NAME",
+        help="of the text files, such as cp1252 or utf-16 (default: utf-8)",
+    )
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' (default: detected)")
 
 

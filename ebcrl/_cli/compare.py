@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     output.check_writable(paths, options.force, inputs)
     data, arguments = read_design_data(options, compare)
     contrasts.refuse_unknown_names(options, data, arguments["covariates"])
-    comparison = compare(data.X, data.labels, **arguments)
+    comparison = compare(**arguments)
 
     names = [
         *_FILES,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import output
 
 if TYPE_CHECKING:
-    from .data import Data
+    from .._inputs.files.reading import Data
 
 
 def _finite(text: str) -> float:
@@ -60,7 +60,7 @@ def refuse_unknown_names(
 
     if not options.contrast:
         return
-    labels = set(map(as_name, set(data.labels)))
+    labels = set(map(as_name, set(data.A)))
     known = {
         *labels,
         *(covariates or []),

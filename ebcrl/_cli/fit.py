@@ -138,7 +138,7 @@ def _earlier_files(folder: Path) -> list[Path]:
 def run(options: argparse.Namespace) -> None:
     from .._api.fit import fit
     from .._inputs.files.graphs import read_graph
-    from .data import read_design_data
+    from .data import leading_columns, read_design_data
     from .results import applies, write_file
 
     _refuse_conflicts(options)
@@ -150,12 +150,11 @@ def run(options: argparse.Namespace) -> None:
     data, arguments = read_design_data(options, fit)
     contrasts.refuse_unknown_names(options, data, arguments["covariates"])
     arguments["targets"] = "learn" if options.learn_targets else data.targets
-    result = fit(data.X, data.labels, "learn" if options.learn_graph else edges, **arguments)
+    result = fit(dag="learn" if options.learn_graph else edges, **arguments)
 
     names = [name for name in names if applies(name, result)]
-    writers = {
-        options.out / name: partial(write_file, name, result, data.leading) for name in names
-    }
+    leading = leading_columns(data)
+    writers = {options.out / name: partial(write_file, name, result, leading) for name in names}
     outdated = [path for path in _earlier_files(options.out) if path not in writers]
     output.write_all(writers)
     output.remove_unless_inputs(outdated, inputs)

@@ -29,7 +29,8 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     from .._api.comparison import Comparison
     from .._api.loading import load
-    from .data import Needs, read_data
+    from .._model.new_rows import Arguments, read_files
+    from .data import files_of, leading_columns
     from .writing import write_matrix
 
     output.check_writable(
@@ -42,25 +43,26 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError(
             f"{options.result} holds a comparison, which has no latents. Use a result of fit."
         )
-    names = result._names
-    library_size = options.library_size or names.library_size
-    needs = Needs(
-        layer=options.layer or names.layer,
-        columns=[*names.covariates, *filter(None, [library_size])],
-        doses=options.doses or names.doses,
-        named_labels=[*names.targets, *names.omitted],
-        features=result.feature_names,
+    given = Arguments(
+        **files_of(options),
+        layer=options.layer,
+        covariates=None,
+        context=None,
+        library_size=options.library_size,
+        doses=options.doses,
     )
-    data = read_data(options, needs)
-    labels = None if options.no_labels else data.labels
-    doses = None if labels is None else options.doses
-    if data.omitted and names.targets.get("") != []:
-        result = replace(result, _names=replace(names, omitted=[*names.omitted, *data.omitted]))
-    latents = result.transform(
-        data.X, labels, targets=data.targets, library_size=library_size, doses=doses
+    names, data = read_files(result._names, given, result.feature_names)
+    labels = None if options.no_labels else data.A
+    latents = replace(result, _names=names).transform(
+        data.X,
+        labels,
+        targets=data.targets,
+        library_size=options.library_size,
+        doses=None if labels is None else options.doses,
     )
+    leading = leading_columns(data)
     output.write_all(
-        {options.out: lambda path: write_matrix(path, data.leading, result.node_names, latents)}
+        {options.out: lambda path: write_matrix(path, leading, result.node_names, latents)}
     )
     how = ", without labels," if labels is None else ""
     print(f"Wrote the latents of {len(latents)} rows{how} to {options.out}")

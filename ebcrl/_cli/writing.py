@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from .._inputs.files.numbers import is_number
+from .._inputs.cells import is_number
 from .._inputs.files.text import FORMULA_STARTS
 from .._types import Array
 

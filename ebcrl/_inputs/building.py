@@ -10,6 +10,7 @@ from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._types import Array
 from . import checks, limits
+from .cells import first_spreadsheet_error
 from .dag import Graph, read_dag
 from .labels.cellranger import from_cellranger
 from .labels.combinations import with_bars_read
@@ -38,7 +39,7 @@ from .metadata.doses import read_doses
 from .metadata.own_features import read_own_features
 from .names.matching import by_name, require_distinct
 from .names.spelling import warn_of_dates, warn_of_near_duplicates
-from .problem import Problem
+from .problem import Problem, refuse_too_few_rows
 
 
 def _with_nodes_of(
@@ -71,6 +72,16 @@ def _with_nodes_of(
     return matrix, names
 
 
+def _refuse_spoiled_labels(labels: list[str], declared: list[str]) -> None:
+    if labels == [""]:
+        raise ValueError(f"{spell('A')} is empty: no row has a label.")
+    if error := first_spreadsheet_error(label for label in labels if label not in declared):
+        raise ValueError(
+            f"{spell('A')} has the label {error!r}, which is a spreadsheet's error. Mend those "
+            f"cells, or leave their rows out with {spell('omit', repr(error))}."
+        )
+
+
 def _interpreted(
     labels: Labels, targets: Targets, graph: Graph, roles: Roles
 ) -> tuple[Labels, Targets, Roles]:
@@ -81,6 +92,7 @@ def _interpreted(
         labels = labels.named()
     if not isinstance(labels.kinds, list):
         return labels, targets, roles
+    _refuse_spoiled_labels(labels.kinds, [*declared, *targets])
     labels = labels.renamed(with_bars_read(labels.kinds, {*targets, *nodes, *declared}))
     names = list(labels.kinds)
     targets = without_control_targets(targets, names, nodes, roles)
@@ -238,10 +250,7 @@ def build_problem(
             f"{spell('dag')} has {n_nodes} nodes but {spell('X')} has {rows.n_features} features: "
             "there cannot be more latents than features."
         )
-    if rows.n_rows < n_nodes + 2:
-        raise ValueError(
-            f"{spell('X')} has {rows.n_rows} rows, but {n_nodes} latents need {n_nodes + 2}."
-        )
+    refuse_too_few_rows(f"{rows.n_rows} rows", rows.n_rows, n_nodes)
     shape = (rows.n_features, n_nodes)
     if known_mixing is not None:
         known_mixing = _mixing_matrix("known_mixing", known_mixing, shape, names)

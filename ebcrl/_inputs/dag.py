@@ -110,7 +110,7 @@ def _read(dag: Any) -> Graph:
     if isinstance(dag, str) and not os.path.isfile(dag):
         raise ValueError(f"dag must be 'learn' or a graph, and there is no file {dag[:60]!r}.")
     if isinstance(dag, str | os.PathLike):
-        return _from_edge_list(read_graph(Path(dag)))
+        return _from_edge_list(read_graph(Path(dag), getattr(dag, "encoding", None)))
     if (columns := columns_of(dag)) is not None:
         return _from_columns(columns)
     if is_instance(dag, "networkx", "Graph"):

@@ -62,6 +62,23 @@ def columns_of(value: Any) -> dict[str, Array] | None:
     return None if frame is None else {name: _values(frame[name]) for name in frame.columns}
 
 
+def as_pandas(value: Any) -> Any:
+    """Return a frame of any library as one of pandas, and None for anything else."""
+    if is_frame(value):
+        return value
+    if (columns := columns_of(value)) is None:
+        return None
+    import pandas
+
+    return pandas.DataFrame(columns)
+
+
+def column_names_of(value: Any) -> list[str]:
+    """Return the names of a frame's columns without converting it, and none for anything else."""
+    frame = value if is_frame(value) else _wrapped(value, "DataFrame")
+    return [] if frame is None else [str(name) for name in frame.columns]
+
+
 def plain_column(value: Any) -> Any:
     """Such a series as an array. Anything else is left as it is."""
     series = _wrapped(value, "Series")

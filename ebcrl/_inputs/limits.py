@@ -30,10 +30,15 @@ def check_shape(n_rows: int, n_features: int, n_nodes: int) -> None:
     )
 
 
-def check_stored(name: str, shape: tuple[int, ...], n_entries: int) -> None:
-    """From a file's header, before its matrix is read. It may lie either way."""
+def check_sides(name: str, shape: tuple[int, ...]) -> None:
+    """Check the shape of a stored matrix, which may lie either way."""
     _check(name, max(shape), "rows", MAX_ROWS)
     _check(name, min(shape), "features", MAX_FEATURES)
+
+
+def check_stored(name: str, shape: tuple[int, ...], n_entries: int) -> None:
+    """Check a sparse matrix by its file's header, before it is read."""
+    check_sides(name, shape)
     what = f"{name} has {n_entries:,} entries and {max(shape):,} rows: reading it"
     require_memory(24 * n_entries + 40 * max(shape), what, "Store it by rows, as .h5ad.")
 

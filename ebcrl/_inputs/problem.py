@@ -13,6 +13,16 @@ from .labels.design import Design
 from .options import Options
 
 
+def refuse_too_few_rows(described: str, n_rows: int, n_nodes: int) -> None:
+    if n_rows < 3:
+        raise ValueError(
+            f"{spell('X')} has {described}, and at least 3 are needed. With one sample a group, "
+            "nothing shows how samples vary, so no effect can be told from noise. Add replicates."
+        )
+    if n_rows < n_nodes + 2:
+        raise ValueError(f"{spell('X')} has {described}, but {n_nodes} latents need {n_nodes + 2}.")
+
+
 @dataclass(frozen=True)
 class Problem:
     rows: Rows
@@ -47,11 +57,8 @@ class Problem:
     def with_rows(self, kept: Array) -> "Problem":
         if kept.all():
             return self
-        if kept.sum() < self.n_nodes + 2:
-            raise ValueError(
-                f"{spell('X')} has only {kept.sum()} usable rows, but {self.n_nodes} latents need "
-                f"{self.n_nodes + 2}. The others are omitted, empty or far off."
-            )
+        usable = f"only {kept.sum()} usable rows (the others are omitted, empty or far off)"
+        refuse_too_few_rows(usable, int(kept.sum()), self.n_nodes)
         weights = self.weights[kept]
         if not weights.any():
             raise ValueError("weights are zero in every usable row of X.")

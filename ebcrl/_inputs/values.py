@@ -31,12 +31,6 @@ def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None
         )
 
 
-def refuse_empty_features(survey: Survey, names: Names) -> None:
-    for column in np.flatnonzero(survey.n_missing == survey.n_rows).tolist():
-        name = names.feature(column)
-        raise ValueError(f"{spell('X')} has an empty column: column {name} is all NaN. Drop it.")
-
-
 def refuse_unmeasured(survey: Survey, names: Names) -> None:
     if not survey.varies.any():
         raise ValueError(f"{spell('X')} has no variance: every column is constant.")

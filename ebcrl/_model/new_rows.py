@@ -11,6 +11,7 @@ from .._common.wording import spell
 from .._compute.pool import Pool
 from .._compute.rows import Rows
 from .._compute.survey import survey_rows
+from .._inputs.files.reading import Data, Needs, named_covariates, read_data
 from .._inputs.labels.cellranger import from_cellranger
 from .._inputs.labels.combinations import parts_of, with_bars_read
 from .._inputs.labels.controls import Roles, is_control_word, is_likely_control
@@ -67,6 +68,8 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
     n_nodes = len(record.identified)
     nodes = names.nodes or [str(node) for node in range(n_nodes)]
     known = {label: [nodes[node] for node in own] for label, own in names.targets.items()}
+    if names.nodes is None:  # the result calls them "z0" and so on
+        known = {names.node(node): [nodes[node]] for node in range(n_nodes)} | known
     if names.targets_learned:
         labels = labels.named()
     known |= read_targets(targets)
@@ -75,19 +78,27 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
         if any(map(is_likely_control, names.controls)):  # then so are their like
             parts = {part for label in labels.kinds for part in parts_of(label)} - set(nodes)
             known = {part: [] for part in parts if is_likely_control(part)} | known
-    design = read_design(labels, known, names.nodes, n_nodes, _roles(names))
-    seen = record._experiment.labels
-    for node in range(n_nodes):
+    return read_design(labels, known, names.nodes, n_nodes, _roles(names))
+
+
+def _refuse_unseen_targets(record: Record, design: Design) -> None:
+    names, seen = record._names, record._experiment.labels
+    for node in range(seen.shape[1]):
         for label in set(design.labels[:, node]) - set(seen[:, node]):
             how = "never" if label else "always"
             raise ValueError(
                 f"{spell('A')} has label {label} for {names.node(node)}, which was {how} targeted "
                 "in the fit."
             )
-    return design
 
 
-def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> None:
+def refuse_unseen(record: Record, design: Design, doses: Array | None) -> None:
+    """Refuse targets and doses that the fit has not seen. Rows at dose 0 are controls by now."""
+    _refuse_unseen_targets(record, design)
+    _refuse_unseen_doses(record, design, doses)
+
+
+def _refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> None:
     responses = record._model.responses
     if responses is None or not responses.has_doses:
         if doses is not None:
@@ -166,8 +177,39 @@ def cleaned(
     return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool, design, doses)
 
 
+def read_files(names: Names, given: Arguments, features: list[str]) -> tuple[Names, Data]:
+    """Read the arguments that are files. The names then omit any rows that a labels file lacks."""
+    named = [own for own in (given.context, given.library_size) if isinstance(own, str)]
+    remembered = [
+        name for name in names.covariates if given.covariates is None or name == names.context
+    ]
+    if given.context is not None and names.context in remembered:
+        remembered.remove(names.context)
+    sizes = [names.library_size] if names.library_size and given.library_size is None else []
+    doses = given.doses if isinstance(given.doses, str) else None
+    needs = Needs(
+        columns=[
+            *remembered,
+            *named_covariates(given.covariates),
+            *named,
+            *sizes,
+            *filter(None, [doses]),
+        ],
+        codes=[name for name, levels in names.covariates.items() if levels is not None],
+        doses=doses or names.doses,
+        layer=given.layer,
+        fitted_layer=names.layer,
+        named_labels=[*names.targets, *names.omitted],
+        empty_is_control=names.targets.get("") == [],
+        features=features,
+    )
+    data = read_data(given.X, given.A, given.targets, needs)
+    return replace(names, omitted=[*names.omitted, *data.omitted]), data
+
+
 def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
-    names = record._names
+    names, data = read_files(record._names, given, record.feature_names)
+    given = replace(given, X=data.X, A=data.A, targets=data.targets)
     layer = names.layer if given.layer is None and is_annotated(given.X) else given.layer
     library_size = _library_size(record, given.library_size)
     columns = column_names(
@@ -191,7 +233,7 @@ def read_new_rows(record: Record, given: Arguments, pool: Pool) -> NewRows:
         remembered = names.doses if is_remembered else None
         wanted = remembered if given.doses is None else given.doses
         doses, design = read_doses(wanted, measurements, design)
-        refuse_unseen_doses(record, design, doses)
+        refuse_unseen(record, design, doses)
     elif given.doses is not None:
         raise ValueError("doses were given without A, which says what they are doses of.")
     covariates = _covariates(names, given, measurements)

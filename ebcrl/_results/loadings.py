@@ -1,9 +1,10 @@
 """What the latents are made of, and how much of X they and the other parts explain."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._effects.table import COVERAGE, FeatureEffects
+from .._effects.testing.p_values import q_values
 from .._model.record import Record
 from .._types import Array
 from .label_tables import lines_of
@@ -88,6 +89,25 @@ def loading_errors(record: Record) -> Array:
         of_aside = of_shifts / np.maximum(lengths**2, 1e-12)
     variances = model.nodes.joined(variances, of_aside)
     return np.outer(residual_deviations(record), np.sqrt(variances) / model.scales)
+
+
+def loading_tests(record: Record) -> tuple[Array, Array, Array]:
+    """Return each loading's z-score, its p-value, and that adjusted within its latent.
+
+    A loading's standard error takes the unmixing as known, and its false sign rate does not. So
+    each p-value is the larger of the two.
+    """
+    errors = loading_errors(record)
+    # Known loadings have no error, and are ranked beside their features' noise.
+    ratios = np.divide(record.mixing, errors, out=relative_loadings(record), where=errors > 0)
+    of_regression = np.where(errors > 0, 2 * ndtr(-np.abs(ratios)), np.nan)
+    adjusted = np.column_stack([q_values(own) for own in of_regression.T])
+    facts = record._programmes
+    rates = np.zeros(errors.shape) if facts is None else np.nan_to_num(facts.false_sign_rates)
+    # A rate below the rounding of its sum no longer orders the features.
+    most = np.where(rates > 1e-12, -ndtri(rates.astype(float) / 2), np.inf)
+    scores = np.clip(np.nan_to_num(ratios), -most, most)
+    return scores, np.maximum(of_regression, rates), np.maximum(adjusted, rates)
 
 
 def _nearest_uncorrelated(covariance: Array) -> Array:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from ebcrl_kernels import jit, products, tensor_moments, tensor_tweedie
 
@@ -29,9 +30,9 @@ def copy(tmp_path):
     return shutil.copytree(source, tmp_path / "copied", ignore=shutil.ignore_patterns("__py*"))
 
 
-def cell_and_compilations(copy, **environment):
+def cell_and_compilations(copy, before="", **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    command, env = [sys.executable, "-c", PROBE], inherited | environment
+    command, env = [sys.executable, "-c", before + PROBE], inherited | environment
     return subprocess.check_output(command, cwd=copy.parent, env=env, text=True).split()
 
 
@@ -86,6 +87,36 @@ def test_kernels_run_where_no_cache_can_be_written(copy):
     blocked = copy / "__pycache__"
     blocked.write_text("")  # a file in the way stops root too, which permissions would not
     assert cell_and_compilations(copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))[0] == "2"
+
+
+READ_ONLY = """
+import tempfile
+
+def refuse(*arguments, **options):
+    raise PermissionError(13, "Read-only file system")
+
+tempfile.TemporaryFile = refuse  # by which numba tries a folder; permissions do not stop root
+"""
+
+
+def test_a_warm_cache_serves_a_read_only_install(copy):
+    assert cell_and_compilations(copy) == ["2", "1"]
+    assert cell_and_compilations(copy, READ_ONLY) == ["2", "0"]
+
+
+def test_numbas_own_index_still_mixes_up_processes(tmp_path):
+    """This is why `cache.py` exists. Once it fails, `cache=True` can take its place."""
+    first, second = (IndexDataCacheFile(str(tmp_path), "kernel", 0) for _ in range(2))
+    save_data = first._save_data
+
+    def after_the_other_process(name, data):
+        second._load_index = dict  # it read the index before the first one wrote to it
+        second.save("float32", "code for float32")
+        save_data(name, data)
+
+    first._save_data = after_the_other_process
+    first.save("float64", "code for float64")
+    assert IndexDataCacheFile(str(tmp_path), "kernel", 0).load("float32") == "code for float64"
 
 
 X, LINE, PLACES = np.ones((4, 4)), np.ones(64), np.zeros(1, np.int64)

@@ -5,10 +5,10 @@ from xml.etree.ElementTree import ParseError
 
 from ..._common.optional import require
 from ..._exceptions import DataWarning, warn
+from ..cells import is_number, to_number
 from .dot import Edge, looks_like_dot, read_dot
-from .numbers import is_number
 from .pairs import EDGE_HEADERS, edge_columns, read_pairs
-from .text import Sheet, is_workbook, read_sheet, read_text
+from .text import Sheet, is_workbook, read_lines, read_sheet
 
 _TRUTHS = {"true": 1.0, "false": 0.0, "": 0.0}
 
@@ -57,7 +57,7 @@ def _adjacency(sheet: Sheet) -> list[Edge] | None:
     for line in body:
         for column, (child, cell) in enumerate(zip(children, line.cells[1:], strict=True), 1):
             if is_number(cell):
-                weight = float(cell.replace(",", ".").replace("\u2212", "-"))
+                weight = to_number(cell)
             elif cell.lower() in _TRUTHS:
                 weight = _TRUTHS[cell.lower()]
             else:
@@ -88,7 +88,7 @@ def _read(path: Path, encoding: str | None) -> list[Edge]:
         return read_edge_table(read_sheet(path))
     if suffix in (".graphml", ".xml"):
         return _read_graphml(path)
-    text = read_text(path, encoding)
+    text = "".join(read_lines(path, encoding))
     if suffix == ".sif":
         return read_sif(path, text)
     if suffix in (".dot", ".gv", ".dagitty") or looks_like_dot(text):

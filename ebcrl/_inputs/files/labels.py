@@ -3,19 +3,23 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
+from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
+from ..cells import is_number
 from ..labels.cellranger import CALLS
-from ..names.barcodes import common_spelling
+from ..names.barcodes import common_spelling, plain_spelling
+from ..names.matching import suggestion
 from ..names.pairing import Side, pair_rows
-from .numbers import is_number, read_column
-from .table import UNNAMED, Layout
+from .layout import MOST_HEADING_LINES, Labelled, Layout
+from .table import UNNAMED
 from .text import Line, Sheet
-
-MOST_HEADING_LINES = 20  # titles, comments and headers
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,48 @@ class LabelsFile:
     sheet: Sheet
     header: list[str] | None  # with a cell for each column
     body: list[Line | None]  # in the order of the data's rows; None for one that it lacks
+
+    def chosen_column(self, column: str | None, side: Collection[str]) -> str | None:
+        """Return the labels' column: the one named, or the last that holds nothing else wanted."""
+        header, source = self.header or [], self.sheet.source
+        if column and len(header) > 1 and column not in header:
+            raise ValueError(
+                f"{spell('label_column', repr(column))} names no column of {source}. "
+                f"{suggestion(column, header)}"
+            )
+        if column or not header or CALLS in header:
+            return column
+        free = [name for name in header if name and name not in side]
+        if header[-1] in side and len(free) != 1:
+            raise ValueError(
+                f"The last column of {source} would be taken for the labels, but is also named as "
+                f"a covariate, library size or dose. Pass {spell('label_column', 'NAME')}."
+            )
+        if len(free) > 1:
+            warn(
+                f"{source} has several columns, and the last, {header[-1]!r}, is taken for the "
+                f"labels. For another, pass {spell('label_column', 'NAME')}.",
+                DataWarning,
+            )
+        return free[0] if header[-1] in side else None
+
+    def refuse_unfilled(self, labels: list[str]) -> None:
+        """Refuse labels that stand only in each group's first row, as merged cells leave them."""
+        in_file = sorted(
+            (line.number, own) for line, own in zip(self.body, labels, strict=True) if line
+        )
+        cells = [label for _, label in in_file]
+        named = list(filter(None, cells))
+        n_followed = sum(bool(label) and not below for label, below in pairwise(cells))
+        if 1 < len(set(named)) == len(named) < 2 * n_followed and cells[0]:
+            line = Line(in_file[cells.index("")][0], [])
+            raise self.sheet.error(
+                line,
+                None,
+                "has no label. Only the first row of each group has one, as when merged cells are "
+                f"saved as text. Fill them in, or if they are controls, pass "
+                f"{spell('control', repr(''))}.",
+            )
 
     def label_place(self, column: str | None) -> int:
         """Of the header `column`, or else of CellRanger's calls, or else the last."""
@@ -45,6 +91,10 @@ class LabelsFile:
             if name and place != self.label_place(label_column) % len(header)
         }
 
+    def _error(self, column: str, row: int, cause: str) -> ValueError:
+        line = cast(Line, self.body[row])
+        return ValueError(f"{self.sheet.source}, line {line.number}, column {column!r}: {cause}")
+
     def side_columns(self, names: list[str], layout: Layout) -> dict[str, Array]:
         columns, lines = {}, [line for line in self.body if line is not None]
         for name in names:
@@ -52,17 +102,21 @@ class LabelsFile:
                 continue
             if len(lines) < len(self.body):
                 raise ValueError(
-                    f"{self.sheet.path} lacks {len(self.body) - len(lines)} of the data's rows, "
+                    f"{self.sheet.source} lacks {len(self.body) - len(lines)} of the data's rows, "
                     f"but its column {name!r} is needed in all. List them, with empty labels."
                 )
-            place, gaps_allowed = self.header.index(name), name in layout.may_have_gaps
-            columns[name] = read_column(self.sheet, lines, place, layout.decimal, gaps_allowed)
+            cells = [line.cells[self.header.index(name)] for line in lines]
+            complain = partial(self._error, name)
+            columns[name] = layout.side_column(name, cells, self.sheet.delimiter, complain)
         return columns
 
 
-def names_in(sheet: Sheet) -> set[str]:
-    """All that could be the name of a row."""
-    return {cell for line in sheet.lines if len(line.cells) > 1 for cell in line.cells}
+def labelled_by(sheet: Sheet) -> Labelled:
+    """Return the number of a labels file's lines, and its columns that could name the rows."""
+    lines = _padded(sheet)[0]
+    columns = [list(own) for own in zip(*(line.cells for line in lines), strict=True)]
+    distinct = [own for own in columns if len(columns) > 1 and 2 * len(set(own)) > len(own)]
+    return Labelled(len(lines), MOST_HEADING_LINES, distinct)
 
 
 def _padded(sheet: Sheet) -> tuple[list[Line], int]:
@@ -73,7 +127,7 @@ def _padded(sheet: Sheet) -> tuple[list[Line], int]:
         own for own in sheet.lines if not own.cells[0].startswith("# ") or uses[own.cells[0]] > 2
     ]
     if not lines:
-        raise ValueError(f"{sheet.path} holds only comments.")
+        raise ValueError(f"{sheet.source} holds only comments.")
     width = Counter(len(line.cells) for line in reversed(lines)).most_common(1)[0][0]
     lines = [own for own in lines if len(own.cells) == width or not own.cells[0].startswith("#")]
     n_headings = 0
@@ -90,6 +144,9 @@ def _matches(cells: list[str], row_names: list[str]) -> list[bool]:
     """Which cells name a row of the data, perhaps with another prefix or suffix."""
     known = set(row_names)
     exact = [cell in known for cell in cells]
+    if 0 < sum(exact) < len(row_names):  # R alters only some names
+        known = set(plain_spelling(row_names))
+        return [key in known for key in plain_spelling(cells)]
     # The headings would hide a prefix that all the names share.
     for start in range(min(MOST_HEADING_LINES, len(cells) // 2) + 1 if not any(exact) else 0):
         if start > 0 and len(cells[start - 1]) == len(cells[start]) == len(cells[-1]):
@@ -143,12 +200,13 @@ def _by_position(
     has_titles = n_headings == _count_headings(lines) and n_headings <= MOST_HEADING_LINES
     if n_headings < n_odd or not (n_headings == 0 or has_header or has_titles):
         raise ValueError(
-            f"{sheet.path} has {len(lines)} lines, but {data.title} has {data.n_rows} rows. "
-            "To pair them by name, both need a column of row names."
+            f"{sheet.source} has {len(lines)} lines, but {data.title} has {data.n_rows} rows. "
+            "To pair them by name, both need a column of row names. If the data have a feature in "
+            f"each row, pass {spell('transpose', 'True')}."
         )
     if n_headings > 1:
         warn(
-            f"{sheet.path} has no row names of {data.title}, so the lines above line "
+            f"{sheet.source} has no row names of {data.title}, so the lines above line "
             f"{lines[n_headings].number} are taken as its title and header. "
             "If they are not, name the rows in both files.",
             DataWarning,
@@ -156,8 +214,14 @@ def _by_position(
     return LabelsFile(sheet, _header(lines[:n_headings], wanted), list(lines[n_headings:]))
 
 
-def read_labels_file(sheet: Sheet, data: Side, wanted: Collection[str] = ()) -> LabelsFile:
-    """`wanted` are the columns that the user has named."""
+def read_labels_file(
+    sheet: Sheet, data: Side, wanted: Collection[str] = (), needs_names: bool = False
+) -> LabelsFile:
+    """Pair a sheet's lines with the rows of the data.
+
+    `wanted` are the columns that the user has named. With `needs_names`, row names that match none
+    of the data's are an error, and are not paired by position.
+    """
     lines, n_odd = _padded(sheet)
     found = None
     if data.names is not None:
@@ -174,7 +238,7 @@ def read_labels_file(sheet: Sheet, data: Side, wanted: Collection[str] = ()) -> 
         raise sheet.error(lines[n_odd - 1], None, "has too few or too many cells.")
     n_headings = min(n_odd + _count_headings(lines[n_odd:]), first_match)
     body = lines[n_headings:]
-    own = Side(str(sheet.path), len(body), names[n_headings:])
-    order = pair_rows(data, own, strangers_allowed=True, may_lack=True)
+    own = Side(sheet.source, len(body), names[n_headings:])
+    order = pair_rows(data, own, strangers_allowed=not needs_names, may_lack=True)
     paired = body if order is None else [None if row < 0 else body[row] for row in order]
     return LabelsFile(sheet, _header(lines[:n_headings], wanted), list(paired))

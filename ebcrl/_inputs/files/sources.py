@@ -1,24 +1,28 @@
 """The file of measurements, in any of its formats."""
 
-import argparse
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._common.optional import require
-from .._inputs.files import counts
-from .._inputs.files.labels import MOST_HEADING_LINES, names_in
-from .._inputs.files.matrix_market import is_matrix_market
-from .._inputs.files.table import Layout, read_table, transposed
-from .._inputs.files.text import Sheet, read_sheet
-from .._inputs.matrix.annotated import is_annotated, label_sources
-from .._inputs.matrix.bookkeeping import is_stored_index
-from .._inputs.matrix.matrices import checked_matrix
-from .._inputs.matrix.parts import NamedMatrix, Wanted, read_part
-from .._inputs.matrix.stores import Stored
-from .._inputs.names.matching import as_name, suggestion
+from ..._common.optional import require
+from ..._common.wording import spell
+from ..matrix.annotated import is_annotated, label_sources
+from ..matrix.matrices import checked_matrix
+from ..matrix.parts import NamedMatrix, Wanted, read_part
+from ..matrix.stores import Stored
+from ..names.barcodes import are_barcodes
+from . import parquet, tenx
+from .count_tables import has_features_in_rows
+from .file import File
+from .grid import Grid
+from .layout import Layout
+from .matrix_market import is_matrix_market
+from .sample_files import holds_one_sample, read_samples, sample_files
+from .table import Table, read_table, table_of
+from .text import read_sheet
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,18 @@ class Source:
     X: NamedMatrix  # with its labels and side columns, if the file has them
     label_column: str
     other_columns: list[str] = field(default_factory=list)  # for messages
+    needs_names: bool = False  # its rows are never paired by position with others that have names
+
+    @classmethod
+    def of_table(cls, table: Table, layout: Layout) -> "Source":
+        X = NamedMatrix(table.values, table.features, table.row_names, table.labels, table.side)
+        needs_names = table.is_turned and not layout.transpose
+        X = replace(X, feature_symbols=table.symbols)
+        return cls(X, table.label_column, table.features, needs_names)
+
+
+def _label_column(layout: Layout) -> str:
+    return layout.label_column or layout.likely_label_column or "domain"
 
 
 def _read_npy(path: Path) -> NamedMatrix:
@@ -37,6 +53,10 @@ def _read_npy(path: Path) -> NamedMatrix:
 
 def _is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def has_layers(path: Path) -> bool:
+    return path.suffix.lower() in (".h5ad", ".h5mu") or _is_zarr(path)
 
 
 def _open_store(path: Path) -> Any:
@@ -52,7 +72,7 @@ def _open_store(path: Path) -> Any:
 
 def _read_annotated(path: Path, layer: str | None, layout: Layout) -> Source:
     path.stat()  # for the plain error if it is absent
-    column = layout.label_column or layout.likely_label_column or "domain"
+    column = _label_column(layout)
     try:
         data = _open_store(path)
         if not is_annotated(data):
@@ -65,115 +85,106 @@ def _read_annotated(path: Path, layer: str | None, layout: Layout) -> Source:
         raise ValueError(f"{path} is not a whole {path.suffix} file ({error}).") from None
 
 
-def _coded_labels(frame: Any, layout: Layout) -> list[str]:
-    """The first column, if it holds integers and X does not, or is called as labels are."""
-    names = [name for name in frame if name not in layout.side and not is_stored_index(name)]
-    if not names or names[0] in layout.features or frame[names[0]].dtype.kind not in "iu":
-        return []
-    stands_out = all(frame[name].dtype.kind == "f" for name in names[1:])
-    is_named = names[0].lower() in ("domain", "label", "condition", "treatment", "guide")
-    return names[:1] if stands_out or is_named else []
+def turned_frame(source: str, frame: Any, layout: Layout) -> Source | None:
+    """Return the measurements of a pandas frame if it has a feature in each row, and else None."""
+    import pandas
+
+    if not isinstance(frame.index, pandas.RangeIndex):
+        frame = frame.reset_index(
+            names=[own or "" for own in frame.index.names], allow_duplicates=True
+        )
+    # A few rows show the names, and spare the copy of a large frame that lies the usual way.
+    if not layout.transpose:
+        head = Grid.of_frame(source, frame.head(200))
+        if layout.labelled and layout.labelled.fit_only(len(frame), frame.shape[1]):
+            return None
+        if not has_features_in_rows(head, layout):
+            return None
+    table = table_of(Grid.of_frame(source, frame), replace(layout, transpose=True, ignored=()))
+    return Source.of_table(table, layout)
 
 
 def _read_parquet(path: Path, layout: Layout) -> Source:
-    pandas = require("pandas", "parquet", "Reading Parquet")
-    require("pyarrow", "parquet", "Reading Parquet")
-    path.stat()
-    try:
-        frame = pandas.read_parquet(path).rename(columns=as_name)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{path} is not a whole Parquet file ({error}).") from None
-    for name in set(layout.ignored) - set(frame):
-        raise ValueError(f"{path} has no column {name!r} to ignore. {suggestion(name, frame)}")
-    frame = frame.drop(columns=list(layout.ignored))
-
-    text = [
-        name for name in frame if frame[name].dtype.kind not in "biuf" and name not in layout.side
-    ]
-    for name in text[:1] + text[-1:]:  # row names stand first or last
-        if name != layout.label_column and frame[name].is_unique:
-            frame = frame.set_index(name)
-            text.remove(name)
-            break
-    named = [layout.label_column] if layout.label_column else [layout.likely_label_column, *text]
-    if not layout.label_column:
-        named += _coded_labels(frame, layout)
-    column = next((name for name in named if name in frame), None) if layout.has_labels else None
-    part = read_part(
-        str(path), frame, Wanted(column, None, layout.side, list(layout.features) or None)
-    )
-    if isinstance(frame.index, pandas.RangeIndex):
-        part = replace(part, index=None)
-    return Source(part, column or layout.label_column or "domain", list(frame))
+    frame = parquet.read_frame(path, layout)
+    if turned := turned_frame(str(path), frame, layout):
+        return turned
+    X, column = parquet.measurements_of(str(path), frame, layout)
+    return Source(X, column or layout.label_column or "domain", list(frame))
 
 
-def _mostly_among(names: set[str], known: set[str]) -> bool:
-    return 2 * len(names & known) > len(names)
+def _read_text(path: Path, encoding: str | None, layout: Layout) -> Source:
+    sheet = read_sheet(path, encoding)
+    if holds_one_sample(sheet):
+        raise ValueError(
+            f"{path} holds the counts of one sample. Name the folder with all the samples' files."
+        )
+    return Source.of_table(read_table(sheet, layout), layout)
 
 
-def _lies_across(sheet: Sheet, labels: Sheet | None, layout: Layout) -> bool:
-    """The rows' names in the labels file, or a fit's features, show which way the table lies."""
-    across = set(sheet.lines[0].cells[1:])
-    down = {line.cells[0] for line in sheet.lines[1:]}
-    rows = set() if labels is None else names_in(labels)
-    features = set(layout.features)
-    if _mostly_among(down, rows) or _mostly_among(across, features):
-        return False
-    return _mostly_among(across, rows) or _mostly_among(down, features)
-
-
-def _read_text(options: argparse.Namespace, layout: Layout, labels: Sheet | None) -> Source:
-    sheet = read_sheet(options.data, options.encoding)
-    if options.transpose or _lies_across(sheet, labels, layout):
-        sheet = transposed(sheet)
-    table = read_table(sheet, layout)
-    X = NamedMatrix(table.values, table.features, table.row_names, table.labels, table.side)
-    return Source(X, table.label_column, table.features)
-
-
-def _labels_columns(labels: Sheet, shape: tuple[int, ...]) -> bool:
-    """Whether the file has a line for each column, below its headings, and not for each row."""
-    beyond_rows, beyond_columns = (len(labels.lines) - length for length in shape)
-    fits_columns = 0 <= beyond_columns <= MOST_HEADING_LINES
-    fits_rows_as_well = 0 <= beyond_rows <= max(beyond_columns, 1)
-    return fits_columns and not fits_rows_as_well
-
-
-def _read_matrix(options: argparse.Namespace, labels: Sheet | None) -> NamedMatrix | None:
-    """None unless the format is one that holds no labels."""
-    path, suffix = options.data, options.data.suffix.lower()
-    if path.is_dir():
-        return counts.read_tenx_folder(path)
-    if suffix == ".h5":
-        return counts.read_tenx_h5(path)
-    if suffix != ".npy" and not is_matrix_market(path):
-        return None
-    X = _read_npy(path) if suffix == ".npy" else counts.read_matrix_market(path)
-    if X.index is not None or len(X.shape) != 2:
-        return X
-    lies_across = suffix != ".npy" and labels is not None and _labels_columns(labels, X.shape)
-    return NamedMatrix(X.matrix.T) if options.transpose or lies_across else X
-
-
-def read_source(
-    options: argparse.Namespace, layout: Layout, layer: str | None, labels: Sheet | None
+def _read_matrix(
+    path: Path, encoding: str | None, layout: Layout, others: Collection[Path]
 ) -> Source:
-    """`labels` is the labels file, which may show that the data have a column for each cell."""
-    path, suffix = options.data, options.data.suffix.lower()
-    has_layers = suffix in (".h5ad", ".h5mu") or _is_zarr(path)
-    is_binary = has_layers or path.is_dir() or suffix == ".h5"
-    if options.ignore and (is_binary or suffix == ".npy" or is_matrix_market(path)):
-        raise ValueError("--ignore applies only to text tables, workbooks and Parquet files.")
-    if options.layer and not has_layers:
-        raise ValueError(f"--layer applies only to .h5ad files, .h5mu and zarr, but not to {path}.")
-    if options.transpose and (is_binary or suffix in (".parquet", ".pq")):
-        raise ValueError("--transpose applies only to text tables, workbooks, .npy and .mtx files.")
-    if has_layers:
+    """Read a format that holds no labels."""
+    suffix, labelled = path.suffix.lower(), layout.labelled
+    if suffix == ".h5":
+        X = tenx.read_tenx_h5(path)
+    elif suffix == ".npy":
+        X = _read_npy(path)
+    else:
+        X = tenx.read_matrix_market(path, encoding, others)
+    if X.index is None and len(X.shape) == 2:
+        is_bare = suffix != ".npy" and labelled is not None
+        if is_bare and labelled and any(map(are_barcodes, labelled.names)):
+            raise ValueError(
+                f"{path} has no list of its barcodes beside it, so its cells cannot be paired with "
+                f"the barcodes of {spell('A')}. Put the list there, as barcodes.tsv. Or, if the "
+                "labels are in the order of the matrix, remove their barcodes."
+            )
+        if layout.transpose or (is_bare and labelled and labelled.fit_only(*X.shape[::-1])):
+            X = NamedMatrix(X.matrix.T)
+    return Source(replace(X, matrix=checked_matrix(str(path), X.matrix)), _label_column(layout))
+
+
+def read_sample_files(
+    source: str, paths: list[Path], encoding: str | None, layout: Layout
+) -> Source:
+    """Read a file of counts for each sample."""
+    turned = replace(layout, transpose=True, has_labels=False)
+    table = table_of(read_samples(source, paths, encoding), turned)
+    return Source(Source.of_table(table, layout).X, _label_column(layout), needs_names=True)
+
+
+def _read_folder(
+    folder: Path, encoding: str | None, layout: Layout, others: Collection[Path]
+) -> Source:
+    if matrices := tenx.matrices_in(folder):
+        if len(matrices) == 1:
+            return _read_matrix(matrices[0], encoding, layout, others)
+        raise ValueError(f"{folder} holds {len(matrices)} matrices. Name the one to read.")
+    if len(paths := sample_files(folder, others)) > 1:
+        return read_sample_files(str(folder), paths, encoding, layout)
+    raise ValueError(
+        f"{folder} is a folder, and so must hold one matrix.mtx with its barcodes.tsv and "
+        "features.tsv, as 10x writes them, or a file of counts for each sample."
+    )
+
+
+def read_source(file: File, layout: Layout, layer: str | None, others: Collection[Path]) -> Source:
+    """Read the measurements. The `others` are further inputs, which may lie in the same folder."""
+    path = Path(file)
+    suffix = path.suffix.lower()
+    is_matrix = suffix == ".npy" or is_matrix_market(path)
+    is_binary = has_layers(path) or path.is_dir() or suffix == ".h5"
+    if layout.ignored and (is_binary or is_matrix):
+        raise ValueError(f"{spell('ignore')} applies only to text tables, workbooks and Parquet.")
+    if layout.transpose and is_binary:
+        raise ValueError(f"{spell('transpose')} applies only to tables, .npy and .mtx files.")
+    if has_layers(path):
         return _read_annotated(path, layer, layout)
+    if path.is_dir():
+        return _read_folder(path, file.encoding, layout, others)
+    if is_matrix or suffix == ".h5":
+        return _read_matrix(path, file.encoding, layout, others)
     if suffix in (".parquet", ".pq"):
         return _read_parquet(path, layout)
-    X: Any = _read_matrix(options, labels)
-    if X is None:
-        return _read_text(options, layout, labels)
-    X = replace(X, matrix=checked_matrix(str(path), X.matrix))
-    return Source(X, layout.label_column or layout.likely_label_column or "domain")
+    return _read_text(path, file.encoding, layout)

@@ -1,6 +1,8 @@
-"""Sparse matrices of counts in the folders and HDF5 files of 10x."""
+"""Sparse matrices of counts with their barcodes and features, as 10x and GEO store them."""
 
+import re
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,13 @@ from .. import limits
 from ..matrix.bookkeeping import measured_features
 from ..matrix.parts import NamedMatrix
 from .matrix_market import is_matrix_market, read_matrix
-from .text import read_text
+from .text import read_sheet
 
 _GENES = "Gene Expression"
+_OF_BARCODES = re.compile(r"(cell)?barcodes?|cell(s|names|ids)?")
+_OF_FEATURES = re.compile(r"features?|gene(s|names|ids)?")
+_FILLERS = {"tsv", "csv", "txt", "gz", "names", "name", "ids", "id", "list"}
+_LIST_ENDING = re.compile(r"\.(tsv|csv|txt)(\.gz)?$", re.IGNORECASE)
 
 
 def _cells_by_genes(
@@ -28,6 +34,8 @@ def _cells_by_genes(
             f"{len(barcodes)} barcodes."
         )
     types = [own[2] if len(own) > 2 else _GENES for own in features]
+    if 2 * len(set(types)) > max(len(types), 20):  # a third column that is no type
+        types = [_GENES] * len(types)
     kept = measured_features(str(path), types, "To fit them, store them in a file of their own.")
     pairs = [(features[place][0], features[place][:2][-1]) for place in kept]
     uses = Counter(symbol for _, symbol in pairs)
@@ -35,37 +43,66 @@ def _cells_by_genes(
     return NamedMatrix(sparse.csr_array(matrix[kept].T), names, barcodes)
 
 
-def _beside(matrix: Path, *stems: str) -> list[list[str]] | None:
-    """The lines of a list that belongs to the matrix. GEO gives the three files one prefix."""
-    prefix = matrix.name.rpartition("matrix.mtx")[0]
-    for name in (f"{prefix}{stem}.tsv{ending}" for stem in stems for ending in ("", ".gz")):
-        if "matrix.mtx" in matrix.name and (path := matrix.with_name(name)).exists():
-            return [line.split("\t") for line in read_text(path).splitlines() if line]
-    return None
+def _words(path: Path) -> list[str]:
+    return re.findall(r"[a-z]+\d*|\d+", path.name.lower())
 
 
-def read_matrix_market(path: Path) -> NamedMatrix:
-    """With barcodes and features beside it, it is from 10x. Alone, it is read as it lies."""
-    barcodes, features = _beside(path, "barcodes"), _beside(path, "features", "genes")
-    if barcodes is None or features is None:
-        return NamedMatrix(read_matrix(path))
-    return _cells_by_genes(path, read_matrix(path), [line[0] for line in barcodes], features)
+def _beside(
+    matrix: Path, kind: re.Pattern[str], encoding: str | None, others: Collection[Path]
+) -> list[list[str]] | None:
+    """Return the lines of the matrix's list of barcodes or of features.
+
+    Its name says which it is, and has no other words than the matrix's, such as GEO's accession.
+    """
+    shared: dict[Path, tuple[int, bool, int]] = {}
+    for path in sorted(
+        matrix.parent.iterdir(), reverse=True
+    ):  # a plain file after its gzipped twin
+        words = _words(path)
+        roles = [own for own in words if _OF_BARCODES.fullmatch(own) or _OF_FEATURES.fullmatch(own)]
+        is_list = _LIST_ENDING.search(path.name) and roles and kind.fullmatch(roles[-1])
+        own = set(words) - _FILLERS - set(roles)
+        if not is_list or not own.issubset(_words(matrix)) or path.name.startswith("."):
+            continue
+        is_as_10x = roles[-1] in ("barcodes", "features")
+        if is_as_10x or not any(map(path.samefile, others)):  # "cells.csv" may be the labels
+            shared[path] = (len(own), is_as_10x, len(shared))
+    if not shared:
+        return None
+    path = max(shared, key=shared.__getitem__)
+    return [line.cells for line in read_sheet(path, encoding).lines]
 
 
-def read_tenx_folder(folder: Path) -> NamedMatrix:
-    """Beside its gzipped twin, the plain file is read. macOS's `._` files are passed over."""
-    found = sorted(folder.glob("*matrix.mtx*"), reverse=True)
-    matrices = {
-        path.name.removesuffix(".gz"): path
-        for path in found
-        if is_matrix_market(path) and not path.name.startswith("._")
-    }
-    if len(matrices) == 1 and (named := read_matrix_market(*matrices.values())).index is not None:
-        return named
-    raise ValueError(
-        f"{folder} is a folder, and so must hold one matrix.mtx, with its barcodes.tsv and "
-        "features.tsv, as 10x writes them."
-    )
+def _without_header(lines: list[list[str]], shape: tuple[int, int]) -> list[list[str]]:
+    """Return a list without the header and the column of row numbers that R or pandas may add."""
+    lines = lines[1:] if len(lines) not in shape and len(lines) - 1 in shape else lines
+    numbers = [str(row) for row in range(len(lines) + 1)]
+    is_numbered = [line[0] for line in lines] in (numbers[1:], numbers[:-1])
+    return [line[1:] or line for line in lines] if is_numbered else lines
+
+
+def read_matrix_market(path: Path, encoding: str | None, others: Collection[Path]) -> NamedMatrix:
+    """Return a matrix as cells by genes if its barcodes lie beside it, and else as it lies."""
+    matrix = read_matrix(path)
+    barcodes = _beside(path, _OF_BARCODES, encoding, others)
+    if barcodes is None:
+        return NamedMatrix(matrix)
+    cells = [line[0] for line in _without_header(barcodes, matrix.shape)]
+    if len(cells) == matrix.shape[0] != matrix.shape[1]:  # as kallisto and scanpy write it
+        matrix = sparse.csr_array(matrix.T)
+    features = _beside(path, _OF_FEATURES, encoding, others)
+    if features is not None:
+        return _cells_by_genes(path, matrix, cells, _without_header(features, matrix.shape))
+    if len(cells) != matrix.shape[1]:
+        raise ValueError(f"{path} has the shape {matrix.shape}, but lists {len(cells)} barcodes.")
+    return NamedMatrix(sparse.csr_array(matrix.T), index=cells)
+
+
+def matrices_in(folder: Path) -> list[Path]:
+    """Return a folder's Matrix Market files, without gzipped twins and macOS's `._` files."""
+    found = sorted(filter(is_matrix_market, folder.iterdir()), reverse=True)
+    visible = (path for path in found if not path.name.startswith("._"))
+    return list({path.name.removesuffix(".gz"): path for path in visible}.values())
 
 
 def _read_group(path: Path, group: Any) -> tuple[Any, list[str], list[list[str]]]:

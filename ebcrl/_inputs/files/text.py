@@ -1,31 +1,30 @@
-"""From a file to lines of cells: the encoding, the delimiter and the quoting."""
+"""A text table or a workbook as a sheet: its records, and the delimiter between their cells."""
 
-import codecs
 import csv
 import gzip
 import io
 import re
 import zlib
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._exceptions import DataWarning, warn
-from .workbook import workbook_cells
+from ..._common.wording import spell
+from .workbook import workbook_rows
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DELIMITERS = "\t;,|"  # a tie goes to the first, since commas may be decimal marks
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _SPACES = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a"
-_SNIFFED_LINES = 200
+_HEAD_LINES, _HEAD_CHARACTERS = 25, 30_000  # a table's layout is judged from at least this much
+
+
+class Record(NamedTuple):
+    number: int  # of its first line; a quoted cell may hold line breaks
+    text: str
 
 
 class Line(NamedTuple):
@@ -33,79 +32,103 @@ class Line(NamedTuple):
     cells: list[str]
 
 
+def read_lines(path: Path, encoding: str | None = None) -> list[str]:
+    """Return the lines of a file, which is gzipped if its name ends in ".gz"."""
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+    advice = (
+        f"Save it as UTF-8, or name its encoding, as in {spell('encoding', repr('cp1252'))} or "
+        "'utf-16'. A workbook must be .xlsx, and a gzipped file must end in .gz."
+    )
+    try:
+        with opener(path, "rt", encoding=encoding or "utf-8-sig", newline="") as file:
+            lines = file.readlines()
+    except LookupError:
+        raise ValueError(f"{encoding!r} is not a known encoding.") from None
+    except UnicodeError:
+        raise ValueError(f"{path} is not valid {encoding or 'UTF-8'} text. {advice}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise ValueError(f"{path} is a truncated or damaged gzip file.") from None
+    if any("\0" in line for line in lines):
+        raise ValueError(f"{path} holds null bytes, which a table does not. {advice}")
+    return lines
+
+
+def clean(cell: str) -> str:
+    """Return a cell without its padding, and without the apostrophe that guards a formula."""
+    cell = cell.strip(_SPACES)
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
+
+
+def joined(cells: Iterable[Any], delimiter: str) -> str:
+    """Return the text of a record with these cells."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\r\n").writerow(cells)
+    return text.getvalue()[:-2]
+
+
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
+
+
+def _head_length(texts: Iterable[str]) -> int:
+    count = length = 0
+    for text in texts:
+        if count >= _HEAD_LINES and length >= _HEAD_CHARACTERS:
+            break
+        count, length = count + 1, length + len(text)
+    return count
+
+
 @dataclass(frozen=True)
 class Sheet:
-    path: Path
+    source: str  # the file, for messages
     delimiter: str
-    lines: list[Line]  # without the blank ones
-    is_transposed: bool = False  # then a line stands for a column of the file
+    records: list[Record]  # without the blank ones
+
+    @classmethod
+    def of_rows(cls, source: str, rows: Iterable[Iterable[Any]]) -> "Sheet":
+        """Return the sheet of a workbook's or a frame's rows. None is an empty cell."""
+        records = (Record(number, joined(row, ",")) for number, row in enumerate(rows, 1))
+        return cls._of_records(source, ",", records)
+
+    @classmethod
+    def _of_records(cls, source: str, delimiter: str, records: Iterable[Record]) -> "Sheet":
+        padding = f'{_SPACES}{delimiter}"'
+        filled = [own for own in records if own.text.lstrip(padding)[:3] not in ("", "```")]
+        if not filled:
+            raise ValueError(f"{source} is empty.")
+        return cls(source, delimiter, filled)
 
     def error(self, line: Line, column: int | None, cause: str) -> ValueError:
         place = f"line {line.number}" + ("" if column is None else f", column {column + 1}")
-        if self.is_transposed:
-            place = f"column {line.number}" + ("" if column is None else f", row {column + 1}")
-        return ValueError(f"{self.path}, {place}: {cause}")
+        return ValueError(f"{self.source}, {place}: {cause}")
 
-
-def _bytes(path: Path) -> bytes:
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
+    def split(self, record: Record) -> Line:
         try:
-            return gzip.decompress(data)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise ValueError(f"{path} is a truncated or damaged gzip file.") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(
-            f"{path} is an archive, or a workbook other than .xlsx. Save it as CSV or .xlsx."
-        )
-    return data
+            cells = next(_reader([record.text], self.delimiter))
+        except csv.Error as error:
+            raise self.error(Line(record.number, []), None, f"cannot be read ({error}).") from None
+        return Line(record.number, list(map(clean, cells)))
+
+    @cached_property
+    def head(self) -> list[Line]:
+        """The first lines, which show where the header is and how numbers are written."""
+        count = _head_length(own.text for own in self.records)
+        return list(map(self.split, self.records[:count]))
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """Every line, cell by cell. A delimiter that ends all of them opens no column."""
+        lines = list(map(self.split, self.records))
+        if any(line.cells[-1] for line in lines if len(line.cells) > 1):
+            return lines
+        return [line._replace(cells=line.cells[:-1] or line.cells) for line in lines]
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) < len(data[:2000]) / 5:
-        return None
-    return "utf-16-le" if odd > even else "utf-16-be"
-
-
-def read_text(path: Path, encoding: str | None = None) -> str:
-    data = _bytes(path)
-    chosen = _evident_encoding(data) or encoding
+def _agreement(head: list[str], delimiter: str) -> int:
+    """Return how many lines the delimiter splits into the same number of cells."""
     try:
-        text = data.decode(chosen or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is not a known encoding.") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        text = data.decode("cp1252", "replace")
-        if chosen or "\ufffd" in text or not data.decode("utf-8", "ignore").isascii():
-            raise ValueError(
-                f"{path}, line {line}: not valid {chosen or 'UTF-8'} text. Pass --encoding."
-            ) from None
-        word = re.search(r"[\w]*[^\x00-\x7f][\w]*", text)
-        warn(
-            f"{path} is not UTF-8 and was read as Windows-1252, which gives {word and word[0]!r} "
-            f"in line {line}. If that is wrong, pass --encoding.",
-            DataWarning,
-        )
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text table: it holds null bytes.")
-    return text.lstrip("\ufeff")
-
-
-def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-
-
-def _agreement(text: str, delimiter: str) -> int:
-    """How many lines the delimiter splits into the same number of cells."""
-    try:
-        widths = Counter(map(len, islice(_reader(text, delimiter), _SNIFFED_LINES)))
+        widths = Counter(map(len, _reader(head, delimiter)))
     except csv.Error:
         return 0
     agreeing = max((count for width, count in widths.items() if width > 1), default=0)
@@ -113,57 +136,46 @@ def _agreement(text: str, delimiter: str) -> int:
     return 0 if delimiter == "|" and agreeing < widths[1] else agreeing
 
 
-def _clean(cell: str) -> str:
-    cell = cell.strip(_SPACES)
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
+def _delimiter(head: list[str]) -> str:
+    agreements = [_agreement(head, mark) for mark in _DELIMITERS]
+    if not any(agreements) and '" "' in head[0]:  # as R's write.table does by default
+        return " "
+    return _DELIMITERS[agreements.index(max(agreements))]
+
+
+def _records(path: Path, lines: list[str], delimiter: str) -> Iterator[Record]:
+    """Yield each line, or the several over which a quoted cell runs."""
+    numbered = enumerate(lines, 1)
+    padded_quote = re.compile(
+        rf'(?<=[^"{re.escape(delimiter)}\s])" +(?=[{re.escape(delimiter)}\r\n]|$)'
+    )
+    for number, line in numbered:
+        if '"' not in line or line.count('"') % 2 == 0:
+            yield Record(number, line.rstrip("\r\n"))
+            continue
+        following = (lines[place] for place in range(number - 1, len(lines)))
+        # A space after a closing quote is harmless, but the strict reader refuses it.
+        reader = _reader((padded_quote.sub('"', own) for own in following), delimiter, strict=True)
+        try:
+            next(reader)
+        except csv.Error as error:
+            cause = f"a quotation mark is out of place ({error})."
+            raise ValueError(f"{path}, line {number}: {cause}") from None
+        rest = [own for _, own in islice(numbered, reader.line_num - 1)]
+        yield Record(number, "".join([line, *rest]).rstrip("\r\n"))
 
 
 def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".xlsm")
 
 
-def _from_workbook(path: Path) -> Sheet:
-    numbered = enumerate(workbook_cells(path), 1)
-    lines = [
-        Line(number, list(map(_clean, cells)))
-        for number, cells in numbered
-        if any(map(_clean, cells))
-    ]
-    if not lines:
-        raise ValueError(f"{path} is empty.")
-    return Sheet(path, ",", lines)
-
-
-def _without_trailing_delimiter(lines: list[Line]) -> list[Line]:
-    """If it ends every line, the header too, it opens no column."""
-    if any(line.cells[-1] for line in lines if len(line.cells) > 1):
-        return lines
-    return [line._replace(cells=line.cells[:-1] or line.cells) for line in lines]
-
-
 def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
+    """Return the records of a text table, or of a workbook's first visible sheet."""
     if is_workbook(path):
-        return _from_workbook(path)
-    text = read_text(path, encoding)
-    declared = re.match(r'"?sep=(.)"?[\r\n]', text)  # Excel's hint
-    delimiter = (
-        declared[1] if declared else max(_DELIMITERS, key=lambda mark: _agreement(text, mark))
-    )
-    if '"' in text:  # a space after a closing quote is harmless, but the strict reader refuses it
-        text = re.sub(
-            rf'(?<=[^"{re.escape(delimiter)}\s])" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text
-        )
-    reader, lines, number = _reader(text, delimiter, strict=True), [], 1
-    try:
-        for cells in reader:
-            cleaned = list(map(_clean, cells))
-            if any(cleaned) and not (declared and number == 1) and not cleaned[0].startswith("```"):
-                lines.append(Line(number, cleaned))
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {number}: a quotation mark is out of place ({error})."
-        ) from None
-    if not lines:
-        raise ValueError(f"{path} is empty.")
-    return Sheet(path, delimiter, _without_trailing_delimiter(lines))
+        return Sheet.of_rows(str(path), workbook_rows(path))
+    lines = read_lines(path, encoding) or [""]
+    if declared := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', lines[0]):  # Excel's hint
+        delimiter, lines[0] = declared[1], ""
+    else:
+        delimiter = _delimiter(lines[: _head_length(lines)])
+    return Sheet._of_records(str(path), delimiter, _records(path, lines, delimiter))

@@ -1,8 +1,11 @@
-"""The cells of an Excel workbook, as text."""
+"""The cells of an Excel workbook.
+
+pandas.read_excel would not do: it turns merged cells, errors such as #DIV/0! and formulas with no
+stored value into gaps, and takes a hidden sheet for the first.
+"""
 
 import zipfile
 import zlib
-from itertools import compress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,52 +14,53 @@ from ..._common.optional import require
 from ..._exceptions import DataWarning, warn
 
 
-def _text(value: Any) -> str:
-    return "" if value is None else str(value)
-
-
-def _sheets(path: Path, formulas: bool) -> dict[str, list[list[Any]]]:
+def _load(path: Path, formulas: bool) -> Any:
     openpyxl = require("openpyxl", "excel", "Reading Excel")
     try:
         with open(path, "rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=not formulas)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state them wrongly
-                sheets[sheet.title] = [list(row) for row in sheet.iter_rows()]
+            return openpyxl.load_workbook(file, data_only=not formulas)
     except (zipfile.BadZipFile, zlib.error, KeyError, ParseError) as error:
         raise ValueError(f"{path} is not a whole Excel workbook ({error}).") from None
-    return sheets
 
 
-def _refuse_uncomputed(path: Path, title: str, rows: list[list[Any]]) -> None:
-    """Libraries write formulas without their values, which would pass for gaps."""
+def _refuse_uncomputed(path: Path, sheet: Any) -> None:
+    """Refuse formulas that a library has written without their values, which look like gaps."""
     # A formula that has given an empty text is marked as a string.
-    blank = [[cell.value is None and cell.data_type == "n" for cell in row] for row in rows]
-    if not any(map(any, blank)):
-        return
-    for row, is_blank in zip(_sheets(path, formulas=True)[title], blank, strict=True):
-        for cell in compress(row, is_blank):
-            if cell.data_type == "f":
-                raise ValueError(
-                    f"{path}, cell {cell.coordinate}: has a formula with no stored value. Open the "
-                    "file in a spreadsheet and save it, which computes the values."
-                )
+    blank = [cell for row in sheet for cell in row if cell.value is None and cell.data_type == "n"]
+    written = _load(path, formulas=True)[sheet.title] if blank else None
+    for cell in blank:
+        if written is not None and written.cell(cell.row, cell.column).data_type == "f":
+            raise ValueError(
+                f"{path}, cell {cell.coordinate}: has a formula with no stored value. Open the "
+                "file in a spreadsheet and save it, which computes the values."
+            )
 
 
-def workbook_cells(path: Path) -> list[list[str]]:
-    """Of the first sheet that holds any. A formula gives the value that was last computed."""
-    sheets = _sheets(path, formulas=False)
-    texts = {
-        title: [[_text(cell.value) for cell in row] for row in rows]
-        for title, rows in sheets.items()
-    }
-    filled = [title for title, rows in texts.items() if any(map(any, rows))]
+def _with_merged_filled(sheet: Any) -> list[list[Any]]:
+    """Return the rows, with a merged cell's value in each place that it covers."""
+    rows = [list(row) for row in sheet.values]
+    n_filled = [sum(value is not None for value in row) for row in rows]
+    for area in sheet.merged_cells.ranges:
+        top = area.min_row - 1
+        # A title or a heading of several columns, above the header, must not pass for the header.
+        is_below_header = max(n_filled[: top + 1]) > n_filled[top] > 1
+        if area.min_col == area.max_col or is_below_header:
+            for row, column in area.cells:
+                rows[row - 1][column - 1] = rows[top][area.min_col - 1]
+    return rows
+
+
+def workbook_rows(path: Path) -> list[list[Any]]:
+    """Return the rows of the first visible sheet that has any. A formula gives its last value."""
+    filled = [
+        sheet
+        for sheet in _load(path, formulas=False).worksheets
+        if sheet.sheet_state == "visible"
+        and any(value is not None for row in sheet.values for value in row)
+    ]
     if not filled:
         return []
     if len(filled) > 1:
-        warn(f"{path} has {len(filled)} sheets, and only {filled[0]!r} is read.", DataWarning)
-    _refuse_uncomputed(path, filled[0], sheets[filled[0]])
-    rows = texts[filled[0]]
-    width = max(map(len, rows))
-    return [[*row, *[""] * (width - len(row))] for row in rows]
+        warn(f"{path} has {len(filled)} sheets, and only {filled[0].title!r} is read.", DataWarning)
+    _refuse_uncomputed(path, filled[0])
+    return _with_merged_filled(filled[0])

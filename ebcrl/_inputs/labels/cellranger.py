@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ..._common.optional import is_frame, is_series
+from ..._common.optional import is_series
 from ..._exceptions import DataWarning, warn
+from ..frames import as_pandas, column_names_of
 from .controls import Roles
 
 CALLS = "feature_call"  # the column of CellRanger's table that has the guides
@@ -12,7 +13,8 @@ CALLS = "feature_call"  # the column of CellRanger's table that has the guides
 
 def from_cellranger(A: Any, n_rows: int, roles: Roles) -> tuple[Any, Roles]:
     """Its table or column has bars for "+", and lacks the cells with no call."""
-    if is_frame(A) and CALLS in A:
+    if CALLS in column_names_of(A):
+        A = as_pandas(A)
         A = (A.set_index("cell_barcode") if "cell_barcode" in A else A)[CALLS]
     if not is_series(A) or A.name != CALLS or A.dtype.kind != "O":
         return A, roles

@@ -14,9 +14,10 @@ from ..._exceptions import DataWarning, warn
 from ..names.matching import as_name, is_missing, suggestion
 from .combinations import parts_of
 
-_WORDS = "|none|obs|observational|reference|dmso|vehicle|untreated"
+_WORDS = "none|obs|observational|reference|dmso|vehicle|untreated"
 _NUMBERED = r"(control|ctrl|ntc?|non[-_ ]?targeting([-_ ]?control)?)([-_. ]?(s?g)?[-_]?\d+)?"
-_CONTROL = re.compile(f"{_WORDS}|{_NUMBERED}", re.IGNORECASE)
+# A typist may leave a space or a full stop behind.
+_CONTROL = re.compile(rf"|\s*({_WORDS}|{_NUMBERED})[\s.,;]*", re.IGNORECASE)
 # Each of these can also be a treatment, so it counts only where there is no other control.
 _LIKELY_CONTROL = re.compile(
     r"(sg[-_]?)?(ntc?|ctrl|control|non[-_ ]?target(ing)?|no[-_ ]?target|aavs1|safe[-_ ]?harbou?r"

@@ -168,7 +168,7 @@ def _named_labels(A: Any, takes_missing: bool) -> Labels:
         places = {value: place for place, value in enumerate(values)}
         kind = np.fromiter(map(places.__getitem__, of_rows), int, len(of_rows))
     missing = np.array([is_missing(value) for value in values], bool)
-    if missing.any() and not takes_missing:
+    if missing.any() and not (takes_missing or missing.all()):
         rows = np.flatnonzero(missing[kind])
         raise ValueError(
             f"{spell('A')} has no label in row {rows[0]}, the first of {len(rows)} such rows. If "
@@ -222,7 +222,12 @@ def labels_of_rows(A: Any, measurements: Measurements, roles: Roles) -> Labels:
         return Labels(labels.kinds, np.repeat(labels.kind, sizes), labels.columns)
     if len(labels.kind) != n_rows:
         has = f"{n_rows} rows" if sizes is None else f"{len(sizes)} domains"
-        raise ValueError(f"{spell('A')} has {len(labels.kind)} rows, but {spell('X')} has {has}.")
+        advice = ""
+        if len(labels.kind) == measurements.rows.n_features:
+            advice = f" If X has a feature in each row, pass X.T, or {spell('transpose', 'True')}."
+        raise ValueError(
+            f"{spell('A')} has {len(labels.kind)} rows, but {spell('X')} has {has}.{advice}"
+        )
     return labels
 
 

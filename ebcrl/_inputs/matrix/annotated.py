@@ -81,7 +81,7 @@ def chosen_modality(name: str, data: Any, layer: str | None) -> tuple[str, str |
 
 def called_guides(data: Any) -> Any:
     """A Series of labels, from AnnData of cells by guides. A cell with no guide gets ""."""
-    import pandas  # which anndata needs too
+    import pandas
 
     matrix, var = chosen_matrix("A", data, None)
     return pandas.Series(guide_calls(matrix[:], list(var.index), ""), data.obs.index)

@@ -15,6 +15,11 @@ _METADATA = re.compile(r"(\w+_)?metadata[_.].*", re.IGNORECASE | re.DOTALL)  # a
 _STORED_INDEX = re.compile(r"|__index_level_\d+__|__null_dask_index__|Unnamed: 0(\.\d+)*")
 _GENES = re.compile(r"gene[ _]expression|gex|rna", re.IGNORECASE)
 _TAGS = re.compile(r"crispr|guide|grna|gdo|multiplex|hashtag|hto", re.IGNORECASE)
+# The reads that HTSeq and STAR assign to no gene. R puts an X before an underscore.
+_SUMMARY = re.compile(
+    r"(X?__)?(no_feature|too_low_aQual|not_aligned|alignment_not_unique|ambiguous)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
 _FEW_ROWS = 5  # so few values can count the rows by chance
 
 
@@ -22,8 +27,12 @@ def is_stored_index(name: str) -> bool:
     return _STORED_INDEX.fullmatch(name) is not None
 
 
+def is_summary(name: str) -> bool:
+    return _SUMMARY.fullmatch(name) is not None
+
+
 def is_bookkeeping(name: str) -> bool:
-    return is_stored_index(name) or _METADATA.fullmatch(name) is not None
+    return is_stored_index(name) or is_summary(name) or _METADATA.fullmatch(name) is not None
 
 
 def counts_rows(column: Any) -> bool:
@@ -35,8 +44,18 @@ def counts_rows(column: Any) -> bool:
     return bool(spans_them and (np.diff(values) == 1).all())
 
 
-def warn_of_bookkeeping(source: str, names: list[str]) -> None:
+def warn_of_summaries(source: str, names: list[str]) -> None:
     if names:
+        warn(
+            f"{source} has a counting tool's sums of unassigned reads, which are no features and "
+            f"are left out: {listing(list(map(repr, names)))}.",
+            DataWarning,
+        )
+
+
+def warn_of_bookkeeping(source: str, names: list[str]) -> None:
+    warn_of_summaries(source, list(filter(is_summary, names)))
+    if names := [name for name in names if not is_summary(name)]:
         warn(
             f"{source} has columns that look like metadata or a stored index, and are no features: "
             f"{listing(list(map(repr, names)))}. To fit one, rename it and make it floats.",

@@ -45,6 +45,11 @@ class Wanted:
     features: list[str] | None  # if given, a frame's other columns are passed over
 
 
+def names_features(column: str) -> bool:
+    """Return whether a column that describes the features holds other names for them."""
+    return _SYMBOLS.fullmatch(column) is not None
+
+
 def _beside_features(table: Any, wanted: Wanted, where: str) -> dict[str, Any]:
     """The fields of a `NamedMatrix` that come from a frame, or a dict of columns."""
     available = [as_name(name) for name in table]
@@ -133,7 +138,11 @@ def _typed_part(name: str, matrix: Any, var: Any, wanted: Wanted) -> NamedMatrix
         kept = bookkeeping.measured_features(name, list(map(str, var[column])), remedy)
         if len(kept) < len(var):
             matrix, var = with_columns(matrix, kept), var.iloc[kept]
-    symbols = [list(map(str, var[own])) for own in var if _SYMBOLS.fullmatch(str(own))]
+    is_summary = np.array([bookkeeping.is_summary(str(own)) for own in var.index], bool)
+    if is_summary.any() and wanted.features is None:
+        bookkeeping.warn_of_summaries(name, list(var.index[is_summary]))
+        matrix, var = with_columns(matrix, np.flatnonzero(~is_summary)), var[~is_summary]
+    symbols = [list(map(str, var[own])) for own in var if names_features(str(own))]
     return NamedMatrix(matrix, list(var.index), feature_symbols=symbols)
 
 
@@ -149,14 +158,14 @@ def _annotated_part(name: str, data: Any, wanted: Wanted) -> NamedMatrix:
 
 
 def read_part(name: str, value: Any, wanted: Wanted) -> NamedMatrix:
+    if isinstance(value, NamedMatrix):
+        return value
     if is_instance(value, "zarr", "Group") or is_instance(value, "h5py", "Group"):
         value = Stored(value)
     if annotated.is_annotated(value):
         return _annotated_part(name, value, wanted)
     if wanted.layer is not None:
         raise ValueError(f"layer applies only to AnnData and MuData, but {name} is neither.")
-    if isinstance(value, NamedMatrix):
-        return value
     if is_instance(value, "anndata", "Raw"):
         beside = _beside_features(value._adata.obs, wanted, f"{name}.obs")
         part = _typed_part(name, value.X, value.var, wanted)

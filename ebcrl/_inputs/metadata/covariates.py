@@ -13,6 +13,7 @@ from ..._compute.memory import require_memory
 from ..._exceptions import DataWarning, TooLargeError, warn
 from ..._types import Array
 from .. import limits
+from ..cells import spoiled_number
 from ..frames import columns_of, is_categorical, plain_column
 from ..labels.controls import label_list
 from ..matrix.measurements import Measurements
@@ -138,12 +139,25 @@ def _looks_coded(name: str, values: Array) -> bool:
     return 2 < len(np.unique(values)) <= min(most, len(values) // 2)
 
 
+def _refuse_spoiled(name: str, values: Array) -> None:
+    cells = values.tolist() if values.dtype.kind == "U" else []
+    if spoiled := spoiled_number(cells):
+        raise ValueError(
+            f"{_title(name)} has {spoiled!r} in row {cells.index(spoiled)}, which is no number. "
+            f"Mend it, or if the column holds categories, pass {spell('categorical', repr(name))}."
+        )
+
+
 def with_categories(table: Table, categorical: Any, apart: Collection[str] = ()) -> Table:
     """`categorical` names the covariates whose numbers are only codes, or is True for all.
 
     Those `apart` are left out.
     """
     table = {name: values for name, values in table.items() if name not in apart}
+    if isinstance(categorical, bool):
+        categorical = list(table) if categorical else []
+    for name in table.keys() - set(label_list("categorical", categorical)):
+        _refuse_spoiled(name, table[name])
     if categorical is None:
         coded = [name for name, values in table.items() if _looks_coded(name, values)]
         for name in coded:
@@ -155,8 +169,6 @@ def with_categories(table: Table, categorical: Any, apart: Collection[str] = ())
                 DataWarning,
             )
         return table
-    if isinstance(categorical, bool):
-        categorical = list(table) if categorical else []
     chosen = [name for name in label_list("categorical", categorical) if name not in apart]
     for name in set(chosen) - set(table):
         raise ValueError(

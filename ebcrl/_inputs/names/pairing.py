@@ -16,7 +16,7 @@ from ..._common.optional import is_frame, is_series
 from ..._common.wording import spell
 from ..._exceptions import DataWarning, warn
 from ..._types import Array
-from .barcodes import are_barcodes, common_spelling
+from .barcodes import are_barcodes, common_spelling, plain_spelling
 from .matching import as_name
 
 
@@ -51,16 +51,25 @@ def _by_position(wanted: Side, found: Side) -> None:
         )
 
 
+def _plain_but_for(kept: set[str], names: list[str]) -> list[str]:
+    spellings = zip(names, plain_spelling(names), strict=True)
+    return [name if name in kept else plain for name, plain in spellings]
+
+
 def _respelled(
     own: list[str], others: list[str], wanted: Side, found: Side
 ) -> tuple[list[str], list[str]]:
     """Without the prefixes and suffixes that keep most of the names apart, if any do."""
-    if 2 * len(set(own) & set(others)) > min(len(set(own)), len(set(others))):
+    exact, n_fewer = set(own) & set(others), min(len(set(own)), len(set(others)))
+    if len(exact) == n_fewer:
         return own, others
-    keys = common_spelling(own, others)
-    if keys is None:
+    keys: tuple[list[str], list[str]] | None
+    if 2 * len(exact) > n_fewer:  # then the rest can differ only as R makes them
+        keys = _plain_but_for(exact, own), _plain_but_for(exact, others)
+    else:
+        keys = common_spelling(own, others)
+    if keys is None or len(shared := set(keys[0]) & set(keys[1])) <= len(exact):
         return own, others
-    shared = set(keys[0]) & set(keys[1])
     for names, side_keys, side in ((own, keys[0], wanted), (others, keys[1], found)):
         uses = Counter(side_keys)
         if repeated := [key for key in shared if uses[key] > 1]:
@@ -70,10 +79,12 @@ def _respelled(
                 f"suffix, but {side.title} then cannot tell {_examples(alike)} apart. Give both "
                 "the same names."
             )
-    example = next(key for key in keys[0] if key in shared)
+    example = next(
+        key for name, key in zip(own, keys[0], strict=True) if key in shared and name not in exact
+    )
     warn(
-        f"{found.title} and {wanted.title} differ in a prefix or suffix of their row names, and "
-        f"are paired without it: {others[keys[1].index(example)]!r} with "
+        f"{found.title} and {wanted.title} differ in a prefix or suffix of their row names, or in "
+        f"their separators, and are paired without it: {others[keys[1].index(example)]!r} with "
         f"{own[keys[0].index(example)]!r}, and so on. If that is wrong, give both the same names.",
         DataWarning,
     )
@@ -123,7 +134,7 @@ def pair_rows(
         instead = f" It has {len(spare)} others: {_examples(spare)}." if spare else ""
         remedy = (
             f" If they have no guide call, pass {spell('omit', repr(''))}."
-            if found.title == "A"
+            if found.title == "A" and not are_strangers
             else ""
         )
         raise ValueError(

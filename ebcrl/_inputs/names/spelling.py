@@ -12,7 +12,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d( 00:00:00)?|\d\d?-(Mar|Sept?|Oct|Dec|Feb|No
 
 
 def _plain(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
 
 
 def warn_of_near_duplicates(what: str, names: Iterable[str]) -> None:
@@ -22,7 +22,9 @@ def warn_of_near_duplicates(what: str, names: Iterable[str]) -> None:
     duplicates = [" and ".join(map(ascii, own)) for own in spellings.values() if len(own) > 1]
     if duplicates:
         warn(
-            f"{what} has names that differ only by case, spaces or Unicode form, and are kept "
+            f"{what} has names that differ only by case, spaces or Unicode form, or by a last "
+            f"stop, and "
+            f"are kept "
             f"apart: {listing(duplicates)}. If they mean one thing, spell them alike.",
             DataWarning,
         )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy
+from scipy.special import ndtr
 
 import ebcrl
 from ebcrl.datasets import simulate_screen
@@ -37,36 +38,51 @@ def test_genes_that_the_fit_lacked_get_nan(fitted):
     np.testing.assert_array_equal(adata.varm["ebcrl_mixing"][5:], result.mixing)
 
 
-def test_the_ranking_reads_as_a_frame(fitted):
+def ranking(adata, group):
+    return scanpy.get.rank_genes_groups_df(adata, group, key="ebcrl_features").set_index("names")
+
+
+def test_scores_are_signed_and_agree_with_their_p_values(fitted):
     result, adata = fitted
-    frame = scanpy.get.rank_genes_groups_df(adata, "z2", key="ebcrl_features").dropna()
-    loadings = result.to_frame("loadings").query("latent == 'z2'")
-    assert frame["names"].tolist() == loadings["feature"].tolist()
-    np.testing.assert_array_equal(frame["logfoldchanges"], loadings["loading"])
-    assert frame["pvals_adj"].iloc[0] < 1e-6
+    frame = ranking(adata, "z2").dropna()
+    loadings = result.to_frame("mixing").loc[frame.index, "z2"]
+    assert len(frame) == 35 and frame["scores"].is_monotonic_decreasing
+    assert (frame["scores"] * loadings >= 0).all() and frame["pvals_adj"].iloc[0] < 1e-6
+    np.testing.assert_allclose(2 * ndtr(-frame["scores"].abs()), frame["pvals"], atol=1e-9)
 
 
 @pytest.mark.parametrize("plot", ["dotplot", "heatmap", "matrixplot", "stacked_violin"])
-def test_the_plots_show_the_top_genes(fitted, plot):
-    result, adata = fitted
+@pytest.mark.parametrize("n_genes", [1, -1])
+def test_the_plots_show_the_genes_that_rise_or_fall(fitted, plot, n_genes):
+    _, adata = fitted
     draw = getattr(scanpy.pl, f"rank_genes_groups_{plot}")
-    axes = draw(adata, key="ebcrl_features", n_genes=2, show=False)
-    shown = {tick.get_text() for own in axes.values() for tick in own.get_xticklabels()}
-    assert shown >= set(result.to_frame("loadings").query("rank <= 2")["feature"])
+    axes = draw(adata, groups=["z2"], key="ebcrl_features", n_genes=n_genes, show=False)
+    ticks = {tick.get_text() for own in axes.values() for tick in own.get_xticklabels()}
+    (shown,) = ticks & set(adata.var_names)
+    assert n_genes * SCREEN.mixing[adata.var_names.get_loc(shown), 2] > 0
     matplotlib.pyplot.close("all")
 
 
-def test_a_plot_can_show_the_loadings(fitted):
-    plot = scanpy.pl.rank_genes_groups_matrixplot(
-        fitted[1],
-        ["z2"],
-        n_genes=1,
-        key="ebcrl_features",
-        values_to_plot="logfoldchanges",
-        return_fig=True,
+@pytest.mark.parametrize("counts", [True, False])
+def test_hits_are_true_and_fold_changes_are_scanpys(counts):
+    screen = simulate_screen(ebcrl.graphs.chain(3), n_per_label=300, n_features=300, counts=True)
+    adata = anndata.AnnData(screen.X.astype(float), {"guide": pd.Categorical(screen.labels)})
+    raw = adata.copy()
+    scanpy.pp.normalize_total(adata)
+    scanpy.pp.log1p(adata)
+    ebcrl.fit(raw if counts else adata, "guide", [("z0", "z1"), ("z1", "z2")]).to_anndata(adata)
+    scanpy.tl.rank_genes_groups(adata, "guide", reference="control")
+    ours = ranking(adata, "z2").reindex(adata.var_names)
+    theirs = scanpy.get.rank_genes_groups_df(adata, "z2").set_index("names").reindex(ours.index)
+    hits = (ours["pvals_adj"] < 0.05).to_numpy()
+    # Dividing by the totals moves every gene a little, so only counts have loadings of exactly 0.
+    assert hits.sum() >= 10 and (not counts or (screen.mixing[hits, 2] == 0).mean() <= 0.05)
+    np.testing.assert_allclose(
+        ours["logfoldchanges"][hits],
+        theirs["logfoldchanges"][hits],
+        rtol=0.3 if counts else 0.1,
+        atol=0.15,
     )
-    top = fitted[0].to_frame("loadings").query("latent == 'z2'").iloc[0]
-    assert plot.values_df.loc["z2", top["feature"]] == pytest.approx(top["loading"])
 
 
 def test_it_can_be_written_with_any_names(fitted, tmp_path):

@@ -19,7 +19,7 @@ CASES = [
     (lambda d: {"X": changed(d.X, np.nan), "method": "paper"}, "X contains NaN.*row 2, column 1"),
     (lambda d: {"X": changed(d.X, np.inf)}, "X contains infinity.*row 2, column 1"),
     (lambda d: {"X": np.vstack([d.X[:-1], d.X[0] * np.nan])}, "empty row: row 1199"),
-    (lambda d: {"X": np.column_stack([d.X, d.X[:, 0] * np.nan])}, "empty column: column 12"),
+    (lambda d: {"X": d.X[:2], "A": ["control", "a"], "dag": []}, "2 rows.*Add replicates"),
     (lambda d: {"X": d.X[:, :4], "noise": "diagonal"}, "noise='diagonal' cannot be estimated"),
     (lambda d: {"method": "paper", "noise": "diagonal"}, "one noise variance for all"),
     (lambda d: {"method": "likelihood", "device": "cuda"}, "device must be 'cpu'"),

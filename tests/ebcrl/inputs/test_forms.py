@@ -160,3 +160,20 @@ def test_transform_takes_rows_alone_and_new_combinations(d):
     partial = ebcrl.fit(d.X[:900], d.A[:900], d.dag, known_mixing=result.mixing)
     with pytest.raises(ValueError, match="z2, which was never targeted"):
         partial.transform(d.X, d.A)
+
+
+def test_a_feature_with_no_values_is_set_aside(small):
+    result = ebcrl.fit(np.insert(small.X, 3, np.nan, axis=1), small.A, small.dag)
+    expected = ebcrl.fit(small.X, small.A, small.dag)
+    np.testing.assert_allclose(result.latents, expected.latents, atol=1e-6)
+    assert not result.mixing[3].any() and "Features set aside: 1" in result.summary()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")  # c acts, though its dose is 0
+def test_a_label_at_dose_zero_alone_is_scored_as_in_the_fit(small):
+    labels = np.array(["control", "a", "b", "c"])[small.domain]
+    doses = np.where(labels == "c", 0, np.resize([1, 2], len(labels)))
+    result = ebcrl.fit(small.X, labels, [], doses=doses)
+    np.testing.assert_allclose(result.transform(small.X, labels, doses=doses), result.latents)
+    with pytest.raises(ValueError, match="c, which was never targeted"):
+        result.transform(small.X, labels, doses=doses + 1 * (labels == "c"))

@@ -17,6 +17,7 @@ FILES = {
         c -> b [dir=back]
     }""",
     "chain.dagitty": 'dag {\nbb="0,0,1,1"\na [exposure,pos="0,0"]\na -> b\nc <- b\n}',
+    "groups.dagitty": 'dag { {c} <- "b" <- { a [latent] } }',
     "unnamed.txt": "dag { a->b b->c }",
     "chain.sif": "a\tactivates\tb\nb\tis bound by\tc\n",
     "spaces.sif": "a pp b\nb pp c\nc\n",
@@ -74,11 +75,13 @@ def test_a_file_with_no_edges_warns(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("g.dot", "graph {\n a -- b }", "line 2: '--' is no directed edge"),
+        ("g.dot", "graph {\n a -- b }", "undirected graph"),
         ("g.dagitty", "dag { a <-> b }", "'<->' is no directed edge"),
         ("g.dot", "digraph { a -> b [dir=both] }", "no one direction"),
-        ("g.dot", "digraph { a -> b", "found 'the end of the file'"),
-        ("g.dot", "digraph " + "{" * 999, "nested too deeply"),
+        ("g.dot", "digraph { a -> b", "not a graph that Graphviz can read"),
+        ("g.dagitty", "dag { a -> { b", "ends before its closing brace"),
+        ("g.dagitty", "dag { a -> -> b }", "cannot read '-> b"),
+        ("g.dot", "digraph {" + " ".join(f"n{k}" for k in range(300)) + "}", "limit is 256"),
         ("g.sif", "a b\n", "line 1: needs a parent, an interaction and a child"),
         ("g.csv", ",a,b\na,0,yes\nb,0,0\n", "line 2, column 3: 'yes' is no number"),
         ("g.graphml", "<graphml", "not a whole GraphML file"),

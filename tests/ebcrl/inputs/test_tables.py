@@ -1,8 +1,8 @@
 import gzip
+import re
 
 import pytest
 
-import ebcrl
 from ebcrl._inputs.files import pairs
 from ebcrl._inputs.files.graphs import read_edge_table, read_graph
 from ebcrl._inputs.files.labels import read_labels_file
@@ -31,9 +31,9 @@ def sheet(tmp_path):
 
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "UTF-16 unmarked": CLEAN.encode("utf-16-be"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "old Mac": CLEAN.replace("\n", "\r"),
+    "points among semicolons": CLEAN.replace(",", ";"),
+    "quoted decimal commas": re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', CLEAN),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "CRLF and blank rows": CLEAN.replace("\n", "\r\n\r\n,,,\r\n"),
@@ -54,9 +54,21 @@ def test_variants_read_as_the_clean_file(sheet, variant):
     assert table.values.tolist() == [[1.5, -2, 300], [4.25, 5, 6], [7, 8.125, 9]]
 
 
-def test_a_guessed_code_page_warns(sheet):
-    with pytest.warns(ebcrl.DataWarning, match="Windows-1252.*'Größe' in line 1"):
-        assert read_table(sheet(CLEAN.encode("cp1252")), Layout()).features[0] == "Größe"
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-be"])
+def test_other_encodings_must_be_named(tmp_path, encoding):
+    (path := tmp_path / "table.csv.gz").write_bytes(gzip.compress(CLEAN.encode(encoding)))
+    with pytest.raises(ValueError, match="name its encoding"):
+        read_sheet(path)
+    assert read_table(read_sheet(path, encoding), Layout()).features[0] == "Größe"
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", ","), (";", "."), ("\t", ","), (",", ".")])
+def test_what_first_appears_far_down_is_read_as_it_would_be_at_the_top(sheet, delimiter, mark):
+    lines = ["domain a b c d", *["x 1 2 3 4"] * 9000, f"y 1 2 3{mark}25 NA"]
+    text = "\n".join(lines).replace(" ", delimiter)
+    assert read_table(sheet(text), Layout()).values[-1, :3].tolist() == [1, 2, 3.25]
+    with pytest.raises(ValueError, match="line 9002, column 5: 'low' is not"):
+        read_table(sheet(text.replace("NA", "low")), Layout())
 
 
 @pytest.mark.parametrize(
@@ -77,8 +89,8 @@ def test_a_guessed_code_page_warns(sheet):
         (CLEAN.replace(",c", ",b"), "line 1, column 4: repeats the name 'b'"),
         (CLEAN.replace("\n1,", '\n"1,'), "line 3: a quotation mark"),
         ("control,1.5,2\nx,3,4\n", "line 1: holds data, not names"),
-        (CLEAN.encode() + b"\xeb,1,2,3", "line 5: not valid UTF-8"),
-        (b"PK\x03\x04", "workbook"),
+        (CLEAN.encode() + b"\xeb,1,2,3", "not valid UTF-8"),
+        (b"PK\x03\x04\x14\0", "workbook"),
         ("\n", "is empty"),
     ],
 )

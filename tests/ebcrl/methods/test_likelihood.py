@@ -106,3 +106,9 @@ def test_held_out_likelihood_prefers_the_true_graph(data):
             for dag in graphs
         )
     assert true.sum() > pruned.sum() + 50
+
+
+def test_unnamed_nodes_are_sampled_by_the_names_that_the_result_gives_them(small):
+    result = ebcrl.fit(small.X, small.A, small.dag, method="likelihood")
+    by_name, by_line = (result.sample(own, 50, random_state=1)[0] for own in ("z1", [0, 1, 0]))
+    np.testing.assert_array_equal(by_name, by_line)
