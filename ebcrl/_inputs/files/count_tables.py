@@ -93,7 +93,9 @@ def has_features_in_rows(grid: Grid, layout: Layout) -> bool:
 
 def _feature_names(grid: Grid, annotations: list[int]) -> list[str]:
     """Return the first annotation that tells the features apart, and does not merely count them."""
-    columns = [grid.cells(own) for own in annotations if not _POSITION.fullmatch(grid.names[own])]
+    usable = [own for own in annotations if not _POSITION.fullmatch(grid.names[own])]
+    usable.sort(key=lambda own: grid.names[own].lower() != "gene_id")  # it wins wherever it stands
+    columns = list(map(grid.cells, usable))
     numbers = [str(row) for row in range(len(grid.numbers) + 1)]
     named = [own for own in columns if own not in (numbers[1:], numbers[:-1])]
     distinct = [own for own in named if len(set(own)) == len(own) and all(own)]

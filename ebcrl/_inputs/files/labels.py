@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import cast
@@ -27,6 +27,7 @@ class LabelsFile:
     sheet: Sheet
     header: list[str] | None  # with a cell for each column
     body: list[Line | None]  # in the order of the data's rows; None for one that it lacks
+    lacking: list[str] = field(default_factory=list)  # the names of those
 
     def chosen_column(self, column: str | None, side: Collection[str]) -> str | None:
         """Return the labels' column: the one named, or the last that holds nothing else wanted."""
@@ -103,7 +104,8 @@ class LabelsFile:
             if len(lines) < len(self.body):
                 raise ValueError(
                     f"{self.sheet.source} lacks {len(self.body) - len(lines)} of the data's rows, "
-                    f"but its column {name!r} is needed in all. List them, with empty labels."
+                    f"such as {self.lacking[0]!r}, but its column {name!r} is needed in all. List "
+                    f"them, with empty labels."
                 )
             cells = [line.cells[self.header.index(name)] for line in lines]
             complain = partial(self._error, name)
@@ -241,4 +243,5 @@ def read_labels_file(
     own = Side(sheet.source, len(body), names[n_headings:])
     order = pair_rows(data, own, strangers_allowed=not needs_names, may_lack=True)
     paired = body if order is None else [None if row < 0 else body[row] for row in order]
-    return LabelsFile(sheet, _header(lines[:n_headings], wanted), list(paired))
+    lacking = [str(name) for name, line in zip(data.names or (), paired, strict=True) if not line]
+    return LabelsFile(sheet, _header(lines[:n_headings], wanted), list(paired), lacking)

@@ -123,10 +123,9 @@ def _with_sample_sheet(
     columns = file.side_columns([name for name in layout.side if name not in X.columns], layout)
     annotations = X.annotations | file.annotations(column)
     X = replace(X, labels=labels, columns=X.columns | columns, annotations=annotations)
-    lacking = [
-        name for name, line in zip(rows.names or (), file.body, strict=False) if line is None
-    ]
-    return Source(X, source.label_column, [*source.other_columns, *(file.header or [])]), lacking
+    return Source(
+        X, source.label_column, [*source.other_columns, *(file.header or [])]
+    ), file.lacking
 
 
 def _refuse_unlabelled(source: Source, title: str) -> None:

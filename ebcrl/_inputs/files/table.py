@@ -79,7 +79,7 @@ def _names_rows(grid: Grid, column: int, layout: Layout) -> bool:
         may_be_labels = layout.has_labels and not layout.label_column
         no_others = layout.likely_label_column not in grid.names
         return not (may_be_labels and no_others and set(cells) <= set(layout.known_labels))
-    if _counts_rows(cells) and not grid.is_turned:
+    if _counts_rows(cells):
         warn(
             f"{grid.source}: the column {name!r} counts the rows, so it is no feature.", DataWarning
         )
@@ -134,6 +134,8 @@ def _labels(grid: Grid, column: int, layout: Layout) -> list[str]:
 def _without_row_names(
     grid: Grid, columns: list[int], layout: Layout
 ) -> tuple[list[int], list[str] | None]:
+    if grid.is_turned:
+        return columns[1:], grid.cells(0)
     row_names = None
     while columns and _names_rows(grid, columns[0], layout):
         row_names, columns = grid.cells(columns[0]), columns[1:]

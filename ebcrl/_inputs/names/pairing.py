@@ -84,7 +84,8 @@ def _respelled(
     )
     warn(
         f"{found.title} and {wanted.title} differ in a prefix or suffix of their row names, or in "
-        f"their separators, and are paired without it: {others[keys[1].index(example)]!r} with "
+        f"their separators or case, and are paired without it: {others[keys[1].index(example)]!r} "
+        f"with "
         f"{own[keys[0].index(example)]!r}, and so on. If that is wrong, give both the same names.",
         DataWarning,
     )

@@ -89,6 +89,7 @@ def test_tables_are_read_in_silence(tool):
     [
         ["ctl.1", "ctl.2", "ctl.10", "X24h.1", "X24h.2", "X24h.10"],
         [*SAMPLES[:4], "X24h.2", "X24h.10"],
+        [name.upper() for name in SAMPLES],
         [f"X.data.{name.replace('-', '.')}.bam" for name in SAMPLES],
         [f"GSM{k}_{name}_S{k}_R1.bam" for k, name in enumerate(SAMPLES, 1)],
     ],
