@@ -36,14 +36,13 @@ class Grid:
     @classmethod
     def of_frame(cls, source: str, frame: Any) -> "Grid":
         """Return the grid of a pandas frame's columns."""
-        is_numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes], bool)
-        numeric = frame.loc[:, is_numeric].to_numpy(float, na_value=np.nan)
-        numbers = np.full(frame.shape, np.nan, order="F")
-        numbers[:, is_numeric] = numeric
-        texts = {
-            column: ["" if is_missing(own) else clean(str(own)) for own in frame.iloc[:, column]]
-            for column in np.flatnonzero(~is_numeric).tolist()
-        }
+        texts, numeric = {}, frame.copy(deep=False)
+        for column, dtype in enumerate(frame.dtypes):
+            if dtype.kind not in "iuf":
+                cells = frame.iloc[:, column].tolist()
+                texts[column] = ["" if is_missing(own) else clean(str(own)) for own in cells]
+                numeric.isetitem(column, np.full(len(frame), np.nan))
+        numbers = numeric.to_numpy(float, na_value=np.nan)
         names, places = list(map(as_name, frame.columns)), np.arange(frame.shape[1]) + 1
         return cls(source, names, numbers, texts, np.arange(len(frame) + 1) + 1, places)
 
@@ -72,7 +71,7 @@ class Grid:
 
     def values(self, columns: Sequence[int]) -> Array:
         """Return these columns as numbers, or raise an error that names a cell which is none."""
-        values = self.numbers[:, columns]
+        values = self.numbers[:, columns]  # a copy
         texts = {k: self.texts[column] for k, column in enumerate(columns) if column in self.texts}
         cells = (cell for own in texts.values() for cell in own)
         mark = self.mark or evident_mark(cells, self.delimiter)
@@ -95,8 +94,9 @@ class Grid:
         has_text = np.zeros(len(self.numbers), bool)
         for column in self.texts.keys() & set(columns):
             has_text |= np.array(list(map(is_text, self.texts[column])), bool)
-        numbers = np.full((len(columns), 1 + len(self.numbers)), np.nan)
-        numbers[:, np.append(False, ~has_text)] = self.with_rows(~has_text).values(columns).T
+        values = self.with_rows(~has_text).values(columns).T
+        places = np.append(0, np.flatnonzero(has_text) - np.arange(has_text.sum()))
+        numbers = np.insert(values, places if has_text.any() else 0, np.nan, axis=1)
         odd = self.with_rows(has_text)
         odd_rows = zip(*map(odd.cells, columns), strict=True) if has_text.any() else ()
         texts = dict(zip((np.flatnonzero(has_text) + 1).tolist(), map(list, odd_rows), strict=True))
@@ -194,14 +194,17 @@ def read_grid(
     require_memory(_BYTES_A_CELL * len(body) * width, what, "Store it as .h5ad.")
 
     as_text = {place for place, name in enumerate(header.cells) if keeps_text(place, name)}
-    shown = (
-        cell
+    shown = {
+        (place, cell)
         for line in sheet.head[start + 1 :]
-        for place, cell in enumerate(line.cells)
+        for place, cell in enumerate(line.cells[:width])
         if place not in as_text
-    )
-    mark = decimal or evident_mark(shown, sheet.delimiter)
+    }
+    mark = decimal or evident_mark((cell for _, cell in sorted(shown)), sheet.delimiter)
     tried = mark or usual_mark(sheet.delimiter)
+    # Where the first lines leave the mark in doubt, all of these columns' cells must settle it.
+    doubtful = set() if mark else {own for own, cell in shown if tried in cell and is_number(cell)}
+    as_text |= doubtful
     least = min(width, max(map(_filled, sheet.head)))
     content = _rectangular(sheet, body, width, least)
     frame = _parsed(sheet, content, width, as_text, tried)
@@ -212,7 +215,7 @@ def read_grid(
     if len(frame) != len(body):
         raise ValueError(f"{sheet.source} has a quotation mark that is out of place.")
     grid = Grid.of_frame(sheet.source, frame)
-    if mark is None and grid.texts and (np.trunc(grid.numbers) < grid.numbers).any():
+    if mark is None and not doubtful and (np.trunc(grid.numbers) < grid.numbers).any():
         mark = tried
     places = np.array([header.number, *(record.number for record in body)])
     return replace(

@@ -21,12 +21,17 @@ def usual_mark(delimiter: str) -> str:
 
 def evident_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """Return the decimal mark of most cells, or None if they leave it in doubt."""
-    marked = [cell for cell in cells if ("." in cell or "," in cell) and is_number(cell)]
+    numbers = list(filter(is_number, cells))
+    marked = [cell for cell in numbers if "." in cell or "," in cell]
     if not marked:
         return None
     mark = Counter("," if "," in cell else "." for cell in marked).most_common(1)[0][0]
-    are_grouped = all(_GROUPED.fullmatch(cell) for cell in marked if mark in cell)
-    return None if are_grouped and mark != usual_mark(delimiter) else mark
+    if not all(_GROUPED.fullmatch(cell) for cell in marked if mark in cell):
+        return mark
+    # Counts with a separator for thousands are whole up to 999, and all have the mark beyond.
+    whole = [len(cell) for cell in numbers if cell.isdecimal()]
+    are_counts = len(whole) > len(marked) / 2 and max(whole) == 3
+    return None if are_counts or mark != usual_mark(delimiter) else mark
 
 
 def _fault(cell: str, mark: str | None) -> str | None:

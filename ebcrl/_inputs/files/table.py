@@ -99,7 +99,7 @@ def _holds_names(grid: Grid, column: int, layout: Layout) -> bool:
 def _ends_in_totals(values: Array) -> bool:
     if len(values) <= _FEW_ROWS:
         return False
-    values = values[:, : 2**24 // len(values) + 1]  # a sample of the columns tells
+    values = values[:, : 2**17 // len(values) + 20]  # a sample of the columns tells
     with np.errstate(invalid="ignore", over="ignore"):  # infinity is reported later
         sums = np.nansum(values[:-1], axis=0)
         # Where values cancel, or a column is all zero, an ordinary row could equal the sum.

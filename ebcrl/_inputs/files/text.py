@@ -19,7 +19,7 @@ from .workbook import workbook_rows
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DELIMITERS = "\t;,|"  # a tie goes to the first, since commas may be decimal marks
 _SPACES = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a"
-_HEAD_LINES, _HEAD_CHARACTERS = 25, 30_000  # a table's layout is judged from at least this much
+_HEAD_LINES, _HEAD_CHARACTERS = 10, 30_000  # a table's layout is judged from at least this much
 
 
 class Record(NamedTuple):

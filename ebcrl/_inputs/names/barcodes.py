@@ -59,7 +59,8 @@ def _spellings(own: list[str], others: list[str]) -> Iterator[tuple[list[str], l
     """Yield both lists, from the spelling that keeps most of a name to the one that keeps least."""
     first, second = plain_spelling(own), plain_spelling(others)
     yield first, second
-    yield [name.casefold() for name in first], [name.casefold() for name in second]
+    first, second = ([name.casefold() for name in side] for side in (first, second))
+    yield first, second
     for respell in (_without_prefix, _without_affixes):
         yield respell(own), respell(others)
     if not (are_barcodes(own) or are_barcodes(others)):  # a path holds the name of its sample

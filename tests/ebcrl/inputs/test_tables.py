@@ -82,6 +82,10 @@ def test_what_first_appears_far_down_is_read_as_it_would_be_at_the_top(sheet, de
             "domain;a;b\nx;1,5;5\ny;12;7.500\n",
             "line 3, column 3: '7.500' does not have the decimal",
         ),
+        (
+            "domain\ta\tb\nx\t754\t1.077\ny\t12\t98\n",
+            "line 2, column 3: '1.077' may have a decimal",
+        ),
         (CLEAN.replace("4.25", "4_25"), "line 3, column 2: '4_25' is not a finite number"),
         (CLEAN.replace("4.25", "4,25"), "line 3, column 5: has 5 cells"),
         (CLEAN + "NA,1", "line 5, column 3: has 2 cells"),
