@@ -4,6 +4,7 @@ from ._report.pictures.diagnostics import convergence, edges, latents
 from ._report.pictures.experiment import calibration
 from ._report.pictures.graph import graph
 from ._report.pictures.labels import doses, effects, scores
+from ._report.pictures.network import network
 from ._report.pictures.overview import overview
 from ._report.pictures.parts import features, loadings, variance
 from ._report.pictures.volcano import volcano
@@ -18,6 +19,7 @@ __all__ = [
     "graph",
     "latents",
     "loadings",
+    "network",
     "overview",
     "scores",
     "variance",

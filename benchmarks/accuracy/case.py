@@ -34,8 +34,8 @@ FALSE_RATE = Kind(lambda value: max(value, 0.05), 0.02, ".1%")  # of tests at th
 COVER = Kind(lambda value: abs(value - 0.9), 0.02, ".1%")  # of 90% intervals
 
 _FIGURES = {
-    SCORE: "AUROC, average precision, correlation, explained, lead in power, lead in precision, "
-    "precision, share kept, worst correlation",
+    SCORE: "AUROC, AUROC of effects, average precision, correlation, explained, lead in power, "
+    "lead in precision, precision, share kept, worst correlation",
     SHARE: "F1, identified, known edges, power, right pairs, same mechanism",
     FINDINGS: "labels found, pairs found",
     ERROR: "error, error over the additive rule, error over the Bayes rule, "

@@ -29,8 +29,8 @@ class Comparison(Compared):
     def to_frame(self, what: str = "labels", labels: Any = None) -> Any:
         """Return a table as a pandas DataFrame.
 
-        `what` is "labels", "targets", "samples", "interactions", "contexts", "one_group" or
-        "shift", or "features" for all or some `labels`.
+        `what` is "labels", "targets", "network", "samples", "interactions", "contexts",
+        "one_group" or "shift", or "features" for all or some `labels`.
         """
         checks.choice("what", what, ("labels", "features", *effect_tables.TABLES))
         label_tables.refuse_labels_unless_features(what, labels)

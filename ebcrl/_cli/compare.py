@@ -14,6 +14,7 @@ _IF_PRESENT = tuple(
         "interactions",
         "contexts",
         "targets",
+        "network",
         "samples",
         "one_group",
         "shift",

@@ -31,6 +31,7 @@ _TABLES = tuple(
         "interactions",
         "contexts",
         "targets",
+        "network",
         "samples",
         "one_group",
         "shift",

@@ -114,13 +114,14 @@ class LinearModel:
     def pooled(self, members: sparse.csr_array) -> "LinearModel":
         """Return the model whose cells are the unions in the rows of `members` (unions, cells).
 
-        A union's effect is the average over its rows. For counts it is the ratio of the observed
-        to the expected ones, since an average of logarithms would be ruled by a context that lacks
-        the gene. Cells that the design hides are left out, unless a union has no others.
+        A union's effect is the average over its rows, weighted by `members`. For counts it is the
+        ratio of the observed to the expected ones, since an average of logarithms would be ruled by
+        a context that lacks the gene. Cells that the design hides are left out, unless a union has
+        no others.
         """
         has_shown = members @ self._is_estimable > 0
-        shown = sparse.csr_array(members * self._is_estimable + members * ~has_shown[:, None])
-        shown = sparse.csr_array(shown.sign())
+        hidden = members * ~self._is_estimable * ~has_shown[:, None]
+        shown = sparse.csr_array(members * self._is_estimable + hidden, dtype=float)
         shown.eliminate_zeros()
         sets, (local, used) = self.sets.pooled(shown), used_columns(shown)
         has_baseline = self.references.sums[MEANS, self.cells.context[used]] > 0
@@ -142,7 +143,7 @@ class LinearModel:
         cells = Cells(
             label=highest(self.cells.label),
             context=np.where(
-                shown @ self.cells.context == n_members * context, context, ALL_CONTEXTS
+                shown.sign() @ self.cells.context == n_members * context, context, ALL_CONTEXTS
             ),
             dose=np.minimum(shares @ self.cells.dose, highest(self.cells.highest_dose)),
             highest_dose=highest(self.cells.highest_dose),

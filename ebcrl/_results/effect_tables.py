@@ -7,12 +7,15 @@ import numpy as np
 
 from ebcrl_kernels.regression import MEANS
 
+from .._common.wording import spell
+from .._compute.pool import Pool
 from .._effects.conditions.table import Conditions
 from .._effects.model import Models
 from .._effects.quality import Samples
 from .._model.contrast import contrast_table
 from .._model.prediction.requests import Vocabulary
 from .._model.record import Compared, Record
+from .._network.stage import network as find_network
 from . import guides, label_tables
 from .label_tables import Table
 from .tables import effects_of, findings_of, tests_of
@@ -45,20 +48,21 @@ def contrast(result: Either, weights: Any, min_effect: Any, vocabulary: Vocabula
     return {"feature": result.feature_names} | table
 
 
+def _own_features(result: Either) -> list[int]:
+    """Return each single label's own feature, or -1."""
+    tests = tests_of(result)
+    places = () if tests.own_features is None else tests.own_features.tolist()
+    own = dict(zip(tests.labels.tolist(), places, strict=False))
+    return [own.get(label, -1) for label in effects_of(result).singles.labels.tolist()]
+
+
 def _target_names(result: Either) -> list[str]:
-    tests, labels = tests_of(result), effects_of(result).singles.labels.tolist()
-    own = {}
-    if tests.own_features is not None:
-        names = [*result.feature_names, ""]
-        own = {
-            label: names[place]
-            for label, place in zip(tests.labels, tests.own_features, strict=True)
-        }
+    labels, names = effects_of(result).singles.labels.tolist(), [*result.feature_names, ""]
     given = {}
     if isinstance(result, Record) and not result._names.targets_learned:
         nodes = {label: own[0] for label, own in result.targets.items() if len(own) == 1}
         given = {label: node for label, node in nodes.items() if node != label}
-    return guides.target_names(labels, [own.get(label, "") for label in labels], given)
+    return guides.target_names(labels, [names[own] for own in _own_features(result)], given)
 
 
 def targets(result: Either) -> Table:
@@ -66,6 +70,42 @@ def targets(result: Either) -> Table:
     if model.n_cells == 0:
         raise ValueError("There is no table of targets, since no labels were given.")
     return guides.targets(tests_of(result), effects.singles, model, _target_names(result))
+
+
+def _has_readouts(result: Either) -> bool:
+    return max(_own_features(result), default=-1) >= 0 and len(set(_target_names(result))) > 1
+
+
+def network(result: Either) -> Table:
+    """Return each pair of a target and another with a readout, with the likeliest edge first."""
+    model = _required_models(result, "network").fits[0]
+    if not _has_readouts(result):
+        raise ValueError(
+            "There is no network: it needs two targets, and a readout for at least one. A readout "
+            "is the feature that reports a target, such as its own gene or its phosphorylated "
+            "site. Name the features as the labels' genes are named, or pass "
+            f"{spell('own_features', '{LABEL: FEATURE}')}."
+        )
+    names = _target_names(result)
+    places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    target, readouts = np.array([places[name] for name in names]), np.full(len(places), -1)
+    np.maximum.at(readouts, target, _own_features(result))
+    with Pool(None) as pool:
+        found = find_network(model, effects_of(result).singles, target, readouts, pool)
+    pairs = np.flatnonzero(found.is_pair)
+    # Confidences that round to 1 are ordered by their scores.
+    ranks = found.confidences.ravel()[pairs] + 1e-14 * found.scores.ravel()[pairs].astype(float)
+    pairs = pairs[np.argsort(-ranks)]
+    parent, child = np.divmod(pairs, len(found.children))
+    targets = np.array(list(places), object)
+    return {
+        "parent": targets[parent],
+        "child": targets[found.children][child],
+        "effect": found.effects.ravel()[pairs].astype(float),
+        "lfsr": found.false_sign_rates.ravel()[pairs].astype(float),
+        "direct_effect": found.direct_effects.ravel()[pairs].astype(float),
+        "confidence": found.confidences.ravel()[pairs].astype(float),
+    }
 
 
 def samples(result: Either) -> Table:
@@ -121,6 +161,7 @@ TABLES: dict[str, Callable[[Either], Table]] = {
     "interactions": lambda result: label_tables.interactions(conditions_of(result)),
     "contexts": lambda result: label_tables.contexts(conditions_of(result)),
     "targets": targets,
+    "network": network,
     "samples": samples,
     "one_group": one_group,
     "shift": shift,
@@ -135,6 +176,8 @@ def has_table(result: Either, name: str) -> bool:
     if name == "targets" and models is not None and models.fits[0].n_cells:
         names = _target_names(result)
         return len(set(names)) < len(names)
+    if name == "network" and models is not None:
+        return _has_readouts(result)
     if name == "one_group" and models is not None:
         return bool(one_group(result)["label"])
     parts = {

@@ -13,6 +13,7 @@ from . import (
     inert_labels,
     known_latents,
     learned_graphs,
+    networks,
     outliers,
     paper_model,
     planted,
@@ -24,7 +25,7 @@ from . import (
 )
 
 _REAL = (held_out, known_latents, real_graphs, row_order, false_labels, effects, bulk, outliers)
-_PLANTED = (planted, traps, counts, inert_labels, conditions, prediction)
+_PLANTED = (networks, planted, traps, counts, inert_labels, conditions, prediction)
 _SIMULATED = (screens, learned_graphs, designs, findings, g_modeling, paper_model)
 CASES = {
     name: case for module in (*_REAL, *_PLANTED, *_SIMULATED) for name, case in module.CASES.items()

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import shortest_path
-from sklearn.metrics import average_precision_score
 
 import ebcrl
 
@@ -57,35 +56,39 @@ def _edges_of_labels(result):
     }
 
 
-def _known_edges(folder):
+def known_edges(folder):
     table = pd.read_csv(real_data.path_of(f"{folder}/edges.csv"))
-    return set(zip(table["parent"], table["child"], strict=True))
+    return set(zip(table.iloc[:, 0], table.iloc[:, 1], strict=True))
+
+
+def lie_on_paths(pairs, known):
+    """Return for each of the `pairs` whether it follows a path of `known` edges."""
+    names = sorted({name for pair in known | set(pairs) for name in pair})
+    lengths = shortest_path(np.array([[(j, k) in known for k in names] for j in names], float))
+    return [np.isfinite(lengths[names.index(j), names.index(k)]) for j, k in pairs]
 
 
 def _on_known_paths(edges, known):
-    """Return how many `edges` follow a path of `known` ones, and how many do not."""
-    names = sorted({name for pair in known | set(edges) for name in pair})
-    lengths = shortest_path(np.array([[(j, k) in known for k in names] for j in names], float))
-    n_right = sum(np.isfinite(lengths[names.index(j), names.index(k)]) for j, k in edges)
+    n_right = sum(lie_on_paths(edges, known))
     return {"known edges": n_right, "wrong edges": len(edges) - n_right}
 
 
-def _fit_with_readouts(folder, **options):
+def readout_options(folder):
+    """Return X, the labels, and the options that say all that is known of the experiment."""
     screen = real_data.screen(folder)
-    path = real_data.FOLDER / folder / "readouts.csv"
-    if path.exists():
-        options["own_features"] = dict(pd.read_csv(path).to_numpy())
-    X, table = pd.DataFrame(screen.X, columns=screen.features), screen.table
-    per_row = {
+    options = {
         "covariates": screen.batch,
-        "context": table.get("context"),
-        "doses": table.get("dose"),
+        "context": screen.table.get("context"),
+        "doses": screen.table.get("dose"),
     }
-    return ebcrl.fit(X, screen.labels, **per_row, **options)
+    if (path := real_data.FOLDER / folder / "readouts.csv").exists():
+        options["own_features"] = dict(pd.read_csv(path).to_numpy())
+    return pd.DataFrame(screen.X, columns=screen.features), screen.labels, options
 
 
 def _of_signalling(_, folder):
-    return _on_known_paths(_edges_of_labels(_fit_with_readouts(folder)), _known_edges(folder))
+    X, labels, options = readout_options(folder)
+    return _on_known_paths(_edges_of_labels(ebcrl.fit(X, labels, **options)), known_edges(folder))
 
 
 def _of_known_latents(seed, make):
@@ -93,29 +96,6 @@ def _of_known_latents(seed, make):
     learned = set(map(tuple, np.argwhere(ebcrl.fit(data.X, data.A).dag).tolist()))
     known = set(map(tuple, np.argwhere(data.dag).tolist()))
     return _on_known_paths(learned, known) if learned else {"known edges": 0, "wrong edges": 0}
-
-
-def _average_precision(folder, ranks):
-    """Return the average precision of the direct edges, for `ranks` of pairs of genes."""
-    genes, known = real_data.screen(folder).features.tolist(), _known_edges(folder)
-    pairs = [pair for pair in product(genes, genes) if pair[0] != pair[1]]
-    return average_precision_score(
-        [own in known for own in pairs], [ranks.get(own, 0) for own in pairs]
-    )
-
-
-def _of_dream4(_, folder):
-    ranks = _edges_of_labels(_fit_with_readouts(folder))
-    return {"average precision": _average_precision(folder, ranks)}
-
-
-def _of_z_scores(_, folder):
-    """The rival standardises each gene over the knock-outs."""
-    screen = real_data.screen(folder)
-    is_knock_out = (screen.table["dose"] == 1) & (np.char.find(screen.labels, "+") < 0)
-    table = pd.DataFrame(screen.X, screen.labels, screen.features)[is_knock_out.to_numpy()]
-    ranks = ((table - table.mean()) / table.std()).abs().stack().to_dict()
-    return {"z-scores": _average_precision(folder, ranks)}
 
 
 def _of_compounds(_):
@@ -139,20 +119,16 @@ CASES = {
     "real graph: Papalexi's guides": Case(_of_papalexi, seeds=[0], goals={"known edges": 1}),
     **{
         f"real graph: {name}": Case(partial(_of_signalling, folder=folder), **_RESTRAINT)
-        for name, folder in {"SW48": "sw48", "liver": "liver", "ORFs": "orf_l1000"}.items()
+        for name, folder in {
+            "SW48": "sw48",
+            "liver": "liver",
+            "ORFs": "orf_l1000",
+            "DREAM4": "dream4_1",
+        }.items()
     },
     "real graph: Sachs": Case(partial(_of_known_latents, make=real_data.sachs), **_RESTRAINT),
     "real graph: light tunnel": Case(
         partial(_of_known_latents, make=lambda _: real_data.light_tunnel()), **_RESTRAINT
     ),
-    **{
-        f"DREAM4: network {network}": Case(
-            partial(_of_dream4, folder=f"dream4_{network}"),
-            seeds=[0],
-            rivals=partial(_of_z_scores, folder=f"dream4_{network}"),
-            goals={"average precision": 0.52},
-        )
-        for network in (1, 2, 3)
-    },
     "compounds: BBBC021": Case(_of_compounds, seeds=[0]),
 }

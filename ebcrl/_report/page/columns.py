@@ -134,6 +134,21 @@ def edges(record: Record) -> Html:
     return table("edges", _formatted(source, lines, formats))
 
 
+def network(source: tables.Table, n_likely: int) -> Html:
+    """Return the likely edges, and folded away the other pairs that have a clear effect."""
+    is_listed = (source["lfsr"] < tables.FALSE_SIGNS) | (np.arange(len(source["lfsr"])) < n_likely)
+    formats: Formats = {
+        "parent": ("from", str),
+        "child": ("to", str),
+        "effect": ("effect", digits.rough),
+        "lfsr": ("risk of a wrong sign", digits.probability),
+        "direct_effect": ("direct effect", digits.rough),
+        "confidence": ("confidence", digits.percent),
+    }
+    lines = np.flatnonzero(is_listed)[:MOST_LINES]
+    return table("network", _formatted(source, lines, formats), n_likely)
+
+
 def loadings(record: Record, shown: list[Programme]) -> Html:
     """The clear features of each programme, as far as there is room."""
     source, n_features = tables.loadings(record), len(record.mixing)

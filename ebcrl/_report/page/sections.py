@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from functools import partial
 
+from ..._common.names import counted
 from ..._model.record import Record
-from ..._results import quality, tables
+from ..._results import effect_tables, quality, tables
 from ..._results.members import Programme
 from ..._results.overview import acting_groups, in_turns
 from .. import sentences, summary
 from ..diagnostics import domain_table, latent_table, model_choices
-from ..pictures import experiment, graph, labels, volcano
+from ..pictures import experiment, graph, labels, network, volcano
 from . import columns
 from .cards import cards
 from .markup import MOST_LINES, Html, bullets, element, folded, note, picture, table
@@ -24,6 +25,9 @@ _ABOUT = {
     "closely. A label that is not seen to act may only have too few rows.",
     "features": f"Each label's clearest effects with q < 0.05, up to {MOST_LINES:,} in all. The "
     "effects are shrunk toward 0 as far as they are unsure.",
+    "network": "The effect is what perturbing the first target does to the feature that reports "
+    "the second. The direct effect is what paths through other measured targets leave of it, and "
+    "the confidence is the probability that they leave anything.",
     "programmes": "A programme is a set of features that move together, named after its clearest "
     "label. It is identified if the experiment tells it from the others. It recurs if it comes "
     "back when a random half of the rows is left out.",
@@ -95,6 +99,20 @@ def _features(record: Record, programmes: list[Programme]) -> list[Html]:
     return parts
 
 
+def _network(record: Record) -> list[Html]:
+    if not effect_tables.has_table(record, "network"):
+        return []
+    source = effect_tables.network(record)
+    n_likely, n_pairs = int((source["confidence"] > network.LIKELY).sum()), len(source["parent"])
+    of_pairs = f"among {counted(n_pairs, 'pair')} of a target and another's readout."
+    if n_likely == 0:
+        return [element("p", f"These data show no edge {of_pairs}")]
+    verb = "is" if n_likely == 1 else "are"
+    found = f"{counted(n_likely, 'direct edge')} {verb} more likely than not, {of_pairs}"
+    drawn = picture(partial(network.of_table, source), "The network of the targets")
+    return [element("p", found), drawn, columns.network(source, n_likely), note(_ABOUT["network"])]
+
+
 def _programmes(record: Record, programmes: list[Programme]) -> list[Html]:
     parts = [note(_ABOUT["programmes"])]
     if not programmes:
@@ -153,6 +171,7 @@ def sections(record: Record, programmes: list[Programme], doubted: list[str]) ->
         Section("experiment", "Did the experiment work?", _experiment(record)),
         Section("labels", "Which perturbations acted?", _labels(record)),
         Section("features", f"On which {features}?", _features(record, programmes)),
+        Section("network", "Which targets regulate which?", _network(record)),
         Section(
             "programmes",
             "What are the programmes, and what causes what?",

@@ -44,7 +44,7 @@ def test_plots_show_the_result(small, tmp_path):
     result = ebcrl.fit(small.X, pd.DataFrame(small.A, columns=["a", "$\\b$", "c"]), small.dag)
     figures = {
         name: getattr(ebcrl.plot, name)(result, figure=Figure())
-        for name in set(ebcrl.plot.__all__) - {"doses"}
+        for name in set(ebcrl.plot.__all__) - {"doses", "network"}
     }
     for figure in figures.values():
         figure.savefig(tmp_path / "plot.png")
@@ -67,19 +67,20 @@ def test_plots_show_the_result(small, tmp_path):
 def test_core_needs_no_extra_and_names_the_missing_one():
     code = """
 import sys
-sys.modules.update(dict.fromkeys(["pandas", "sklearn", "matplotlib", "anndata", "dask"]))
+sys.modules.update(dict.fromkeys(["sklearn", "matplotlib", "anndata", "dask"]))
 import ebcrl
 assert not {"scipy.optimize", "scipy.stats"} & set(sys.modules), "they slow every start"
 data = ebcrl.datasets.simulate(n_per_domain=200, kappa=0.1, control=True)
 result = ebcrl.fit(data.X, data.A, data.dag)
-for use in (result.to_frame, lambda: ebcrl.EBCRL, lambda: ebcrl.plot.latents(result)):
+assert "pandas" not in sys.modules, "it slows every start"
+for use in (lambda: ebcrl.EBCRL, lambda: ebcrl.plot.latents(result)):
     try:
         use()
     except ImportError as error:
         print(str(error).split()[-1])
 """
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert printed.split() == ["'ebcrl[pandas]'", "'ebcrl[sklearn]'", "'ebcrl[plot]'"]
+    assert printed.split() == ["'ebcrl[sklearn]'", "'ebcrl[plot]'"]
 
 
 def test_y_goes_by_position_and_warns_of_another_index(small):
