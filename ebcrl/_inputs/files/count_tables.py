@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..cells import is_number, is_text
+from ..labels.controls import is_control_word
 from ..matrix.bookkeeping import is_stored_index, is_summary, warn_of_summaries
 from ..matrix.parts import names_features
 from ..names.barcodes import common_spelling
@@ -70,8 +71,12 @@ def _sample_columns(grid: Grid, layout: Layout) -> list[int]:
 def is_from_counting_tool(grid: Grid) -> bool:
     """Return whether it has a tool's summary rows, or a tool's columns beside its features."""
     is_annotated = sum(_POSITION.fullmatch(name) is not None for name in grid.names[1:6]) > 3
-    first = grid.names[0]
-    has_ids = _FEATURE_ID.fullmatch(first) and re.search("gene.?id|transcript", first, re.I)
+    has_ids = _FEATURE_ID.fullmatch(grid.names[0]) and re.search(
+        "gene.?id|transcript", grid.names[0], re.I
+    )
+    if has_ids:  # such a column holds the labels if it repeats them, or has a control
+        ids = grid.cells(0)
+        has_ids = len(set(ids)) == len(ids) and not any(map(is_control_word, ids))
     return bool(is_annotated or has_ids or any(map(is_summary, grid.texts.get(0, ()))))
 
 

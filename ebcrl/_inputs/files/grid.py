@@ -170,7 +170,8 @@ def _parsed(sheet: Sheet, content: bytes, width: int, as_text: set[int], mark: s
                 engine="c",
                 header=None,
                 names=range(width),
-                converters=dict.fromkeys(as_text, str),
+                # The padding keeps pandas 3 from taking a label "NA" for a gap.
+                converters=dict.fromkeys(as_text, " {}".format),
                 decimal=mark,
                 skipinitialspace=sheet.delimiter != " ",
                 skip_blank_lines=False,

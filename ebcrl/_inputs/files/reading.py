@@ -123,9 +123,8 @@ def _with_sample_sheet(
     columns = file.side_columns([name for name in layout.side if name not in X.columns], layout)
     annotations = X.annotations | file.annotations(column)
     X = replace(X, labels=labels, columns=X.columns | columns, annotations=annotations)
-    return Source(
-        X, source.label_column, [*source.other_columns, *(file.header or [])]
-    ), file.lacking
+    known_columns = [*source.other_columns, *(file.header or [])]
+    return Source(X, source.label_column, known_columns), file.lacking
 
 
 def _refuse_unlabelled(source: Source, title: str) -> None:
@@ -150,9 +149,8 @@ def read_data(X: Any, A: Any, targets: Any, needs: Needs) -> Data:
     sheet, is_stored = _sample_sheet(A), names_files(X)
     naming = needs.row_names if A is None else A
     may_be_turned = (is_series(naming) or is_frame(naming)) and column_names_of(X)
-    if not (
-        is_stored or sheet or (may_be_turned and not naming.index.equals(getattr(X, "index", None)))
-    ):
+    may_be_turned = may_be_turned and not naming.index.equals(getattr(X, "index", None))
+    if not (is_stored or sheet or may_be_turned):
         return Data(X, A, targets)
 
     in_table = A is IN_TABLE or (isinstance(A, str) and sheet is None)

@@ -14,11 +14,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._common.wording import spell
+from ..._compute.memory import require_memory
 from .workbook import workbook_rows
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DELIMITERS = "\t;,|"  # a tie goes to the first, since commas may be decimal marks
 _SPACES = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a"
+_COPIES = 4  # of a text, while it is read
 _HEAD_LINES, _HEAD_CHARACTERS = 10, 30_000  # a table's layout is judged from at least this much
 
 
@@ -34,6 +36,8 @@ class Line(NamedTuple):
 
 def read_lines(path: Path, encoding: str | None = None) -> list[str]:
     """Return the lines of a file, which is gzipped if its name ends in ".gz"."""
+    size = path.stat().st_size
+    require_memory(_COPIES * size, f"{path} has {size:,} bytes: reading it", "Store it as .h5ad.")
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     advice = (
         f"Save it as UTF-8, or name its encoding, as in {spell('encoding', repr('cp1252'))} or "

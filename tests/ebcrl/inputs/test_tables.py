@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+import ebcrl
 from ebcrl._inputs.files import pairs
 from ebcrl._inputs.files.graphs import read_edge_table, read_graph
 from ebcrl._inputs.files.labels import read_labels_file
@@ -149,3 +150,18 @@ def test_a_delimiter_that_ends_every_line_opens_no_column(tmp_path):
     assert labels.labels(None) == ["NT", "STAT1"]
     path.write_text(",a,b,\na,0,1,\nb,0,0,\n")
     assert read_graph(path) == [("a", ""), ("b", ""), ("a", "b")]
+
+
+def test_a_column_of_gene_ids_may_hold_the_labels(sheet):
+    table = read_table(sheet("gene_id,a,b\nENSG1,1,2\nENSG1,3,4\nNT,5,6\n"), Layout())
+    assert table.labels == ["ENSG1", "ENSG1", "NT"]
+
+
+@pytest.mark.parametrize(("memory", "cause"), [("1M", "bytes"), ("8M", "lines of 1,001 cells")])
+def test_a_table_beyond_the_memory_is_refused_before_it_is_parsed(
+    sheet, monkeypatch, memory, cause
+):
+    monkeypatch.setenv("EBCRL_MEMORY", memory)
+    text = "domain" + "".join(f",g{k}" for k in range(1000)) + ("\nx" + ",1" * 1000) * 200
+    with pytest.raises(ebcrl.TooLargeError, match=cause):
+        read_table(sheet(text), Layout())
