@@ -8,19 +8,7 @@ from . import contrasts, output
 from .arguments import add_data_arguments, add_design_arguments
 
 _FILES = ("labels.csv", "features.csv", "summary.txt", "comparison.npz")
-_IF_PRESENT = tuple(
-    f"{name}.csv"
-    for name in (
-        "interactions",
-        "contexts",
-        "targets",
-        "network",
-        "samples",
-        "one_group",
-        "shift",
-        "contrasts",
-    )
-)
+_IF_PRESENT = tuple(f"{name}.csv" for name in (*output.EFFECT_TABLES, "contrasts"))
 
 
 def register(commands: Any) -> None:

@@ -18,25 +18,8 @@ _FILES = (
     "report.html",
     "result.npz",
 )
-_TABLES = tuple(
-    f"tables/{name}.csv"
-    for name in (
-        "labels",
-        "features",
-        "effects",
-        "programmes",
-        "edges",
-        "loadings",
-        "variance",
-        "interactions",
-        "contexts",
-        "targets",
-        "network",
-        "samples",
-        "one_group",
-        "shift",
-    )
-)
+_OF_FIT = ("labels", "features", "effects", "programmes", "edges", "loadings", "variance")
+_TABLES = tuple(f"tables/{name}.csv" for name in (*_OF_FIT, *output.EFFECT_TABLES))
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
 
 

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from .._common.files import replacing
 
+# Both commands write these where the experiment has such. Importing their code would slow --help.
+EFFECT_TABLES = ("interactions", "contexts", "targets", "network", "samples", "one_group", "shift")
+
 
 def add_arguments(parser: argparse.ArgumentParser, metavar: str, about: str) -> None:
     parser.add_argument("-o", "--out", type=Path, required=True, metavar=metavar, help=about)

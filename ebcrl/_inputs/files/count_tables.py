@@ -71,12 +71,12 @@ def _sample_columns(grid: Grid, layout: Layout) -> list[int]:
 def is_from_counting_tool(grid: Grid) -> bool:
     """Return whether it has a tool's summary rows, or a tool's columns beside its features."""
     is_annotated = sum(_POSITION.fullmatch(name) is not None for name in grid.names[1:6]) > 3
-    has_ids = _FEATURE_ID.fullmatch(grid.names[0]) and re.search(
-        "gene.?id|transcript", grid.names[0], re.I
+    is_headed_as_ids = re.fullmatch(
+        r"(ensembl|entrez)?.?(gene|transcript).?ids?", grid.names[0], re.I
     )
-    if has_ids:  # such a column holds the labels if it repeats them, or has a control
-        ids = grid.cells(0)
-        has_ids = len(set(ids)) == len(ids) and not any(map(is_control_word, ids))
+    # Such a column holds the labels if it repeats them, or has a control.
+    ids = grid.cells(0) if is_headed_as_ids else []
+    has_ids = ids and len(set(ids)) == len(ids) and not any(map(is_control_word, ids))
     return bool(is_annotated or has_ids or any(map(is_summary, grid.texts.get(0, ()))))
 
 

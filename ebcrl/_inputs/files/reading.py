@@ -148,8 +148,8 @@ def read_data(X: Any, A: Any, targets: Any, needs: Needs) -> Data:
         likely, targets = pairs.read_targets(sheet_of(file))
     sheet, is_stored = _sample_sheet(A), names_files(X)
     naming = needs.row_names if A is None else A
-    may_be_turned = (is_series(naming) or is_frame(naming)) and column_names_of(X)
-    may_be_turned = may_be_turned and not naming.index.equals(getattr(X, "index", None))
+    are_named = (is_series(naming) or is_frame(naming)) and column_names_of(X)
+    may_be_turned = are_named and not naming.index.equals(getattr(X, "index", None))
     if not (is_stored or sheet or may_be_turned):
         return Data(X, A, targets)
 
