@@ -37,12 +37,6 @@ class Moments:
         """As if the domains, whose noise is `own_noise` (domains, d, d), all had the common one."""
         return replace(self, covariances=with_other_noise(self.covariances, own_noise, self.noise))
 
-    def variances_along(self, lines: Array) -> Array:
-        """(domains, lines): the variances of `lines @ y`."""
-        n_domains, size = self.means.shape
-        products = (self.covariances.reshape(-1, size) @ lines.T).reshape(n_domains, size, -1)
-        return np.einsum("ekj,jk->ej", products, lines)
-
     @property
     def variances(self) -> Array:
         return np.einsum("ejj->ej", self.covariances)
