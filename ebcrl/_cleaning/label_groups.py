@@ -53,13 +53,13 @@ class LabelGroups:
 
     @cached_property
     def labels(self) -> sparse.csr_array:
-        """The controls, and then each label."""
+        """Return the rows' indicator matrix, with a column for the controls and for each label."""
         is_control = sparse.csr_array(self.terms.is_control[:, None])
         return sparse.hstack([is_control, self.terms.members], "csr", float)[self.terms.kind]
 
     @cached_property
     def levels(self) -> sparse.csr_array:
-        """The levels of the covariates."""
+        """Return the rows' indicator matrix, with a column for each level of a covariate."""
         return _covariate_levels(self.problem.covariates)
 
     @cached_property

@@ -39,19 +39,19 @@ class RowOrder:
 
     @cached_property
     def shuffled(self) -> Array:
-        """The positions of the rows in a random order. Any first few are a random sample."""
+        """Return the row indices in a random order, so that any prefix is a random sample."""
         return self.generator("lots").permutation(self.ranked)
 
     @cached_property
     def places(self) -> Array:
-        """Each row's place in `shuffled`."""
+        """Return each row's position in the random order, which inverts `shuffled`."""
         places = np.empty_like(self.shuffled)
         places[self.shuffled] = np.arange(len(places))
         return places
 
     @cached_property
     def lots(self) -> Array:
-        """A number in [0, 1) for each row. Those below a share are a sample of that share."""
+        """Return a random number in [0, 1) for each row, so `lots < 0.1` samples a tenth."""
         return self.places / len(self.places)
 
     def by_group(self, group: Array, n_groups: int) -> list[Array]:

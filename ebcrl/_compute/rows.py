@@ -80,7 +80,7 @@ class Rows(ABC):
 
     @cached_property
     def order(self) -> RowOrder:
-        """The order behind random choices. It is that of position, until the rows are ranked."""
+        """Return the row order for random draws. Rows that are not yet ranked keep their own."""
         return RowOrder(np.arange(self.n_rows), 0)
 
     @abstractmethod

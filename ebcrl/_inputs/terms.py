@@ -88,7 +88,7 @@ class Terms:
 
     @cached_property
     def rows_of_rarest(self) -> Array:
-        """(kinds,): the number of rows that hold the rarest member of each."""
+        """Return, for each combination of labels, how many rows carry its rarest label."""
         return least_of_members(self.parts, self.counts @ self.parts)
 
     @cached_property

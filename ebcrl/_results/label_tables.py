@@ -141,7 +141,7 @@ def in_each_context(conditions: Conditions, lines: Array) -> Array:
 def features(
     effects: FeatureEffects, conditions: Conditions, names: list[str], lines: Array
 ) -> Table:
-    """Of these `lines` of the labels. With contexts, each has a line in each."""
+    """Return the table of the chosen labels' effects on every feature, in each context if any."""
     found = conditions.contexts
     if found is not None:
         effects, lines = found.features, in_each_context(conditions, lines)

@@ -157,7 +157,7 @@ class Workspace:
 
     @cached_property
     def _lots(self) -> Array:
-        """Each row's lot in one byte, which is all that a cluster is sent for it."""
+        """Return each row's random number for subsampling, as one byte to send to a cluster."""
         return additive.on_lot_scale(self.rows.order.lots).astype(np.uint8)
 
     @cached_property
@@ -166,7 +166,7 @@ class Workspace:
 
     @cached_property
     def turns(self) -> Array:
-        """Each row's place in a random order in which the rows of a domain follow one another."""
+        """Return each row's position when rows are grouped by domain and shuffled within it."""
         return np.argsort(np.concatenate(self._shuffled_domains))
 
     @cached_property

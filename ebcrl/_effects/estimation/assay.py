@@ -42,7 +42,11 @@ class Assay:
 
 
 def _least_null_share(n_genes: int, given_share: float | None) -> float:
-    """In a panel most genes may truly move, so sizes that come from outside it are trusted."""
+    """Return the share of genes that must be unchanged for size factors to be estimated.
+
+    NaN means that none are estimated. In a small panel most genes may truly move, so library
+    sizes that come from outside it are trusted.
+    """
     if n_genes >= _TRANSCRIPTOME:
         return 0.0
     are_sums = given_share is None or (n_genes >= _PANEL and 0.8 <= given_share <= 1.01)

@@ -102,7 +102,7 @@ class Sample:
 
     @cached_property
     def usable(self) -> Array:
-        """The rows that the fit leaves free, in a random order."""
+        """Return, in a random order, the rows whose residuals the fit does not force to zero."""
         shuffled = self.order.shuffled
         return shuffled[self.free_shares[shuffled] > _LEAST_SHARE]
 

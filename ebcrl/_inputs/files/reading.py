@@ -142,7 +142,7 @@ def names_files(X: Any) -> bool:
 
 
 def read_data(X: Any, A: Any, targets: Any, needs: Needs) -> Data:
-    """Read those of the arguments that are files, and turn a frame with a feature in each row."""
+    """Read each argument that is a file, and transpose a frame whose rows are features."""
     likely = None
     if file := as_table_file(targets):
         likely, targets = pairs.read_targets(sheet_of(file))

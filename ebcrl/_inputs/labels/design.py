@@ -62,7 +62,7 @@ class Design:
 
     @property
     def label_ranks(self) -> Array:
-        """(n,): as `given_domain`, but named labels are numbered in alphabetical order."""
+        """Return the number of each row's label, with named labels in alphabetical order."""
         if not self.given_names:
             return self.given_domain
         return np.argsort(np.argsort(self.given_names))[self.given_domain]

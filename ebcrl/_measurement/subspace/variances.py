@@ -24,7 +24,7 @@ class CovarianceChanges:
 
     @cached_property
     def _scores(self) -> list[Array]:
-        """For each domain (rows, k), centred and in a random order."""
+        """Return each domain's centred factor scores, for a sample of its rows in random order."""
         design, factors = self._design, self._factors
         share = np.minimum(_MOST_ROWS / design.counts, 1)[design.domain]
         rows = self._rows.subset(chosen := self._rows.order.lots < share)
