@@ -50,10 +50,13 @@ def of_latents(result, truth, wrong_below=WRONG_CORRELATION):
 
 
 def of_graph(result, truth):
-    """Return the figures of a fit's learned graph."""
-    is_wrong = truth.dag[np.nonzero(result.dag)] == 0
+    """Return the figures of a fit's claimed edges, among which are those of its loops."""
+    edges, place = result.to_frame("edges").query("confidence > 0.5"), result.node_names.index
+    pairs = list(map(place, edges["parent"])), list(map(place, edges["child"]))
+    claimed, is_wrong = np.zeros_like(result.dag), truth.dag[pairs] == 0
+    claimed[pairs] = 1
     return {
-        "F1": f1(result.dag, truth.dag),
+        "F1": f1(claimed, truth.dag),
         "wrong edges": is_wrong.sum(),
-        "sure and wrong": (is_wrong & (result.to_frame("edges")["confidence"] > _SURE)).sum(),
+        "sure and wrong": (is_wrong & (edges["confidence"] > _SURE)).sum(),
     }

@@ -180,7 +180,7 @@ class LikelihoodResult(Result):
 
     @property
     def _graph(self) -> Array:
-        return self._model.nodes.graph(self._experiment.dag)
+        return self._model.nodes.graph(self._experiment.model_dag)
 
     def _offsets(self, design: Design, doses: Array | None) -> Array:
         """(labels, kept nodes): what doses and opposed labels add to the prior's draws."""

@@ -171,7 +171,7 @@ class Result(Record):
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "programmes", "edges", "loadings", "variance", or those of a comparison.
+        "effects", "programmes", "shared", "edges", "loadings", "variance", or a comparison's.
         Targeting raises a latent, so a knock-down reads as a rise. The table "features" has each
         label's effect on each feature, for all or some `labels`.
         """

@@ -18,7 +18,7 @@ _FILES = (
     "report.html",
     "result.npz",
 )
-_OF_FIT = ("labels", "features", "effects", "programmes", "edges", "loadings", "variance")
+_OF_FIT = ("labels", "features", "effects", "programmes", "shared", "edges", "loadings", "variance")
 _TABLES = tuple(f"tables/{name}.csv" for name in (*_OF_FIT, *output.EFFECT_TABLES))
 _PLOTS = ("latents.png", "loadings.png", "convergence.png")
 

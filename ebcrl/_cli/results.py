@@ -26,7 +26,7 @@ def _write_plot(name: str, result: Result, path: Path) -> None:
 
 def _write_edges(result: Result, path: Path) -> None:
     """In the form of `--edges`, where a line for each node fixes their order."""
-    table = tables.edges(result)
+    table = tables.claimed_edges(result)
     blank = [""] * (len(table) - 1)
     nodes = [[node, *blank] for node in result.node_names]
     write_rows(path, list(table), [*nodes, *zip(*table.values(), strict=True)])

@@ -44,7 +44,7 @@ def edge_lists(dag: Array) -> tuple[Array, Array]:
 
 
 def embedded(matrix: Array, nodes: Array, n_nodes: int) -> Array:
-    """A matrix over some nodes as one over all, with zeros for the others."""
-    whole = np.zeros((n_nodes, n_nodes), matrix.dtype)
-    whole[np.ix_(nodes, nodes)] = matrix
+    """Return matrices over some nodes as those over all, with zeros for the others."""
+    whole = np.zeros((*matrix.shape[:-2], n_nodes, n_nodes), matrix.dtype)
+    whole[..., nodes[:, None], nodes] = matrix
     return whole

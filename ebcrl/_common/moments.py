@@ -70,15 +70,6 @@ def with_other_noise(covariances: Array, old: Array, new: Array) -> Array:
     return signal + stretch @ new @ stretch.mT
 
 
-def resampled_covariances(covariances: Array, counts: Array, rng: np.random.Generator) -> Array:
-    """What as many other Gaussian rows would give. A sample covariance is near Gaussian itself."""
-    values, axes = np.linalg.eigh(covariances)
-    roots = axes * np.sqrt(np.maximum(values, 0))[:, None]
-    draws = rng.standard_normal(roots.shape)
-    roots = roots + roots @ (draws + draws.mT) / np.sqrt(8 * counts)[:, None, None]
-    return roots @ roots.mT
-
-
 def solve_scaled(matrix: Array, right: Array) -> Array:
     """Solve positive definite systems whose diagonals may span many orders of magnitude."""
     if right.ndim == 1:

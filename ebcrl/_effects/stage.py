@@ -19,6 +19,7 @@ from .conditions.shift import shared_shift
 from .conditions.table import Conditions
 from .confounding import confounding_columns, confounding_covariates, why_untested
 from .contrasts import Contrasts
+from .estimation.regression import Observations
 from .labels import SHARED_SHIFT, LabelTests, Listed, doubts
 from .model import Models
 from .quality import Samples, sample_table
@@ -47,6 +48,7 @@ class Tested:
     listed: Listed
     effects: Effects  # against the controls, even where departures from a shift are reported
     reported: Reported
+    seen: Observations  # the rows, for refits to parts of them
 
 
 def _label_effects(analysis: Analysis, own_features: dict[str, int]) -> Effects:
@@ -148,7 +150,7 @@ def estimate_effects(
     reported = Reported(labels, shown.features, conditions, models, samples, remarks)
     if for_latents and analysis.fitted.seen.weights is not None:
         effects = _label_effects(Analysis(usable, terms, pool, weighs=False), own_features)
-    return Tested(terms, listed, effects, reported)
+    return Tested(terms, listed, effects, reported, seen)
 
 
 def estimate_covariates(usable: Usable, all_terms: Terms, pool: Pool) -> Reported:

@@ -18,7 +18,7 @@ from .._types import Array
 from . import limits
 from .checks import asks_to_learn, binary_matrix
 from .files.graphs import read_graph
-from .files.pairs import EDGE_HEADERS, edge_columns
+from .files.pairs import CLAIMED, EDGE_HEADERS, edge_columns
 from .frames import columns_of
 from .names.matching import as_name, by_name, given_names, is_missing, require_distinct
 
@@ -69,6 +69,8 @@ def _from_frame(frame: Any) -> Graph:
     numeric = frame.select_dtypes(["number", "bool"]).shape == frame.shape and len(frame) > 0
     is_adjacency = numeric and (not has_edge_header or given_names(frame.index) == names)
     if not is_adjacency and frame.shape[1] >= 2:
+        if CLAIMED in header:
+            frame = frame[frame.iloc[:, header.index(CLAIMED)].to_numpy(bool)]
         return _from_edge_list(frame.iloc[:, list(edge_columns(header))].to_numpy(object).tolist())
     if frame.shape[0] == frame.shape[1]:
         frame = by_name(frame, 0, names, "dag")
@@ -83,6 +85,8 @@ def _from_columns(columns: dict[str, Array]) -> Graph:
         return Graph(binary_matrix("dag", np.column_stack(values)), list(columns))
     if len(values) < 2:
         raise ValueError("dag must have a column of parents and one of children.")
+    if CLAIMED in header:
+        values = [own[values[header.index(CLAIMED)].astype(bool)] for own in values]
     parent, child = edge_columns(header)
     return _from_edge_list(zip(values[parent].tolist(), values[child].tolist(), strict=True))
 

@@ -8,7 +8,9 @@ from .._compute.scatter import Scatter
 from .._compute.survey import Survey
 from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
-from .._programmes.loadings.separation import NodeShifts
+from .._programmes.model import Programmes
+from .._programmes.patterns.reading import NodeShifts
+from .._programmes.recurrence import Parts
 from .._types import Array
 from .rows.preprocessing import Cleaning, CleanRows
 from .subspace.estimate import Subspace
@@ -36,9 +38,8 @@ class Measured:
     level: Array | None = None  # of each usable row's noise, if they differ
     count_progress: Progress | None = None  # of the count model's EM
     of_features: NodeShifts | None = None  # the kept nodes' shifts, by the effects stage
-    moves_one_feature: Array | None = (
-        None  # (kept nodes,) of bool: their labels move a single feature
-    )
+    programmes: Programmes | None = None
+    parts: Parts | None = None  # independent replicates or batches, if there are any
 
     def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
         problem, design = self.problem, self.problem.design

@@ -13,6 +13,7 @@ from .._compute.survey import Survey
 from .._inputs.options import Options
 from .._inputs.problem import Problem, models_counts
 from .._programmes.model import Programmes
+from .._programmes.recurrence import independent_parts
 from .._types import Array
 from .count_fit.stage import with_count_model
 from .factors.leading import leading_factors
@@ -66,7 +67,8 @@ def _of_values(
         prepared.usable.rows,
         regression.labelled_rows,
         of_features=programmes.of_nodes(subspace.nodes.acts_on) if programmes else None,
-        moves_one_feature=programmes.move_one_feature[subspace.nodes.kept] if programmes else None,
+        programmes=programmes,
+        parts=independent_parts(programmes, prepared.usable.rows, pool) if programmes else None,
     )
 
 

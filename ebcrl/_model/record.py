@@ -11,6 +11,7 @@ from .._effects.labels import LabelTests
 from .._effects.model import Models
 from .._effects.quality import Samples
 from .._effects.table import FeatureEffects
+from .._measurement.subspace.shared import Shared
 from .._types import Array
 from .denoiser import Denoiser
 
@@ -33,7 +34,9 @@ class Findings(LabelTests):
 @dataclass(frozen=True)
 class ProgrammeFacts:
     false_sign_rates: Array  # (features, d): of the loadings; NaN where no label shows the node
-    recurs: Array  # (d,): the share of halves of the rows in which the programme comes back
+    recurs: (
+        Array  # (d,): the share of independent parts that show it, or the chance that a half would
+    )
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,25 @@ class Experiment:
     dag: Array
     labels: Array  # (domains, d)
     domain: Array  # (n,); -1 for a row that was omitted
-    confidence: Array | None = None  # (d, d): of each edge, if the graph was learned
-    oriented: Array | None = None  # (d, d) of bool, likewise
     responded: Array | None = None  # (n,), if targeted rows may have escaped
-    recurs: Array | None = None  # (d, d): the share of halves with each learned edge
+    # Of a learned graph, as in the structure stage's `Edges`. Older files have only the first three.
+    confidence: Array | None = None
+    oriented: Array | None = None
+    recurs: Array | None = None
+    candidates: Array | None = None
+    loops: Array | None = None
+    evidence: Array | None = None
+    following: Array | None = None
+    working_dag: Array | None = None  # that the latents were fitted with, doubtful edges included
+
+    @property
+    def listed(self) -> Array:
+        """Return a mask of the edges that the table lists."""
+        return self.dag if self.candidates is None else self.candidates
+
+    @property
+    def model_dag(self) -> Array:
+        return self.dag if self.working_dag is None else self.working_dag
 
 
 def _feature_names(given: list[str] | None, count: int) -> list[str]:
@@ -93,6 +111,7 @@ class Record:
     _report: Report
     _findings: Findings | None  # the report says why, if there are none
     _programmes: ProgrammeFacts | None
+    _shared: Shared | None = None
 
     @property
     def n_iter(self) -> int:

@@ -12,7 +12,7 @@ from .._inputs.problem import Problem
 from .._inputs.terms import bonferroni
 from .._types import Array
 from .labels.shifts import LEVEL, Labels
-from .loadings.separation import FEWEST_FEATURES, NodeShifts
+from .patterns.reading import FEWEST_FEATURES, NodeShifts
 from .shifts import Shifts
 
 _MOST_IDLE = 256  # labels that are pooled into a baseline

@@ -9,7 +9,6 @@ from .._common.normal_means import NORMAL, shrink_each
 from .._common.spikes import Spikes
 from .._types import Array
 
-N_HALVES = 10  # of the rows, in which a finding may recur
 _USABLE = 1 / 3  # a reliability, which noise alone seldom reaches
 _NO_INFORMATION = 1e6  # an error, in deviations of a row
 
@@ -60,6 +59,15 @@ class Shifts:
         return np.sqrt(self.own_errors**2 + self.common_errors**2)
 
     @property
+    def is_tested(self) -> Array:
+        return self.errors < _NO_INFORMATION / 1e3
+
+    @property
+    def are_usable(self) -> Array:
+        """Return a mask of the shifts that hold enough signal to show a direction."""
+        return Shrunk.of(self.scores).are_usable
+
+    @property
     def scores(self) -> Array:
         return self.values / self.errors
 
@@ -102,17 +110,3 @@ class Shifts:
         """Those of `matrix @ lines`. The own errors of the new lines are no longer independent."""
         own_errors = np.sqrt(matrix**2 @ self.own_errors**2)
         return Shifts(matrix @ self.values, own_errors, matrix @ self.common_errors, self.noise)
-
-    def in_half(self, rng: np.random.Generator) -> "Shifts":
-        """What a random half of the rows would show.
-
-        A half's mean differs from the whole's by as much as that does from the truth.
-        """
-        n_lines, n_features = self.values.shape
-        draws = self.noise.coloured(rng.standard_normal((n_lines + 1, n_features)))
-        return replace(
-            self,
-            values=self.values + self.own_errors * draws[1:] + self.common_errors * draws[0],
-            own_errors=np.sqrt(2) * self.own_errors,
-            common_errors=np.sqrt(2) * self.common_errors,
-        )

@@ -15,11 +15,11 @@ from .corrections import find_corrections
 from .labels.grouping import group_labels, scores_along
 from .labels.shifts import LEVEL, Labels
 from .labels.targets import with_targets
-from .loadings.separation import FEWEST_FEATURES
 from .model import Programmes
+from .patterns.reading import FEWEST_FEATURES
 
 _CANDIDATE = 0.2  # the p-value above which a label is not worth a direction
-_FEWEST_UNNAMED = 50  # features, among which a programme's strongest does not stand out by chance
+_FEWEST_UNNAMED = 20  # features, among which a programme's strongest does not stand out by chance
 _OPPOSED = 5.0  # standard errors
 
 

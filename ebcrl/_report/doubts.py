@@ -7,18 +7,17 @@ from .._effects.labels import FAILED_CHECK
 from .._effects.table import FeatureEffects
 from .._model.record import Compared, Record
 from .._results import quality, tables
-from .sentences import SELDOM, edge_names
+from .sentences import SELDOM
 
 
 def _of_seldom_findings(record: Record) -> list[str]:
     facts, seldom = record._programmes, []
     if facts is not None:
         seldom = np.array(record.node_names)[record.identified & (facts.recurs < SELDOM)].tolist()
-    seldom += edge_names(record)[1]
     if not seldom:
         return []
     return [
-        "These programmes or edges are mostly lost when half of the rows are left out: "
+        "These programmes are mostly lost in a part of the rows, such as one replicate: "
         f"{listing(seldom, most=8)}. Read them as guesses. More rows for their labels would tell."
     ]
 

@@ -16,7 +16,7 @@ from .._results.ranking import clearest_labels, clearest_lines
 from . import digits
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
-SELDOM = 0.5  # the share of halves of the rows, below which a finding is only a guess
+SELDOM = 0.5  # the share of parts of the rows, below which a finding is only a guess
 _MOST_NAMED, _MOST_LISTED = 5, 20
 
 
@@ -245,16 +245,29 @@ def of_programmes(record: Record, programmes: list[Programme]) -> list[str]:
     return lines
 
 
-def edge_names(record: Record, arrow: str = "->") -> tuple[list[str], list[str]]:
-    """Those that were given or mostly recur, and the others. The surest come first."""
+def edge_names(record: Record, arrow: str = "->") -> list[str]:
+    """Return the edges of the result's graph, with the surest first."""
+    edges = tables.claimed_edges(record)
+    return [
+        f"{edges['parent'][line]} {arrow if edges['oriented'][line] else '--'} {edges['child'][line]}"
+        for line in np.argsort(np.negative(edges["confidence"]), kind="stable")
+    ]
+
+
+def of_loops(record: Record, arrow: str = "->") -> list[str]:
     edges = tables.edges(record)
-    firm: list[str] = []
-    seldom: list[str] = []
-    for line in np.argsort(-edges["confidence"], kind="stable"):
-        link = arrow if edges["oriented"][line] else "--"
-        name = f"{edges['parent'][line]} {link} {edges['child'][line]}"
-        (seldom if edges["recurs"][line] < SELDOM else firm).append(name)
-    return firm, seldom
+    lines = np.flatnonzero(edges["loop"] & (edges["confidence"] > 0.5))
+    named = [f"{edges['parent'][line]} {arrow} {edges['child'][line]}" for line in lines]
+    return [f"Feedback: these edges lie on a loop: {listing(named, most=8)}."] if named else []
+
+
+def of_shared(record: Record) -> list[str]:
+    table = tables.shared(record)
+    return [
+        f"A shared response, moved by {listing(movers.split(', '))}: "
+        f"{', '.join(features.split(', ')[:_MOST_NAMED]) or 'faint, in many features'}. It makes no edge."
+        for movers, features in zip(table["moved_by"], table["top_features"], strict=True)
+    ]
 
 
 def of_variance(record: Record) -> str:

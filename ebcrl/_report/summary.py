@@ -58,8 +58,10 @@ def found(record: Record, most: int) -> list[str]:
     return [
         *_of_tests(record),
         *sentences.of_programmes(record, programmes_of(record)[:most]),
+        *sentences.of_shared(record)[:2],
         sentences.SIGN_NOTE,
         *reading(record),
+        *sentences.of_loops(record),
         sentences.of_variance(record),
     ]
 

@@ -18,15 +18,19 @@ def _targets(names: Names, n_nodes: int) -> str:
     )
 
 
-def _graph(experiment: Experiment, oriented: np.ndarray, recurs: np.ndarray, names: Names) -> str:
+def _graph(
+    experiment: Experiment, oriented: np.ndarray, confidence: np.ndarray, names: Names
+) -> str:
     edges = [
         f"{names.node(parent)} {'->' if oriented[parent, child] else '--'} {names.node(child)} "
-        f"({recurs[parent, child]:.0%})"
+        f"({confidence[parent, child]:.0%})"
         for parent, child in np.argwhere(experiment.dag).tolist()
     ]
     if not edges:
-        return "learned: no edges"
-    return f"learned: {listing(edges, most=_MOST_LISTED)}; in brackets, how often each recurs"
+        return "learned: these data show no edge" + " outside a loop" * bool(
+            (confidence > 0.5).any()
+        )
+    return f"learned: {listing(edges, most=_MOST_LISTED)}; in brackets, the confidence of each"
 
 
 def too_many_labels(given: Problem) -> list[str]:
@@ -49,8 +53,10 @@ def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
         choices["Omitted"] = listing(list(map(repr, given.names.omitted)), most=_MOST_LISTED)
     if given.names.targets_learned:
         choices["Targets"] = _targets(given.names, given.n_nodes)
-    if experiment.oriented is not None and experiment.recurs is not None:
-        choices["Graph"] = _graph(experiment, experiment.oriented, experiment.recurs, given.names)
+    if experiment.oriented is not None and experiment.confidence is not None:
+        choices["Graph"] = _graph(
+            experiment, experiment.oriented, experiment.confidence, given.names
+        )
     targeted = given.design.targeted
     if given.doses is not None:
         choices["Doses"] = f"{given.doses[targeted].min():g} to {given.doses.max():g}"

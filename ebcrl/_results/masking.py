@@ -33,7 +33,7 @@ def _clearly_cut(record: Record) -> Array:
 def maskings(record: Record) -> list[Masking | None]:
     """Where the data show the cuts, nowhere, and along every edge."""
     experiment, findings, nodes = record._experiment, findings_of(record), record._model.nodes
-    dag = experiment.dag if experiment.oriented is None else experiment.oriented
+    dag = experiment.dag if experiment.oriented is None else experiment.dag & experiment.oriented
     upstream = lineage(nodes.graph(dag.astype(bool))) & ~np.eye(len(nodes.kept), dtype=bool)
     upstream = embedded(upstream, nodes.kept, len(dag))
     # A dose or a context changes the shifts, which the fit knows only on average.

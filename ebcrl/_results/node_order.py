@@ -15,6 +15,8 @@ from .._model.denoiser import Denoiser
 from .._model.record import Record
 from .._types import Array
 
+_OF_EDGES = "dag working_dag candidates confidence oriented recurs loops evidence following"
+
 
 def _reordered(owner: Any, order: Array, names: str, axes: tuple[int, ...] = (-1,)) -> Any:
     """Return a copy of the dataclass `owner`, with these axes of its named arrays in `order`."""
@@ -64,7 +66,7 @@ def with_node_order(record: Record, nodes: list[str] | None) -> Record:
         return record
     order = np.array([record.node_names.index(node) for node in nodes])
     new_place, report = np.argsort(order), record._report
-    experiment = _reordered(record._experiment, order, "dag confidence oriented recurs", (0, 1))
+    experiment = _reordered(record._experiment, order, _OF_EDGES, (-2, -1))
     targets = {
         label: sorted(new_place[places].tolist()) for label, places in record._names.targets.items()
     }
@@ -80,4 +82,5 @@ def with_node_order(record: Record, nodes: list[str] | None) -> Record:
         ),
         _findings=_reordered(record._findings, order, "targets shifts quantiles"),
         _programmes=_reordered(record._programmes, order, "false_sign_rates recurs"),
+        _shared=_reordered(record._shared, order, "moves"),
     )

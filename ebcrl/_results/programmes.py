@@ -31,7 +31,7 @@ def _unmixed(shifts: Shifts, labels: Array, moments: Moments) -> Array:
 
 
 def programme_facts(
-    programmes: Programmes, measured: Measured, model: Denoiser, mixing: Array, seed: int
+    programmes: Programmes, measured: Measured, model: Denoiser, mixing: Array
 ) -> ProgrammeFacts:
     nodes, domains = model.nodes, model.domains
     shifts = programmes.of_nodes().shifts
@@ -45,4 +45,4 @@ def programme_facts(
         mixing.T, scores, NORMAL * every_node, every_node, shifts.noise.redundancy
     )
     rates[~shifts.values.any(axis=1)] = np.nan
-    return ProgrammeFacts(rates.T, programme_recurrence(programmes, np.random.default_rng(seed)))
+    return ProgrammeFacts(rates.T, programme_recurrence(programmes, measured.parts))

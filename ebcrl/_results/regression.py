@@ -15,4 +15,4 @@ def graph_search(record: Record) -> tuple[Search, Families] | None:
     if not experiments.can_invert_shifts:
         return None
     search = Search(experiments.of_every_node)
-    return search, search.families_of(model.nodes.graph(record._experiment.dag))
+    return search, search.families_of(model.nodes.graph(record._experiment.model_dag))

@@ -79,12 +79,9 @@ def _experiment(
     experiment = Experiment(given.dag, design.labels, design.domain, responded=posterior.responded)
     if structure is None or structure.graph.edges is None:
         return experiment
-    edges = structure.graph.edges
-    dag, confidence, oriented, recurs = (
-        embedded(matrix, nodes.kept, given.n_nodes)
-        for matrix in (structure.graph.dag, edges.confidence, edges.oriented, edges.recurs)
-    )
-    return replace(experiment, dag=dag, confidence=confidence, oriented=oriented, recurs=recurs)
+    edges = structure.graph.edges.among(nodes.kept, given.n_nodes)
+    working_dag = embedded(structure.graph.dag, nodes.kept, given.n_nodes)
+    return replace(experiment, dag=edges.claimed, working_dag=working_dag, **vars(edges))
 
 
 def assemble(
@@ -117,7 +114,7 @@ def assemble(
     findings = facts = None
     if programmes is not None:
         findings = measure_labels(programmes, measured, model, posterior.responded, workspace.pool)
-        facts = programme_facts(programmes, measured, model, mixing, options.random_state)
+        facts = programme_facts(programmes, measured, model, mixing)
     return Record(
         latents=posterior.mean,
         latent_variance=posterior.variance,
@@ -133,4 +130,5 @@ def assemble(
         _report=report,
         _findings=findings,
         _programmes=facts,
+        _shared=None if measured.subspace is None else measured.subspace.shared,
     )

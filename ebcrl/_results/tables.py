@@ -1,6 +1,7 @@
 """A result's tables, as columns by name. None of them needs X, or pandas."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,7 +9,10 @@ from scipy.special import ndtri
 from .._effects.labels import LabelTests
 from .._effects.table import COVERAGE, FeatureEffects
 from .._inputs.labels.combinations import parts_of
+from .._measurement.subspace.shared import Shared
 from .._model.record import Compared, Findings, Record
+from .._structure.graph.evidence import KINDS
+from .._types import Array
 from . import label_tables
 from .edges import strengths
 from .effects import effect_errors, standardised_effects
@@ -20,6 +24,9 @@ from .loadings import (
     top_features,
     variance_shares,
 )
+
+_NOTABLE_MOVE = 0.2  # of a shared response, beside that of the label which moves it most
+_MOST_NAMED = 8  # of its features
 
 
 def findings_of(record: Record) -> Findings:
@@ -94,6 +101,31 @@ def programmes(record: Record) -> Table:
     }
 
 
+def shared(record: Record) -> Table:
+    """Return a line for each response that labels share, and that is no latent's own programme."""
+    found = record._shared or Shared(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, bool))
+    nodes, features = record.node_names, record.feature_names
+    movers, leading = [], []
+    for moves, loadings in zip(found.moves, found.loadings, strict=True):
+        order = np.argsort(-np.abs(moves), kind="stable")[: (np.abs(moves) > _NOTABLE_MOVE).sum()]
+        movers.append(
+            ", ".join(nodes[node] + " (opposed)" * int(moves[node] < 0) for node in order)
+        )
+        order = np.argsort(-np.abs(loadings), kind="stable")[
+            : min(np.count_nonzero(loadings), _MOST_NAMED)
+        ]
+        leading.append(
+            ", ".join(f"{features[own]} {'up' if loadings[own] > 0 else 'down'}" for own in order)
+        )
+    return {
+        "response": [f"shared {place + 1}" for place in range(len(movers))],
+        "moved_by": movers,
+        "features": np.count_nonzero(found.loadings, axis=1),
+        "top_features": leading,
+        "background": found.is_background,
+    }
+
+
 def opposed_labels(record: Record) -> list[list[str]]:
     """For each node, those of its labels that lower its latent."""
     corrections = record._model.cleaning.corrections
@@ -117,20 +149,36 @@ def effects(record: Record) -> Table:
 
 
 def edges(record: Record) -> Table:
-    """A given edge has no confidence, and counts as oriented."""
+    """Return a line for each given edge, or for each candidate of a learned graph."""
     experiment, nodes = record._experiment, record.node_names
-    pairs = np.nonzero(experiment.dag)
-    confidence, oriented, recurs = experiment.confidence, experiment.oriented, experiment.recurs
+    pairs = np.nonzero(experiment.listed)
     strength = strengths(record)[pairs]
+
+    def column(values: Array | None, otherwise: float | bool) -> Array:
+        return np.full(len(strength), otherwise) if values is None else values[..., *pairs]
+
+    speaks = np.broadcast_to(column(experiment.evidence, False), (len(KINDS), len(strength)))
+    n_following, n_features = np.broadcast_to(column(experiment.following, 0), (2, len(strength)))
     return {
         "parent": [nodes[node] for node in pairs[0]],
         "child": [nodes[node] for node in pairs[1]],
         "strength": strength,
         "sign": np.nan_to_num(np.sign(strength)).astype(int),
-        "confidence": np.full(len(strength), np.nan) if confidence is None else confidence[pairs],
-        "oriented": np.ones(len(strength), bool) if oriented is None else oriented[pairs],
-        "recurs": np.full(len(strength), np.nan) if recurs is None else recurs[pairs],
+        "confidence": column(experiment.confidence, np.nan),
+        "oriented": column(experiment.oriented, True),
+        "recurs": column(experiment.recurs, np.nan),
+        "in_dag": experiment.dag[pairs].astype(bool),
+        "loop": column(experiment.loops, False),
+        "evidence": [", ".join(compress(KINDS, own)) for own in speaks.T],
+        "following": np.where(n_features > 0, n_following, np.nan),
+        "features": np.where(n_features > 0, n_features, np.nan),
     }
+
+
+def claimed_edges(record: Record) -> Table:
+    """Return the lines of the table of edges that are in the result's graph."""
+    table = edges(record)
+    return {name: list(compress(column, table["in_dag"])) for name, column in table.items()}
 
 
 def loadings(record: Record, count: int | None = None) -> Table:
@@ -164,6 +212,7 @@ TABLES: dict[str, Callable[[Record], Table]] = {
     "labels": labels,
     "effects": effects,
     "programmes": programmes,
+    "shared": shared,
     "edges": edges,
     "loadings": loadings,
     "variance": variance,
@@ -177,5 +226,6 @@ def of_conditions(record: Record) -> dict[str, Table]:
 
 
 def available(record: Record) -> list[str]:
-    lacking = ("labels", "effects") if record._findings is None else ()
+    lacking: tuple[str, ...] = ("labels", "effects") if record._findings is None else ()
+    lacking += () if len(shared(record)["response"]) else ("shared",)
     return [name for name in TABLES if name not in lacking]

@@ -1,8 +1,9 @@
 """The structure stage, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logit
 
 from .._common.moments import Moments
 from .._common.wording import spell
@@ -15,14 +16,20 @@ from .._inputs.problem import Problem
 from .._measurement.factors.units import Units
 from .._measurement.measured import Measured
 from .._measurement.model import Measurement
+from .._measurement.subspace.estimate import Subspace
+from .._network.nodes import readout_confidences
 from .._types import Array
 from .graph.coordinates import Experiments
-from .graph.verdict import Verdict, check_graph, learn_graph
+from .graph.given import check_graph
+from .graph.verdict import Verdict, learn_graph
 from .invariance.conditions import Conditions
+from .replicates import in_parts, with_replicates
 from .unmixing.choice import Unmixing, UnmixingProblem
 from .unmixing.curvature import MOST_EXACT
 from .unmixing.overlap import noise_with_overlap
 from .unmixing.signs import conventional_signs
+
+_SUREST_READOUT = 0.999
 
 
 @dataclass(frozen=True)
@@ -73,13 +80,23 @@ def _mixing_model(options: Options) -> str:
     return options.mixing
 
 
-def _graph(measured: Measured, experiments: Experiments, seed: int, pool: Pool) -> Verdict:
-    problem = measured.problem
+def _graph(measured: Measured, experiments: Experiments, subspace: Subspace, pool: Pool) -> Verdict:
+    problem, programmes = measured.problem, measured.programmes
     if measured.is_as_given:
         return Verdict(problem.dag, [""] * problem.n_nodes)
-    if problem.learns_dag:
-        return learn_graph(measured, experiments, seed, pool)
-    return check_graph(measured, experiments)
+    if not problem.learns_dag:
+        return check_graph(measured, experiments)
+    if programmes is not None:
+        leading = programmes.leading @ (
+            subspace.nodes.acts_on[:, None] == np.arange(problem.n_nodes)
+        )
+        confidences = readout_confidences(programmes.labels.tested, leading, pool)
+        # A target can act without changing its child's readout, so those never speak against it.
+        odds = logit(np.clip(confidences, 0.5, _SUREST_READOUT))
+        experiments = replace(experiments, readout_odds=odds)
+    return learn_graph(
+        measured, experiments, in_parts(experiments, measured, subspace.measurement, pool)
+    )
 
 
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
@@ -94,7 +111,8 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
     experiments = Experiments(
         moments.whitened(), labels, subspace.gaussian_noise, measured.of_features
     )
-    graph = _graph(measured, experiments, options.random_state, workspace.pool)
+    experiments = with_replicates(experiments, measured, white, workspace.pool)
+    graph = _graph(measured, experiments, subspace, workspace.pool)
     if problem.known_mixing is not None:
         conditions = Conditions(graph.dag, workspace.labels)
         return Structure(white, conditions, Units.alike(len(white.mixing)), None, graph)
@@ -119,6 +137,8 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
         seed=options.random_state,
     ).solve(_mixing_model(options))
 
+    for node, row in graph.loop_rows.items():
+        unmixing.matrix[node] = row / np.linalg.norm(row)
     conditions = unmixing.conditions
     mixing = white.unmixed(unmixing.matrix).mixing
     loadings = mixing / white.deviations[:, None]

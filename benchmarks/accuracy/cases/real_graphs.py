@@ -51,7 +51,7 @@ def _edges_of_labels(result):
             labels[nodes[0]].append(label)
     return {
         pair: edge.confidence
-        for edge in result.to_frame("edges").itertuples()
+        for edge in result.to_frame("edges").query("confidence > 0.5").itertuples()
         for pair in product(labels[edge.parent], labels[edge.child])
     }
 

@@ -7,7 +7,7 @@ from ..._common.optional import require
 from ..._exceptions import DataWarning, warn
 from ..cells import is_number, to_number
 from .dot import Edge, looks_like_dot, read_dot
-from .pairs import EDGE_HEADERS, edge_columns, read_pairs
+from .pairs import CLAIMED, EDGE_HEADERS, edge_columns, read_pairs
 from .text import Sheet, is_workbook, read_lines, read_sheet
 
 _TRUTHS = {"true": 1.0, "false": 0.0, "": 0.0}
@@ -73,7 +73,16 @@ def read_edge_table(sheet: Sheet) -> list[Edge]:
     for start, line in enumerate(sheet.lines):
         lowered = {cell.lower() for cell in line.cells}
         if any(set(pair) <= lowered for pair in EDGE_HEADERS):
-            return read_pairs(sheet, start, edge_columns(line.cells))
+            parent, child = edge_columns(line.cells)
+            edges = read_pairs(sheet, start, (parent, child))
+            if CLAIMED not in line.cells:
+                return edges
+            flags = read_pairs(sheet, start, (parent, line.cells.index(CLAIMED)))
+            return [
+                edge
+                for edge, (_, flag) in zip(edges, flags, strict=True)
+                if flag.lower() not in ("false", "0")
+            ]
     raise sheet.error(
         sheet.lines[0],
         None,

@@ -11,6 +11,7 @@ EDGE_HEADERS = [
     ("tf", "target"),
     ("regulator", "target"),
 ]
+CLAIMED = "in_dag"  # the column of a result's table of edges that tells them from mere candidates
 
 
 def edge_columns(header: list[str]) -> tuple[int, int]:

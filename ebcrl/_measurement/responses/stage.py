@@ -13,7 +13,7 @@ from ..._compute.survey import survey_rows
 from ..._inputs.labels.design import Design
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
-from ..._programmes.loadings.separation import NodeShifts
+from ..._programmes.patterns.reading import NodeShifts
 from ..._types import Array
 from ..measured import Measured
 from ..model import Measurement

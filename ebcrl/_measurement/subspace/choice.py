@@ -73,12 +73,12 @@ def _subspace(
     # Under the count model the span is only a start, and a variance alone shows no latent.
     is_start = tested is not None and models_counts(problem, options)
     if has_few_rows or is_start or _has_known_background(prepared, tested):
-        return labelled_subspace(problem, regression, test_nodes, programmes, options, pool)
+        return labelled_subspace(prepared, test_nodes, programmes, options, pool)
     leading = prepared.leading
     only_rounding = values.is_lost_in_rounding(regression.survey, leading.noise.variance)
     if only_rounding or (wanted is None and leading.explains_all):
         return leading_subspace(problem, leading)
-    subspace = labelled_subspace(problem, regression, test_nodes, programmes, options, pool)
+    subspace = labelled_subspace(prepared, test_nodes, programmes, options, pool)
     return replace(subspace, doubts=leading.redundancy + subspace.doubts)
 
 

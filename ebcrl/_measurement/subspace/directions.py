@@ -63,9 +63,10 @@ def shifts_of(
     factors: Factors,
     pool: Pool,
     unmixing: Array | None = None,
+    background: Array | float = 0.0,
 ) -> Shifts:
-    """Of these lines of the regression, whose tests gave the `p_values`, or of their mixtures."""
-    errors, values = regression.standard_errors[lines], regression.shifts(lines)
+    """Shrink the shifts of these lines, or their mixtures, without what is `background` in them."""
+    errors, values = regression.standard_errors[lines], regression.shifts(lines) - background
     if unmixing is not None:
         errors, values = np.sqrt(unmixing**2 @ errors**2), unmixing @ values
     seen = factors.whitened(values) / errors[:, None]

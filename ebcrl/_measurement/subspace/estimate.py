@@ -13,16 +13,18 @@ from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem, models_counts
 from ..._programmes.model import Programmes
+from ..._programmes.patterns.reading import NodeShifts
 from ..._types import Array
 from ..factors.leading import TOO_FEW_FEATURES, Leading
 from ..factors.noise import Noise, diagonal_noise_identified, least_noise
 from ..factors.normality import noise_is_gaussian
 from ..factors.within import Factors, factor_analysis
 from ..model import Measurement
-from ..rows.regression import Regression
+from ..rows.prepared import Prepared
 from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_axis_errors
 from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
+from .shared import Shared, shared_background
 from .variances import CovarianceChanges
 
 _ROWS_A_FEATURE, _FEWEST_SAMPLED = 6, 50_000  # more rows hardly turn the factors
@@ -42,6 +44,7 @@ class Subspace:
     shifts: Array | None = None  # (kept nodes, features): by their own labels, or 0 if unclear
     true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
     factors: Factors | None = None  # all that features share within domains, if labels decided
+    shared: Shared | None = None
 
     @property
     def noise_is_determined(self) -> bool:
@@ -101,27 +104,36 @@ def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
 def _are_sparse(programmes: Programmes | None, n_nodes: int) -> Array:
     if programmes is None:
         return np.zeros(n_nodes, bool)
-    return programmes.of_nodes().total_effects.is_sparse
+    return programmes.of_nodes().patterns.has_own_programme
 
 
-def _to_loadings(programmes: Programmes | None, sorting: Sorting) -> Array | None:
-    """For the nodes that shift. None where that is the identity."""
-    nodes = sorting.nodes
-    if programmes is None or len(sorting.shifting) < 2:
-        return None
-    matrix = programmes.of_nodes(nodes.acts_on).among(nodes.acts_on[sorting.shifting]).to_loadings
-    return matrix if np.count_nonzero(matrix) > len(matrix) else None
+def _loadings(
+    prepared: Prepared, of_nodes: NodeShifts, lines: Array, factors: Factors, pool: Pool
+) -> tuple[Shifts, Shared]:
+    """Return the programmes' loadings, which are the shifts unmixed and without shared responses."""
+    regression, shared = prepared.regression, of_nodes.patterns.shared
+    background, is_background = np.zeros(()), np.zeros(0, bool)
+    if shared.moves.size:
+        background, is_background = shared_background(
+            of_nodes, regression.shifts(lines), prepared.features.kept, factors
+        )
+    moves = np.zeros((len(is_background), prepared.problem.n_nodes))
+    moves[:, lines] = shared.moves.T
+    found = shifts_of(
+        regression, lines, np.zeros(len(lines)), factors, pool, of_nodes.to_loadings, background
+    )
+    return found, Shared(moves, shared.loadings * shared.is_member, is_background)
 
 
 def labelled_subspace(
-    problem: Problem,
-    regression: Regression,
+    prepared: Prepared,
     test_nodes: Callable[[], Array],
     programmes: Programmes | None,
     options: Options,
     pool: Pool,
 ) -> Subspace:
     """Where X has a background, the latents span what the labels change."""
+    problem, regression = prepared.problem, prepared.regression
     survey, count = regression.survey, options.background
     floor = least_noise(survey, options.counts)
 
@@ -159,11 +171,12 @@ def labelled_subspace(
     contrasts = DomainContrasts.of(problem.design.labels, problem.design.counts).weights[shifting]
     rank = np.linalg.matrix_rank(contrasts, 1e-9) if len(shifting) else 0
     lines, reliability = shifts.directions[shifting], shifts.reliability[shifting]
-    if (unmixing := _to_loadings(programmes, sorting)) is not None:
-        loadings = shifts_of(
-            regression, shifting, shifts.p_values[shifting], factors, pool, unmixing
-        )
-        lines, reliability = loadings.directions, loadings.reliability
+    shared = None
+    if programmes is not None and len(shifting) > 1:
+        of_nodes = programmes.of_nodes(nodes.acts_on).among(nodes.acts_on[shifting])
+        if of_nodes.patterns.is_sparse.any():
+            loadings, shared = _loadings(prepared, of_nodes, shifting, factors, pool)
+            lines, reliability = loadings.directions, loadings.reliability
     shifted = _span(lines, int(rank))
     directions = causal_directions(shifted, sorting, factors, changes)
     if len(directions) < len(nodes.kept):  # too few factors stand above the noise
@@ -191,4 +204,5 @@ def labelled_subspace(
         shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
         factors=factors,
         true_shares=_true_shares(shifts, sorting),
+        shared=shared,
     )

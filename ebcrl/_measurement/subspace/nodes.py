@@ -13,15 +13,16 @@ from ..._common.names import listing
 from ..._common.wording import spell
 from ..._inputs.labels.design import Design
 from ..._inputs.problem import Problem
-from ..._programmes.shifts import Shrunk
 from ..._types import Array
 from .directions import Shifts
 from .variances import CovarianceChanges
 
 LEVEL = 1e-3  # of the test that a label shifts the mean
+_POSSIBLE = 0.1  # the p-value of a reliable shift that few replicates cannot confirm
 _CHANGED_VARIANCE = 5.0  # standard errors
 _USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
-_RELIABLE = 0.7  # and above which its node may be called identified
+_DISTINCT = 0.7  # the reliability of what a shift has beside other nodes', for it to stand apart
+_RELIABLE = 0.77  # for a node to be identified: it keeps a correlation of 0.7 where 0.8 is possible
 _SHARED = 0.64  # of a shift's squared length, along those of other nodes: a cosine of 0.8
 
 DEAD = (
@@ -109,7 +110,7 @@ class Sorting:
 
 
 def _collinear_with(
-    node: int, distinct: list[int], shifts: Shifts | Shrunk, find_sparse: Callable[[], Array]
+    node: int, distinct: list[int], shifts: Shifts, find_sparse: Callable[[], Array]
 ) -> int | None:
     """The nearest of the `distinct` nodes, if their shifts give most of this one's."""
     if not distinct:
@@ -120,22 +121,11 @@ def _collinear_with(
     # Sampling noise lengthens a shift without turning it toward any other.
     shared = cosines @ slopes / reliability[node]
     errors = 1 - reliability[node] + slopes**2 @ (1 - reliability[distinct])
-    if shared < _SHARED or 1 - shared > _RELIABLE * (1 - shared + errors):
+    if shared < _SHARED or 1 - shared > _DISTINCT * (1 - shared + errors):
         return None
-    # Several children give most of a parent's shift, and yet it has a sparse loading of its own.
-    if (cosines**2).max() / reliability[node] < _SHARED and find_sparse()[node]:
-        return None
-    return distinct[int(np.abs(cosines).argmax())]
-
-
-def distinct_nodes(shifts: Shrunk, is_sparse: Array) -> Array:
-    """(d,) of bool: those that `sort_nodes` would keep for their shifts."""
-    distinct: list[int] = []
-    for node in np.argsort(-shifts.energies).tolist():
-        is_usable = shifts.reliability[node] > _USABLE
-        if is_usable and _collinear_with(node, distinct, shifts, lambda: is_sparse) is None:
-            distinct.append(node)
-    return np.isin(np.arange(len(is_sparse)), distinct)
+    # Children and shared responses can give most of a shift that still has a programme of its own.
+    nearest = distinct[int(np.abs(cosines).argmax())]
+    return None if find_sparse()[[node, nearest]].all() else nearest
 
 
 def sort_nodes(
@@ -148,7 +138,8 @@ def sort_nodes(
 ) -> Sorting:
     """`separable` nodes have a shift of their own. A variance tells nothing if depth sets it."""
     n_nodes = problem.n_nodes
-    shifted = (shifts.p_values < LEVEL) & (shifts.reliability > _USABLE)
+    level = LEVEL if problem.replicates is None else _POSSIBLE
+    shifted = (shifts.p_values < level) & (shifts.reliability > _USABLE)
     moves = np.arange(n_nodes)  # the node that each label moves, or -1
     obstacles = [""] * n_nodes
     distinct: list[int] = []
@@ -170,7 +161,8 @@ def sort_nodes(
             moves[node] = nearest
         else:
             distinct.append(node)
-            obstacles[node] = NOISY if shifts.reliability[node] < _RELIABLE else ""
+            is_sure = shifts.reliability[node] > _RELIABLE and shifts.p_values[node] < LEVEL
+            obstacles[node] = "" if is_sure else NOISY
 
     # A cut changes the variance along the node's parents too, so all must be found to tell which.
     if (moves < 0).any():

@@ -28,6 +28,7 @@ from ..._measurement.rows.preprocessing import Cleaning
 from ..._measurement.rows.regression import Adjustment
 from ..._measurement.subspace.background import Scores
 from ..._measurement.subspace.nodes import Nodes
+from ..._measurement.subspace.shared import Shared
 from ..._methods.adaptive.blanket import BlanketScore
 from ..._methods.adaptive.gaussian import GaussianScore
 from ..._methods.likelihood.prior import PriorScore
@@ -43,7 +44,11 @@ Header = dict[str, Any]
 
 
 _RESULT = Group("", "latents latent_variance mixing noise_variance identified converged history")
-_EXPERIMENT = Group("experiment.", "dag labels domain confidence oriented responded recurs")
+_EXPERIMENT = Group(
+    "experiment.",
+    "dag labels domain confidence oriented responded recurs candidates loops evidence following "
+    "working_dag",
+)
 _ROW_NAMES = Group("", "row_names", {"row_names": "rows"})
 _OUTPUT = Group("", "damping scales")
 _COUNTS = Group("counts.", "typical_size sizes_given")
@@ -57,6 +62,7 @@ _OUTLIERS = Group("strays.", "centre unit frame checked row_limit")
 _COVARIATES = Group("covariates.", "centre effects variances")
 _CORRECTIONS = Group("corrections.", "labels own_features own_shifts opposed")
 _PROGRAMMES = Group("programmes.", "false_sign_rates recurs")
+_SHARED = Group("shared.", "moves loadings is_background")
 _NODES = Group("nodes.", "kept acts_on")
 _SCORES = Group("scores.", "mixing projector noise means variances")
 _RESPONSES = Group("responses.", "labels means covariances shares knots curves")
@@ -115,6 +121,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_COVARIATES.entries(model.cleaning.adjustment),
         **_CORRECTIONS.entries(model.cleaning.corrections),
         **_PROGRAMMES.entries(result._programmes),
+        **_SHARED.entries(result._shared),
         **_NODES.entries(model.nodes),
         **_SCORES.entries(model.scores),
         **_DOMAINS.entries(model.domains),
@@ -177,6 +184,7 @@ def restore(header: Header, entries: Entries) -> Record:
         _names=names,
         _report=_restore_report(header["report"]),
         _programmes=_PROGRAMMES.optional(ProgrammeFacts, entries),
+        _shared=_SHARED.optional(Shared, entries),
         _findings=_FINDINGS.optional(partial(Findings, **restore_effects(entries)), entries),
     )
 

@@ -9,6 +9,8 @@ from ..._inputs import limits
 from ..._inputs.metadata.own_features import without_guide_marks, without_number
 from ..._inputs.problem import Problem
 
+_TIE = 0.75  # of the clearest gene's energy
+
 
 def _genes(labels: list[str], problem: Problem) -> dict[str, str]:
     """Each label without what numbers its guide. A compound such as "PP-2" keeps its number."""
@@ -36,7 +38,8 @@ def _node_names(
         totals: dict[str, float] = {}
         for label in labels or [label for label, own in targets.items() if node in own]:
             totals[genes[label]] = totals.get(genes[label], 0.0) + energies[label]
-        name = max(totals, key=totals.__getitem__)
+        # Among genes that tie, chance would pick another name in every refit.
+        name = min(own for own, total in totals.items() if total >= _TIE * max(totals.values()))
         # The name of a label stands for that label's node, and no other.
         is_taken = name in names or (name in every_label and targets.get(name) != [node])
         names.append(f"{name} ({node})" if is_taken else name)

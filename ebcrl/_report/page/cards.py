@@ -29,13 +29,13 @@ def _bars(names: list[str], sizes: Array, texts: list[str]) -> Html:
 class Cards:
     def __init__(self, record: Record) -> None:
         self._record, self._leaders = record, leading_labels(record)
-        self._table, self._edges = tables.programmes(record), tables.edges(record)
+        self._table, self._edges = tables.programmes(record), tables.claimed_edges(record)
         self._moves = np.copysign(relative_loadings(record), moves_when_targeted(record))
         self._features = record.feature_names
 
     def _standing(self, node: int) -> Html:
         recurs, is_identified = self._table["recurs"][node], self._table["identified"][node]
-        words = [] if np.isnan(recurs) else [f"Recurs in {recurs:.0%} of random halves."]
+        words = [] if np.isnan(recurs) else [f"Recurs in {recurs:.0%} of the parts."]
         words.append("Identified." if is_identified else "Not identified: see the doubts.")
         is_firm = is_identified and not recurs < SELDOM
         return note(" ".join(words)) if is_firm else element("p", " ".join(words), class_="caution")
@@ -77,8 +77,8 @@ class Cards:
         return " ".join(words) or "None."
 
     def _doubt_of_edge(self, line: int) -> str:
-        recurs = self._edges["recurs"][line]
-        doubts = [] if np.isnan(recurs) else [f"recurs in {recurs:.0%}"]
+        confidence = self._edges["confidence"][line]
+        doubts = [] if np.isnan(confidence) else [f"{confidence:.0%} sure"]
         doubts += [] if self._edges["oriented"][line] else ["perhaps the other way"]
         return f" ({', '.join(doubts)})" if doubts else ""
 

@@ -129,9 +129,25 @@ def edges(record: Record) -> Html:
         "strength": ("strength", digits.rough),
         "confidence": ("confidence", digits.percent),
         "recurs": ("recurs", digits.percent),
+        "evidence": ("evidence", str),
+        "following": ("features that follow", digits.whole),
+        "features": ("of", digits.whole),
         "oriented": ("direction", lambda oriented: "" if oriented else "unsure"),
+        "loop": ("on a loop", lambda is_on_loop: "yes" if is_on_loop else ""),
     }
     return table("edges", _formatted(source, lines, formats))
+
+
+def shared(record: Record) -> Html:
+    source = tables.shared(record)
+    formats: Formats = {
+        "response": ("response", str),
+        "moved_by": ("moved by", str),
+        "features": ("clear features", digits.whole),
+        "top_features": ("top features", str),
+        "background": ("background", _yes_or_no),
+    }
+    return table("shared", _formatted(source, np.arange(len(source["response"])), formats))
 
 
 def network(source: tables.Table, n_likely: int) -> Html:

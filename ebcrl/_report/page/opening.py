@@ -47,10 +47,10 @@ def _of_programmes(record: Record, programmes: list[Programme]) -> list[str]:
         titles = [sentences.title_of(record, own) for own in programmes]
         n_identified = sum(bool(record.identified[own.node]) for own in programmes)
         words.append(f"Programmes: {listing(titles)} ({n_identified or 'none'} identified).")
-    if firm := sentences.edge_names(record, "\u2192")[0]:
+    if firm := sentences.edge_names(record, "\u2192"):
         source = "Given edges" if record._experiment.confidence is None else "Edges"
         words.append(f"{source}: {listing(firm, most=3)}.")
-    return words
+    return words + sentences.of_loops(record, "\u2192")
 
 
 def _of_knock_downs(record: Record) -> list[str]:

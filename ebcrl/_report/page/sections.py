@@ -29,9 +29,12 @@ _ABOUT = {
     "the second. The direct effect is what paths through other measured targets leave of it, and "
     "the confidence is the probability that they leave anything.",
     "programmes": "A programme is a set of features that move together, named after its clearest "
-    "label. It is identified if the experiment tells it from the others. It recurs if it comes "
-    "back when a random half of the rows is left out.",
-    "edges": "Read the edges as hypotheses. The strength is positive if targeting the first "
+    "label. It is identified if the experiment tells it from the others. It recurs if parts "
+    "of the rows show it too. The parts are replicates or batches, or else random halves.",
+    "shared": "Several labels move these features alike, as in a response to stress. Such a response "
+    "makes no edge. If it varies from row to row on its own, it is background, and no latent has it.",
+    "edges": "Only edges with a confidence above 50% are in the graph. The others are candidates "
+    "that the data do not bear out. The strength is positive if targeting the first "
     "programme moves the second as its own labels do, and negative if it does the opposite.",
     "interactions": "The departure is from the sum of the single labels' effects. Synergy is more "
     "than the sum, and buffering less. A label masks another if the pair looks like it alone. "
@@ -118,11 +121,16 @@ def _programmes(record: Record, programmes: list[Programme]) -> list[Html]:
     if not programmes:
         parts.append(element("p", "No label clearly moves a programme."))
     if record._experiment.dag.any():
-        drawn = picture(partial(graph.of_linked_nodes, record), "The graph of the programmes")
-        parts += [drawn, columns.edges(record), note(_ABOUT["edges"])]
-    elif len(programmes) > 1:
-        verb = "given" if record._experiment.confidence is None else "found"
-        parts.append(element("p", f"No edge between the programmes was {verb}."))
+        parts.append(picture(partial(graph.of_linked_nodes, record), "The graph of the programmes"))
+    loops = sentences.of_loops(record, "\u2192")
+    parts += [element("p", words) for words in loops]
+    if len(programmes) > 1 and not (loops or record._experiment.dag.any()):
+        opening = "The graph has" if record._experiment.confidence is None else "These data show"
+        parts.append(element("p", f"{opening} no edge between the programmes."))
+    if record._experiment.listed.any():
+        parts += [columns.edges(record), note(_ABOUT["edges"])]
+    if "shared" in tables.available(record):
+        parts += [columns.shared(record), note(_ABOUT["shared"])]
     parts += [
         cards(record, programmes),
         folded("All programmes and their labels", columns.programmes(record, programmes)),

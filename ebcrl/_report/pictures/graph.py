@@ -74,7 +74,7 @@ def _draw_nodes(panel: Any, result: Record, nodes: Array, places: Array, layer: 
 
 def edge_styles(result: Record) -> list[dict[str, Any]]:
     """Of matplotlib's arrows, in the order of the table of edges."""
-    edges = tables.edges(result)
+    edges = tables.claimed_edges(result)
     return [
         {
             "arrowstyle": "-|>" if oriented else "-",

@@ -11,8 +11,7 @@ from scipy.special import chdtri
 
 from ..._common.contrasts import DomainContrasts
 from ..._common.moments import Moments, chi_square_limit, solve_scaled
-from ..._programmes.loadings.separation import NodeShifts, TotalEffects
-from ..._programmes.shifts import Shifts
+from ..._programmes.patterns.reading import NodeShifts, Patterns
 from ..._types import Array
 
 _LEAST_SIGNAL = 0.1  # of the noise, in any direction: sampling error can take it below 0
@@ -32,8 +31,8 @@ class Coordinates:
     noise: Array  # (m, m)
     shift_errors: Array  # (m,): the sampling variance of each shift, for rows of variance 1
     space: float  # see `loading_space`
-    total_effects: TotalEffects  # what the features say of the effect of each label on each node
-    of_features: Shifts | None  # from which that comes
+    patterns: Patterns  # what the features say of the effect of each label on each node
+    readout_odds: Array  # `[parent, child]`: the log odds that the readouts give to an edge
     confounding: float = 0.0  # the variance of correlations that no edge gives, in all domains
     n_edges: int = 0  # that a first search found, which tells how likely any edge is
 
@@ -44,13 +43,13 @@ class Coordinates:
 
     @cached_property
     def has_total_effects(self) -> bool:
-        return bool(self.total_effects.precisions.any())
+        return bool(self.patterns.precisions.any())
 
     @cached_property
     def total_effect_weights(self) -> Array:
         """(m, m, m): the precision of the total effects on each node, given the shifts' errors."""
         errors = np.outer(np.diag(self.usual), self.shift_errors)
-        return np.array([self.total_effects.weights(node, own) for node, own in enumerate(errors)])
+        return np.array([self.patterns.weights(node, own) for node, own in enumerate(errors)])
 
 
 def overlaps(noise: Array) -> Array:
@@ -108,6 +107,8 @@ class Experiments:
     labels: Array  # (domains, d)
     noise_is_gaussian: bool = True
     of_features: NodeShifts | None = None
+    replicate_errors: Array | float = 0.0  # what they add to each shift's variance, beside a row's
+    readout_odds: Array | None = None  # `[parent, child]`
 
     @cached_property
     def _contrasts(self) -> DomainContrasts:
@@ -123,9 +124,15 @@ class Experiments:
         return np.where(self._contrasts.separable, errors, np.inf)
 
     @cached_property
-    def _signals(self) -> Array:
+    def signals(self) -> Array:
+        """Return each domain's covariance less the noise, kept definite."""
         values, axes = np.linalg.eigh(self.moments.covariances - self.moments.noise)
         return axes * np.maximum(values, _LEAST_SIGNAL)[:, None] @ axes.mT
+
+    @property
+    def separable_nodes(self) -> Array:
+        """Return those whose shift the design tells from all the others'."""
+        return np.flatnonzero(self._contrasts.separable)
 
     @property
     def _baseline(self) -> int:
@@ -134,7 +141,7 @@ class Experiments:
 
     @property
     def _within(self) -> Array:
-        return self._signals[self._baseline] + self.moments.noise
+        return self.signals[self._baseline] + self.moments.noise
 
     @property
     def can_invert_shifts(self) -> bool:
@@ -154,10 +161,15 @@ class Experiments:
         from_y = np.linalg.solve(weighted @ self._shifts[nodes].T, weighted)
         noise = from_y @ self.moments.noise @ from_y.T
         targeted = self.labels[:, nodes].astype(bool)
-        signals = _at_one_strength(from_y @ self._signals @ from_y.T, targeted, self._baseline)
+        signals = _at_one_strength(from_y @ self.signals @ from_y.T, targeted, self._baseline)
         rows = _worth(signals, noise, targeted) * (self.moments.counts - 1 + 1e-9)
         if not self.noise_is_gaussian:
             rows = 1 / (1 / rows + _ROUGH_CORRELATION**2)
+        # Replicates that scatter also correlate by chance, by about as much as they shift.
+        rows = 1 / (1 / rows + np.mean(self.replicate_errors) ** 2)
+        readouts = (
+            np.zeros_like(self.moments.noise) if self.readout_odds is None else self.readout_odds
+        )
         own = self.of_features.among(nodes) if self.of_features else None
         return Coordinates(
             nodes,
@@ -166,10 +178,10 @@ class Experiments:
             rows,
             signals,
             noise,
-            self._shift_errors[nodes],
+            (self._shift_errors + self.replicate_errors)[nodes],
             loading_space(noise),
-            own.total_effects if own else TotalEffects.unknown(len(nodes)),
-            own.shifts if own else None,
+            own.patterns if own else Patterns.unknown(len(nodes)),
+            readouts[np.ix_(nodes, nodes)],
         )
 
     @cached_property

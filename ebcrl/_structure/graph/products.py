@@ -121,7 +121,7 @@ class Child:
         self._slope_variances = _slope_variances(data, node)
         plains = np.array([self._alone.plain, self._targeted.plain, data.noise])
         self._weights = self.counts / plains[:, node, node]
-        self._total_effects = data.total_effects.values[node]
+        self._total_effects = data.patterns.total_effects[node]
         self._total_effect_weights = data.total_effect_weights[node]
         precision = np.tensordot(self._weights, plains, 1) + np.diag(1 / self._slope_variances)
         self._slope_covariance = solve_scaled(precision, np.eye(len(precision)))

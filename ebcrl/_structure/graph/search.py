@@ -8,6 +8,7 @@ import numpy as np
 from ..._common.graph import descendants, parents_of, topological_order
 from ..._types import Array
 from .coordinates import Coordinates
+from .evidence import edge_odds
 from .family import Family, Memory, Regression
 
 _MOST_CANDIDATES = 8  # that are tried as parents
@@ -19,6 +20,11 @@ _LEAST_GAIN = 0.1  # in log odds, so that ties do not turn for ever
 
 Families = dict[int, Family]
 Focus = Callable[[Coordinates, Families], Array]  # which nodes' edges are worth turning
+
+
+def every_node(data: Coordinates, families: Families) -> Array:
+    """Return the focus in which any edge may be turned."""
+    return np.ones(len(families), bool)
 
 
 def dag_of(families: Families) -> Array:
@@ -41,9 +47,9 @@ def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
 
 def _feature_slopes(data: Coordinates) -> Array:
     """`[k, j]`: the squared slope of j on k that the features show, less its error."""
-    total_effects, variances = data.total_effects, np.diag(data.usual)
-    scores = total_effects.values**2 * total_effects.precisions
-    squares = total_effects.values**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
+    patterns, variances = data.patterns, np.diag(data.usual)
+    scores = patterns.total_effects**2 * patterns.precisions
+    squares = patterns.total_effects**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
     return (squares * variances / variances[:, None]).T
 
 
@@ -71,13 +77,15 @@ class Search:
         self.data = data
         self._memory = Memory(data)
         self._size = len(data.nodes)
-        self._price = _edge_price(data)
+        self._prices = (_edge_price(data) - edge_odds(data).T).tolist()  # [child][parent]
         usual, changes = _correlation_changes(data)
-        self._claims = changes**2 + _feature_slopes(data)  # [k, j]: to be an ancestor of j
+        self._claims = (
+            changes**2 + _feature_slopes(data) + (data.readout_odds > 0)
+        )  # [k, j]: to be an ancestor of j
         self._association = self._claims + self._claims.T + usual**2
 
     def _value(self, family: Family) -> float:
-        return family.evidence - self._price * len(family.parents)
+        return family.evidence - sum(self._prices[family.node][own] for own in family.parents)
 
     def score(self, families: Families) -> float:
         """The log posterior, up to a constant."""
@@ -134,10 +142,10 @@ class Search:
             families[node] = self._chosen(node, order[:place], (), families)
         return families
 
-    def _reconsidered(self, families: Families, is_open: Array) -> Families:
-        """The parents of each open node chosen anew, among all but its descendants."""
-        changed, order = dict(families), np.array(topological_order(dag_of(families)))
-        for node in order[is_open[order]].tolist():
+    def _reconsidered(self, families: Families) -> Families:
+        """Choose each node's parents anew, among all but its descendants."""
+        changed = dict(families)
+        for node in topological_order(dag_of(families)):
             allowed = np.flatnonzero(~descendants(dag_of(changed), node)).tolist()
             changed[node] = self._chosen(node, allowed, changed[node].parents, changed)
         return self.families_of(dag_of(changed))
@@ -192,17 +200,13 @@ class Search:
         starts: list[Array],
         focus: Focus,
         n_sweeps: int = _MOST_SWEEPS,
-        is_open: Array | None = None,
     ) -> tuple[Families, Array]:
         """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
         best rival that lacks each edge, and against the best that reverses it.
-
-        Only the nodes that are `is_open` look for new parents; by default all do.
         """
-        is_open = np.ones(self._size, bool) if is_open is None else is_open
         families = max(map(self.families_of, starts), key=self.score)
         for remaining in reversed(range(n_sweeps)):
-            start = max(families, self._reconsidered(families, is_open), key=self.score)
+            start = max(families, self._reconsidered(families), key=self.score)
             nodes = focus(self.data, start)
             families, margins = self._sweep(start, nodes, may_move=remaining > 0)
             if families is start:

@@ -20,8 +20,19 @@ class Selection:
     families: Families
     presence: Array  # the log odds of each edge, as [parent, child]
     direction: Array  # and of its direction
-    is_suited: bool  # the model describes the data
+    dispersion: float  # the model's misfit, over what chance gives
     search: Search
+
+    @property
+    def is_suited(self) -> bool:
+        """Return whether the model describes the data, or the patterns do not need it to."""
+        return self.dispersion < _UNSUITED or bool(self.search.data.patterns.is_sparse.all())
+
+    def search_of(self, part: Coordinates) -> Search:
+        """Return the search of a part of the rows, with the priors and the weight of the whole."""
+        whole = self.search.data
+        priors = {"n_edges": whole.n_edges, "confounding": whole.confounding, "space": whole.space}
+        return _weighed(replace(part, **priors), _weight(self.dispersion))
 
 
 def rows_of(families: Families) -> Array:
@@ -101,5 +112,4 @@ def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Select
         families, margins = search.best([dag_of(families), *starts], focus)
     without, reversed_ = margins
     presence = np.minimum(search.presence(families), without)
-    is_suited = dispersion < _UNSUITED or bool(data.total_effects.is_sparse.all())
-    return Selection(families, presence, reversed_, is_suited, search)
+    return Selection(families, presence, reversed_, dispersion, search)

@@ -1,30 +1,27 @@
-"""What the data say of the graph: the one that they favour, or where a given one fails."""
+"""The graph that the data favour, and which of its edges they bear out."""
 
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit
 
-from ..._common.graph import embedded, parents_of
-from ..._common.moments import chi_square_limit
+from ..._common.graph import embedded
 from ..._common.names import Names, listing
 from ..._common.wording import spell
-from ..._compute.pool import Pool
 from ..._measurement.measured import Measured
 from ..._types import Array
 from .coordinates import Coordinates, Experiments, overlaps
-from .recurrence import edge_recurrence
-from .search import Families, Search, dag_of
-from .selection import CLEAR, residual_chi2, rows_of, select_graph
+from .evidence import KINDS, MOST_BY_A_KIND, check_edges, loop_odds
+from .recurrence import edge_recurrence, power, recurrence_odds
+from .search import dag_of, every_node
+from .selection import Selection, rows_of, select_graph
+from .variances import peel_graph
 
 # The subspace was fitted to the same rows, and the shapes are approximate. In simulations the log
 # odds are about twice too bold.
 _TEMPERING = 0.5
 _SURE = 0.9  # the probability at which a direction counts as known
-_OVERRULING = 5.0  # the log odds at which the data overrule a given direction
-_NOTABLE_SLOPE = 0.2  # of a missing edge, in standard deviations
-_SIGNIFICANT = 4.5  # standard errors: a level of 5% over the pairs of 128 nodes
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
 _NO_SHIFT = (
@@ -45,171 +42,188 @@ _MAY_BE_SOFT = (
     "another. So edges may be missing, and each may be a blend. Complete knock-outs or a wider "
     "panel of features could tell. If you know the graph, give it"
 )
-_OVERRULED = "the data contradict an edge of theirs, as another warning says"
+_IN_A_LOOP = (
+    "they act on one another in a loop, which the causal model cannot hold, so each may be a blend. "
+    "The labels' effects and the loop's edges stand"
+)
 
 
 @dataclass(frozen=True)
 class Edges:
-    """Of a learned graph, as `[parent, child]`."""
+    """The candidate edges of a learned graph. Each array ends in `[parent, child]`."""
 
-    confidence: Array  # the probability that the edge exists and points this way
+    candidates: Array  # of bool
+    confidence: Array  # the probability that the edge exists, points this way and holds
     oriented: Array  # of bool: its direction is known
-    recurs: Array  # the share of halves of the rows that have it
+    recurs: Array  # the share of independent parts that have it, or the chance that a half would
+    loops: Array  # of bool: it lies on a loop
+    evidence: Array  # of bool: each of `KINDS` speaks for it
+    following: Array  # the child's features that follow, and all of them
+
+    @classmethod
+    def none(cls, n_nodes: int) -> "Edges":
+        empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
+        evidence, following = np.array([empty] * len(KINDS)), np.array([nothing] * 2, int)
+        return cls(empty, nothing, empty, nothing, empty, evidence, following)
+
+    @property
+    def claimed(self) -> Array:
+        """Return the acyclic graph of the edges that are more likely than not."""
+        return (self.confidence > 0.5) & ~self.loops
+
+    def among(self, nodes: Array, n_nodes: int) -> "Edges":
+        """Return these edges as those of some `nodes` in a larger graph."""
+        return Edges(*(embedded(matrix, nodes, n_nodes) for matrix in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Verdict:
-    dag: Array
+    dag: Array  # that the later stages work with; of a learned graph, it has doubtful edges too
     obstacles: list[str]  # for each node, why the graph leaves it unidentified, or ""
     edges: Edges | None = None  # None for a given graph
     doubts: list[str] = field(default_factory=list)
+    loop_rows: dict[int, Array] = field(default_factory=dict)  # of the unmixing, by the patterns
 
 
-def _named(edges: Array, names: Names, arrow: str = "->") -> str:
+def named_edges(edges: Array, names: Names, arrow: str = "->") -> str:
     pairs = np.argwhere(edges).tolist()
     return listing([f"{names.node(j)} {arrow} {names.node(k)}" for j, k in pairs], most=10)
 
 
-def _flagged(obstacles: list[str], edges: Array, reason: str) -> list[str]:
+def flagged(obstacles: list[str], edges: Array, reason: str) -> list[str]:
+    """Return the obstacles, with this reason for each end of the `edges` that has none yet."""
     touched = edges.sum(axis=0) + edges.sum(axis=1) > 0
     return [own or (reason if flag else "") for own, flag in zip(obstacles, touched, strict=True)]
 
 
-def _every_node(data: Coordinates, families: Families) -> Array:
-    return np.ones(len(families), bool)
+def _moves_one_feature(measured: Measured) -> Array:
+    if measured.programmes is None or measured.subspace is None:
+        return np.zeros(measured.problem.n_nodes, bool)
+    return measured.programmes.move_one_feature[measured.subspace.nodes.kept]
 
 
-def _coordinates(measured: Measured, experiments: Experiments) -> Coordinates | None:
-    """None without a control, or if under two nodes shift more than a single feature."""
+def shift_coordinates(measured: Measured, experiments: Experiments) -> Coordinates | None:
+    """Return None without a control, or if under two nodes shift more than a single feature."""
     if measured.problem.design.control is None:
         return None
-    nodes = experiments.shifting_nodes(excluded=measured.moves_one_feature)
+    nodes = experiments.shifting_nodes(excluded=_moves_one_feature(measured))
     if len(nodes) < 2:
         return None
     is_every_node = len(nodes) == measured.problem.n_nodes
     return experiments.of_every_node if is_every_node else experiments.coordinates(nodes)
 
 
-def learn_graph(measured: Measured, experiments: Experiments, seed: int, pool: Pool) -> Verdict:
+def _of_parts(parts: Iterator[Experiments], nodes: Array) -> Iterator[tuple[Array, Coordinates]]:
+    for part in parts:
+        places = np.flatnonzero(np.isin(nodes, part.separable_nodes))
+        if len(places) > 1 and not part.labels.any(axis=1).all():
+            yield places, part.coordinates(nodes[places])
+
+
+def _weighed_edges(best: Selection, parts: Iterator[Experiments]) -> Edges:
+    """Return the search's edges and any loops, each with the probability that it holds."""
+    data, of_loops = best.search.data, loop_odds(best.search.data)
+    loops, dag = of_loops > 0, dag_of(best.families)
+    checks = check_edges(data, rows_of(best.families), dag)
+    if not best.is_suited:
+        checks = replace(checks, covariances=np.minimum(checks.covariances, 0))
+    # Within a loop, any order that the search has found is its own invention.
+    dag &= ~np.outer(*[loops.any(axis=0)] * 2)
+    presence = np.where(loops, of_loops, _TEMPERING * best.presence)
+    direction = np.where(loops, np.inf, _TEMPERING * best.direction)
+    holds = np.where(loops, MOST_BY_A_KIND, checks.log_odds)
+
+    candidates, least = dag | loops, np.minimum(presence, direction)
+    recurs, before = power(least, 2), expit(presence) * expit(direction)
+    # To the covariances, a latent that no label shifts is a hidden cause, which can feign an edge.
+    before *= np.where(checks.speaking[:2].any(axis=0), 1, (len(dag) / data.from_y.shape[1]) ** 2)
+    if candidates.any():
+        n_found, n_parts = edge_recurrence(best, _of_parts(parts, data.nodes))
+        holds += recurrence_odds(n_parts - n_found, power(least, max(n_parts.max(), 2)))
+        recurs = np.where(n_parts > 1, n_found / np.maximum(n_parts, 1), recurs)
+    following = data.patterns.following
+    return Edges(
+        candidates,
+        before * expit(holds) * candidates,
+        candidates & (expit(direction) > _SURE) & best.is_suited,
+        recurs * candidates,
+        loops,
+        checks.speaking & candidates,
+        np.array([following.n_following, following.n_features], int) * candidates,
+    )
+
+
+def _by_variances(experiments: Experiments, parts: Iterator[Experiments]) -> Verdict | None:
+    """Return the graph that changes of variance show, or None if they do not follow the model."""
+    found = peel_graph(experiments)
+    if found is None or not found.fits:
+        return None
+    dag, direction = found.presence > 0, _TEMPERING * found.direction
+    least, holds = np.minimum(found.presence, direction), np.full(dag.shape, MOST_BY_A_KIND)
+    refits = [own.presence > 0 for own in map(peel_graph, parts) if own is not None]
+    recurs = power(least, max(len(refits), 2))
+    if len(refits) > 1:
+        holds += recurrence_odds(len(refits) - np.sum(refits, axis=0), recurs)
+        recurs = np.mean(refits, axis=0)
+    edges = replace(
+        Edges.none(len(dag)),
+        candidates=dag,
+        confidence=expit(found.presence) * expit(direction) * expit(holds) * dag,
+        oriented=dag & (expit(direction) > _SURE),
+        recurs=recurs * dag,
+        evidence=np.array([dag & (kind == "covariances") for kind in KINDS]),
+    )
+    obstacles = flagged([""] * len(dag), dag & ~edges.oriented, _UNORIENTED)
+    if not dag.any():  # no cut was seen, and soft interventions would hide any edge
+        overlapping = np.abs(overlaps(found.unmixing @ found.unmixing.T)) > _NOTABLE_OVERLAP
+        obstacles = flagged(obstacles, overlapping, _MAY_BE_SOFT)
+    return Verdict(dag, obstacles, edges)
+
+
+def learn_graph(
+    measured: Measured, experiments: Experiments, parts: Iterator[Experiments]
+) -> Verdict:
+    """Learn the graph. `parts` yields the experiments in independent replicates or batches."""
     n_nodes, names = measured.problem.n_nodes, measured.problem.names
-    data = _coordinates(measured, experiments)
-    obstacles = [_NO_SHIFT if n_nodes > 1 else ""] * n_nodes
-    if measured.moves_one_feature is not None and n_nodes > 1:
-        obstacles = [_ONE_FEATURE if own else _NO_SHIFT for own in measured.moves_one_feature]
-    if measured.problem.design.control is None and n_nodes > 1:
+    data = shift_coordinates(measured, experiments)
+    has_patterns = data is not None and len(data.nodes) == n_nodes and data.patterns.is_sparse.any()
+    if n_nodes > 1 and not has_patterns and (by_variances := _by_variances(experiments, parts)):
+        return by_variances
+    obstacles = [_ONE_FEATURE if own else _NO_SHIFT for own in _moves_one_feature(measured)]
+    if measured.problem.design.control is None:
         obstacles = [_NO_CONTROL] * n_nodes
     if data is None:
-        empty, nothing = np.zeros((n_nodes, n_nodes), bool), np.zeros((n_nodes, n_nodes))
-        return Verdict(empty, obstacles, Edges(nothing, empty, nothing))
+        edges = Edges.none(n_nodes)
+        return Verdict(edges.candidates, obstacles if n_nodes > 1 else [""], edges)
 
-    best = select_graph(data, [], _every_node)
+    best = select_graph(data, [], every_node)
     dag = embedded(dag_of(best.families), data.nodes, n_nodes)
-    presence, direction = expit(_TEMPERING * best.presence), expit(_TEMPERING * best.direction)
-    recurs = edge_recurrence(best, np.random.default_rng(seed), pool)
-    recurs = embedded(recurs, data.nodes, n_nodes)
-    confidence = np.minimum(embedded(presence * direction, data.nodes, n_nodes), recurs)
-    oriented = dag & embedded(direction > _SURE, data.nodes, n_nodes)
+    edges = _weighed_edges(best, parts).among(data.nodes, n_nodes)
+    loops = edges.loops & (edges.confidence > 0.5)
     obstacles = ["" if node in data.nodes else own for node, own in enumerate(obstacles)]
-    doubts = []
+    obstacles, doubts = flagged(obstacles, loops, _IN_A_LOOP), []
+    unoriented = edges.candidates & ~edges.oriented
     if not best.is_suited:
-        oriented[:] = False
         doubts.append(
             "The programmes act on one another too steeply or unevenly for the graph to be "
-            "learned. Do not rely on its edges. If you know the graph, pass "
-            f"{spell('dag', 'GRAPH')}."
+            f"learned. If you know the graph, pass {spell('dag', 'GRAPH')}."
         )
-    elif (dag & ~oriented).any():
+    elif unoriented.any():
         doubts.append(
-            f"The data do not orient these edges: {_named(dag & ~oriented, names, '--')}. The "
-            "graph holds each in its likelier direction, which may be the wrong one. Add rows for "
-            f"both ends, or pass {spell('dag', 'GRAPH')} if you know the direction."
+            f"The data do not orient these possible edges: {named_edges(unoriented, names, '--')}. "
+            "The table of edges lists each in its likelier direction. Add rows for both ends, or "
+            f"pass {spell('dag', 'GRAPH')} if you know the direction."
         )
-    obstacles = _flagged(obstacles, dag & ~oriented, _UNORIENTED)
+    obstacles = flagged(obstacles, unoriented, _UNORIENTED)
     if not any(family.cut > 0.5 for family in best.families.values()):
-        is_dense = ~best.search.data.total_effects.is_sparse
+        is_dense = ~data.patterns.is_sparse
         overlapping = np.abs(overlaps(data.noise)) > _NOTABLE_OVERLAP
         overlapping = embedded(overlapping & np.outer(is_dense, is_dense), data.nodes, n_nodes)
-        obstacles = _flagged(obstacles, overlapping, _MAY_BE_SOFT)
-    return Verdict(dag, obstacles, Edges(confidence, oriented, recurs), doubts)
-
-
-def _fit_badly(data: Coordinates, families: Families) -> Array:
-    """For each node: its shape is contrived, or its own noise correlates with another's."""
-    of_pairs = np.einsum("ej,ejk->jk", data.targeted, residual_chi2(data, families))
-    misfits = of_pairs + of_pairs.T >= chi_square_limit(2)
-    contrived = np.array([families[node].contrived >= 0.5 for node in range(len(families))])
-    return contrived | misfits.any(axis=0)
-
-
-def _cut_shows(data: Coordinates, families: Families, parent: int, child: int) -> bool:
-    """Whether targeting the child changes its slope on the parent, whatever the mechanisms."""
-    parents = parents_of(dag_of(families), child)
-    lines = np.vstack([rows_of(families)[parents], np.eye(len(families))[child]])
-    place = parents.index(parent)
-    slopes, error = [], 0.0
-    for domains in (~data.targeted.any(axis=1), data.targeted[:, child]):
-        n_rows = data.rows[domains].sum()
-        signal = np.tensordot(data.rows[domains] / n_rows, data.signals[domains], 1)
-        precision = np.linalg.inv(lines @ signal @ lines.T)
-        slope = -precision[-1, place] / precision[-1, -1]
-        slopes.append(slope)
-        error += (precision[place, place] / precision[-1, -1] - slope**2) / n_rows
-    change = abs(slopes[0] - slopes[1])
-    variances = np.diag(lines @ data.usual @ lines.T)
-    standardised = change * np.sqrt(variances[place] / variances[-1])
-    return bool(change > _SIGNIFICANT * np.sqrt(error) and standardised > _NOTABLE_SLOPE)
-
-
-def _missing_edges(dag: Array, data: Coordinates, families: Families) -> Array:
-    """Those of the families that `dag` lacks either way, and that a cut bears out."""
-    missing = dag_of(families) & ~dag & ~dag.T
-    for parent, child in np.argwhere(missing).tolist():
-        missing[parent, child] = _cut_shows(data, families, parent, child)
-    return missing
-
-
-def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
-    """The nodes that fit badly, or at which the families dispute `dag`."""
-    disputed = (dag_of(families) & dag.T) | _missing_edges(dag, data, families)
-    return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
-
-
-def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
-    """A given graph can be checked if every node's label shifts it, and there is a control."""
-    problem = measured.problem
-    dag, names = problem.dag, problem.names
-    accepted = Verdict(dag, [""] * problem.n_nodes)
-    data = _coordinates(measured, experiments)
-    if data is None or len(data.nodes) < problem.n_nodes:
-        return accepted
-    search = Search(data)
-    given = search.families_of(dag)
-    reverse_gain = search.score(search.families_of(dag.T)) - search.score(given)
-    if not _fit_badly(data, given).any() and reverse_gain < 0:
-        return accepted  # which spares most fits the cost of a search
-
-    best = select_graph(data, [dag, dag.T], partial(_in_doubt, dag))
-    if not best.is_suited:
-        return accepted
-    search, learned = best.search, dag_of(best.families)
-    given_score = search.score(search.families_of(dag))
-    turned = np.zeros_like(dag)
-    if search.score(search.families_of(dag.T)) > given_score + _OVERRULING:
-        turned = dag.T
-    if search.score(best.families) > given_score + _OVERRULING and not turned.any():
-        turned = learned & dag.T & (best.direction > _OVERRULING)
-    missing = _missing_edges(dag, search.data, best.families)
-    added = missing & (best.presence > CLEAR) & (not turned.any())
-    wishes = []
-    if turned.any():
-        wishes.append(f"They point these edges the other way: {_named(turned, names)}.")
-    sure = best.direction > CLEAR
-    if (added & sure).any():
-        wishes.append(f"They want these edges added: {_named(added & sure, names)}.")
-    if (added & ~sure).any():
-        wishes.append(f"They want these added, either way: {_named(added & ~sure, names, '--')}.")
-    if not wishes:
-        return accepted
-    advice = "The programmes at their ends may be blends. Check the graph, or let the fit learn it."
-    doubt = " ".join([f"The data contradict {spell('dag')}.", *wishes, advice])
-    return Verdict(dag, _flagged(accepted.obstacles, turned | added, _OVERRULED), None, [doubt])
+        obstacles = flagged(obstacles, overlapping, _MAY_BE_SOFT)
+    rows = data.patterns.rows @ data.from_y
+    loop_rows = {
+        node: row
+        for node, row in zip(data.nodes.tolist(), rows, strict=True)
+        if edges.loops[node].any()
+    }
+    return Verdict(dag, obstacles, edges, doubts, loop_rows)

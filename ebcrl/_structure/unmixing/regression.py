@@ -43,5 +43,5 @@ def regress_on_graph(data: Coordinates, dag: Array) -> Regressed:
     unmixing = rows @ data.from_y
     unmixing /= np.linalg.norm(unmixing, axis=1, keepdims=True)
     return Regressed(
-        unmixing, errors, cut_seen, by_loadings=~(~data.total_effects.is_sparse @ ancestors)
+        unmixing, errors, cut_seen, by_loadings=~(~data.patterns.is_sparse @ ancestors)
     )

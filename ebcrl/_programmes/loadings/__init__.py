@@ -1,1 +1,0 @@
-"""Which mixtures of the shifts are sparse, and so are the loadings."""

@@ -1,0 +1,103 @@
+"""The graph where interventions change variances, and need shift no mean.
+
+A hard intervention changes the precision matrix in two directions: its node's, and that of the
+node's parents. Given the latents that come earlier, only one is left. So the nodes are peeled off
+in causal order, as in Squires, Seigal, Bhate and Uhler (2023). A node's edges are then its slopes
+on the earlier latents that vanish when it is targeted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..._common.moments import chi_square_limit, solve_scaled
+from ..._types import Array
+from .coordinates import Experiments
+
+_EDGE_SLOPE = 0.5  # the deviation of an edge's slope, in the child's deviations for the parent's
+_STRAY_SLOPE = 0.03  # and of one that the errors of the noise model leave
+_TOLERATED_CHANGE = 0.01  # the squared log ratio of variances that curved mechanisms give
+
+
+@dataclass(frozen=True)
+class Peeled:
+    presence: Array  # the log odds of each edge, as `[parent, child]`
+    direction: Array  # and of its direction
+    unmixing: Array  # (d, d), from y to the latents
+    fits: bool  # each label changes one variance, given the earlier latents
+
+
+@dataclass(frozen=True)
+class _Step:
+    line: Array  # the node's latent, up to multiples of the earlier ones
+    change: float  # a chi-square of its change of variance
+    misfit: float  # and one of the changes in all other directions
+    limit: float  # that the misfit stays below if the node comes next
+
+
+def _given(covariance: Array, earlier: Array, rest: Array) -> Array:
+    """Return the covariance of the lines `rest`, given the lines `earlier`."""
+    cross = earlier @ covariance @ rest.T
+    return rest @ covariance @ rest.T - cross.T @ np.linalg.solve(
+        earlier @ covariance @ earlier.T, cross
+    )
+
+
+def _step(usual: Array, targeted: Array, n_rows: float, earlier: Array) -> _Step:
+    """Find the direction in which the `targeted` covariance differs most, given the earlier latents."""
+    rest = linalg.null_space(earlier).T if len(earlier) else np.eye(len(usual))
+    ratios, axes = linalg.eigh(_given(targeted, earlier, rest), _given(usual, earlier, rest))
+    squares = n_rows * np.log(np.maximum(ratios, 1e-12)) ** 2 / 2
+    n_others = len(rest) - 1
+    limit = chi_square_limit(n_others * (n_others + 1) / 2) + _TOLERATED_CHANGE * n_rows * n_others
+    return _Step(
+        axes[:, squares.argmax()] @ rest, squares.max(), squares.sum() - squares.max(), float(limit)
+    )
+
+
+def _slopes(covariance: Array, earlier: Array, line: Array, n_rows: float) -> tuple[Array, Array]:
+    """Return the line's slopes on the earlier latents, and their variances."""
+    inverse = solve_scaled(earlier @ covariance @ earlier.T, np.eye(len(earlier)))
+    residual = _given(covariance, earlier, line[None]).item()
+    return inverse @ earlier @ covariance @ line, residual * np.diag(inverse) / n_rows
+
+
+def peel_graph(experiments: Experiments) -> Peeled | None:
+    """Return None unless there is a control, and each node is targeted alone in enough rows."""
+    labels, n_nodes = experiments.labels, experiments.labels.shape[1]
+    places = [np.flatnonzero((labels == own).all(axis=1)) for own in np.eye(n_nodes + 1, n_nodes)]
+    if not all(map(len, places)):
+        return None
+    domains, moments = np.concatenate(places), experiments.moments
+    signals = experiments.signals[domains]
+    reliability = np.mean(1 / np.linalg.eigvalsh(np.eye(n_nodes) + np.linalg.inv(signals[-1])))
+    counts = moments.counts[domains] * reliability**2
+    if counts.min() < 2 * n_nodes:
+        return None
+
+    usual, n_rows = signals[-1], 1 / (1 / counts[:-1] + 1 / counts[-1])
+    presence, direction = np.full((2, n_nodes, n_nodes), -np.inf)
+    order: list[int] = []
+    earlier, errors, fits = np.empty((0, n_nodes)), np.zeros((n_nodes, n_nodes)), True
+    while waiting := [node for node in range(n_nodes) if node not in order]:
+        steps = {node: _step(usual, signals[node], n_rows[node], earlier) for node in waiting}
+        node = min(waiting, key=lambda own: steps[own].misfit)
+        step = steps.pop(node)
+        fits &= step.misfit < step.limit and step.change > chi_square_limit(len(waiting))
+        for other, rival in steps.items():
+            direction[node, other] = (rival.misfit - step.misfit) / 2
+
+        cut, of_cut = _slopes(signals[node], earlier, step.line, counts[node])
+        kept, of_kept = _slopes(usual, earlier, step.line, counts[-1])
+        line = step.line - cut @ earlier
+        scale = line @ usual @ line
+        slopes = (kept - cut) / np.sqrt(scale)
+        errors[order, node] = (of_cut + of_kept) / scale
+        # A parent's latent has a little of the earlier ones, and passes that on.
+        variances = errors[order, node] + errors[np.ix_(order, order)] @ slopes**2 + _STRAY_SLOPE**2
+        ratios = 1 + _EDGE_SLOPE**2 / variances
+        presence[order, node] = (slopes**2 / variances * (1 - 1 / ratios) - np.log(ratios)) / 2
+        earlier = np.vstack([earlier, line / np.sqrt(scale)])
+        order.append(node)
+    return Peeled(presence - np.log(n_nodes), direction, earlier[np.argsort(order)], bool(fits))
