@@ -77,7 +77,7 @@ RULES = {
         f"{_LEADING}._misses_shifts", _always(False), _FAINT
     ),
     "changes of variance fill the span": _rule(
-        "_measurement.subspace.nodes._CHANGED_VARIANCE", np.inf, "background: variance only"
+        "_measurement.subspace.nodes.CHANGED_VARIANCE", np.inf, "background: variance only"
     ),
     "unnamed own features": _rule(
         "_programmes.labels.shifts._PROMINENT", np.inf, "planted: own genes", _BOTH

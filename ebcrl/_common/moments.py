@@ -3,8 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from .._types import Array
+
+CHANGED_VARIANCE = (
+    5.0  # standard errors of `variance_change`, which real rows do not reach by chance
+)
+_TOLERATED_CHANGE = 0.01  # the squared log ratio of variances that curved mechanisms give
 
 
 @dataclass(frozen=True)
@@ -110,3 +116,37 @@ def scale_test(first: Array, second: Array) -> float:
     n_pairs = len(first) * len(second)
     deviation = np.sqrt(n_pairs * (len(first) + len(second) + 1) / 12)
     return float((below.sum() - n_pairs) / 2 / deviation)
+
+
+def variance_change(first: Array, second: Array) -> float:
+    """Return a score that is standard normal if two shuffled sets of rows have one covariance.
+
+    Half of the rows pick the direction that changes most, and the other half test it.
+    """
+    covariances = [np.atleast_2d(np.cov(rows[::2].T)) for rows in (first, second)]
+    changes, directions = np.linalg.eigh(covariances[0] - covariances[1])
+    direction = directions[:, np.abs(changes).argmax()]
+    return scale_test(first[1::2] @ direction, second[1::2] @ direction)
+
+
+@dataclass(frozen=True)
+class VarianceRatios:
+    """A test that two covariances differ in one direction at most."""
+
+    direction: Array  # in which they differ most
+    change: float  # a chi-square of that difference
+    misfit: float  # and one of the differences in all other directions
+    limit: float  # that the misfit stays below if there are none
+
+    @classmethod
+    def of(cls, first: Array, second: Array, n_rows: float) -> "VarianceRatios":
+        """Compare two covariances, whose difference is as precise as one of `n_rows` rows."""
+        ratios, axes = linalg.eigh(first, second)
+        squares, n_others = n_rows * np.log(np.maximum(ratios, 1e-12)) ** 2 / 2, len(ratios) - 1
+        by_chance = float(chi_square_limit(n_others * (n_others + 1) / 2))
+        limit = by_chance + _TOLERATED_CHANGE * n_rows * n_others
+        return cls(axes[:, squares.argmax()], squares.max(), squares.sum() - squares.max(), limit)
+
+    @property
+    def fit(self) -> bool:
+        return self.misfit < self.limit

@@ -29,14 +29,14 @@ class Findings(LabelTests):
     models: Models | None = None  # None in a file from before there were contrasts
     samples: Samples | None = None
     only_own: Array | None = None  # (L,) of bool: it moves its own feature, and clearly no other
+    replicate_variances: Array | None = None  # (L, d): what replicates add to those of `shifts`
+    replicate_dofs: Array | None = None  # (L,): the degrees of freedom that they leave
 
 
 @dataclass(frozen=True)
 class ProgrammeFacts:
     false_sign_rates: Array  # (features, d): of the loadings; NaN where no label shows the node
-    recurs: (
-        Array  # (d,): the share of independent parts that show it, or the chance that a half would
-    )
+    recurs: Array  # (d,): the share of independent parts that show it, or the chance in a half
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Experiment:
     labels: Array  # (domains, d)
     domain: Array  # (n,); -1 for a row that was omitted
     responded: Array | None = None  # (n,), if targeted rows may have escaped
-    # Of a learned graph, as in the structure stage's `Edges`. Older files have only the first three.
+    # Of a learned graph, as in the structure stage's `Edges`. Older files have the first three.
     confidence: Array | None = None
     oriented: Array | None = None
     recurs: Array | None = None

@@ -80,7 +80,7 @@ def independent_parts(programmes: Programmes, usable: Array, pool: Pool) -> Part
 
 
 def _in_parts(parts: Parts) -> Array:
-    """Return the share of the parts in which a node's shift is clear along the others' direction."""
+    """Return the share of the parts in which a node's shift is clear along that of the others."""
     shifts = [own.of_nodes().shifts for own in parts.programmes]
     scores = np.array([own.noise.whitened(own.scores * own.is_tested) for own in shifts])
     others = scores.sum(axis=0) - scores

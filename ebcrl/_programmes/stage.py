@@ -15,6 +15,7 @@ from .corrections import find_corrections
 from .labels.grouping import group_labels, scores_along
 from .labels.shifts import LEVEL, Labels
 from .labels.targets import with_targets
+from .labels.variances import group_by_variance
 from .model import Programmes
 from .patterns.reading import FEWEST_FEATURES
 
@@ -38,7 +39,12 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     found = dict(zip(lines, group_labels(groups, is_clear, labels.n_tested), strict=True))
     energies = {labels.names[line]: own.energy for line, own in zip(lines, groups, strict=True)}
     without_own, doubts = labels.has_own.copy(), list(labels.tested.reported.doubts)
-    if not is_clear.any():
+    idle = [line for line in labels.names if not found.get(line)]
+    idle.sort(key=lambda line: natural_key(labels.names[line]))
+    for number, group in enumerate(group_by_variance(labels.tested, idle, pool), len(lines)):
+        found |= {line: {number: 1} for line in group}
+        energies |= {labels.names[line]: 1.0 for line in group}
+    if not any(found.values()):
         line = _strongest_line(problem, labels)
         found, energies, without_own[line] = {line: {0: 1}}, {labels.names[line]: 1.0}, False
         doubts.append(

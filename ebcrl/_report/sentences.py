@@ -248,13 +248,13 @@ def of_programmes(record: Record, programmes: list[Programme]) -> list[str]:
 def edge_names(record: Record, arrow: str = "->") -> list[str]:
     """Return the edges of the result's graph, with the surest first."""
     edges = tables.claimed_edges(record)
-    return [
-        f"{edges['parent'][line]} {arrow if edges['oriented'][line] else '--'} {edges['child'][line]}"
-        for line in np.argsort(np.negative(edges["confidence"]), kind="stable")
-    ]
+    order = np.argsort(np.negative(edges["confidence"]), kind="stable")
+    arrows = np.where(edges["oriented"], arrow, "--")
+    return [f"{edges['parent'][line]} {arrows[line]} {edges['child'][line]}" for line in order]
 
 
 def of_loops(record: Record, arrow: str = "->") -> list[str]:
+    """Return a sentence that names the edges on a loop, if any is more likely than not."""
     edges = tables.edges(record)
     lines = np.flatnonzero(edges["loop"] & (edges["confidence"] > 0.5))
     named = [f"{edges['parent'][line]} {arrow} {edges['child'][line]}" for line in lines]
@@ -262,12 +262,14 @@ def of_loops(record: Record, arrow: str = "->") -> list[str]:
 
 
 def of_shared(record: Record) -> list[str]:
-    table = tables.shared(record)
-    return [
-        f"A shared response, moved by {listing(movers.split(', '))}: "
-        f"{', '.join(features.split(', ')[:_MOST_NAMED]) or 'faint, in many features'}. It makes no edge."
-        for movers, features in zip(table["moved_by"], table["top_features"], strict=True)
-    ]
+    """Return a sentence on each response that labels share."""
+    table, sentences = tables.shared(record), []
+    for movers, features in zip(table["moved_by"], table["top_features"], strict=True):
+        named = ", ".join(features.split(", ")[:_MOST_NAMED]) or "faint, in many features"
+        sentences.append(
+            f"A shared response, moved by {listing(movers.split(', '))}: {named}. It makes no edge."
+        )
+    return sentences
 
 
 def of_variance(record: Record) -> str:

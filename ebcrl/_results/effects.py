@@ -1,6 +1,7 @@
 """Each label's effect on each latent, in standard deviations of the controls, and its error."""
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._measurement.responses.model import Responses
 from .._model.denoiser import Denoiser
@@ -43,8 +44,8 @@ def _unmixing_variances(record: Record) -> Array:
     return variances
 
 
-def effect_errors(record: Record, findings: Findings) -> Array:
-    """(L, d): standard errors."""
+def effect_margins(record: Record, findings: Findings, coverage: float) -> Array:
+    """Return half the width of each effect's interval, as (labels, latents)."""
     model, domains = record._model, record._model.domains
     latent, projected = control_deviations(model)
     n_rows = int((record._experiment.domain >= 0).sum())
@@ -64,7 +65,10 @@ def effect_errors(record: Record, findings: Findings) -> Array:
         # A label may be only a part of its domain, with an error of its own.
         beside = of_row * max(1 / rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
         variances[line, kept] = np.maximum(of_means, of_domains[domain] + beside)
-    return np.sqrt(variances)
+    if findings.replicate_variances is None or findings.replicate_dofs is None:
+        return ndtri((1 + coverage) / 2) * np.sqrt(variances)
+    variances += findings.replicate_variances / latent**2
+    return stdtrit(findings.replicate_dofs[:, None], (1 + coverage) / 2) * np.sqrt(variances)
 
 
 def own_effects(record: Record) -> Array:

@@ -8,6 +8,7 @@ from .._compute.rows import LocalRows, OrderedRows, Rows
 from .._effects.design.matrix import DesignMatrix
 from .._effects.estimation.regression import Observations, regress
 from .._effects.labels import Listed
+from .._effects.refits import between_replicates
 from .._effects.stage import Tested
 from .._inputs.labels.design import Design
 from .._inputs.terms import Terms, least_of_members
@@ -88,6 +89,11 @@ def measure_labels(
     if responded is not None:
         totals = np.bincount(terms.kind, responded[measured.usable], len(terms.counts))
         shares = kinds @ totals / np.maximum(tested.reported.labels.rows, 1)
+    added = dofs = None
+    if tested.seen.replicates is not None:
+        added, dofs = between_replicates(y, centre, terms, tested.seen.replicates, pool)
+        added = np.pad(listed.lines.power(2) @ added, ((1, 0), (0, 0)))
+        dofs = np.append(np.nan, least_of_members(listed.lines, dofs))
     return Findings(
         **vars(tested.reported.labels),
         targets=_targets(listed, terms, design),
@@ -99,4 +105,6 @@ def measure_labels(
         samples=tested.reported.samples,
         conditions=tested.reported.conditions,
         only_own=np.append(False, least_of_members(listed.lines, programmes.move_only_own) == 1),
+        replicate_variances=added,
+        replicate_dofs=dofs,
     )

@@ -80,7 +80,9 @@ def with_node_order(record: Record, nodes: list[str] | None) -> Record:
             obstacles=[report.obstacles[node] for node in order],
             grounds=[report.grounds[node] for node in order],
         ),
-        _findings=_reordered(record._findings, order, "targets shifts quantiles"),
+        _findings=_reordered(
+            record._findings, order, "targets shifts quantiles replicate_variances"
+        ),
         _programmes=_reordered(record._programmes, order, "false_sign_rates recurs"),
         _shared=_reordered(record._shared, order, "moves"),
     )

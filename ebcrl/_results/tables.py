@@ -4,7 +4,6 @@ from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._effects.labels import LabelTests
 from .._effects.table import COVERAGE, FeatureEffects
@@ -15,7 +14,7 @@ from .._structure.graph.evidence import KINDS
 from .._types import Array
 from . import label_tables
 from .edges import strengths
-from .effects import effect_errors, standardised_effects
+from .effects import effect_margins, standardised_effects
 from .label_tables import Table
 from .loadings import (
     FALSE_SIGNS,
@@ -137,7 +136,7 @@ def opposed_labels(record: Record) -> list[list[str]]:
 def effects(record: Record) -> Table:
     findings, nodes = findings_of(record), record.node_names
     values = standardised_effects(record, findings)[1:].ravel()
-    margins = ndtri((1 + COVERAGE) / 2) * effect_errors(record, findings)[1:].ravel()
+    margins = effect_margins(record, findings, COVERAGE)[1:].ravel()
     return {
         "label": np.repeat(findings.labels[1:], len(nodes)).tolist(),
         "latent": nodes * (len(findings.labels) - 1),

@@ -110,7 +110,7 @@ def _are_sparse(programmes: Programmes | None, n_nodes: int) -> Array:
 def _loadings(
     prepared: Prepared, of_nodes: NodeShifts, lines: Array, factors: Factors, pool: Pool
 ) -> tuple[Shifts, Shared]:
-    """Return the programmes' loadings, which are the shifts unmixed and without shared responses."""
+    """Return the programmes' loadings: the shifts unmixed, and without the shared responses."""
     regression, shared = prepared.regression, of_nodes.patterns.shared
     background, is_background = np.zeros(()), np.zeros(0, bool)
     if shared.moves.size:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._common.moments import CHANGED_VARIANCE
 from ..._common.names import listing
 from ..._common.wording import spell
 from ..._inputs.labels.design import Design
@@ -19,7 +20,6 @@ from .variances import CovarianceChanges
 
 LEVEL = 1e-3  # of the test that a label shifts the mean
 _POSSIBLE = 0.1  # the p-value of a reliable shift that few replicates cannot confirm
-_CHANGED_VARIANCE = 5.0  # standard errors
 _USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
 _DISTINCT = 0.7  # the reliability of what a shift has beside other nodes', for it to stand apart
 _RELIABLE = 0.77  # for a node to be identified: it keeps a correlation of 0.7 where 0.8 is possible
@@ -149,7 +149,7 @@ def sort_nodes(
         if not shifts.directions[node].any():
             obstacles[node] = UNMOVED
         elif not shifted[node]:
-            if variances_tell and abs(changes.score(node)) > _CHANGED_VARIANCE:
+            if variances_tell and abs(changes.score(node)) > CHANGED_VARIANCE:
                 variance_only.append(node)
             else:
                 moves[node] = -1

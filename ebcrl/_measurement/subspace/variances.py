@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._common.moments import scale_test
+from ..._common.moments import variance_change
 from ..._compute.pool import Pool
 from ..._compute.rows import Rows
 from ..._inputs.labels.design import Design
@@ -36,10 +36,7 @@ class CovarianceChanges:
         return [part - part.mean(axis=0) for part in parts]
 
     def score(self, node: int) -> float:
-        """A standard normal if targeting the node changes no variance, whatever the tails.
-
-        Half of the rows pick the direction that changes most, and the other half test it.
-        """
+        """Return a score that is standard normal if targeting the node changes no variance."""
         labels = self._design.labels
         if self._factors.axes.shape[1] == 0:
             return 0.0
@@ -50,9 +47,7 @@ class CovarianceChanges:
         )
         if min(len(targeted), len(others)) < 2 * _FEWEST_ROWS:
             return 0.0
-        changes, directions = np.linalg.eigh(_covariance(targeted[::2]) - _covariance(others[::2]))
-        direction = directions[:, np.abs(changes).argmax()]
-        return scale_test(targeted[1::2] @ direction, others[1::2] @ direction)
+        return variance_change(targeted, others)
 
     def changing(self, among: Array, least: int) -> Array:
         """The directions in the span of `among` (k, m) whose covariances change, most first.

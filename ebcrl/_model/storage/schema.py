@@ -71,7 +71,11 @@ _LABELS = Group(
     "labels rows effects p_values q_values replicates false_p_values own_features depths "
     "confounders reference why_untested",
 )
-_FINDINGS = Group("findings.", f"{_LABELS.names} targets responded shifts quantiles only_own")
+_FINDINGS = Group(
+    "findings.",
+    f"{_LABELS.names} targets responded shifts quantiles only_own replicate_variances "
+    "replicate_dofs",
+)
 _DOMAINS = Group("domains.", "labels shares means covariances")
 _FEATURES = Group("features.", "kept source slope intercept")
 _MEASUREMENT = Group(

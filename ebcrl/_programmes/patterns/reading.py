@@ -150,7 +150,7 @@ def _members(found: Evaluation) -> Array:
 
 
 def _following(data: _Standardised, found: Evaluation) -> Following:
-    """Check each edge feature by feature, with all other programmes taken off the parent's effects."""
+    """Check each edge feature by feature, in what other programmes leave of the parent's shift."""
     moves, loadings, n_nodes = found.parameters.moves, found.loadings, len(data.effects)
     # The parent's own programme stays in, since it could make up for any feature.
     own = np.diag(moves)[:, None] * loadings[:n_nodes]

@@ -31,8 +31,9 @@ _ABOUT = {
     "programmes": "A programme is a set of features that move together, named after its clearest "
     "label. It is identified if the experiment tells it from the others. It recurs if parts "
     "of the rows show it too. The parts are replicates or batches, or else random halves.",
-    "shared": "Several labels move these features alike, as in a response to stress. Such a response "
-    "makes no edge. If it varies from row to row on its own, it is background, and no latent has it.",
+    "shared": "Several labels move these features alike, as in a response to stress. Such a "
+    "response makes no edge. If it varies from row to row on its own, it is background, and no "
+    "latent has it.",
     "edges": "Only edges with a confidence above 50% are in the graph. The others are candidates "
     "that the data do not bear out. The strength is positive if targeting the first "
     "programme moves the second as its own labels do, and negative if it does the opposite.",

@@ -29,11 +29,9 @@ _BOWL_SHARE = 0.1  # of mechanisms, which are flat among the controls
 # the patterns alone are not enough: the rows or a readout must show that it acts through its own.
 _HOLDING_SHARE, _MOST_BY_PATTERNS, _MOST_SUPPORT = 0.05, 2.0, 5.0
 MOST_BY_A_KIND = 2.0  # log odds; on real data, each kind of evidence has its own ways to mislead
-_EM_STEPS = 10
-_SPEAKS = 1.0  # and those from which it is named as evidence
-_UNSEARCHED = (
-    4.0  # log odds against an edge that the patterns show, before a search has paid for it
-)
+_EM_STEPS = 10  # for one share, which has settled by then
+_SPEAKS = 1.0  # log odds from which a kind is named as evidence
+_UNSEARCHED = 4.0  # log odds against an edge of the patterns, before a search has paid for it
 
 KINDS = ("patterns", "readouts", "covariances")
 
@@ -93,7 +91,7 @@ def _standardised(data: Coordinates, lines: Array) -> Array:
 
 
 def _slopes(data: Coordinates, lines: Array, domains: Array) -> tuple[Array, Array]:
-    """Return the slopes of the last line on the others within these domains, and their variances."""
+    """Return the last line's slopes on the others within these domains, and their variances."""
     n_rows = data.rows[domains].sum()
     signal = np.tensordot(data.rows[domains] / n_rows, data.signals[domains], 1)
     precision = solve_scaled(lines @ signal @ lines.T, np.eye(len(lines)))
@@ -102,7 +100,7 @@ def _slopes(data: Coordinates, lines: Array, domains: Array) -> tuple[Array, Arr
 
 
 def cut_changes(data: Coordinates, rows: Array, parents: Array, child: int) -> tuple[Array, Array]:
-    """Return how targeting the child changes its standardised slopes, and the changes' variances."""
+    """Return how targeting the child changes its standardised slopes, and the variances of that."""
     lines = _standardised(data, rows[[*parents, child]])
     usual, of_usual = _slopes(data, lines, ~data.targeted.any(axis=1))
     cut, of_cut = _slopes(data, lines, data.targeted[:, child])

@@ -6,18 +6,17 @@ in causal order, as in Squires, Seigal, Bhate and Uhler (2023). A node's edges a
 on the earlier latents that vanish when it is targeted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from ..._common.moments import chi_square_limit, solve_scaled
+from ..._common.moments import VarianceRatios, chi_square_limit, solve_scaled
 from ..._types import Array
 from .coordinates import Experiments
 
 _EDGE_SLOPE = 0.5  # the deviation of an edge's slope, in the child's deviations for the parent's
 _STRAY_SLOPE = 0.03  # and of one that the errors of the noise model leave
-_TOLERATED_CHANGE = 0.01  # the squared log ratio of variances that curved mechanisms give
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,6 @@ class Peeled:
     fits: bool  # each label changes one variance, given the earlier latents
 
 
-@dataclass(frozen=True)
-class _Step:
-    line: Array  # the node's latent, up to multiples of the earlier ones
-    change: float  # a chi-square of its change of variance
-    misfit: float  # and one of the changes in all other directions
-    limit: float  # that the misfit stays below if the node comes next
-
-
 def _given(covariance: Array, earlier: Array, rest: Array) -> Array:
     """Return the covariance of the lines `rest`, given the lines `earlier`."""
     cross = earlier @ covariance @ rest.T
@@ -44,16 +35,11 @@ def _given(covariance: Array, earlier: Array, rest: Array) -> Array:
     )
 
 
-def _step(usual: Array, targeted: Array, n_rows: float, earlier: Array) -> _Step:
-    """Find the direction in which the `targeted` covariance differs most, given the earlier latents."""
+def _step(usual: Array, targeted: Array, n_rows: float, earlier: Array) -> VarianceRatios:
+    """Compare the covariances, given the earlier latents. The direction is a line of y."""
     rest = linalg.null_space(earlier).T if len(earlier) else np.eye(len(usual))
-    ratios, axes = linalg.eigh(_given(targeted, earlier, rest), _given(usual, earlier, rest))
-    squares = n_rows * np.log(np.maximum(ratios, 1e-12)) ** 2 / 2
-    n_others = len(rest) - 1
-    limit = chi_square_limit(n_others * (n_others + 1) / 2) + _TOLERATED_CHANGE * n_rows * n_others
-    return _Step(
-        axes[:, squares.argmax()] @ rest, squares.max(), squares.sum() - squares.max(), float(limit)
-    )
+    step = VarianceRatios.of(_given(targeted, earlier, rest), _given(usual, earlier, rest), n_rows)
+    return replace(step, direction=step.direction @ rest)
 
 
 def _slopes(covariance: Array, earlier: Array, line: Array, n_rows: float) -> tuple[Array, Array]:
@@ -84,13 +70,13 @@ def peel_graph(experiments: Experiments) -> Peeled | None:
         steps = {node: _step(usual, signals[node], n_rows[node], earlier) for node in waiting}
         node = min(waiting, key=lambda own: steps[own].misfit)
         step = steps.pop(node)
-        fits &= step.misfit < step.limit and step.change > chi_square_limit(len(waiting))
+        fits &= step.fit and step.change > chi_square_limit(len(waiting))
         for other, rival in steps.items():
             direction[node, other] = (rival.misfit - step.misfit) / 2
 
-        cut, of_cut = _slopes(signals[node], earlier, step.line, counts[node])
-        kept, of_kept = _slopes(usual, earlier, step.line, counts[-1])
-        line = step.line - cut @ earlier
+        cut, of_cut = _slopes(signals[node], earlier, step.direction, counts[node])
+        kept, of_kept = _slopes(usual, earlier, step.direction, counts[-1])
+        line = step.direction - cut @ earlier
         scale = line @ usual @ line
         slopes = (kept - cut) / np.sqrt(scale)
         errors[order, node] = (of_cut + of_kept) / scale

@@ -43,8 +43,8 @@ _MAY_BE_SOFT = (
     "panel of features could tell. If you know the graph, give it"
 )
 _IN_A_LOOP = (
-    "they act on one another in a loop, which the causal model cannot hold, so each may be a blend. "
-    "The labels' effects and the loop's edges stand"
+    "they act on one another in a loop, which the causal model cannot hold, so each may be a "
+    "blend. The labels' effects and the loop's edges stand"
 )
 
 
