@@ -67,7 +67,7 @@ _FEW, _MANY = "known mixing: linear, 10 rows", "orthogonal: 20 nodes, 200 rows"
 _LEADING, _FACTORS = "_measurement.factors.leading", "_measurement.count_fit.factors.FactorModel"
 _CHOICE, _SEARCH = "_structure.unmixing.choice", "_structure.unmixing.search"
 _GRAPH, _MISFIT = "_structure.graph", "_structure.invariance.misfit"
-_SEPARATION = "_programmes.loadings.separation"
+_PATTERNS = "_programmes.patterns"
 
 RULES = {
     "leading factors as the span": _rule(
@@ -89,13 +89,25 @@ RULES = {
         "_structure.stage.noise_with_overlap", _noise_of_features, "known latents: light tunnel"
     ),
     "sparse loadings": _rule(
-        f"{_SEPARATION}._CHANCE_CONTRAST", np.inf, "planted: plain", "learned: soft, linear"
+        f"{_PATTERNS}.reading._CHANCE_CONTRAST", np.inf, "planted: plain", "learned: soft, linear"
     ),
-    "each pair by its likelihood": _rule(
-        f"{_SEPARATION}._NOTABLE_GAIN", np.inf, "planted: 20 nodes", _BOTH, "learned: soft, linear"
+    "shared responses": _rule(
+        f"{_PATTERNS}.fitting._MOST_SHARED", 0, "graph trap: stress, beside a chain"
     ),
-    "odd features left out": _rule(
-        f"{_SEPARATION}._ODD", np.inf, "learned: strong own genes in a panel of 45"
+    "a cap on a feature's weight": _rule(
+        f"{_PATTERNS}.reading._LARGEST_FEATURE",
+        np.inf,
+        "learned: strong own genes in a panel of 45",
+        _BOTH,
+    ),
+    "checks of the candidate edges": _rule(
+        f"{_GRAPH}.evidence.Checks.log_odds", 9.0, "real graph: ORFs", "real graph: SW48"
+    ),
+    "replicates in the graph": _rule(
+        "_structure.stage.with_replicates",
+        _first,
+        "graph trap: wells",
+        "graph trap: wells, beside a chain",
     ),
     "hidden causes": _rule(
         f"{_GRAPH}.selection._confounding", _always(0.0), "learned: dense, hidden cause"

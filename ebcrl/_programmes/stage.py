@@ -20,6 +20,7 @@ from .model import Programmes
 from .patterns.reading import FEWEST_FEATURES
 
 _CANDIDATE = 0.2  # the p-value above which a label is not worth a direction
+_BEYOND_CHANCE = 1e-4  # and that above which a clear change of variance tells more than the shift
 _FEWEST_UNNAMED = 20  # features, among which a programme's strongest does not stand out by chance
 _OPPOSED = 5.0  # standard errors
 
@@ -39,9 +40,9 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     found = dict(zip(lines, group_labels(groups, is_clear, labels.n_tested), strict=True))
     energies = {labels.names[line]: own.energy for line, own in zip(lines, groups, strict=True)}
     without_own, doubts = labels.has_own.copy(), list(labels.tested.reported.doubts)
-    idle = [line for line in labels.names if not found.get(line)]
-    idle.sort(key=lambda line: natural_key(labels.names[line]))
-    for number, group in enumerate(group_by_variance(labels.tested, idle, pool), len(lines)):
+    unshifted = [line for line in labels.names if p_values[line] > _BEYOND_CHANCE]
+    unshifted.sort(key=lambda line: natural_key(labels.names[line]))
+    for number, group in enumerate(group_by_variance(labels.tested, unshifted, pool), len(lines)):
         found |= {line: {number: 1} for line in group}
         energies |= {labels.names[line]: 1.0 for line in group}
     if not any(found.values()):

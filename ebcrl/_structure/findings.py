@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._common.graph import lineage
 from .._common.moments import Moments
 from .._common.names import listing
 from .._common.report import DomainCheck, Report
@@ -10,6 +11,7 @@ from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
 from .._measurement.subspace.estimate import Subspace
 from .._types import Array
+from .graph.verdict import Verdict
 from .identification import (
     CONTRADICTED,
     REJECTED,
@@ -102,8 +104,11 @@ def _notes(
     return notes
 
 
-def _of_unexpected_changes(problem: Problem, evidence: Evidence) -> list[str]:
-    changed = np.flatnonzero(evidence.departures[1].any(axis=1)).tolist()
+def _of_unexpected_changes(problem: Problem, evidence: Evidence, graph: Verdict) -> list[str]:
+    is_changed = evidence.departures[1].any(axis=1)
+    if graph.edges is not None:  # a loop reaches what the acyclic graph does not
+        is_changed &= ~(graph.edges.loops.any(axis=0) @ lineage(graph.dag))
+    changed = np.flatnonzero(is_changed).tolist()
     if not changed:
         return []
     return [
@@ -138,7 +143,7 @@ def describe(
     if any(rejected_latents(evidence)) and {REJECTED, CONTRADICTED} & set(obstacles):
         obstacles = [REJECTED if own == CONTRADICTED else own for own in obstacles]  # one cause
     else:
-        doubts += _of_unexpected_changes(problem, evidence)
+        doubts += _of_unexpected_changes(problem, evidence, structure.graph)
     choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
     if n_background := subspace.measurement.n_background:
         choices["Background factors"] = str(n_background)

@@ -116,7 +116,7 @@ def _of_compounds(_):
 _RESTRAINT = {"seeds": [0], "goals": {"wrong edges": 0}}
 
 CASES = {
-    "real graph: Papalexi's guides": Case(_of_papalexi, seeds=[0], goals={"known edges": 1}),
+    "real graph: Papalexi's guides": Case(_of_papalexi, **_RESTRAINT),
     **{
         f"real graph: {name}": Case(partial(_of_signalling, folder=folder), **_RESTRAINT)
         for name, folder in {

@@ -1,4 +1,4 @@
-"""Experiments that break an assumption of the model. Most are known failures."""
+"""Experiments that break an assumption of the model."""
 
 from functools import partial
 

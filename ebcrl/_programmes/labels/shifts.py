@@ -12,7 +12,7 @@ from .grouping import Group
 
 LEVEL = 0.05  # that any label with no effect passes for one with a programme
 _PROMINENT = 1.5  # times the next largest score, for a feature to be a label's own unnamed
-_FEWEST_MOVED = 4.5  # features of equal size, to which the rest must then amount
+_FEWEST_MOVED = 2.0  # features of equal size, to which the rest must then amount
 
 Nodes = list[list[int]]  # of each single label. Until they are learned, all have the same
 

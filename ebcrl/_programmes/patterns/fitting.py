@@ -12,6 +12,7 @@ from .likelihood import ABSENT_EFFECT, Evaluation, Likelihood, Parameters, direc
 SPIKES = (0.4, 0.15, 0.05)
 _MOST_STEPS, _LEAST_GAIN = 30, 0.03  # of the quasi-Newton method; the gain is in log likelihood
 _FIRST_STEP = 0.1  # of the parameters, which are about 1 at most
+_ABSURD = 100.0  # a parameter, beyond which the matrices may be singular
 _MOST_SHARED = 4  # programmes
 _N_CANDIDATES = 100  # features whose effects are tried as a new programme's pattern
 _NEW_SHARE = 0.05  # of the features, that a new programme is expected to have
@@ -26,6 +27,8 @@ def maximise(
     likelihood, values = Likelihood(effects, sampling, start.moves.shape[1]), start.flat
 
     def loss(steps: Array, spike: float) -> tuple[float, Array]:
+        if np.abs(steps).max() * _FIRST_STEP > _ABSURD:  # a line search that overshoots turns back
+            return 1e12, steps
         found = likelihood.at(start.from_flat(steps * _FIRST_STEP), spike)
         gradient = replace(found.gradient, direct=found.gradient.direct + found.prior_gradient)
         return -found.log_posterior, -gradient.flat * _FIRST_STEP
@@ -35,7 +38,7 @@ def maximise(
         options = {"maxiter": _MOST_STEPS, "maxls": 5, "ftol": _LEAST_GAIN / size}
         solution = minimize(loss, values / _FIRST_STEP, (spike,), "L-BFGS-B", True, options=options)
         values = solution.x * _FIRST_STEP
-    return likelihood.at(start.from_flat(values), spikes[-1])
+    return likelihood.start(start.from_flat(values), spikes[-1])
 
 
 def _criterion(found: Evaluation) -> float:
@@ -105,7 +108,7 @@ def fit_factors(effects: Array, sampling: Array) -> Evaluation:
         if (pattern := _new_pattern(effects, found)) is None:
             break
         shared = np.column_stack([found.parameters.shared, pattern])
-        larger = maximise(effects, sampling, replace(found.parameters, shared=shared), last)
+        larger = maximise(effects, sampling, replace(found.parameters, shared=shared), SPIKES[1:])
         if exchanged := _with_fewest_edges(larger):
             larger = maximise(effects, sampling, exchanged, last)
         if _criterion(larger) <= _criterion(found):

@@ -28,6 +28,7 @@ _SLABS = (0.6, 1.6, 4.0)
 _FIRST_SHARES = (0.6, 0.15, 0.2, 0.05)  # of the spike and the slabs
 _PRIOR_FEATURES = 0.3  # in each component, so that none dies out
 _MOST_SWEEPS, _SETTLED, _DAMPING = 8, 1e-3, 0.8  # of expectation propagation
+_FIRST_SWEEPS = 60  # where no earlier messages fit
 _DISTRUST = 10.0  # times the misfit that is left if it does not settle
 
 # Deviations of a direct effect. Curved mechanisms and sampling keep an absent one from exactly 0.
@@ -98,13 +99,13 @@ class _Messages:
 
 
 def _propagate(
-    gram: Array, pulls: Array, spike: float, sites: _Messages
+    gram: Array, pulls: Array, spike: float, sites: _Messages, most_sweeps: int
 ) -> tuple[Array, Array, Array, _Messages]:
     """Return the loadings' means and covariance, each feature's log Bayes factor, and new sites."""
     variances, (n_programmes, n_features) = np.array([spike, *_SLABS]) ** 2, pulls.shape
     denoised, spreads = np.empty_like(pulls), np.empty(n_programmes)
     counts = np.empty_like(sites.shares)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(most_sweeps):
         covariance = np.linalg.inv(gram + np.diag(sites.precisions))
         with_sites = pulls + sites.pulls
         means, marginal = covariance @ with_sites, np.diag(covariance)
@@ -144,9 +145,9 @@ class Likelihood:
     def start(self, parameters: Parameters, spike: float) -> Evaluation:
         """Evaluate the model, and take this evaluation as the best so far."""
         self._best = -np.inf
-        return self.at(parameters, spike)
+        return self.at(parameters, spike, _FIRST_SWEEPS)
 
-    def at(self, parameters: Parameters, spike: float) -> Evaluation:
+    def at(self, parameters: Parameters, spike: float, sweeps: int = _MOST_SWEEPS) -> Evaluation:
         """Evaluate the model. A feature outside a programme has a loading of deviation `spike`."""
         effects, moves, dense = self._effects, parameters.moves, parameters.dense
         n_nodes, n_features = effects.shape
@@ -154,7 +155,7 @@ class Likelihood:
         precision = np.linalg.inv(errors)
         weighted, white = precision @ moves, precision @ effects
         loadings, covariance, densities, sites = _propagate(
-            moves.T @ weighted, moves.T @ white, spike, self._sites
+            moves.T @ weighted, moves.T @ white, spike, self._sites, sweeps
         )
         densities -= (np.vecdot(effects, white, axis=0) + np.linalg.slogdet(errors)[1]) / 2
 

@@ -15,12 +15,14 @@ FEWEST_FEATURES = 20  # with fewer, no loading is sparse
 _MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
 _LEAST_ENERGY = 0.05  # of a node's true scores, in a mean square
 _LARGEST_FEATURE = 5.0  # times the typical size: no feature counts for more, such as a knock-down
+_CAPPINGS = 8  # of such features, by when the sizes have settled
 _CHANCE_CONTRAST = 2.0  # standard errors, below which dense loadings stay
 _MOST_PRODUCTS = 2**22  # pairs of nodes times features
 _MOST_COUPLED = 0.98  # a pair's two errors, which normal loadings would correlate wholly
 _CLEAR = 3.0  # posterior deviations of a loading, or of the spike, for a programme's feature
 _LEAST_OWN_SHARE = 0.25  # guides of one gene differ by less
 _FEWEST_MEMBERS = 3  # features of a programme that shows a pattern
+_DIGITS = 3  # of a direct effect, whose error is far larger
 _FOLLOW_AN_EDGE, _FOLLOW_AN_OVERLAP = 0.9, 0.5  # shares of the child's features
 
 
@@ -100,12 +102,14 @@ class _Standardised:
         ratios = np.where(shifts.is_tested, errors / of_nodes[:, None], 1)
         of_features = np.sqrt(np.mean(ratios**2, axis=0))
         scores = shifts.values / of_features / of_nodes[:, None]
-        sizes = np.sqrt(np.maximum(np.mean(scores**2, axis=1) - 1, _LEAST_ENERGY))
+        caps = np.ones(scores.shape[1])
+        for _ in range(_CAPPINGS):  # a huge feature would otherwise set its node's size
+            sizes = np.sqrt(np.maximum(np.mean((scores / caps) ** 2, axis=1) - 1, _LEAST_ENERGY))
+            squares = np.max(scores**2 / (1 + sizes[:, None] ** 2), axis=0)
+            caps = np.sqrt(np.maximum(squares / _LARGEST_FEATURE**2, 1))
         correlations = np.outer(shifts.control_loadings, shifts.control_loadings)
         np.fill_diagonal(correlations, 1)
         effects, sampling = scores / sizes[:, None], correlations / np.outer(sizes, sizes)
-        squares = np.mean(effects**2, axis=0) / (1 + np.diag(sampling).mean())
-        caps = np.sqrt(1 + squares / _LARGEST_FEATURE**2)
         return cls(effects / caps, sampling, of_nodes * sizes, of_features * caps)
 
 
@@ -197,7 +201,8 @@ def find_patterns(shifts: Shifts) -> Patterns:
     data = _Standardised.of(shifts[nodes][:, features])
     found = fit_factors(data.effects, data.sampling)
 
-    unmixing = np.eye(len(nodes)) - found.parameters.direct
+    # The effects' last digits depend on the order of the rows, and the count EM would amplify them.
+    unmixing = np.eye(len(nodes)) - found.parameters.direct.round(_DIGITS)
     of_shared = found.parameters.shared @ found.loadings[len(nodes) :]
     weights = np.zeros((len(nodes), n_features))
     weights[:, features] = np.abs(found.loadings[: len(nodes)])
@@ -214,7 +219,7 @@ def find_patterns(shifts: Shifts) -> Patterns:
     direct, slopes, precisions = np.outer(is_sparse, is_sparse) * np.array(_direct_effects(found))
     moves = found.parameters.moves[:, : len(nodes)] @ (unmixing + slopes) * units
     patterns.total_effects[among] = (moves / np.diag(moves)).T
-    patterns.unmixing[among] = unmixing * units
+    patterns.unmixing[among] = unmixing * np.exp(np.log(units).round(_DIGITS))
     patterns.precisions[among] = (precisions / units**2).T / np.sqrt(
         np.outer(redundancies, redundancies)
     )

@@ -52,7 +52,7 @@ class Checks:
         # Features that follow add nothing to a move that is not there.
         patterns = np.minimum(np.minimum(self.moves, self.follows + _SPEAKS), _MOST_BY_PATTERNS)
         total = self.prior + patterns + np.minimum(self.readouts, _MOST_SUPPORT) + self.covariances
-        return np.minimum(total, MOST_BY_A_KIND * np.maximum(self.speaking.sum(axis=0), 1))
+        return np.minimum(total, MOST_BY_A_KIND * self.speaking.sum(axis=0))
 
     @property
     def speaking(self) -> Array:

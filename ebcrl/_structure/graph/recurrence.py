@@ -12,7 +12,7 @@ from .search import Families, dag_of, every_node
 from .selection import Selection, rows_of
 
 _NEEDED_SCORE = 2.0  # standard errors, at which a search takes an edge
-_POWERS = (0.7, 0.9)  # a fainter edge is none to rely on, and replicates differ beyond sampling
+_POWERS = (0.7, 0.95)  # a fainter edge is none to rely on, and replicates differ beyond sampling
 _BY_ARTEFACT = 0.4  # how often an edge that does not hold recurs, beside one that does
 
 

@@ -17,6 +17,7 @@ from .coordinates import Experiments
 
 _EDGE_SLOPE = 0.5  # the deviation of an edge's slope, in the child's deviations for the parent's
 _STRAY_SLOPE = 0.03  # and of one that the errors of the noise model leave
+_STRAY_SHIFT = 0.3  # deviations, by which errors of the unmixing let a label move an earlier latent
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class Peeled:
     presence: Array  # the log odds of each edge, as `[parent, child]`
     direction: Array  # and of its direction
     unmixing: Array  # (d, d), from y to the latents
-    fits: bool  # each label changes one variance, given the earlier latents
+    fits: (
+        bool  # each label changes one variance given the earlier latents, and shifts none of those
+    )
 
 
 def _given(covariance: Array, earlier: Array, rest: Array) -> Array:
@@ -71,6 +74,8 @@ def peel_graph(experiments: Experiments) -> Peeled | None:
         node = min(waiting, key=lambda own: steps[own].misfit)
         step = steps.pop(node)
         fits &= step.fit and step.change > chi_square_limit(len(waiting))
+        shifts = earlier @ (moments.means[domains[node]] - moments.means[domains[-1]])
+        fits &= bool((shifts**2 < _STRAY_SHIFT**2 + chi_square_limit(1) / n_rows[node]).all())
         for other, rival in steps.items():
             direction[node, other] = (rival.misfit - step.misfit) / 2
 

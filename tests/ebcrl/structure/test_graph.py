@@ -28,11 +28,14 @@ def test_the_graph_is_found_and_costs_the_latents_nothing(mechanism):
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
 def test_wrong_edges_are_not_confident():
-    """In this screen, loadings overlap so much that the learned graph has an error."""
-    screen = simulate_screen(random_state=8, **SMALL)
-    result = ebcrl.fit(screen.X, screen.A)
-    wrong = screen.dag[np.nonzero(result.dag)] == 0
-    assert wrong.any() and (result.to_frame("edges")["confidence"][wrong] < 0.9).all()
+    """In these screens, loadings overlap so much that some candidates are wrong."""
+    confidences = []
+    for seed in range(6, 12):
+        screen = simulate_screen(random_state=seed, **SMALL)
+        edges = ebcrl.fit(screen.X, screen.A).to_frame("edges")
+        pairs = tuple(edges[end].str[1:].astype(int) for end in ("parent", "child"))
+        confidences += edges["confidence"][screen.dag[pairs] == 0].tolist()
+    assert confidences and max(confidences) < 0.9
 
 
 def test_each_edge_has_its_strength():
@@ -91,7 +94,7 @@ def test_an_edge_that_cannot_be_oriented_says_so():
     screen = make_screen(nodes=graphs.chain(2), dense=True, **options, **SMALL)
     with pytest.warns(ebcrl.EbcrlWarning) as caught:
         result = ebcrl.fit(screen.X, screen.labels)
-    assert "do not orient these edges" in str(caught[0].message)
+    assert "do not orient these possible edges" in str(caught[0].message)
     assert result.to_frame("edges")["oriented"].tolist() == [False]
     assert " -- " in result.summary() and not result.identified.any()
 
