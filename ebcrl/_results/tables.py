@@ -154,7 +154,9 @@ def edges(record: Record) -> Table:
     strength = strengths(record)[pairs]
 
     def column(values: Array | None, otherwise: float | bool) -> Array:
-        return np.full(len(strength), otherwise) if values is None else values[..., *pairs]
+        return (
+            np.full(len(strength), otherwise) if values is None else values[..., pairs[0], pairs[1]]
+        )
 
     speaks = np.broadcast_to(column(experiment.evidence, False), (len(KINDS), len(strength)))
     n_following, n_features = np.broadcast_to(column(experiment.following, 0), (2, len(strength)))

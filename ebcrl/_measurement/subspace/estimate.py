@@ -13,7 +13,7 @@ from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem, models_counts
 from ..._programmes.model import Programmes
-from ..._programmes.patterns.reading import NodeShifts
+from ..._programmes.patterns.reading import FEWEST_MEMBERS, NodeShifts
 from ..._types import Array
 from ..factors.leading import TOO_FEW_FEATURES, Leading
 from ..factors.noise import Noise, diagonal_noise_identified, least_noise
@@ -122,7 +122,9 @@ def _loadings(
     found = shifts_of(
         regression, lines, np.zeros(len(lines)), factors, pool, of_nodes.to_loadings, background
     )
-    return found, Shared(moves, shared.loadings * shared.is_member, is_background)
+    named = shared.is_member.sum(axis=1) >= FEWEST_MEMBERS  # the others are too faint to describe
+    clear = shared.loadings * shared.is_member
+    return found, Shared(moves[named], clear[named], is_background[named])
 
 
 def labelled_subspace(

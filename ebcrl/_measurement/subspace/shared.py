@@ -33,15 +33,16 @@ def shared_background(
     """
     patterns, effects = of_nodes.patterns, of_nodes.shifts.values[:, features]
     moves, n_nodes = patterns.shared.moves, len(shifts)
-    gains = np.vecdot(shifts, effects, axis=0) / (np.vecdot(effects, effects, axis=0) + 1e-300)
+    gains = np.einsum("ij,ij->j", shifts, effects) / (
+        np.einsum("ij,ij->j", effects, effects) + 1e-300
+    )
     responses = patterns.shared.loadings[:, features] * np.maximum(gains, 0)
     loadings = np.vstack([patterns.unmixing @ (shifts - moves @ responses), responses])
 
     white, plain = factors.whitened(loadings), loadings / factors.deviations
     signal = np.linalg.pinv(white @ white.T) - np.linalg.pinv(plain @ plain.T)
     expected = patterns.unmixing @ moves  # the slopes of responses that only follow the latents
-    seen = np.vecdot(expected, signal[:n_nodes, n_nodes:], axis=0)
-    is_background = seen < _FOLLOWS * np.vecdot(
-        expected, signal[:n_nodes, :n_nodes] @ expected, axis=0
-    )
+    seen = np.einsum("ij,ij->j", expected, signal[:n_nodes, n_nodes:])
+    if_following = np.einsum("ij,ij->j", expected, signal[:n_nodes, :n_nodes] @ expected)
+    is_background = seen < _FOLLOWS * if_following
     return moves * is_background @ responses, is_background

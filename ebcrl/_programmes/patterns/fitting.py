@@ -52,7 +52,7 @@ def _first_dense(effects: Array, sampling: Array) -> Array:
     """Return the leading axis of the weaker half of the features, which few programmes reach."""
     root = np.linalg.cholesky(sampling)
     white = np.linalg.solve(root, effects)
-    energies = np.vecdot(white, white, axis=0)
+    energies = np.einsum("ij,ij->j", white, white)
     weak = white[:, energies <= np.median(energies)]
     return root @ np.linalg.eigh(weak @ weak.T)[1][:, -1:] / 2
 
@@ -62,7 +62,7 @@ def _new_pattern(effects: Array, found: Evaluation) -> Array | None:
     moves = found.parameters.moves
     of_null = found.errors + SPIKES[-1] ** 2 * moves @ moves.T
     white = np.linalg.solve(np.linalg.cholesky(of_null), effects)
-    energies = np.vecdot(white, white, axis=0)
+    energies = np.einsum("ij,ij->j", white, white)
     null_logs = np.log(found.null_share + 1e-300) - (energies + np.linalg.slogdet(of_null)[1]) / 2
     candidates = np.argsort(found.log_densities)[:_N_CANDIDATES]
     sizes = energies[candidates, None]
@@ -83,8 +83,8 @@ def _with_fewest_edges(found: Evaluation) -> Parameters | None:
     n_nodes, moves = len(parameters.direct), parameters.moves
     best, most = None, direct_prior(parameters.direct, ABSENT_EFFECT)[0]
     squares = found.loadings[n_nodes:] ** 2
-    # A pattern of one feature is a knock-down.
-    for shared in n_nodes + np.flatnonzero(squares.max(axis=1) < squares.sum(axis=1) / 2):
+    is_broad = squares.max(axis=1) < squares.sum(axis=1) / 2  # or else it is a knock-down
+    for shared in (n_nodes + np.flatnonzero(is_broad)).tolist():
         for node in range(n_nodes):
             exchanged = moves.copy()
             exchanged[:, [node, shared]] = moves[:, [shared, node]]
@@ -93,6 +93,15 @@ def _with_fewest_edges(found: Evaluation) -> Parameters | None:
             if (log_prior := direct_prior(direct, ABSENT_EFFECT)[0]) > most:
                 best, most = Parameters(direct, exchanged[:, n_nodes:], parameters.dense), log_prior
     return best
+
+
+def beats_normal_loadings(effects: Array, found: Evaluation) -> bool:
+    """Return whether the model has a better AIC than effects that are jointly normal."""
+    n_nodes, n_features = effects.shape
+    log_determinant = np.linalg.slogdet(effects @ effects.T / n_features)[1]
+    of_normal = -n_features * (log_determinant + n_nodes) / 2
+    n_further = n_nodes * (n_nodes + 3) / 2  # a rotation, and the shares of the priors
+    return bool(found.log_densities.sum() - of_normal > n_further)
 
 
 def fit_factors(effects: Array, sampling: Array) -> Evaluation:

@@ -127,7 +127,7 @@ def _propagate(
         )
         if misfit < _SETTLED:
             break
-    evidence += np.vecdot(means, with_sites - weighted, axis=0) / 2
+    evidence += np.einsum("ij,ij->j", means, with_sites - weighted) / 2
     evidence += (np.linalg.slogdet(covariance)[1] - np.log(marginal).sum()) / 2
     # Away from its fixed point the approximation is too high, which would lure the optimiser.
     evidence -= _DISTRUST * n_programmes * max(misfit - _SETTLED, 0)
@@ -157,7 +157,7 @@ class Likelihood:
         loadings, covariance, densities, sites = _propagate(
             moves.T @ weighted, moves.T @ white, spike, self._sites, sweeps
         )
-        densities -= (np.vecdot(effects, white, axis=0) + np.linalg.slogdet(errors)[1]) / 2
+        densities -= (np.einsum("ij,ij->j", effects, white) + np.linalg.slogdet(errors)[1]) / 2
 
         pulls, blurred = white - weighted @ loadings, n_features * weighted @ covariance
         by_moves, total = pulls @ loadings.T - blurred, moves[:, :n_nodes]

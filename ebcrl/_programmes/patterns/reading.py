@@ -1,6 +1,6 @@
 """What the sparse factor model shows: who moves which programme, how surely, and what is shared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ..._types import Array
 from ..shifts import Shifts
-from .fitting import SPIKES, fit_factors
+from .fitting import SPIKES, beats_normal_loadings, fit_factors
 from .likelihood import Evaluation
 
 FEWEST_FEATURES = 20  # with fewer, no loading is sparse
@@ -21,7 +21,7 @@ _MOST_PRODUCTS = 2**22  # pairs of nodes times features
 _MOST_COUPLED = 0.98  # a pair's two errors, which normal loadings would correlate wholly
 _CLEAR = 3.0  # posterior deviations of a loading, or of the spike, for a programme's feature
 _LEAST_OWN_SHARE = 0.25  # guides of one gene differ by less
-_FEWEST_MEMBERS = 3  # features of a programme that shows a pattern
+FEWEST_MEMBERS = 3  # features of a programme that shows a pattern
 _DIGITS = 3  # of a direct effect, whose error is far larger
 _FOLLOW_AN_EDGE, _FOLLOW_AN_OVERLAP = 0.9, 0.5  # shares of the child's features
 
@@ -37,7 +37,7 @@ class Following:
 
 @dataclass(frozen=True)
 class SharedResponses:
-    """The programmes that are no node's own. A dense one comes last."""
+    """The programmes that are no node's own, from the one with the most features."""
 
     moves: Array  # (d, responses): how far each node's label moves each
     loadings: Array  # (responses, features), on the scale of the effects
@@ -185,7 +185,9 @@ def _shared(data: _Standardised, found: Evaluation) -> SharedResponses:
     largest = moves[np.abs(moves).argmax(axis=0), np.arange(moves.shape[1])]
     loadings = np.vstack([found.loadings[n_nodes:], of_dense]) * data.feature_units
     is_member = np.vstack([_members(found)[n_nodes:], np.abs(of_dense) > _CLEAR])
-    return SharedResponses(moves / largest, loadings * largest[:, None], is_member)
+    order = np.argsort(-is_member.sum(axis=1), kind="stable")
+    moves, loadings = moves / largest, loadings * largest[:, None]
+    return SharedResponses(moves[:, order], loadings[order], is_member[order])
 
 
 def find_patterns(shifts: Shifts) -> Patterns:
@@ -211,8 +213,9 @@ def find_patterns(shifts: Shifts) -> Patterns:
         unmixing @ (data.effects - of_shared), np.diag(unmixing @ data.sampling @ unmixing.T)
     )
     is_sparse = contrasts > _CHANCE_CONTRAST * np.sqrt(redundancies)
-    is_sparse &= _members(found)[: len(nodes)].sum(axis=1) >= _FEWEST_MEMBERS
-    if not is_sparse.any():  # dense loadings too have a sparsest rotation, which means nothing
+    is_sparse &= _members(found)[: len(nodes)].sum(axis=1) >= FEWEST_MEMBERS
+    # Dense loadings too have a sparsest rotation, which means nothing.
+    if not (is_sparse.any() and beats_normal_loadings(data.effects, found)):
         return patterns
 
     among, units = np.ix_(nodes, nodes), data.node_units[:, None] / data.node_units
@@ -234,7 +237,7 @@ def find_patterns(shifts: Shifts) -> Patterns:
     shared = SharedResponses(np.zeros((n_nodes, shape[0])), np.zeros(shape), np.zeros(shape, bool))
     shared.moves[nodes], shared.loadings[:, features] = own.moves, own.loadings
     shared.is_member[:, features] = own.is_member
-    return Patterns(**vars(patterns) | {"shared": shared})
+    return replace(patterns, shared=shared)
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def _slopes(data: Coordinates, lines: Array, domains: Array) -> tuple[Array, Arr
 def cut_changes(data: Coordinates, rows: Array, parents: Array, child: int) -> tuple[Array, Array]:
     """Return how targeting the child changes its standardised slopes, and the variances of that."""
     lines = _standardised(data, rows[[*parents, child]])
-    usual, of_usual = _slopes(data, lines, ~data.targeted.any(axis=1))
+    usual, of_usual = _slopes(data, lines, data.targeted.sum(axis=1) == 0)
     cut, of_cut = _slopes(data, lines, data.targeted[:, child])
     return usual - cut, of_usual + of_cut
 
@@ -126,7 +126,7 @@ def _covariance_odds(
     """
     lines = _standardised(data, rows[[*parents, child]])
     chords = np.linalg.lstsq(lines[:-1, parents].T, lines[-1, parents])[0]
-    usual = _slopes(data, lines, ~data.targeted.any(axis=1))
+    usual = _slopes(data, lines, data.targeted.sum(axis=1) == 0)
     slopes, variances = np.array([usual, usual]).transpose(1, 0, 2)
     for place, parent in enumerate(parents):
         if (domains := data.targeted[:, parent] & ~data.targeted[:, child]).any():

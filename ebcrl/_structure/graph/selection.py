@@ -31,8 +31,10 @@ class Selection:
     def search_of(self, part: Coordinates) -> Search:
         """Return the search of a part of the rows, with the priors and the weight of the whole."""
         whole = self.search.data
-        priors = {"n_edges": whole.n_edges, "confounding": whole.confounding, "space": whole.space}
-        return _weighed(replace(part, **priors), _weight(self.dispersion))
+        part = replace(
+            part, n_edges=whole.n_edges, confounding=whole.confounding, space=whole.space
+        )
+        return _weighed(part, _weight(self.dispersion))
 
 
 def rows_of(families: Families) -> Array:

@@ -73,7 +73,7 @@ def peel_graph(experiments: Experiments) -> Peeled | None:
         steps = {node: _step(usual, signals[node], n_rows[node], earlier) for node in waiting}
         node = min(waiting, key=lambda own: steps[own].misfit)
         step = steps.pop(node)
-        fits &= step.fit and step.change > chi_square_limit(len(waiting))
+        fits &= step.fit and bool(step.change > chi_square_limit(len(waiting)))
         shifts = earlier @ (moments.means[domains[node]] - moments.means[domains[-1]])
         fits &= bool((shifts**2 < _STRAY_SHIFT**2 + chi_square_limit(1) / n_rows[node]).all())
         for other, rival in steps.items():

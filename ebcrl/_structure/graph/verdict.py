@@ -128,7 +128,8 @@ def _weighed_edges(best: Selection, parts: Iterator[Experiments]) -> Edges:
     if not best.is_suited:
         checks = replace(checks, covariances=np.minimum(checks.covariances, 0))
     # Within a loop, any order that the search has found is its own invention.
-    dag &= ~np.outer(*[loops.any(axis=0)] * 2)
+    on_loop = loops.sum(axis=0) > 0
+    dag &= ~np.outer(on_loop, on_loop)
     presence = np.where(loops, of_loops, _TEMPERING * best.presence)
     direction = np.where(loops, np.inf, _TEMPERING * best.direction)
     holds = np.where(loops, MOST_BY_A_KIND, checks.log_odds)

@@ -34,7 +34,7 @@ def test_the_listed_features_are_those_of_the_programme():
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
-def test_weak_findings_recur_less_and_promise_no_more():
+def test_weak_findings_recur_less_and_claim_nothing_false():
     strong, weak = (
         ebcrl.fit((screen := simulate_screen(n_per_label=rows, **SMALL)).X, screen.A)
         for rows in (1000, 20)
@@ -42,7 +42,9 @@ def test_weak_findings_recur_less_and_promise_no_more():
     assert strong.to_frame("edges")["recurs"].mean() > 0.9
     assert (strong.to_frame("programmes")["recurs"] == 1).all()
     edges = weak.to_frame("edges")
-    assert edges["recurs"].mean() < 0.7 and edges["confidence"].mean() < edges["recurs"].mean()
+    assert edges["recurs"].mean() < 0.7
+    assert edges["confidence"].mean() < strong.to_frame("edges")["confidence"].mean()
+    assert not (weak.dag > screen.dag).any()
 
 
 @pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")

@@ -74,17 +74,23 @@ def test_an_edge_has_the_sign_of_the_effects():
         assert edge.strength == pytest.approx(ratio, abs=0.02)
 
 
-def test_an_edge_of_one_batch_alone_does_not_hold():
+def chain_in_batches(n_joined):
+    """Return X, the labels and the options of three batches, of which some have a chain."""
     joined, apart = (
         simulate_screen(graphs.chain(3), mechanism=mechanism, n_per_label=600, **SMALL)
         for mechanism in (lambda z: z, np.zeros_like)
     )
     batch = np.arange(len(joined.X)) % 3
-    options = {"covariates": pd.DataFrame({"batch": batch.astype(str)})}
-    everywhere = ebcrl.fit(joined.X, joined.labels, **options).to_frame("edges")
+    X = np.where(batch[:, None] < n_joined, joined.X, apart.X)
+    return X, joined.labels, {"covariates": pd.DataFrame({"batch": batch.astype(str)})}
+
+
+def test_an_edge_of_one_batch_alone_does_not_hold():
+    everywhere, once = (
+        ebcrl.fit(X, labels, **options).to_frame("edges")
+        for X, labels, options in map(chain_in_batches, (3, 1))
+    )
     assert everywhere["in_dag"].all() and (everywhere["recurs"] == 1).all()
-    X = np.where(batch[:, None] == 0, joined.X, apart.X)
-    once = ebcrl.fit(X, joined.labels, **options).to_frame("edges")
     assert len(once) > 0 and (once["recurs"] < 0.5).all() and not once["in_dag"].any()
 
 
@@ -105,13 +111,13 @@ def test_effects_on_latents_count_replicates(tmp_path):
 
 
 def test_a_table_of_edges_gives_the_claimed_graph_back(tmp_path):
-    screen = simulate_screen(n_per_label=20, **SMALL)
-    result = ebcrl.fit(screen.X, screen.labels)
+    X, labels, options = chain_in_batches(1)
+    result = ebcrl.fit(X, labels, **options)
     edges = result.to_frame("edges")
     assert not edges["in_dag"].all()
     edges.to_csv(tmp_path / "edges.csv", index=False)
     for dag in (edges, tmp_path / "edges.csv"):
-        again = ebcrl.fit(screen.X, screen.labels, dag)
+        again = ebcrl.fit(X, labels, dag, **options)
         order = [again.node_names.index(node) for node in result.node_names]
         np.testing.assert_array_equal(again.dag[np.ix_(order, order)], result.dag)
 
