@@ -21,7 +21,9 @@ from .patterns.reading import FEWEST_FEATURES
 
 _CANDIDATE = 0.2  # the p-value above which a label is not worth a direction
 _BEYOND_CHANCE = 1e-4  # and that above which a clear change of variance tells more than the shift
-_FEWEST_UNNAMED = 20  # features, among which a programme's strongest does not stand out by chance
+# Features, among which a programme's strongest does not stand out by chance. A count that is taken
+# for a label's own becomes a gap, so a mistake costs more.
+_FEWEST_UNNAMED, _FEWEST_UNNAMED_COUNTS = 40, 50
 _OPPOSED = 5.0  # standard errors
 
 
@@ -116,7 +118,8 @@ def find_programmes(
         return None
     n_features = problem.rows.n_features
     takes_named = takes_own and problem.own_features is not None and n_features >= FEWEST_FEATURES
-    takes_unnamed = takes_named and n_features >= _FEWEST_UNNAMED
+    fewest = _FEWEST_UNNAMED if usable.counts is None else _FEWEST_UNNAMED_COUNTS
+    takes_unnamed = takes_named and n_features >= fewest
     nodes = problem.design.nodes_of_singles(tested.terms.singles)
     labels = Labels.of(tested, nodes, takes_named, takes_unnamed)
     programmes = (_learned if problem.learns_targets else _given)(problem, labels, pool)
