@@ -27,7 +27,7 @@ from ..._types import Array
 _SLABS = (0.6, 1.6, 4.0)
 _FIRST_SHARES = (0.6, 0.15, 0.2, 0.05)  # of the spike and the slabs
 _PRIOR_FEATURES = 0.3  # in each component, so that none dies out
-_MOST_SWEEPS, _SETTLED, _DAMPING = 8, 1e-3, 0.8  # of expectation propagation
+_MOST_SWEEPS, _SETTLED, _DAMPING = 8, 1e-4, 0.8  # of expectation propagation
 _FIRST_SWEEPS = 60  # where no earlier messages fit
 _DISTRUST = 10.0  # times the misfit that is left if it does not settle
 

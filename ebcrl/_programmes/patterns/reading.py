@@ -198,7 +198,9 @@ def find_patterns(shifts: Shifts) -> Patterns:
         np.argsort(-np.abs(shifts.scores).max(axis=0), kind="stable")[:_MOST_FEATURES]
     )
     nodes = np.flatnonzero(shifts.are_usable)
-    if len(nodes) < 2 or n_features < max(FEWEST_FEATURES, len(nodes)):
+    # The features are the samples, and those that the background correlates count as fewer.
+    n_independent = n_features / shifts.noise.redundancy_among(np.ones(n_features))
+    if n_features < FEWEST_FEATURES or not 2 <= len(nodes) <= n_independent:
         return patterns
     data = _Standardised.of(shifts[nodes][:, features])
     found = fit_factors(data.effects, data.sampling)

@@ -29,6 +29,7 @@ _BOWL_SHARE = 0.1  # of mechanisms, which are flat among the controls
 # the patterns alone are not enough: the rows or a readout must show that it acts through its own.
 _HOLDING_SHARE, _MOST_BY_PATTERNS, _MOST_SUPPORT = 0.05, 2.0, 5.0
 MOST_BY_A_KIND = 2.0  # log odds; on real data, each kind of evidence has its own ways to mislead
+_PRIOR_EDGES = 8  # by which the estimate of such a share leans on its usual value
 _EM_STEPS = 10  # for one share, which has settled by then
 _SPEAKS = 1.0  # log odds from which a kind is named as evidence
 _UNSEARCHED = 4.0  # log odds against an edge of the patterns, before a search has paid for it
@@ -147,7 +148,8 @@ def _prior_odds(log_ratios: Array, dag: Array, usual_share: float) -> Array:
     odds = np.full(dag.shape, logit(usual_share))
     for _ in range(_EM_STEPS):
         chances = expit(odds + log_ratios) * dag
-        odds = logit((chances.sum() - chances + 2 * usual_share) / (dag.sum() - dag + 2))
+        of_others = chances.sum() - chances + _PRIOR_EDGES * usual_share
+        odds = logit(of_others / (dag.sum() - dag + _PRIOR_EDGES))
     return odds
 
 
