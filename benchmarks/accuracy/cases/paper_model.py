@@ -165,6 +165,8 @@ _REGIMES = {
 }
 _GENERAL = {
     "tanh": {},
+    "sine": {"mechanism": "sine"},
+    "cubic": {"mechanism": "paper"},
     "linear": {"mechanism": "linear"},
     "variance only": {"intervention": "variance"},
     "no control": {"control": False},

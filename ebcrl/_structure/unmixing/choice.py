@@ -1,7 +1,7 @@
 """The choice between orthogonal and general mixing.
 
-Where every node's label shifts its mean, the general unmixing is the graph's regression. Any other
-general one, and any rotation, is searched for under the invariances.
+Where the labels' shifts gave the span, the unmixing is the graph's regression. Elsewhere it is
+searched for under the invariances, and the regression stands in where those do not identify it.
 """
 
 from collections.abc import Iterable
@@ -172,7 +172,7 @@ class UnmixingProblem:
         )
 
     def _general(self, more_starts: list[Array]) -> _Searched | _Regression:
-        if self._can_regress:
+        if self._can_regress and self.spans_shifts:
             return self._regression
         conditions, white = self.conditions, self.experiments.moments
         candidates: Iterable[Array] = chain(starts.rotations(conditions, white), more_starts)
@@ -180,10 +180,13 @@ class UnmixingProblem:
             candidates = [_unit_rows(self.start)]
         family = Unmixings(len(white.noise))
         solution, tied = best_solution(conditions, white, family, candidates)
-        matrix = solution.unmixing
-        return _Searched(
-            matrix, self._evidence(conditions, matrix), family, solution.cost, tied, self.seed
-        )
+        matrix, evidence = solution.unmixing, self._evidence(conditions, solution.unmixing)
+        searched = _Searched(matrix, evidence, family, solution.cost, tied, self.seed)
+        # The invariances hold for any mechanisms, where the regression knows only a few shapes.
+        if not self._can_regress or not any(searched.chosen("").obstacles):
+            return searched
+        is_refuted = evidence.misfit.all_holds and not self._regression.evidence.misfit.all_holds
+        return searched if is_refuted else self._regression
 
     def _or_with_parents_kept(self, found: _Searched) -> _Searched:
         """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
