@@ -1,6 +1,7 @@
 """Stage 6: the graph, and which direction in the latents' span is which node.
 
-    graph/           learned, or checked
+    graph/           learned and weighed, or checked
+    replicates       how far they scatter, and what each independent part shows
     invariance/      what the graph and the labels imply for the moments, and tests of that
     unmixing/        the graph's regression, or else a search under the invariances
     identification   which latents the experiments determine; `findings` says it in words
