@@ -97,8 +97,7 @@ RULES = {
     "a cap on a feature's weight": _rule(
         f"{_PATTERNS}.reading._LARGEST_FEATURE",
         np.inf,
-        "learned: strong own genes in a panel of 45",
-        _BOTH,
+        "learned: strong own genes, left in",
     ),
     "checks of the candidate edges": _rule(
         f"{_GRAPH}.evidence.Checks.log_odds", 9.0, "real graph: ORFs", "real graph: SW48"

@@ -116,6 +116,9 @@ CASES = {
         "learned", make_screen, _figures, _SMALL_PANEL, seeds=range(6), goals={"correlation": 0.8}
     ),
     **cases_of("learned", _with_hidden_cause, _figures, _HIDDEN, seeds=range(4)),
+    "learned: strong own genes, left in": case_of(
+        partial(make_screen, knock_down=8), partial(_figures, own_features=None), seeds=range(4)
+    ),
     "responses: a third escape": case_of(partial(make_screen, escaping=1 / 3), _of_escapers),
     "responses: three doses": case_of(partial(make_screen, doses=(0.25, 0.5, 1)), _of_doses),
     "given graph: true, and reversed": Case(_of_given_graphs),
