@@ -50,7 +50,7 @@ class Patterns:
     unmixing: Array  # (d, d): from the shifts to the loadings
     precisions: Array  # `[k, j]`: of how much of loading k is left in loading j; 0 if unknown
     is_sparse: Array  # (d,) of bool: the features single out the programme's loading
-    own_shares: Array  # (d,): of each shift's energy, that its own programme has
+    own_shares: Array  # (d,): its own programme's, of a shift's energy beside shared responses
     direct: Array  # `[parent, child]`: the direct effects, with loops allowed
     following: Following
     shared: SharedResponses
@@ -230,7 +230,7 @@ def find_patterns(shifts: Shifts) -> Patterns:
     )
     patterns.is_sparse[nodes] = is_sparse
     energies = found.parameters.moves**2 * np.vecdot(found.loadings, found.loadings)
-    patterns.own_shares[nodes] = np.diag(energies) / energies.sum(axis=1)
+    patterns.own_shares[nodes] = np.diag(energies) / energies[:, : len(nodes)].sum(axis=1)
     patterns.direct[among] = direct * units
     for name, values in vars(_following(data, found)).items():
         getattr(patterns.following, name)[among] = values
