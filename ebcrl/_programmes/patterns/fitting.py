@@ -35,7 +35,7 @@ def maximise(
 
     for spike in spikes:
         size = abs(likelihood.start(start.from_flat(values), spike).log_posterior) + 1
-        options = {"maxiter": _MOST_STEPS, "maxls": 5, "ftol": _LEAST_GAIN / size}
+        options = {"maxiter": _MOST_STEPS, "maxls": 12, "ftol": _LEAST_GAIN / size}
         solution = minimize(loss, values / _FIRST_STEP, (spike,), "L-BFGS-B", True, options=options)
         values = solution.x * _FIRST_STEP
     return likelihood.start(start.from_flat(values), spikes[-1])

@@ -14,8 +14,7 @@ from .likelihood import Evaluation
 FEWEST_FEATURES = 20  # with fewer, no loading is sparse
 _MOST_FEATURES = 2000  # the strongest; the others are all but null in every shift
 _LEAST_ENERGY = 0.05  # of a node's true scores, in a mean square
-_LARGEST_FEATURE = 5.0  # times the typical size: no feature counts for more, such as a knock-down
-_CAPPINGS = 8  # of such features, by when the sizes have settled
+_LARGEST_FEATURE = 2.0  # times a node's third largest score: no knock-down counts for more
 _CHANCE_CONTRAST = 2.0  # standard errors, below which dense loadings stay
 _MOST_PRODUCTS = 2**22  # pairs of nodes times features
 _MOST_COUPLED = 0.98  # a pair's two errors, which normal loadings would correlate wholly
@@ -102,11 +101,9 @@ class _Standardised:
         ratios = np.where(shifts.is_tested, errors / of_nodes[:, None], 1)
         of_features = np.sqrt(np.mean(ratios**2, axis=0))
         scores = shifts.values / of_features / of_nodes[:, None]
-        caps = np.ones(scores.shape[1])
-        for _ in range(_CAPPINGS):  # a huge feature would otherwise set its node's size
-            sizes = np.sqrt(np.maximum(np.mean((scores / caps) ** 2, axis=1) - 1, _LEAST_ENERGY))
-            squares = np.max(scores**2 / (1 + sizes[:, None] ** 2), axis=0)
-            caps = np.sqrt(np.maximum(squares / _LARGEST_FEATURE**2, 1))
+        limits = _LARGEST_FEATURE * np.sort(np.abs(scores))[:, [-FEWEST_MEMBERS]]
+        caps = np.maximum(np.abs(scores / np.maximum(limits, _CLEAR)).max(axis=0), 1)
+        sizes = np.sqrt(np.maximum(np.mean((scores**2 - 1) / caps**2, axis=1), _LEAST_ENERGY))
         correlations = np.outer(shifts.control_loadings, shifts.control_loadings)
         np.fill_diagonal(correlations, 1)
         effects, sampling = scores / sizes[:, None], correlations / np.outer(sizes, sizes)

@@ -117,3 +117,11 @@ def test_a_response_of_all_labels_is_a_further_programme(seed):
     patterns = find_patterns(noisy_shifts(moves @ loadings, rng))
     assert np.abs(patterns.direct).max() < 0.1
     assert np.corrcoef(patterns.shared.loadings[0], loadings[4])[0, 1] > 0.9
+
+
+def test_small_programmes_in_a_wide_panel_are_separated():
+    rng = np.random.default_rng(0)
+    moves = np.linalg.inv(np.eye(6) - 0.5 * np.eye(6, k=1))
+    loadings = 15 * rng.standard_normal((6, 2000)) * (rng.random((6, 2000)) < 0.01)
+    patterns = find_patterns(noisy_shifts(moves @ loadings, rng))
+    np.testing.assert_allclose(patterns.unmixing, np.linalg.inv(moves), atol=0.08)
