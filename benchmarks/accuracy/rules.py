@@ -94,6 +94,11 @@ RULES = {
     "shared responses": _rule(
         f"{_PATTERNS}.fitting._MOST_SHARED", 0, "graph trap: stress, beside a chain"
     ),
+    "tests of linearity": _rule(
+        "_structure.linearity._CHANCE",
+        1e9,
+        "broken assumption: nonlinear mixing, with shifts and the graph",
+    ),
     "a cap on a feature's weight": _rule(
         f"{_PATTERNS}.reading._LARGEST_FEATURE",
         np.inf,

@@ -94,8 +94,8 @@ def shared_loading(seed, n_nodes=6, n_background=8, n_features=300):
     return SimpleNamespace(X=X, A=A, dag=(weights != 0).astype(int), latents=latents)
 
 
-def linear_model(seed, n_features=100, n_layers=0, n_nodes=5, n_each=5000):
-    """Draw the field's usual benchmark: linear mechanisms, no noise and no shifts.
+def linear_model(seed, n_features=100, n_layers=0, n_nodes=5, n_each=5000, shift=0.0):
+    """Draw the field's usual benchmark: linear mechanisms, no noise, and by default no shifts.
 
     An intervention cuts its node off and halves its deviation. Layers of tanh bend the mixing.
     """
@@ -104,7 +104,7 @@ def linear_model(seed, n_features=100, n_layers=0, n_nodes=5, n_each=5000):
     weights = np.triu(rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 0, 0, 1], shape), 1)
     domains = np.eye(n_nodes + 1, n_nodes, -1, int)
     by_domain = [
-        rng.normal(0, 1 - cut / 2, (n_each, n_nodes))
+        rng.normal(shift * cut, 1 - cut / 2, (n_each, n_nodes))
         @ np.linalg.inv(np.eye(n_nodes) - weights * (1 - cut))
         for cut in domains
     ]

@@ -139,12 +139,18 @@ class Rows(ABC):
             return self
         return OrderedRows(LocalRows(list(self.map(pool, as_block))), self.order)
 
+    @property
+    def _is_sampled(self) -> Array:
+        return self.order.places < np.clip(_SAMPLE_ENTRIES // self.n_features, *_SAMPLE_ROWS)
+
+    @property
+    def sampled(self) -> Array:
+        """Return the positions of the rows that `sample` gives, in its order."""
+        return self.order.ranked[self._is_sampled[self.order.ranked]]
+
     def sample(self, pool: Pool) -> Array:
         """Return a random sample of the rows as one small dense array, in the order of `order`."""
-        count = np.clip(_SAMPLE_ENTRIES // self.n_features, *_SAMPLE_ROWS)
-        chosen = np.zeros(self.n_rows, bool)
-        chosen[self.order.shuffled[:count]] = True
-        rows = self.subset(chosen)
+        rows = self.subset(self._is_sampled)
         return rows.fill(np.empty((rows.n_rows, self.n_features)), pool, dense)[rows.order.ranked]
 
 

@@ -104,11 +104,10 @@ def _interpreted(
     return labels, targets, roles.with_likely_controls(names, {*nodes, *targets}, has_controls)
 
 
-def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Roles) -> bool:
+def _cannot_all_be_nodes(labels: Labels, rows: Rows, roles: Roles) -> bool:
     kinds = labels.kinds
     n_labels = len(named_nodes(kinds, {}, roles)) if isinstance(kinds, list) else kinds.shape[1]
-    room = rows.n_features - (known_noise is None)  # the noise needs a direction of its own
-    return n_labels > max(min(room, rows.n_rows - 2, limits.MAX_NODES), 1)
+    return n_labels > max(min(rows.n_features, rows.n_rows - 2, limits.MAX_NODES), 1)
 
 
 def _names_of_labels(design: Design, names: Names) -> dict[str, list[str]]:
@@ -198,7 +197,7 @@ def build_problem(
     labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
     warn_of_dates(spell("X"), measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
-    too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
+    too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, roles)
     learns_targets = learns_targets or too_many_labels
     if learns_targets:
         labels = labels.named()

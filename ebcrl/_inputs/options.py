@@ -49,6 +49,11 @@ class Options:
         checks.running(self.n_threads, self.progress)
         self.random_state = seed_of(self.random_state)
 
+    @property
+    def models_counts(self) -> bool:
+        """Return whether the rows are fitted as negative binomial counts."""
+        return bool(self.counts) and not self.logs_counts
+
     def limits(self, default_max_iter: int, default_tol: float) -> tuple[int, float]:
         max_iter = default_max_iter if self.max_iter is None else self.max_iter
         return max_iter, default_tol if self.tol is None else self.tol

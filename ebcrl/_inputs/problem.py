@@ -117,11 +117,6 @@ def needs_contrast(problem: Problem, options: Options) -> str:
     return next((what for what, asked in needs.items() if asked), "")
 
 
-def models_counts(problem: Problem, options: Options) -> bool:
-    """A known noise is that of the logarithms, which are then fitted instead."""
-    return options.counts and not options.logs_counts and problem.known_noise is None
-
-
 def implied_counts(problem: Problem, counts: bool | None) -> bool | None:
     """Return what the other arguments say of `counts="auto"`, or None if the data must decide."""
     if counts is not None:
@@ -149,6 +144,12 @@ def refuse_conflicts(problem: Problem, options: Options) -> None:
     if options.mixing == "orthogonal" and known is not None and not is_orthogonal(known):
         raise ValueError("mixing is 'orthogonal', but the columns of known_mixing are not.")
     refuse_wrong_scale(problem, options.counts)
+    if options.models_counts and problem.known_noise is not None:
+        raise ValueError(
+            f"{spell('known_noise')} has no meaning for counts, whose noise follows from their "
+            f"means. Leave it out, or pass {spell('counts', repr('log'))} if it is the noise of "
+            "their logarithms."
+        )
     if problem.control_is_zero and options.escape:
         raise ValueError(
             f"{spell('escape', 'True')} needs control rows, to show what an escaper looks like."

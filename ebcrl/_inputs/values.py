@@ -1,5 +1,7 @@
 """Checks of the values in X, from its survey."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._common.names import Names
@@ -11,6 +13,7 @@ from .problem import Problem
 
 _LARGEST = 1e70  # fourth powers must stay finite
 _EPSILON = float(np.finfo(np.float64).eps)
+_RESOLVED = 1e6  # rounding errors, in a latent that keeps enough digits for its covariances
 
 
 def refuse_bad_entries(survey: Survey, names: Names, gaps_allowed: bool) -> None:
@@ -53,12 +56,6 @@ def refuse_too_few_features(survey: Survey, problem: Problem) -> None:
             f"{spell('X')} has variance in only {n_varying} features, but {spell('dag')} has "
             f"{n_nodes} nodes: there cannot be more latents than features."
         )
-    if n_varying == n_nodes and problem.known_noise is None:
-        raise ValueError(
-            f"The noise cannot be estimated: {spell('X')} has as many varying features as "
-            f"{spell('dag')} has latents ({n_nodes}), so no direction holds noise alone. Pass "
-            f"{spell('known_noise')}."
-        )
 
 
 def noise_floor(survey: Survey) -> float:
@@ -70,12 +67,17 @@ def is_lost_in_rounding(survey: Survey, noise: float | Array) -> bool:
     return bool(np.any(np.sqrt(noise) < 100 * _EPSILON * survey.magnitude))
 
 
-def warn_if_unresolved(survey: Survey, noise: float | Array) -> None:
-    if is_lost_in_rounding(survey, noise):
+def warn_if_unresolved(
+    survey: Survey, noise: float | Array, find_least_variance: Callable[[], float]
+) -> None:
+    """Warn if rounding swamps the noise and nears the weakest latent. X may well have no noise."""
+    if not is_lost_in_rounding(survey, noise):
+        return
+    deviation, largest = np.sqrt(find_least_variance()), survey.magnitude.max()
+    if deviation < _RESOLVED * _EPSILON * largest:
         warn(
-            f"The range of {spell('X')} exceeds what float64 can resolve beside the noise: values "
-            f"reach {survey.magnitude.max():.1e}, so noise of standard deviation "
-            f"{np.sqrt(np.min(noise)):.1e} is lost in rounding, or there is none. The result is "
-            "unreliable. Transform X or remove its extreme rows.",
+            f"The range of {spell('X')} exceeds what float64 can resolve: values reach "
+            f"{largest:.1e}, and the weakest latent has a standard deviation of {deviation:.1e}. "
+            "The result is unreliable. Transform X or remove its extreme rows.",
             DataWarning,
         )

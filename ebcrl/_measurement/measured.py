@@ -41,6 +41,10 @@ class Measured:
     programmes: Programmes | None = None
     parts: Parts | None = None  # independent replicates or batches, if there are any
 
+    def least_variance(self) -> float:
+        """Return the variance of the weakest among the rows' leading axes, one for each node."""
+        return float(self.scatter.leading(self.problem.n_nodes).variances[-1])
+
     def workspace(self, on_device: type[Workspace], pool: Pool) -> Workspace:
         problem, design = self.problem, self.problem.design
         return on_device(

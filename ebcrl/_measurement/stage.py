@@ -11,7 +11,7 @@ from .._compute.pool import Pool
 from .._compute.scatter import Scatter
 from .._compute.survey import Survey
 from .._inputs.options import Options
-from .._inputs.problem import Problem, models_counts
+from .._inputs.problem import Problem
 from .._programmes.model import Programmes
 from .._programmes.recurrence import independent_parts
 from .._types import Array
@@ -84,6 +84,6 @@ def measure(
         return _as_given(usable, pool)
     prepared = prepare(usable, programmes, options, pool)
     measured = _of_values(prepared, programmes, options, pool)
-    if models_counts(usable.given, options):
+    if options.models_counts:
         measured = with_count_model(measured, prepared, options, count_modes, pool)
     return at_full_response(measured, options, pool)

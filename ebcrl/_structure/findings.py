@@ -1,5 +1,7 @@
 """What the fit chose and found, in words."""
 
+from functools import partial
+
 import numpy as np
 
 from .._common.graph import lineage
@@ -7,8 +9,10 @@ from .._common.moments import Moments
 from .._common.names import listing
 from .._common.report import DomainCheck, Report
 from .._common.wording import spell
+from .._compute.pool import Pool
 from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
+from .._measurement.factors.leading import NO_SPARE_FEATURE
 from .._measurement.subspace.estimate import Subspace
 from .._types import Array
 from .graph.verdict import Verdict
@@ -20,6 +24,7 @@ from .identification import (
     unproven_latents,
 )
 from .invariance.evidence import Evidence, weigh_evidence
+from .linearity import curved_share, nonlinear_latents
 from .stage import Structure
 
 _MOST_NOTES = 3  # on a domain's line of the summary
@@ -80,10 +85,21 @@ def _obstacles(
     return obstacles
 
 
+def _curved_share(problem: Problem, structure: Structure, pool: Pool) -> float:
+    domain = problem.design.domain[problem.rows.sampled]
+    return curved_share(problem.rows.sample(pool), domain, structure.measurement)
+
+
 def _notes(
     problem: Problem, subspace: Subspace, structure: Structure, evidence: Evidence
 ) -> list[str]:
     notes = structure.units.notes(problem.names)
+    if subspace.noise.reason == NO_SPARE_FEATURE:
+        notes.append(
+            f"{spell('X')} has as many features as latents, so its noise cannot be told from them. "
+            "The latents are unmixed but not denoised, and their variances leave the noise out. "
+            f"If you know it, pass {spell('known_noise')}."
+        )
     if not subspace.noise_is_determined:
         notes.append(
             f"{spell('X')} has too few features to tell the noise from all that they share, so "
@@ -139,6 +155,11 @@ def describe(
     order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1))).tolist()
     checks = [_domain_check(problem, evidence, domain) for domain in order]
     obstacles = _obstacles(subspace, structure, evidence, sample, sample_domain)
+    if unmixing is not None and not all(obstacles):
+        of_rows = partial(_curved_share, problem, structure, workspace.pool)
+        reasons = nonlinear_latents(evidence, sample, sample_domain, of_rows)
+        for node, reason in zip(subspace.nodes.kept, reasons, strict=True):
+            obstacles[node] = obstacles[node] or reason
     doubts = subspace.doubts + structure.graph.doubts
     if any(rejected_latents(evidence)) and {REJECTED, CONTRADICTED} & set(obstacles):
         obstacles = [REJECTED if own == CONTRADICTED else own for own in obstacles]  # one cause

@@ -59,4 +59,7 @@ CASES = {
     "broken assumption: nonlinear mixing": case_of(
         partial(linear_model, n_layers=2), _with_learned_graph, goals={"false claims": 0}
     ),
+    "broken assumption: nonlinear mixing, with shifts and the graph": case_of(
+        partial(linear_model, n_layers=2, shift=2.0), _with_true_graph, goals={"false claims": 0}
+    ),
 }

@@ -11,7 +11,7 @@ from ..._common.spikes import noise_edge
 from ..._compute.scatter import Scatter
 from ..._compute.survey import Survey
 from ..._inputs.problem import Problem
-from ..._inputs.values import noise_floor
+from ..._inputs.values import is_lost_in_rounding, noise_floor
 from ..._types import Array
 from ..model import Measurement, least_squares_projector, with_offset
 from .noise import (
@@ -26,6 +26,7 @@ from .noise import (
 _LEVEL = 1e-3  # of the test for a shift in one feature
 _MISSED_SHARE = 0.1  # of the shifts' energy, which the leading directions' own errors may leave
 _ROUGH_NOISE = 2.0  # the factor by which a feature's noise may be underestimated
+NO_SPARE_FEATURE = "taken as none, since no feature is to spare"
 TOO_FEW_FEATURES = "the data reject it, but the features are too few for one each"
 
 
@@ -59,13 +60,15 @@ def _residuals(
 def _estimate_noise(
     problem: Problem, scatter: Scatter, count: int, model: str, floor: float
 ) -> Noise:
+    if problem.known_noise is not None:
+        return Noise(problem.known_noise, "known")
+    if count == scatter.n_features:
+        return Noise(floor, NO_SPARE_FEATURE)
     residuals = partial(_residuals, problem, scatter, count)
     residual, share = residuals(None)
     level = common_level(residual, np.maximum(share, 1e-9), floor)
     ratios = 1 + (residual / level - share) / np.maximum(share, 1e-3)
     rounding_only = level < 1e8 * floor
-    if problem.known_noise is not None:
-        return Noise(problem.known_noise, "known")
     if model == "isotropic":
         return Noise(level, "as asked")
     if model == "diagonal":
@@ -80,7 +83,7 @@ def _estimate_noise(
 
 
 def _redundancy(problem: Problem, scatter: Scatter, count: int) -> list[str]:
-    if problem.known_noise is not None:
+    if problem.known_noise is not None or count == scatter.n_features:
         return []
     redundant = scatter.redundant(count).tolist()
     if not redundant:
@@ -130,7 +133,8 @@ def leading_factors(
     redundancy = _redundancy(problem, scatter, count)
     noise = _estimate_noise(problem, scatter, count, noise_model, noise_floor(survey))
     axes = scatter.leading(count, noise.per_feature)
-    has_more = scatter.has_more_factors(axes)
+    is_exact = is_lost_in_rounding(survey, noise.variance)  # its errors would pass for factors
+    has_more = not is_exact and scatter.has_more_factors(axes)
     if problem.known_mixing is not None:
         projector = least_squares_projector(problem.known_mixing, noise.variance)
         known = with_offset(problem.known_mixing, noise.variance, projector, survey.mean)
@@ -139,9 +143,8 @@ def leading_factors(
     mixing = axes.directions * deviations[:, None]
     projector = axes.directions / deviations[:, None]
     variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
-    has_more = has_more or _misses_shifts(
-        problem, survey, scatter.diagonal, axes.directions, deviations
-    )
+    if not (has_more or is_exact):
+        has_more = _misses_shifts(problem, survey, scatter.diagonal, axes.directions, deviations)
     return Leading(
         measurement=with_offset(mixing, noise.variance, projector, survey.mean),
         noise=noise,

@@ -13,7 +13,7 @@ from ..._effects.design.matrix import DesignMatrix
 from ..._effects.stage import Tested
 from ..._inputs import values
 from ..._inputs.options import Options
-from ..._inputs.problem import Problem, models_counts
+from ..._inputs.problem import Problem
 from ..._inputs.terms import bonferroni, indicators
 from ..._programmes.model import Programmes
 from ..._types import Array
@@ -71,7 +71,7 @@ def _subspace(
     # So few rows cannot show a fault of the leading directions.
     has_few_rows = regression.n_free_rows < 2 * (problem.n_nodes + 1)
     # Under the count model the span is only a start, and a variance alone shows no latent.
-    is_start = tested is not None and models_counts(problem, options)
+    is_start = tested is not None and options.models_counts
     if has_few_rows or is_start or _has_known_background(prepared, tested):
         return labelled_subspace(prepared, test_nodes, programmes, options, pool)
     leading = prepared.leading

@@ -11,7 +11,7 @@ from ..._common.wording import spell
 from ..._compute.pool import Pool
 from ..._effects.shrinkage import probability_of_acting
 from ..._inputs.options import Options
-from ..._inputs.problem import Problem, models_counts
+from ..._inputs.problem import Problem
 from ..._programmes.model import Programmes
 from ..._programmes.patterns.reading import FEWEST_MEMBERS, NodeShifts
 from ..._types import Array
@@ -140,7 +140,7 @@ def labelled_subspace(
     floor = least_noise(survey, options.counts)
 
     of_factors = regression
-    if models_counts(problem, options):  # whose EM goes on from the factors
+    if options.models_counts:  # whose EM goes on from the factors
         of_factors = regression.on_sample(max(_ROWS_A_FEATURE * len(survey.mean), _FEWEST_SAMPLED))
 
     def analyse(least: int) -> Factors:

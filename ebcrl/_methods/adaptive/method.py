@@ -37,7 +37,7 @@ def fit(
 ) -> Outcome:
     structure = cast(Structure, structure)
     subspace = cast(Subspace, measured.subspace)
-    warn_if_unresolved(measured.survey, structure.measurement.noise)
+    warn_if_unresolved(measured.survey, structure.measurement.noise, measured.least_variance)
 
     steps = AdaptiveSteps(measured, structure, workspace)
     run = iterate(steps, workspace, structure.measurement, Schedule.of(options, _MAX_ITER, _TOL))

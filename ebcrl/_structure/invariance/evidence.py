@@ -64,6 +64,11 @@ class Evidence:
         return np.append(self.misfit.excess > 1, False)[self.conditions.claim]
 
     @cached_property
+    def uncorrelated(self) -> Array:
+        """Return a mask `[j, k, domain]` of the nodes that should not covary, and do not."""
+        return self.conditions.claimed & ~self._rejected
+
+    @cached_property
     def unexpected_correlations(self) -> Array:
         """`[j, k, e]`: the correlation of nodes that should have none, where it is notable."""
         misfit, covariances = self.misfit, self.misfit.covariances

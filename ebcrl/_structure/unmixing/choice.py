@@ -15,6 +15,7 @@ from ..._common.moments import chi_square_limit
 from ..._types import Array
 from .. import identification
 from ..graph.coordinates import Experiments
+from ..graph.variances import peel_graph
 from ..invariance.conditions import Conditions
 from ..invariance.evidence import Evidence, weigh_evidence
 from . import starts
@@ -178,6 +179,9 @@ class UnmixingProblem:
         candidates: Iterable[Array] = chain(starts.rotations(conditions, white), more_starts)
         if self.start is not None:
             candidates = [_unit_rows(self.start)]
+        elif (peeled := peel_graph(self.experiments)) is not None:
+            # Unlike a rotation, this start does not depend on how oblique the mixing is.
+            candidates = chain([_unit_rows(peeled.unmixing)], candidates)
         family = Unmixings(len(white.noise))
         solution, tied = best_solution(conditions, white, family, candidates)
         matrix, evidence = solution.unmixing, self._evidence(conditions, solution.unmixing)

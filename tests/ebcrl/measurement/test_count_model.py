@@ -244,11 +244,18 @@ def test_a_known_mixing_is_that_of_the_log_rates(truth, result):
         assert abs(np.polyfit(found, own, 1)[0] - 1) < 0.06
 
 
-def test_a_known_noise_is_that_of_the_logarithms(truth):
+def test_only_the_logarithms_can_have_a_known_noise(truth):
     noise = fit(truth, counts="log").noise_variance
-    own, of_logs = (fit(truth, counts=counts, known_noise=noise) for counts in (True, "log"))
-    np.testing.assert_array_equal(own.latents, of_logs.latents)
-    assert "log1p" in own.summary()
+    assert "log1p" in fit(truth, counts="log", known_noise=noise).summary()
+    with pytest.raises(ValueError, match=r"known_noise has no meaning for counts.*'log'"):
+        fit(truth, counts=True, known_noise=noise)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning")
+def test_a_small_panel_of_many_cells_converges():
+    sizes = {"n_features": 15, "n_per_label": 4000, "n_controls": 8000, "n_background": 3}
+    screen = ebcrl.datasets.simulate_screen(3, counts=True, random_state=2, **sizes)
+    assert ebcrl.fit(screen.X, screen.A, screen.dag, counts=True).converged
 
 
 @pytest.mark.filterwarnings("ignore:The data do not orient")
