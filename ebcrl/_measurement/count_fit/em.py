@@ -15,6 +15,7 @@ from .sample import Sample
 
 MOST_ITERATIONS = 30
 TOLERANCE = 0.5  # on the steps' mean square, in standard errors
+_AMPLE_ROWS = 10_000  # whose standard errors are fine enough: a smaller step moves no latent
 _LEAST_SHARED = 1 / 3  # of the variance of a latent's y within a label
 _LEAST_GAIN = 0.5  # a label's rows may tell far more than usual, and the step must not diverge
 _PRIOR_ROWS = 10  # for each factor, by which the covariance leans on its last value
@@ -82,6 +83,7 @@ def fit_by_em(
     for _ in steps(max_iter, "Fitting the counts", pool.progress):
         expected, posterior = _expect(model, sample, pool)
         genes, change = improve(model.genes, sample, posterior, pool)
+        change *= min(_AMPLE_ROWS / len(sample.known), 1)
         # Steps that grow have overshot, and with few features they can swing to and fro for good.
         if progress.changes and change > progress.changes[-1]:
             genes = _halfway(model.genes, genes)

@@ -199,6 +199,18 @@ def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tupl
     return dispersions, usual / (1 + dispersions * usual)
 
 
+def _beside_loadings(steps: Array, genes: FeatureModel) -> Array:
+    """Return the steps without the part of the loadings' step that only recombines the factors.
+
+    The factors' prior takes that part back, so it changes no prediction and may drift for good.
+    """
+    roots, n_factors = np.sqrt(genes.weights)[:, None], genes.loadings.shape[1]
+    recombination = np.linalg.lstsq(roots * genes.loadings, roots * steps[:, -n_factors:])[0]
+    beside = steps.copy()
+    beside[:, -n_factors:] -= genes.loadings @ recombination
+    return beside
+
+
 def improve(
     genes: FeatureModel, sample: Sample, posterior: Posterior, pool: Pool
 ) -> tuple[FeatureModel, float]:
@@ -230,6 +242,6 @@ def improve(
     effects = np.vstack([intercepts - slopes @ regressions.centre, slopes[:, :n_covariates].T])
     hidden = np.vecdot(followed, genes.relative_loadings) + genes.size_variance(genes.weights)
     noise = _noise(genes, sums, hidden, n_rows)
-    gains = _inner(steps, sums.gradient) + rises * sums.pull
+    gains = _inner(_beside_loadings(steps, genes), sums.gradient) + rises * sums.pull
     improved = FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
-    return improved, gains.mean() / (1 + steps.shape[1])
+    return improved, abs(gains.mean()) / (1 + steps.shape[1])

@@ -40,14 +40,17 @@ class Sample:
     by_feature: sparse.csr_array  # (features, rows): the same counts
     known: Array  # (rows, 1 + covariates)
     labels: Array  # (rows, rank): an orthonormal basis of what the labels can do to a mean
+    order: Array  # (rows,): the position of each among the chosen rows
 
     @classmethod
-    def of(cls, rows: Rows, known: Array, labels: Array, pool: Pool) -> "Sample":
-        counts = sparse.vstack(list(rows.map(pool, sparse.csr_array)), format="csr")
+    def of(cls, rows: Rows, order: Array, known: Array, labels: Array, pool: Pool) -> "Sample":
+        """Take the rows in a fixed `order`, since EM would amplify a difference in rounding."""
+        counts = sparse.vstack(list(rows.map(pool, sparse.csr_array)), format="csr")[order]
+        known, labels = known[order], labels[order]
         variances, axes = np.linalg.eigh(labels.T @ labels)
         shown = variances > 1e-9 * variances[-1]
         basis = labels @ (axes[:, shown] / np.sqrt(variances[shown]))
-        return cls(LocalRows([counts]), counts.T.tocsr().astype(np.float32), known, basis)
+        return cls(LocalRows([counts]), counts.T.tocsr().astype(np.float32), known, basis, order)
 
     @property
     def n_free_rows(self) -> int:

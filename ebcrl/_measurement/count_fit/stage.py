@@ -61,7 +61,8 @@ def _fit_model(
     labels = np.hstack([domains, prepared.regression.further_targets[chosen]])
     origin, _ = standard_units(covariates)
     known = with_intercept(covariates[chosen], origin)
-    sample = Sample.of(counts.subset(usable.rows).subset(chosen), known, labels, pool)
+    order = problem.rows.order.subset(chosen).ranked
+    sample = Sample.of(counts.subset(usable.rows).subset(chosen), order, known, labels, pool)
 
     max_iter, tol = MOST_ITERATIONS, TOLERANCE
     if options.method == "adaptive":  # the other method's limits are for its prior

@@ -111,7 +111,7 @@ def first_model(
     else:
         logs = logs.unmixed(np.linalg.inv(logs.projector.T * _gains(typical) @ known))
 
-    y = measured.labelled_rows.subset(chosen).projected(logs.projector, pool)
+    y = measured.labelled_rows.subset(chosen).projected(logs.projector, pool)[sample.order]
     y -= measured.survey.mean @ logs.projector
     means = sample.label_means(y)
     own = _own_covariance(y - means, sample.n_free_rows, logs, shared)
