@@ -62,7 +62,7 @@ def _run_stages(whole: Problem, options: Options) -> Record:
         surveyed = survey_data(fitted, options.counts, options.random_state, pool, options.method)
         options.counts = surveyed.counts
         usable = uncleaned(surveyed) if is_paper else clean(surveyed, labels, pool)
-        values.refuse_too_few_features(usable.survey, fitted)
+        values.refuse_too_few_features(usable.survey, fitted, is_paper or options.counts)
         tested = estimate_effects(usable, labels, pool)
         programmes = find_programmes(problem, usable, tested, not is_paper, pool)
         if programmes and problem.learns_targets:

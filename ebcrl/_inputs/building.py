@@ -41,6 +41,8 @@ from .names.matching import by_name, require_distinct
 from .names.spelling import warn_of_dates, warn_of_near_duplicates
 from .problem import Problem, refuse_too_few_rows
 
+_AMPLE_ROWS = 200  # for each label, which then show its covariance
+
 
 def _with_nodes_of(
     labels: Labels, targets: Targets, graph: Graph, roles: Roles
@@ -104,10 +106,12 @@ def _interpreted(
     return labels, targets, roles.with_likely_controls(names, {*nodes, *targets}, has_controls)
 
 
-def _cannot_all_be_nodes(labels: Labels, rows: Rows, roles: Roles) -> bool:
+def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Roles) -> bool:
     kinds = labels.kinds
     n_labels = len(named_nodes(kinds, {}, roles)) if isinstance(kinds, list) else kinds.shape[1]
-    return n_labels > max(min(rows.n_features, rows.n_rows - 2, limits.MAX_NODES), 1)
+    # The noise needs a direction of its own, unless the rows are enough to do without it.
+    room = rows.n_features - (known_noise is None and rows.n_rows < _AMPLE_ROWS * n_labels)
+    return n_labels > max(min(room, rows.n_rows - 2, limits.MAX_NODES), 1)
 
 
 def _names_of_labels(design: Design, names: Names) -> dict[str, list[str]]:
@@ -197,7 +201,7 @@ def build_problem(
     labels, mapping, roles = _interpreted(labels, mapping, graph, roles)
     warn_of_dates(spell("X"), measurements.feature_names or [])
     nodes_are_open = not (len(graph.matrix) or mapping or learns_targets) and known_mixing is None
-    too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, roles)
+    too_many_labels = nodes_are_open and _cannot_all_be_nodes(labels, rows, known_noise, roles)
     learns_targets = learns_targets or too_many_labels
     if learns_targets:
         labels = labels.named()

@@ -49,12 +49,21 @@ def refuse_unmeasured(survey: Survey, names: Names) -> None:
         )
 
 
-def refuse_too_few_features(survey: Survey, problem: Problem) -> None:
+def refuse_too_few_features(survey: Survey, problem: Problem, needs_noise: bool) -> None:
+    """Refuse more latents than features, and as many where the fit cannot do without the noise."""
     n_varying, n_nodes = int(survey.varies.sum()), problem.n_nodes
     if n_varying < n_nodes:
         raise ValueError(
             f"{spell('X')} has variance in only {n_varying} features, but {spell('dag')} has "
             f"{n_nodes} nodes: there cannot be more latents than features."
+        )
+    needs_noise |= bool(survey.n_missing.any() or problem.design.counts.min() <= n_nodes)
+    if n_varying == n_nodes and needs_noise and problem.known_noise is None:
+        raise ValueError(
+            f"The noise cannot be estimated: {spell('X')} has as many varying features as "
+            f"{spell('dag')} has latents ({n_nodes}). Counts, missing values, labels with few rows "
+            f"and {spell('method', repr('paper'))} all need it. Measure more features, or pass "
+            f"{spell('known_noise')}."
         )
 
 

@@ -20,7 +20,7 @@ _MOST_CROSSED = 5  # columns whose products are in the basis, since their number
 _CHANCE = 5.0  # standard errors that come off each statistic
 # Below these, saturating features still leave every latent a correlation of about 0.9.
 _NOTABLE_CURVATURE, _NOTABLE_SHAPE_CHANGE = 0.05, 0.01
-_NOTABLE_DEPENDENCE = 0.1  # cells that escape their label give up to about as much
+_NOTABLE_DEPENDENCE = 0.2  # cells that escape their label give half as much under a linear mixing
 
 NOT_LINEAR = (
     "the features are not linear in the programmes, as when readings saturate, so each score may "

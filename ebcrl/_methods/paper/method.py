@@ -67,12 +67,6 @@ def fit(
     oblique = problem.known_mixing is not None and not is_orthogonal(problem.known_mixing)
     form = General() if options.mixing == "general" or oblique else Orthogonal()
 
-    if measured.survey.varies.sum() == problem.n_nodes and problem.known_noise is None:
-        raise ValueError(
-            f"{spell('X')} has as many varying features as latents ({problem.n_nodes}), so "
-            f"{spell('method', repr('paper'))} cannot estimate the noise. Pass "
-            f"{spell('known_noise')}, or use {spell('method', repr('adaptive'))}."
-        )
     origin = np.zeros(rows.n_features)
     uncentred = Scatter(rows, workspace.pool, origin, measured.survey.domain_sums)
     start = _start(measured, structure, uncentred.leading(problem.n_nodes), form)

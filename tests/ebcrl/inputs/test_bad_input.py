@@ -34,7 +34,7 @@ CASES = [
     (lambda d: {"X": [d.X, d.X[:, 1:]], "A": d.A[:2]}, r"X\[1\] has 11 features"),
     (lambda d: {"X": np.ones_like(d.X)}, "X has no variance"),
     (lambda d: {"X": d.X[:, :2]}, "more latents than features"),
-    (lambda d: {"X": d.X[:, :3], "method": "paper"}, "cannot estimate the noise.*known_noise"),
+    (lambda d: {"X": d.X[:, :3], "method": "paper"}, "noise cannot be estimated.*known_noise"),
     (lambda d: {"A": d.A[1:]}, "A has 1199 rows, but X has 1200"),
     (lambda d: {"A": d.A[:, 1:]}, "A has 2 columns, but dag has 3"),
     (lambda d: {"A": changed(d.A, 2)}, "A must be binary.*2.0 at row 2, column 1"),
