@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jit import Array, flat_kernel, flat_subkernel, helper
-from .lanes import LANES, Lanes, load, splat, store
 from .negative_binomial import (
     ABSENT,
     MOST_STEPS,
@@ -22,6 +21,7 @@ from .negative_binomial import (
     unsettled,
 )
 from .regression import Sparse
+from .simd import LANES, Lanes, load_lanes, splat_lanes, store_lanes
 
 FEATURES_AT_ONCE = 32  # their pulls stay in the first cache. The model is padded to a multiple
 
@@ -52,9 +52,9 @@ class Strip(NamedTuple):
 @helper
 def _two_products(loadings: Array, f: Any, vectors: Array) -> tuple[Lanes, Lanes]:
     """Of the features f and f + 1. More would not fit in the registers."""
-    a = b = splat(0.0)
+    a = b = splat_lanes(0.0)
     for k in range(loadings.shape[1]):
-        vector = load(vectors, k)
+        vector = load_lanes(vectors, k)
         a += vector * loadings[f, k]
         b += vector * loadings[f + 1, k]
     return a, b
@@ -63,15 +63,15 @@ def _two_products(loadings: Array, f: Any, vectors: Array) -> tuple[Lanes, Lanes
 @flat_subkernel
 def _multiply(loadings: Array, vectors: Array, strip: Strip) -> tuple[Lanes, Lanes]:
     """Writes the moves. Returns the sum of their squares by weight, and the longest."""
-    curvature = longest = splat(0.0)
+    curvature = longest = splat_lanes(0.0)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
         for pair in range(first, first + FEATURES_AT_ONCE, 2):
             a, b = _two_products(loadings, np.uint32(pair), vectors)
-            store(strip.moves, pair, a)
-            store(strip.moves, pair + 1, b)
+            store_lanes(strip.moves, pair, a)
+            store_lanes(strip.moves, pair + 1, b)
         for f in range(first, first + FEATURES_AT_ONCE):
-            move = load(strip.moves, f)
-            curvature += load(strip.weights, f) * move * move
+            move = load_lanes(strip.moves, f)
+            curvature += load_lanes(strip.weights, f) * move * move
             longest = max(longest, abs(move))
     return curvature, longest
 
@@ -82,13 +82,13 @@ def _add_pulls(loadings: Array, first: int, strip: Strip) -> None:
     size = loadings.shape[1]
     for pair in range(0, size, 2):
         k, other = np.uint32(pair), np.uint32(min(pair + 1, size - 1))
-        a, b = load(strip.gradient, k), load(strip.gradient, other)
+        a, b = load_lanes(strip.gradient, k), load_lanes(strip.gradient, other)
         for place in range(FEATURES_AT_ONCE):
-            pull, f = load(strip.pulls, place), np.uint32(first + place)
+            pull, f = load_lanes(strip.pulls, place), np.uint32(first + place)
             a += pull * loadings[f, k]
             b += pull * loadings[f, other]
-        store(strip.gradient, k, a)
-        store(strip.gradient, other, b)
+        store_lanes(strip.gradient, k, a)
+        store_lanes(strip.gradient, other, b)
 
 
 @flat_subkernel
@@ -139,26 +139,26 @@ def _leave(lane: int, strip: Strip, out: Array) -> None:
 @helper
 def _advance(f: Any, length: Lanes, model: Factors, strip: Strip) -> tuple[Lanes, Lanes]:
     """Take the step in one feature. Returns its pull, and its part of the rows' information."""
-    log_mean = load(strip.log_means, f) + length * load(strip.moves, f)
-    store(strip.log_means, f, log_mean)
-    count, mean = load(strip.counts, f), mean_count(log_mean)
+    log_mean = load_lanes(strip.log_means, f) + length * load_lanes(strip.moves, f)
+    store_lanes(strip.log_means, f, log_mean)
+    count, mean = load_lanes(strip.counts, f), mean_count(log_mean)
     pull, expected, actual = pull_and_weights(count, mean, model.dispersions[f])
-    store(strip.weights, f, max(expected, actual))  # either alone can overshoot
+    store_lanes(strip.weights, f, max(expected, actual))  # either alone can overshoot
     return pull, expected * model.leverages[f]
 
 
 @flat_subkernel
 def _take_step(length: Lanes, model: Factors, strip: Strip) -> Lanes:
     """Also writes the gradient there. Returns the rows' information."""
-    loadings, information = model.loadings, splat(0.0)
+    loadings, information = model.loadings, splat_lanes(0.0)
     for k in range(loadings.shape[1]):
-        mode = load(strip.modes, k) + length * load(strip.direction, k)
-        store(strip.modes, k, mode)
-        store(strip.gradient, k, load(strip.prior_means, k) - mode)
+        mode = load_lanes(strip.modes, k) + length * load_lanes(strip.direction, k)
+        store_lanes(strip.modes, k, mode)
+        store_lanes(strip.gradient, k, load_lanes(strip.prior_means, k) - mode)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
         for place in range(FEATURES_AT_ONCE):
             pull, own = _advance(np.uint32(first + place), length, model, strip)
-            store(strip.pulls, place, pull)
+            store_lanes(strip.pulls, place, pull)
             information += own
         _add_pulls(loadings, first, strip)
     return information
@@ -167,24 +167,24 @@ def _take_step(length: Lanes, model: Factors, strip: Strip) -> Lanes:
 @flat_subkernel
 def _precondition(information: Lanes, curvatures: Array, strip: Strip) -> tuple[Lanes, Lanes]:
     """The gradient's products with its own ascent, and with the last step's."""
-    decrement = overlap = splat(0.0)
+    decrement = overlap = splat_lanes(0.0)
     for k in range(curvatures.size):
-        gradient = load(strip.gradient, k)
+        gradient = load_lanes(strip.gradient, k)
         ascent = gradient / (1.0 + information * curvatures[k])
-        overlap += gradient * load(strip.ascent, k)
+        overlap += gradient * load_lanes(strip.ascent, k)
         decrement += gradient * ascent
-        store(strip.ascent, k, ascent)
+        store_lanes(strip.ascent, k, ascent)
     return decrement, overlap
 
 
 @flat_subkernel
 def _search(share: Lanes, model: Factors, strip: Strip) -> Lanes:
     """Turn the direction, keeping this share of it. Returns the length of the step along it."""
-    slope = curvature = splat(0.0)
+    slope = curvature = splat_lanes(0.0)
     for k in range(model.loadings.shape[1]):
-        direction = load(strip.ascent, k) + share * load(strip.direction, k)
-        store(strip.direction, k, direction)
-        slope += direction * load(strip.gradient, k)
+        direction = load_lanes(strip.ascent, k) + share * load_lanes(strip.direction, k)
+        store_lanes(strip.direction, k, direction)
+        slope += direction * load_lanes(strip.gradient, k)
         curvature += direction * direction
     of_counts, longest = _multiply(model.loadings, strip.direction, strip)
     return step_length(slope, curvature + of_counts, longest)
@@ -194,15 +194,15 @@ def _search(share: Lanes, model: Factors, strip: Strip) -> Lanes:
 def _step(model: Factors, strip: Strip) -> None:
     """In every lane. A fresh row's result owes nothing to what its lane held before."""
     state = strip.per_row
-    earlier, is_fresh = load(state, _DECREMENT), load(state, _IS_FRESH)
-    length = _search(load(state, _SHARE), model, strip) * unsettled(earlier)
+    earlier, is_fresh = load_lanes(state, _DECREMENT), load_lanes(state, _IS_FRESH)
+    length = _search(load_lanes(state, _SHARE), model, strip) * unsettled(earlier)
     information = _take_step(is_fresh + (1.0 - is_fresh) * length, model, strip)
     decrement, overlap = _precondition(information, model.curvatures, strip)
-    store(state, _INFORMATION, information)
-    store(state, _DECREMENT, decrement)
-    store(state, _SHARE, (1.0 - is_fresh) * conjugacy(decrement, overlap, earlier))
-    store(state, _IS_FRESH, splat(0.0))
-    store(state, _N_STEPS, load(state, _N_STEPS) + 1.0)
+    store_lanes(state, _INFORMATION, information)
+    store_lanes(state, _DECREMENT, decrement)
+    store_lanes(state, _SHARE, (1.0 - is_fresh) * conjugacy(decrement, overlap, earlier))
+    store_lanes(state, _IS_FRESH, splat_lanes(0.0))
+    store_lanes(state, _N_STEPS, load_lanes(state, _N_STEPS) + 1.0)
 
 
 @flat_kernel

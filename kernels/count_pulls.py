@@ -3,8 +3,8 @@
 import numpy as np
 
 from .jit import Array, flat_kernel
-from .lanes import LANES, load, splat, store
 from .negative_binomial import ABSENT, mean_count, pull_and_weights
+from .simd import LANES, load_lanes, splat_lanes, store_lanes
 
 
 @flat_kernel
@@ -24,7 +24,7 @@ def weigh_counts(
     for feature in range(len(dispersions)):
         lines = range(feature * n_lines, (feature + 1) * n_lines)
         for line in lines:
-            store(weights, line, splat(0.0))
+            store_lanes(weights, line, splat_lanes(0.0))
         for entry in range(np.uint64(starts[feature]), np.uint64(starts[feature + 1])):
             if values[entry] == values[entry]:
                 weights[feature, np.uint32(rows[entry])] = values[entry]
@@ -33,7 +33,7 @@ def weigh_counts(
         for row in range(n_rows, log_means.shape[1]):
             log_means[feature, row] = ABSENT
         for line in lines:
-            count, mean = load(weights, line), mean_count(load(log_means, line))
+            count, mean = load_lanes(weights, line), mean_count(load_lanes(log_means, line))
             pull, expected, _ = pull_and_weights(count, mean, dispersions[feature])
-            store(log_means, line, pull)
-            store(weights, line, expected)
+            store_lanes(log_means, line, pull)
+            store_lanes(weights, line, expected)

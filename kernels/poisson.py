@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from .jit import Array, flat_kernel, flat_subkernel, helper
-from .lanes import LANES, Lanes, load, splat, store
 from .regression import Sparse
+from .simd import LANES, Lanes, load_lanes, splat_lanes, store_lanes
 
 _FURTHEST_LOG = 60.0
 _GROUPS_A_SUM = 2**13
@@ -19,9 +19,9 @@ _GROUPS_A_SUM = 2**13
 @helper
 def _linear(design: Sparse, group: int, coefficients: Array, panel: int, n_panels: int) -> Lanes:
     weights, terms, starts = design
-    total = splat(0.0)
+    total = splat_lanes(0.0)
     for term in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
-        total += load(coefficients, terms[term] * n_panels + panel) * weights[term]
+        total += load_lanes(coefficients, terms[term] * n_panels + panel) * weights[term]
     return total
 
 
@@ -30,7 +30,7 @@ def _spread(design: Sparse, group: int, own: Lanes, sums: Array, panel: int, n_p
     weights, terms, starts = design
     for term in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
         line = terms[term] * n_panels + panel
-        store(sums, line, load(sums, line) + own * weights[term])
+        store_lanes(sums, line, load_lanes(sums, line) + own * weights[term])
 
 
 @flat_subkernel
@@ -52,8 +52,8 @@ def add_expected(
             for panel in range(n_panels):
                 log_rate = _linear(design, group, coefficients, panel, n_panels)
                 rate = math.exp(min(max(log_rate, -_FURTHEST_LOG), _FURTHEST_LOG))
-                mean = load(means, group * n_panels + panel) * rate
-                store(means, group * n_panels + panel, mean)
+                mean = load_lanes(means, group * n_panels + panel) * rate
+                store_lanes(means, group * n_panels + panel, mean)
                 _spread(design, group, mean, sums, panel, n_panels)
         _hand_on(sums, total)
 
@@ -66,7 +66,7 @@ def add_curved(design: Sparse, directions: Array, means: Array, sums: Array, tot
         for group in range(first, min(first + _GROUPS_A_SUM, n_groups)):
             for panel in range(n_panels):
                 move = _linear(design, group, directions, panel, n_panels)
-                change = load(means, group * n_panels + panel) * move
+                change = load_lanes(means, group * n_panels + panel) * move
                 _spread(design, group, change, sums, panel, n_panels)
         _hand_on(sums, total)
 
@@ -78,4 +78,4 @@ def longest_moves(design: Sparse, steps: Array, longest: Array) -> None:
     for group in range(design[2].size - 1):
         for panel in range(n_panels):
             move = _linear(design, group, steps, panel, n_panels)
-            store(longest, panel, max(load(longest, panel), abs(move)))
+            store_lanes(longest, panel, max(load_lanes(longest, panel), abs(move)))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ebcrl_kernels.count_modes import FEATURES_AT_ONCE, N_STATES, Strip, find_count_modes
-from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.negative_binomial import Factors
+from ebcrl_kernels.simd import LANES
 
 from .._types import Array
 from .blocks import aligned_zeros, as_entries

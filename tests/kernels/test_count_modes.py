@@ -11,8 +11,8 @@ from scipy import optimize, sparse, stats
 from ebcrl._compute.blocks import as_entries
 from ebcrl._compute.count_modes import count_modes, padded_factors
 from ebcrl_kernels.count_pulls import weigh_counts
-from ebcrl_kernels.lanes import LANES, load, store
 from ebcrl_kernels.negative_binomial import pull_and_weights
+from ebcrl_kernels.simd import LANES, load_lanes, store_lanes
 
 seeds = st.integers(0, 2**16)
 
@@ -30,7 +30,7 @@ def test_lanes_compute_as_numbers_do():
     @numba.njit
     def apply(lines):
         for line in range(len(lines)):
-            store(lines, line, compiled(load(lines, line)))
+            store_lanes(lines, line, compiled(load_lanes(lines, line)))
 
     values = np.linspace(-30, 30, 9 * LANES, dtype=np.float32).reshape(9, LANES)
     expected = np.vectorize(formula)(values.astype(float))

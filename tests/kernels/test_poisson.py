@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from ebcrl_kernels import elementary, poisson
-from ebcrl_kernels.lanes import LANES
+from ebcrl_kernels.simd import LANES
 
 
 @given(st.integers(0, 2**16), st.sampled_from([1, 7, 9000]), st.integers(1, 2))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.regression import RESIDUALS, add_design_sums, add_residual_sums
+from ebcrl_kernels.simd import LANES
 
 from ..._common.names import counted
 from ..._common.wording import spell

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ebcrl_kernels.lanes import LANES
 from ebcrl_kernels.poisson import add_curved, add_expected, longest_moves
+from ebcrl_kernels.simd import LANES
 
 from ..._compute.blocks import aligned_zeros
 from ..._types import Array

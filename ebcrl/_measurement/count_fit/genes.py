@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ebcrl_kernels.count_pulls import weigh_counts
-from ebcrl_kernels.lanes import LANES
+from ebcrl_kernels.simd import LANES
 
 from ..._common.moderation import moderated
 from ..._common.normal_means import shrink_each
