@@ -95,7 +95,7 @@ RULES = {
         f"{_PATTERNS}.fitting._MOST_SHARED", 0, "graph trap: stress, beside a chain"
     ),
     "tests of linearity": _rule(
-        "_structure.linearity._CHANCE",
+        "_common.smooth_regression._CHANCE",
         1e9,
         "broken assumption: nonlinear mixing, with shifts and the graph",
     ),

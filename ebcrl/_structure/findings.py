@@ -1,7 +1,5 @@
 """What the fit chose and found, in words."""
 
-from functools import partial
-
 import numpy as np
 
 from .._common.graph import lineage
@@ -9,7 +7,6 @@ from .._common.moments import Moments
 from .._common.names import listing
 from .._common.report import DomainCheck, Report
 from .._common.wording import spell
-from .._compute.pool import Pool
 from .._compute.workspaces.local import Workspace
 from .._inputs.problem import Problem
 from .._measurement.factors.leading import NO_SPARE_FEATURE
@@ -24,7 +21,7 @@ from .identification import (
     unproven_latents,
 )
 from .invariance.evidence import Evidence, weigh_evidence
-from .linearity import curved_share, nonlinear_latents
+from .linearity import nonlinear_latents
 from .stage import Structure
 
 _MOST_NOTES = 3  # on a domain's line of the summary
@@ -83,11 +80,6 @@ def _obstacles(
         for node, reason in zip(subspace.nodes.kept, cause, strict=True):
             obstacles[node] = obstacles[node] or reason
     return obstacles
-
-
-def _curved_share(problem: Problem, structure: Structure, pool: Pool) -> float:
-    domain = problem.design.domain[problem.rows.sampled]
-    return curved_share(problem.rows.sample(pool), domain, structure.measurement)
 
 
 def _notes(
@@ -156,8 +148,7 @@ def describe(
     checks = [_domain_check(problem, evidence, domain) for domain in order]
     obstacles = _obstacles(subspace, structure, evidence, sample, sample_domain)
     if unmixing is not None and not all(obstacles):
-        of_rows = partial(_curved_share, problem, structure, workspace.pool)
-        reasons = nonlinear_latents(evidence, sample, sample_domain, of_rows)
+        reasons = nonlinear_latents(evidence, sample, sample_domain, subspace.curved_share)
         for node, reason in zip(subspace.nodes.kept, reasons, strict=True):
             obstacles[node] = obstacles[node] or reason
     doubts = subspace.doubts + structure.graph.doubts

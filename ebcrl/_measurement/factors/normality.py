@@ -6,8 +6,6 @@ noise has a shape of its own, as that of logged counts has, only the best linear
 
 import numpy as np
 
-from ..._compute.pool import Pool
-from ..._compute.rows import Rows
 from ..._types import Array
 from .within import Factors
 
@@ -30,9 +28,9 @@ def _excess_shape(columns: Array) -> float:
     return float(np.mean(shape_statistic(skewness, kurtosis))) - chance
 
 
-def noise_is_gaussian(residuals: Rows, causal: Array, factors: Factors, pool: Pool) -> bool:
+def noise_is_gaussian(residuals: Array, causal: Array, factors: Factors) -> bool:
     """`residuals` are rows about their domain's mean, and `causal` the whitened directions."""
-    white = factors.whitened(residuals.sample(pool))
+    white = factors.whitened(residuals)
     beside = white - white @ causal.T @ causal
     mostly_beside = ((causal @ factors.axes) ** 2).sum(axis=0) < 0.5
     parts = [beside, beside @ factors.axes[:, mostly_beside]]

@@ -15,6 +15,7 @@ from ..._inputs.problem import Problem
 from ..._programmes.model import Programmes
 from ..._programmes.patterns.reading import FEWEST_MEMBERS, NodeShifts
 from ..._types import Array
+from ..factors.curvature import curved_share
 from ..factors.leading import TOO_FEW_FEATURES, Leading
 from ..factors.noise import Noise, diagonal_noise_identified, least_noise
 from ..factors.normality import noise_is_gaussian
@@ -45,6 +46,7 @@ class Subspace:
     true_shares: Array | None = None  # (d,): of the shifts that show along each latent's direction
     factors: Factors | None = None  # all that features share within domains, if labels decided
     shared: Shared | None = None
+    curved_share: float = 0.0  # of the signal; 0 where the latents are the only factors
 
     @property
     def noise_is_determined(self) -> bool:
@@ -148,10 +150,11 @@ def labelled_subspace(
         return factor_analysis(problem, within, n_free_rows, options, floor, least)
 
     factors = analyse(0 if count is None else problem.n_nodes + count)
+    residuals = regression.residuals.sample(pool)
     if problem.known_mixing is not None:
         subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
         directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
-        gaussian = noise_is_gaussian(regression.residuals, directions, factors, pool)
+        gaussian = noise_is_gaussian(residuals, directions, factors)
         return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
 
     every_node, design = np.arange(problem.n_nodes), regression.design
@@ -189,7 +192,7 @@ def labelled_subspace(
         directions = causal_directions(shifted, sorting, factors, changes)
     errors = lines * np.sqrt(1 - reliability[:, None])
     measurement = separate(directions, errors, factors, count, survey.mean)
-    scores = None
+    scores, domain = None, problem.design.domain[regression.residuals.sampled]
     if len(nodes.aside):
         own = shifts.directions[nodes.aside]
         scores = scores_along(own, factors, measurement.shared, survey.mean)
@@ -201,10 +204,12 @@ def labelled_subspace(
         obstacles=sorting.obstacles,
         scores=scores,
         doubts=factors.noise.doubts,
-        gaussian_noise=noise_is_gaussian(regression.residuals, directions, factors, pool),
+        gaussian_noise=noise_is_gaussian(residuals, directions, factors),
         all_shift=len(shifted) == len(nodes.kept),
         shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
         factors=factors,
         true_shares=_true_shares(shifts, sorting),
         shared=shared,
+        # The logarithms of small counts are curved in any case.
+        curved_share=0.0 if options.counts else curved_share(residuals, domain, measurement),
     )

@@ -6,8 +6,8 @@ import pytest
 import ebcrl
 from benchmarks.accuracy.scores import correlations
 from benchmarks.worlds.traps import linear_model
+from ebcrl._measurement.factors.curvature import curved_share
 from ebcrl._measurement.model import Measurement
-from ebcrl._structure.linearity import curved_share
 
 
 @pytest.mark.parametrize("curved", [0.0, 0.1, 0.3])
