@@ -217,7 +217,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
                 raise ValueError(
                     f"label_column is {self.label_column!r}, but X has no such column."
                 )
-        least = {"ensure_min_samples": 3, "ensure_min_features": 1}
+        least = {"ensure_min_samples": 3}
         values = validate_data(
             self,
             X if table is None else without_columns(X, self._unmeasured(table)),

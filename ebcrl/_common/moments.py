@@ -7,9 +7,7 @@ from scipy import linalg
 
 from .._types import Array
 
-CHANGED_VARIANCE = (
-    5.0  # standard errors of `variance_change`, which real rows do not reach by chance
-)
+CHANGED_VARIANCE = 5.0  # a score of `variance_change` that real rows do not reach by chance
 _TOLERATED_CHANGE = 0.01  # the squared log ratio of variances that curved mechanisms give
 
 

@@ -29,7 +29,7 @@ def explained_squares(targets: Array, basis: Array) -> tuple[float, float]:
 
 
 def beyond_chance(squares: list[tuple[float, float]]) -> float:
-    """Return the total of these excesses, less what their variances allow by chance."""
+    """Sum these pairs of an excess and its variance, and return a lower bound on the total."""
     excess, variance = np.sum(squares, axis=0) if squares else (0.0, 0.0)
     return max(float(excess - _CHANCE * np.sqrt(variance)), 0)
 

@@ -265,7 +265,7 @@ def of_shared(record: Record) -> list[str]:
     """Return a sentence on each response that labels share."""
     table, sentences = tables.shared(record), []
     for movers, features in zip(table["moved_by"], table["top_features"], strict=True):
-        named = ", ".join(features.split(", ")[:_MOST_NAMED]) or "faint, in many features"
+        named = ", ".join(features.split(", ")[:_MOST_NAMED])
         sentences.append(
             f"A shared response, moved by {listing(movers.split(', '))}: {named}. It makes no edge."
         )

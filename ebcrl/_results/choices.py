@@ -27,9 +27,8 @@ def _graph(
         for parent, child in np.argwhere(experiment.dag).tolist()
     ]
     if not edges:
-        return "learned: these data show no edge" + " outside a loop" * bool(
-            (confidence > 0.5).any()
-        )
+        has_loop = (confidence > 0.5).any()
+        return "learned: these data show no edge" + (" outside a loop" if has_loop else "")
     return f"learned: {listing(edges, most=_MOST_LISTED)}; in brackets, the confidence of each"
 
 

@@ -31,7 +31,10 @@ def strengths(record: Record) -> Array:
     domains, kept = model.domains, model.nodes.kept
     counts = domains.shares * (experiment.domain >= 0).sum()
     moments = Moments(
-        np.inf * counts, domains.means, domains.covariances, model.measurement.latent_noise
+        np.full(len(counts), np.inf),
+        domains.means,
+        domains.covariances,
+        model.measurement.latent_noise,
     )
     contrasts = DomainContrasts.of(domains.labels, counts)
     moves = contrasts.weights @ domains.means  # [label, latent]

@@ -228,5 +228,6 @@ def of_conditions(record: Record) -> dict[str, Table]:
 
 def available(record: Record) -> list[str]:
     lacking: tuple[str, ...] = ("labels", "effects") if record._findings is None else ()
-    lacking += () if len(shared(record)["response"]) else ("shared",)
+    if record._shared is None or not record._shared.is_background.size:
+        lacking += ("shared",)
     return [name for name in TABLES if name not in lacking]

@@ -33,7 +33,10 @@ CONTRADICTED_IN_SHAPE = (
 
 
 def hidden_dependence(evidence: Evidence, y: Array, domain: Array) -> float:
-    """Return the largest share of a latent that curves in those which it should not depend on."""
+    """Return the largest share of a latent's variance that unrelated latents explain nonlinearly.
+
+    Two latents are unrelated in a domain if the graph and its labels make them independent there.
+    """
     shares = [0.0]
     for own in large_domains(domain, y.shape[1]):
         rows = y[domain == own]

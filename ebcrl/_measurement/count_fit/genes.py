@@ -200,7 +200,7 @@ def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tupl
 
 
 def _beside_loadings(steps: Array, genes: FeatureModel) -> Array:
-    """Return the steps without the part of the loadings' step that only recombines the factors.
+    """Return the steps, less the part that stays within the span of the present loadings.
 
     The factors' prior takes that part back, so it changes no prediction and may drift for good.
     """

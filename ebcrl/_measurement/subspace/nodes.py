@@ -21,9 +21,8 @@ from .variances import CovarianceChanges
 LEVEL = 1e-3  # of the test that a label shifts the mean
 _POSSIBLE = 0.1  # the p-value of a reliable shift that few replicates cannot confirm
 _USABLE = 0.5  # a shift's reliability, above which it holds more signal than noise
-_DISTINCT = (
-    0.9  # the reliability of the little that a shift has beside others, for it to stand apart
-)
+# The reliability that a shift needs in what other nodes' shifts leave of it, to stay a node.
+_DISTINCT = 0.9
 _RELIABLE = 0.77  # for a node to be identified: it keeps a correlation of 0.7 where 0.8 is possible
 _SHARED = 0.64  # of a shift's squared length, along those of other nodes: a cosine of 0.8
 

@@ -59,6 +59,11 @@ class _Searched:
     def is_shown(self) -> Array:
         return self.evidence.cut_seen
 
+    @cached_property
+    def _errors(self) -> Array:
+        """Return the expected squared angle of each latent's error. A tie makes it infinite."""
+        return np.where(self.tied, np.inf, row_errors(self.evidence.misfit, self.family, self.seed))
+
     def chosen(self, reason: str, obstacle: str = "") -> Unmixing:
         evidence, n_nodes = self.evidence, len(self.matrix)
         orthogonal = isinstance(self.family, Rotations)
@@ -66,8 +71,7 @@ class _Searched:
         if not orthogonal:
             structural = identification.general_obstacles(evidence, self.is_shown)
             grounds = ["invariances"] * n_nodes
-        errors = np.where(self.tied, np.inf, row_errors(evidence.misfit, self.family, self.seed))
-        obstacles = identification.obstacles(evidence, errors, structural)
+        obstacles = identification.obstacles(evidence, self._errors, structural)
         return Unmixing(self.matrix, orthogonal, evidence.conditions, reason, obstacles, grounds)
 
 
