@@ -48,3 +48,9 @@ def embedded(matrix: Array, nodes: Array, n_nodes: int) -> Array:
     whole = np.zeros((*matrix.shape[:-2], n_nodes, n_nodes), matrix.dtype)
     whole[..., nodes[:, None], nodes] = matrix
     return whole
+
+
+def share_an_ancestor(dag: Array) -> Array:
+    """Return a mask of the pairs of nodes that the graph lets depend on each other."""
+    ancestors = lineage(dag).astype(float)
+    return ancestors.T @ ancestors > 0

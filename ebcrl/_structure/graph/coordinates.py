@@ -36,10 +36,20 @@ class Coordinates:
     confounding: float = 0.0  # the variance of correlations that no edge gives, in all domains
     n_edges: int = 0  # that a first search found, which tells how likely any edge is
 
+    @property
+    def baseline(self) -> int:
+        """Return the control's domain, or else one with the fewest targets."""
+        return int(self.targeted.sum(axis=1).argmin())
+
     @cached_property
     def usual(self) -> Array:
-        """(m, m): the signal in the control."""
-        return self.signals[self.targeted.sum(axis=1).argmin()]
+        """(m, m): the signal in the baseline."""
+        return self.signals[self.baseline]
+
+    def undisturbed(self, node: int) -> Array:
+        """Return a mask of the domains with the fewest targets, among those that spare `node`."""
+        n_targets = np.where(self.targeted[:, node], np.inf, self.targeted.sum(axis=1))
+        return n_targets == n_targets.min()
 
     @cached_property
     def has_total_effects(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, log_expit, logit
 
-from ..._common.graph import lineage
+from ..._common.graph import share_an_ancestor
 from ..._common.moments import solve_scaled
 from ..._types import Array
 from .coordinates import Coordinates
@@ -103,17 +103,16 @@ def _slopes(data: Coordinates, lines: Array, domains: Array) -> tuple[Array, Arr
 def cut_changes(data: Coordinates, rows: Array, parents: Array, child: int) -> tuple[Array, Array]:
     """Return how targeting the child changes its standardised slopes, and the variances of that."""
     lines = _standardised(data, rows[[*parents, child]])
-    usual, of_usual = _slopes(data, lines, data.targeted.sum(axis=1) == 0)
+    usual, of_usual = _slopes(data, lines, data.undisturbed(child))
     cut, of_cut = _slopes(data, lines, data.targeted[:, child])
     return usual - cut, of_usual + of_cut
 
 
 def _stray_variance(data: Coordinates, rows: Array, dag: Array) -> float:
     """Return the variance of the correlations that unrelated latents have, beyond sampling."""
-    related = lineage(dag).T.astype(float) @ lineage(dag) > 0
     covariance = rows @ data.usual @ rows.T
-    squares = (covariance**2 / np.outer(*[np.diag(covariance)] * 2))[~related]
-    excess = squares - 1 / data.rows[~data.targeted.any(axis=1)].sum()
+    squares = (covariance**2 / np.outer(*[np.diag(covariance)] * 2))[~share_an_ancestor(dag)]
+    excess = squares - 1 / data.rows[data.baseline]
     return _STRAY_SLOPE**2 + max(excess.sum() / (len(excess) + _PRIOR_PAIRS), 0)
 
 
@@ -127,7 +126,7 @@ def _covariance_odds(
     """
     lines = _standardised(data, rows[[*parents, child]])
     chords = np.linalg.lstsq(lines[:-1, parents].T, lines[-1, parents])[0]
-    usual = _slopes(data, lines, data.targeted.sum(axis=1) == 0)
+    usual = _slopes(data, lines, data.undisturbed(child))
     slopes, variances = np.array([usual, usual]).transpose(1, 0, 2)
     for place, parent in enumerate(parents):
         if (domains := data.targeted[:, parent] & ~data.targeted[:, child]).any():

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._common.graph import share_an_ancestor
 from ..._common.moments import chi_square_limit
 from ..._common.wording import spell
 from ..._measurement.measured import Measured
@@ -11,7 +12,7 @@ from ..._types import Array
 from .coordinates import Coordinates, Experiments
 from .evidence import cut_changes
 from .search import Families, Search, dag_of
-from .selection import CLEAR, residual_chi2, rows_of, select_graph
+from .selection import CLEAR, Selection, residual_chi2, rows_of, select_graph
 from .verdict import Verdict, flagged, named_edges, shift_coordinates
 
 _OVERRULING = 5.0  # the log odds at which the data overrule a given direction
@@ -45,6 +46,16 @@ def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
     return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
 
 
+def _turned_edges(dag: Array, best: Selection) -> Array:
+    """Return the edges that point against `dag`, where the model is fit to judge directions."""
+    search = best.search
+    score_to_beat = search.score(search.families_of(dag)) + _OVERRULING
+    if best.is_suited and search.score(search.families_of(dag.T)) > score_to_beat:
+        return dag.T
+    overrules = best.is_suited and search.score(best.families) > score_to_beat
+    return dag_of(best.families) & dag.T & (best.direction > _OVERRULING) & overrules
+
+
 def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
     """A given graph can be checked if every node's label shifts it, and there is a control."""
     problem = measured.problem
@@ -60,21 +71,15 @@ def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
         return accepted  # which spares most fits the cost of a search
 
     best = select_graph(data, [dag, dag.T], partial(_in_doubt, dag))
-    if not best.is_suited:
-        return accepted
-    search, learned = best.search, dag_of(best.families)
-    given_score = search.score(search.families_of(dag))
-    turned = np.zeros_like(dag)
-    if search.score(search.families_of(dag.T)) > given_score + _OVERRULING:
-        turned = dag.T
-    if search.score(best.families) > given_score + _OVERRULING and not turned.any():
-        turned = learned & dag.T & (best.direction > _OVERRULING)
-    missing = _missing_edges(dag, search.data, best.families)
+    turned = _turned_edges(dag, best)
+    missing = _missing_edges(dag, best.search.data, best.families)
+    if not best.is_suited:  # only nodes with no common ancestor are independent under any shapes
+        missing &= ~share_an_ancestor(dag)
     added = missing & (best.presence > CLEAR) & (not turned.any())
     wishes = []
     if turned.any():
         wishes.append(f"They point these edges the other way: {named_edges(turned, names)}.")
-    sure = best.direction > CLEAR
+    sure = (best.direction > CLEAR) & best.is_suited
     if (added & sure).any():
         wishes.append(f"They want these edges added: {named_edges(added & sure, names)}.")
     if (added & ~sure).any():
