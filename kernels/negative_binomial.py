@@ -10,9 +10,9 @@ from .jit import Array, helper
 
 ABSENT = -1e4
 MOST_STEPS = 40
-_FURTHEST_LOG = 30.0
-_FURTHEST_DEVIATIONS = 4.0
-_SPARE_COUNTS = 3.0  # a rare gene's first counts lie many deviations out, and are no outliers
+FURTHEST_LOG = 30.0
+FURTHEST_DEVIATIONS = 4.0
+SPARE_COUNTS = 3.0  # a rare gene's first counts lie many deviations out, and are no outliers
 _ABSURD = 300.0  # times a plausible count
 _LONGEST_STEP = 2.0  # in any log mean
 _SETTLED = 0.01  # Newton's decrement, which is in squared posterior deviations
@@ -30,7 +30,13 @@ class Factors(NamedTuple):
 
 @helper
 def mean_count(log_mean: Any) -> Any:
-    return math.exp(min(max(log_mean, -_FURTHEST_LOG), _FURTHEST_LOG))
+    return math.exp(min(max(log_mean, -FURTHEST_LOG), FURTHEST_LOG))
+
+
+@helper
+def plausible_count(mean: Any, dispersion: Any) -> Any:
+    """Return the largest count that has its full pull."""
+    return mean + FURTHEST_DEVIATIONS * math.sqrt(mean * (1.0 + dispersion * mean)) + SPARE_COUNTS
 
 
 @helper
@@ -40,8 +46,7 @@ def pull_and_weights(count: Any, mean: Any, dispersion: Any) -> tuple[Any, Any, 
     Real counts have heavier tails than the model, so a count pulls no harder than a plausible one.
     One that is absurd does not pull at all, or its row would follow it however far.
     """
-    excess = 1.0 + dispersion * mean
-    plausible = mean + _FURTHEST_DEVIATIONS * math.sqrt(mean * excess) + _SPARE_COUNTS
+    excess, plausible = 1.0 + dispersion * mean, plausible_count(mean, dispersion)
     bounded = min(count, plausible)
     poisson_share = 1.0 / excess
     expected = mean * poisson_share

@@ -58,6 +58,11 @@ class Options:
         max_iter = default_max_iter if self.max_iter is None else self.max_iter
         return max_iter, default_tol if self.tol is None else self.tol
 
+    def measurement_limits(self, default_max_iter: int, default_tol: float) -> tuple[int, float]:
+        """Return the limits of the factor model. Under other methods the user's are the prior's."""
+        defaults = default_max_iter, default_tol
+        return self.limits(*defaults) if self.method == "adaptive" else defaults
+
     def _check_if_given(self, name: str, check: Callable[..., Any], *bounds: float) -> None:
         if (value := getattr(self, name)) is not None:
             setattr(self, name, check(name, value, *bounds))

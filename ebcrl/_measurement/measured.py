@@ -12,15 +12,9 @@ from .._programmes.model import Programmes
 from .._programmes.patterns.reading import NodeShifts
 from .._programmes.recurrence import Parts
 from .._types import Array
+from .ascent import Progress
 from .rows.preprocessing import Cleaning, CleanRows
 from .subspace.estimate import Subspace
-
-
-@dataclass(frozen=True)
-class Progress:
-    changes: list[float]  # of each iteration
-    noise_variances: list[float]
-    tol: float
 
 
 @dataclass(frozen=True)
@@ -36,7 +30,7 @@ class Measured:
     is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
     level: Array | None = None  # of each usable row's noise, if they differ
-    count_progress: Progress | None = None  # of the count model's EM
+    progress: Progress | None = None  # of the factor model, unless it had a closed form
     of_features: NodeShifts | None = None  # the kept nodes' shifts, by the effects stage
     programmes: Programmes | None = None
     parts: Parts | None = None  # independent replicates or batches, if there are any

@@ -57,6 +57,7 @@ def _of_values(
     """Under the Gaussian model, which counts enter as logarithms."""
     subspace, regression = find_subspace(prepared, programmes, options, pool), prepared.regression
     problem = subspace.nodes.problem(replace(prepared.problem, rows=regression.rows))
+    of_gaps = prepared.of_gaps
     return Measured(
         problem,
         _merged_survey(regression.survey, prepared.problem, problem),
@@ -66,6 +67,7 @@ def _of_values(
         prepared.clean,
         prepared.usable.rows,
         regression.labelled_rows,
+        progress=subspace.noise.progress if of_gaps is None or of_gaps.converged else of_gaps,
         of_features=programmes.of_nodes(subspace.nodes.acts_on) if programmes else None,
         programmes=programmes,
         parts=independent_parts(programmes, prepared.usable.rows, pool) if programmes else None,

@@ -16,6 +16,7 @@ from .._inputs.problem import Problem
 from .._measurement.factors.units import Units
 from .._measurement.measured import Measured
 from .._measurement.model import Measurement
+from .._measurement.scale import scale_of
 from .._measurement.subspace.estimate import Subspace
 from .._network.nodes import readout_confidences
 from .._types import Array
@@ -119,7 +120,7 @@ def find_structure(measured: Measured, workspace: Workspace, options: Options) -
 
     _, covariance = moments.pooled(moments.counts)
     units = Units.alike(len(white.mixing))
-    if not options.counts:  # their logarithms have one unit
+    if scale_of(options).has_units:
         units = Units.of(white, covariance, survey.n_rows)
     white = units.without_useless(white, survey.mean)
 

@@ -1,21 +1,22 @@
-"""EM for the count model, with Laplace's approximation as its E-step."""
+"""EM for the factor model of counts, with Laplace's approximation as its E-step and objective."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from ..._common.progress import steps
 from ..._compute.pool import Pool
 from ..._types import Array
-from ..count_model.posterior import FeatureModel, Laplace
-from ..measured import Progress
+from ..count_model.posterior import FeatureModel, Laplace, Modes
 from .factors import FactorModel
 from .genes import Posterior, improve
 from .sample import Sample
 
 MOST_ITERATIONS = 30
-TOLERANCE = 0.5  # on the steps' mean square, in standard errors
-_AMPLE_ROWS = 10_000  # whose standard errors are fine enough: a smaller step moves no latent
+TOLERANCE = 0.5  # nats for a parameter, which a fit to mere noise would gain
+_AMPLE_ROWS = 10_000  # whose gains are fine enough: one that needs more to show moves no latent
 _LEAST_SHARED = 1 / 3  # of the variance of a latent's y within a label
 _LEAST_GAIN = 0.5  # a label's rows may tell far more than usual, and the step must not diverge
 _PRIOR_ROWS = 10  # for each factor, by which the covariance leans on its last value
@@ -37,10 +38,10 @@ def _are_shared(model: FactorModel, posterior_covariance: Array) -> Array:
     return is_shared
 
 
-def _expect(model: FactorModel, sample: Sample, pool: Pool) -> tuple[FactorModel, Posterior]:
-    """The modes, and the prior that they suggest."""
-    laplace = Laplace(model.genes, model.covariance, model.n_latents)
-    found = laplace.modes(sample.rows, sample.known, model.means, model.modes, pool)
+def _expect(
+    model: FactorModel, sample: Sample, laplace: Laplace, found: Modes
+) -> tuple[FactorModel, Posterior]:
+    """Return the model with the prior that the rows' modes suggest, and their posterior."""
     remaining, basis = laplace.remaining_shares(found.information), laplace.basis
     surprises = (found.factors - model.means) @ laplace.to_basis
     shared = sample.label_means(surprises)
@@ -70,26 +71,51 @@ def _expect(model: FactorModel, sample: Sample, pool: Pool) -> tuple[FactorModel
 
 
 def _halfway(old: FeatureModel, new: FeatureModel) -> FeatureModel:
-    effects = (old.effects + new.effects) / 2
-    loadings = (old.loadings + new.loadings) / 2
-    return replace(new, effects=effects, loadings=loadings)
+    names = "effects", "loadings", "dispersions", "weights"
+    return replace(new, **{name: (getattr(old, name) + getattr(new, name)) / 2 for name in names})
 
 
-def fit_by_em(
-    model: FactorModel, sample: Sample, max_iter: int, tol: float, pool: Pool
-) -> tuple[FactorModel, Progress]:
-    progress = Progress([], [], tol)
-    model = model.without_faint_factors()
-    for _ in steps(max_iter, "Fitting the counts", pool.progress):
-        expected, posterior = _expect(model, sample, pool)
-        genes, change = improve(model.genes, sample, posterior, pool)
-        change *= min(_AMPLE_ROWS / len(sample.known), 1)
-        # Steps that grow have overshot, and with few features they can swing to and fro for good.
-        if progress.changes and change > progress.changes[-1]:
-            genes = _halfway(model.genes, genes)
-        model = replace(expected, genes=genes).without_faint_factors()
-        progress.changes.append(change)
-        progress.noise_variances.append(float(np.mean(1 / genes.weights)))
-        if change < tol:
-            break
-    return model, progress
+@dataclass(frozen=True)
+class CountEstimate:
+    """A factor model of the sample's counts."""
+
+    model: FactorModel
+    sample: Sample
+    pool: Pool
+
+    @cached_property
+    def _laplace(self) -> Laplace:
+        return Laplace(self.model.genes, self.model.covariance, self.model.n_latents)
+
+    @cached_property
+    def _modes(self) -> Modes:
+        model, sample = self.model, self.sample
+        return self._laplace.modes(sample.rows, sample.known, model.means, model.modes, self.pool)
+
+    @property
+    def noise_variance(self) -> float:
+        return float(np.mean(1 / self.model.genes.weights))
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Return that of the counts, with each row's factors and size integrated out."""
+        genes, modes, laplace = self.model.genes, self._modes, self._laplace
+        regressors, slopes = genes.regression(self.sample.known, modes)
+        at_modes = self.sample.log_likelihood(regressors, slopes, genes.dispersions, self.pool)
+        surprises = (modes.factors - self.model.means) @ laplace.to_basis
+        narrowing = np.log1p(np.outer(modes.information, laplace.curvatures))
+        of_factors = -(np.vdot(surprises, surprises) + narrowing.sum()) / 2
+        return float(at_modes + of_factors + genes.log_size_prior(modes).sum())
+
+    def proposals(self) -> Iterator[tuple[Self, float]]:
+        """Yield a step of Fisher scoring, and half of it, since with few features it overshoots."""
+        old = self.model.genes
+        expected, posterior = _expect(self.model, self.sample, self._laplace, self._modes)
+        new = improve(old, self.sample, posterior, self.pool)
+        n_parameters = old.loadings.size + old.effects.size
+        weight = min(_AMPLE_ROWS / len(self.sample.known), 1) / n_parameters
+        for genes in (new, _halfway(old, new)):
+            stepped = replace(self, model=replace(expected, genes=genes))
+            gain = weight * (stepped.log_likelihood - self.log_likelihood)
+            pruned = stepped.model.without_faint_factors()
+            yield (stepped if pruned is stepped.model else replace(self, model=pruned)), gain

@@ -18,9 +18,8 @@ from ..._common.normal_means import shrink_each
 from ..._compute.pool import Pool, split_rows
 from ..._types import Array
 from ..count_model.posterior import FeatureModel
-from .sample import Sample
+from .sample import ENTRIES_AT_ONCE, Sample
 
-_ENTRIES_AT_ONCE = 2**18
 _GRADIENT_STEPS = 3
 _LONGEST_STEP = 2.0  # in any log mean
 _LEAST_CURVATURE = 1e-4  # along a step, beside that of its regressors one by one
@@ -84,7 +83,7 @@ class _Regressions:
         self.slopes = np.hstack([genes.effects[1:].T, genes.loadings])
         self.intercepts = genes.effects[0] + self.slopes @ self.centre
         # With fewer features than that, a product would take longer to pack than to compute.
-        at_once = max(_ENTRIES_AT_ONCE // len(means), min(2 * len(self.centre), 128), 16)
+        at_once = max(ENTRIES_AT_ONCE // len(means), min(2 * len(self.centre), 128), 16)
         self.parts = split_rows(len(self.slopes), at_once)
 
         self._counts, self._dispersions = sample.by_feature, genes.dispersions
@@ -199,22 +198,8 @@ def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tupl
     return dispersions, usual / (1 + dispersions * usual)
 
 
-def _beside_loadings(steps: Array, genes: FeatureModel) -> Array:
-    """Return the steps, less the part that stays within the span of the present loadings.
-
-    The factors' prior takes that part back, so it changes no prediction and may drift for good.
-    """
-    roots, n_factors = np.sqrt(genes.weights)[:, None], genes.loadings.shape[1]
-    recombination = np.linalg.lstsq(roots * genes.loadings, roots * steps[:, -n_factors:])[0]
-    beside = steps.copy()
-    beside[:, -n_factors:] -= genes.loadings @ recombination
-    return beside
-
-
-def improve(
-    genes: FeatureModel, sample: Sample, posterior: Posterior, pool: Pool
-) -> tuple[FeatureModel, float]:
-    """Also returns the mean square of the coefficients' steps, in their standard errors."""
+def improve(genes: FeatureModel, sample: Sample, posterior: Posterior, pool: Pool) -> FeatureModel:
+    """Return the features' parameters after one step."""
     n_rows, n_covariates = len(sample.known), sample.known.shape[1] - 1
     regressions = _Regressions(genes, sample, posterior)
     parts = pool.map(regressions.sums, regressions.parts)
@@ -242,6 +227,4 @@ def improve(
     effects = np.vstack([intercepts - slopes @ regressions.centre, slopes[:, :n_covariates].T])
     hidden = np.vecdot(followed, genes.relative_loadings) + genes.size_variance(genes.weights)
     noise = _noise(genes, sums, hidden, n_rows)
-    gains = _inner(_beside_loadings(steps, genes), sums.gradient) + rises * sums.pull
-    improved = FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
-    return improved, abs(gains.mean()) / (1 + steps.shape[1])
+    return FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)

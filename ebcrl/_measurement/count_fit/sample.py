@@ -1,19 +1,24 @@
 """The rows on which the model is fitted. Its parameters need only a sample."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammaln
+
+from ebcrl_kernels.count_likelihood import count_log_likelihoods
 
 from ..._compute.order import RowOrder
-from ..._compute.pool import Pool
+from ..._compute.pool import Pool, split_rows
 from ..._compute.rows import LocalRows, Rows
 from ..._inputs.labels.design import Design
 from ..._types import Array
 
-_ENTRIES = 2**21
-_ROWS_A_FACTOR = 100
-_ROWS_A_COVARIATE = 20
+ENTRIES_AT_ONCE = 2**18  # dense ones, which then stay in the cache
+_ENTRIES = 2**21  # of the sample: a step then takes about a tenth of a second
+# At least, so that a loading's error is a tenth of a count's noise, and each batch has some rows.
+_ROWS_A_FACTOR, _ROWS_A_COVARIATE = 100, 20
 
 
 def choose_rows(
@@ -58,3 +63,32 @@ class Sample:
 
     def label_means(self, values: Array) -> Array:
         return self.labels @ (self.labels.T @ values)
+
+    @cached_property
+    def _tally(self) -> tuple[Array, Array, Array]:
+        """Return each distinct pair of a feature and a count, and how often it occurs."""
+        counts = self.by_feature
+        ends = zip(counts.indptr[:-1], counts.indptr[1:], strict=True)
+        tallies = [np.unique(counts.data[start:end], return_counts=True) for start, end in ends]
+        values, times = map(np.concatenate, zip(*tallies, strict=True))
+        features = np.repeat(np.arange(len(tallies)), [len(tally[0]) for tally in tallies])
+        is_present = ~np.isnan(values)
+        return features[is_present], values[is_present].astype(float), times[is_present]
+
+    def log_likelihood(
+        self, regressors: Array, slopes: Array, dispersions: Array, pool: Pool
+    ) -> float:
+        """Return that of the counts, if their log means are `regressors @ slopes.T`."""
+        counts, of_features = self.by_feature, np.empty(len(slopes))
+        regressors, slopes = regressors.astype(np.float32), slopes.astype(np.float32)
+
+        def add_part(part: slice) -> None:
+            entries = (counts.data, counts.indices, counts.indptr[part.start : part.stop + 1])
+            log_means = slopes[part] @ regressors.T
+            count_log_likelihoods(entries, dispersions[part], log_means, of_features[part])
+
+        list(pool.map(add_part, split_rows(len(slopes), ENTRIES_AT_ONCE // len(regressors) + 1)))
+        features, values, times = self._tally
+        sizes = 1 / dispersions[features]
+        ways = gammaln(values + sizes) - gammaln(sizes) - gammaln(values + 1)
+        return float(of_features.sum() + times @ ways)

@@ -17,15 +17,16 @@ from ..._inputs.labels.design import Design
 from ..._inputs.options import Options
 from ..._inputs.terms import indicators
 from ..._types import Array
+from ..ascent import Progress, ascend
 from ..count_model.model import LEVELS, CountModel, with_intercept
 from ..factors.noise import Noise
-from ..measured import Measured, Progress
+from ..measured import Measured
 from ..model import Measurement, least_squares_projector, with_offset
 from ..rows.prepared import Prepared
 from ..rows.regression import Regression, explained_variances
 from ..subspace.background import MOST_NOISE
 from ..subspace.estimate import Subspace
-from .em import MOST_ITERATIONS, TOLERANCE, fit_by_em
+from .em import MOST_ITERATIONS, TOLERANCE, CountEstimate
 from .factors import FactorModel
 from .sample import Sample, choose_rows
 from .start import first_model, shared_loadings
@@ -64,12 +65,11 @@ def _fit_model(
     order = problem.rows.order.subset(chosen).ranked
     sample = Sample.of(counts.subset(usable.rows).subset(chosen), order, known, labels, pool)
 
-    max_iter, tol = MOST_ITERATIONS, TOLERANCE
-    if options.method == "adaptive":  # the other method's limits are for its prior
-        max_iter, tol = options.limits(max_iter, tol)
-    start = first_model(measured, sample, chosen, origin, pool)
-    fitted, progress = fit_by_em(start, sample, max_iter, tol, pool)
-    return _finished(fitted, covariates, origin), progress
+    start = first_model(measured, sample, chosen, origin, pool).without_faint_factors()
+    limits = options.measurement_limits(MOST_ITERATIONS, TOLERANCE)
+    estimate = CountEstimate(start, sample, pool)
+    fitted, progress = ascend(estimate, *limits, "Fitting the counts", pool.progress)
+    return _finished(fitted.model, covariates, origin), progress
 
 
 def _with_own_targets(rows: FactoredRows, regression: Regression, pool: Pool) -> FactoredRows:
@@ -157,5 +157,5 @@ def with_count_model(
         cleaning=replace(measured.cleaning, count_model=model),
         clean=replace(measured.clean, rates=rates),
         level=own.level,
-        count_progress=progress,
+        progress=progress,
     )

@@ -50,14 +50,11 @@ def log_probability_beside_y(
     """log p(x) - log p(y) for `y = log rates @ projector`, by Laplace's approximation."""
     modes = model.modes(rates.counts, rates.covariates, pool)
     known, n_latents = with_intercept(rates.covariates, model.origin), model.n_latents
-    regressors = np.column_stack([known, modes.factors, modes.size_errors])
-    slopes = np.vstack([model.effects, model.relative_loadings.T, np.ones(len(model.weights))])
-    task = partial(_log_probabilities, slopes=slopes, model=model)
+    regressors, slopes = model.regression(known, modes)
+    task = partial(_log_probabilities, slopes=slopes.T, model=model)
     at_mode = rates.counts.fill(np.empty(len(known)), pool, task, regressors)
     at_mode -= (modes.factors[:, n_latents:] ** 2).sum(axis=1) / 2
-    if deviation := model.size_deviation:
-        at_mode -= (modes.size_errors / deviation) ** 2 / 2
-        at_mode -= np.log1p(deviation**2 * model.weights.sum() * modes.information) / 2
+    at_mode += model.log_size_prior(modes)
 
     pulls, peaks = model.pulls_and_peaks(modes)
     to_peak = np.vecdot(pulls, peaks - modes.factors[:, :n_latents]) / 2

@@ -14,6 +14,14 @@ from ..._types import Array
 
 
 @dataclass(frozen=True)
+class Modes:
+    factors: Array  # (n, d + k)
+    size_errors: Array  # (n,): in the log means, beside the relative loadings
+    information: Array  # (n,): beside a usual row's
+    decrements: Array  # (n,): of the last Newton step that was not taken
+
+
+@dataclass(frozen=True)
 class FeatureModel:
     """A row's log means are `known @ effects + loadings @ (z, h)`, plus the error of its log size.
 
@@ -36,6 +44,18 @@ class FeatureModel:
     def size_variance(self, weights: Array) -> float:
         """Of the error of a log size, given the row and its factors."""
         return float(self.size_deviation**2 / (1 + self.size_deviation**2 * weights.sum()))
+
+    def log_size_prior(self, modes: Modes) -> Array:
+        """Return what integrating out the error of its size adds to each row's log likelihood."""
+        if (deviation := self.size_deviation) == 0:
+            return np.zeros(len(modes.size_errors))
+        narrowing = np.log1p(deviation**2 * self.weights.sum() * modes.information)
+        return -((modes.size_errors / deviation) ** 2 + narrowing) / 2
+
+    def regression(self, known: Array, modes: Modes) -> tuple[Array, Array]:
+        """Return the regressors and slopes for which the log means are `regressors @ slopes.T`."""
+        slopes = [self.effects.T, self.relative_loadings, np.ones(len(self.weights))]
+        return np.column_stack([known, modes.factors, modes.size_errors]), np.column_stack(slopes)
 
     def common_loadings(self, weights: Array) -> Array:
         """(d + k,): what a row's size takes up of each factor."""
@@ -69,14 +89,6 @@ class FeatureModel:
         influences = self.influences(covariance, n_latents)
         leverages = (influences @ covariance[:n_latents, :n_latents] * influences).sum(axis=1)
         return leverages / (leverages @ self.weights)
-
-
-@dataclass(frozen=True)
-class Modes:
-    factors: Array  # (n, d + k)
-    size_errors: Array  # (n,): in the log means, beside the relative loadings
-    information: Array  # (n,): beside a usual row's
-    decrements: Array  # (n,): of the last Newton step that was not taken
 
 
 class Laplace:

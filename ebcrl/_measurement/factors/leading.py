@@ -8,14 +8,16 @@ from scipy.special import chdtri
 
 from ..._common.moments import chi_square_limit
 from ..._common.spikes import noise_edge
-from ..._compute.scatter import Scatter
+from ..._compute.scatter import Axes, Scatter
 from ..._compute.survey import Survey
 from ..._inputs.problem import Problem
 from ..._inputs.values import is_lost_in_rounding, noise_floor
 from ..._types import Array
+from ..ascent import Limits, default_limits
 from ..model import Measurement, least_squares_projector, with_offset
 from .noise import (
     Noise,
+    Spectrum,
     common_level,
     diagonal_noise,
     diagonal_noise_identified,
@@ -43,42 +45,41 @@ class Leading:
         return not self.has_more and self.n_weak == 0
 
 
-def _residuals(
-    problem: Problem, scatter: Scatter, count: int, noise: Array | None
-) -> tuple[Array, Array]:
+def _spectrum(problem: Problem, scatter: Scatter, count: int, noise: Array | None) -> Spectrum:
+    """Return the leading axes under this noise, or those of the mixing if that is known."""
     mixing, n_rows = problem.known_mixing, problem.rows.n_rows
-    weights = 1.0 if noise is None else noise
     if mixing is None:
         axes = scatter.leading(count, noise, rough=noise is not None or not scatter.is_formed)
-        residual = axes.residual * weights * n_rows / (n_rows - 1 - count)
-        return residual, 1 - (axes.directions**2).sum(axis=1)
-    projector = least_squares_projector(mixing, weights)
-    residual = scatter.residual(mixing, projector) * n_rows / (n_rows - 1)
-    return residual, 1 - (mixing * projector).sum(axis=1)
+        return Spectrum(axes, count, n_rows, n_rows - 1)
+    variances = 1.0 if noise is None else noise
+    residual = scatter.residual(mixing, least_squares_projector(mixing, variances)) / variances
+    directions, lengths, _ = np.linalg.svd((mixing.T / np.sqrt(variances)).T, full_matrices=False)
+    # Known loadings cost no degree of freedom, and their lengths stand in for the variances.
+    return Spectrum(Axes(lengths**2, directions, residual, 0.0), count, n_rows, n_rows - 1 + count)
 
 
 def _estimate_noise(
-    problem: Problem, scatter: Scatter, count: int, model: str, floor: float
+    problem: Problem, scatter: Scatter, count: int, model: str, floor: float, limits: Limits
 ) -> Noise:
     if problem.known_noise is not None:
         return Noise(problem.known_noise, "known")
     if count == scatter.n_features:
         return Noise(floor, NO_SPARE_FEATURE)
-    residuals = partial(_residuals, problem, scatter, count)
-    residual, share = residuals(None)
-    level = common_level(residual, np.maximum(share, 1e-9), floor)
-    ratios = 1 + (residual / level - share) / np.maximum(share, 1e-3)
+    find_spectrum = partial(_spectrum, problem, scatter, count)
+    plain = find_spectrum(None)
+    level = common_level(plain, floor)
+    ratios = 1 + (plain.residuals / level - plain.shares) / np.maximum(plain.shares, 1e-3)
     rounding_only = level < 1e8 * floor
     if model == "isotropic":
         return Noise(level, "as asked")
     if model == "diagonal":
-        return diagonal_noise(scatter, residuals, floor)
+        return diagonal_noise(scatter, find_spectrum, floor, limits)
     equal = look_equal(ratios, scatter.n_rows)
     # A feature in large units takes an axis for itself, and then looks as quiet as the others.
     if rounding_only or (equal and not scatter.has_more_factors(scatter.leading(count))):
         return Noise(level, "the data do not reject it")
     if diagonal_noise_identified(scatter.n_features, count):
-        return simplest_noise(diagonal_noise(scatter, residuals, floor), scatter.n_rows)
+        return simplest_noise(diagonal_noise(scatter, find_spectrum, floor, limits), scatter.n_rows)
     return Noise(level, TOO_FEW_FEATURES)
 
 
@@ -128,10 +129,15 @@ def _edge_of(noise: Noise, scatter: Scatter, count: int) -> float:
 
 
 def leading_factors(
-    problem: Problem, scatter: Scatter, survey: Survey, noise_model: str, count: int
+    problem: Problem,
+    scatter: Scatter,
+    survey: Survey,
+    noise_model: str,
+    count: int,
+    limits: Limits = default_limits,
 ) -> Leading:
     redundancy = _redundancy(problem, scatter, count)
-    noise = _estimate_noise(problem, scatter, count, noise_model, noise_floor(survey))
+    noise = _estimate_noise(problem, scatter, count, noise_model, noise_floor(survey), limits)
     axes = scatter.leading(count, noise.per_feature)
     is_exact = is_lost_in_rounding(survey, noise.variance)  # its errors would pass for factors
     has_more = not is_exact and scatter.has_more_factors(axes)

@@ -1,47 +1,95 @@
-"""The noise in each feature, from what the shared factors leave of it."""
+"""The noise in each feature, where the rows are Gaussian and complete.
 
-from collections.abc import Callable
+The likelihood then depends on one covariance alone. Given the noise, the best loadings are the
+leading axes of the whitened covariance, so only the noise is searched for.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..._common.moments import chi_square_limit
 from ..._common.wording import spell
-from ..._compute.scatter import Scatter
-from ..._compute.survey import Survey
+from ..._compute.scatter import Axes, Scatter
 from ..._inputs.problem import Problem
-from ..._inputs.values import noise_floor
 from ..._types import Array
+from ..ascent import Limits, Progress, ascend
 
-_TOLERANCE = 1e-3
-_MAX_STEPS, _MAX_STREAMED_STEPS = 100, 4
-_PATIENCE = 10  # steps, after which the search ends with the first that is no shorter
+# The most iterations, and the gain that ends them. Each costs wide rows a pass over X, so those
+# stop once a gain is what chance alone would give.
+_LIMITS, _LIMITS_IF_WIDE = (100, 0.005), (10, 0.5)
 _LEAST_NOISE = 1e-3  # of a feature's first estimate, so that none is taken as exact
-_NOTABLE_DEVIATION = 0.03  # of the noise variances, relative
-_UNSETTLED = (
-    "The noise of each feature could not be pinned down, as happens with few rows or with features "
-    "that nearly repeat others. The tests are not affected, but the uncertainty of the rows' "
-    "scores is rough. Add rows, or keep one of each set of near-identical features."
-)
-
-# From a variance for each feature, or None for equal ones, to each feature's residual variance
-# and the share of its noise that the residual holds.
-Residuals = Callable[[Array | None], tuple[Array, Array]]
+_NOTABLE_DEVIATION = 0.03  # of the noise variances, relative: a smaller one changes no weight
 
 
 @dataclass(frozen=True)
 class Noise:
     variance: float | Array
     reason: str  # for its form
-    is_settled: bool = True  # the search ended with steps below the sampling error
-
-    @property
-    def doubts(self) -> list[str]:
-        return [] if self.is_settled else [_UNSETTLED]
+    progress: Progress | None = None  # of the search, unless there is a closed form
 
     @property
     def per_feature(self) -> Array | None:
         return self.variance if isinstance(self.variance, np.ndarray) else None
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The leading axes of the whitened rows, of which the first `count` are taken as factors."""
+
+    axes: Axes
+    count: int
+    n_rows: int
+    n_free_rows: int  # before each factor takes one
+
+    @property
+    def shares(self) -> Array:
+        """Return the share of each feature's noise that lies beside the factors."""
+        return 1 - (self.axes.directions[:, : self.count] ** 2).sum(axis=1)
+
+    @property
+    def residuals(self) -> Array:
+        """Return an unbiased estimate of the variance that the factors leave in each feature."""
+        axes, count = self.axes, self.count
+        left = axes.residual + axes.directions[:, count:] ** 2 @ axes.variances[count:]
+        return left * self.n_rows / max(self.n_free_rows - count, 1)
+
+    def log_likelihood(self, noise: Array) -> float:
+        """Return that of the rows under the `noise` that whitened them, up to a constant."""
+        of_factors = np.log(np.maximum(self.axes.variances[: self.count], 1e-300)).sum()
+        return (
+            -self.n_free_rows / 2 * float(np.log(noise).sum() + of_factors + self.residuals.sum())
+        )
+
+
+# From a variance for each feature, or None for equal ones, to the spectrum under that noise.
+FindSpectrum = Callable[[Array | None], Spectrum]
+
+
+@dataclass(frozen=True)
+class _NoiseEstimate:
+    noise: Array
+    spectrum: Spectrum
+    find_spectrum: FindSpectrum
+    least: Array
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self.noise.mean())
+
+    def proposals(self) -> Iterator[tuple[Self, float]]:
+        """Yield the jump to where the gradient would vanish, and then EM's slower, surer step."""
+        spectrum = self.spectrum
+        residuals, shares = spectrum.residuals, spectrum.shares
+        for ratios in (residuals / np.maximum(shares, 1e-9), residuals + 1 - shares):
+            noise = np.maximum(self.noise * ratios, self.least)
+            found = self.find_spectrum(noise)
+            # The factors are counted anew, but a gain compares models that have as many.
+            gain = replace(found, count=spectrum.count).log_likelihood(noise)
+            gain -= spectrum.log_likelihood(self.noise)
+            yield replace(self, noise=noise, spectrum=found), gain / len(noise)
 
 
 def diagonal_noise_identified(n_features: int, n_factors: int) -> bool:
@@ -61,19 +109,10 @@ def refuse_diagonal_noise(problem: Problem, model: str) -> None:
         )
 
 
-def least_noise(survey: Survey, are_counts: bool) -> float | Array:
-    """That of rounding. For logged counts it is half of Poisson's, at each feature's mean.
-
-    In a few rows a rare gene can look noiseless, and would then get all the weight.
-    """
-    if not are_counts:
-        return noise_floor(survey)
-    means = np.expm1(np.maximum(survey.mean, 0))
-    return np.maximum(means / (1 + means) ** 2 / 2, noise_floor(survey))
-
-
-def common_level(residual: Array, share: Array, floor: float | Array) -> float:
-    return max(float(residual.sum() / share.sum()), float(np.min(floor)))
+def common_level(spectrum: Spectrum, floor: float | Array) -> float:
+    """Return the one noise variance of all features, from the spectrum of the unwhitened rows."""
+    shares = np.maximum(spectrum.shares, 1e-9)
+    return max(float(spectrum.residuals.sum() / shares.sum()), float(np.min(floor)))
 
 
 def look_equal(ratios: Array, n_rows: int) -> bool:
@@ -82,31 +121,28 @@ def look_equal(ratios: Array, n_rows: int) -> bool:
     return bool(np.sum((ratios - 1) ** 2) < limit)
 
 
-def diagonal_noise(scatter: Scatter, residuals: Residuals, floor: float | Array) -> Noise:
-    """Maximum-likelihood factor analysis, as a fixed point. No step depends on a feature's unit."""
-
-    def step(noise: Array) -> Array:
-        residual, share = residuals(noise)
-        return residual / np.maximum(share, 1e-9)
-
+def diagonal_noise(
+    scatter: Scatter,
+    find_spectrum: FindSpectrum,
+    floor: float | Array,
+    limits: Limits,
+) -> Noise:
+    """Return each feature's noise by maximum likelihood. No step depends on a feature's unit."""
     noise = scatter.unique_variances()
     if noise is None:
-        noise = np.maximum(step(scatter.diagonal), 1e-12 * scatter.diagonal)
+        first = find_spectrum(scatter.diagonal)
+        ratios = first.residuals / np.maximum(first.shares, 1e-9)
+        noise = scatter.diagonal * np.maximum(ratios, 1e-12)
     least = np.maximum(_LEAST_NOISE * noise, floor)
-    sampling_error, change = np.sqrt(2 / scatter.n_rows), np.inf
-    for n_steps in range(_MAX_STEPS if scatter.is_formed else _MAX_STREAMED_STEPS):
-        previous, noise = noise, np.maximum(step(noise), least)
-        earlier_change, change = change, np.sqrt(np.mean(np.log(noise / previous) ** 2))
-        wanders = n_steps >= _PATIENCE and change >= earlier_change
-        if wanders or change < _TOLERANCE + 0.05 * sampling_error:
-            break
-    typical_change = np.abs(np.log(noise / previous)).mean()
-    return Noise(noise, "as asked", is_settled=bool(typical_change < sampling_error))
+    noise = np.maximum(noise, least)
+    start = _NoiseEstimate(noise, find_spectrum(noise), find_spectrum, least)
+    fitted, progress = ascend(start, *limits(*(_LIMITS if scatter.is_formed else _LIMITS_IF_WIDE)))
+    return Noise(fitted.noise, "as asked", progress)
 
 
 def simplest_noise(diagonal: Noise, n_rows: int) -> Noise:
     variances = np.asarray(diagonal.variance)
     level = float(variances.mean())
     if look_equal(variances / level, n_rows):
-        return Noise(level, "the data do not reject it")
+        return replace(diagonal, variance=level, reason="the data do not reject it")
     return replace(diagonal, reason="the features differ in their noise")

@@ -1,21 +1,20 @@
 """The factors that the features share within domains: as many as stand above the noise."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._common.spikes import Spikes, noise_edge, spiked_model
 from ..._compute.scatter import Axes, Scatter
+from ..._compute.survey import Survey
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._types import Array
-from .noise import Noise, common_level, diagonal_noise, simplest_noise
+from ..scale import scale_of
+from .noise import Noise, Spectrum, common_level, diagonal_noise, simplest_noise
 
 MOST_BACKGROUND = 64  # factors that are looked for unasked; more cost time and add little
 _FIRST_TRIAL = 16  # beside the latents
-# Times the noise. The logarithm's curvature feigns fainter factors, and many rows would show them.
-_LEAST_EDGE_OF_LOGS = 1.2
 
 
 @dataclass(frozen=True)
@@ -40,16 +39,13 @@ class _Analysis:
     """Counts the factors anew for each estimate of the noise."""
 
     def __init__(
-        self, scatter: Scatter, n_free_rows: int, n_nodes: int, least: int, are_logs: bool
+        self, scatter: Scatter, n_free_rows: int, n_nodes: int, least: int, least_edge: float
     ) -> None:
         self._scatter, self._n_free_rows, self._least = scatter, n_free_rows, least
         room = min(scatter.n_features - 1, n_free_rows // 2)
         self._most = max(min(max(n_nodes + MOST_BACKGROUND, least), room), 1)
         self._trial = min(max(n_nodes + _FIRST_TRIAL, least), self._most)
-        self._to_unbiased = scatter.n_rows / n_free_rows
-        self._edge = noise_edge(scatter.n_features, n_free_rows)
-        if are_logs:
-            self._edge = max(self._edge, _LEAST_EDGE_OF_LOGS)
+        self._edge = max(noise_edge(scatter.n_features, n_free_rows), least_edge)
 
     def _count(self, axes: Axes) -> int:
         """Each axis is compared with the level of the noise that it leaves."""
@@ -62,24 +58,13 @@ class _Analysis:
         count = len(stands_out) if stands_out.all() else int(stands_out.argmin())
         return min(max(count, self._least), len(stands_out))
 
-    def axes(self, noise: Array | None, rough: bool = False) -> Axes:
+    def spectrum(self, noise: Array | None, rough: bool = True) -> Spectrum:
+        """Look for more axes until the last of them does not stand out."""
         axes = self._scatter.leading(self._trial, noise, rough)
         while self._count(axes) == self._trial < self._most:
             self._trial = min(2 * self._trial, self._most)
             axes = self._scatter.leading(self._trial, noise, rough)
-        count = self._count(axes)
-        residual = axes.residual + axes.directions[:, count:] ** 2 @ axes.variances[count:]
-        return Axes(
-            axes.variances[:count] * self._to_unbiased,
-            axes.directions[:, :count],
-            residual * self._scatter.n_rows / max(self._n_free_rows - count, 1),
-            following=0.0,
-        )
-
-    def residuals(self, noise: Any) -> tuple[Array, Array]:
-        axes = self.axes(noise, rough=True)
-        share = 1 - (axes.directions**2).sum(axis=1)
-        return axes.residual * (1.0 if noise is None else noise), share
+        return Spectrum(axes, self._count(axes), self._scatter.n_rows, self._n_free_rows)
 
 
 def factor_analysis(
@@ -87,22 +72,24 @@ def factor_analysis(
     within: Scatter,
     n_free_rows: int,
     options: Options,
-    floor: float | Array,
+    survey: Survey,
     least: int,
 ) -> Factors:
-    """`floor` is the least noise, and `least` the fewest factors to return."""
-    analysis = _Analysis(within, n_free_rows, problem.n_nodes, least, bool(options.counts))
+    """Fit the factor model to the scatter `within`, with at least `least` factors."""
+    scale = scale_of(options)
+    analysis = _Analysis(within, n_free_rows, problem.n_nodes, least, scale.least_edge)
+    floor = scale.least_noise(survey)
     if problem.known_noise is not None:
         noise = Noise(problem.known_noise, "known")
     elif options.noise == "isotropic":
-        noise = Noise(common_level(*analysis.residuals(None), floor), "as asked")
-    elif options.noise == "diagonal":
-        noise = diagonal_noise(within, analysis.residuals, floor)
+        noise = Noise(common_level(analysis.spectrum(None), floor), "as asked")
     else:
-        diagonal = diagonal_noise(within, analysis.residuals, floor)
-        noise = simplest_noise(diagonal, n_free_rows)
-    axes = analysis.axes(noise.per_feature)
-    variances = axes.variances / (noise.variance if noise.per_feature is None else 1.0)
+        noise = diagonal_noise(within, analysis.spectrum, floor, scale.limits)
+        if options.noise == "auto":
+            noise = simplest_noise(noise, n_free_rows)
+    found = analysis.spectrum(noise.per_feature, rough=False)
+    variances = found.axes.variances[: found.count] * within.n_rows / n_free_rows
+    variances /= noise.variance if noise.per_feature is None else 1.0
     strengths, alignments = spiked_model(variances, within.n_features / n_free_rows)
     held_out = np.maximum(strengths * alignments, 1e-6)  # what new rows show along the axes
-    return Factors.of(noise, axes.directions, held_out, alignments)
+    return Factors.of(noise, found.axes.directions[:, : found.count], held_out, alignments)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._common.hashing import scrambled
-from ..._common.moments import Moments
+from ..._common.moments import Moments, solve_scaled
 from ..._compute.blocks import dense
 from ..._compute.pool import Pool
 from ..._compute.rows import ChangedRows, Rows
@@ -21,6 +21,17 @@ _LEAST_SIGNAL = 0.01  # of the noise variance
 def _normals(counters: Array) -> Array:
     """Return a standard normal for each counter, whatever block it is asked for in."""
     return ndtri(((scrambled(counters) >> np.uint64(12)) + 0.5) / 2**52)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """What the E-step adds up over the rows."""
+
+    products: Array  # (features, k + 2, k + 2): of (u, 1, residual), where the feature is present
+    log_likelihood: float  # of the present entries
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(self.products + other.products, self.log_likelihood + other.log_likelihood)
 
 
 @dataclass(frozen=True)
@@ -80,13 +91,20 @@ class Imputer:
         pull = white @ self.loadings + np.einsum("ejk,ek->ej", self.precisions, self.means)[prior]
         return white, np.einsum("ijk,ik->ij", covariance, pull), covariance
 
-    def _regression_sums(self, block: Any, prior: Array) -> Array:
-        """(features, k + 2, k + 2): products of (u, 1, residual) where the feature is present."""
+    def _sums(self, block: Any, prior: Array) -> _Sums:
         values, size = dense(block), self.loadings.shape[1]
         gaps = np.isnan(values)
         white, factors, covariance = self._factors(values, gaps, prior)
         residuals = np.where(gaps, 0, white - factors @ self.loadings.T)
         present = (~gaps).T.astype(float)
+        surprises, precisions = factors - self.means[prior], self.precisions[prior]
+        misfit = np.vdot(residuals, residuals)
+        misfit += np.einsum("ij,ijk,ik->", surprises, precisions, surprises)
+        volume = present.sum(axis=1) @ np.log(2 * np.pi * self.deviations**2)
+        volume -= (
+            np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(self.precisions)[1][prior]
+        ).sum()
+
         factors = np.column_stack([factors, np.ones(len(factors))])
         sums = np.zeros((len(self.loadings), size + 2, size + 2))
         sums[:, :-1, :-1] = _sum_over(present, factors, factors)
@@ -94,22 +112,24 @@ class Imputer:
         sums[:, :size, :size] += uncertain
         sums[:, :-1, -1], sums[:, -1, -1] = residuals.T @ factors, (residuals**2).sum(axis=0)
         sums[:, :size, -1] -= np.einsum("fjk,fk->fj", uncertain, self.loadings)
-        return sums
+        return _Sums(sums, -float(misfit + volume) / 2)
 
-    def refitted(self, rows: Rows, pool: Pool, prior: Array) -> tuple["Imputer", float]:
-        """One EM step on the observed values alone, and the share of the residual that it removes.
+    def refitted(self, rows: Rows, pool: Pool, prior: Array) -> tuple["Imputer", float, float]:
+        """Take one step of EM for the loadings, on the present entries alone.
 
-        Filled values cannot do this: an extreme row would keep confirming its own filling.
+        Filled values cannot do this: an extreme row would keep confirming its own filling. Also
+        return the log likelihood before the step, and the share of the residual that it removes.
         """
-        sums = rows.add_up(pool, self._regression_sums, prior)
-        unit = 1 / np.sqrt(np.einsum("fjj->fj", sums[:, :-1, :-1]))
-        balanced = sums[:, :-1, :-1] * unit[:, None] * unit[..., None] + 1e-12 * np.eye(
-            unit.shape[1]
-        )
-        step = unit * np.linalg.solve(balanced, (unit * sums[:, :-1, -1])[..., None])[..., 0]
+        totals = rows.add_up(pool, self._sums, prior)
+        sums = totals.products
+        step = solve_scaled(sums[:, :-1, :-1], sums[:, :-1, -1:])[..., 0]
         offset, loadings = self.offset + self.deviations * step[:, -1], self.loadings + step[:, :-1]
         removed = np.vdot(step, sums[:, :-1, -1]) / max(sums[:, -1, -1].sum(), 1e-300)
-        return replace(self, offset=offset, loadings=loadings), float(removed)
+        return (
+            replace(self, offset=offset, loadings=loadings),
+            totals.log_likelihood,
+            float(removed),
+        )
 
     def _fill(self, block: Any, prior: Array, index: Array, seed: int | None) -> Array:
         filled = np.array(dense(block), float)
@@ -151,3 +171,9 @@ def _sum_over(chosen: Array, left: Array, right: Array) -> Array:
     """For each row of `chosen`, the sum over its features of outer(left[f], right[f])."""
     outer = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
     return (chosen.astype(float) @ outer).reshape(len(chosen), left.shape[1], right.shape[1])
+
+
+def filled_with(block: Any, values: Array) -> Array:
+    """Return the block with each gap at its feature's entry of `values`."""
+    block = dense(block)
+    return np.where(np.isnan(block), values, block)

@@ -11,8 +11,10 @@ from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._inputs.terms import node_terms
 from ..._programmes.model import Programmes
+from ..ascent import Progress
 from ..factors.leading import Leading, leading_factors
 from ..factors.noise import refuse_diagonal_noise
+from ..scale import Scale, scale_of
 from .completion import complete
 from .preprocessing import Cleaning, CleanRows
 from .regression import Regression
@@ -27,6 +29,8 @@ class Prepared:
     features: Features
     regression: Regression
     noise_model: str
+    scale: Scale
+    of_gaps: Progress | None  # of the model that filled them
 
     @classmethod
     def of(cls, usable: Usable, options: Options, pool: Pool) -> "Prepared":
@@ -37,23 +41,30 @@ class Prepared:
         if len(kept) < problem.rows.n_features:
             problem = problem.with_features(kept)
             refuse_diagonal_noise(problem, options.noise)
+        of_gaps = None
         if survey.n_missing[kept].any():
-            problem = replace(problem, rows=complete(problem, pool, survey.mean[kept], options))
+            rows, of_gaps = complete(problem, pool, survey.mean[kept], options)
+            problem = replace(problem, rows=rows)
         scatter = usable.scatter
         if problem is not surveyed:
             survey, scatter = survey_of(problem, pool), None
         scatter = scatter or Scatter(problem.rows, pool, survey.mean, survey.domain_sums)
         regression = Regression(problem, node_terms(problem), survey, scatter, pool)
-        return cls(usable, problem, features, regression, options.noise)
+        return cls(usable, problem, features, regression, options.noise, scale_of(options), of_gaps)
 
     @cached_property
     def leading(self) -> Leading:
         problem, regression = self.problem, self.regression
         leading = leading_factors(
-            problem, regression.total, regression.survey, self.noise_model, problem.n_nodes
+            problem,
+            regression.total,
+            regression.survey,
+            self.noise_model,
+            problem.n_nodes,
+            self.scale.limits,
         )
         # Logarithms of counts add up exactly only by chance, in genes with a count or two.
-        return leading if self.usable.counts is None else replace(leading, redundancy=[])
+        return leading if self.scale.noise_is_constant else replace(leading, redundancy=[])
 
     @property
     def cleaning(self) -> Cleaning:
@@ -82,7 +93,8 @@ def prepare(
     """With the knock-downs and opposed labels taken off."""
     if programmes is None or programmes.corrections is None:
         return Prepared.of(usable, options, pool)
-    if programmes.has_only_guesses and not (options.counts or usable.given.learns_targets):
+    may_be_plain = scale_of(options).noise_is_constant and not usable.given.learns_targets
+    if programmes.has_only_guesses and may_be_plain:
         # The largest of many dense loadings can stand out by chance. The latents then explain it.
         uncorrected = Prepared.of(usable, options, pool)
         if uncorrected.leading.explains_all:

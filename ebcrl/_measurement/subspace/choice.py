@@ -19,6 +19,7 @@ from ..._programmes.model import Programmes
 from ..._types import Array
 from ..rows.prepared import Prepared
 from ..rows.regression import Regression
+from ..scale import scale_of
 from .estimate import Subspace, labelled_subspace, leading_subspace
 from .nodes import LEVEL
 
@@ -71,7 +72,7 @@ def _subspace(
     # So few rows cannot show a fault of the leading directions.
     has_few_rows = regression.n_free_rows < 2 * (problem.n_nodes + 1)
     # Under the count model the span is only a start, and a variance alone shows no latent.
-    is_start = tested is not None and options.models_counts
+    is_start = tested is not None and scale_of(options).is_start
     if has_few_rows or is_start or _has_known_background(prepared, tested):
         return labelled_subspace(prepared, test_nodes, programmes, options, pool)
     leading = prepared.leading

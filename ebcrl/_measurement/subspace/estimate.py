@@ -17,11 +17,12 @@ from ..._programmes.patterns.reading import FEWEST_MEMBERS, NodeShifts
 from ..._types import Array
 from ..factors.curvature import curved_share
 from ..factors.leading import TOO_FEW_FEATURES, Leading
-from ..factors.noise import Noise, diagonal_noise_identified, least_noise
+from ..factors.noise import Noise, diagonal_noise_identified
 from ..factors.normality import noise_is_gaussian
 from ..factors.within import Factors, factor_analysis
 from ..model import Measurement
 from ..rows.prepared import Prepared
+from ..scale import scale_of
 from .background import Scores, causal_directions, scores_along, separate
 from .directions import Shifts, shifts_of, without_axis_errors
 from .nodes import DEAD, NOISY, Nodes, Sorting, sort_nodes
@@ -58,7 +59,7 @@ class Subspace:
 
 
 def leading_subspace(problem: Problem, leading: Leading) -> Subspace:
-    n_nodes, doubts = problem.n_nodes, leading.redundancy + leading.noise.doubts
+    n_nodes, doubts = problem.n_nodes, list(leading.redundancy)
     if leading.noise.reason == TOO_FEW_FEATURES:
         doubts.append(
             "The features differ in their noise, but are too few to show by how much. It is fitted "
@@ -138,16 +139,15 @@ def labelled_subspace(
 ) -> Subspace:
     """Where X has a background, the latents span what the labels change."""
     problem, regression = prepared.problem, prepared.regression
-    survey, count = regression.survey, options.background
-    floor = least_noise(survey, options.counts)
+    survey, count, scale = regression.survey, options.background, scale_of(options)
 
     of_factors = regression
-    if options.models_counts:  # whose EM goes on from the factors
+    if scale.is_start:
         of_factors = regression.on_sample(max(_ROWS_A_FEATURE * len(survey.mean), _FEWEST_SAMPLED))
 
     def analyse(least: int) -> Factors:
         within, n_free_rows = of_factors.within, of_factors.n_free_rows
-        return factor_analysis(problem, within, n_free_rows, options, floor, least)
+        return factor_analysis(problem, within, n_free_rows, options, survey, least)
 
     factors = analyse(0 if count is None else problem.n_nodes + count)
     residuals = regression.residuals.sample(pool)
@@ -155,14 +155,14 @@ def labelled_subspace(
         subspace = _known_subspace(problem.known_mixing, factors, count, survey.mean)
         directions = _span(factors.whitened(problem.known_mixing.T), problem.n_nodes)
         gaussian = noise_is_gaussian(residuals, directions, factors)
-        return replace(subspace, gaussian_noise=gaussian, doubts=factors.noise.doubts)
+        return replace(subspace, gaussian_noise=gaussian)
 
     every_node, design = np.arange(problem.n_nodes), regression.design
     shifts = shifts_of(regression, every_node, test_nodes(), factors, pool)
     moved_by = factors.coloured(shifts.directions)
     changes = CovarianceChanges(regression.rows, problem.design, factors, pool)
     separable = design.terms.has_baseline & ~np.isnan(design.error_variances[every_node])
-    variances_tell = not options.counts and problem.replicates is None
+    variances_tell = scale.noise_is_constant and problem.replicates is None
     sorting = sort_nodes(
         problem,
         separable,
@@ -203,7 +203,6 @@ def labelled_subspace(
         nodes=nodes,
         obstacles=sorting.obstacles,
         scores=scores,
-        doubts=factors.noise.doubts,
         gaussian_noise=noise_is_gaussian(residuals, directions, factors),
         all_shift=len(shifted) == len(nodes.kept),
         shifts=(moved_by * np.isin(every_node, shifting)[:, None])[nodes.kept],
@@ -211,5 +210,7 @@ def labelled_subspace(
         true_shares=_true_shares(shifts, sorting),
         shared=shared,
         # The logarithms of small counts are curved in any case.
-        curved_share=0.0 if options.counts else curved_share(residuals, domain, measurement),
+        curved_share=curved_share(residuals, domain, measurement)
+        if scale.noise_is_constant
+        else 0.0,
     )

@@ -42,8 +42,10 @@ def fit(
     steps = AdaptiveSteps(measured, structure, workspace)
     run = iterate(steps, workspace, structure.measurement, Schedule.of(options, _MAX_ITER, _TOL))
     measurement, moments = run.measurement, run.score.moments
-    if (progress := measured.count_progress) is not None:  # that EM has done the M-step's work
-        lines = zip(progress.changes, progress.noise_variances, strict=True)
+    # The loop has work only where the leading factors span the latents.
+    progress = measured.progress
+    if progress is not None and not (subspace.source == "leading" and progress.converged):
+        lines = zip(progress.gains, progress.noise_variances, strict=True)
         run = replace(run, history=np.fromiter(lines, HISTORY), tol=progress.tol)
 
     dag, count_model = structure.conditions.dag, measured.cleaning.count_model

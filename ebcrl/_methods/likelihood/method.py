@@ -62,8 +62,8 @@ def fit(
     report = replace(
         guide.report, notes=guide.report.notes + notes, doubts=guide.report.doubts + steps.doubts()
     )
-    if measured.count_progress is not None and not guide.run.converged:
-        run = guide.run  # the prior rests on a count model that did not settle
+    if measured.progress is not None and not measured.progress.converged:
+        run = guide.run  # the prior rests on a factor model that did not settle
     return Outcome(run, score, measurement, guide.reported, report)
 
 

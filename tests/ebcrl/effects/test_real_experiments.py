@@ -67,7 +67,7 @@ def test_latents_of_few_wells_keep_up_with_lda(real_screen):
 def test_the_noise_settles_on_a_few_plates(real_screen):
     wells = real_screen("bbbc021")
     wells = wells.rows(np.isin(np.char.partition(wells.batch, "_")[:, 0], ["Week7", "Week8"]))
-    assert "could not be pinned down" not in ebcrl.fit(wells.X, wells.labels, []).summary()
+    assert ebcrl.fit(wells.X, wells.labels, []).converged
 
 
 @pytest.mark.accuracy

@@ -1,7 +1,5 @@
 """Properties of the measurement model's parts."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +8,7 @@ from hypothesis import strategies as st
 import ebcrl
 from ebcrl._common.normal_means import shrink_each, shrink_together
 from ebcrl._common.spikes import noise_edge
-from ebcrl._measurement.factors.noise import Noise, diagonal_noise
+from ebcrl._measurement.factors.noise import Noise
 from ebcrl._measurement.factors.within import Factors
 from ebcrl.datasets import simulate_screen
 
@@ -60,10 +58,3 @@ def test_what_the_covariates_do_leaves_the_latents_alone(seed):
     )
     # Not exactly: the noise of each feature is iterated to a tolerance, from another start.
     np.testing.assert_allclose(moved.latents, plain.latents, atol=0.02)
-
-
-@pytest.mark.parametrize(("power", "settles"), [(0.5, True), (-1, False)])
-def test_noise_that_swings_for_ever_is_reported(power, settles):
-    scatter = SimpleNamespace(unique_variances=lambda: np.full(9, 2.0), n_rows=100, is_formed=True)
-    noise = diagonal_noise(scatter, lambda noise: (noise**power, np.ones(9)), floor=1e-9)
-    assert ("could not be pinned down" in "".join(noise.doubts)) != settles
