@@ -1,22 +1,16 @@
 """What an explicit prior adds to a result."""
 
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from .._common.names import listing
-from .._compute import blocks
 from .._compute.pool import Pool
-from .._compute.rows import Rows
 from .._exceptions import DataWarning, warn
 from .._inputs import checks
 from .._inputs.labels.design import Design, read_labels
 from .._inputs.metadata.doses import with_doses
 from .._inputs.names.matching import as_name, suggestion
-from .._measurement.count_model.density import drawn_logs, log_probability_beside_y
-from .._measurement.count_model.model import CountModel
-from .._measurement.model import Measurement
 from .._methods.likelihood.prior import PriorScore
 from .._model.new_rows import Arguments, design_of, read_new_rows, refuse_unseen
 from .._model.prediction.requests import one_each
@@ -26,41 +20,6 @@ from .result import Result
 
 _MANY_OUTSIDE = 0.05
 _CHECKED_ROWS = 1000  # that are drawn for the mean of a label
-
-
-def _misfit(block: Any, offset: Array, deviations: Array, frame: Array) -> Array:
-    """Each row's squared length in units of the noise, less its part along `frame`.
-
-    Rows of `frame` past the features' belong to the background's prior, where a row has zeros.
-    """
-    white = (blocks.dense(block) - offset) / deviations
-    fitted = white @ frame[: len(deviations)] @ frame.T
-    fitted[:, : len(deviations)] -= white
-    return (fitted**2).sum(axis=1)
-
-
-def _log_density_beside_y(measurement: Measurement, rows: Rows, pool: Pool) -> Array:
-    """Of what the latents leave of each row, with the background integrated out."""
-    deviations, n_background = measurement.deviations, measurement.n_background
-    n_features, n_nodes = measurement.mixing.shape
-    loadings = np.hstack([measurement.mixing, measurement.shared]) / deviations[:, None]
-    prior = np.eye(n_background, n_nodes + n_background, n_nodes)
-    frame, triangle = np.linalg.qr(np.vstack([loadings, prior]))
-    offset = np.asarray(measurement.offset)
-    task = partial(_misfit, offset=offset, deviations=deviations, frame=frame)
-    misfit = rows.fill(np.empty(rows.n_rows), pool, task)
-    volume = np.log(deviations).sum() + np.log(np.abs(np.diag(triangle))).sum()
-    return -volume - (misfit + (n_features - n_nodes) * np.log(2 * np.pi)) / 2
-
-
-def _drawn_noise(measurement: Measurement, count: int, rng: np.random.Generator) -> Array:
-    n_features, n_nodes = measurement.mixing.shape
-    values = rng.standard_normal((count, n_features)) * measurement.deviations
-    values += rng.standard_normal((count, measurement.n_background)) @ measurement.shared.T
-    if measurement.noise_in_y is not None:  # replace the part that y sees
-        seen = rng.multivariate_normal(np.zeros(n_nodes), measurement.noise_in_y, count)
-        values += (seen - values @ measurement.projector) @ measurement.mixing.T
-    return values
 
 
 class LikelihoodResult(Result):
@@ -92,13 +51,9 @@ class LikelihoodResult(Result):
         with Pool() as pool:
             new = read_new_rows(self, given, pool)
             design = model.nodes.design(cast(Design, new.design))
-            rows, rates, projector = new.clean.rows, new.clean.rates, model.measurement.projector
-            if rates is None:
-                beside = _log_density_beside_y(model.measurement, rows, pool)
-            else:
-                count_model, rows = cast(CountModel, model.cleaning.count_model), rates.rows
-                beside = log_probability_beside_y(count_model, rates, projector, pool)
-            y = rows.projected(projector, pool)
+            family, measurement = model.family, model.measurement
+            beside = family.log_density_beside_y(new.clean, measurement, pool)
+            y = family.linear_rows(new.clean, design).projected(measurement.projector, pool)
             density = model.labelled(y, new.clean.level, design, new.doses, pool).density + beside
         return np.where(new.clean.blank | new.omitted, 0.0, density)
 
@@ -164,11 +119,8 @@ class LikelihoodResult(Result):
         offsets = self._offsets(design, doses)
         latents += np.repeat(offsets, count, axis=0)
         measurement = model.measurement
-        values = latents @ measurement.mixing.T + measurement.offset
-        if (count_model := model.cleaning.count_model) is None:
-            values += _drawn_noise(measurement, len(latents), rng)
-        else:
-            values = drawn_logs(count_model, values, model.typical_size, rng)
+        linear = latents @ measurement.mixing.T + measurement.offset
+        values = model.family.drawn(linear, measurement, rng)
         self._warn_if_misleading(A, doses, kept, offsets, int(rng.integers(2**63)))
         scores = None if model.scores is None else values @ model.scores.projector
         latents = model.nodes.joined(latents, scores)

@@ -150,10 +150,10 @@ class Result(Record):
         `log1p(count * typical size / size)`. Latents that the fit set aside add nothing, or
         collinear ones would count their shift twice.
         """
-        latents, kept = self._latents("Z", Z), self._model.nodes.kept
-        if self._model.cleaning.count_model is not None:
-            return self._model.logged_means(latents)
-        return latents[:, kept] @ self.mixing[:, kept].T + self._model.offset
+        model, kept = self._model, self._model.nodes.kept
+        features = model.cleaning.features
+        linear = self._latents("Z", Z)[:, kept] @ self.mixing[features.kept][:, kept].T
+        return features.values(model.family.expected(linear + model.measurement.offset))
 
     def summary(self) -> str:
         """On one screen: what was found, what to doubt and to try, and the diagnostics."""

@@ -1,6 +1,6 @@
 """What the measurement stage hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._compute.pool import Pool
 from .._compute.rows import Rows
@@ -13,6 +13,8 @@ from .._programmes.patterns.reading import NodeShifts
 from .._programmes.recurrence import Parts
 from .._types import Array
 from .ascent import Progress
+from .families.base import Family
+from .families.gaussian import GaussianFamily
 from .rows.preprocessing import Cleaning, CleanRows
 from .subspace.estimate import Subspace
 
@@ -27,6 +29,8 @@ class Measured:
     clean: CleanRows  # all the rows of X
     usable: Array  # (n,) of bool: those that have a say
     labelled_rows: Rows  # the usable ones, with all that their labels did
+    labelled_linear_rows: Rows  # the same on the scale of the family's linear predictor
+    family: Family = field(default_factory=GaussianFamily)
     is_as_given: bool = False  # for Algorithm 1, which has a measurement model of its own
     as_labelled: Problem | None = None  # before doses and escapers were taken out, if they were
     level: Array | None = None  # of each usable row's noise, if they differ

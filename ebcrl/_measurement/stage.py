@@ -17,6 +17,7 @@ from .._programmes.recurrence import independent_parts
 from .._types import Array
 from .count_fit.stage import with_count_model
 from .factors.leading import leading_factors
+from .families.gaussian import GaussianFamily
 from .measured import Measured
 from .responses.stage import at_full_response
 from .rows.prepared import Prepared, prepare
@@ -30,13 +31,22 @@ def _as_given(usable: Usable, pool: Pool) -> Measured:
     given, survey = usable.given, usable.survey
     scatter = Scatter(given.rows, pool, survey.mean, survey.domain_sums)
     cleaning = Cleaning(None, None, Features.all_of(given.rows.n_features), None)
-    clean = CleanRows(given.rows, usable.blank, has_gaps=False)
+    clean = CleanRows(given.rows, usable.blank, False, given.rows, given.covariates)
     subspace = None
     if isinstance(given.init, str) and given.init == "invariance":
         leading = leading_factors(given, scatter, survey, "isotropic", given.n_nodes)
         subspace = leading_subspace(given, leading)
     return Measured(
-        given, survey, scatter, subspace, cleaning, clean, usable.rows, given.rows, is_as_given=True
+        given,
+        survey,
+        scatter,
+        subspace,
+        cleaning,
+        clean,
+        usable.rows,
+        given.rows,
+        given.rows,
+        is_as_given=True,
     )
 
 
@@ -67,6 +77,8 @@ def _of_values(
         prepared.clean,
         prepared.usable.rows,
         regression.labelled_rows,
+        regression.labelled_rows,
+        GaussianFamily(fits_the_noise=subspace.gaussian_noise),
         progress=subspace.noise.progress if of_gaps is None or of_gaps.converged else of_gaps,
         of_features=programmes.of_nodes(subspace.nodes.acts_on) if programmes else None,
         programmes=programmes,
@@ -86,6 +98,6 @@ def measure(
         return _as_given(usable, pool)
     prepared = prepare(usable, programmes, options, pool)
     measured = _of_values(prepared, programmes, options, pool)
-    if options.models_counts:
+    if prepared.scale.is_start:
         measured = with_count_model(measured, prepared, options, count_modes, pool)
     return at_full_response(measured, options, pool)

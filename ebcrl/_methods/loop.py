@@ -12,7 +12,6 @@ from .._compute.workspaces.local import Workspace
 from .._exceptions import ConvergenceWarning, warn
 from .._inputs.options import Options
 from .._measurement.model import Measurement
-from .._measurement.rows.gaps import Imputer
 from .._types import Array
 
 HISTORY = np.dtype([("change", float), ("noise_variance", float)])
@@ -76,7 +75,6 @@ class Outcome:
     measurement: Measurement  # that the score belongs to
     reported: Measurement
     report: Report
-    imputer: Imputer | None = None
 
 
 def iterate(method: Steps, workspace: Workspace, start: Measurement, schedule: Schedule) -> Run:

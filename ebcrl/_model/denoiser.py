@@ -1,21 +1,17 @@
 """The fitted model, applied to clean rows."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from .._cleaning.counts import Counts
 from .._compute.pool import Pool, split_rows
-from .._compute.rows import ChangedRows, LocalRows, Rows
+from .._compute.rows import LocalRows, Rows
 from .._compute.workspaces.local import Workspace
 from .._inputs.labels.design import Design
-from .._measurement.count_model.density import mean_logs
-from .._measurement.count_model.model import CountModel
+from .._measurement.families.base import Family
 from .._measurement.model import Measurement
 from .._measurement.responses.model import Responses
-from .._measurement.rows.gaps import Imputer
 from .._measurement.rows.preprocessing import Cleaning, CleanRows
 from .._measurement.subspace.background import Scores
 from .._measurement.subspace.nodes import Nodes
@@ -46,7 +42,7 @@ class Denoiser:
     score: Score
     damping: float
     domains: Domains
-    imputer: Imputer | None
+    family: Family
     scores: Scores | None  # of the nodes that are set aside
     scales: Array  # (d,): from the model's latents to the reported ones
     responses: Responses | None = None  # if the fit had doses or escapers
@@ -56,16 +52,15 @@ class Denoiser:
     ) -> Posterior:
         """Of all the nodes. Without a design, it averages over the domains."""
         design = None if design is None else self.nodes.design(design)
-        rows = self._without_gaps(clean.rows, design) if clean.has_gaps else clean.rows
-        for_latents = rows if clean.rates is None else clean.rates.rows
-        y = for_latents.projected(self.measurement.projector, pool)
+        y = self.family.linear_rows(clean, design).projected(self.measurement.projector, pool)
         if design is None:
             posterior = self._unlabelled(y, clean.level, pool)
         else:
             posterior = self.labelled(y, clean.level, design, doses, pool)
         if clean.has_gaps:
-            self._widen_for_gaps(posterior, clean.rows, design, pool)
+            self._widen_for_gaps(posterior, clean, design, pool)
         self._fill_blanks(posterior, clean.blank, design)
+        rows = self.family.without_gaps(clean, design)
         mean, variance = self._with_scores(posterior, rows, clean.blank, pool)
         if clean.opposed is not None:
             mean += clean.opposed @ self.reversals
@@ -80,18 +75,9 @@ class Denoiser:
             return np.empty((0, len(self.scales)))
         count = len(cleaning.corrections.opposed_nodes)  # they are the first covariates
         reversals = cleaning.adjustment.effects[:count] @ self.label_free_projector
-        if cleaning.count_model is not None:
-            of_rates = cleaning.count_model.effects[1 : 1 + count]
-            reversals[:, self.nodes.kept] = of_rates @ self.measurement.projector
+        of_predictor = self.family.covariate_model(cleaning.adjustment).effects[:count]
+        reversals[:, self.nodes.kept] = of_predictor @ self.measurement.projector
         return reversals
-
-    def _without_gaps(self, rows: Rows, design: Design | None) -> Rows:
-        if (count_model := self.cleaning.count_model) is not None:  # only the scores need them
-            typical = mean_logs(count_model, count_model.offset, self.typical_size)
-            return ChangedRows(rows, partial(_filled, values=typical))
-        if self.imputer is None:
-            return rows
-        return self.imputer.expected(rows, _gap_priors(self.imputer, design, rows.n_rows))
 
     def _denoised(
         self, y: Array, level: Array | None, domain: Array, labels: Array, pool: Pool
@@ -142,18 +128,17 @@ class Denoiser:
         return Posterior(y + steps, np.maximum(squares - steps**2, 0), likeliest)
 
     def _widen_for_gaps(
-        self, posterior: Posterior, rows: Rows, design: Design | None, pool: Pool
+        self, posterior: Posterior, clean: CleanRows, design: Design | None, pool: Pool
     ) -> None:
-        if self.imputer is None or not isinstance(self.score, BlanketScore):
+        if not isinstance(self.score, BlanketScore):
             return
         labels = self.domains.labels if design is None else design.labels
         gain = self.score.gaussian.gain(labels, self.measurement.latent_noise)
         slopes = np.eye(labels.shape[1]) + gain[..., :-1]
         projector = self.measurement.projector
-        task = partial(self.imputer.added_variance, projector=projector, slopes=slopes)
-        priors = _gap_priors(self.imputer, design, rows.n_rows)
-        added = rows.fill(np.empty_like(posterior.mean), pool, task, priors, posterior.domain)
-        posterior.variance[:] += added
+        posterior.variance[:] += self.family.gap_variances(
+            clean, design, projector, slopes, posterior.domain, pool
+        )
 
     def _fill_blanks(self, posterior: Posterior, blank: Array, design: Design | None) -> None:
         """Rows that say nothing keep their prior."""
@@ -191,23 +176,6 @@ class Denoiser:
         return self.nodes.joined(self.measurement.projector, of_aside)
 
     @property
-    def offset(self) -> Array:
-        """Of all the features."""
-        features = self.cleaning.features
-        return features.values(self.measurement.offset * np.ones(len(features.kept)))
-
-    def logged_means(self, latents: Array) -> Array:
-        """Under the count model: `log1p` of every feature's mean count, from reported latents."""
-        own = (latents / self.scales)[:, self.nodes.kept]
-        log_rates = own @ self.measurement.mixing.T + self.measurement.offset
-        count_model = cast(CountModel, self.cleaning.count_model)
-        return self.cleaning.features.values(mean_logs(count_model, log_rates, self.typical_size))
-
-    @property
-    def typical_size(self) -> float:
-        return cast(Counts, self.cleaning.counts).typical_size
-
-    @property
     def unshrunk_variance(self) -> Array:
         """Of each latent's least-squares estimate."""
         noise = self.measurement.noise_in_y
@@ -218,18 +186,8 @@ class Denoiser:
         return self.nodes.joined(np.diag(noise), of_aside) * self.scales**2
 
 
-def _filled(block: Array, values: Array) -> Array:
-    return np.where(np.isnan(block), values, block)
-
-
 def _at(level: Array | None, rows: slice | Array) -> Array | None:
     return None if level is None else level[rows]
-
-
-def _gap_priors(imputer: Imputer, design: Design | None, n_rows: int) -> Array:
-    if design is None:
-        return np.full(n_rows, len(imputer.labels), np.int32)
-    return imputer.priors(design.labels)[design.domain]
 
 
 def _mixture(

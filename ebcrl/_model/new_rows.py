@@ -169,12 +169,12 @@ def cleaned(
 ) -> CleanRows:
     model = record._model
     survey = survey_rows(rows, pool, np.zeros(rows.n_rows, np.int32), 1)
-    skips_gaps = model.cleaning.count_model is not None and record._method == "adaptive"
-    refuse_bad_entries(survey, names, gaps_allowed=skips_gaps or model.imputer is not None)
+    refuse_bad_entries(survey, names, gaps_allowed=record._method == "adaptive")
     if model.cleaning.counts is not None:
         refuse_normalised(rows, survey, pool)
     has_gaps = bool(survey.n_missing.any())
-    return model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool, design, doses)
+    clean = model.cleaning.apply(rows, covariates, sizes, has_gaps, names, pool, design, doses)
+    return model.family.read(clean, pool)
 
 
 def read_files(names: Names, given: Arguments, features: list[str]) -> tuple[Names, Data]:

@@ -5,6 +5,7 @@ import numpy as np
 from .._common.names import Names, listing
 from .._common.wording import spell
 from .._inputs.problem import Problem
+from .._model.denoiser import Denoiser
 from .._model.record import Experiment
 
 _MOST_LISTED = 12
@@ -61,4 +62,22 @@ def learned_choices(given: Problem, experiment: Experiment) -> dict[str, str]:
         choices["Doses"] = f"{given.doses[targeted].min():g} to {given.doses.max():g}"
     if experiment.responded is not None:
         choices["Responded"] = f"{experiment.responded[targeted].mean():.0%} of the targeted rows"
+    return choices
+
+
+def _covariate(name: str, levels: list[str] | None) -> str:
+    title = f"column {name}" if name.isdigit() else name
+    return f"{title} ({len(levels)} levels)" if levels else f"{title} (a number)"
+
+
+def reading_choices(model: Denoiser, names: Names) -> dict[str, str]:
+    """Return how the counts and the covariates were read, for the summary."""
+    choices = {}
+    if (counts := model.cleaning.counts) is not None:
+        size = "library_size" if counts.sizes_given else "the row's sum"
+        choices["Counts"] = model.family.describe_counts(counts.typical_size, size)
+    if names.covariates:
+        choices["Covariates"] = ", ".join(
+            map(_covariate, names.covariates, names.covariates.values())
+        )
     return choices

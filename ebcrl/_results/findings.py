@@ -56,12 +56,12 @@ def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
 
 def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, Array]:
     """y and the scores of the nodes that are set aside, with their mean."""
-    projector, rates = model.label_free_projector, measured.clean.rates
-    rows = measured.labelled_rows if rates is None else rates.rows.subset(measured.usable)
-    if len(model.reversals) == 0 and (rates is None or model.scores is None):
+    projector, rows = model.label_free_projector, measured.labelled_linear_rows
+    has_other_scale = model.scores is not None and rows is not measured.labelled_rows
+    if len(model.reversals) == 0 and not has_other_scale:
         return rows.projection(projector).held(pool), measured.survey.mean @ projector
     values = rows.projected(projector, pool)
-    if rates is not None and model.scores is not None:
+    if model.scores is not None and has_other_scale:
         scores = measured.labelled_rows.projected(model.scores.projector, pool)
         values[:, model.nodes.aside] = scores
     if measured.clean.opposed is not None:

@@ -132,7 +132,10 @@ def variance_shares(record: Record) -> dict[str, Array]:
         # A collinear node is counted with the node that it moves.
         is_collinear = model.nodes.acts_on[model.nodes.aside] >= 0
         of_aside = model.scores.mixing**2 * between * ~is_collinear
-    of_covariates = model.cleaning.covariate_variances
+    adjustment = model.cleaning.adjustment
+    of_covariates = (
+        None if adjustment is None else model.family.covariate_model(adjustment).variances
+    )
     parts = {
         "latents": model.nodes.joined(of_latents, of_aside),
         "background": (measurement.shared**2).sum(axis=1, keepdims=True),

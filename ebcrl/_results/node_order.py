@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._measurement.rows.preprocessing import Cleaning
 from .._measurement.subspace.nodes import Nodes
 from .._model.denoiser import Denoiser
 from .._model.record import Record
@@ -29,22 +28,19 @@ def _reordered(owner: Any, order: Array, names: str, axes: tuple[int, ...] = (-1
     return replace(owner, **arrays)
 
 
-def _reordered_cleaning(cleaning: Cleaning, order: Array) -> Cleaning:
+def _with_reordered_covariates(model: Denoiser, order: Array) -> Denoiser:
     """Nodes with an opposed label have the first covariates, in the order of the nodes."""
-    corrections, adjustment = cleaning.corrections, cleaning.adjustment
+    corrections, adjustment = model.cleaning.corrections, model.cleaning.adjustment
     if corrections is None:
-        return cleaning
-    cleaning = replace(cleaning, corrections=_reordered(corrections, order, "opposed"))
+        return model
+    cleaning = replace(model.cleaning, corrections=_reordered(corrections, order, "opposed"))
     if adjustment is None:
-        return cleaning
+        return replace(model, cleaning=cleaning)
     covariates, opposed = np.arange(len(adjustment.centre)), corrections.opposed_nodes
     covariates[: len(opposed)] = np.argsort(np.argsort(order)[opposed])
-    count_model = _reordered(cleaning.count_model, covariates, "origin")
-    return replace(
-        cleaning,
-        adjustment=_reordered(adjustment, covariates, "centre effects", (0,)),
-        count_model=_reordered(count_model, np.append(0, 1 + covariates), "effects", (0,)),
-    )
+    adjustment = _reordered(adjustment, covariates, "centre effects", (0,))
+    family = model.family.with_covariate_order(covariates)
+    return replace(model, cleaning=replace(cleaning, adjustment=adjustment), family=family)
 
 
 def _reordered_model(model: Denoiser, order: Array) -> Denoiser:
@@ -52,8 +48,7 @@ def _reordered_model(model: Denoiser, order: Array) -> Denoiser:
     new_place = np.argsort(order)
     of_aside = np.argsort(new_place[model.nodes.aside])
     return replace(
-        model,
-        cleaning=_reordered_cleaning(model.cleaning, order),
+        _with_reordered_covariates(model, order),
         nodes=Nodes(new_place[model.nodes.kept], model.nodes.acts_on[order]),
         scores=_reordered(model.scores, of_aside, "mixing projector noise means variances"),
         scales=model.scales[order],

@@ -19,7 +19,7 @@ from .._model.record import Experiment, Record
 from .._programmes.model import Programmes
 from .._structure.stage import Structure, domain_moments
 from .._types import Array
-from .choices import learned_choices, too_many_labels
+from .choices import learned_choices, reading_choices, too_many_labels
 from .findings import measure_labels
 from .programmes import programme_facts
 
@@ -42,7 +42,9 @@ def _fitted_model(
         mixing = mixing / scales
 
     moments = domain_moments(workspace, measured.survey, outcome.measurement)
-    responses = None
+    family, responses = measured.family, None
+    if options.method == "adaptive":  # the others take no gaps
+        family = family.ready_for_gaps(outcome.measurement, moments, workspace.labels)
     if measured.as_labelled is not None:  # again, now in terms of the final y
         labelled, pool = measured.as_labelled, workspace.pool
         responses, _ = responses_of(labelled, outcome.measurement, options.escape, pool)
@@ -53,7 +55,7 @@ def _fitted_model(
         score=outcome.score,
         damping=options.damping,
         domains=Domains.of(workspace.labels, moments),
-        imputer=outcome.imputer,
+        family=family,
         scores=scores,
         scales=scales,
         responses=responses,
@@ -99,7 +101,7 @@ def assemble(
     experiment = _experiment(given, structure, model.nodes, posterior)
 
     cleaning = measured.cleaning
-    choices = cleaning.choices(given.names) | learned_choices(given, experiment)
+    choices = reading_choices(model, given.names) | learned_choices(given, experiment)
     report = replace(
         outcome.report,
         choices=choices | outcome.report.choices,

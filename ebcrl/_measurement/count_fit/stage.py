@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import linalg, sparse
 
+from ..._cleaning.counts import Counts
 from ..._common.contrasts import DomainContrasts
 from ..._compute.pool import Pool
 from ..._compute.rows import AdjustedRows, FactoredRows, Rows
@@ -20,6 +21,7 @@ from ..._types import Array
 from ..ascent import Progress, ascend
 from ..count_model.model import LEVELS, CountModel, with_intercept
 from ..factors.noise import Noise
+from ..families.counts import CountFamily
 from ..measured import Measured
 from ..model import Measurement, least_squares_projector, with_offset
 from ..rows.prepared import Prepared
@@ -134,18 +136,19 @@ def with_count_model(
 ) -> Measured:
     """`solve` finds the modes of a block, on the device of the fit."""
     usable, design = prepared.usable, measured.problem.design
-    counts = usable.raw_counts.columns(measured.cleaning.features.kept)
-    model, progress = _fit_model(measured, prepared, counts, options, pool)
-    rates = model.rates(counts, usable.every_row.covariates, usable.blank, pool, solve)
+    model, progress = _fit_model(measured, prepared, measured.clean.raw, options, pool)
+    family = CountFamily(model, cast(Counts, usable.counts).typical_size)
+    clean = family.read(measured.clean, pool, solve)
 
-    own = rates.subset(usable.rows)
-    rows = _with_own_targets(own.rows, prepared.regression, pool)
+    labelled = cast(FactoredRows, clean.log_rates).subset(usable.rows)
+    level = cast(Array, clean.level)[usable.rows]
+    rows = _with_own_targets(labelled, prepared.regression, pool)
     each_domain = sparse.eye_array(len(design.labels), format="csr")
     sums = design_sums(rows.left, design.domain, each_domain, np.zeros(len(rows.right)), pool)
     means = sums / design.counts[:, None]
     survey = replace(measured.survey, domain_sums=sums @ rows.right)
     products = rows.left.add_up(pool, partial(_residual_products, means=means), design.domain)
-    measurement = _white_measurement(model, products[:-1, :-1], own.level, design, survey.mean)
+    measurement = _white_measurement(model, products[:-1, :-1], level, design, survey.mean)
     if (known := measured.problem.known_mixing) is not None:
         measurement = measurement.unmixed(np.linalg.inv(measurement.projector.T @ known))
     shifts = DomainContrasts.of(design.labels, design.counts).weights @ means @ rows.right
@@ -154,8 +157,9 @@ def with_count_model(
         problem=replace(measured.problem, rows=rows),
         survey=survey,
         subspace=_on_rates(cast(Subspace, measured.subspace), measurement, shifts),
-        cleaning=replace(measured.cleaning, count_model=model),
-        clean=replace(measured.clean, rates=rates),
-        level=own.level,
+        clean=clean,
+        labelled_linear_rows=labelled,
+        family=family,
+        level=level,
         progress=progress,
     )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..._compute.count_modes import count_modes
 from ..._compute.pool import Pool
 from ..._compute.rows import FactoredRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
@@ -20,20 +19,6 @@ from .posterior import FeatureModel, Laplace, Modes
 LEVELS = 2.0 ** (np.arange(-32, 17) / 4)
 _DEPTHS = 2.0 ** (np.arange(-48, 33) / 4)
 _NOTABLE_DECREMENT = 1.0  # a mode that is still a posterior deviation off
-
-
-@dataclass(frozen=True)
-class Rates:
-    """What the counts of some rows say, with no regard to their labels."""
-
-    rows: FactoredRows  # the log rates that y gives, at the average covariates
-    level: Array  # (n,): each row's place in `LEVELS`
-    counts: Rows
-    covariates: Array
-
-    def subset(self, kept: Array) -> "Rates":
-        counts, covariates = self.counts.subset(kept), self.covariates[kept]
-        return Rates(self.rows.subset(kept), self.level[kept], counts, covariates)
 
 
 def with_intercept(covariates: Array, origin: Array) -> Array:
@@ -125,9 +110,12 @@ class CountModel(FeatureModel):
         covariates: Array,
         blank: Array,
         pool: Pool,
-        solve: Callable[..., Array] = count_modes,
-    ) -> Rates:
-        """`blank` rows need not settle, since they will get their prior."""
+        solve: Callable[..., Array],
+    ) -> tuple[FactoredRows, Array]:
+        """Return the log rates that each row's y gives, and its place in `LEVELS`.
+
+        They are at the average covariates. `blank` rows need not settle, as they get their prior.
+        """
         self._laplace  # noqa: B018 (the threads and workers share it)
         width = self.n_latents + 1
         task = partial(self._of_block, solve=solve)
@@ -144,7 +132,7 @@ class CountModel(FeatureModel):
         rows = FactoredRows(
             found.columns(np.arange(width)), np.vstack([self.mixing.T, self.offset])
         )
-        return Rates(rows, levels_of(information), counts, covariates)
+        return rows, levels_of(information)
 
     def noise_is_gaussian(self, projector: Array) -> Array:
         """(d,) of bool: whether so many counts add up to each projection of the log rates."""

@@ -12,6 +12,7 @@ from ..._common.moments import Moments, solve_scaled
 from ..._compute.blocks import dense
 from ..._compute.pool import Pool
 from ..._compute.rows import ChangedRows, Rows
+from ..._inputs.labels.design import Design
 from ..._types import Array
 from ..model import Measurement
 
@@ -65,9 +66,13 @@ class Imputer:
         precisions[:, size:, size:] = np.eye(extra)
         return cls(measurement.offset * ones, deviations, loadings, labels, means, precisions)
 
-    def priors(self, labels: Array) -> Array:
+    def priors(self, design: Design | None, n_rows: int) -> Array:
+        """Return the index of each row's prior, which is the last for a row with no known label."""
         known = {row.tobytes(): index for index, row in enumerate(self.labels)}
-        return np.array([known.get(row.tobytes(), len(known)) for row in labels], np.int32)
+        if design is None:
+            return np.full(n_rows, len(self.labels), np.int32)
+        of_domains = [known.get(row.tobytes(), len(known)) for row in design.labels]
+        return np.array(of_domains, np.int32)[design.domain]
 
     def expected(self, rows: Rows, prior: Array) -> Rows:
         """The rows with each gap at its conditional mean."""

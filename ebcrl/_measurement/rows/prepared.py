@@ -84,7 +84,8 @@ class Prepared:
         rows = self.cleaning.adjusted(every_row.rows, every_row.covariates)
         corrections = self.usable.row_corrections
         opposed = None if corrections is None else corrections.opposed
-        return CleanRows(rows, self.usable.blank, self.usable.has_gaps, opposed=opposed)
+        usable, raw = self.usable, self.usable.raw_counts.columns(self.features.kept)
+        return CleanRows(rows, usable.blank, usable.has_gaps, raw, every_row.covariates, opposed)
 
 
 def prepare(

@@ -15,7 +15,6 @@ from ..._inputs.problem import Problem
 from ..._inputs.values import warn_if_unresolved
 from ..._measurement.factors.noise import refuse_diagonal_noise
 from ..._measurement.measured import Measured
-from ..._measurement.rows.gaps import Imputer
 from ..._measurement.subspace.estimate import Subspace
 from ..._structure.findings import describe
 from ..._structure.stage import Structure, refuse_if_too_large
@@ -48,13 +47,9 @@ def fit(
         lines = zip(progress.gains, progress.noise_variances, strict=True)
         run = replace(run, history=np.fromiter(lines, HISTORY), tol=progress.tol)
 
-    dag, count_model = structure.conditions.dag, measured.cleaning.count_model
-    if count_model is None:
-        gaussian_noise = np.full(len(dag), subspace.gaussian_noise)
-        imputer = Imputer.of(measurement, moments, workspace.labels)
-    else:
-        gaussian_noise, imputer = count_model.noise_is_gaussian(measurement.projector), None
+    dag = structure.conditions.dag
+    gaussian_noise = measured.family.noise_is_gaussian(measurement.projector)
     score = match_blanket(workspace, run.score.gaussian, dag, measurement, options, gaussian_noise)
     score.denoise(workspace, measurement, options.damping)
     report = describe(measured.problem, subspace, structure, moments, workspace, gaussian_noise)
-    return Outcome(run, score, measurement, measurement, report, imputer)
+    return Outcome(run, score, measurement, measurement, report)

@@ -21,6 +21,9 @@ from ..._common.report import DomainCheck, Report
 from ..._common.row_index import RowIndex
 from ..._effects.labels import LabelTests
 from ..._measurement.count_model.model import CountModel
+from ..._measurement.families.base import Family
+from ..._measurement.families.counts import CountFamily
+from ..._measurement.families.gaussian import GaussianFamily
 from ..._measurement.model import Measurement
 from ..._measurement.responses.model import Responses
 from ..._measurement.rows.gaps import Imputer
@@ -119,7 +122,6 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_ROW_NAMES.entries(names),
         **_OUTPUT.entries(model),
         **_COUNTS.entries(model.cleaning.counts),
-        **_COUNT_MODEL.entries(model.cleaning.count_model),
         **_OUTLIERS.entries(model.cleaning.outliers),
         **_FEATURES.entries(model.cleaning.features),
         **_COVARIATES.entries(model.cleaning.adjustment),
@@ -131,7 +133,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_DOMAINS.entries(model.domains),
         **_RESPONSES.entries(model.responses),
         **_MEASUREMENT.entries(model.measurement),
-        **_GAPS.entries(model.imputer),
+        **_describe_family(model.family),
         **_describe_score(model.score),
     }
     if found := result._findings:
@@ -164,7 +166,6 @@ def restore(header: Header, entries: Entries) -> Record:
         outliers=_OUTLIERS.optional(Outliers, entries),
         features=Features(**_FEATURES.arguments(entries)),
         adjustment=_COVARIATES.optional(Adjustment, entries),
-        count_model=_COUNT_MODEL.optional(CountModel, entries),
         corrections=_CORRECTIONS.optional(Corrections, entries),
     )
     model = Denoiser(
@@ -174,7 +175,7 @@ def restore(header: Header, entries: Entries) -> Record:
         domains=Domains(**_DOMAINS.arguments(entries)),
         measurement=Measurement(**_MEASUREMENT.arguments(entries)),
         score=_restore_score(method, entries),
-        imputer=_GAPS.optional(Imputer, entries),
+        family=_restore_family(entries),
         responses=_RESPONSES.optional(
             partial(Responses, label_shares=header["label_shares"]), entries
         ),
@@ -221,6 +222,18 @@ def _restore_row_index(stored: Header | None, entries: Entries) -> RowIndex | No
         return None
     levels = [entries[f"row_index.{level}"] for level in range(len(stored["names"]))]
     return RowIndex(levels, stored["names"], stored["dtypes"])
+
+
+def _describe_family(family: Any) -> Entries:
+    if isinstance(family, CountFamily):
+        return _COUNT_MODEL.entries(family.model)
+    return _GAPS.entries(family.imputer)
+
+
+def _restore_family(entries: Entries) -> Family:
+    if (count_model := _COUNT_MODEL.optional(CountModel, entries)) is not None:
+        return CountFamily(count_model, _COUNTS.arguments(entries)["typical_size"])
+    return GaussianFamily(_GAPS.optional(Imputer, entries))
 
 
 def _describe_score(score: Any) -> Entries:

@@ -62,7 +62,7 @@ def test_intervals_cover_at_every_depth(truth, method):
 
 
 def test_dispersions_and_loadings_are_recovered(truth, result):
-    fitted, common = result._model.cleaning.count_model, truth.X.mean(axis=0) > 3
+    fitted, common = result._model.family.model, truth.X.mean(axis=0) > 3
     ratios = (fitted.dispersions / truth.dispersions)[common]
     assert 0.9 < np.median(ratios) < 1.1
     assert ebcrl.metrics.mean_correlation(result.mixing[common], truth.mixing[common]) > 0.95
