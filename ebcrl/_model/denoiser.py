@@ -12,6 +12,7 @@ from .._inputs.labels.design import Design
 from .._measurement.families.base import Family
 from .._measurement.model import Measurement
 from .._measurement.responses.model import Responses
+from .._measurement.responses.noise import RowNoise
 from .._measurement.rows.preprocessing import Cleaning, CleanRows
 from .._measurement.subspace.background import Scores
 from .._measurement.subspace.nodes import Nodes
@@ -104,7 +105,9 @@ class Denoiser:
             return responding
 
         shares = responses.prior_shares(design)
-        responded = responses.probabilities(y, offsets, design, shares)
+        responded = responses.probabilities(
+            y, RowNoise.of(self.measurement, level), offsets, design, shares
+        )
         escaping = self._in_one_domain(y, level, np.zeros_like(design.labels[0]), pool)
         return _mixture(responding, escaping, shares, responded)
 

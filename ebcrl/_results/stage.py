@@ -47,7 +47,9 @@ def _fitted_model(
         family = family.ready_for_gaps(outcome.measurement, moments, workspace.labels)
     if measured.as_labelled is not None:  # again, now in terms of the final y
         labelled, pool = measured.as_labelled, workspace.pool
-        responses, _ = responses_of(labelled, outcome.measurement, options.escape, pool)
+        responses, _ = responses_of(
+            labelled, outcome.measurement, measured.level, options.escape, pool
+        )
     model = Denoiser(
         cleaning=measured.cleaning,
         nodes=nodes,

@@ -24,6 +24,7 @@ from ..factors.noise import Noise
 from ..families.counts import CountFamily
 from ..measured import Measured
 from ..model import Measurement, least_squares_projector, with_offset
+from ..responses.doses import dose_columns
 from ..rows.prepared import Prepared
 from ..rows.regression import Regression, explained_variances
 from ..subspace.background import MOST_NOISE
@@ -62,6 +63,8 @@ def _fit_model(
     )
     domains = indicators(design.domain[chosen], len(design.labels)).toarray()
     labels = np.hstack([domains, prepared.regression.further_targets[chosen]])
+    if problem.doses is not None:
+        labels = np.hstack([labels, dose_columns(design.domain[chosen], problem.doses[chosen])])
     origin, _ = standard_units(covariates)
     known = with_intercept(covariates[chosen], origin)
     order = problem.rows.order.subset(chosen).ranked

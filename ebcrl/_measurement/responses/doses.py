@@ -21,6 +21,15 @@ def hat_basis(doses: Array, knots: Array) -> Array:
     return np.column_stack([np.interp(doses, knots, hat) for hat in np.eye(len(knots))])
 
 
+def dose_columns(domain: Array, doses: Array) -> Array:
+    """Return the columns of a design matrix that give each domain its own curve in the dose."""
+    columns = []
+    for own in np.unique(domain):
+        knots = dose_knots(doses[domain == own])[1:]
+        columns.append(hat_basis(doses, knots)[:, 1:] * (domain == own)[:, None])
+    return np.hstack(columns)
+
+
 def _bends(knots: Array) -> Array:
     """(knots - 2, knots): how far each inner value lies off the line between its neighbours."""
     bends = np.zeros((len(knots) - 2, len(knots)))

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._common.moments import gaussian_log_density
 from ..._inputs.labels.design import Design
 from ..._types import Array
 from .doses import dose_knots, fit_curve, hat_basis
+from .noise import RowNoise
 
 _EM_STEPS = 200  # at most
 _TOLERANCE = 1e-4  # on the probabilities
@@ -31,6 +31,7 @@ class Responses:
     knots: Array  # (domains, K): rising doses from 0, and then infinity to fill the line
     curves: Array  # (domains, K, d): the mean at each knot, less `means`
     label_shares: dict[str, float]  # of the named labels, which may differ within a domain
+    follows_depth: bool = False  # each row is judged under its own noise; not so before format 6
 
     @property
     def control(self) -> int:
@@ -77,9 +78,12 @@ class Responses:
             shares = np.where(np.isnan(named) | (shares == 0), shares, named)
         return shares
 
-    def probabilities(self, y: Array, offsets: Array, design: Design, shares: Array) -> Array:
+    def probabilities(
+        self, y: Array, noise: RowNoise, offsets: Array, design: Design, shares: Array
+    ) -> Array:
         """(n,): that each row responded."""
         probabilities = shares.copy()
+        noise = noise if self.follows_depth else RowNoise(noise.average, None)
         usual_mean, usual_covariance = self.means[self.control], self.covariances[self.control]
         for labels, rows in zip(design.labels, design.rows_by_domain(), strict=True):
             rows = rows[(shares[rows] > 0) & (shares[rows] < 1)]
@@ -88,8 +92,9 @@ class Responses:
             parts = self._parts(labels)
             mean = usual_mean + (self.means[parts] - usual_mean).sum(axis=0)
             covariance = self.covariances[parts].mean(axis=0)
-            odds = gaussian_log_density(y[rows] - offsets[rows] - mean, covariance)
-            odds -= gaussian_log_density(y[rows] - usual_mean, usual_covariance)
+            log_density = noise.subset(rows).log_density
+            odds = log_density(y[rows] - offsets[rows] - mean, covariance)
+            odds -= log_density(y[rows] - usual_mean, usual_covariance)
             probabilities[rows] = expit(logit(shares[rows]) + odds)
         return probabilities
 
@@ -127,13 +132,15 @@ def _shares(weights: Array, label: Array) -> tuple[float, Array]:
     )
 
 
-def _responding_weights(y: Array, label: Array, doses: Array | None, usual: _Responders) -> Array:
+def _responding_weights(
+    y: Array, noise: RowNoise, label: Array, doses: Array | None, usual: _Responders
+) -> Array:
     """EM for a mixture of the control and one further Gaussian."""
-    as_control = gaussian_log_density(y - usual.mean, usual.covariance)
+    as_control = noise.log_density(y - usual.mean, usual.covariance)
     weights = np.full(len(y), _FIRST_SHARE)
     for _ in range(_EM_STEPS):
         responders = _responders(y, weights, doses, usual)
-        odds = gaussian_log_density(responders.residuals, responders.covariance) - as_control
+        odds = noise.log_density(responders.residuals, responders.covariance) - as_control
         _, label_shares = _shares(weights, label)
         previous = weights
         weights = np.maximum(expit(logit(label_shares[label]) + odds), 1e-12)
@@ -143,13 +150,13 @@ def _responding_weights(y: Array, label: Array, doses: Array | None, usual: _Res
 
 
 def fit_responses(
-    y: Array, noise: Array, design: Design, doses: Array | None, escape: bool
+    y: Array, noise: RowNoise, design: Design, doses: Array | None, escape: bool
 ) -> Responses:
-    """The design has a control. `noise` is the covariance of the noise in y."""
+    """Fit each domain's dose curve and share of responders. The design has a control."""
     groups = design.rows_by_domain()
     controls = y[design.domain == design.control]
     centred = controls - controls.mean(axis=0)
-    covariance = (centred.T @ centred + noise) / len(controls)
+    covariance = (centred.T @ centred + noise.average) / len(controls)
     flat = np.zeros((1, y.shape[1]))
     usual = _Responders(controls.mean(axis=0), covariance, np.zeros(1), flat, centred)
 
@@ -165,7 +172,7 @@ def fit_responses(
         shares[domain] = 1.0
         if escape:
             present, label = np.unique(design.given_domain[rows], return_inverse=True)
-            weights = _responding_weights(y[rows], label, own_doses, usual)
+            weights = _responding_weights(y[rows], noise.subset(rows), label, own_doses, usual)
             shares[domain], of_labels = _shares(weights, label)
             if design.given_names:
                 names = [design.given_names[given] for given in present]
@@ -180,4 +187,6 @@ def fit_responses(
         curves[domain, : len(own.knots)] = own.curve
     means = np.array([own.mean for own in fitted])
     covariances = np.array([own.covariance for own in fitted])
-    return Responses(design.labels, means, covariances, shares, knots, curves, label_shares)
+    return Responses(
+        design.labels, means, covariances, shares, knots, curves, label_shares, follows_depth=True
+    )

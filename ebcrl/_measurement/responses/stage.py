@@ -19,12 +19,13 @@ from ..measured import Measured
 from ..model import Measurement
 from ..subspace.estimate import Subspace
 from .model import Responses, fit_responses
+from .noise import RowNoise
 
 _FEWEST_RESPONDERS = 2  # that a domain keeps, however unlikely
 
 
 def responses_of(
-    problem: Problem, measurement: Measurement, escape: bool, pool: Pool
+    problem: Problem, measurement: Measurement, level: Array | None, escape: bool, pool: Pool
 ) -> tuple[Responses, Array]:
     """The model, and the y that it was fitted to."""
     design = problem.design
@@ -34,7 +35,7 @@ def responses_of(
             f"outlying. To name others, pass {spell('control', 'LABEL')}."
         )
     y = problem.rows.projected(measurement.projector, pool)
-    noise = measurement.latent_noise
+    noise = RowNoise.of(measurement, level)
     return fit_responses(y, noise, design, problem.doses, escape), y
 
 
@@ -63,10 +64,12 @@ def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measur
     if measured.subspace is None or not (has_curves or options.escape):
         return measured
     white = measured.subspace.measurement
-    responses, y = responses_of(problem, white, options.escape, pool)
+    responses, y = responses_of(problem, white, measured.level, options.escape, pool)
     offsets = responses.offsets(design, problem.doses)
     shares = responses.prior_shares(design)
-    probabilities = responses.probabilities(y, offsets, design, shares)
+    probabilities = responses.probabilities(
+        y, RowNoise.of(white, measured.level), offsets, design, shares
+    )
 
     responded = problem.rows.order.uniform("escapers") < probabilities
     for rows in problem.rows.order.by_group(design.domain, len(design.labels)):

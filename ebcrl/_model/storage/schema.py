@@ -68,7 +68,7 @@ _PROGRAMMES = Group("programmes.", "false_sign_rates recurs")
 _SHARED = Group("shared.", "moves loadings is_background")
 _NODES = Group("nodes.", "kept acts_on")
 _SCORES = Group("scores.", "mixing projector noise means variances")
-_RESPONSES = Group("responses.", "labels means covariances shares knots curves")
+_RESPONSES = Group("responses.", "labels means covariances shares knots curves follows_depth")
 _LABELS = Group(
     "findings.",
     "labels rows effects p_values q_values replicates false_p_values own_features depths "
