@@ -30,6 +30,7 @@ from ebcrl_kernels import (
 from ebcrl_kernels.banded import solve_band
 from ebcrl_kernels.bspline import Grid
 from ebcrl_kernels.bspline_simd import locate_columns
+from ebcrl_kernels.count_likelihood import count_log_likelihoods
 from ebcrl_kernels.count_modes import find_count_modes
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.elementary import log1p_in_place
@@ -92,6 +93,10 @@ CALLS = {
     weigh_counts: lambda c: (
         *(as_entries(c.csr.T.tocsr()), 8000, np.ones(100)),
         *np.zeros((2, 100, 8000), np.float32),
+    ),
+    count_log_likelihoods: lambda c: (
+        *(as_entries(c.csr.T.tocsr()), np.ones(100)),
+        *(np.zeros((100, 8000), np.float32), np.empty(100)),
     ),
     regression.add_design_sums: lambda c: (
         *(c.entries, c.domain, c.weights, c.design),

@@ -17,6 +17,9 @@ class Domains:
     shares: Array  # (domains,): of the rows
     means: Array  # (domains, d)
     covariances: Array  # (domains, d, d)
+    # What the fit's own unmixing says, if it estimated one.
+    effect_variances: Array | None = None  # (domains, d): of the standardised effects on latents
+    is_cut: Array | None = None  # (d,) of bool: a targeted node clearly loses its parents
 
     @classmethod
     def of(cls, labels: Array, moments: Moments) -> "Domains":

@@ -7,7 +7,6 @@ from .._measurement.responses.model import Responses
 from .._model.denoiser import Denoiser
 from .._model.record import QUANTILES, Findings, Record
 from .._types import Array
-from .regression import graph_search
 
 
 def control_deviations(model: Denoiser) -> tuple[Array, Array]:
@@ -25,25 +24,6 @@ def standardised_effects(record: Record, findings: Findings) -> Array:
     return findings.shifts / control_deviations(record._model)[0]
 
 
-def _unmixing_variances(record: Record) -> Array:
-    """(domains, kept nodes): of the effects, from the error of the unmixing by the delta method."""
-    variances = np.zeros_like(record._model.domains.means)
-    if record._mixing_is_known or (found := graph_search(record)) is None:
-        return variances
-    search, families = found
-    data = search.data
-    for node, family in families.items():
-        along = data.usual @ family.row
-        variance = family.row @ along
-        moves = data.targeted @ family.row
-        # A change of the row moves the effect, and also the deviation that it is divided by.
-        gradients = data.targeted - np.outer(moves, along / variance)
-        of_row = np.vecdot(gradients @ search.row_covariance(node, families), gradients)
-        of_deviation = moves**2 / (2 * max(data.rows[0], 1))
-        variances[:, node] = (of_row + of_deviation) / variance
-    return variances
-
-
 def effect_margins(record: Record, findings: Findings, coverage: float) -> Array:
     """Return half the width of each effect's interval, as (labels, latents)."""
     model, domains = record._model, record._model.domains
@@ -53,7 +33,9 @@ def effect_margins(record: Record, findings: Findings, coverage: float) -> Array
     variances = np.outer(1 / rows + 1 / rows[0], (projected / latent) ** 2)
 
     kept = model.nodes.kept
-    of_domains = _unmixing_variances(record)
+    of_domains = domains.effect_variances
+    if of_domains is None:
+        of_domains = np.zeros_like(domains.means)
     places = {labels.tobytes(): domain for domain, labels in enumerate(domains.labels)}
     moved = findings.targets @ (model.nodes.acts_on[:, None] == np.arange(len(kept))) > 0
     for line, labels in enumerate(moved.astype(domains.labels.dtype)):

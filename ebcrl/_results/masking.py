@@ -5,9 +5,7 @@ import numpy as np
 from .._common.graph import embedded, lineage
 from .._model.prediction.rule import Masking
 from .._model.record import Record
-from .._structure.unmixing.regression import CLEAR_CUT
 from .._types import Array
-from .regression import graph_search
 from .tables import features_of, findings_of
 
 
@@ -21,12 +19,10 @@ def only_labels(record: Record) -> dict[str, str]:
 
 
 def _clearly_cut(record: Record) -> Array:
-    """(d,) of bool"""
-    is_cut, found = np.zeros(len(record.identified), bool), graph_search(record)
-    if found is not None:
-        _, families = found
-        kept = record._model.nodes.kept
-        is_cut[kept] = [families[node].cut_odds > CLEAR_CUT for node in range(len(kept))]
+    """Return a mask of the nodes that clearly lose their parents when they are targeted."""
+    model, is_cut = record._model, np.zeros(len(record.identified), bool)
+    if model.domains.is_cut is not None:
+        is_cut[model.nodes.kept] = model.domains.is_cut
     return is_cut
 
 

@@ -25,7 +25,12 @@ from .programmes import programme_facts
 
 
 def _fitted_model(
-    given: Problem, measured: Measured, outcome: Outcome, workspace: Workspace, options: Options
+    given: Problem,
+    measured: Measured,
+    structure: Structure | None,
+    outcome: Outcome,
+    workspace: Workspace,
+    options: Options,
 ) -> tuple[Denoiser, Array]:
     """The model, and the mixing of all the features and nodes."""
     subspace = measured.subspace
@@ -42,6 +47,11 @@ def _fitted_model(
         mixing = mixing / scales
 
     moments = domain_moments(workspace, measured.survey, outcome.measurement)
+    domains = Domains.of(workspace.labels, moments)
+    if structure is not None and (unmixing := structure.unmixing) is not None:
+        domains = replace(
+            domains, effect_variances=unmixing.effect_variances, is_cut=unmixing.is_cut
+        )
     family, responses = measured.family, None
     if options.method == "adaptive":  # the others take no gaps
         family = family.ready_for_gaps(outcome.measurement, moments, workspace.labels)
@@ -56,7 +66,7 @@ def _fitted_model(
         measurement=outcome.measurement,
         score=outcome.score,
         damping=options.damping,
-        domains=Domains.of(workspace.labels, moments),
+        domains=domains,
         family=family,
         scores=scores,
         scales=scales,
@@ -98,7 +108,7 @@ def assemble(
     options: Options,
 ) -> Record:
     """It also gives the fit's warnings."""
-    model, mixing = _fitted_model(given, measured, outcome, workspace, options)
+    model, mixing = _fitted_model(given, measured, structure, outcome, workspace, options)
     posterior = _posterior(given, measured, model, workspace)
     experiment = _experiment(given, structure, model.nodes, posterior)
 

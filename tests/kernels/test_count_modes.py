@@ -6,10 +6,11 @@ import numba
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, sparse, stats
+from scipy import optimize, sparse, special, stats
 
 from ebcrl._compute.blocks import as_entries
 from ebcrl._compute.count_modes import count_modes, padded_factors
+from ebcrl_kernels.count_likelihood import count_log_likelihoods
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.negative_binomial import pull_and_weights
 from ebcrl_kernels.simd import LANES, load_lanes, store_lanes
@@ -112,3 +113,30 @@ def test_the_features_pulls_match_the_formula(seed):
     for found, own in zip((log_means, weights), expected[:2], strict=True):
         padded = np.pad(own * ~np.isnan(X), ((0, 0), (0, 2 * LANES - 37)))
         np.testing.assert_allclose(found, padded, rtol=1e-4, atol=1e-6)
+
+
+def log_likelihoods(X, log_means, dispersions):
+    out = np.empty(len(X))
+    entries = as_entries(sparse.csr_array(X.astype(np.float32)))
+    count_log_likelihoods(entries, dispersions, log_means.astype(np.float32), out)
+    return out
+
+
+@given(seeds)
+def test_log_likelihoods_of_plausible_counts_are_scipys(seed):
+    rng = np.random.default_rng(seed)
+    log_means, dispersions = rng.normal(0, 1.5, (5, 40)), rng.uniform(0.01, 2, 5)
+    X = np.minimum(rng.poisson(np.exp(log_means)), np.floor(3 + np.exp(log_means)))
+    X[rng.random(X.shape) < 0.1] = np.nan
+    sizes = 1 / dispersions[:, None]
+    ways = special.gammaln(X + sizes) - special.gammaln(sizes) - special.gammaln(X + 1)
+    expected = np.nansum(log_probabilities(X, np.exp(log_means), 1 / sizes) - ways, axis=1)
+    np.testing.assert_allclose(log_likelihoods(X, log_means, dispersions), expected, rtol=1e-5)
+
+
+@given(st.integers(0, 60), st.integers(-8, 16), st.floats(0.01, 3))
+def test_the_log_likelihoods_slope_is_the_bounded_pull(count, quarters, dispersion):
+    log_means = quarters / 4 + np.array([[-1], [1]]) / 1024
+    below, above = log_likelihoods(np.full((2, 1), count), log_means, np.full(2, dispersion))
+    pull = pull_and_weights(count, np.exp(quarters / 4), dispersion)[0]
+    np.testing.assert_allclose((above - below) * 512, pull, rtol=0.005, atol=0.002)

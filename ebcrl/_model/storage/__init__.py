@@ -23,6 +23,7 @@ from ..._types import Array
 from ..record import Compared, Record
 from . import schema
 from .shapes import check_shapes, shapes_of
+from .unmixing_errors import with_unmixing_errors
 from .upgrades import upgraded
 
 FORMAT = 6
@@ -92,7 +93,8 @@ def read(path: str | PathLike[str] | IO[bytes]) -> Record | Compared:
             check_shapes(header, entries)
             if header["method"] == "compare":
                 return schema.restore_comparison(header, entries)
-            return schema.restore(header, entries)
+            record = schema.restore(header, entries)
+            return with_unmixing_errors(record) if version < FORMAT else record
     except TooLargeError:
         raise
     except _DAMAGE as error:

@@ -79,7 +79,7 @@ _FINDINGS = Group(
     f"{_LABELS.names} targets responded shifts quantiles only_own replicate_variances "
     "replicate_dofs",
 )
-_DOMAINS = Group("domains.", "labels shares means covariances")
+_DOMAINS = Group("domains.", "labels shares means covariances effect_variances is_cut")
 _FEATURES = Group("features.", "kept source slope intercept")
 _MEASUREMENT = Group(
     "measurement.",

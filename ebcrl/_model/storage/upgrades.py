@@ -1,6 +1,6 @@
 """Upgrades the header and entries of an older file to the present format.
 
-This module and `format_1` are the only ones that know what earlier releases wrote.
+Only this module, `format_1` and `unmixing_errors` know what earlier releases wrote.
 """
 
 from typing import Any

@@ -19,7 +19,7 @@ from ..graph.variances import peel_graph
 from ..invariance.conditions import Conditions
 from ..invariance.evidence import Evidence, weigh_evidence
 from . import starts
-from .errors import row_errors
+from .errors import effect_variances, error_modes
 from .families import Family, Rotations, Unmixings
 from .regression import Regressed, regress_on_graph
 from .search import best_solution
@@ -38,6 +38,8 @@ class Unmixing:
     reason: str
     obstacles: list[str]  # for each node, why it is not identified, or ""
     grounds: list[str]  # and what it rests on if it is
+    is_cut: Array  # (d,) of bool: the data show that targeting the node removes its parents' effect
+    effect_variances: Array  # (domains, d): of the effects on the latents, in their deviations
 
     @property
     def n_identified(self) -> int:
@@ -60,9 +62,13 @@ class _Searched:
         return self.evidence.cut_seen
 
     @cached_property
+    def _modes(self) -> Array:
+        return error_modes(self.evidence.misfit, self.family, self.seed)
+
+    @property
     def _errors(self) -> Array:
         """Return the expected squared angle of each latent's error. A tie makes it infinite."""
-        return np.where(self.tied, np.inf, row_errors(self.evidence.misfit, self.family, self.seed))
+        return np.where(self.tied, np.inf, (self._modes**2).sum(axis=(0, 2)))
 
     def chosen(self, reason: str, obstacle: str = "") -> Unmixing:
         evidence, n_nodes = self.evidence, len(self.matrix)
@@ -72,7 +78,19 @@ class _Searched:
             structural = identification.general_obstacles(evidence, self.is_shown)
             grounds = ["invariances"] * n_nodes
         obstacles = identification.obstacles(evidence, self._errors, structural)
-        return Unmixing(self.matrix, orthogonal, evidence.conditions, reason, obstacles, grounds)
+        conditions = evidence.conditions
+        baseline = int(conditions.labels.sum(axis=1).argmin())
+        variances = effect_variances(evidence.misfit.moments, baseline, self._modes)
+        return Unmixing(
+            self.matrix,
+            orthogonal,
+            conditions,
+            reason,
+            obstacles,
+            grounds,
+            evidence.cut_seen,
+            variances,
+        )
 
 
 @dataclass(frozen=True)
@@ -101,7 +119,16 @@ class _Regression:
         structural = identification.general_obstacles(evidence, self.is_shown)
         obstacles = identification.obstacles(evidence, fit.errors, structural)
         grounds = [self._ground(node) for node in range(len(obstacles))]
-        return Unmixing(fit.unmixing, False, evidence.conditions, reason, obstacles, grounds)
+        return Unmixing(
+            fit.unmixing,
+            False,
+            evidence.conditions,
+            reason,
+            obstacles,
+            grounds,
+            fit.cut_seen,
+            fit.effect_variances,
+        )
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from ..._common.moments import Moments
 from ..._types import Array
 from ..invariance.misfit import Misfit
 from .curvature import MOST_EXACT, Curvature
@@ -53,14 +54,14 @@ def _sampled_directions(
     return ratios[is_real], directions[:, is_real], counts[is_real]
 
 
-def row_errors(misfit: Misfit, family: Family, seed: int) -> Array:
-    """The expected squared error of each row of the unmixing.
+def error_modes(misfit: Misfit, family: Family, seed: int) -> Array:
+    """Return matrices (modes, d, d), of which the unmixing's error E is a standard normal sum.
 
     Sampling noise in the moments looks like information, so its share is taken out first.
     """
     n_nodes = len(misfit.variances)
     if n_nodes == 1:
-        return np.zeros(1)
+        return np.zeros((0, 1, 1))
     curvature = Curvature(misfit)
     blocks, dof = misfit.chance_information()
     blocks += 0.1 * np.eye(n_nodes)  # definite with no conditions
@@ -75,5 +76,23 @@ def row_errors(misfit: Misfit, family: Family, seed: int) -> Array:
     by_chance = _CHANCE_MARGIN + 6 * np.sqrt(2 / max(np.median(dof), 1))
     real = np.maximum(ratios - by_chance, 1e-12)
     variances = np.minimum(np.maximum(ratios, real) / real**2, 1 / lengths)
+    modes = [family.expand(step) for step in (directions * np.sqrt(counts * variances)).T]
+    return np.reshape(modes, (-1, n_nodes, n_nodes))
 
-    return family.by_row(directions**2 @ (counts * variances))
+
+def effect_variances(moments: Moments, baseline: int, modes: Array) -> Array:
+    """Return the variance of each domain's standardised effect on each latent, by the delta method.
+
+    The `moments` are those of the latents' y, and `modes` those of the unmixing's error.
+    """
+    shifts, counts = moments.means - moments.means[baseline], moments.counts
+    totals, signal = moments.variances[baseline], moments.covariances[baseline] - moments.noise
+    variances = np.maximum(np.diag(signal), np.diag(moments.noise) / 100)
+    of_means = moments.variances / counts[:, None] + totals / counts[baseline]
+    of_deviations = (shifts * totals / variances) ** 2 / (2 * counts[baseline])
+    of_unmixing = np.empty_like(shifts)
+    for node, variance in enumerate(variances):
+        # An admixture moves the effect, and also the deviation that it is divided by.
+        gradients = shifts - np.outer(shifts[:, node], signal[node] / variance)
+        of_unmixing[:, node] = ((gradients @ modes[:, node].T) ** 2).sum(axis=1)
+    return (of_means + of_deviations + of_unmixing) / variances

@@ -59,10 +59,6 @@ class Family(ABC):
         blocks = np.array([[diagonal[j, k], across[j, k]], [across[j, k], diagonal[k, j]]])
         return self._pair_entries.T @ blocks.transpose(2, 0, 1) @ self._pair_entries
 
-    @abstractmethod
-    def by_row(self, values: Array) -> Array:
-        """Add up a value for each parameter over the rows of W that it moves."""
-
     def _scatter(self, values: Array) -> Array:
         matrix = np.zeros((self._size, self._size))
         matrix[self.rows, self.columns] = values
@@ -85,10 +81,6 @@ class Rotations(Family):
     def moved(self, unmixing: Array, step: Array) -> Array:
         half, identity = self._scatter(step / 2), np.eye(self._size)
         return np.linalg.solve(identity - half + half.T, identity + half - half.T) @ unmixing
-
-    def by_row(self, values: Array) -> Array:
-        matrix = self._scatter(values)
-        return (matrix + matrix.T).sum(axis=1)
 
 
 class Unmixings(Family):
@@ -114,6 +106,3 @@ class Unmixings(Family):
         unit = 1 / np.sqrt(np.diag(noise))
         value = -np.linalg.slogdet(noise * unit * unit[:, None])[1]
         return PULL * float(value), PULL * self.restrict(noise * unit[:, None] ** 2)
-
-    def by_row(self, values: Array) -> Array:
-        return self._scatter(values).sum(axis=1)

@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 import ebcrl
 from benchmarks.accuracy.cases.screens import ceiling
 from benchmarks.accuracy.scores import correlations
+from benchmarks.worlds.counts import world
 from ebcrl._cli import main
 from ebcrl._measurement.responses.doses import dose_knots, fit_curve
 from ebcrl.datasets import simulate_screen
@@ -145,3 +146,17 @@ def test_new_rows_need_a_dose_within_those_seen(dosed):
         dosed.transform(DOSED.X, DOSED.A, doses=2 * DOSED.dose)
     with pytest.raises(ValueError, match="without A"):
         dosed.transform(DOSED.X, doses=DOSED.dose)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.IdentificationWarning")
+def test_a_shallow_cell_is_called_with_less_confidence():
+    truth, rng = world(0, n_nodes=3, n_controls=2100, n_background=2), np.random.default_rng(0)
+    A, escapers = truth.A.copy(), np.arange(900)
+    A[escapers, escapers % 3] = 1
+    kept = np.exp(-rng.uniform(0, 3, len(A)))
+    X, sizes = rng.binomial(truth.X, kept[:, None]), truth.library_size * kept
+    result = ebcrl.fit(X, A, truth.dag, counts=True, library_size=sizes, escape=True)
+    shallow = A.any(axis=1) & (sizes < np.quantile(sizes, 0.25))
+    responded = result.responded[shallow]
+    wrong = np.mean((responded > 0.5) == truth.control[shallow])
+    assert wrong == pytest.approx(np.minimum(responded, 1 - responded).mean(), abs=0.05)

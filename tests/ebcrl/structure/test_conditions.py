@@ -11,7 +11,7 @@ from ebcrl._common.moments import Moments
 from ebcrl._structure.invariance.conditions import Conditions
 from ebcrl._structure.invariance.misfit import Misfit
 from ebcrl._structure.unmixing.curvature import Curvature
-from ebcrl._structure.unmixing.errors import row_errors
+from ebcrl._structure.unmixing.errors import error_modes
 from ebcrl._structure.unmixing.families import Rotations, Unmixings
 
 
@@ -84,8 +84,8 @@ def test_sampled_errors_of_the_rows_are_near_the_exact_ones(family, n_targeted, 
         np.eye(10) / 10,
     )
     misfit = Misfit(Conditions(screen.dag.astype(bool), labels), moments)
-    exact = row_errors(misfit, family, 0)
+    exact = (error_modes(misfit, family, 0) ** 2).sum(axis=(0, 2))
     monkeypatch.setattr("ebcrl._structure.unmixing.errors.MOST_EXACT", 0)
-    ratios = row_errors(misfit, family, 0) / exact
+    ratios = (error_modes(misfit, family, 0) ** 2).sum(axis=(0, 2)) / exact
     assert 0.5 < np.median(ratios) < 2
     assert ratios[exact > 0.5].min(initial=1) > 0.3
