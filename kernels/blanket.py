@@ -15,7 +15,7 @@ from .knots import clamp, cubic, locate
 
 ONE, COORDINATE, RESIDUAL, DISPLACEMENT, SCALED_DISPLACEMENT = range(5)
 TARGET = 1  # the column that the terms are added to; column 0 is the constant
-FOLDS = 3
+FOLDS = 3  # of the cross-validation, each of which needs its own sums
 _BOUND = 5.0  # standardised columns level off here, so that outliers have no leverage
 _FURTHEST = 4.0  # noise standard deviations
 _LEAST_VARIANCE = 0.02  # of the noise variance

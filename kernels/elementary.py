@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import Array, flat_kernel, helper
 
-_FRACTION_BITS = 52
+_FRACTION_BITS = 52  # of float64
 _ROOT_OF_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LOG_OF_TWO = math.log(2)
 

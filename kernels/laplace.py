@@ -5,7 +5,7 @@ import math
 from .jit import Array, flat_kernel, helper
 from .prior import Prior, effect, innovation
 
-_HALVINGS = 12
+_HALVINGS = 12  # of a step, which is then too short to matter
 _SETTLED = 0.01  # a drop in twice the negative log posterior
 
 

@@ -14,10 +14,10 @@ from .simd import fma, lane, lane_sums, load, pack, splat, store
 
 # Of the posterior, with the probability of exactly 0. Last is the score's, up to a constant.
 MEAN, VARIANCE, NULL, LOG_DENSITY = range(4)
-_EM_STEPS = 60
+_EM_STEPS = 60  # for the mixture's weights, whose posterior has settled by then
 _KNOTS_A_UNIT = 24.0  # of log(1 + |score| / _BEND)
-_BEND = 3.0
-LARGEST_SCORE = 1e12
+_BEND = 3.0  # the score from which the table's knots thin out
+LARGEST_SCORE = 1e12  # its square stays far within float64
 _N_KNOTS = int(_KNOTS_A_UNIT * math.log1p(LARGEST_SCORE / _BEND)) + 16
 _SQUARES = (_BEND * np.expm1(np.arange(_N_KNOTS) / _KNOTS_A_UNIT)) ** 2  # of the knots' scores
 _NEGLIGIBLE = -200.0  # a log density. Below it, products would fall among the slow denormals

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from .jit import Array, helper
 
-ABSENT = -1e4
-MOST_STEPS = 40
-FURTHEST_LOG = 30.0
-FURTHEST_DEVIATIONS = 4.0
+ABSENT = -1e4  # a log mean whose mean, and so whose weight, is nil
+MOST_STEPS = 40  # several times what a usual row takes
+FURTHEST_LOG = 30.0  # whose exponential stays within float32
+FURTHEST_DEVIATIONS = 4.0  # which a count of the model all but never exceeds
 SPARE_COUNTS = 3.0  # a rare gene's first counts lie many deviations out, and are no outliers
 _ABSURD = 300.0  # times a plausible count
 _LONGEST_STEP = 2.0  # in any log mean

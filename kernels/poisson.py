@@ -12,8 +12,8 @@ from .jit import Array, flat_kernel, flat_subkernel, helper
 from .regression import Sparse
 from .simd import LANES, Lanes, load_lanes, splat_lanes, store_lanes
 
-_FURTHEST_LOG = 60.0
-_GROUPS_A_SUM = 2**13
+_FURTHEST_LOG = 60.0  # whose exponential stays within float32
+_GROUPS_A_SUM = 2**13  # which bounds the rounding of a running sum
 
 
 @helper

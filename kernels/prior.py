@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .jit import Array, helper
 from .knots import clamp, cubic, locate
 
-N_COMPONENTS = 3
+N_COMPONENTS = 3  # Gaussians, enough for a skewed or heavy-tailed noise
 LOG_PEAK, CENTRE, PRECISION = range(3)
 
 

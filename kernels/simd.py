@@ -24,7 +24,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 Vector = Any
 Lanes = Any
-LANES = 32
+LANES = 32  # several vector registers' worth, which hides their latency
 _INDEX = ir.IntType(32)
 _DOUBLES, _FLOATS = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(_INDEX, LANES)

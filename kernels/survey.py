@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import Array, flat_kernel, helper, kernel
 
-N_LINES = 5
+N_LINES = 5  # the five that are named below
 LOWEST, HIGHEST, SEEN, MISSING, FINGERPRINT = range(N_LINES)
 _KEY_STEPS = 2.0**40  # integer steps in a distance of 1
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from .bspline import Grid
 from .jit import Array, helper
 
-DEGREES = 7
-OWN_WIDTH = 8
+DEGREES = 7  # coefficients of a product of two cubics
+OWN_WIDTH = 8  # the 7 entries of such a product, padded to a vector's width
 
 
 class TensorLayout(NamedTuple):

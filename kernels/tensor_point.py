@@ -4,7 +4,7 @@ from .bspline import Grid, basis, basis_slope, locate, slope_factor
 from .jit import Array, helper
 from .tensor_layout import TensorLayout
 
-VALUE = -1
+VALUE = -1  # a code, which no real axis has
 
 
 @helper

@@ -14,7 +14,7 @@ from .._results.label_tables import lines_of
 from .._results.loadings import loading_tests
 from .._types import Array
 
-_LARGEST_LOG = 40
+_LARGEST_LOG = 40  # no logged count comes near it
 _SLACK = 0.05  # by which adjusting for covariates may take a mean of log1p below 0
 _WITH_ID = re.compile(r" \([\w.-]+\)$")
 _IN_KEYS = str.maketrans({"/": "|", "\\": "|"})  # HDF5 and zarr take these for folders

@@ -18,7 +18,7 @@ from .._results.sample_check import as_logged_counts, no_better_than_nothing
 from .._types import Array
 from .result import Result
 
-_MANY_OUTSIDE = 0.05
+_MANY_OUTSIDE = 0.05  # the share of rows beyond the seen range that draws a warning
 _CHECKED_ROWS = 1000  # that are drawn for the mean of a label
 
 

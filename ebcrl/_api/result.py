@@ -21,7 +21,7 @@ from .._results.tables import TABLES, features_of, findings_of
 from .._types import Array
 from .annotation import annotate
 
-_LATENTS_IN_NOTEBOOK = 10
+_LATENTS_IN_NOTEBOOK = 10  # more cards would push the next cell off the screen
 
 
 class Result(Record):

@@ -13,8 +13,8 @@ from .._compute.scatter import WIDE
 from .._compute.survey import Survey
 from .._types import Array
 
-_ROUNDING = 1e-13
-_LEAST_OVERLAP = 30
+_ROUNDING = 1e-13  # relative: some hundred roundings of float64
+_LEAST_OVERLAP = 30  # rows that two features must share, or chance could make them agree
 
 
 @dataclass(frozen=True)

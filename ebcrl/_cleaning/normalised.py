@@ -9,7 +9,7 @@ from .._compute.survey import Survey
 from .._types import Array
 
 _FEWEST_ROWS = 10  # to compare rows with one another
-_ROUNDING = 1e-3
+_ROUNDING = 1e-3  # relative: files keep only a few digits of a normalised value
 _HIGHEST_LOG = 40.0  # that of any count, in any usual base
 _LEAST_VARIANCE = 0.4  # beside the mean. Counts have at least 1, and a correction takes off a part
 _CORRECTED_ONE = (0.25, 1.0)  # what a correction may leave of a single count

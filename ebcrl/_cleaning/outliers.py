@@ -39,8 +39,8 @@ _OUTLYING_SHARE = 1 / 3  # of what those leave of a random row; a far latent lea
 _WIDENINGS = 4  # the most directions that the odd rows of one label add
 _ROWS_A_DIRECTION = 50  # of a label, from which such a direction is estimated
 _ODD_FEATURE = 6.0  # standard errors of a feature's residual variance
-_MENDING_STEPS = 5
-_MAD_TO_DEVIATION = 1.4826
+_MENDING_STEPS = 5  # each cuts the error by the entry's leverage, which is small
+_MAD_TO_DEVIATION = 1.4826  # for a Gaussian
 
 
 def _has_gaps(block: Any) -> bool:

@@ -13,7 +13,7 @@ from .._effects.table import FeatureEffects
 from .._results import effect_tables, label_tables, tables
 from .writing import write_matrix, write_rows
 
-_LINES_AT_ONCE = 2**16
+_LINES_AT_ONCE = 2**16  # which bounds the memory of a long table
 
 
 def _write_plot(name: str, result: Result, path: Path) -> None:

@@ -13,7 +13,7 @@ from .._types import Array
 _DOFS = np.geomspace(0.05, 1e4, 200)
 _OWN_LIMIT = 1e-4  # the prior of a variance lies within its own confidence limits at this level
 _WILD = 1e-3  # the tail probability beyond which a variance has no say in the prior
-_FEATURES_A_KNOT, _MOST_KNOTS = 20, 8
+_FEATURES_A_KNOT, _MOST_KNOTS = 20, 8  # so that the trend stays smooth
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 Item = TypeVar("Item")
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS = 1.0  # shorter work shows no bar
 
 
 def _someone_is_watching() -> bool:

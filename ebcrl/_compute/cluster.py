@@ -14,7 +14,7 @@ from .._types import Array
 from .pool import Pool
 from .rows import Rows, Task, as_block
 
-_FAN_IN = 8
+_FAN_IN = 8  # partial sums that one task adds, which bounds a worker's memory
 _GRAPH_BYTES = 2**22  # of the caller's arrays in one graph; Dask warns from 10 MB
 
 

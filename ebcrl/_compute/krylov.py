@@ -6,10 +6,10 @@ import numpy as np
 
 from .._types import Array
 
-_EXTRA_DIRECTIONS = 4
-_MOST_STEPS, _ROUGH_STEPS = 12, 2
+_EXTRA_DIRECTIONS = 4  # beside those wanted, which speeds up the last of them
+_MOST_STEPS, _ROUGH_STEPS = 12, 2  # each can cost a pass over X
 _MOST_BLOCKS = 5  # in the basis; then the leading two blocks' worth are kept
-_MOST_HINTS = 1024
+_MOST_HINTS = 1024  # more would cost as much as the search that they shorten
 _INDEPENDENT = 1e-7  # what a new direction must have outside the basis, beside its length
 
 Product = Callable[[Array], Array]

@@ -19,12 +19,12 @@ from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
 Empty = Callable[[], Any]  # makes a total, which has a `size` and can be added to another
-_BLOCK_ENTRIES = 2**21
-_BRIEF_ENTRIES = 2**19
-_HELD_ENTRIES = 2**24
-_MANY_BLOCKS = 40
+_BLOCK_ENTRIES = 2**21  # 16 MB of float64 for each thread
+_BRIEF_ENTRIES = 2**19  # below which threads cost more than they save
+_HELD_ENTRIES = 2**24  # 128 MB of float64; larger rows are computed anew in each pass
+_MANY_BLOCKS = 40  # fewer are read too soon for a progress bar
 _WORK_A_TOTAL = 200  # entries of X, for each of a running total
-_SAMPLE_ENTRIES = 2**19
+_SAMPLE_ENTRIES = 2**19  # enough for medians and tests of shape, and cheap beside a pass
 _SAMPLE_ROWS = (100, 5000)  # at least and at most
 
 

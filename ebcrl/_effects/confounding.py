@@ -13,7 +13,7 @@ from .model import LinearModel
 from .testing.null import Sample
 
 _CLEAR = 1e-4  # the level of both tests of a column that was not passed
-_FEWEST_CONTROLS = 20
+_FEWEST_CONTROLS = 20  # with fewer, no covariate's effect among them would show
 _RANK_ROWS = 400  # from which the residuals' effective rank is judged
 
 

@@ -9,7 +9,7 @@ from .._inputs.terms import Terms, indicators
 from .._types import Array
 
 _FEWEST_ROWS = 100  # in fewer, a strong effect leaves as little of a feature
-_FEWEST_OF_A_KIND = 5
+_FEWEST_OF_A_KIND = 5  # fewer rows could be set apart by chance
 _LEFT_BY_LABELS = 0.05  # of a feature's variance, at most
 _USUALLY_LEFT = 0.5  # by the typical feature; else all the effects are just very strong
 _NUMBERING = re.compile(r"[-_. ]?(s?g)?[-_]?\d+$")

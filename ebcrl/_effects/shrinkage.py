@@ -14,7 +14,7 @@ from .._common.normal_means import shrink_each
 from .._common.spikes import Spikes, noise_edge, spiked_model
 from .._types import Array
 
-_HIGHEST_RANK = 64
+_HIGHEST_RANK = 64  # more factors cost time and add little
 _NULL_SHARE = 0.1  # of the labels, by which the prior leans from tiny effects toward none
 _NULLS_OF_A_SIGN = 9.0  # independent scores by which its prior leans to no effect (Stephens, 2017)
 

@@ -14,8 +14,8 @@ from .shrinkage import LowRank, false_sign_rates, posterior_moments, probability
 from .table import Estimates, FeatureEffects
 from .testing.p_values import q_values, tail_scale
 
-_ENTRIES_AT_ONCE = 2**16
-_CLEAR_SCORE = 3.0
+_ENTRIES_AT_ONCE = 2**16  # which stay in the cache
+_CLEAR_SCORE = 3.0  # standard errors, beyond which an effect counts as seen
 
 
 @dataclass(frozen=True)

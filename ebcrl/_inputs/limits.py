@@ -4,12 +4,12 @@ from .._common.wording import spell
 from .._compute.memory import require_memory
 from .._exceptions import TooLargeError
 
-MAX_NODES = 256
-MAX_LABELS = 120_000
-MAX_DOMAINS = 10_000
+MAX_NODES = 256  # the unmixing's memory grows with their cube
+MAX_LABELS = 120_000  # the largest guide libraries fit, and each label takes memory
+MAX_DOMAINS = 10_000  # each has a covariance of its own
 MAX_COVARIATES = 2000  # levels and numbers
-MAX_FEATURES = 2_000_000
-MAX_ROWS = 2**31 - 1
+MAX_FEATURES = 2_000_000  # more is a sign of a wrong file
+MAX_ROWS = 2**31 - 1  # rows are indexed by int32
 
 
 def _check(argument: str, count: int, unit: str, most: int) -> None:

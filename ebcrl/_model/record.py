@@ -15,7 +15,7 @@ from .._measurement.subspace.shared import Shared
 from .._types import Array
 from .denoiser import Denoiser
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)  # those of a box and its whiskers
 
 
 @dataclass(frozen=True, kw_only=True)

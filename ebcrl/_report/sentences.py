@@ -17,7 +17,7 @@ from . import digits
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
 SELDOM = 0.5  # the share of parts of the rows, below which a finding is only a guess
-_MOST_NAMED, _MOST_LISTED = 5, 20
+_MOST_NAMED, _MOST_LISTED = 5, 20  # more would bury the sentence
 
 
 def _ending(sentence: str, items: list[str], total: int | None = None) -> str:

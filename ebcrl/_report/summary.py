@@ -10,7 +10,7 @@ from . import doubts, sentences
 from .diagnostics import READING, domain_table, latent_table, model_choices
 
 _MOST_LINES = 5  # of each list and table, so that it all fits one screen
-_MOST_REMARKS = 7
+_MOST_REMARKS = 7  # so that the summary fits on one screen
 
 
 class Text(str):

@@ -8,7 +8,7 @@ from .._inputs.problem import Problem
 from .._model.denoiser import Denoiser
 from .._model.record import Experiment
 
-_MOST_LISTED = 12
+_MOST_LISTED = 12  # more would bury the sentence
 
 
 def _targets(names: Names, n_nodes: int) -> str:

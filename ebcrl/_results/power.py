@@ -8,7 +8,7 @@ from .._effects.level import LEVEL
 from .._types import Array
 
 DOUBTFUL = 0.25  # the q-value up to which a label is worth a second experiment
-_POWER = 0.8
+_POWER = 0.8  # the customary one
 
 
 def are_doubtful(tests: LabelTests) -> Array:

@@ -9,7 +9,7 @@ from .._effects.table import FeatureEffects
 from .._effects.testing import calibration
 from .._types import Array
 
-_BAND = 0.95
+_BAND = 0.95  # the customary coverage
 _ONE_WAY = 1 / 3  # of the genes, by which those that rise outnumber those that fall, or the reverse
 _DEPTH_FACTOR = 2.0  # beside the controls, from which a label's depth is worth a remark
 

@@ -30,7 +30,7 @@ from .unmixing.curvature import MOST_EXACT
 from .unmixing.overlap import noise_with_overlap
 from .unmixing.signs import conventional_signs
 
-_SUREST_READOUT = 0.999
+_SUREST_READOUT = 0.999  # keeps its log odds finite
 
 
 @dataclass(frozen=True)

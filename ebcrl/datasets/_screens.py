@@ -17,12 +17,12 @@ _LATENT_LENGTH = 2.5  # of a unit of latent, in noise deviations
 _BACKGROUND_LENGTHS = (2.5, 0.8)  # of the strongest and the weakest factor, in latents
 _LOADED_SHARE = 0.15  # of the features, for one latent
 _BATCH_OFFSET = 0.5  # noise deviations in each feature
-_HOME_BATCH_SHARE = 0.8
+_HOME_BATCH_SHARE = 0.8  # which confounds labels and batches, but not wholly
 _OUTLIER_DEVIATION = 10.0  # noise deviations
 _LOG_RATE_UNIT = 0.5  # what one noise deviation is worth on the scale of log counts
-_TYPICAL_COUNT = 5.0
-_DISPERSION = 0.15
-_DEPTH_FACTOR = 1.6
+_TYPICAL_COUNT = 5.0  # as for the well-expressed genes of a cell
+_DISPERSION = 0.15  # as for UMI counts
+_DEPTH_FACTOR = 1.6  # for one standard deviation, as among real cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)

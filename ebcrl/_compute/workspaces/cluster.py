@@ -19,7 +19,7 @@ from . import additive
 from .additive import GramTask
 from .local import Workspace
 
-_GRAMS_AT_ONCE = 8
+_GRAMS_AT_ONCE = 8  # which bounds the memory of the sums in flight
 
 
 class _Parts:

@@ -25,7 +25,7 @@ from ..rows import Rows
 from .additive import GramTask, NodeModel
 from .local import Workspace
 
-_SLAB_ENTRIES = 2**25
+_SLAB_ENTRIES = 2**25  # a transfer of this size hides the cost of a launch
 _THREADS = 128  # in a block
 _FEWEST_BLOCKS, _MOST_BLOCKS = 128, 4096  # fewer would leave some of a device idle
 _MOST_COPIES, _TOTAL_ENTRIES = 1024, 2**19  # of a sum, and in all its copies

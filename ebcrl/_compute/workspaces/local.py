@@ -27,9 +27,9 @@ from . import additive
 from .additive import GramTask, NodeModel
 from .strata import Strata
 
-_SAMPLE_ROWS = 2**14
+_SAMPLE_ROWS = 2**14  # in all; tests of shape gain little from more
 _GRAM_ROWS = 2**17  # each piece returns whole matrices, and only some of its rows are drawn
-_BRIEF_WORK = 200_000
+_BRIEF_WORK = 200_000  # below which threads cost more than they save
 
 
 # These are functions of the module, so that a cluster can be sent them.

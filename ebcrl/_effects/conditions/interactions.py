@@ -20,7 +20,7 @@ from ..testing.p_values import q_values
 from .kinds import kind_of
 from .table import Combinations, Interactions
 
-_ENOUGH_ROWS = 5
+_ENOUGH_ROWS = 5  # of a combination, which then has a mean worth testing
 _MOST_ENTRIES = 2**24  # combinations times features; beyond, the rarest are not tested
 
 

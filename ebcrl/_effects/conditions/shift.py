@@ -17,7 +17,7 @@ from ..tabulation import plain_table
 from ..testing.p_values import q_values
 from .table import SharedShift
 
-_FEWEST_LABELS = 20
+_FEWEST_LABELS = 20  # with fewer, a shift that all share could be their biology
 _MOST = 0.7  # of the labels have the shift
 _CLEAR = 1e-3  # the p-value of the shift
 _MOST_COMPARED = 2**20  # labels times features

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._inputs.terms import Terms, indicators
 from ..._types import Array
 
-ALL_CONTEXTS = -1
+ALL_CONTEXTS = -1  # a code, which no real context has
 _MOST_DOSES = 8  # of a label; more are binned
 
 

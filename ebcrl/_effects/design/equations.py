@@ -25,7 +25,7 @@ from .bundles import (
     whitening,
 )
 
-_ENTRIES_AT_ONCE = 2**20
+_ENTRIES_AT_ONCE = 2**20  # which bounds the memory of a dense product
 
 
 def as_design(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:

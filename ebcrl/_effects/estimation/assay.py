@@ -8,11 +8,12 @@ from ..._inputs.terms import Terms
 from ..._types import Array
 from .regression import Observations
 
+# Up to which a row is taken for a whole sample.
 _FEW_ROWS, _FEW_LIBRARIES, _FEW_ROWS_A_LABEL = 100, 400, 12
 _MOST_ROWS, _MOST_ENTRIES = 20_000, 2**24  # that are held and judged one by one
 _DEEP_ROW, _DEEP_COUNT, _DEEP_SHARE = 1e4, 10.0, 0.1  # that share of the genes has such a mean
 _PANEL, _TRANSCRIPTOME = 200, 1000  # genes
-_FEWEST_ABUNDANCES, _LARGEST_LOG = 100, 50.0
+_FEWEST_ABUNDANCES, _LARGEST_LOG = 100, 50.0  # an omics panel is wider, and its logs are smaller
 
 
 @dataclass(frozen=True)

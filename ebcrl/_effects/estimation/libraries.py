@@ -16,8 +16,8 @@ from .sets import Sets
 from .solvers import solve_poisson
 from .variances import Variances, has_enough_counts, ratio_or_one
 
-_STEPS = 3
-_FIRST_DISPERSION, _LEAST_DISPERSION = 0.05, 1e-6
+_STEPS = 3  # of coefficients and dispersions in turn, which have settled by then
+_FIRST_DISPERSION, _LEAST_DISPERSION = 0.05, 1e-6  # usual for bulk; and all but Poisson
 _INFORMATIVE_COUNT = 5.0  # on average; a rarer gene's deviance is far from chi-square
 _LEAST_OF_POISSON = 0.7  # a variance below Poisson's is mostly luck
 

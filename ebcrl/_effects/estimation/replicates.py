@@ -22,8 +22,8 @@ from .scores import half_deviance, variance_ratios
 from .variances import Variances, ratio_or_one
 
 _PROBES = 128  # with no more units than this, their errors are traced exactly
-_LEAST_DOF = 0.5
-_STEPS = 6
+_LEAST_DOF = 0.5  # with less, the replicates' variance cannot be estimated
+_STEPS = 6  # of the fixed point, which has settled by then
 
 
 def by_replicate(sets: sparse.csr_array, replicate: Array) -> tuple[sparse.csr_array, Array, Array]:

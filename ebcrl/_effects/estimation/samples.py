@@ -11,6 +11,7 @@ from ..._inputs.terms import indicators
 from ..._types import Array
 
 _FEWEST_PEERS = 2  # of two samples that disagree, either could be the odd one
+# Enough for the variance of a sample, and for a quantile of those.
 _FEWEST_FEATURES, _MANY_SAMPLES = 20, 20
 _LARGEST_SCORE = 4.0  # so that a few wild features make no sample odd
 _ODD = 3.0  # times the peers' variance, at least

@@ -15,7 +15,7 @@ from .regression import Fit, Observations, residual_sums
 from .scores import variance_ratios
 from .variances import BORROWED_ROWS, Variances
 
-_MOST_BORROWED_ROWS = 1000.0
+_MOST_BORROWED_ROWS = 1000.0  # beyond which the variance is as good as common
 
 
 def used_columns(weights: sparse.csr_array) -> tuple[sparse.csr_array, Array]:

@@ -14,11 +14,11 @@ from ..._types import Array
 from .regression import Fit, Observations
 
 INFORMATIVE_COUNT = 5.0  # expected; the logarithm of a smaller count is too skewed
-_FEWEST_FEATURES = 20
+_FEWEST_FEATURES = 20  # with fewer, a common change could be an effect
 _NULL_DEVIATION = 0.05  # of a log fold change that is as good as none
-_MAD_TO_DEVIATION = 1.4826
+_MAD_TO_DEVIATION = 1.4826  # for a Gaussian
 _BANDWIDTH = 1.5  # standard errors
-_STEPS = 10
+_STEPS = 10  # of the search for the null's centre, which has settled by then
 
 
 def _medians(values: Array, counted: Array) -> Array:

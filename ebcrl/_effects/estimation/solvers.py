@@ -14,7 +14,7 @@ from ..design.matrix import DesignMatrix
 
 _PRIOR_SHARE = 1e-3  # of a feature's mean count, added to each row's, so that no rate is 0
 _LAST_STEP = 0.02  # standard errors, in any coefficient. Newton's next would be far shorter
-_NOTABLE_STEP = 0.1
+_NOTABLE_STEP = 0.1  # standard errors: a last step that is longer has not settled
 _LEAST_ENERGY = (_LAST_STEP / 4) ** 2  # of all the coefficients' errors together
 _MOST_STEPS = 50  # of conjugate gradients
 _MOST_NEWTON_STEPS = 200  # a rare gene in a chain of combinations takes many short ones

@@ -14,7 +14,7 @@ from ..level import LEVEL
 from .null import Sample
 from .p_values import Null, false_sizes
 
-_FEWEST_LABELS, _MOST_LABELS = 16, 100
+_FEWEST_LABELS, _MOST_LABELS = 16, 100  # enough to judge the tests by, at a small cost
 _FEWEST_RUNS = 4  # with fewer, no outcome would be an alarm
 _FAILING_RATE = 0.08  # of p-values below the level, that is still in order
 _ALARM = 1e-4  # the chance of more of them at that rate

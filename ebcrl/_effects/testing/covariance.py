@@ -13,7 +13,7 @@ from ..._common.linear import principal_axes
 from ..._common.spikes import Spikes, noise_edge, spiked_model
 from ..._types import Array
 
-_N_RIDGES = 16
+_N_RIDGES = 16  # a finer grid would hardly change the held-out fit
 
 
 def _held_out_loss(

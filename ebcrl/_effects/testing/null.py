@@ -26,12 +26,12 @@ from ..estimation.variances import Variances
 from .covariance import ShrunkCovariance
 
 _SAMPLE_ROWS = (200, 2048)  # at least and at most
-_SAMPLE_ENTRIES = 2**20
+_SAMPLE_ENTRIES = 2**20  # enough for the null's covariance, and cheap beside a pass
 _ENTRIES_AT_ONCE = 2**15  # false labels times features
 _FEW_ROWS = 5  # of a label
 _ENOUGH_CONTROLS = 100  # for false labels to be drawn from them alone
 _LEAST_SHARE = 0.05  # of a row or a false label, that the fit must leave free
-_LEAST_RIDGE = 1e-3
+_LEAST_RIDGE = 1e-3  # keeps the covariance invertible
 _LEAST_RIDGE_OF_COUNTS = 0.1  # their quietest directions turn with their means, batch by batch
 
 

@@ -9,7 +9,7 @@ from ..._compute.pool import Pool
 from ..._types import Array
 from .null import Sample, Scored
 
-_N_DRAWS = 400
+_N_DRAWS = 400  # of null labels, whose mean and spread are then known to a few percent
 _SIZES = np.array([1, 2, 3, 4, 6, 10, 16, 32, 64, 128])  # of false labels; more rows are tamer
 SIZE_SLACK = 1.2  # false labels may have this many times the rows of a true one
 _CENTRE, _FAR = 0.05, 1e-4  # the two-sided levels at which a t is matched to the false labels

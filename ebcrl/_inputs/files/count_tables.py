@@ -26,7 +26,7 @@ _TOOL_ENDING = re.compile(
     r"(?:[._-]?(?:Aligned|ReadsPerGene)\..*|(?:^|[._-])(?:sorted|markdup|dedup|counts?|htseq|quant)"
     r"|\.(?:bam|sam|cram|txt|tsv|tab|gz|sf|results|genes|isoforms))+$"
 )
-_JUDGED_CELLS = 200
+_JUDGED_CELLS = 200  # enough to tell counts from other numbers
 
 
 def sample_stems(paths: list[str]) -> list[str]:

@@ -20,7 +20,7 @@ from ..._types import Array
 from ..count_model.posterior import FeatureModel
 from .sample import ENTRIES_AT_ONCE, Sample
 
-_GRADIENT_STEPS = 3
+_GRADIENT_STEPS = 3  # of conjugate gradients, since the next E-step moves the target anyway
 _LONGEST_STEP = 2.0  # in any log mean
 _LEAST_CURVATURE = 1e-4  # along a step, beside that of its regressors one by one
 _LEAST_KEPT = 1e-3  # of an estimate, so that the loadings of an idle latent keep their rank

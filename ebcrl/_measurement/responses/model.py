@@ -19,7 +19,7 @@ _EM_STEPS = 200  # at most
 _TOLERANCE = 1e-4  # on the probabilities
 _FIRST_SHARE = 0.7  # of responders
 _PRIOR_ROWS = 5.0  # by which a label's share leans on its domain's, and that on all responding
-_MOST_SHARE = 0.999
+_MOST_SHARE = 0.999  # of responders, which keeps its log odds finite
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from ..loop import HISTORY, Outcome, Schedule, iterate
 from .blanket import match_blanket
 from .steps import AdaptiveSteps
 
-_MAX_ITER = 50
+_MAX_ITER = 50  # ten times what a usual fit takes
 _TOL = 5e-3  # on the mixing's unit columns: well below their sampling error
 
 

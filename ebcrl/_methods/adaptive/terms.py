@@ -15,8 +15,8 @@ from ..._common.graph import parents_of
 from ..._types import Array
 
 Column = tuple[int, int]
-_CONSTANT = (ONE, 0)
-_UNGATED = -1
+_CONSTANT = (ONE, 0)  # a code: the column of ones
+_UNGATED = -1  # a code, which no real label has
 
 
 def _assemble(

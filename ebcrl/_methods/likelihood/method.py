@@ -23,7 +23,7 @@ from .prior import PriorScore
 from .start import starting_mechanisms
 from .steps import LikelihoodSteps
 
-_MAX_ITER = 100
+_MAX_ITER = 100  # a bound on the time, which usual fits stay far below
 _TOL = 2e-4  # on the log-likelihood of one row and node
 _UNSEEN = 0.002  # the share of a parent's values beyond each end of its range
 _KINDS = {

@@ -14,8 +14,8 @@ from ..._types import Array
 from ..adaptive.blanket import BlanketScore
 from .sampling import Sampler, final_draws
 
-_N_DRAWS = 256
-_NEWTON_STEPS = 20
+_N_DRAWS = 256  # for the final posterior, whose error is then small beside its width
+_NEWTON_STEPS = 20  # to the mode, with room for a start that is far off
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ebcrl_kernels.prior import N_COMPONENTS, Prior
 
 from ..._types import Array
 
-_PIECE_ENTRIES = 2**17
+_PIECE_ENTRIES = 2**17  # which stay in the cache
 
 
 def _with_density(normals: Array, widths: Array) -> Array:

@@ -13,7 +13,7 @@ from ..._types import Array
 from .mechanisms import Mechanisms, axis_knots
 from .sampling import Sums
 
-_N_KNOTS = 12
+_N_KNOTS = 12  # enough for a curve with two or three bends
 _WARM_UP_STEPS = 2  # one leaves the splines too stiff; more overfit the posterior means
 
 

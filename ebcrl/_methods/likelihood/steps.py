@@ -15,7 +15,7 @@ from .sampling import Sampler, Sums, training_draws
 
 # Few draws bias the noise toward a Gaussian, which matters only once the mechanisms have settled.
 _EARLY_DRAWS = 4
-_LATE_DRAWS = 16
+_LATE_DRAWS = 16  # once the first few draws no longer show a gain
 _SETTLED = 2e-3  # a gain in log-likelihood, for one row and node
 _STRIDE = 4.0  # times EM's own step in the shape of a node's noise
 _NEWTON_STEPS = 3  # from the last iteration's modes

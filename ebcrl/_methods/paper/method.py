@@ -21,9 +21,9 @@ from .steps import PaperSteps
 
 # The paper's settings.
 _MAX_ITER = 1000
-_KNOT_RANGE = (-15.0, 15.0)
-_N_KNOTS = 8
-_RIDGE = 1.0
+_KNOT_RANGE = (-15.0, 15.0)  # as in the paper
+_N_KNOTS = 8  # as in the paper
+_RIDGE = 1.0  # slight beside sums over thousands of rows, and enough to fill empty cells
 
 _MANY_OUTSIDE = 0.05  # the share of rows beyond the knots that draws a warning
 _UNPINNED = "Algorithm 1 does not tie its columns to nodes; use method='adaptive'"

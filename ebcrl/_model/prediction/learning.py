@@ -15,7 +15,7 @@ _INVERSES = np.arange(1, 26) / 20
 _USUAL_DOUBT = np.array([0.05, 0.02, 0.01])  # variances, for each of `interaction_scales`
 _RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3])
 _MOST_ENTRIES = 2**18  # of the examples, on which each exponent is tried
-_SCORING_STEPS = 6
+_SCORING_STEPS = 6  # for the variances, which have settled by then
 
 
 @dataclass(frozen=True)

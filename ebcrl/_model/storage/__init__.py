@@ -26,7 +26,7 @@ from .shapes import check_shapes, shapes_of
 from .unmixing_errors import with_unmixing_errors
 from .upgrades import upgraded
 
-FORMAT = 6
+FORMAT = 6  # the version of the file format
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

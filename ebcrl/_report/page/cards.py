@@ -14,7 +14,7 @@ from ..pictures.style import has_long_names
 from ..sentences import SELDOM, title_of
 from .markup import Html, element, joined, note
 
-_MOST_FEATURES, _MOST_LABELS, _MOST_EDGES = 8, 10, 6
+_MOST_FEATURES, _MOST_LABELS, _MOST_EDGES = 8, 10, 6  # that fit on a card
 
 
 def _bars(names: list[str], sizes: Array, texts: list[str]) -> Html:

@@ -15,7 +15,7 @@ from . import columns
 from .cards import cards
 from .markup import MOST_LINES, Html, bullets, element, folded, note, picture, table
 
-_VOLCANOES = 6
+_VOLCANOES = 6  # two rows of panels
 _ABOUT = {
     "rows": "A row is a cell, a well or a library. A label is a guide, a compound or a genotype.",
     "check": "A false label is a group of control rows, tested as if it were a perturbation. Its "

@@ -9,9 +9,9 @@ from ..._model.record import Record
 from ..._results.latents import domain_quantiles
 from .style import BLUE, GREY, PLAIN, VERMILION, boxes, panels, scale_for, titles
 
-_MOST_POINTS = 4000
-_MOST_TICKS = 40
-_MOST_EDGES = 48
+_MOST_POINTS = 4000  # more would only overprint
+_MOST_TICKS = 40  # that stay legible
+_MOST_EDGES = 48  # panels, which stay legible
 
 
 def latents(result: Record, figure: Any = None) -> Any:

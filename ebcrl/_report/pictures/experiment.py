@@ -13,7 +13,7 @@ from ..._types import Array
 from ..digits import SMALLEST_P
 from .style import BLUE, GREY, VERMILION, panels
 
-_FONT = 9
+_FONT = 9  # points: the smallest that stays legible
 
 
 def _draw_ranked(panel: Any, values: Array, is_marked: Array, mark: str) -> None:

@@ -11,7 +11,7 @@ from ..._types import Array
 from ..sentences import SELDOM
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
-_SWEEPS = 4
+_SWEEPS = 4  # of the layers, after which few crossings are left to remove
 _BULGES = np.array([0, 0.2, -0.2, 0.4, -0.4, 0.6, -0.6])  # of an edge, in inches
 _CLEARANCE = 0.3  # inches from a node's centre, which are enough
 _LINE = 0.36  # inches between the nodes of a layer

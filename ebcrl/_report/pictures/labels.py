@@ -24,7 +24,7 @@ from .style import (
 )
 
 _MOST_LABELS = 120  # in the heat map
-_LABELS_A_PANEL = 16
+_LABELS_A_PANEL = 16  # that stay legible
 _MOST_OTHERS = 3  # labels in a latent's panel that do not target it
 
 

@@ -11,7 +11,7 @@ from ..._results.label_tables import Table
 from .style import BLUE, PLAIN, VERMILION, panels, short
 
 LIKELY = 0.5  # the confidence from which an edge is shown
-_MOST_EDGES = 40
+_MOST_EDGES = 40  # more make a tangle
 
 
 def _around_the_circle(parents: list[str], children: list[str]) -> list[str]:

@@ -13,11 +13,11 @@ from ..sentences import title_of
 from .graph import edge_styles
 from .style import DIVERGING, GREY, PLAIN, has_long_names, new_figure, short, text_width
 
-_MOST_LABELS, _MOST_FEATURES, _MOST_LONG_NAMED = 30, 44, 32
+_MOST_LABELS, _MOST_FEATURES, _MOST_LONG_NAMED = 30, 44, 32  # that stay legible
 _FONT = 8.5  # points
 # In inches, so that the picture fits a laptop's screen:
 _WIDTH, _MOST_HEIGHT, _TALLEST_LINE, _WIDEST_COLUMN = 11.4, 6.9, 0.42, 0.5
-_ARCS, _GAP = 0.9, 0.12
+_ARCS, _GAP = 0.9, 0.12  # inches, chosen by eye
 _TILT = 50  # degrees, of the features' names
 _SATURATED = 0.9  # the quantile of the effects at which the colours end
 

@@ -14,7 +14,7 @@ from ..._results.loadings import (
 )
 from .style import BLUE, DIVERGING, GREY, PLAIN, VERMILION, panel_width, panels, short, titles
 
-_FEATURES_A_PANEL = 10
+_FEATURES_A_PANEL = 10  # that stay legible
 _MOST_FEATURES = 40  # in the heat map, unless there are more latents
 
 

@@ -14,7 +14,7 @@ from ..digits import SMALLEST_P
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
 _NAMED = 4  # features on each side
-_MOST_PANELS = 24
+_MOST_PANELS = 24  # that stay legible
 
 
 def _name_points(panel: Any, names: list[str], points: Array, is_right: bool) -> None:

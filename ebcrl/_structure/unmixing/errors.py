@@ -10,7 +10,7 @@ from .curvature import MOST_EXACT, Curvature
 from .families import Family
 from .newton import MatrixFree
 
-_N_SAMPLES, _INVERSE_STEPS = 8, 4
+_N_SAMPLES, _INVERSE_STEPS = 8, 4  # the errors are only compared with a limit, so rough ones do
 _CHANCE_MARGIN = 1.5  # the descent has picked the rows in which chance helps most
 
 
