@@ -47,6 +47,9 @@ def effect_margins(record: Record, findings: Findings, coverage: float) -> Array
         # A label may be only a part of its domain, with an error of its own.
         beside = of_row * max(1 / rows[line] - 1 / (domains.shares[domain] * n_rows), 0)
         variances[line, kept] = np.maximum(of_means, of_domains[domain] + beside)
+    # The deviation that an effect is divided by is estimated too, from y's less the noise.
+    relative_errors = (projected / latent) ** 2 / np.sqrt(2 * rows[0])
+    variances += (np.nan_to_num(standardised_effects(record, findings)) * relative_errors) ** 2
     if findings.replicate_variances is None or findings.replicate_dofs is None:
         return ndtri((1 + coverage) / 2) * np.sqrt(variances)
     variances += findings.replicate_variances / latent**2

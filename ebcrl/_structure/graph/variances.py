@@ -18,6 +18,7 @@ from .coordinates import Experiments
 _EDGE_SLOPE = 0.5  # the deviation of an edge's slope, in the child's deviations for the parent's
 _STRAY_SLOPE = 0.03  # and of one that the errors of the noise model leave
 _STRAY_SHIFT = 0.3  # deviations, by which errors of the unmixing let a label move an earlier latent
+_WORST_CONDITION = 1e14  # of a covariance, past which rounding swamps its conditional ones
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def peel_graph(experiments: Experiments) -> Peeled | None:
         return None
     domains, moments = np.concatenate(places), experiments.moments
     signals = experiments.signals[domains]
+    if np.linalg.cond(signals).max() > _WORST_CONDITION:
+        return None
     reliability = np.mean(1 / np.linalg.eigvalsh(np.eye(n_nodes) + np.linalg.inv(signals[-1])))
     counts = moments.counts[domains] * reliability**2
     if counts.min() < 2 * n_nodes:

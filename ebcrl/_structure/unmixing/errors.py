@@ -89,10 +89,9 @@ def effect_variances(moments: Moments, baseline: int, modes: Array) -> Array:
     totals, signal = moments.variances[baseline], moments.covariances[baseline] - moments.noise
     variances = np.maximum(np.diag(signal), np.diag(moments.noise) / 100)
     of_means = moments.variances / counts[:, None] + totals / counts[baseline]
-    of_deviations = (shifts * totals / variances) ** 2 / (2 * counts[baseline])
     of_unmixing = np.empty_like(shifts)
     for node, variance in enumerate(variances):
         # An admixture moves the effect, and also the deviation that it is divided by.
         gradients = shifts - np.outer(shifts[:, node], signal[node] / variance)
         of_unmixing[:, node] = ((gradients @ modes[:, node].T) ** 2).sum(axis=1)
-    return (of_means + of_deviations + of_unmixing) / variances
+    return (of_means + of_unmixing) / variances

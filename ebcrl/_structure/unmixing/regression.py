@@ -36,8 +36,7 @@ def effect_variances_of(search: Search, families: Families) -> Array:
         # A change of the row moves the effect, and also the deviation that it is divided by.
         gradients = data.targeted - np.outer(moves, along / variance)
         of_row = np.vecdot(gradients @ search.row_covariance(node, families), gradients)
-        of_deviation = moves**2 / (2 * max(data.rows[data.baseline], 1))
-        variances[:, node] = (of_row + of_deviation) / variance
+        variances[:, node] = of_row / variance
     return variances
 
 

@@ -164,3 +164,10 @@ def test_strata_that_are_solved_in_parts_give_the_same_fit(monkeypatch):
     whole = ebcrl.fit(data.X, data.A, data.dag)
     monkeypatch.setattr("ebcrl._methods.adaptive.gaussian._ENTRIES_AT_ONCE", 1)
     np.testing.assert_array_equal(ebcrl.fit(data.X, data.A, data.dag).latents, whole.latents)
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_tails_that_swamp_the_conditional_covariances_do_not_stop_a_fit():
+    data = random_data(6006, 5, mechanism="paper", mixing="general")
+    assert np.abs(data.X).max() > 1e13
+    assert np.isfinite(ebcrl.fit(data.X, data.A, data.dag).latents).all()
