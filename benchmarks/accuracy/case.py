@@ -36,9 +36,10 @@ COVER = Kind(lambda value: abs(value - 0.9), 0.02, ".1%")  # of 90% intervals
 _FIGURES = {
     SCORE: "AUROC, AUROC of effects, average precision, correlation, explained, lead in power, "
     "lead in precision, precision, share kept, worst correlation",
-    SHARE: "F1, identified, known edges, power, right pairs, same mechanism",
+    SHARE: "F1, found, identified, known edges, power, right pairs, same mechanism",
     FINDINGS: "labels found, pairs found",
     ERROR: "error, error over the additive rule, error over the Bayes rule, "
+    "error left, error with 10, error with 15, "
     "error over the default, mixing error, error over no graph",
     CLAIMS: "changes, false alarms, false claims, junk kept, rows lost, "
     "sure and wrong, wrong edges",

@@ -11,6 +11,7 @@ from .._model.prediction.predictor import Predictor
 from .._model.record import Compared
 from .._report.summary import Text, comparison_summary
 from .._results import effect_tables, label_tables
+from .._results.suggestions.table import suggestions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +52,12 @@ class Comparison(Compared):
     ) -> Any:
         """Each feature's change from the controls, as in `Result.predict` but with no graph."""
         return self._predictor.predict(A, doses, context, return_std)
+
+    def suggest(self, goal: Any = None, candidates: Any = None, n: int = 10) -> Any:
+        """Return the experiments that are nearest to a goal or teach most, as `Result.suggest`."""
+        import pandas  # only now, since it is slow to import
+
+        return pandas.DataFrame(suggestions(self, lambda: self._predictor, goal, candidates, n))
 
     def summary(self) -> Text:
         """On one screen: what was found, and what to doubt."""

@@ -1,6 +1,5 @@
 """What a fit returns."""
 
-from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -8,23 +7,21 @@ from .._common.files import replacing
 from .._compute.pool import Pool
 from .._inputs import checks
 from .._inputs.matrix.annotated import is_anndata
-from .._inputs.names.matching import by_name
 from .._model import storage
 from .._model.new_rows import Arguments, read_new_rows
-from .._model.prediction.predictor import Predictor
-from .._model.record import Record
 from .._report.page import in_notebook, page
 from .._report.summary import summary
 from .._results import effect_tables, label_tables
-from .._results.masking import maskings, only_labels
-from .._results.tables import TABLES, features_of, findings_of
-from .._types import Array
+from .._results.mediation import mediation
+from .._results.suggestions.table import suggestions
+from .._results.tables import TABLES
 from .annotation import annotate
+from .causal import CausalModel
 
 _LATENTS_IN_NOTEBOOK = 10  # more cards would push the next cell off the screen
 
 
-class Result(Record):
+class Result(CausalModel):
     """A fitted model, and the latents of the rows that it was fitted to.
 
     Attributes
@@ -77,21 +74,6 @@ class Result(Record):
                 posterior.variance[new.omitted] = unlabelled.variance
         return (posterior.mean, posterior.variance) if return_variance else posterior.mean
 
-    @cached_property
-    def _predictor(self) -> Predictor:
-        names, shared = self._names, features_of(self)
-        columns = None if names.targets_learned else names.single_labels(len(self.identified))
-        findings, aliases = findings_of(self), only_labels(self)
-        return Predictor(
-            shared,
-            findings.conditions,
-            findings.models,
-            names.controls,
-            columns,
-            aliases,
-            partial(maskings, self),
-        )
-
     def predict(
         self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False
     ) -> Any:
@@ -121,6 +103,36 @@ class Result(Record):
         """
         return self._predictor.predict(A, doses, context, return_std)
 
+    def suggest(self, goal: Any = None, candidates: Any = None, n: int = 10) -> Any:
+        """Return the experiments that would come nearest to a goal, or else teach the most.
+
+        Parameters
+        ----------
+        goal : (features,), or a Series or dict of some features, optional
+            The wanted change from the controls, on the scale of `predict`.
+        candidates : labels as for `predict`, optional
+            The experiments that can be run. By default single labels and their combinations.
+        n : int
+            The most suggestions to return.
+
+        Returns
+        -------
+        DataFrame
+            `label`, `score` and `reason`, the best first. With a goal the score is the predicted
+            distance from it, beside its `std` and any `dose`. Without one it is the share of a
+            doubt that the experiment should remove.
+
+        Examples
+        --------
+        >>> data = ebcrl.datasets.simulate_screen(3)
+        >>> result = ebcrl.fit(data.X, data.A, data.dag)
+        >>> result.suggest(goal=result.predict("z1")[0], n=1)["label"].item()
+        'z1'
+        """
+        import pandas  # only now, since it is slow to import
+
+        return pandas.DataFrame(suggestions(self, lambda: self._predictor, goal, candidates, n))
+
     def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
         """Estimate and test a weighted sum of effects on each feature.
 
@@ -143,18 +155,6 @@ class Result(Record):
         vocabulary = self._predictor.vocabulary
         return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
 
-    def inverse_transform(self, Z: Any) -> Array:
-        """The noise-free measurements that latents `Z` of shape (n, d) give.
-
-        They have no background and the average covariates, and for counts they are on the scale of
-        `log1p(count * typical size / size)`. Latents that the fit set aside add nothing, or
-        collinear ones would count their shift twice.
-        """
-        model, kept = self._model, self._model.nodes.kept
-        features = model.cleaning.features
-        linear = self._latents("Z", Z)[:, kept] @ self.mixing[features.kept][:, kept].T
-        return features.values(model.family.expected(linear + model.measurement.offset))
-
     def summary(self) -> str:
         """On one screen: what was found, what to doubt and to try, and the diagnostics."""
         return summary(self)
@@ -171,11 +171,11 @@ class Result(Record):
         """A pandas DataFrame with names.
 
         `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "programmes", "shared", "edges", "loadings", "variance", or a comparison's.
-        Targeting raises a latent, so a knock-down reads as a rise. The table "features" has each
-        label's effect on each feature, for all or some `labels`.
+        "effects", "programmes", "shared", "edges", "mediation", "loadings", "variance", or a
+        comparison's. Targeting raises a latent, so a knock-down reads as a rise. The table
+        "features" has each label's effect on each feature, for all or some `labels`.
         """
-        tables = ("features", *TABLES, *effect_tables.TABLES)
+        tables = ("features", "mediation", *TABLES, *effect_tables.TABLES)
         checks.choice("what", what, ("latents", "latent_variance", "mixing", *tables))
         label_tables.refuse_labels_unless_features(what, labels)
         import pandas  # only now, since it is slow to import
@@ -184,6 +184,8 @@ class Result(Record):
             return pandas.DataFrame(
                 effect_tables.table(self, what, labels), copy=what != "features"
             )
+        if what == "mediation":
+            return pandas.DataFrame(mediation(self, self._mechanisms))
         if what in TABLES:
             return pandas.DataFrame(TABLES[what](self), copy=True)
         index: Any = self._names.rows
@@ -209,11 +211,3 @@ class Result(Record):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.pickled(self)
-
-    def _latents(self, name: str, value: Any) -> Array:
-        latents = checks.finite_array(name, by_name(value, 1, self._names.nodes, name))
-        if latents.ndim != 2 or latents.shape[1] != self.mixing.shape[1]:
-            raise ValueError(
-                f"{name} must have shape (n, {self.mixing.shape[1]}); got {latents.shape}."
-            )
-        return latents

@@ -14,7 +14,7 @@ from typing import Any
 from .._common.version import __version__
 from .._common.wording import spelling
 from .._exceptions import EbcrlWarning
-from . import compare, demo, fit, predict, simulate, transform
+from . import compare, demo, fit, predict, simulate, suggest, transform
 from .wording import as_typed
 
 
@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ebcrl {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (fit, compare, predict, transform, simulate, demo):
+    for command in (fit, compare, predict, suggest, transform, simulate, demo):
         command.register(commands)
     options = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack the letters of a label

@@ -18,6 +18,7 @@ from .labels.design import Design
 from .problem import Problem
 
 DESIGNED_SHARE = 0.1  # of the rows of a combination's rarest member
+_ENOUGH_ALONE = 10  # rows, which show a label better than its combinations do if it interacts
 
 
 def indicators(places: Array, width: int) -> sparse.csr_array:
@@ -110,7 +111,7 @@ class Terms:
         """The kinds with a column of their own."""
         if self.combinations is not None:
             return self.combinations[1]
-        seen_alone = 2 * self.fewest_alone >= self.counts
+        seen_alone = self.fewest_alone >= np.minimum(self.counts / 2, _ENOUGH_ALONE)
         return self.designed[seen_alone[self.designed]]
 
     def _of_kinds(self, kinds: Array) -> sparse.csr_array:

@@ -34,6 +34,15 @@ class Posterior:
 
 
 @dataclass(frozen=True)
+class RowSample:
+    """Random rows of each domain, at their label's full response."""
+
+    y: Array  # (rows, d)
+    domain: Array
+    level: Array | None = None  # of each row's noise, if they differ
+
+
+@dataclass(frozen=True)
 class Denoiser:
     """All but `cleaning`, `nodes`, `scores` and `scales` are of the kept features and nodes."""
 
@@ -47,6 +56,7 @@ class Denoiser:
     scores: Scores | None  # of the nodes that are set aside
     scales: Array  # (d,): from the model's latents to the reported ones
     responses: Responses | None = None  # if the fit had doses or escapers
+    sample: RowSample | None = None  # to which the default method's mechanisms are fitted
 
     def apply(
         self, clean: CleanRows, design: Design | None, doses: Array | None, pool: Pool

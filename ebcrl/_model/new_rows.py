@@ -81,7 +81,7 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
     return read_design(labels, known, names.nodes, n_nodes, _roles(names))
 
 
-def _refuse_unseen_targets(record: Record, design: Design) -> None:
+def refuse_unseen_targets(record: Record, design: Design) -> None:
     names, seen = record._names, record._experiment.labels
     for node in range(seen.shape[1]):
         for label in set(design.labels[:, node]) - set(seen[:, node]):
@@ -94,11 +94,11 @@ def _refuse_unseen_targets(record: Record, design: Design) -> None:
 
 def refuse_unseen(record: Record, design: Design, doses: Array | None) -> None:
     """Refuse targets and doses that the fit has not seen. Rows at dose 0 are controls by now."""
-    _refuse_unseen_targets(record, design)
-    _refuse_unseen_doses(record, design, doses)
+    refuse_unseen_targets(record, design)
+    refuse_unseen_doses(record, design, doses)
 
 
-def _refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> None:
+def refuse_unseen_doses(record: Record, design: Design, doses: Array | None) -> None:
     responses = record._model.responses
     if responses is None or not responses.has_doses:
         if doses is not None:

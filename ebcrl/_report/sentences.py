@@ -13,10 +13,12 @@ from .._results.effects import own_effects
 from .._results.loadings import moves_when_targeted, variance_shares
 from .._results.members import Programme
 from .._results.ranking import clearest_labels, clearest_lines
+from .._results.suggestions.table import for_doubts
 from . import digits
 
 SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
 SELDOM = 0.5  # the share of parts of the rows, below which a finding is only a guess
+_MOST_SUGGESTED = 3  # suggest() has the others
 _MOST_NAMED, _MOST_LISTED = 5, 20  # more would bury the sentence
 
 
@@ -93,27 +95,21 @@ def of_one_group(result: Record | Compared) -> list[str]:
     ]
 
 
-def _wish(label: str, n_rows: float) -> str:
-    if np.isnan(n_rows):
-        return label
-    if np.isinf(n_rows):
-        return f"{label} (more rows and more controls)"
-    return f"{label} ({digits.about(n_rows)} more rows)"
-
-
 def of_doubtful(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
     is_single = label_tables.are_single(tests, effects)
-    is_doubtful, needed = power.are_doubtful(tests) & is_single, power.more_rows(tests)
+    is_doubtful = power.are_doubtful(tests) & is_single
     if not is_doubtful.any():
         return []
     lines = clearest_labels(tests)
-    wishes = [_wish(str(tests.labels[line]), needed[line]) for line in lines[is_doubtful[lines]]]
+    named = listing(tests.labels[lines[is_doubtful[lines]]].tolist())
     n_idle = power.doubtful_by_chance(tests.p_values[is_single], is_doubtful[is_single])
-    need = "more replicates" if tests.replicates is not None else "the rows in brackets"
-    return [
-        f"Doubtful: {listing(wishes)}. Chance would give about {n_idle:.0f} such. A real effect "
-        f"should become firm with {need}."
-    ]
+    return [f"Doubtful: {named}. Chance would give about {n_idle:.0f} such."]
+
+
+def of_next_experiments(result: Record | Compared) -> list[str]:
+    """Return a sentence on each of the first experiments that the result's doubts call for."""
+    found = for_doubts(result)[:_MOST_SUGGESTED]
+    return [f"Worth running next: {own.label}. {own.reason}" for own in found]
 
 
 def of_features(shared: FeatureEffects, conditions: Conditions, names: list[str]) -> str:

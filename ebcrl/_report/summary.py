@@ -84,21 +84,22 @@ def _aligned(table: tables.Table) -> list[str]:
     return [header, *_first(lines, _MOST_LINES)]
 
 
-def _text(headline: str, findings: list[str], remarks: list[str], diagnostics: list[str]) -> Text:
+def _text(
+    result: Record | Compared, findings: list[str], remarks: list[str], diagnostics: list[str]
+) -> Text:
     sections = {
         "Findings": findings,
-        "What to doubt, and what to try": _first(remarks, _MOST_REMARKS),
+        "What to doubt, and what to try": _first(remarks, _MOST_REMARKS)
+        + sentences.of_next_experiments(result),
         "Diagnostics": diagnostics,
     }
     paragraphs = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
-    return Text("\n\n".join([headline, *paragraphs]))
+    return Text("\n\n".join([repr(result), *paragraphs]))
 
 
 def comparison_summary(compared: Compared) -> Text:
     reading = [f"Scale: {compared._scale}"] if compared._scale else []
-    return _text(
-        repr(compared), reading + _of_effects(compared), doubts.of_comparison(compared), []
-    )
+    return _text(compared, reading + _of_effects(compared), doubts.of_comparison(compared), [])
 
 
 def summary(record: Record) -> Text:
@@ -109,4 +110,4 @@ def summary(record: Record) -> Text:
         *_aligned(domain_table(record._report.domains)),
     ]
     remarks = doubts.of_fit(record) + record._report.notes
-    return _text(repr(record), found(record, _MOST_LINES), remarks, diagnostics)
+    return _text(record, found(record, _MOST_LINES), remarks, diagnostics)

@@ -8,7 +8,7 @@ from .._effects.level import LEVEL
 from .._types import Array
 
 DOUBTFUL = 0.25  # the q-value up to which a label is worth a second experiment
-_POWER = 0.8  # the customary one
+POWER = 0.8  # the customary one
 
 
 def are_doubtful(tests: LabelTests) -> Array:
@@ -39,7 +39,7 @@ def more_rows(tests: LabelTests) -> Array:
     # The p-value at which Benjamini and Hochberg's rule would take one more label.
     level = LEVEL * ((q_values < LEVEL).sum() + 1) / (~np.isnan(q_values)).sum()
     scores = -ndtri(tests.p_values[is_doubtful])
-    growth = ((ndtri(_POWER) - ndtri(level)) / scores) ** 2
+    growth = ((ndtri(POWER) - ndtri(level)) / scores) ** 2
 
     rows = tests.rows[is_doubtful]
     of_controls = 1 / tests.rows[0] if tests.rows[0] else 0.0

@@ -13,7 +13,7 @@ from .._measurement.measured import Measured
 from .._measurement.responses.stage import responses_of
 from .._measurement.subspace.nodes import Nodes
 from .._methods.loop import Outcome
-from .._model.denoiser import Denoiser, Posterior
+from .._model.denoiser import Denoiser, Posterior, RowSample
 from .._model.domains import Domains
 from .._model.record import Experiment, Record
 from .._programmes.model import Programmes
@@ -52,8 +52,12 @@ def _fitted_model(
         domains = replace(
             domains, effect_variances=unmixing.effect_variances, is_cut=unmixing.is_cut
         )
-    family, responses = measured.family, None
-    if options.method == "adaptive":  # the others take no gaps
+    family, responses, sample = measured.family, None, None
+    if options.method == "adaptive":  # the others take no gaps, and need no sample
+        level = (
+            None if measured.level is None else workspace.strata.level[workspace.sampled_strata()]
+        )
+        sample = RowSample(*workspace.sample(), level)
         family = family.ready_for_gaps(outcome.measurement, moments, workspace.labels)
     if measured.as_labelled is not None:  # again, now in terms of the final y
         labelled, pool = measured.as_labelled, workspace.pool
@@ -71,6 +75,7 @@ def _fitted_model(
         scores=scores,
         scales=scales,
         responses=responses,
+        sample=sample,
     )
     return model, mixing
 

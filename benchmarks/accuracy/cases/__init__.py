@@ -3,6 +3,7 @@
 from . import (
     bulk,
     conditions,
+    counterfactuals,
     counts,
     designs,
     effects,
@@ -21,11 +22,22 @@ from . import (
     real_graphs,
     row_order,
     screens,
+    suggestions,
     traps,
 )
 
 _REAL = (held_out, known_latents, real_graphs, row_order, false_labels, effects, bulk, outliers)
-_PLANTED = (networks, planted, traps, counts, inert_labels, conditions, prediction)
+_PLANTED = (
+    networks,
+    planted,
+    traps,
+    counts,
+    inert_labels,
+    conditions,
+    prediction,
+    counterfactuals,
+    suggestions,
+)
 _SIMULATED = (screens, learned_graphs, designs, findings, g_modeling, paper_model)
 CASES = {
     name: case for module in (*_REAL, *_PLANTED, *_SIMULATED) for name, case in module.CASES.items()

@@ -1,6 +1,6 @@
 """g-modeling. It keeps the adaptive fit's mixing and noise, and iterates the prior."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -12,19 +12,20 @@ from ..._compute.workspaces.local import Workspace
 from ..._inputs.options import Options
 from ..._inputs.problem import Problem
 from ..._measurement.measured import Measured
+from ..._measurement.model import Measurement
 from ..._structure.stage import Structure
 from ..._types import Array
 from ..adaptive import method as adaptive
 from ..adaptive.blanket import BlanketScore
-from ..loop import Outcome, Schedule, iterate
+from ..loop import Outcome, Run, Schedule, iterate
 from .mechanisms import Mechanisms
 from .mstep import CUT, FREE, SHARED
 from .prior import PriorScore
 from .start import starting_mechanisms
 from .steps import LikelihoodSteps
 
-_MAX_ITER = 100  # a bound on the time, which usual fits stay far below
-_TOL = 2e-4  # on the log-likelihood of one row and node
+MAX_ITER = 100  # a bound on the time, which usual fits stay far below
+TOL = 2e-4  # on the log-likelihood of one row and node
 _UNSEEN = 0.002  # the share of a parent's values beyond each end of its range
 _KINDS = {
     CUT: "cut from their parents",
@@ -42,6 +43,34 @@ def refuse(problem: Problem, options: Options) -> None:
     adaptive.refuse(problem, options)
 
 
+@dataclass(frozen=True)
+class FittedPrior:
+    score: PriorScore
+    run: Run
+    mechanisms: Mechanisms
+    doubts: list[str]
+
+
+def fit_prior(
+    workspace: Workspace,
+    dag: Array,
+    measurement: Measurement,
+    guide: BlanketScore,
+    schedule: Schedule,
+    seed: int = 0,
+    n_knots: int | None = None,
+    knot_range: tuple[float, float] | None = None,
+) -> FittedPrior:
+    """Fit the mechanisms by Monte Carlo EM. The workspace holds the posterior under the `guide`."""
+    mechanisms = starting_mechanisms(dag, workspace, measurement, n_knots, knot_range)
+    steps = LikelihoodSteps(mechanisms, workspace, seed)
+    run = replace(
+        iterate(steps, workspace, measurement, schedule), has_failed=steps.likelihood_fell
+    )
+    score = PriorScore(mechanisms.prior(), _seen_ranges(dag, mechanisms, workspace), guide)
+    return FittedPrior(score, run, mechanisms, steps.doubts())
+
+
 def fit(
     measured: Measured, structure: Structure | None, workspace: Workspace, options: Options
 ) -> Outcome:
@@ -50,17 +79,22 @@ def fit(
     dag = cast(Structure, structure).conditions.dag
     measurement = guide.measurement
 
-    mechanisms = starting_mechanisms(dag, workspace, measurement, options)
-    steps = LikelihoodSteps(mechanisms, workspace, options.random_state)
-    run = iterate(steps, workspace, measurement, Schedule.of(options, _MAX_ITER, _TOL))
-    run = replace(run, has_failed=steps.likelihood_fell)
-
-    ranges = _seen_ranges(dag, mechanisms, workspace)
-    score = PriorScore(mechanisms.prior(), ranges, cast(BlanketScore, guide.score))
+    schedule, splines = Schedule.of(options, MAX_ITER, TOL), cast(BlanketScore, guide.score)
+    fitted = fit_prior(
+        workspace,
+        dag,
+        measurement,
+        splines,
+        schedule,
+        options.random_state,
+        options.n_knots,
+        options.knot_range,
+    )
+    run, score = fitted.run, fitted.score
     score.denoise(workspace, measurement, options.damping)
-    notes = _notes(dag, mechanisms, workspace.labels, measured.problem.names)
+    notes = _notes(dag, fitted.mechanisms, workspace.labels, measured.problem.names)
     report = replace(
-        guide.report, notes=guide.report.notes + notes, doubts=guide.report.doubts + steps.doubts()
+        guide.report, notes=guide.report.notes + notes, doubts=guide.report.doubts + fitted.doubts
     )
     if measured.progress is not None and not measured.progress.converged:
         run = guide.run  # the prior rests on a factor model that did not settle

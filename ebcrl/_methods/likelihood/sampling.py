@@ -65,7 +65,7 @@ class Sampler:
     def _log_volumes(self) -> Array:
         return np.linalg.slogdet(2 * np.pi * self.noise)[1] / 2
 
-    def _pieces(
+    def pieces(
         self, y: Array, domain: Array, modes: Array, turns: Array
     ) -> Iterator[tuple[slice, Array, Array, Array]]:
         """Draws, their normalised weights, and each row's log density of y."""
@@ -92,7 +92,7 @@ class Sampler:
     ) -> Array:
         """Start from `mean`, and fill in it and `variance`. Returns each row's log density."""
         density = np.empty(len(y))
-        for rows, z, weights, own in self._pieces(y, domain, mean, np.arange(len(y))):
+        for rows, z, weights, own in self.pieces(y, domain, mean, np.arange(len(y))):
             offsets = z.reshape(*weights.shape, -1) - mean[rows, None]
             shift = (weights[:, None] @ offsets)[:, 0]
             variance[rows] = np.maximum((weights[:, None] @ offsets**2)[:, 0] - shift**2, 0)
@@ -114,7 +114,7 @@ class Sampler:
     ) -> "Sums":
         """Improves `modes`. A row's draws go by its turn, whatever the blocks."""
         sums = Sums(self.prior)
-        for rows, z, weights, density in self._pieces(y, domain, modes, turns):
+        for rows, z, weights, density in self.pieces(y, domain, modes, turns):
             sums.log_likelihood += density @ row_weights[rows]
             sums.add_draws(
                 z, weights * row_weights[rows, None], domain[rows], self.labels, polynomials

@@ -7,7 +7,6 @@ import numpy as np
 from ebcrl_kernels.prior import Prior
 
 from ..._compute.workspaces.local import Workspace
-from ..._inputs.options import Options
 from ..._measurement.model import Measurement
 from ..._types import Array
 from .mechanisms import Mechanisms, axis_knots
@@ -41,14 +40,18 @@ def _sums_at_means(mechanisms: Mechanisms, workspace: Workspace) -> Sums:
 
 
 def starting_mechanisms(
-    dag: Array, workspace: Workspace, measurement: Measurement, options: Options
+    dag: Array,
+    workspace: Workspace,
+    measurement: Measurement,
+    n_knots: int | None,
+    knot_range: tuple[float, float] | None,
 ) -> Mechanisms:
     """The workspace holds the adaptive posterior."""
     mean, variance, labels = workspace.sampled_posterior()
     noise = np.diag(measurement.latent_noise)
-    n_knots = options.n_knots or _N_KNOTS
-    if options.knot_range:
-        knots = np.tile(np.linspace(*options.knot_range, n_knots), (len(dag), 1))
+    n_knots = n_knots or _N_KNOTS
+    if knot_range:
+        knots = np.tile(np.linspace(*knot_range, n_knots), (len(dag), 1))
     else:
         knots = np.array([axis_knots(mean[:, j], noise[j], n_knots) for j in range(len(dag))])
     mechanisms = Mechanisms(dag, knots, noise, np.median(mean, axis=0), mean.var(axis=0) + noise)

@@ -9,8 +9,8 @@ from ..._common.normal_means import shrink_each
 from ..._types import Array
 from .rule import Masking, error_share, interaction_scales, power_sum
 
-# The prior of one over the exponent. Real pairs fall somewhat short of adding.
-_USUAL_INVERSE, _INVERSE_DEVIATION = 0.75, 0.25
+# The prior of one over the exponent. Real pairs fall a little short of adding, if at all.
+_USUAL_INVERSE, _INVERSE_DEVIATION = 0.9, 0.25
 _INVERSES = np.arange(1, 26) / 20
 _USUAL_DOUBT = np.array([0.05, 0.02, 0.01])  # variances, for each of `interaction_scales`
 _RIDGES = np.array([np.inf, 30, 10, 3, 1, 0.3])

@@ -22,6 +22,7 @@ from .rule import Masking, power_sum
 from .singles import Effect, Singles, stored_effect
 
 Single = Callable[[int, int, float | None], Effect]  # `Singles.effect`, remembered for one call
+_MOST_DOSES = 12  # that are tried for a goal: curves are straight between theirs
 
 
 def _without_graph() -> list[Masking | None]:
@@ -45,12 +46,12 @@ class Predictor:
             shrunk = shared.shrunk + shares * shift.features.shrunk
             deviations = np.hypot(shared.deviations, shares * shift.features.deviations)
             shared = replace(shared, shrunk=shrunk, deviations=deviations)
-        self._units, self._maskings, self._table = shared.units, maskings, shared
+        self.units, self._maskings, self._table = shared.units, maskings, shared
         self._combinations, self._singles = conditions.combinations, Singles(shared, conditions)
         fits = models.fits[:1] if models else ()
         additive = (own for model in fits for own in model.members[model.is_additive])
         self._additive = {tuple(own[own >= 0].tolist()) for own in additive}
-        singles = shared.singles.labels.tolist()
+        self._curves, singles = conditions.dose_curves, shared.singles.labels.tolist()
         self.vocabulary = Vocabulary(
             singles=singles,
             aliases=aliases or {},
@@ -84,6 +85,46 @@ class Predictor:
             for own in self._by_members.get(asked.members, [])
             if asked.context in (ALL_CONTEXTS, own.context) and asked.dose in (None, own.dose)
         ]
+
+    def is_seen(self, asked: Condition) -> bool:
+        """Return whether rows had these labels together."""
+        return len(asked.members) < 2 or bool(self._seen_as(asked))
+
+    @property
+    def seen_combinations(self) -> list[Condition]:
+        return list(dict.fromkeys(replace(own, context=ALL_CONTEXTS) for own in self._seen))
+
+    @property
+    def most_members(self) -> int:
+        """Return the size of the largest combination that was seen, and at least 2."""
+        return max([2, *map(len, self._by_members)])
+
+    @property
+    def doses(self) -> list[float]:
+        """Return the doses that were seen, or evenly many among them if they are many."""
+        if self._curves is None:
+            return []
+        seen = np.unique(self._curves.doses[self._curves.context == ALL_CONTEXTS])
+        places = np.linspace(0, len(seen) - 1, min(len(seen), _MOST_DOSES))
+        return list(seen[places.round().astype(int)].tolist())
+
+    def labels_at(self, dose: float | None) -> list[int]:
+        """Return the single labels whose effect is known at this dose."""
+        labels, curves = np.arange(len(self.vocabulary.singles)), self._curves
+        if dose is not None and curves is not None:
+            reach = (curves.context == ALL_CONTEXTS) & (curves.highest_doses >= dose)
+            labels = np.unique(curves.label[reach])
+        return [own for own in labels.tolist() if not self._singles.is_hidden(own)]
+
+    def at_seen_doses(self, asked: Condition) -> list[Condition]:
+        """Return the condition at each dose that all its members reach, or as it is if none."""
+        doses = [own for own in self.doses if set(asked.members) <= set(self.labels_at(own))]
+        return [replace(asked, dose=dose) for dose in doses if asked.members] or [asked]
+
+    def doubt(self, asked: Condition) -> float:
+        """Return the variance of a combination's interaction, summed over the features."""
+        effects = np.nan_to_num(self._of_members(asked, self._singles.effect)[0])
+        return float(self.rule.variance(effects, np.zeros(effects.shape[1])).sum())
 
     def _of_members(self, asked: Condition, single: Single) -> tuple[Array, Array]:
         """Their effects (members, features), and the sum of their variances."""
@@ -167,7 +208,7 @@ class Predictor:
 
     def _effect(self, asked: Condition, single: Single) -> Effect:
         if not asked.members:
-            return Effect(*np.zeros((2, len(self._units))))
+            return Effect(*np.zeros((2, len(self.units))))
         if asked in self._lines and self._is_measured(asked):
             return stored_effect(self._table, self._lines[asked])
         if self._combinations is not None and (seen := self._seen_as(asked)):
@@ -189,7 +230,7 @@ class Predictor:
                     "baseline."
                 )
 
-    def _warn_of_assumptions(self, unseen: list[Condition]) -> None:
+    def warn_of_assumptions(self, unseen: list[Condition]) -> None:
         singles, contexts = self.vocabulary.singles, self.vocabulary.contexts
         pairs = {(member, own.context) for own in unseen for member in own.members}
         absent = [pair for pair in sorted(pairs) if not self._singles.is_seen(*pair)]
@@ -206,7 +247,7 @@ class Predictor:
             )
             warn(
                 "No combination was seen beside its single labels, so nothing shows how effects "
-                "combine here. The prediction assumes that they fall somewhat short of adding: two "
+                "combine here. The prediction assumes that they fall a little short of adding: two "
                 f"equal effects give {2 ** (1 / self.rule.exponent):.1f} times one{masked}. Its "
                 "deviation allows for usual interactions, and not for strong ones.",
                 DataWarning,
@@ -215,16 +256,16 @@ class Predictor:
     def effects(self, asked: list[Condition]) -> tuple[Array, Array]:
         """The means and deviations (conditions, features), on the scale of the features' table."""
         self._refuse_hidden([own for own in asked if not self._seen_as(own)])
-        single, tables = cache(self._singles.effect), np.empty((2, len(asked), len(self._units)))
+        single, tables = cache(self._singles.effect), np.empty((2, len(asked), len(self.units)))
         for line, own in enumerate(asked):
             found = self._effect(own, single)
             tables[:, line] = found.means, np.sqrt(found.variances)
-        tables *= self._units
+        tables *= self.units
         return tables[0], tables[1]
 
     def predict(self, A: Any, doses: Any, context: Any, return_std: bool) -> Any:
         checks.flag("return_std", return_std)
         asked = self.vocabulary.read(A, doses, context)
         means, deviations = self.effects(asked)
-        self._warn_of_assumptions([own for own in asked if not self._seen_as(own)])
+        self.warn_of_assumptions([own for own in asked if not self._seen_as(own)])
         return (means, deviations) if return_std else means

@@ -38,6 +38,10 @@ class Vocabulary:
     contexts: list[str]
     has_doses: bool
 
+    def name(self, condition: Condition) -> str:
+        """Return the label of a condition, as `read` takes it."""
+        return "+".join(self.singles[member] for member in condition.members) or "control"
+
     def _labels(self, A: Any) -> Labels:
         is_flat = np.ndim(A) == 1 and np.asarray(A).dtype.kind in "biuf"
         is_line = is_flat and len(A) == len(self.columns) and np.isin(A, (0, 1)).all()

@@ -37,7 +37,7 @@ from ..._methods.adaptive.gaussian import GaussianScore
 from ..._methods.likelihood.prior import PriorScore
 from ..._methods.loop import Score
 from ..._methods.paper.score import CoupledTensorScore, TensorScore
-from ..denoiser import Denoiser
+from ..denoiser import Denoiser, RowSample
 from ..domains import Domains
 from ..record import Compared, Experiment, Findings, ProgrammeFacts, Record
 from .effects import describe_effects, restore_effects
@@ -86,6 +86,7 @@ _MEASUREMENT = Group(
     "mixing noise projector offset background latent_noise latent_noise_by_level",
     {"latent_noise": "noise_in_y", "latent_noise_by_level": "noise_by_level"},
 )
+_SAMPLE = Group("sample.", "y domain level")
 _GAPS = Group("gaps.", "offset deviations loadings labels means precisions")
 _GAUSSIAN = Group("gaussian.", "slopes variances")
 _SPLINES = Group("splines.", "dag splined knots curves standards seen_pairs coefficients penalties")
@@ -134,6 +135,7 @@ def describe(result: Record) -> tuple[Header, Entries]:
         **_RESPONSES.entries(model.responses),
         **_MEASUREMENT.entries(model.measurement),
         **_describe_family(model.family),
+        **_SAMPLE.entries(model.sample),
         **_describe_score(model.score),
     }
     if found := result._findings:
@@ -179,6 +181,7 @@ def restore(header: Header, entries: Entries) -> Record:
         responses=_RESPONSES.optional(
             partial(Responses, label_shares=header["label_shares"]), entries
         ),
+        sample=_SAMPLE.optional(RowSample, entries),
         **_OUTPUT.arguments(entries),
     )
     return Record(

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from ..._common.names import counted
 from ..._model.record import Record
 from ..._results.members import programmes_of
-from .. import doubts, summary
+from .. import doubts, sentences, summary
 from .markup import Html, bullets, element, joined, note, void
 from .opening import headline, opening
 from .sections import Section, sections
@@ -48,7 +48,10 @@ def in_notebook(record: Record, most: int) -> str:
         element("h3", "Findings"),
         bullets(summary.found(record, most)),
         element("h3", "What to doubt, and what to try"),
-        bullets(doubts.of_fit(record) + record._report.notes or ["Nothing."]),
+        bullets(
+            doubts.of_fit(record) + record._report.notes + sentences.of_next_experiments(record)
+            or ["Nothing."]
+        ),
     ]
     return "\n".join(parts)
 

@@ -83,6 +83,7 @@ def _labels(record: Record) -> list[Html]:
         sentences.of_labels(findings, findings.features),
         *sentences.of_only_own(findings),
         *sentences.of_doubtful(findings, findings.features),
+        *sentences.of_next_experiments(record),
     ]
     return [bullets(lines), columns.labels(record), note(_ABOUT["labels"])]
 

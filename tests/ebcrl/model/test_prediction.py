@@ -99,7 +99,7 @@ def test_what_cannot_be_predicted_is_refused(comparison, arguments, message):
 
 def test_with_no_pair_seen_it_says_what_it_assumed():
     comparison = ebcrl.compare(*WORLD.rows(WORLD.names[:2], 100, seed=0))
-    with pytest.warns(ebcrl.DataWarning, match=r"assumes that they fall .* 1\.7 times one"):
+    with pytest.warns(ebcrl.DataWarning, match=r"assumes that they fall .* 1\.9 times one"):
         _, together = comparison.predict("d0+d1", return_std=True)
     _, alone = comparison.predict(["d0", "d1"], return_std=True)
     assert (together > np.linalg.norm(alone, axis=0)).all()  # the doubt about interaction

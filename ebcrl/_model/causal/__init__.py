@@ -1,0 +1,1 @@
+"""Causal questions, answered by one model of the mechanisms: the prior of g-modeling."""
