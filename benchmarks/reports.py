@@ -10,13 +10,12 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 from playwright.sync_api import sync_playwright
 
 import ebcrl
 
 from . import real_data
-from .accuracy.cases.real_graphs import fit_guides, fit_labels
+from .accuracy.cases.real_graphs import fit_guides, readout_options
 
 _SCREEN = {"width": 1280, "height": 800}
 
@@ -25,15 +24,9 @@ def _papalexi():
     return fit_guides(real_data.papalexi())
 
 
-def _real(folder, **options):
-    screen = real_data.screen(folder)
-    return fit_labels(screen, screen.labels, **options)
-
-
-def _tapseq():
-    screen = real_data.screen("tapseq")
-    X = pd.DataFrame(screen.X, columns=screen.features)
-    return ebcrl.fit(X, screen.labels, **screen.options)
+def _real(folder, estimate=ebcrl.fit):
+    X, labels, options = readout_options(folder)
+    return estimate(X, labels, library_size=real_data.screen(folder).library_size, **options)
 
 
 def _large():
@@ -46,8 +39,11 @@ def _large():
 FITS = {
     "papalexi": _papalexi,
     "bbbc021": partial(_real, "bbbc021"),
-    "tapseq": _tapseq,
+    "tapseq": partial(_real, "tapseq"),
     "worm": partial(_real, "worm_hypoxia"),
+    "sw48": partial(_real, "sw48"),
+    "yeast": partial(_real, "yeast_snf2", ebcrl.compare),
+    "dream4": partial(_real, "dream4_1", ebcrl.compare),
     "large": _large,
 }
 

@@ -24,8 +24,7 @@ def small():
 def no_pictures():
     """Reports as they are without matplotlib, which spares seconds for each."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in ("ebcrl._report.page", "ebcrl._report.page.markup"):
-            patch.setattr(f"{module}.find_spec", lambda name: None)
+        monkeypatch.setattr("ebcrl._report.page.blocks.find_spec", lambda _: None)
         yield
 
 

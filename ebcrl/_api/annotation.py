@@ -9,7 +9,7 @@ from .._inputs.names.matching import positions
 from .._inputs.names.pairing import Side, pair_rows
 from .._model.record import Record
 from .._report.summary import summary
-from .._results import tables
+from .._results import effect_tables, tables
 from .._results.label_tables import lines_of
 from .._results.loadings import loading_tests
 from .._types import Array
@@ -128,7 +128,7 @@ def annotate(record: Record, adata: Any, key: str) -> None:
 
     noise = record.noise_variance
     found = {name: tables.TABLES[name](record) for name in tables.available(record)}
-    found |= tables.of_conditions(record)
+    found |= effect_tables.of_conditions(record)
     frames = {name: pandas.DataFrame(table) for name, table in found.items()}
     adata.obsm[f"X_{key}"] = record.latents[rows]
     adata.obsm[f"{key}_variance"] = record.latent_variance[rows]

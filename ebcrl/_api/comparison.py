@@ -9,19 +9,15 @@ from .._inputs import checks
 from .._model import storage
 from .._model.prediction.predictor import Predictor
 from .._model.record import Compared
-from .._report.summary import Text, comparison_summary
-from .._results import effect_tables, label_tables
+from .._report.page import in_notebook, write_page
+from .._report.summary import Text, summary
+from .._results import effect_tables, label_tables, tables
 from .._results.suggestions.table import suggestions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Compared):
     """Each label's effect on each feature, and its tests."""
-
-    @property
-    def _label_table(self) -> label_tables.Table:
-        of_own = label_tables.knock_downs(self._labels, self._features, self.feature_names)
-        return label_tables.labels(self._labels) | of_own | label_tables.for_planning(self._labels)
 
     @cached_property
     def _predictor(self) -> Predictor:
@@ -37,7 +33,7 @@ class Comparison(Compared):
         label_tables.refuse_labels_unless_features(what, labels)
         import pandas  # only now, since it is slow to import
 
-        table = self._label_table if what == "labels" else effect_tables.table(self, what, labels)
+        table = tables.labels(self) if what == "labels" else effect_tables.table(self, what, labels)
         return pandas.DataFrame(table, copy=what != "features")
 
     def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
@@ -61,7 +57,14 @@ class Comparison(Compared):
 
     def summary(self) -> Text:
         """On one screen: what was found, and what to doubt."""
-        return comparison_summary(self)
+        return summary(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML file with the findings, pictures and tables. It loads nothing."""
+        write_page(self, path)
+
+    def _repr_html_(self) -> str:
+        return in_notebook(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""

@@ -3,13 +3,12 @@
 from os import PathLike
 from typing import Any
 
-from .._common.files import replacing
 from .._compute.pool import Pool
 from .._inputs import checks
 from .._inputs.matrix.annotated import is_anndata
 from .._model import storage
 from .._model.new_rows import Arguments, read_new_rows
-from .._report.page import in_notebook, page
+from .._report.page import in_notebook, write_page
 from .._report.summary import summary
 from .._results import effect_tables, label_tables
 from .._results.mediation import mediation
@@ -17,8 +16,6 @@ from .._results.suggestions.table import suggestions
 from .._results.tables import TABLES
 from .annotation import annotate
 from .causal import CausalModel
-
-_LATENTS_IN_NOTEBOOK = 10  # more cards would push the next cell off the screen
 
 
 class Result(CausalModel):
@@ -161,11 +158,10 @@ class Result(CausalModel):
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one HTML file with the findings, pictures and tables. It loads nothing."""
-        with replacing(path) as temporary:
-            temporary.write_text(page(self), encoding="utf-8", errors="backslashreplace")
+        write_page(self, path)
 
     def _repr_html_(self) -> str:
-        return in_notebook(self, most=_LATENTS_IN_NOTEBOOK)
+        return in_notebook(self)
 
     def to_frame(self, what: str = "latents", labels: Any = None) -> Any:
         """A pandas DataFrame with names.

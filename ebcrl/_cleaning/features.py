@@ -46,9 +46,10 @@ class Features:
         n_copies = len(self.slope) - len(self.kept) - n_constant
         if n_constant + n_copies == 0:
             return []
+        kinds = {"constant or all but empty": n_constant, "duplicated": n_copies}
+        named = ", ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
         return [
-            f"Features set aside: {n_constant} constant or all but empty, {n_copies} duplicated. "
-            "They add nothing, and the findings are not affected."
+            f"Features set aside: {named}. They add nothing, and the findings are not affected."
         ]
 
 

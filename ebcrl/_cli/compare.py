@@ -7,7 +7,7 @@ from typing import Any
 from . import contrasts, output
 from .arguments import add_data_arguments, add_design_arguments
 
-_FILES = ("labels.csv", "features.csv", "summary.txt", "comparison.npz")
+_FILES = ("labels.csv", "features.csv", "summary.txt", "report.html", "comparison.npz")
 _IF_PRESENT = tuple(f"{name}.csv" for name in (*output.EFFECT_TABLES, "contrasts"))
 
 

@@ -9,7 +9,16 @@ from pathlib import Path
 from .._common.files import replacing
 
 # Both commands write these where the experiment has such. Importing their code would slow --help.
-EFFECT_TABLES = ("interactions", "contexts", "targets", "network", "samples", "one_group", "shift")
+EFFECT_TABLES = (
+    "interactions",
+    "contexts",
+    "doses",
+    "targets",
+    "network",
+    "samples",
+    "one_group",
+    "shift",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser, metavar: str, about: str) -> None:

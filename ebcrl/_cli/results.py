@@ -52,13 +52,15 @@ def _write_features(
 def write_comparison(name: str, comparison: Comparison, path: Path) -> None:
     match name:
         case "labels.csv":
-            write_table(path, comparison._label_table)
+            write_table(path, tables.labels(comparison))
         case "features.csv":
             _write_features(
                 path, comparison._features, comparison._conditions, comparison.feature_names
             )
         case "summary.txt":
             path.write_text(comparison.summary() + "\n", encoding="utf-8")
+        case "report.html":
+            comparison.report(path)
         case "comparison.npz":
             comparison.save(path)
         case _:

@@ -36,6 +36,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # also given as warnings
     claims_identification: bool = True
+    mixing_is_known: bool = False
     warnings: list[str] = field(default_factory=list)  # all that the fit gave
     settings: dict[str, str] = field(default_factory=dict)  # its options, and versions
     why_untested: str = ""  # if the result lacks the tests of its labels or features

@@ -170,8 +170,9 @@ def _of_calibration(p_values: Array) -> list[str]:
     return [
         f"{FAILED_CHECK}: {(p_values < LEVEL).sum()} of {len(p_values)} groups of controls differ "
         "from the others at p < 0.05, where 1 in 20 should. So a weak finding may only be a "
-        "difference between wells, lanes or donors. Name those groups: pass "
-        f"{spell('replicates')}, or pass covariates. On a plate, try its rows and columns too."
+        "difference between wells, lanes or donors. If the rows share such groups, pass them as "
+        f"{spell('replicates')}, or as covariates if each has controls and labels. If none is left "
+        "to name, trust only the effects that are far larger than the controls' differences."
     ]
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common.names import Names
+from .._common.names import Names, counted
 from .._common.report import Report
 from .._effects.conditions.table import Conditions
 from .._effects.labels import LabelTests
@@ -92,7 +92,7 @@ class Compared:
 
     def __repr__(self) -> str:
         n_labels, n_features = len(self._labels.labels) - 1, len(self._features.units)
-        return f"ebcrl comparison: {n_labels} labels, {n_features} features"
+        return f"ebcrl comparison: {counted(n_labels, 'label')}, {counted(n_features, 'feature')}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,12 +158,11 @@ class Record:
         """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
         return _feature_names(self._names.features, len(self.mixing))
 
-    @property
-    def _mixing_is_known(self) -> bool:
-        return self._report.choices["Mixing"].endswith(("known", "(known)"))
-
     def __repr__(self) -> str:
         return (
             f"ebcrl fit ({self._method}): {len(self.latents)} rows, {len(self.mixing)} features, "
-            f"{self.identified.sum()} of {len(self.identified)} latents identified"
+            f"{self.identified.sum()} of {counted(len(self.identified), 'latent')} identified"
         )
+
+
+Either = Record | Compared  # a fit or a comparison

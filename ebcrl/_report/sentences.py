@@ -1,4 +1,4 @@
-"""The findings in words. The summary and the page share them."""
+"""The labels' effects and tests in words. The summary and the page share them."""
 
 import numpy as np
 
@@ -7,17 +7,12 @@ from .._effects.conditions.table import Conditions
 from .._effects.labels import CONTROLS, NO_CHANGE, SHARED_SHIFT, LabelTests
 from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
-from .._model.record import Compared, Findings, Record
+from .._model.record import Either, Record
 from .._results import effect_tables, label_tables, power, quality, tables
-from .._results.effects import own_effects
-from .._results.loadings import moves_when_targeted, variance_shares
-from .._results.members import Programme
 from .._results.ranking import clearest_labels, clearest_lines
 from .._results.suggestions.table import for_doubts
 from . import digits
 
-SIGN_NOTE = "Targeting raises a latent, so a knock-down reads as a rise."
-SELDOM = 0.5  # the share of parts of the rows, below which a finding is only a guess
 _MOST_SUGGESTED = 3  # suggest() has the others
 _MOST_NAMED, _MOST_LISTED = 5, 20  # more would bury the sentence
 
@@ -26,11 +21,14 @@ def _ending(sentence: str, items: list[str], total: int | None = None) -> str:
     return f"{sentence}: {listing(items, total)}." if items else f"{sentence}."
 
 
-def of_rows(tests: LabelTests, effects: FeatureEffects | None) -> str:
+def of_rows(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
+    """Return a sentence on the numbers of rows, unless only covariates were tested."""
+    if tests.reference == NO_CHANGE:
+        return []
     rows = tests.rows[label_tables.are_single(tests, effects)]
     spread = "" if rows.min() == rows.max() else f", from {rows.min():,} to {rows.max():,}"
     usual = counted(round(np.median(rows)), "row")
-    return f"A usual label has {usual}{spread}. The controls have {tests.rows[0]:,}."
+    return [f"A usual label has {usual}{spread}. The controls have {tests.rows[0]:,}."]
 
 
 def of_depths(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
@@ -48,6 +46,11 @@ _DIFFER = {
     SHARED_SHIFT: "labels depart from that shift",
     NO_CHANGE: "covariates change some feature",
 }
+_DIFFERS = {
+    CONTROLS: "differs from the controls",
+    SHARED_SHIFT: "departs from that shift",
+    NO_CHANGE: "changes some feature",
+}
 
 
 def of_labels(tests: LabelTests, effects: FeatureEffects | None) -> str:
@@ -56,9 +59,14 @@ def of_labels(tests: LabelTests, effects: FeatureEffects | None) -> str:
     lines, is_tested = clearest_labels(tests), ~np.isnan(tests.p_values)
     clear, words = tests.labels[lines[(acts & is_single)[lines]]].tolist(), []
     if n_tested := (is_single & is_tested).sum():
-        words.append(
-            _ending(f"{len(clear)} of {n_tested} {_DIFFER[tests.reference]} (q < 0.05)", clear)
-        )
+        if n_tested == 1:
+            name, differs = tests.labels[is_single & is_tested][0], _DIFFERS[tests.reference]
+            words.append(
+                f"{name} {differs} (q < 0.05)." if clear else f"{name} has no clear effect."
+            )
+        else:
+            count = f"{len(clear)} of {n_tested} {_DIFFER[tests.reference]} (q < 0.05)"
+            words.append(_ending(count, clear))
     if n_combinations := (is_tested & ~is_single).sum():
         count = f"{(acts & ~is_single).sum()} of {n_combinations} combinations"
         words.append(f"So do {count}." if n_tested else f"{count} differ (q < 0.05).")
@@ -84,7 +92,7 @@ def of_shift(conditions: Conditions, names: list[str]) -> list[str]:
     ]
 
 
-def of_one_group(result: Record | Compared) -> list[str]:
+def of_one_group(result: Either) -> list[str]:
     if not effect_tables.has_table(result, "one_group"):
         return []
     features = list(dict.fromkeys(effect_tables.one_group(result)["feature"]))
@@ -103,10 +111,11 @@ def of_doubtful(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
     lines = clearest_labels(tests)
     named = listing(tests.labels[lines[is_doubtful[lines]]].tolist())
     n_idle = power.doubtful_by_chance(tests.p_values[is_single], is_doubtful[is_single])
-    return [f"Doubtful: {named}. Chance would give about {n_idle:.0f} such."]
+    expected = f"about {n_idle:.0f}" if n_idle >= 1 else "fewer than one"
+    return [f"Doubtful: {named}. Chance would give {expected} such."]
 
 
-def of_next_experiments(result: Record | Compared) -> list[str]:
+def of_next_experiments(result: Either) -> list[str]:
     """Return a sentence on each of the first experiments that the result's doubts call for."""
     found = for_doubts(result)[:_MOST_SUGGESTED]
     return [f"Worth running next: {own.label}. {own.reason}" for own in found]
@@ -136,21 +145,33 @@ def of_own_features(tests: LabelTests, effects: FeatureEffects, names: list[str]
     if not table:
         return []
     has_own, changes = ~np.isnan(table["own_p_value"]), table["own_effect"]
-    if not has_own.any():
-        return ["No label's effect on its own feature could be tested."]
-    moved = label_tables.clear_knock_downs(table, LEVEL)
-    n_lowered, n_raised = (int((moved & own).sum()) for own in (changes < 0, changes > 0))
-    sentence = f"Of {counted(has_own.sum(), 'label')} with an own feature, {n_lowered} lower it"
-    sentence += f" and {n_raised} raise it" if n_raised else ""
-    unmoved = tests.labels[1:][has_own & ~moved].tolist()
-    return [f"{sentence}. Not clearly moved by: {listing(unmoved)}." if unmoved else f"{sentence}."]
-
-
-def of_only_own(findings: Findings) -> list[str]:
-    if findings.only_own is None or not findings.only_own.any():
+    if np.isnan(changes).all():
         return []
-    is_single = label_tables.are_single(findings, findings.features)
-    labels = findings.labels[findings.only_own & is_single].tolist()
+    usual = f"The median change is {np.median(changes[~np.isnan(changes)]):+z.2g}."
+    if not has_own.any():
+        return [f"No label's effect on its own feature could be tested. {usual}"]
+    moved = label_tables.clear_knock_downs(table, LEVEL)
+    counts = {"lower": (moved & (changes < 0)).sum(), "raise": (moved & (changes > 0)).sum()}
+    found = " and ".join(f"{count} {verb} it" for verb, count in counts.items() if count)
+    words = [
+        f"Of {counted(has_own.sum(), 'label')} with an own feature, {found or 'none moves it'}."
+    ]
+    if unmoved := tests.labels[1:][has_own & ~moved].tolist():
+        words.append(f"Not clearly moved by: {listing(unmoved)}." if found else usual)
+    if (moved & ~tests.acts[1:]).any():
+        words.append("A test of one named feature finds more than that of a whole label does.")
+    return [" ".join(words)]
+
+
+def of_only_own(result: Either) -> list[str]:
+    """Return a sentence on the labels that clearly move their own feature, and nothing else."""
+    table = tables.labels(result) if isinstance(result, Record) else {}
+    if "only_own" not in table:
+        return []
+    is_single = label_tables.are_single(tables.tests_of(result), tables.effects_of(result))[1:]
+    is_named = table["only_own"] & is_single & label_tables.clear_knock_downs(table, LEVEL)
+    if not (labels := np.array(table["label"])[is_named].tolist()):
+        return []
     return [f"These move their own feature, and no programme: {listing(labels, most=8)}."]
 
 
@@ -209,65 +230,15 @@ def of_check(tests: LabelTests) -> str:
         )
     if len(p_values) == 0:
         return "Check: the controls are too few to be split into false labels."
-    verdict = "too many for chance" if quality.fails_calibration(tests) else "as chance allows"
+    verdict = "as chance allows"
+    if quality.fails_calibration(tests):
+        verdict = "far too many for chance"
+    elif quality.is_suspect(tests):
+        verdict = (
+            f"where chance gives {LEVEL * len(p_values):.1f}. That is suspect but no proof, so "
+            "take care with findings near the limit"
+        )
     return (
         f"Check: {(p_values < LEVEL).sum()} of {len(p_values)} false labels among the controls "
         f"have p < 0.05, {verdict}."
     )
-
-
-def title_of(record: Record, programme: Programme) -> str:
-    names, alike = record.node_names, programme.alike
-    others = names[alike[0]] if len(alike) == 1 else f"{len(alike)} others"
-    return f"{names[programme.node]} \u2248 {others}" if len(alike) else names[programme.node]
-
-
-def of_programmes(record: Record, programmes: list[Programme]) -> list[str]:
-    effects, features = own_effects(record), record.feature_names
-    moves, opposed = moves_when_targeted(record), tables.opposed_labels(record)
-    lines = []
-    for programme in programmes:
-        node = programme.node
-        moved = [
-            f"{features[place]} {'up' if moves[place, node] > 0 else 'down'}"
-            for place in programme.features[:_MOST_NAMED]
-        ]
-        alike = [record.node_names[other] for other in programme.alike]
-        name = record.node_names[node] + (f", like {listing(alike)}," if alike else "")
-        rise = f" rises {digits.rough(effects[node])} sd when targeted"
-        rise = "" if np.isnan(effects[node]) else rise
-        against = f" Lowered by {listing(opposed[node])}." if opposed[node] else ""
-        lines.append(f"{name}{rise}: {', '.join(moved) or 'no single feature is clear'}.{against}")
-    return lines
-
-
-def edge_names(record: Record, arrow: str = "->") -> list[str]:
-    """Return the edges of the result's graph, with the surest first."""
-    edges = tables.claimed_edges(record)
-    order = np.argsort(np.negative(edges["confidence"]), kind="stable")
-    arrows = np.where(edges["oriented"], arrow, "--")
-    return [f"{edges['parent'][line]} {arrows[line]} {edges['child'][line]}" for line in order]
-
-
-def of_loops(record: Record, arrow: str = "->") -> list[str]:
-    """Return a sentence that names the edges on a loop, if any is more likely than not."""
-    edges = tables.edges(record)
-    lines = np.flatnonzero(edges["loop"] & (edges["confidence"] > 0.5))
-    named = [f"{edges['parent'][line]} {arrow} {edges['child'][line]}" for line in lines]
-    return [f"Feedback: these edges lie on a loop: {listing(named, most=8)}."] if named else []
-
-
-def of_shared(record: Record) -> list[str]:
-    """Return a sentence on each response that labels share."""
-    table, sentences = tables.shared(record), []
-    for movers, features in zip(table["moved_by"], table["top_features"], strict=True):
-        named = ", ".join(features.split(", ")[:_MOST_NAMED])
-        sentences.append(
-            f"A shared response, moved by {listing(movers.split(', '))}: {named}. It makes no edge."
-        )
-    return sentences
-
-
-def of_variance(record: Record) -> str:
-    shares = {name: own.sum() for name, own in variance_shares(record).items() if own.any()}
-    return "Variance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()) + "."

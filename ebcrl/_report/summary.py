@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._common.names import listing
-from .._model.record import Compared, Record
+from .._model.record import Compared, Either, Record
 from .._results import effect_tables, tables
 from .._results.members import programmes_of
-from . import doubts, sentences
+from . import doubts, programme_sentences, sentences
 from .diagnostics import READING, domain_table, latent_table, model_choices
 
 _MOST_LINES = 5  # of each list and table, so that it all fits one screen
@@ -20,7 +20,7 @@ class Text(str):
         return str(self)
 
 
-def _of_effects(result: Record | Compared) -> list[str]:
+def _of_effects(result: Either) -> list[str]:
     tests, effects = tables.tests_of(result), tables.effects_of(result)
     conditions, names = effect_tables.conditions_of(result), result.feature_names
     return [
@@ -41,7 +41,7 @@ def _of_tests(record: Record) -> list[str]:
         return [f"Labels are not tested: {record._report.why_untested}."]
     if findings.features is None:
         return [sentences.of_labels(findings, None)]
-    return _of_effects(record) + sentences.of_only_own(findings)
+    return _of_effects(record) + sentences.of_only_own(record)
 
 
 def reading(record: Record) -> list[str]:
@@ -50,19 +50,24 @@ def reading(record: Record) -> list[str]:
     edges = [f"{nodes[j]} -> {nodes[k]}" for j, k in np.argwhere(record._experiment.dag)]
     given = f"given: {listing(edges, most=2 * _MOST_LINES) or 'no edges'}"
     choices = {"Graph": given} | record._report.choices
+    if len(nodes) == 1:
+        del choices["Graph"]
     return [f"{key}: {choices[key]}" for key in READING if key in choices]
 
 
-def found(record: Record, most: int) -> list[str]:
-    """With the `most` programmes whose labels act most clearly."""
+def findings(result: Either, most: int) -> list[str]:
+    """Return the findings, with the `most` programmes whose labels act most clearly."""
+    if isinstance(result, Compared):
+        return ([f"Scale: {result._scale}"] if result._scale else []) + _of_effects(result)
+    programmes = programmes_of(result)
     return [
-        *_of_tests(record),
-        *sentences.of_programmes(record, programmes_of(record)[:most]),
-        *sentences.of_shared(record)[:2],
-        sentences.SIGN_NOTE,
-        *reading(record),
-        *sentences.of_loops(record),
-        sentences.of_variance(record),
+        *_of_tests(result),
+        programme_sentences.of_count(result, programmes),
+        *programme_sentences.of_programmes(result, programmes[:most]),
+        *programme_sentences.of_shared(result)[:2],
+        *reading(result),
+        *programme_sentences.of_loops(result),
+        programme_sentences.of_variance(result),
     ]
 
 
@@ -84,30 +89,20 @@ def _aligned(table: tables.Table) -> list[str]:
     return [header, *_first(lines, _MOST_LINES)]
 
 
-def _text(
-    result: Record | Compared, findings: list[str], remarks: list[str], diagnostics: list[str]
-) -> Text:
+def _diagnostics(record: Record) -> list[str]:
+    """Return the model's choices, and the first rows of its tables of latents and domains."""
+    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
+    domains = domain_table(record._report.domains)
+    return [*choices, *_aligned(latent_table(record)), *_aligned(domains)]
+
+
+def summary(result: Either) -> Text:
+    """Return the summary of a fit or a comparison."""
+    remarks = _first(doubts.of(result) + doubts.notes(result), _MOST_REMARKS)
     sections = {
-        "Findings": findings,
-        "What to doubt, and what to try": _first(remarks, _MOST_REMARKS)
-        + sentences.of_next_experiments(result),
-        "Diagnostics": diagnostics,
+        "Findings": findings(result, _MOST_LINES),
+        "What to doubt, and what to try": remarks + sentences.of_next_experiments(result),
+        "Diagnostics": _diagnostics(result) if isinstance(result, Record) else [],
     }
     paragraphs = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
     return Text("\n\n".join([repr(result), *paragraphs]))
-
-
-def comparison_summary(compared: Compared) -> Text:
-    reading = [f"Scale: {compared._scale}"] if compared._scale else []
-    return _text(compared, reading + _of_effects(compared), doubts.of_comparison(compared), [])
-
-
-def summary(record: Record) -> Text:
-    choices = [f"{key}: {text}" for key, text in model_choices(record).items()]
-    diagnostics = [
-        *choices,
-        *_aligned(latent_table(record)),
-        *_aligned(domain_table(record._report.domains)),
-    ]
-    remarks = doubts.of_fit(record) + record._report.notes
-    return _text(record, found(record, _MOST_LINES), remarks, diagnostics)

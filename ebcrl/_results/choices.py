@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._common.names import Names, listing
+from .._common.names import Names, counted, listing
 from .._common.wording import spell
 from .._inputs.problem import Problem
 from .._model.denoiser import Denoiser
@@ -14,8 +14,8 @@ _MOST_LISTED = 12  # more would bury the sentence
 def _targets(names: Names, n_nodes: int) -> str:
     counts = [len(own) for label, own in names.targets.items() if label not in names.controls]
     return (
-        f"learned: {n_nodes} latents from {len(counts)} labels, of which {counts.count(0)} get no "
-        f"latent and {counts.count(2)} hit two"
+        f"learned: {counted(n_nodes, 'latent')} from {counted(len(counts), 'label')}, of which "
+        f"{counts.count(0)} get no latent and {counts.count(2)} hit two"
     )
 
 

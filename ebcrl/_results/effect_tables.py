@@ -14,14 +14,14 @@ from .._effects.model import Models
 from .._effects.quality import Samples
 from .._model.contrast import contrast_table
 from .._model.prediction.requests import Vocabulary
-from .._model.record import Compared, Record
+from .._model.record import Compared, Either, Record
 from .._network.stage import network as find_network
 from . import guides, label_tables
+from .doses import dose_table
 from .label_tables import Table
-from .tables import effects_of, findings_of, tests_of
+from .tables import are_counts, effects_of, findings_of, has_tests, tests_of
 
 _FROM_OLD_FILE = "it is from a file of an earlier format that does not hold the model; fit again"
-Either = Record | Compared
 
 
 def conditions_of(result: Either) -> Conditions:
@@ -108,13 +108,20 @@ def network(result: Either) -> Table:
     }
 
 
-def samples(result: Either) -> Table:
+def required_samples(result: Either) -> Samples:
+    """Return what was found of each sample, or say why the result has no such thing."""
     _required_models(result, "table of samples")
     if (found := _samples_of(result)) is None:
         raise ValueError(
             "There is no table of samples, since the rows are cells or are too many to be judged "
             "one by one. Name their wells, donors or animals in replicates."
         )
+    return found
+
+
+def samples(result: Either) -> Table:
+    """Return the table of samples, with their weights."""
+    found = required_samples(result)
     return {
         "sample": found.names.tolist(),
         "label": found.labels.tolist(),
@@ -157,9 +164,23 @@ def shift(result: Either) -> Table:
     return {"feature": result.feature_names} | found.features.entries(0 * features, features)
 
 
+def doses(result: Either) -> Table:
+    """Return each single label's response at each of its doses."""
+    if (curves := conditions_of(result).dose_curves) is None:
+        why = "doses was not given" if _models_of(result) else f"it had none, or {_FROM_OLD_FILE}"
+        raise ValueError(f"The result has no response to doses: {why}.")
+    return dose_table(curves, effects_of(result), are_counts(result))
+
+
+def of_conditions(result: Either) -> dict[str, Table]:
+    """Return those of the tables "interactions" and "contexts" that the experiment has."""
+    return label_tables.of_conditions(conditions_of(result)) if has_tests(result) else {}
+
+
 TABLES: dict[str, Callable[[Either], Table]] = {
     "interactions": lambda result: label_tables.interactions(conditions_of(result)),
     "contexts": lambda result: label_tables.contexts(conditions_of(result)),
+    "doses": doses,
     "targets": targets,
     "network": network,
     "samples": samples,
@@ -170,7 +191,7 @@ TABLES: dict[str, Callable[[Either], Table]] = {
 
 def has_table(result: Either, name: str) -> bool:
     """Return whether the table has something to say of this experiment."""
-    if isinstance(result, Record) and result._findings is None:
+    if not has_tests(result):
         return False
     conditions, models = conditions_of(result), _models_of(result)
     if name == "targets" and models is not None and models.fits[0].n_cells:
@@ -183,6 +204,7 @@ def has_table(result: Either, name: str) -> bool:
     parts = {
         "interactions": conditions.interactions,
         "contexts": conditions.contexts,
+        "doses": conditions.dose_curves,
         "shift": conditions.shared_shift,
         "samples": _samples_of(result),
     }

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._measurement.responses.model import Responses
 from .._model.denoiser import Denoiser
 from .._model.record import QUANTILES, Findings, Record
 from .._types import Array
@@ -69,11 +68,3 @@ def score_quantiles(record: Record, findings: Findings) -> Array:
     """(L, quantiles, d): of the label-free projections, in deviations from the controls' median."""
     medians = findings.quantiles[0, QUANTILES.index(0.5)]
     return (findings.quantiles - medians) / control_deviations(record._model)[1]
-
-
-def dose_response(model: Denoiser, responses: Responses, domain: int) -> tuple[Array, Array]:
-    """The doses at the knots, and (knots, kept nodes) the rises in deviations of the controls."""
-    is_real = np.isfinite(responses.knots[domain])
-    curves = responses.curves[domain, is_real]
-    deviations = control_deviations(model)[0][model.nodes.kept]
-    return responses.knots[domain, is_real], (curves - curves[0]) / deviations

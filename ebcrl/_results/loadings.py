@@ -68,7 +68,7 @@ def loading_errors(record: Record) -> Array:
     counts = np.bincount(
         experiment.domain[experiment.domain >= 0], minlength=len(experiment.labels)
     )
-    if record._mixing_is_known:
+    if record._report.mixing_is_known:
         return np.zeros_like(record.mixing)
     covariance = _latent_covariance(record)
     signal = covariance - model.measurement.latent_noise

@@ -6,14 +6,16 @@ from itertools import zip_longest
 
 import numpy as np
 
+from .._effects.labels import LabelTests
 from .._effects.level import LEVEL
 from .._effects.table import FeatureEffects
-from .._model.record import Findings, Record
+from .._model.record import Either
 from .._types import Array
 from . import label_tables
+from .effect_tables import conditions_of
 from .members import Programme
 from .ranking import clearest_labels
-from .tables import are_counts, features_of, findings_of
+from .tables import are_counts, effects_of, tests_of
 
 
 @dataclass(frozen=True)
@@ -37,24 +39,25 @@ def in_turns(queues: Sequence[Array], most: int) -> list[list[int]]:
 
 
 def acting_groups(
-    findings: Findings, programmes: list[Programme]
+    result: Either, programmes: list[Programme]
 ) -> list[tuple[Programme | None, Array]]:
     """The lines of the single labels that act, by programme."""
-    is_shown = findings.acts & label_tables.are_single(findings, findings.features)
+    tests = tests_of(result)
+    is_shown = tests.acts & label_tables.are_single(tests, effects_of(result))
     groups: list[tuple[Programme | None, Array]] = [
         (programme, programme.lines[is_shown[programme.lines]]) for programme in programmes
     ]
     for _, lines in groups:
         is_shown[lines] = False
-    others = clearest_labels(findings)
+    others = clearest_labels(tests)
     groups.append((None, others[is_shown[others]]))
     return [(programme, lines) for programme, lines in groups if len(lines)]
 
 
-def _listed_lines(findings: Findings, shared: FeatureEffects, lines: Array) -> Array:
+def _listed_lines(result: Either, lines: Array) -> Array:
     """Those in the table of features of these labels, with one for each of their contexts."""
-    singles = label_tables.lines_of(shared, findings.labels[lines].tolist())
-    return label_tables.in_each_context(findings.conditions, singles)
+    singles = label_tables.lines_of(effects_of(result), tests_of(result).labels[lines].tolist())
+    return label_tables.in_each_context(conditions_of(result), singles)
 
 
 def _clearest_features(effects: FeatureEffects, lines: list[int], most: int) -> Array:
@@ -67,21 +70,21 @@ def _clearest_features(effects: FeatureEffects, lines: list[int], most: int) -> 
     return order[energies[order] > 0][:most]
 
 
-def _own_features(findings: Findings, labels: Array) -> Array:
-    if findings.own_features is None:
+def _own_features(tests: LabelTests, labels: Array) -> Array:
+    if tests.own_features is None:
         return np.full(len(labels), -1)
-    own_feature = dict(zip(findings.labels[1:], findings.own_features[1:], strict=True))
+    own_feature = dict(zip(tests.labels[1:], tests.own_features[1:], strict=True))
     return np.array([own_feature.get(label, -1) for label in labels])
 
 
 def overview_of(
-    record: Record, programmes: list[Programme], most_labels: int, most_features: int
+    result: Either, programmes: list[Programme], most_labels: int, most_features: int
 ) -> Overview | None:
     """None if no label clearly moves a feature."""
-    findings, shared = findings_of(record), features_of(record)
-    effects = label_tables.as_listed(shared, findings.conditions)
-    groups = acting_groups(findings, programmes)
-    queues = [_listed_lines(findings, shared, lines) for _, lines in groups]
+    tests, shared, conditions = tests_of(result), effects_of(result), conditions_of(result)
+    effects = label_tables.as_listed(shared, conditions)
+    groups = acting_groups(result, programmes)
+    queues = [_listed_lines(result, lines) for _, lines in groups]
     taken = zip(groups, in_turns(queues, most_labels), strict=True)
     shown = [(programme, lines) for (programme, _), lines in taken if lines]
     clearest = [_clearest_features(effects, lines, most_features) for _, lines in shown]
@@ -92,16 +95,16 @@ def overview_of(
     lines = [line for _, own in shown for line in own]
     entries = np.ix_(lines, features)
     values = effects.shrunk[entries].astype(float)
-    if are_counts(record):
+    if are_counts(result):
         values *= effects.units[features]
-    contexts = findings.conditions.contexts
+    contexts = conditions.contexts
     singles = (shared if contexts is None else contexts.features).labels[lines]
-    names = record.feature_names
+    names = result.feature_names
     return Overview(
         programmes=[programme for programme, _ in shown],
         sizes=[len(own) for _, own in shown],
         labels=effects.labels[lines].tolist(),
         features=[names[feature] for feature in features],
         effects=np.where(effects.q_values[entries] < LEVEL, values, np.nan),
-        is_own=_own_features(findings, singles)[:, None] == features,
+        is_own=_own_features(tests, singles)[:, None] == features,
     )

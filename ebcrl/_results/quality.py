@@ -1,7 +1,7 @@
 """Whether the experiment worked: its depths, its knock-downs and its check of calibration."""
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import bdtrc, betaincinv
 
 from .._effects.labels import LabelTests
 from .._effects.level import LEVEL
@@ -21,6 +21,12 @@ def false_labels(tests: LabelTests) -> Array:
 
 def fails_calibration(tests: LabelTests) -> bool:
     return calibration.fails(false_labels(tests)) or len(tests.confounders) > 0
+
+
+def is_suspect(tests: LabelTests) -> bool:
+    """Return whether more false labels differ than chance gives in 19 experiments of 20."""
+    n_low = int((tests.false_p_values < LEVEL).sum())
+    return n_low > 0 and bool(bdtrc(n_low - 1, len(tests.false_p_values), LEVEL) < LEVEL)
 
 
 def uniform_order(count: int) -> Array:

@@ -21,7 +21,7 @@ from .._structure.stage import Structure, domain_moments
 from .._types import Array
 from .choices import learned_choices, reading_choices, too_many_labels
 from .findings import measure_labels
-from .programmes import programme_facts
+from .programmes import programme_facts, without_seldom_claims
 
 
 def _fitted_model(
@@ -128,12 +128,13 @@ def assemble(
         + (programmes.doubts if programmes else []),
         why_untested="" if programmes else NO_CONTRAST,
     )
-    outcome.run.warn_if_unconverged()
-    report.give_warnings(given.names)
     findings = facts = None
     if programmes is not None:
         findings = measure_labels(programmes, measured, model, posterior.responded, workspace.pool)
-        facts = programme_facts(programmes, measured, model, mixing)
+        facts = programme_facts(programmes, measured, model, mixing, findings)
+        report = without_seldom_claims(report, facts)
+    outcome.run.warn_if_unconverged()
+    report.give_warnings(given.names)
     return Record(
         latents=posterior.mean,
         latent_variance=posterior.variance,

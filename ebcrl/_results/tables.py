@@ -9,7 +9,7 @@ from .._effects.labels import LabelTests
 from .._effects.table import COVERAGE, FeatureEffects
 from .._inputs.labels.combinations import parts_of
 from .._measurement.subspace.shared import Shared
-from .._model.record import Compared, Findings, Record
+from .._model.record import Compared, Either, Findings, Record
 from .._structure.graph.evidence import KINDS
 from .._types import Array
 from . import label_tables
@@ -45,35 +45,47 @@ def features_of(record: Record) -> FeatureEffects:
     return features
 
 
-def tests_of(result: Record | Compared) -> LabelTests:
+def tests_of(result: Either) -> LabelTests:
     return result._labels if isinstance(result, Compared) else findings_of(result)
 
 
-def effects_of(result: Record | Compared) -> FeatureEffects:
+def effects_of(result: Either) -> FeatureEffects:
     return result._features if isinstance(result, Compared) else features_of(result)
 
 
-def are_counts(result: Record | Compared) -> bool:
+def are_counts(result: Either) -> bool:
     """Then the effects are log2 fold changes."""
     if isinstance(result, Compared):
         return result._labels.depths is not None
     return result._model.cleaning.counts is not None
 
 
+def has_tests(result: Either) -> bool:
+    """Return whether the labels were tested, which needs controls."""
+    return isinstance(result, Compared) or result._findings is not None
+
+
+def effects_if_any(result: Either) -> FeatureEffects | None:
+    """Return the labels' effects on the features, or None if the result lacks them."""
+    return effects_of(result) if isinstance(result, Compared) or has_features(result) else None
+
+
 def has_features(record: Record) -> bool:
     return record._findings is not None and record._findings.features is not None
 
 
-def labels(record: Record) -> Table:
-    findings, nodes = findings_of(record), np.array(record.node_names)
-    table = label_tables.labels(findings) | {
-        "latents": [", ".join(nodes[own == 1]) for own in findings.targets[1:]],
-        "responded": findings.responded[1:],
-    }
-    of_own = label_tables.knock_downs(findings, findings.features, record.feature_names)
-    if of_own and findings.only_own is not None:
-        of_own["only_own"] = findings.only_own[1:]
-    return table | of_own | label_tables.for_planning(findings)
+def labels(result: Either) -> Table:
+    """Return the table of labels. That of a fit also names each label's latents."""
+    tests = tests_of(result)
+    table = label_tables.labels(tests)
+    knock_downs = label_tables.knock_downs(tests, effects_if_any(result), result.feature_names)
+    if isinstance(result, Record):
+        findings, nodes = findings_of(result), np.array(result.node_names)
+        table["latents"] = [", ".join(nodes[targets == 1]) for targets in findings.targets[1:]]
+        table["responded"] = findings.responded[1:]
+        if knock_downs and findings.only_own is not None:
+            knock_downs["only_own"] = findings.only_own[1:]
+    return table | knock_downs | label_tables.for_planning(tests)
 
 
 def programmes(record: Record) -> Table:
@@ -100,27 +112,33 @@ def programmes(record: Record) -> Table:
     }
 
 
+def shared_responses(record: Record) -> list[tuple[list[str], list[str]]]:
+    """Return the latents that move each shared response, and its top features, in words."""
+    if record._shared is None:
+        return []
+    nodes, features, described = record.node_names, record.feature_names, []
+    for moves, loadings in zip(record._shared.moves, record._shared.loadings, strict=True):
+        movers = np.argsort(-np.abs(moves), kind="stable")[: (np.abs(moves) > _NOTABLE_MOVE).sum()]
+        n_named = min(np.count_nonzero(loadings), _MOST_NAMED)
+        leading = np.argsort(-np.abs(loadings), kind="stable")[:n_named]
+        described.append(
+            (
+                [nodes[node] + " (opposed)" * int(moves[node] < 0) for node in movers],
+                [f"{features[k]} {'up' if loadings[k] > 0 else 'down'}" for k in leading],
+            )
+        )
+    return described
+
+
 def shared(record: Record) -> Table:
-    """Return a line for each response that labels share, and that is no latent's own programme."""
+    """Return a row for each response that labels share, and that is no latent's own programme."""
     found = record._shared or Shared(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, bool))
-    nodes, features = record.node_names, record.feature_names
-    movers, leading = [], []
-    for moves, loadings in zip(found.moves, found.loadings, strict=True):
-        order = np.argsort(-np.abs(moves), kind="stable")[: (np.abs(moves) > _NOTABLE_MOVE).sum()]
-        movers.append(
-            ", ".join(nodes[node] + " (opposed)" * int(moves[node] < 0) for node in order)
-        )
-        order = np.argsort(-np.abs(loadings), kind="stable")[
-            : min(np.count_nonzero(loadings), _MOST_NAMED)
-        ]
-        leading.append(
-            ", ".join(f"{features[own]} {'up' if loadings[own] > 0 else 'down'}" for own in order)
-        )
+    described = shared_responses(record)
     return {
-        "response": [f"shared {place + 1}" for place in range(len(movers))],
-        "moved_by": movers,
+        "response": [f"shared {place + 1}" for place in range(len(described))],
+        "moved_by": [", ".join(movers) for movers, _ in described],
         "features": np.count_nonzero(found.loadings, axis=1),
-        "top_features": leading,
+        "top_features": [", ".join(leading) for _, leading in described],
         "background": found.is_background,
     }
 
@@ -218,12 +236,6 @@ TABLES: dict[str, Callable[[Record], Table]] = {
     "loadings": loadings,
     "variance": variance,
 }
-
-
-def of_conditions(record: Record) -> dict[str, Table]:
-    """Those of the tables "interactions" and "contexts" that the experiment has."""
-    findings = record._findings
-    return {} if findings is None else label_tables.of_conditions(findings.conditions)
 
 
 def available(record: Record) -> list[str]:

@@ -177,4 +177,5 @@ def describe(
         domains=checks,
         notes=_notes(problem, subspace, structure, evidence),
         doubts=doubts,
+        mixing_is_known=unmixing is None,
     )

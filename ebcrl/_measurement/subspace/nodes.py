@@ -31,7 +31,7 @@ DEAD = (
     "that the guides or compounds worked, or add rows"
 )
 NOISY = (
-    "their labels' effects barely stand above chance, so their lists of features are unsure. Add "
+    "much of their labels' measured effects is noise, so their lists of features are unsure. Add "
     "rows, or use stronger guides or doses"
 )
 COLLINEAR = (

@@ -122,4 +122,11 @@ def _report(problem: Problem, form: str, doubts: list[str]) -> Report:
     }
     obstacles = ["" if known else _UNPINNED] * problem.n_nodes
     grounds = [""] * len(obstacles)
-    return Report(choices, obstacles, grounds, doubts=doubts, claims_identification=False)
+    return Report(
+        choices,
+        obstacles,
+        grounds,
+        doubts=doubts,
+        claims_identification=False,
+        mixing_is_known=known,
+    )

@@ -36,7 +36,9 @@ _SHIFT_EFFECTS = Group("shift_effects.", _EFFECTS.names)
 _DOSE_CURVES = Group("dose_curves.", "label context doses highest_doses shrunk deviations")
 _COMBINATIONS = Group("combinations.", "members context doses members_seen estimates errors")
 _INTERACTIONS = Group("interactions.", "labels rows departures kinds p_values")
-_SAMPLES = Group("samples.", "names labels rows weights is_odd resembles")
+_SAMPLES = Group(
+    "samples.", "names labels rows weights is_odd resembles components component_shares"
+)
 _MODELS = Group("models.", "covariates levels")
 
 # Each model's entries have a prefix of their own.

@@ -24,6 +24,6 @@ def with_unmixing_errors(record: Record) -> Record:
         return record
     search = Search(experiments.of_every_node)
     families = search.families_of(model.nodes.graph(record._experiment.model_dag))
-    variances = None if record._mixing_is_known else effect_variances_of(search, families)
+    variances = None if record._report.mixing_is_known else effect_variances_of(search, families)
     domains = replace(domains, effect_variances=variances, is_cut=clear_cuts(families))
     return replace(record, _model=replace(model, domains=domains))

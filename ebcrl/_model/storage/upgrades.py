@@ -33,6 +33,8 @@ def _completed_header(version: int, header: Header, entries: Entries) -> Header:
     }
     report = {"warnings": [], "settings": {}} | header["report"]
     report["grounds"] = report.get("grounds") or [""] * len(entries["identified"])
+    # These formats said it only in the summary's words, which no release can now change.
+    report["mixing_is_known"] = report["choices"]["Mixing"].endswith(("known", "(known)"))
     report["why_untested"] = _why_untested(version, entries)
     return defaults | header | {"report": report}
 

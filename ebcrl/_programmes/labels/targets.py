@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -26,6 +27,12 @@ def _genes(labels: list[str], problem: Problem) -> dict[str, str]:
     return {label: stems[label] if is_guide(label) else marked[label] for label in labels}
 
 
+def _further_name(gene: str, taken: list[str]) -> str:
+    """Return a name for a programme whose gene has already given its name to another."""
+    names = (f"{gene} programme {number}" for number in count(2))
+    return next(name for name in names if name not in taken)
+
+
 def _node_names(
     problem: Problem, targets: dict[str, list[int]], energies: dict[str, float]
 ) -> list[str]:
@@ -42,7 +49,7 @@ def _node_names(
         name = min(own for own, total in totals.items() if total >= _TIE * max(totals.values()))
         # The name of a label stands for that label's node, and no other.
         is_taken = name in names or (name in every_label and targets.get(name) != [node])
-        names.append(f"{name} ({node})" if is_taken else name)
+        names.append(_further_name(name, names) if is_taken else name)
     return names
 
 

@@ -1,70 +1,69 @@
-"""A result as one HTML page that loads nothing."""
+"""A fit or a comparison as one HTML page that loads nothing. The markup is in `templates`."""
 
 import base64
 import hashlib
-from importlib.resources import files
-from importlib.util import find_spec
+from functools import cache
+from os import PathLike
+from typing import Any
 
+from ..._common.files import replacing
 from ..._common.names import counted
-from ..._model.record import Record
+from ..._model.record import Either, Record
+from ..._results import tables
 from ..._results.members import programmes_of
-from .. import doubts, sentences, summary
-from .markup import Html, bullets, element, joined, note, void
-from .opening import headline, opening
-from .sections import Section, sections
+from .. import digits, doubts, sentences, summary
+from .blocks import can_draw
+from .opening import opening
+from .sections import sections
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-def _asset(name: str) -> Html:
-    return Html(files(__name__).joinpath(name).read_text("utf-8"))
+_PROGRAMMES_IN_NOTEBOOK = 10  # more would push the next cell off the screen
 
 
-def _head(title: str, script: str) -> Html:
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"{_POLICY}; script-src 'sha256-{digest}'"
-    return element(
-        "head",
-        void("meta", charset="utf-8"),
-        void("meta", http_equiv="Content-Security-Policy", content=policy),
-        void("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        void("link", rel="icon", href="data:,"),
-        element("title", f"ebcrl: {title}"),
-        element("style", _asset("style.css")),
+@cache
+def _templates() -> Any:
+    """Return the Jinja2 environment. It escapes every value, so that users' text stays text."""
+    import jinja2  # only now, so that a fit without a report does not wait for it
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(counted=counted, whole=digits.whole)
+    return environment
+
+
+def in_notebook(result: Either) -> str:
+    """Return the summary as HTML, with no script or style."""
+    template = _templates().get_template("notebook.html")
+    return template.render(
+        title=repr(result),
+        findings=summary.findings(result, _PROGRAMMES_IN_NOTEBOOK),
+        remarks=doubts.of(result) + doubts.notes(result) + sentences.of_next_experiments(result),
     )
 
 
-def _contents(record: Record, listed: list[Section]) -> Html:
-    links = [element("li", element("a", own.question, href=f"#{own.anchor}")) for own in listed]
-    sizes = [counted(len(record.latents), "row"), counted(len(record.mixing), "feature")]
-    title = element("a", element("strong", "ebcrl report"), href="#top")
-    return element("nav", title, *map(note, sizes), element("ol", *links), aria_label="Contents")
+def _sizes(result: Either) -> list[str]:
+    """Return the size of the experiment in words."""
+    features = counted(len(result.feature_names), "feature")
+    if isinstance(result, Record):
+        return [counted(len(result.latents), "row"), features]
+    return [counted(len(tables.tests_of(result).labels) - 1, "label"), features]
 
 
-def in_notebook(record: Record, most: int) -> str:
-    """The summary, with no script or style."""
-    parts = [
-        element("p", repr(record)),
-        element("h3", "Findings"),
-        bullets(summary.found(record, most)),
-        element("h3", "What to doubt, and what to try"),
-        bullets(
-            doubts.of_fit(record) + record._report.notes + sentences.of_next_experiments(record)
-            or ["Nothing."]
-        ),
-    ]
-    return "\n".join(parts)
-
-
-def page(record: Record) -> str:
-    programmes, script = programmes_of(record), _asset("script.js")
-    doubted = doubts.of_fit(record)
-    listed = sections(record, programmes, doubted)
-    parts = [opening(record, programmes, len(doubted))]
-    if not find_spec("matplotlib"):
-        parts.append(element("p", "The pictures need matplotlib: pip install 'ebcrl[plot]'"))
-    for own in listed:
-        parts.append(element("section", element("h2", own.question), *own.parts, id=own.anchor))
-    body = [_contents(record, listed), element("main", *parts), element("script", script)]
-    head = _head(headline(record, programmes), script)
-    return "<!DOCTYPE html>" + element("html", head, element("body", joined(body)), lang="en")
+def write_page(result: Either, path: str | PathLike[str]) -> None:
+    """Write the report. An old file is replaced only once the new one is whole."""
+    programmes = programmes_of(result) if isinstance(result, Record) else []
+    doubted, script = doubts.of(result), _templates().get_template("script.js").render()
+    template = _templates().get_template("page.html")
+    text = template.render(
+        opening=opening(result, programmes),
+        sections=sections(result, programmes, doubted),
+        sizes=_sizes(result),
+        n_doubts=len(doubted),
+        has_pictures=can_draw(),
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._effects.level import LEVEL
-from ..._model.record import Record
-from ..._results import label_tables, tables
+from ..._model.record import Either, Record
+from ..._results import effect_tables, label_tables, tables
 from ..._results.members import Programme
 from ..._results.power import DOUBTFUL
 from ..._results.ranking import clearest_labels, clearest_lines
 from ..._types import Array
 from .. import digits
-from .markup import MOST_LINES, Html, table
+from .blocks import MOST_ROWS, ShownTable, table
 
 _MOST_LISTED = 2000  # loadings, or effects on programmes
 Formats = dict[str, tuple[str, Callable[..., str]]]  # from a column to its title and its format
@@ -45,16 +45,16 @@ def _with_interval(source: tables.Table, lines: Array, title: str) -> dict[str, 
     return {title: effects, "90% interval": intervals}
 
 
-def _effect_title(record: Record) -> str:
-    return "log2 fold change" if tables.are_counts(record) else "change"
+def _effect_title(result: Either) -> str:
+    return "log2 fold change" if tables.are_counts(result) else "change"
 
 
-def labels(record: Record) -> Html:
+def labels(result: Either) -> ShownTable:
     """Single labels that act or may, then such combinations, and then the rest."""
-    findings, source = tables.findings_of(record), tables.labels(record)
-    is_single = label_tables.are_single(findings, findings.features)[1:]
+    tests, source = tables.tests_of(result), tables.labels(result)
+    is_single = label_tables.are_single(tests, tables.effects_if_any(result))[1:]
     is_finding = source["q_value"] < np.where(is_single, DOUBTFUL, LEVEL)
-    lines = clearest_labels(findings) - 1
+    lines = clearest_labels(tests) - 1
     lines = lines[np.lexsort((~is_single[lines], ~is_finding[lines]))]
     q_values = source["q_value"]
     verdicts = {"yes": q_values < LEVEL, "perhaps": is_finding, "not tested": np.isnan(q_values)}
@@ -64,7 +64,7 @@ def labels(record: Record) -> Html:
         "acts": ("acts", str),
         "effect": ("shift (sd)", digits.rough),
         **_TESTS,
-        "latents": ("programme", str),
+        "latents": ("latent", str),
         "rows": ("rows", digits.whole),
         "replicates": ("replicates", digits.whole),
         "depth": ("depth", digits.about),
@@ -74,43 +74,66 @@ def labels(record: Record) -> Html:
     return table("labels", _formatted(source, lines, formats), int(is_finding.sum()))
 
 
-def knock_downs(record: Record) -> Html:
-    source = tables.labels(record)
+def knock_downs(result: Either) -> ShownTable:
+    source = tables.labels(result)
     if "own_effect" not in source:
-        return Html()
+        return table("knock-downs", {})
     lines = np.flatnonzero(~np.isnan(source["own_effect"]))
     source["clear"] = label_tables.clear_knock_downs(source, LEVEL)
     lines = lines[np.lexsort((source["own_p_value"][lines], ~source["clear"][lines]))]
-    findings, effects = tables.findings_of(record), tables.features_of(record)
-    entries = label_tables.own_entries(findings, effects, 1 + lines)
+    tests, effects = tables.tests_of(result), tables.effects_of(result)
+    entries = label_tables.own_entries(tests, effects, 1 + lines)
     names: Formats = {"label": ("label", str), "own_feature": ("its own feature", str)}
     verdicts: Formats = {"own_p_value": ("p", digits.probability), "clear": ("clear", _yes_or_no)}
     columns = (
         _formatted(source, lines, names)
-        | _with_interval(entries, np.arange(len(lines)), _effect_title(record))
+        | _with_interval(entries, np.arange(len(lines)), _effect_title(result))
         | _formatted(source, lines, verdicts)
     )
     return table("knock-downs", columns)
 
 
-def features(record: Record) -> Html:
-    conditions = tables.findings_of(record).conditions
-    effects = label_tables.as_listed(tables.features_of(record), conditions)
-    source = label_tables.clearest_features(effects, record.feature_names, LEVEL, MOST_LINES)
+def features(result: Either) -> ShownTable:
+    conditions = effect_tables.conditions_of(result)
+    effects = label_tables.as_listed(tables.effects_of(result), conditions)
+    source = label_tables.clearest_features(effects, result.feature_names, LEVEL, MOST_ROWS)
     lines = np.arange(len(source["label"]))
     columns = (
         _formatted(source, lines, {"label": ("label", str), "feature": ("feature", str)})
-        | _with_interval(source, lines, _effect_title(record))
+        | _with_interval(source, lines, _effect_title(result))
         | _formatted(source, lines, _TESTS | {"lfsr": ("risk of a wrong sign", digits.probability)})
     )
     return table("features", columns)
 
 
-def programmes(record: Record, shown: list[Programme]) -> Html:
+def samples(result: Either) -> ShownTable:
+    """Return the table of samples, with the lowest weight first."""
+    source = effect_tables.samples(result)
+    formats: Formats = {
+        "sample": ("sample", str),
+        "label": ("label", str),
+        "rows": ("rows", digits.whole),
+        "weight": ("weight", "{:.2f}".format),
+        "resembles": ("resembles", str),
+    }
+    order = np.argsort(source["weight"], kind="stable")
+    return table("samples", _formatted(source, order, formats))
+
+
+def doses(result: Either) -> ShownTable:
+    """Return each label's response at each of its doses."""
+    source = effect_tables.doses(result)
+    rows, unit = np.arange(len(source["label"])), "log2" if tables.are_counts(result) else "sd"
+    columns = _formatted(source, rows, {"label": ("label", str), "dose": ("dose", "{:.3g}".format)})
+    responses = _with_interval(source | {"effect": source["response"]}, rows, f"response ({unit})")
+    return table("doses", columns | responses)
+
+
+def programmes(record: Record, shown: list[Programme]) -> ShownTable:
     nodes = np.array([own.node for own in shown], int)
     lines = np.append(nodes, np.setdiff1d(np.arange(len(record.identified)), nodes))
     formats: Formats = {
-        "latent": ("programme", str),
+        "latent": ("latent", str),
         "features": ("clear features", digits.whole),
         "recurs": ("recurs", digits.percent),
         "identified": ("identified", _yes_or_no),
@@ -120,7 +143,7 @@ def programmes(record: Record, shown: list[Programme]) -> Html:
     return table("programmes", _formatted(tables.programmes(record), lines, formats), len(nodes))
 
 
-def edges(record: Record) -> Html:
+def edges(record: Record) -> ShownTable:
     source = tables.edges(record)
     lines = np.lexsort((-np.abs(source["strength"]), -source["confidence"]))
     formats: Formats = {
@@ -135,10 +158,11 @@ def edges(record: Record) -> Html:
         "oriented": ("direction", lambda oriented: "" if oriented else "unsure"),
         "loop": ("on a loop", lambda is_on_loop: "yes" if is_on_loop else ""),
     }
-    return table("edges", _formatted(source, lines, formats))
+    n_likely = int((~(source["confidence"] <= 0.5)).sum())  # a given edge has no confidence
+    return table("edges", _formatted(source, lines, formats), n_likely)
 
 
-def shared(record: Record) -> Html:
+def shared(record: Record) -> ShownTable:
     source = tables.shared(record)
     formats: Formats = {
         "response": ("response", str),
@@ -150,7 +174,7 @@ def shared(record: Record) -> Html:
     return table("shared", _formatted(source, np.arange(len(source["response"])), formats))
 
 
-def network(source: tables.Table, n_likely: int) -> Html:
+def network(source: tables.Table, n_likely: int) -> ShownTable:
     """Return the likely edges, and folded away the other pairs that have a clear effect."""
     is_listed = (source["lfsr"] < tables.FALSE_SIGNS) | (np.arange(len(source["lfsr"])) < n_likely)
     formats: Formats = {
@@ -161,11 +185,11 @@ def network(source: tables.Table, n_likely: int) -> Html:
         "direct_effect": ("direct effect", digits.rough),
         "confidence": ("confidence", digits.percent),
     }
-    lines = np.flatnonzero(is_listed)[:MOST_LINES]
+    lines = np.flatnonzero(is_listed)[:MOST_ROWS]
     return table("network", _formatted(source, lines, formats), n_likely)
 
 
-def loadings(record: Record, shown: list[Programme]) -> Html:
+def loadings(record: Record, shown: list[Programme]) -> ShownTable:
     """The clear features of each programme, as far as there is room."""
     source, n_features = tables.loadings(record), len(record.mixing)
     is_clear = ~(source["lfsr"] >= tables.FALSE_SIGNS)
@@ -182,7 +206,7 @@ def loadings(record: Record, shown: list[Programme]) -> Html:
     return table("loadings", _formatted(source, lines, formats))
 
 
-def effects(record: Record, shown: list[Programme]) -> Html:
+def effects(record: Record, shown: list[Programme]) -> ShownTable:
     """Of the labels that act, on the programmes, where the interval leaves out 0."""
     source, n_nodes = tables.effects(record), len(record.identified)
     is_shown = np.isin(np.arange(n_nodes), [own.node for own in shown])
@@ -198,7 +222,7 @@ def effects(record: Record, shown: list[Programme]) -> Html:
     return table("effects", columns)
 
 
-def conditions(name: str, source: tables.Table) -> Html:
+def conditions(name: str, source: tables.Table) -> ShownTable:
     """The table "interactions" or "contexts"."""
     found = clearest_lines(source, LEVEL, "departure" if name == "interactions" else "effect")
     by_p_value = np.argsort(source["p_value"], kind="stable")
@@ -215,7 +239,7 @@ def conditions(name: str, source: tables.Table) -> Html:
     return table(name, _formatted(source, lines, formats), len(found))
 
 
-def variance(record: Record) -> Html:
+def variance(record: Record) -> ShownTable:
     source = tables.variance(record)
     formats: Formats = {"part": ("part", str), "share": ("share of the variance", "{:z.1%}".format)}
     return table("variance", _formatted(source, np.argsort(-source["share"]), formats))

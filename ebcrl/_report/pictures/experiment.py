@@ -1,13 +1,14 @@
 """Pictures of whether the experiment worked."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._effects.labels import LabelTests
+from ..._effects.labels import NO_CHANGE, LabelTests
 from ..._effects.level import LEVEL
-from ..._model.record import Compared, Findings, Record
+from ..._model.record import Either
 from ..._results import label_tables, quality, tables
 from ..._types import Array
 from ..digits import SMALLEST_P
@@ -71,32 +72,39 @@ def _draw_calibration(panel: Any, tests: LabelTests, is_single: Array) -> None:
     panel.set_title("Calibration", fontsize=10)
 
 
-def calibration(result: Record | Compared, figure: Any = None) -> Any:
+def calibration(result: Either, figure: Any = None) -> Any:
     """The p-values of the labels, and of false labels among the controls, against chance.
 
     The false ones should stay in the band, which holds 95% of each. It also takes a comparison.
     """
-    tests = tables.tests_of(result)
-    effects = tests.features if isinstance(tests, Findings) else tables.effects_of(result)
+    tests, effects = tables.tests_of(result), tables.effects_if_any(result)
     figure, (panel,) = panels(figure, 1, 5, 3.6)
     _draw_calibration(panel, tests, label_tables.are_single(tests, effects))
     return figure
 
 
-def experiment(result: Record, figure: Any = None) -> Any:
-    """The labels' rows, depths and knock-downs, and the calibration."""
-    tests = tables.findings_of(result)
-    is_single = label_tables.are_single(tests, tests.features)
-    draws = [partial(_draw_rows, tests=tests, is_single=is_single)]
-    if tests.depths is not None:
-        draws.append(partial(_draw_depths, tests=tests, is_single=is_single, depths=tests.depths))
-    if table := label_tables.knock_downs(tests, tests.features, result.feature_names):
+def draws(result: Either) -> list[Callable[[Any], None]]:
+    """Return a function for each panel that has something to show."""
+    tests, effects = tables.tests_of(result), tables.effects_if_any(result)
+    is_single = label_tables.are_single(tests, effects)
+    found: list[Callable[[Any], None]] = []
+    if np.ptp(tests.rows[is_single]) > 0:
+        found.append(partial(_draw_rows, tests=tests, is_single=is_single))
+    if tests.depths is not None and is_single.sum() > 1 and tests.reference != NO_CHANGE:
+        found.append(partial(_draw_depths, tests=tests, is_single=is_single, depths=tests.depths))
+    if table := label_tables.knock_downs(tests, effects, result.feature_names):
         unit = "log2 fold" if tables.are_counts(result) else "change"
-        draws.append(partial(_draw_knock_downs, table=table, unit=unit))
+        found.append(partial(_draw_knock_downs, table=table, unit=unit))
     if len(quality.false_labels(tests)):
-        draws.append(partial(_draw_calibration, tests=tests, is_single=is_single))
-    figure, axes = panels(figure, len(draws), 2.85, 2.3)
-    for draw, panel in zip(draws, axes, strict=True):
+        found.append(partial(_draw_calibration, tests=tests, is_single=is_single))
+    return found
+
+
+def experiment(result: Either, figure: Any = None) -> Any:
+    """Draw the labels' rows, depths and knock-downs, and the calibration of the tests."""
+    drawers = draws(result)
+    figure, axes = panels(figure, len(drawers), 2.85, 2.3)
+    for draw, panel in zip(drawers, axes, strict=True):
         draw(panel)
         panel.tick_params(labelsize=_FONT - 1)
     return figure

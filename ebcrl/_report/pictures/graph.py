@@ -7,8 +7,8 @@ import numpy as np
 from ..._common.graph import parents_of, topological_order
 from ..._model.record import Record
 from ..._results import tables
+from ..._results.programmes import SELDOM
 from ..._types import Array
-from ..sentences import SELDOM
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
 _SWEEPS = 4  # of the layers, after which few crossings are left to remove

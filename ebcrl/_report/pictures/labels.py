@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..._model.record import Findings, Record
-from ..._results.effects import dose_response, score_quantiles, standardised_effects
+from ..._results.effects import score_quantiles, standardised_effects
 from ..._results.ranking import clearest_labels, clearest_on_latent
 from ..._results.tables import findings_of
 from ..._types import Array
 from .style import (
-    BLUE,
     DIVERGING,
     GREY,
     PLAIN,
@@ -56,7 +55,8 @@ def effects(result: Record, figure: Any = None) -> Any:
     n_labels = len(findings.labels) - 1
     some = f", for the {len(lines)} strongest of {n_labels} labels" if len(lines) < n_labels else ""
     figure.suptitle(
-        f"Effects{some}. Dot: the target; *: not identified.\nA knock-down reads as a rise.",
+        f"Effects{some}. Dot: the target; *: not identified.\n"
+        "Positive is the way of its own labels.",
         fontsize=10,
     )
     return figure
@@ -89,34 +89,7 @@ def scores(result: Record, figure: Any = None) -> Any:
         panel.set_title(title, fontsize=10, **PLAIN)
     figure.suptitle(
         "Label-free scores, in sd of the controls. Orange: its own labels.\n"
-        "*: not identified. A knock-down reads as a rise.",
+        "*: not identified. Positive is the way of its own labels.",
         fontsize=10,
     )
-    return figure
-
-
-def has_doses(result: Record) -> bool:
-    return result._model.responses is not None and result._model.responses.has_doses
-
-
-def doses(result: Record, figure: Any = None) -> Any:
-    """Each latent's mean against the dose: the targets, and in grey the others."""
-    model = result._model
-    responses = model.responses
-    if responses is None or not responses.has_doses:
-        raise ValueError("result has no dose response to plot: the fit had no doses.")
-    kept = model.nodes.kept
-    names = np.array(result.node_names)[kept]
-    domains = np.flatnonzero(responses.labels.any(axis=1))[::-1]
-    figure, axes = panels(figure, len(domains), 2.7, 2.2, most_columns=5)
-    for panel, domain in zip(axes, domains, strict=True):
-        knots, rises = dose_response(model, responses, domain)
-        targeted = responses.labels[domain] == 1
-        for rise in rises.T[~targeted]:
-            panel.plot(knots, rise, color=GREY, linewidth=0.8)
-        for rise, colour in zip(rises.T[targeted], [VERMILION, BLUE] * len(kept), strict=False):
-            panel.plot(knots, rise, "o-", color=colour, markersize=4)
-        panel.set_title(short("+".join(names[targeted])), fontsize=10, **PLAIN)
-        panel.set_xlabel("dose")
-    figure.suptitle("Dose response, in sd of the controls.\nGrey: the other latents.", fontsize=10)
     return figure

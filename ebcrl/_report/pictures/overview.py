@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.record import Record
+from ..._model.record import Either, Record
 from ..._results import tables
 from ..._results.members import Programme, programmes_of
 from ..._results.overview import Overview, overview_of
 from ..._types import Array
-from ..sentences import title_of
+from ..programme_sentences import title_of
 from .graph import edge_styles
 from .style import DIVERGING, GREY, PLAIN, has_long_names, new_figure, short, text_width
 
@@ -22,7 +22,7 @@ _TILT = 50  # degrees, of the features' names
 _SATURATED = 0.9  # the quantile of the effects at which the colours end
 
 
-def choose(result: Record, programmes: list[Programme]) -> Overview | None:
+def choose(result: Either, programmes: list[Programme]) -> Overview | None:
     """As many labels and features as the picture has room for."""
     n_features = _MOST_LONG_NAMED if has_long_names(result) else _MOST_FEATURES
     return overview_of(result, programmes, _MOST_LABELS, n_features)
@@ -71,17 +71,21 @@ def _draw_edges(
             panel.annotate("", (start, heights[child]), (start, heights[parent]), arrowprops=arrow)
 
 
-def draw(result: Record, chosen: Overview, figure: Any) -> Any:
+def draw(result: Either, chosen: Overview, figure: Any) -> Any:
     labels = [short(name, 34) for name in chosen.labels]
     features = [short(name, 34) for name in chosen.features]
-    titles = [short(title_of(result, own), 32) if own else "none" for own in chosen.programmes]
+    record = result if isinstance(result, Record) else None
+    titles = [
+        short(title_of(record, programme), 32) if record and programme else "none"
+        for programme in chosen.programmes
+    ]
 
     # The names' room comes first, and the heat map gets the rest.
     slanted, tilt = text_width(features, _FONT), np.radians(_TILT)
     left = max(text_width(labels, _FONT), slanted * np.cos(tilt)) + 2 * _GAP
     below, above = slanted * np.sin(tilt) + 2 * _GAP, 0.5
     named = 1.15 * text_width([*titles, "Programme"], _FONT + 0.5) + _GAP
-    right = named + _ARCS * result._experiment.dag.any() + _GAP
+    right = _GAP + (named + _ARCS * record.dag.any() if record else 0)
     width = min(_WIDTH - left - right, _WIDEST_COLUMN * len(features))
     height = min(_MOST_HEIGHT - below - above, _TALLEST_LINE * len(labels))
     size = np.array([max(left + width + right, left + 4.5), below + height + above])
@@ -91,12 +95,13 @@ def draw(result: Record, chosen: Overview, figure: Any) -> Any:
         return figure.add_axes(np.array([x, y, across, up]) / np.tile(size, 2))
 
     image = _draw_effects(axes(left, below, width, height), chosen, labels, features)
-    beside = axes(left + width + _GAP / 2, below, right - _GAP, height)
-    beside.set(xlim=(0, right - _GAP), ylim=(len(labels) - 0.5, -0.5))
-    beside.set_axis_off()
-    middles = _draw_programmes(beside, chosen, titles)
-    heights = {own.node: y for own, y in zip(chosen.programmes, middles, strict=True) if own}
-    _draw_edges(beside, result, heights, named, height / len(labels))
+    if record is not None:
+        beside = axes(left + width + _GAP / 2, below, right - _GAP, height)
+        beside.set(xlim=(0, right - _GAP), ylim=(len(labels) - 0.5, -0.5))
+        beside.set_axis_off()
+        middles = _draw_programmes(beside, chosen, titles)
+        heights = {own.node: y for own, y in zip(chosen.programmes, middles, strict=True) if own}
+        _draw_edges(beside, record, heights, named, height / len(labels))
 
     key = axes(left, size[1] - 0.18, min(1.8, width), 0.1)
     figure.colorbar(image, key, orientation="horizontal", extend="both")
@@ -106,9 +111,9 @@ def draw(result: Record, chosen: Overview, figure: Any) -> Any:
     return figure
 
 
-def overview(result: Record, figure: Any = None) -> Any:
+def overview(result: Either, figure: Any = None) -> Any:
     """A heat map of the clearest labels and features, by programme, with the edges beside it."""
-    chosen = choose(result, programmes_of(result))
+    chosen = choose(result, programmes_of(result) if isinstance(result, Record) else [])
     if chosen is None:
         raise ValueError("result has no overview to plot: no label clearly moves a feature.")
     return draw(result, chosen, figure)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.optional import require
-from ..._model.record import Record
+from ..._model.record import Either, Record
 from ..._types import Array
 
 PLAIN: dict[str, Any] = {"parse_math": False}  # names may hold dollar signs
@@ -42,7 +42,7 @@ def short(name: str, longest: int = _LONGEST_NAME) -> str:
     return name if len(name) <= longest else f"{name[:kept]}\u2026{name[-kept:]}"
 
 
-def has_long_names(record: Record) -> bool:
+def has_long_names(record: Either) -> bool:
     """Of features, as those of images are."""
     return bool(np.median([len(name) for name in record.feature_names]) > _LONG_NAME)
 

@@ -78,6 +78,6 @@ def volcano(result: Record | Compared, label: Any = None, figure: Any = None) ->
         panel.set_xlabel("log2 fold change" if are_counts else "change, in standard deviations")
         panel.set_ylabel("-log10 p")
     figure.suptitle(
-        "Coloured: q < 0.05. Above the dotted line, p-values only rank the features.", fontsize=10
+        "Coloured: q < 0.05.\nAbove the dotted line, p-values only rank the features.", fontsize=10
     )
     return figure

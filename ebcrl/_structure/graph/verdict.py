@@ -25,8 +25,8 @@ _SURE = 0.9  # the probability at which a direction counts as known
 _NOTABLE_OVERLAP = 0.3  # of two loadings: an edge of slope 0.3 would give as much
 
 _NO_SHIFT = (
-    "no label shifts them in a way of their own, so their edges cannot be learned. Give each a "
-    "label of its own, or give the graph if you know it"
+    "no label clearly shifts them apart from the others, so their edges cannot be learned. Add "
+    "rows in which each is targeted alone, or give the graph if you know it"
 )
 _NO_CONTROL = (
     "no row is a control, so no edge can be learned. Add untreated rows, or give the graph if "
@@ -212,7 +212,8 @@ def learn_graph(
     elif unoriented.any():
         doubts.append(
             f"The data do not orient these possible edges: {named_edges(unoriented, names, '--')}. "
-            "The table of edges lists each in its likelier direction. Add rows for both ends, or "
+            "The table of edges lists each in its likelier direction, and the graph has it only at "
+            "a confidence above 50%. Add rows for both ends, or "
             f"pass {spell('dag', 'GRAPH')} if you know the direction."
         )
     obstacles = flagged(obstacles, unoriented, _UNORIENTED)

@@ -1,14 +1,17 @@
 """The report, as text and in a browser."""
 
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import ebcrl
 from benchmarks.real_data import MissingError
+from ebcrl._report.sentences import of_check
 from ebcrl.datasets import simulate_screen
 
 HOSTILE = {"z0": "<script>alert(1)</script>", "z1": '"><img src=x>', "z2": "$\\b$ &amp;"}
@@ -51,7 +54,8 @@ class Page(HTMLParser):
         self.anchors += [f"#{value}" for name, value in attributes if name == "id"]
 
     def handle_data(self, text):
-        self.texts.setdefault(self.tags[-1], []).append(text)
+        if text.strip():
+            self.texts.setdefault(self.tags[-1], []).append(text)
 
 
 def page_of(result, folder):
@@ -107,6 +111,70 @@ def test_a_real_screen_shows_knock_downs_and_a_change_of_totals(real_screen, tmp
     assert (tmp_path / "report.html").stat().st_size < 5e6
     own = result.to_frame("loadings").query("latent == feature and latent != 'MYC'")
     assert (own["when_targeted"] == "down").all() and len(own) > 10
+
+
+def test_a_comparison_has_the_sections_that_need_no_latents(tmp_path):
+    screen = simulate_screen(3, n_features=40, n_per_label=5, n_controls=9, n_background=0)
+    comparison = ebcrl.compare(screen.X, pd.Series(screen.labels).replace(HOSTILE))
+    page = page_of(comparison, tmp_path)
+    assert page.texts["h2"] == ["Are the samples in order?", *QUESTIONS[:3], QUESTIONS[5]]
+    assert page.tags.count("script") == 1 and set(HOSTILE.values()) <= set(page.texts["td"])
+    assert "Findings" in Page(comparison._repr_html_()).texts["h3"]
+
+
+def test_covariates_alone_have_a_report(tmp_path):
+    rng = np.random.default_rng(0)
+    age = rng.uniform(20, 70, 30)
+    X = rng.normal(size=(30, 40)) + np.outer(age, np.arange(40) < 5) / 5
+    page = page_of(ebcrl.compare(X, None, covariates={"age": age}), tmp_path)
+    assert page.texts["h1"][0].startswith("age acts, and moves")
+
+
+def test_the_yeasts_stray_libraries_are_named(real_screen, tmp_path):
+    screen = real_screen("yeast_snf2")
+    ebcrl.compare(screen.X, screen.labels).save(tmp_path / "yeast.npz")
+    comparison = ebcrl.load(tmp_path / "yeast.npz")
+    apart = comparison._samples.lie_apart
+    assert apart.sum() >= 5 and screen.table["flagged"][apart].all()  # by the study's authors
+    assert any("lie far from" in text for text in page_of(comparison, tmp_path).texts["p"])
+
+
+def test_each_label_has_its_own_curve_of_doses():
+    """Two compounds move one programme, and the one at the higher doses is the weaker."""
+    rng = np.random.default_rng(0)
+    labels = np.repeat(["control", "a", "a", "b", "b"], 60)
+    doses, true = np.repeat([0, 0.1, 1, 10, 100], 60), np.array([2, 4, 0.5, 1])
+    X = rng.normal(size=(300, 60)) + np.outer(np.repeat([0, *true], 60), np.arange(60) < 30)
+    comparison = ebcrl.compare(X, labels, doses=doses)
+    table = comparison.to_frame("doses")
+    assert table["label"].tolist() == ["a", "a", "b", "b"]
+    assert (table["low"] < true).all() and (true < table["high"]).all()
+    assert (table["high"] - table["low"] < 0.8).all()
+    panels = ebcrl.plot.doses(comparison, Figure()).axes
+    assert [(own.get_title(), own.get_xscale()) for own in panels] == [("a", "log"), ("b", "log")]
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_the_summary_and_the_page_count_the_programmes_alike(real_screen, tmp_path):
+    screen = real_screen("worm_hypoxia")
+    result = ebcrl.fit(screen.X, screen.labels, **screen.options)
+    n_cards = page_of(result, tmp_path).tags.count("article")
+    assert n_cards < len(result.node_names) and f"{n_cards} programmes, " in result.summary()
+    assert f"{len(result.node_names) - n_cards} more latent" in result.summary()
+
+
+@pytest.mark.filterwarnings("ignore::ebcrl.EbcrlWarning")
+def test_a_programme_that_seldom_recurs_is_not_identified(real_screen):
+    screen = real_screen("dream4_1")
+    X = pd.DataFrame(screen.X, columns=screen.features)
+    result = ebcrl.fit(X, screen.labels, covariates=screen.batch, doses=screen.table["dose"])
+    seldom = result.to_frame("programmes").query("recurs < 0.5")
+    assert len(seldom) and not seldom["identified"].any()
+
+
+def test_half_of_the_false_labels_is_not_what_chance_allows(result):
+    tests = replace(result._findings, false_p_values=np.array([0.01] * 3 + [0.5] * 3))
+    assert "3 of 6" in of_check(tests) and "suspect" in of_check(tests)
 
 
 def test_a_notebook_shows_the_findings_as_text(result):

@@ -40,7 +40,7 @@ def test_more_rows_cannot_make_up_for_few_controls():
     labels = np.repeat(["control", "a"], [10, 600])
     comparison = ebcrl.compare(X + 0.5 * (labels == "a")[:, None], labels)
     assert comparison.to_frame()["more_rows"].tolist() == [np.inf]
-    assert "a (more rows and more controls)" in comparison.summary()
+    assert "more rows and more controls" in comparison.summary()
 
 
 def test_idle_labels_account_for_their_share_of_the_doubtful():
