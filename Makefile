@@ -9,10 +9,13 @@ KERNEL_BENCHMARKS := $(BIN)/pytest benchmarks/test_kernels.py --benchmark-enable
 # The dev install compiles no bytecode, so every recipe must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow accuracy test-oldest test-wheel lint asv bench-save bench-check
+.PHONY: demo docs test test-slow accuracy test-oldest test-wheel lint asv bench-save bench-check
 
 demo: $(VENV)/.core
 	$(BIN)/ebcrl demo
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
 
 test: $(VENV)/.dev
 	$(PYTEST) -m 'not accuracy and not slow'
@@ -33,14 +36,17 @@ test-oldest: $(VENV)/.dev
 		gseapy hypothesis polars pytest pytest-benchmark pytest-xdist scanpy
 	$(VENV)/oldest/bin/pytest -n 2 --dist worksteal
 
-# The tutorials, from a wheel in a new environment, with the checkout out of reach.
+# The tutorials in a new environment, with the checkout out of reach: first from a wheel, and then
+# from a git URL.
 test-wheel:
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
 	git ls-files -z | xargs -0 cp --parents --target-directory "$$folder" && cd "$$folder" && \
 	$(PYTHON) -m venv new && new/bin/pip wheel --quiet --no-deps --wheel-dir dist . && \
-	rm -r ebcrl kernels build && \
+	rm -r ebcrl kernels build && export EBCRL_DATA="$(EBCRL_DATA)" && \
 	new/bin/pip install --quiet "$$(echo dist/*.whl)[anndata,plot,sklearn]" gseapy && \
-	EBCRL_DATA="$(EBCRL_DATA)" new/bin/python -I tests/pages.py docs/*tutorial*.md
+	mkdir wheel git && cd wheel && ../new/bin/python -I ../tests/pages.py ../docs/tutorial*.md && \
+	../new/bin/pip install --quiet --force-reinstall --no-deps "git+file://$(CURDIR)" && \
+	cd ../git && ../new/bin/python -I ../tests/pages.py ../docs/tutorial*.md
 
 # mypy needs the kernels under the name that they install as.
 lint: $(VENV)/.dev

@@ -34,7 +34,7 @@ _GIVEN: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 @contextmanager
 def recording() -> Iterator[list[str]]:
-    """The list of the warnings that this thread gives meanwhile. They are still given."""
+    """Yield the list of the warnings that this thread gives meanwhile. They are still given."""
     given: list[str] = []
     token = _GIVEN.set(given)
     try:

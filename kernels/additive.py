@@ -45,12 +45,12 @@ def _evaluate_columns(
         node: Any = np.uint32(terms.columns[k, 1])
         for line in range(n_lines):
             row: Any = np.uint32(piece.rows[line])
-            own: Any = np.uint32(domain[row])
+            row_domain: Any = np.uint32(domain[row])
             if kind == SCALED_DISPLACEMENT:  # the target has paid for the sum over all nodes
                 value, tangent = columns[TARGET, line, 0], columns[TARGET, line, 1]
                 value, tangent = scaled_displacement(value, tangent, node, blanket)
             else:
-                value, tangent = column(y, row, own, kind, node, terms.direction, blanket)
+                value, tangent = column(y, row, row_domain, kind, node, terms.direction, blanket)
             columns[k, line, 0], columns[k, line, 1] = value, tangent
 
 
@@ -67,20 +67,20 @@ def _evaluate_bases(
         while stop < n_terms and terms.terms[stop, 0] == source:
             stop += 1
         for line in range(n_lines):
-            own: Any = np.uint32(domain[np.uint32(rows[line])])
+            row_domain: Any = np.uint32(domain[np.uint32(rows[line])])
             value, tangent = columns[source, line, 0], columns[source, line, 1]
-            axis, cell, t, per_unit = place_column(source, own, value, blanket, terms)
+            axis, cell, t, per_unit = place_column(source, row_domain, value, blanket, terms)
             table, at = 16 * (axis * n_cells + cell), splat(t)
             top = load(blanket.polynomials, table + 12)
             upper = fma(top, at, load(blanket.polynomials, table + 8))
             lower = fma(upper, at, load(blanket.polynomials, table + 4))
-            amplitude = terms.amplitudes[own]
+            amplitude = terms.amplitudes[row_domain]
             basis = fma(lower, at, load(blanket.polynomials, table)) * splat(amplitude)
             slope = fma(fma(top, at, upper), at, lower) * splat(amplitude * per_unit * tangent)
             for term in range(np.uint32(start), np.uint32(stop)):
                 factor, into = np.uint64(terms.terms[term, 1]), 8 * (line * n_terms + term)
                 size = splat(columns[factor, line, 0])
-                places[line, term] = cell + first_coefficient(term, own, blanket, terms)
+                places[line, term] = cell + first_coefficient(term, row_domain, blanket, terms)
                 store(bases, into, basis * size)
                 store(bases, into + 4, fma(slope, size, basis * splat(columns[factor, line, 1])))
 
@@ -121,11 +121,11 @@ def assign_slots(
     stripes: Array,
     out: Array,
 ) -> None:
-    """Each row's `label * FOLDS + fold`, or -1 unless its lot is below its domain's limit."""
+    """Write each row's `label * FOLDS + fold`, or -1 unless its lot is below its domain's limit."""
     for row in range(len(values)):
-        own = np.uint32(domain[row])
-        slot = labels[own] * FOLDS + fold_of(values[row], stripes[0], stripes[1])
-        out[row] = slot if lots[row] < limits[own] else -1
+        row_domain = np.uint32(domain[row])
+        slot = labels[row_domain] * FOLDS + fold_of(values[row], stripes[0], stripes[1])
+        out[row] = slot if lots[row] < limits[row_domain] else -1
 
 
 @flat_kernel
@@ -200,7 +200,7 @@ def additive_tweedie(
 
 @flat_kernel
 def residuals(y: Array, domain: Array, blanket: Blanket, terms: Terms, out: Array) -> None:
-    """The node's column of kind RESIDUAL."""
+    """Write the node's column of kind RESIDUAL."""
     # With the types of the other kernels' call, so that it is compiled once.
     index: Any = np.uint32
     for row in range(len(y)):

@@ -57,7 +57,7 @@ def _bounded(value: float, tangent: float) -> tuple[float, float]:
 def residual(
     y: Array, row: int, domain: int, node: int, direction: Array, blanket: Blanket
 ) -> tuple[float, float]:
-    """y[node] less its parents' effects, in units of the deviation that noise gives it."""
+    """Return y[node] less its parents' effects, in units of the deviation that noise gives it."""
     label = blanket.labels[domain, node]
     error, error_tangent = y[row, node], direction[domain, node]
     variance, variance_tangent = 3.0 * blanket.noise[node, node], 0.0
@@ -107,7 +107,7 @@ def scaled_displacement(
 def column(
     y: Array, row: int, domain: int, kind: int, node: int, direction: Array, blanket: Blanket
 ) -> tuple[float, float]:
-    """The value and tangent of one column in one row."""
+    """Return the value and tangent of one column in one row."""
     if kind == ONE:
         return 1.0, 0.0
     if kind == COORDINATE:
@@ -127,7 +127,7 @@ def column(
 def place_column(
     index: int, domain: int, value: float, blanket: Blanket, terms: Terms
 ) -> tuple[Any, Any, float, float]:
-    """A column's axis, its cell and position there, and dt / dvalue."""
+    """Return a column's axis, its cell and position there, and dt / dvalue."""
     node, axis = terms.columns[index, 1], blanket.knots.shape[0] - 1
     if terms.columns[index, 0] == COORDINATE:
         axis = 2 * node + blanket.labels[domain, node]
@@ -146,7 +146,8 @@ def first_coefficient(term: int, domain: int, blanket: Blanket, terms: Terms) ->
 
 @helper
 def fold_of(value: float, first_knot: float, second_knot: float) -> int:
-    """By fine stripes along the node's axis, so that the order of the rows does not matter.
+    """Assign a fold by fine stripes along the node's axis, so that the order of the rows does not
+    matter.
 
     Finer ones would deal the folds anew at the slightest change of the mixing.
     """
@@ -164,7 +165,7 @@ def outlier_weight(target: float, centre: float, scale: float) -> float:
 def posterior(
     observed: float, displacement: float, tangent: float, noise: float, damping: float
 ) -> tuple[float, float]:
-    """Tweedie's mean and variance from `displacement = (N s)[node]` and its tangent."""
+    """Return Tweedie's mean and variance from `displacement = (N s)[node]` and its tangent."""
     limit = _FURTHEST * _FURTHEST * noise
     if displacement * displacement > limit:
         # Noise is never so large, so the prior does not describe this row. Trust it less.

@@ -29,7 +29,7 @@ def cells_per_unit(grid: Grid) -> float:
 
 @helper
 def locate(grid: Grid, value: float) -> tuple[Any, float]:
-    """The cell of a value clamped to the grid, and its position in that cell."""
+    """Return the cell of a value clamped to the grid, and its position in that cell."""
     position = (value - grid.low) * cells_per_unit(grid)
     # Written so that NaN lands in cell 0: kernels index with the cell unchecked.
     position = position if position > 0.0 else 0.0
@@ -40,7 +40,7 @@ def locate(grid: Grid, value: float) -> tuple[Any, float]:
 
 @helper
 def slope_factor(grid: Grid, value: float) -> float:
-    """dt / dvalue, which is zero where the value is clamped."""
+    """Return dt / dvalue, which is zero where the value is clamped."""
     return cells_per_unit(grid) if (value >= grid.low) & (value <= grid.high) else 0.0
 
 
@@ -57,6 +57,6 @@ def basis(t: float) -> tuple[float, float, float, float]:
 
 @helper
 def basis_slope(t: float) -> tuple[float, float, float, float]:
-    """Derivatives of `basis` with respect to t."""
+    """Return the derivatives of `basis` with respect to t."""
     s = 1.0 - t
     return -0.5 * s * s, t * (1.5 * t - 2.0), s * (2.0 - 1.5 * s), 0.5 * t * t

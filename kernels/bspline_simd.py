@@ -23,7 +23,7 @@ def slope_vector(t: float) -> Vector:
 
 @kernel
 def locate_columns(y: Array, grid: Grid) -> tuple[Array, Array, Array]:
-    """The values, cells and positions of `y`, each transposed to (d, n).
+    """Return the values, cells and positions of `y`, each transposed to (d, n).
 
     In a pass of its own this vectorises, and it shortens the dependency chains of the loops
     that index with the cells.

@@ -75,7 +75,9 @@ def _usual_folders(function: Any) -> list[str]:
     """Return where a cache may have been left. numba looks only in folders that it can write."""
     locators = [caching.InTreeCacheLocator, caching.UserWideCacheLocator]
     locators += [caching.UserProvidedCacheLocator] if numba.config.CACHE_DIR else []
-    return [own(function, function.__code__.co_filename).get_cache_path() for own in locators]
+    return [
+        locator(function, function.__code__.co_filename).get_cache_path() for locator in locators
+    ]
 
 
 class SharedCache(FunctionCache):

@@ -51,7 +51,7 @@ class Strip(NamedTuple):
 
 @helper
 def _two_products(loadings: Array, f: Any, vectors: Array) -> tuple[Lanes, Lanes]:
-    """Of the features f and f + 1. More would not fit in the registers."""
+    """Return the products of the features f and f + 1. More would not fit in the registers."""
     a = b = splat_lanes(0.0)
     for k in range(loadings.shape[1]):
         vector = load_lanes(vectors, k)
@@ -62,7 +62,7 @@ def _two_products(loadings: Array, f: Any, vectors: Array) -> tuple[Lanes, Lanes
 
 @flat_subkernel
 def _multiply(loadings: Array, vectors: Array, strip: Strip) -> tuple[Lanes, Lanes]:
-    """Writes the moves. Returns the sum of their squares by weight, and the longest."""
+    """Write the moves, and return the sum of their squares by weight, and the longest."""
     curvature = longest = splat_lanes(0.0)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
         for pair in range(first, first + FEATURES_AT_ONCE, 2):
@@ -78,7 +78,10 @@ def _multiply(loadings: Array, vectors: Array, strip: Strip) -> tuple[Lanes, Lan
 
 @flat_subkernel
 def _add_pulls(loadings: Array, first: int, strip: Strip) -> None:
-    """To the gradient, two factors at a time. An odd last one is paired with itself."""
+    """Add the pulls to the gradient, two factors at a time.
+
+    An odd last one is paired with itself.
+    """
     size = loadings.shape[1]
     for pair in range(0, size, 2):
         k, other = np.uint32(pair), np.uint32(min(pair + 1, size - 1))
@@ -113,7 +116,7 @@ def _read_row(entries: Sparse, row: int, known: Array, effects: Array, out: Arra
 
 @flat_subkernel
 def _enter(lane: int, row: int, prior_means: Array, starts_at: Array, strip: Strip) -> None:
-    """The row that was just read takes over the lane."""
+    """Let the row that was just read take over the lane."""
     for f in range(strip.counts.shape[0]):
         strip.log_means[f, lane] = strip.of_one_row[0, f]
         strip.counts[f, lane] = strip.of_one_row[1, f]
@@ -149,7 +152,7 @@ def _advance(f: Any, length: Lanes, model: Factors, strip: Strip) -> tuple[Lanes
 
 @flat_subkernel
 def _take_step(length: Lanes, model: Factors, strip: Strip) -> Lanes:
-    """Also writes the gradient there. Returns the rows' information."""
+    """Take the step, write the gradient there, and return the rows' information."""
     loadings, information = model.loadings, splat_lanes(0.0)
     for k in range(loadings.shape[1]):
         mode = load_lanes(strip.modes, k) + length * load_lanes(strip.direction, k)
@@ -157,16 +160,16 @@ def _take_step(length: Lanes, model: Factors, strip: Strip) -> Lanes:
         store_lanes(strip.gradient, k, load_lanes(strip.prior_means, k) - mode)
     for first in range(0, loadings.shape[0], FEATURES_AT_ONCE):
         for place in range(FEATURES_AT_ONCE):
-            pull, own = _advance(np.uint32(first + place), length, model, strip)
+            pull, of_feature = _advance(np.uint32(first + place), length, model, strip)
             store_lanes(strip.pulls, place, pull)
-            information += own
+            information += of_feature
         _add_pulls(loadings, first, strip)
     return information
 
 
 @flat_subkernel
 def _precondition(information: Lanes, curvatures: Array, strip: Strip) -> tuple[Lanes, Lanes]:
-    """The gradient's products with its own ascent, and with the last step's."""
+    """Return the gradient's products with its own ascent, and with the last step's."""
     decrement = overlap = splat_lanes(0.0)
     for k in range(curvatures.size):
         gradient = load_lanes(strip.gradient, k)
@@ -192,7 +195,10 @@ def _search(share: Lanes, model: Factors, strip: Strip) -> Lanes:
 
 @flat_subkernel
 def _step(model: Factors, strip: Strip) -> None:
-    """In every lane. A fresh row's result owes nothing to what its lane held before."""
+    """Take one step in every lane.
+
+    A fresh row's result owes nothing to what its lane held before.
+    """
     state = strip.per_row
     earlier, is_fresh = load_lanes(state, _DECREMENT), load_lanes(state, _IS_FRESH)
     length = _search(load_lanes(state, _SHARE), model, strip) * unsettled(earlier)

@@ -8,7 +8,7 @@ from .jit import Array, flat_kernel, kernel
 
 @kernel
 def log_counts(values: Array, starts: Array, factors: Array) -> Array:
-    """`log1p(value * its row's factor)`"""
+    """Return `log1p(value * its row's factor)` for each stored entry."""
     out = np.empty(values.size)
     for row in range(starts.size - 1):
         factor = factors[row]
@@ -19,7 +19,7 @@ def log_counts(values: Array, starts: Array, factors: Array) -> Array:
 
 @flat_kernel
 def total_counts(values: Array, starts: Array, totals: Array, first_bad: Array) -> None:
-    """Each row's sum without its NaN, and its first negative entry, or -1."""
+    """Write each row's sum without its NaN, and its first negative entry, or -1."""
     for row in range(starts.size - 1):
         total, n_bad = 0.0, 0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):

@@ -7,11 +7,11 @@ from .jit import Array, flat_kernel, helper
 def add_domain_scatter(y: Array, domain: Array, centres: Array, scatter: Array) -> None:
     """Add each row's outer product about its domain's centre to `scatter` (domains, d, d)."""
     for row in range(y.shape[0]):
-        own = domain[row]
+        row_domain = domain[row]
         for j in range(y.shape[1]):
-            left = y[row, j] - centres[own, j]
+            left = y[row, j] - centres[row_domain, j]
             for k in range(y.shape[1]):
-                scatter[own, j, k] += left * (y[row, k] - centres[own, k])
+                scatter[row_domain, j, k] += left * (y[row, k] - centres[row_domain, k])
 
 
 @helper
@@ -25,7 +25,7 @@ def affine_row(y: Array, out: Array, row: int, maps: Array, own: int) -> None:
 
 @flat_kernel
 def domain_affine(y: Array, domain: Array, out: Array, maps: Array) -> None:
-    """out[row] = maps[domain] @ (y[row], 1)"""
+    """Write `maps[domain] @ (y[row], 1)` to each row of `out`."""
     for row in range(y.shape[0]):
         affine_row(y, out, row, maps, domain[row])
 

@@ -13,7 +13,7 @@ _LOG_OF_TWO = math.log(2)
 
 @helper
 def log1p(value: float) -> float:
-    """To a few roundings, for a finite value above -1. NaN stays NaN."""
+    """Return log(1 + value) to a few roundings, for a finite value above -1. NaN stays NaN."""
     bits = np.float64(1.0 + value).view(np.int64)
     exponent = np.int32((bits - _ROOT_OF_HALF) >> _FRACTION_BITS)
     mantissa = np.int64(bits - (np.int64(exponent) << _FRACTION_BITS)).view(np.float64)
@@ -29,7 +29,7 @@ def log1p(value: float) -> float:
 
 @helper
 def exp(value: float) -> float:
-    """To about 1e-12 of itself, for a value within 700 of 0."""
+    """Return the exponential to about 1e-12 of itself, for a value within 700 of 0."""
     exponent = np.int32(value / _LOG_OF_TWO + 2000.5) - 2000  # the nearest, from a positive number
     r = value - exponent * _LOG_OF_TWO
     tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))

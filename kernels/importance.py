@@ -27,7 +27,7 @@ def draw_posterior(
     """
     size, n_draws = y.shape[1], draws.shape[1]
     for row in range(y.shape[0]):
-        own, volume = domain[row], 0.0
+        row_domain, volume = domain[row], 0.0
         for j in range(size):
             volume -= math.log(roots[row, j, j])
         for s in range(n_draws):
@@ -42,11 +42,14 @@ def draw_posterior(
             total, relative = volume - draws[choice[row], s, size], 1.0
             for j in range(size):
                 top, a, b, c = mixture(
-                    prior, j, labels[own, j], innovation(prior, z, line, j, labels[own, j])
+                    prior,
+                    j,
+                    labels[row_domain, j],
+                    innovation(prior, z, line, j, labels[row_domain, j]),
                 )
                 total, relative, pull = total + top, relative * (a + b + c), 0.0
                 for k in range(size):
-                    pull += precision[own, j, k] * (z[line, k] - y[row, k])
+                    pull += precision[row_domain, j, k] * (z[line, k] - y[row, k])
                 total -= 0.5 * pull * (z[line, j] - y[row, j])
             log_weights[row, s] = total + math.log(relative)
 

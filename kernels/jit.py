@@ -69,17 +69,17 @@ def kernel(function: Function) -> Function:
 
 
 def flat_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so is spared the counting of references."""
+    """Compile a kernel that allocates nothing, and so is spared the counting of references."""
     return _compiled(function, _nrt=False)
 
 
 def subkernel(function: Function) -> Function:
-    """A part of a kernel. It compiles faster for having no entry from Python."""
+    """Compile a part of a kernel, which is faster for having no entry from Python."""
     return register_jitable(**_OPTIONS)(function)
 
 
 def flat_subkernel(function: Function) -> Function:
-    """A part of a flat kernel."""
+    """Compile a part of a flat kernel."""
     return register_jitable(**_OPTIONS, _nrt=False)(function)
 
 

@@ -11,7 +11,7 @@ from .jit import Array, helper
 
 @helper
 def locate(knots: Array, axis: int, value: float) -> tuple[Any, float, float]:
-    """The nearest cell, the position in it (not clamped), and dt / dvalue."""
+    """Return the nearest cell, the position in it (not clamped), and dt / dvalue."""
     cell = 0
     for inner in range(1, knots.shape[1] - 1):
         cell += value >= knots[axis, inner]
@@ -27,5 +27,5 @@ def clamp(t: float) -> float:
 
 @helper
 def cubic(a: float, b: float, c: float, d: float, t: float) -> tuple[float, float]:
-    """a + b t + c t^2 + d t^3, and its derivative."""
+    """Return a + b t + c t^2 + d t^3, and its derivative."""
     return a + t * (b + t * (c + t * d)), b + t * (2.0 * c + 3.0 * t * d)

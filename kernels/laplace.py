@@ -13,7 +13,7 @@ _SETTLED = 0.01  # a drop in twice the negative log posterior
 def _energy(
     y: Array, row: int, z: Array, line: int, labels: Array, own: int, prior: Prior, precision: Array
 ) -> float:
-    """Twice the negative log posterior, with each mixture taken as one Gaussian."""
+    """Return twice the negative log posterior, with each mixture taken as one Gaussian."""
     total = 0.0
     for j in range(y.shape[1]):
         error = innovation(prior, z, line, j, labels[own, j])
@@ -40,16 +40,16 @@ def find_modes(
     """
     size, step, slopes, trial = y.shape[1], 0, 1, 2
     for row in range(y.shape[0]):
-        own = domain[row]
-        energy = _energy(y, row, modes, row, labels, own, prior, precision)
+        row_domain = domain[row]
+        energy = _energy(y, row, modes, row, labels, row_domain, prior, precision)
         for _ in range(max_steps):
             for j in range(size):
                 scratch[step, j] = 0.0
                 for k in range(size):
-                    roots[row, j, k] = precision[own, j, k]
-                    scratch[step, j] += precision[own, j, k] * (y[row, k] - modes[row, k])
+                    roots[row, j, k] = precision[row_domain, j, k]
+                    scratch[step, j] += precision[row_domain, j, k] * (y[row, k] - modes[row, k])
             for node in range(size):
-                label, first = labels[own, node], prior.edge_starts[node]
+                label, first = labels[row_domain, node], prior.edge_starts[node]
                 count, weight = (
                     prior.edge_starts[node + 1] - first,
                     1.0 / prior.variances[node, label],
@@ -72,7 +72,7 @@ def find_modes(
                     scratch[step, j] -= roots[row, i, j] * scratch[step, i]
                     for k in range(j, size):
                         roots[row, j, k] -= roots[row, i, j] * roots[row, i, k]
-                pivot = max(roots[row, j, j], 1e-6 * precision[own, j, j])
+                pivot = max(roots[row, j, j], 1e-6 * precision[row_domain, j, j])
                 roots[row, j, j], unit = pivot, 1.0 / math.sqrt(pivot)
                 for k in range(size):
                     roots[row, j, k] = roots[row, j, k] * unit if k >= j else 0.0
@@ -88,7 +88,7 @@ def find_modes(
             for _halving in range(_HALVINGS):
                 for j in range(size):
                     scratch[trial, j] = modes[row, j] + length * scratch[step, j]
-                reached = _energy(y, row, scratch, trial, labels, own, prior, precision)
+                reached = _energy(y, row, scratch, trial, labels, row_domain, prior, precision)
                 if reached < energy:
                     energy = reached
                     for j in range(size):

@@ -70,7 +70,8 @@ def log_marginals(
     logs: Array,
     lines: Array,
 ) -> None:
-    """Laplace's approximation, for priors that come in fours of one kind.
+    """Write the log marginal likelihoods by Laplace's approximation, for priors that come in fours
+    of one kind.
 
     `products[kinds[prior]]` is (groups + 1, K, K): the mean products of the variables in each group
     of `counts` rows, and last a quadratic penalty. The `chosen` (k + 1,) of them are the regressors
@@ -80,24 +81,24 @@ def log_marginals(
     """
     n_groups, size, n_priors = len(counts), len(chosen), len(kinds)
     for first in range(0, n_priors, 4):
-        own = products[kinds[first]]
+        of_kind = products[kinds[first]]
         for j in range(size):
             store(lines, j * n_priors + first, splat(1.0 if j == size - 1 else 0.0))
         for _ in range(_VARIANCE_STEPS):
             for entry in range(size * size):
                 store(system, 4 * entry, splat(0.0))
-            _add_scaled(system, splat(1.0), own[n_groups], chosen)
+            _add_scaled(system, splat(1.0), of_kind[n_groups], chosen)
             for group in range(n_groups):
-                weight = splat(counts[group]) / _square(own[group], chosen, lines, first)
-                _add_scaled(system, weight, own[group], chosen)
+                weight = splat(counts[group]) / _square(of_kind[group], chosen, lines, first)
+                _add_scaled(system, weight, of_kind[group], chosen)
             for j in range(size - 1):
                 variance = load(variances, j % len(variances) * n_priors + first)
                 at = 4 * (j * size + j)
                 store(system, at, load(system, at) + splat(1.0) / variance)
             _solve(system, lines, first)
-        total = _square(own[n_groups], chosen, lines, first)
+        total = _square(of_kind[n_groups], chosen, lines, first)
         for group in range(n_groups):
-            squares = _square(own[group], chosen, lines, first)
+            squares = _square(of_kind[group], chosen, lines, first)
             total = fma(splat(counts[group]), _log(squares), total)
         for j in range(size - 1):
             variance = load(variances, j % len(variances) * n_priors + first)

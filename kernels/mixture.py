@@ -25,7 +25,9 @@ _NEGLIGIBLE = -200.0  # a log density. Below it, products would fall among the s
 
 @subkernel
 def _fit_shares(densities: Array, counts: Array, n_nulls: float, shares: Array) -> None:
-    """EM, where `densities` (components, knots) holds `counts` scores at each knot.
+    """Fit the mixture's shares by EM.
+
+    `densities` (components, knots) holds `counts` scores at each knot.
 
     The components come in fours, and the knots in eights. The shares need not add up to 1.
     """
@@ -57,7 +59,7 @@ def _fit_shares(densities: Array, counts: Array, n_nulls: float, shares: Array) 
 
 @subkernel
 def _densities(grid: Array, dof: float, squares: Array) -> tuple[Array, Array]:
-    """(components, knots), beside the largest at each knot. Also returns the log of that.
+    """Return the densities (components, knots) over the largest at each knot, and the log of that.
 
     Further components of 0 make whole fours.
     """
@@ -79,7 +81,7 @@ def _densities(grid: Array, dof: float, squares: Array) -> tuple[Array, Array]:
 def _posteriors(
     densities: Array, peaks: Array, shares: Array, grid: Array, dof: float, squares: Array
 ) -> Array:
-    """(knots, 4). MEAN is the share of the score that is kept."""
+    """Return the posterior summaries (knots, 4). MEAN is the share of the score that is kept."""
     table, moments, all_shares = np.empty((squares.size, 4)), np.empty((grid.size, 4)), 0.0
     for k in range(grid.size):
         lost = 1 / (1 + grid[k])

@@ -41,7 +41,7 @@ def plausible_count(mean: Any, dispersion: Any) -> Any:
 
 @helper
 def pull_and_weights(count: Any, mean: Any, dispersion: Any) -> tuple[Any, Any, Any]:
-    """The log likelihood's slope in the log mean, and its expected and its actual curvature.
+    """Return the log likelihood's slope in the log mean, and its expected and its actual curvature.
 
     Real counts have heavier tails than the model, so a count pulls no harder than a plausible one.
     One that is absurd does not pull at all, or its row would follow it however far.
@@ -57,13 +57,16 @@ def pull_and_weights(count: Any, mean: Any, dispersion: Any) -> tuple[Any, Any, 
 
 @helper
 def unsettled(decrement: Any) -> Any:
-    """From 1 down to 0. A step fades with it, so that rounding cannot flip a whole step."""
+    """Return a weight from 1 down to 0.
+
+    A step fades with it, so that rounding cannot flip a whole step.
+    """
     return min(max(decrement * (1.0 / _SETTLED) - 1.0, 0.0), 1.0)
 
 
 @helper
 def conjugacy(decrement: Any, overlap: Any, earlier_decrement: Any) -> Any:
-    """Polak and Ribiere's share of the last direction in the next."""
+    """Return Polak and Ribiere's share of the last direction in the next."""
     return max((decrement - overlap) / max(earlier_decrement, _SETTLED), 0.0)
 
 

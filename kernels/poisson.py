@@ -45,7 +45,10 @@ def _hand_on(sums: Array, total: Array) -> None:
 def add_expected(
     design: Sparse, coefficients: Array, means: Array, sums: Array, total: Array
 ) -> None:
-    """`means *= exp(design @ coefficients)`, and `total += design.T @ means`. `sums` are zeros."""
+    """Compute `means *= exp(design @ coefficients)`, and `total += design.T @ means`.
+
+    `sums` are zeros.
+    """
     n_groups, n_panels = means.shape[0], means.shape[1] // LANES
     for first in range(0, n_groups, _GROUPS_A_SUM):
         for group in range(first, min(first + _GROUPS_A_SUM, n_groups)):
@@ -60,7 +63,7 @@ def add_expected(
 
 @flat_kernel
 def add_curved(design: Sparse, directions: Array, means: Array, sums: Array, total: Array) -> None:
-    """`total += design.T @ (means * (design @ directions))`. `sums` are zeros."""
+    """Compute `total += design.T @ (means * (design @ directions))`. `sums` are zeros."""
     n_groups, n_panels = means.shape[0], means.shape[1] // LANES
     for first in range(0, n_groups, _GROUPS_A_SUM):
         for group in range(first, min(first + _GROUPS_A_SUM, n_groups)):
@@ -73,7 +76,7 @@ def add_curved(design: Sparse, directions: Array, means: Array, sums: Array, tot
 
 @flat_kernel
 def longest_moves(design: Sparse, steps: Array, longest: Array) -> None:
-    """`longest = max(longest, abs(design @ steps).max(axis=0))`"""
+    """Raise `longest` to `abs(design @ steps).max(axis=0)` where that is larger."""
     n_panels = longest.size // LANES
     for group in range(design[2].size - 1):
         for panel in range(n_panels):

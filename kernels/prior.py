@@ -24,7 +24,7 @@ class Prior(NamedTuple):
 
 @helper
 def effect(prior: Prior, edge: int, label: int, value: float) -> tuple[float, float]:
-    """A parent's effect and its slope. It runs straight beyond the last knots."""
+    """Return a parent's effect and its slope. It runs straight beyond the last knots."""
     cell, position, per_unit = locate(prior.knots, prior.parents[edge], value)
     t, curves = clamp(position), prior.curves
     a, b = curves[edge, label, cell, 0], curves[edge, label, cell, 1]
@@ -51,7 +51,10 @@ def _log_component(prior: Prior, node: int, label: int, k: int, error: float) ->
 
 @helper
 def _decay(x: float) -> float:
-    """exp(x) for x <= 0, to 1e-10 absolute. Inlined, it is several times as fast as the call."""
+    """Return exp(x) for x <= 0, to 1e-10 absolute.
+
+    Inlined, it is several times as fast as the call.
+    """
     t = max(x, -40.0) * (1 / 64)
     value = 1.0 + t * (
         1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720)))))
@@ -63,7 +66,7 @@ def _decay(x: float) -> float:
 
 @helper
 def mixture(prior: Prior, node: int, label: int, error: float) -> tuple[float, float, float, float]:
-    """The log density of the likeliest component, and each one's density relative to it."""
+    """Return the log density of the likeliest component, and each one's density relative to it."""
     a = _log_component(prior, node, label, 0, error)
     b = _log_component(prior, node, label, 1, error)
     c = _log_component(prior, node, label, 2, error)

@@ -14,7 +14,7 @@ _AHEAD = 512  # entries; hardware prefetch loses track of several short rows rea
 
 @kernel
 def project(block: Array, directions: Array) -> Array:
-    """`block @ directions.T`, in tiles of two rows by four directions."""
+    """Return `block @ directions.T`, in tiles of two rows by four directions."""
     n_rows, n_features = block.shape
     n_directions = directions.shape[0]
     whole = n_features - n_features % 4
@@ -51,7 +51,7 @@ def project(block: Array, directions: Array) -> Array:
 
 @kernel
 def cross_product(block: Array, latents: Array) -> Array:
-    """`latents.T @ block`, in tiles of four rows by two latents."""
+    """Return `latents.T @ block`, in tiles of four rows by two latents."""
     n_rows, n_features = block.shape
     n_latents = latents.shape[1]
     whole, whole_rows = n_features - n_features % 4, n_rows - n_rows % 4
@@ -81,7 +81,7 @@ def cross_product(block: Array, latents: Array) -> Array:
 
 @kernel
 def residual_energy(block: Array, latents: Array, loadings: Array) -> float:
-    """The sum of squares of `block - latents @ loadings`, free of cancellation."""
+    """Return the sum of squares of `block - latents @ loadings`, free of cancellation."""
     n_rows, n_features = block.shape
     whole, whole_rows = n_features - n_features % 4, n_rows - n_rows % 4
     squares = splat(0.0)

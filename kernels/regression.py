@@ -18,42 +18,42 @@ SQUARES, MEANS, MEAN_SQUARES, RESIDUALS, PRODUCTS = range(5)  # the sums of a se
 def add_design_sums(
     block: Sparse, group: Array, scales: Array, design: Sparse, centre: Array, total: Array
 ) -> None:
-    """`total += design[group].T @ (block - centre)`, with any `scales` on the rows.
+    """Compute `total += design[group].T @ (block - centre)`, with any `scales` on the rows.
 
     `centre` must be 0 in a column of which a CSR block leaves an entry out.
     """
     values, columns, starts = block
     weights, terms, term_starts = design
     for row in range(starts.size - 1):
-        own = values[starts[row] : starts[row + 1]]
+        entries = values[starts[row] : starts[row + 1]]
         places = columns[starts[row] : starts[row + 1]]
         scale = scales[row] if scales.size else 1.0
         for term in range(term_starts[group[row]], term_starts[group[row] + 1]):
             weight, sums = scale * weights[term], total[terms[term]]
             if places.size == 0:
-                for k in range(own.size):
-                    value = own[k] - centre[k]
+                for k in range(entries.size):
+                    value = entries[k] - centre[k]
                     sums[k] += weight * value if value == value else 0.0
                 continue
-            for entry in range(own.size):
+            for entry in range(entries.size):
                 place = np.uint32(places[entry])
-                value = own[entry] - centre[place]
+                value = entries[entry] - centre[place]
                 sums[place] += weight * value if value == value else 0.0
 
 
 @subkernel
 def _load_row(block: Sparse, row: int, out: Array) -> None:
     values, columns, starts = block
-    own = values[starts[row] : starts[row + 1]]
+    entries = values[starts[row] : starts[row + 1]]
     places = columns[starts[row] : starts[row + 1]]
-    if places.size == 0 and own.size > 0:
-        for k in range(own.size):
-            out[k] = own[k]
+    if places.size == 0 and entries.size > 0:
+        for k in range(entries.size):
+            out[k] = entries[k]
         return
     for k in range(out.size):
         out[k] = 0.0
-    for entry in range(own.size):
-        out[np.uint32(places[entry])] = own[entry]
+    for entry in range(entries.size):
+        out[np.uint32(places[entry])] = entries[entry]
 
 
 @subkernel
@@ -69,7 +69,10 @@ def _linear_fit(design: Sparse, group: int, coefficients: Array, out: Array) -> 
 
 @subkernel
 def _fitted_rates(design: Sparse, group: int, folds: Array, out: Array) -> None:
-    """`folds` are the exponentials of the coefficients, so that a 1 in the design needs none."""
+    """Write one group's fitted rates.
+
+    `folds` are the exponentials of the coefficients, so that a 1 in the design needs none.
+    """
     weights, terms, starts = design
     for k in range(out.size):
         out[k] = 1.0
@@ -104,12 +107,12 @@ def add_residual_sums(
     n_features = total.shape[2]
     residuals, fitted, means = np.empty(n_features), np.empty(n_features), np.empty(n_features)
     for row in range(group.size):
-        own = group[row]
-        if row == 0 or own != group[row - 1]:
+        row_group = group[row]
+        if row == 0 or row_group != group[row - 1]:
             if sizes.size:
-                _fitted_rates(design, own, coefficients, fitted)
+                _fitted_rates(design, row_group, coefficients, fitted)
             else:
-                _linear_fit(design, own, coefficients, fitted)
+                _linear_fit(design, row_group, coefficients, fitted)
         _load_row(block, row, residuals)
         scale = scales[row] if sizes.size else 1.0
         size = sizes[row] if sizes.size else 1.0
@@ -118,7 +121,7 @@ def add_residual_sums(
             mean = size * fitted[k] if sizes.size else 1.0
             residuals[k] = residual if residual == residual else 0.0
             means[k] = mean if residual == residual else 0.0
-        for entry in range(set_starts[own], set_starts[own + 1]):
+        for entry in range(set_starts[row_group], set_starts[row_group + 1]):
             share, place = shares[entry], places[entry]
             squares, of_means = total[SQUARES, place], total[MEANS, place]
             mean_squares = total[MEAN_SQUARES, place]
@@ -134,7 +137,7 @@ def add_residual_sums(
 
 @flat_kernel
 def add_picked_sums(residuals: Array, means: Array, picks: Array, total: Array) -> None:
-    """For each line of `picks`, add those rows to all five sums (5, lines, features)."""
+    """Add the rows in each row of `picks` to all five sums (5, sets, features)."""
     for line in range(picks.shape[0]):
         squares, of_means = total[SQUARES, line], total[MEANS, line]
         mean_squares, sums = total[MEAN_SQUARES, line], total[RESIDUALS, line]
@@ -152,7 +155,7 @@ def add_picked_sums(residuals: Array, means: Array, picks: Array, total: Array) 
 
 @flat_kernel
 def quadratic_forms(lines: Sparse, matrix: Array, out: Array) -> None:
-    """`line @ matrix @ line` for each line, at a cost that goes by its entries alone."""
+    """Write `row @ matrix @ row` for each sparse row, at a cost that goes by its entries alone."""
     weights, terms, starts = lines
     for line in range(out.size):
         total = 0.0
@@ -164,15 +167,20 @@ def quadratic_forms(lines: Sparse, matrix: Array, out: Array) -> None:
 
 @kernel
 def hash_rows(block: Sparse, multipliers: Array) -> Array:
-    """Equal rows get equal integers, whether dense or CSR. `multipliers` has one for a feature."""
+    """Return a hash of each row.
+
+    Equal rows get equal integers, whether dense or CSR. `multipliers` has one for a feature.
+    """
     values, columns, starts = block
     hashes = np.empty(starts.size - 1, np.uint64)
     for row in range(hashes.size):
-        own = values[starts[row] : starts[row + 1]]
+        entries = values[starts[row] : starts[row + 1]]
         places = columns[starts[row] : starts[row + 1]]
         total = np.uint64(0)
-        for entry in range(own.size):
-            bits = np.float64(own[entry]).view(np.uint64) if own[entry] != 0 else np.uint64(0)
+        for entry in range(entries.size):
+            bits = (
+                np.float64(entries[entry]).view(np.uint64) if entries[entry] != 0 else np.uint64(0)
+            )
             k = np.int64(places[entry]) if places.size else entry
             total += (bits ^ (bits >> np.uint64(32))) * multipliers[k]
         hashes[row] = total

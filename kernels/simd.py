@@ -118,7 +118,7 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def add_product(typing_context: Any, array: Any, index: Any, left: Any, right: Any) -> Any:
-    """array[index : index + 4] += left * right"""
+    """Add `left * right` to `array[index : index + 4]`."""
     if not _holds(array, types.float64):
         return None
 
@@ -190,7 +190,7 @@ def pack(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c"""
+    """Return `a * b + c` with one rounding."""
     return _vector(*[_vector] * 3), lambda _, builder, __, args: _multiply_add(builder, *args)
 
 
@@ -202,7 +202,7 @@ def lane(typing_context: Any, vector: Any, position: Any) -> Any:
 
 @intrinsic
 def lane_sums(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The vector (sum(a), sum(b), sum(c), sum(d))."""
+    """Return the vector (sum(a), sum(b), sum(c), sum(d))."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def fold(left: Any, right: Any, first: list[int], second: list[int]) -> Any:
@@ -233,11 +233,13 @@ def _choice(comparison: str) -> Callable[..., Any]:
 
 
 def _exponential(builder: Any, values: Any) -> Any:
-    """For values within 80 of 0: a whole power of two, times a polynomial in the rest."""
+    """Emit the exponential for values within 80 of 0: a whole power of two, times a polynomial in
+    the rest.
+    """
     exponents = builder.fmul(values, ir.Constant(_FLOATS, 1 / math.log(2)))
     whole = _llvm_function("rint")(builder, exponents)
     rest = builder.fsub(exponents, whole)
-    highest, *others = (ir.Constant(_FLOATS, own) for own in _POWER_OF_TWO)
+    highest, *others = (ir.Constant(_FLOATS, coefficient) for coefficient in _POWER_OF_TWO)
     power = highest
     for coefficient in others:
         power = _multiply_add(builder, power, rest, coefficient)
@@ -257,7 +259,7 @@ def _define_unary(function: Any, emit: Callable[..., Any], *kinds: Any) -> None:
 
 
 def _define_binary(function: Any, emit: Callable[..., Any]) -> None:
-    """Overload the function for two vectors of one type, or for a vector and a number."""
+    """Define the function for two vectors of one type, or for a vector and a number."""
 
     @intrinsic
     def apply(typing_context: Any, left: Any, right: Any) -> Any:

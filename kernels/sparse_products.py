@@ -33,7 +33,7 @@ def _end_of_tile(columns: Array, entry: int, stop: Any, end: int) -> Any:
 
 @kernel
 def project_sparse(values: Array, columns: Array, starts: Array, weights: Array) -> Array:
-    """`block @ weights`, four entries of a row at a time."""
+    """Return `block @ weights`, four entries of a row at a time."""
     n_features, width = weights.shape
     out, reached = np.zeros((starts.size - 1, width)), np.empty(starts.size - 1, np.int64)
     for row in range(reached.size):
@@ -64,14 +64,14 @@ def project_sparse(values: Array, columns: Array, starts: Array, weights: Array)
 def add_cross_product_sparse(
     values: Array, columns: Array, starts: Array, latents: Array, total: Array
 ) -> None:
-    """`total += block.T @ latents`, four entries of a row at a time."""
+    """Compute `total += block.T @ latents`, four entries of a row at a time."""
     width, reached = latents.shape[1], np.empty(starts.size - 1, np.int64)
     for row in range(reached.size):
         reached[row] = starts[row]
     tile = _tile_length(len(total), width, starts)
     for end in range(tile, len(total) + tile, tile):
         for row in range(reached.size):
-            start, own = reached[row], row * width
+            start, row_start = reached[row], row * width
             stop = reached[row] = _end_of_tile(columns, start, np.int64(starts[row + 1]), end)
             whole = stop - (stop - start) % 4
             for entry in range(start, whole, 4):
@@ -80,7 +80,7 @@ def add_cross_product_sparse(
                 at_a, at_b = columns[entry] * width, columns[entry + 1] * width
                 at_c, at_d = columns[entry + 2] * width, columns[entry + 3] * width
                 for k in range(0, width, 4):
-                    line = load(latents, own + k)
+                    line = load(latents, row_start + k)
                     add_product(total, at_a + k, a, line)
                     add_product(total, at_b + k, b, line)
                     add_product(total, at_c + k, c, line)
@@ -88,12 +88,12 @@ def add_cross_product_sparse(
             for entry in range(whole, stop):
                 value, at = splat(values[entry]), columns[entry] * width
                 for k in range(0, width, 4):
-                    add_product(total, at + k, value, load(latents, own + k))
+                    add_product(total, at + k, value, load(latents, row_start + k))
 
 
 @flat_kernel
 def add_entries(values: Array, columns: Array, starts: Array, total: Array) -> None:
-    """`total += block`"""
+    """Add the block to `total`."""
     for row in range(starts.size - 1):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             total[row, np.uint32(columns[entry])] += values[entry]

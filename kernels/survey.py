@@ -29,9 +29,9 @@ def survey_dense(block: Array, domain: Array, marks: Array, summary: Array, sums
     A feature's fingerprint is the sum of its values times the rows' `marks`.
     """
     for row in range(block.shape[0]):
-        own, mark = domain[row], marks[row]
+        row_domain, mark = domain[row], marks[row]
         for k in range(block.shape[1]):
-            _note(np.float64(block[row, k]), k, own, mark, summary, sums)
+            _note(np.float64(block[row, k]), k, row_domain, mark, summary, sums)
 
 
 @flat_kernel
@@ -44,16 +44,16 @@ def survey_sparse(
     summary: Array,
     sums: Array,
 ) -> None:
-    """`survey_dense` for the stored entries of a CSR matrix."""
+    """Do as `survey_dense` for the stored entries of a CSR matrix."""
     for row in range(starts.shape[0] - 1):
-        own, mark = np.uint32(domain[row]), marks[row]
+        row_domain, mark = np.uint32(domain[row]), marks[row]
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            _note(values[entry], np.uint32(columns[entry]), own, mark, summary, sums)
+            _note(values[entry], np.uint32(columns[entry]), row_domain, mark, summary, sums)
 
 
 @kernel
 def rows_outside(values: Array, columns: Array, starts: Array, low: Array, high: Array) -> Array:
-    """For each row of a CSR matrix, how many stored entries lie outside their column's range."""
+    """Return how many stored entries of each CSR row lie outside their column's range."""
     counts = np.zeros(starts.size - 1, np.int64)
     for row in range(counts.size):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):

@@ -98,13 +98,13 @@ def _fill_band(products: Array, active: Array, rank: Array, size: int, n_axes: i
         neighbours[0], entries[0], count = 0, 0, 1
         rest, stride, entry_stride = index, 1, 1
         for axis in range(n_axes):
-            own = rest % size
+            own_index = rest % size
             # Neighbours before `own` on the slowest axis lie in the other triangle.
-            first = own if axis == n_axes - 1 else max(own - 3, 0)
-            span = min(own + 4, size) - first
+            first = own_index if axis == n_axes - 1 else max(own_index - 3, 0)
+            span = min(own_index + 4, size) - first
             for copy in range(span - 1, -1, -1):
                 other = first + copy
-                entry = (4 * min(own, other) + abs(own - other)) * entry_stride
+                entry = (4 * min(own_index, other) + abs(own_index - other)) * entry_stride
                 for k in range(count):
                     neighbours[copy * count + k] = neighbours[k] + other * stride
                     entries[copy * count + k] = entries[k] + entry
@@ -121,7 +121,8 @@ def _fill_band(products: Array, active: Array, rank: Array, size: int, n_axes: i
 def normal_equations(
     moments: Array, grid: Grid, n_parents: int, ridge: float
 ) -> tuple[Array, Array, Array]:
-    """`(Phi' Phi + ridge I) theta = -Psi' 1` on the coefficients that some row touches.
+    """Return the equations `(Phi' Phi + ridge I) theta = -Psi' 1` on the coefficients that some row
+    touches.
 
     Returns their flat indices, the band (`band[i, k]` is entry `(i + k, i)`) and the right side.
     The other coefficients are zero.

@@ -41,7 +41,7 @@ def _add_planes(
 def tensor_moments(
     y: Array, domain: Array, weights: Array, labels: Array, grid: Grid, layout: TensorLayout
 ) -> Array:
-    """Weighted sums of the monomials up to degree 6, in the cell of each row of `y`."""
+    """Return the weighted sums of the monomials up to degree 6, in the cell of each row of `y`."""
     parents, n_parents, starts, _ = layout
     n_rows, step, side = y.shape[0], own_length(grid), grid.n_cells * DEGREES
     values, cells, positions = locate_columns(y, grid)

@@ -29,7 +29,7 @@ def tensor_score(
     layout: TensorLayout,
     coefficients: Array,
 ) -> float:
-    """The score of `node` if `along` is VALUE, and else its derivative along that axis."""
+    """Return the score of `node` if `along` is VALUE, and else its derivative along that axis."""
     n_axes, total = layout.n_parents[node] + 1, 0.0
     for combination in range(1 << 2 * n_axes):
         index, weight = 0, 1.0

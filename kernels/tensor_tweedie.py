@@ -27,7 +27,7 @@ def _contract_parent(
 def _own_lines(
     coefficients: Array, places: Array, parents: Array, positions: Array, size: int, lines: Array
 ) -> None:
-    """For each row, the four live coefficients of the score as a spline in the node alone."""
+    """Write each row's four live coefficients of the score, as a spline in the node alone."""
     last = parents.size - 1
     if last < 0:
         for row in range(places.size):

@@ -24,7 +24,7 @@ def small():
 def no_pictures():
     """Reports as they are without matplotlib, which spares seconds for each."""
     with pytest.MonkeyPatch.context() as patch:
-        monkeypatch.setattr("ebcrl._report.page.blocks.find_spec", lambda _: None)
+        patch.setattr("ebcrl._report.page.blocks.find_spec", lambda _: None)
         yield
 
 

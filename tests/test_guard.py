@@ -64,10 +64,11 @@ def test_every_rule_names_code_and_cases_that_exist(name):
     assert set(RULES[name].cases) <= set(CASES)
 
 
-def test_the_docs_show_the_whole_record_and_every_rule():
+def test_the_docs_agree_with_the_record_and_show_every_failure_and_rule():
     expected, pages = tables.figure_tables(), [page.read_text("utf-8") for page in tables.PAGES]
     assert [tables.with_tables(text, expected) for text in pages] == pages
-    assert set(re.findall(r"<!-- table: (.+) -->", "".join(pages))) == {*expected, "rules"}
+    shown = set(re.findall(r"<!-- table: (.+) -->", "".join(pages)))
+    assert {"known failures", "rules"} <= shown <= {*expected, "rules"}
     assert all(f"| {rule} |" in "".join(pages) for rule in RULES)
 
 

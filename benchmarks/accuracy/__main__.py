@@ -1,9 +1,10 @@
-"""`python -m benchmarks.accuracy [check | record | rules | show]`: the accuracy guard.
+"""`python -m benchmarks.accuracy [check | record | rules | show | tables]`: the accuracy guard.
 
 check   fails if a figure is behind its record by more than its price and its noise
 record  measures anew, and rewrites the record and the tables in the docs
 rules   switches each rule off in turn, and fails if the check would not notice
 show    prints the figures on any seeds, with no verdict
+tables  prints the recorded tables, also those that the docs leave out
 """
 
 import argparse
@@ -90,11 +91,17 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "command", nargs="?", default="check", choices=["check", "record", "rules", "show"]
+        "command",
+        nargs="?",
+        default="check",
+        choices=["check", "record", "rules", "show", "tables"],
     )
     parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="in their names")
     parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "LAST"), help="for show")
     options = parser.parse_args()
+    if options.command == "tables":
+        print(*(f"## {name}\n\n{text}" for name, text in tables.figure_tables().items()), sep="\n")
+        return 0
     known = rules.RULES if options.command == "rules" else CASES
     names = [name for name in known if any(text in name for text in options.only)]
     if not names:

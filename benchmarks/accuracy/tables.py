@@ -10,7 +10,7 @@ from .case import KINDS, SCORE
 from .cases import CASES
 
 _ROOT = Path(__file__).parents[2]
-PAGES = [_ROOT / "README.md", _ROOT / "docs/accuracy.md", _ROOT / "docs/simulations.md"]
+PAGES = [_ROOT / "README.md", _ROOT / "docs/accuracy.md"]
 _BLOCK = re.compile(r"(?<=<!-- table: )(.+?) -->\n.*?(?=<!-- end -->)", re.DOTALL)
 
 

@@ -22,7 +22,9 @@ _IN_FIELDS = _IN_KEYS | str.maketrans({":": ";"})  # and NumPy's buffers end a f
 
 
 def _unique(names: list[str]) -> list[str]:
-    """As scanpy makes them, also from the "SYMBOL (ID)" that the command gives to 10x's repeats."""
+    """Make the names unique as scanpy does, also from the "SYMBOL (ID)" that the command gives to
+    10x's repeats.
+    """
     import pandas
     from anndata.utils import make_index_unique
 
@@ -30,7 +32,7 @@ def _unique(names: list[str]) -> list[str]:
 
 
 def _feature_places(record: Record, wanted: list[str]) -> Array:
-    """Of each wanted feature in the fit, or -1."""
+    """Return the place of each wanted feature in the fit, or -1."""
     fitted = record._names.features
     if fitted is None and len(wanted) != len(record.mixing):
         raise ValueError(f"adata has {len(wanted)} features, but the fit had {len(record.mixing)}.")
@@ -46,7 +48,7 @@ def _feature_places(record: Record, wanted: list[str]) -> Array:
 
 
 def _of_features(values: Array, features: Array) -> Array:
-    """NaN for those that the fit did not have."""
+    """Return the values of the chosen features, with NaN for those that the fit did not have."""
     chosen = values[features]
     chosen[features < 0] = np.nan
     return chosen
@@ -54,7 +56,9 @@ def _of_features(values: Array, features: Array) -> Array:
 
 def _storable(names: list[str], replacements: dict[int, str]) -> list[str]:
     plain = [name.translate(replacements) for name in names]
-    return plain if len(set(plain)) == len(plain) else [f"{k}_{own}" for k, own in enumerate(plain)]
+    return (
+        plain if len(set(plain)) == len(plain) else [f"{k}_{name}" for k, name in enumerate(plain)]
+    )
 
 
 def _fold_changes(record: Record) -> Array:
@@ -85,7 +89,9 @@ def _fold_changes(record: Record) -> Array:
 def _ranking(record: Record, adata: Any, features: Array, column: str) -> dict[str, Any]:
     """Return what `scanpy.tl.rank_genes_groups` does, with a latent for each group."""
     names = np.asarray(adata.var_names, object)
-    scores, p_values, adjusted = (_of_features(own, features) for own in loading_tests(record))
+    scores, p_values, adjusted = (
+        _of_features(column, features) for column in loading_tests(record)
+    )
     # scanpy reads the most lowered genes from the end, so those that the fit lacks go between.
     order = np.argsort(-np.nan_to_num(scores), axis=0, kind="stable")
     entries = {
@@ -108,7 +114,7 @@ def _ranking(record: Record, adata: Any, features: Array, column: str) -> dict[s
 
 
 def _targeted(record: Record) -> Array:
-    """(n,): the group of the one latent that each row's label targets, for scanpy to plot by."""
+    """Return the one latent that each row's label targets, as a group for scanpy to plot by."""
     experiment = record._experiment
     groups = np.array(_storable(record.node_names, _IN_FIELDS), object)
     n_targets = experiment.labels.sum(axis=1)

@@ -1,9 +1,11 @@
 """The part of a result that answers causal questions."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._common.names import listing
 from .._compute.pool import Pool
@@ -23,6 +25,15 @@ from .._results.masking import maskings, only_labels
 from .._results.sample_check import as_logged_counts, no_better_than_nothing
 from .._results.tables import features_of, findings_of
 from .._types import Array
+from .types import (
+    Covariates,
+    Labels,
+    Measurements,
+    PerRow,
+    RowOptions,
+    Seed,
+    Targets,
+)
 
 _CHECKED_ROWS = 1000  # that are drawn for the mean of a label
 
@@ -49,23 +60,47 @@ class CausalModel(Record):
             partial(maskings, self),
         )
 
+    @overload
     def counterfactual(
         self,
-        X: Any,
-        A: Any,
+        X: Measurements,
+        A: Labels,
         *,
-        label: Any = None,
-        values: Any = None,
+        label: Labels | None = None,
+        values: Mapping[Any, ArrayLike] | None = None,
         dose: float | None = None,
-        targets: Any = None,
+        return_variance: Literal[False] = False,
+        **options: Unpack[RowOptions],
+    ) -> Array: ...
+    @overload
+    def counterfactual(
+        self,
+        X: Measurements,
+        A: Labels,
+        *,
+        label: Labels | None = None,
+        values: Mapping[Any, ArrayLike] | None = None,
+        dose: float | None = None,
+        return_variance: Literal[True],
+        **options: Unpack[RowOptions],
+    ) -> tuple[Array, Array]: ...
+    def counterfactual(
+        self,
+        X: Measurements,
+        A: Labels,
+        *,
+        label: Labels | None = None,
+        values: Mapping[Any, ArrayLike] | None = None,
+        dose: float | None = None,
+        targets: Targets | None = None,
         layer: str | None = None,
-        covariates: Any = None,
-        context: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
+        covariates: Covariates | None = None,
+        context: PerRow | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
         return_variance: bool = False,
         n_threads: int | None = None,
-    ) -> Any:
+    ) -> Array | tuple[Array, Array]:
         """Return the latents that these rows would have had under another intervention.
 
         Each row keeps its own noise. The named mechanisms change, and the change passes down the
@@ -113,20 +148,45 @@ class CausalModel(Record):
             mean, variance = counterfactuals(self, mechanisms, new, request, pool)
         return (mean, variance) if return_variance else mean
 
-    def inverse_transform(self, Z: Any) -> Array:
-        """The noise-free measurements that latents `Z` of shape (n, d) give.
+    def inverse_transform(self, Z: ArrayLike) -> Array:
+        """Return the noise-free measurements that latents `Z` of shape (n, d) give.
 
         They have no background and the average covariates, and for counts they are on the scale of
         `log1p(count * typical size / size)`. Latents that the fit set aside add nothing, or
         collinear ones would count their shift twice.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.inverse_transform(result.latents[:5]).shape
+        (5, 60)
         """
         model, kept = self._model, self._model.nodes.kept
         features = model.cleaning.features
         linear = self._latents("Z", Z)[:, kept] @ self.mixing[features.kept][:, kept].T
         return features.values(model.family.expected(linear + model.measurement.offset))
 
-    def mechanism(self, node: int | str, Z: Any, *, intervened: bool = False) -> Array:
-        """The mean of `node` given its parents' values in the latents `Z` (n, d)."""
+    def mechanism(self, node: int | str, Z: ArrayLike, *, intervened: bool = False) -> Array:
+        """Return the mean of a node, given its parents' values.
+
+        Parameters
+        ----------
+        node : str or int
+            The latent's name or place.
+        Z : (n, d)
+            Latents, of which the parents' columns are read. A value outside the range that was seen
+            draws a warning.
+        intervened : bool
+            Whether to take the mechanism of the targeted node.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.mechanism("z2", result.latents[:5]).shape
+        (5,)
+        """
         names, latents = self.node_names, self._latents("Z", Z) / self._model.scales
         index = node_index(self, "node", node)
         if int(bool(intervened)) not in self._experiment.labels[:, index]:
@@ -150,26 +210,44 @@ class CausalModel(Record):
 
     def sample(
         self,
-        A: Any,
+        A: Labels,
         n_per_label: int = 1,
         *,
-        targets: Any = None,
-        doses: Any = None,
-        random_state: Any = 0,
+        targets: Targets | None = None,
+        doses: PerRow | None = None,
+        random_state: Seed = 0,
     ) -> tuple[Array, Array]:
-        """Latents and measurements `(Z, X)` under interventions, seen together or not.
+        """Draw latents and measurements under interventions, seen together or not.
 
-        `A` is one label, a list of labels, or lines of 0 and 1. Each gives `n_per_label`
-        consecutive rows, all of which respond. After a fit with doses, `doses` has one for each
-        label. It warns where a mechanism must extrapolate, or where the samples seem further
-        from the truth than no change.
+        It warns where a mechanism must extrapolate, or where the samples seem further from the
+        truth than no change.
+
+        Parameters
+        ----------
+        A : label, list of labels, or rows of 0 and 1
+            Each gives `n_per_label` consecutive rows, all of which respond.
+        n_per_label : int
+            The rows to draw for each label.
+        targets, random_state
+            These are as in `fit`.
+        doses : one number, or one for each label, optional
+            After a fit with doses.
+
+        Returns
+        -------
+        Z, X : (n, d) and (n, features)
+            For counts, X is on the scale of `inverse_transform`.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> Z, X = result.sample("z2", 10)
+        >>> X.shape
+        (10, 60)
         """
         count, rng = checks.integer("n_per_label", n_per_label, 1), checks.generator(random_state)
-        one_line = np.shape(A) == (len(self.identified),) and np.asarray(A).dtype.kind in "biuf"
-        if isinstance(A, str) or (
-            one_line and not self._names.targets.keys() >= set(map(as_name, A))
-        ):
-            A = [A]
+        A = self._as_several(A)
         model = self._model
         design = design_of(self, read_labels(A), targets)
         if doses is not None:
@@ -191,12 +269,18 @@ class CausalModel(Record):
         latents = model.nodes.joined(latents, scores)
         return latents * model.scales, model.cleaning.features.values(values)
 
+    def _as_several(self, A: Any) -> Any:
+        """Return the labels, with a lone label or a lone row of 0 and 1 put in a list."""
+        is_row = np.shape(A) == (len(self.identified),) and np.asarray(A).dtype.kind in "biuf"
+        are_names = is_row and self._names.targets.keys() >= set(map(as_name, A))
+        return [A] if isinstance(A, str) or (is_row and not are_names) else A
+
     def _mean_values(self, labels: Array, offsets: Array, seed: int) -> Array:
-        """(labels, features): noise-free, at the mean latents under `labels` of kept nodes."""
+        """Return the noise-free features at the mean latents under each row of `labels`."""
         model = self._model
         latents = np.zeros((len(labels), len(self.identified)))
-        for line, own in enumerate(labels):
-            rows, same_noise = np.tile(own, (_CHECKED_ROWS, 1)), np.random.default_rng(seed)
+        for line, targets in enumerate(labels):
+            rows, same_noise = np.tile(targets, (_CHECKED_ROWS, 1)), np.random.default_rng(seed)
             drawn = self._mechanisms.score.sample(self._mechanisms.dag, rows, same_noise)
             latents[line, model.nodes.kept] = drawn.mean(axis=0) + offsets[line]
         return self.inverse_transform(latents * model.scales)
@@ -204,10 +288,14 @@ class CausalModel(Record):
     def _worse_than_no_change(
         self, A: Any, doses: Any, kept: Design, offsets: Array, seed: int
     ) -> list[str]:
-        """The labels whose mean change is no nearer to what `predict` expects than 0 is."""
+        """Return the labels whose mean change is no nearer to what `predict` expects than 0 is."""
         try:
             asked = self._predictor.vocabulary.read(A, doses, None)
-            lines = list({own: line for line, own in enumerate(asked) if own.members}.values())
+            lines = list(
+                {
+                    condition: line for line, condition in enumerate(asked) if condition.members
+                }.values()
+            )
             expected, deviations = self._predictor.effects([asked[line] for line in lines])
         except ValueError:  # the fit holds no effects of these labels to compare with
             return []

@@ -1,7 +1,5 @@
 """The entry point that stops after the effects."""
 
-from typing import Any
-
 from .._cleaning.stage import clean, survey_data
 from .._common.keywords import taken_by
 from .._common.wording import spell
@@ -15,27 +13,28 @@ from .._inputs.options import are_counts, seed_of
 from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
+from .types import Counts, Covariates, Labels, Measurements, Names, OwnFeatures, PerRow, Seed
 
 
 def compare(
-    X: Any,
-    A: Any,
+    X: Measurements,
+    A: Labels | None,
     *,
-    control: Any = None,
-    not_control: Any = None,
-    omit: Any = None,
+    control: Names | None = None,
+    not_control: Names | None = None,
+    omit: Names | None = None,
     layer: str | None = None,
-    covariates: Any = None,
-    categorical: Any = None,
-    replicates: Any = None,
-    context: Any = None,
-    own_features: Any = "auto",
-    counts: bool | str = "auto",
-    library_size: Any = None,
-    doses: Any = None,
+    covariates: Covariates | None = None,
+    categorical: Names | bool | None = None,
+    replicates: PerRow | None = None,
+    context: PerRow | None = None,
+    own_features: OwnFeatures | None = "auto",
+    counts: Counts = "auto",
+    library_size: PerRow | None = None,
+    doses: PerRow | None = None,
     n_threads: int | None = None,
     progress: bool | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Comparison:
     """Estimate and test each label's effect on each feature, with no latents.
 
@@ -50,6 +49,13 @@ def compare(
     -----
     DataWarning
         If the tests fail their check on the controls, or the replicates cannot support them.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> comparison = ebcrl.compare(screen.X, screen.labels)
+    >>> comparison.to_frame().query("q_value < 0.05")["label"].tolist()
+    ['z0', 'z1', 'z2']
     """
     arguments = dict(locals())
     said_counts, seed = are_counts(counts), seed_of(random_state)

@@ -1,9 +1,10 @@
 """The scikit-learn transformer."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._common.optional import is_frame, is_series, require
 from .._exceptions import DataWarning, warn
@@ -14,6 +15,24 @@ from .._inputs.matrix.bookkeeping import is_bookkeeping
 from .._inputs.metadata.covariates import column_names
 from .._types import Array
 from .fit import fit
+from .types import (
+    Counts,
+    Covariates,
+    Device,
+    Graph,
+    Labels,
+    Measurements,
+    Method,
+    Mixing,
+    Names,
+    Noise,
+    OwnFeatures,
+    PerRow,
+    Seed,
+    Start,
+    Targets,
+    Weights,
+)
 
 require("sklearn", "sklearn", "ebcrl.EBCRL")
 
@@ -22,7 +41,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 
 def _by_position(y: Any, X: Any) -> Any:
-    """`y` without an index, which `fit` would pair with that of X by name."""
+    """Return `y` without an index, which `fit` would pair with that of X by name."""
     if not (is_frame(X) and (is_frame(y) or is_series(y))) or y.index.equals(X.index):
         return y
     if len(y) != len(X):
@@ -50,43 +69,49 @@ class EBCRL(TransformerMixin, BaseEstimator):
     ----------
     result_ : Result
     mixing_ : (features, d)
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> ebcrl.EBCRL(screen.dag).fit_transform(screen.X, A=screen.A).shape
+    (4500, 3)
     """
 
     def __init__(
         self,
-        dag: Any = None,
+        dag: Graph | None = None,
         *,
         label_column: str | None = None,
-        targets: Any = None,
-        control: Any = None,
-        not_control: Any = None,
-        omit: Any = None,
-        covariates: Any = None,
-        categorical: Any = None,
-        replicates: Any = None,
-        context: Any = None,
-        own_features: Any = "auto",
-        background: int | str = "auto",
-        counts: bool | str = "auto",
-        library_size: Any = None,
-        doses: Any = None,
+        targets: Targets | None = None,
+        control: Names | None = None,
+        not_control: Names | None = None,
+        omit: Names | None = None,
+        covariates: Covariates | None = None,
+        categorical: Names | bool | None = None,
+        replicates: PerRow | None = None,
+        context: PerRow | None = None,
+        own_features: OwnFeatures | None = "auto",
+        background: int | Literal["auto"] = "auto",
+        counts: Counts = "auto",
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
         escape: bool = False,
-        method: str = "adaptive",
-        mixing: str = "auto",
-        noise: str = "auto",
-        known_mixing: Any = None,
-        known_noise: Any = None,
-        init: Any = None,
+        method: Method = "adaptive",
+        mixing: Mixing = "auto",
+        noise: Noise = "auto",
+        known_mixing: ArrayLike | None = None,
+        known_noise: ArrayLike | None = None,
+        init: Start | None = None,
         damping: float = 1.0,
-        weights: Any = None,
+        weights: Weights | ArrayLike | None = None,
         n_knots: int | None = None,
         knot_range: tuple[float, float] | None = None,
         ridge: float | None = None,
         max_iter: int | None = None,
         tol: float | None = None,
-        device: str = "cpu",
+        device: Device = "cpu",
         n_threads: int | None = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
     ) -> None:
         arguments = dict(locals())
         for name in self._get_param_names():
@@ -94,15 +119,16 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        A: Any = None,
-        covariates: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
-        replicates: Any = None,
-        context: Any = None,
+        X: Measurements,
+        y: Labels | None = None,
+        A: Labels | None = None,
+        covariates: Covariates | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
+        replicates: PerRow | None = None,
+        context: PerRow | None = None,
     ) -> Self:
+        """Fit the model, and return the transformer."""
         X, A = self._checked(X, A, reset=True)
         if A is None and y is not None and self._holds_labels(y):
             A = _by_position(y, X)
@@ -124,27 +150,29 @@ class EBCRL(TransformerMixin, BaseEstimator):
 
     def fit_transform(
         self,
-        X: Any,
-        y: Any = None,
-        A: Any = None,
-        covariates: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
-        replicates: Any = None,
-        context: Any = None,
+        X: Measurements,
+        y: Labels | None = None,
+        A: Labels | None = None,
+        covariates: Covariates | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
+        replicates: PerRow | None = None,
+        context: PerRow | None = None,
     ) -> Array:
+        """Fit the model, and return the latents of these rows."""
         self.fit(X, y, A, covariates, library_size, doses, replicates, context)
         return self.result_.latents.copy()
 
     def transform(
         self,
-        X: Any,
-        A: Any = None,
-        covariates: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
-        context: Any = None,
+        X: Measurements,
+        A: Labels | None = None,
+        covariates: Covariates | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
+        context: PerRow | None = None,
     ) -> Array:
+        """Return the latents of new rows."""
         check_is_fitted(self)
         X, A = self._checked(X, A, reset=False)
         return self.result_.transform(
@@ -158,11 +186,13 @@ class EBCRL(TransformerMixin, BaseEstimator):
             n_threads=self.n_threads,
         )
 
-    def inverse_transform(self, X: Any) -> Array:
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return the noise-free measurements of latents."""
         check_is_fitted(self)
         return self.result_.inverse_transform(X)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
+    def get_feature_names_out(self, input_features: Iterable[str] | None = None) -> Array:
+        """Return the names of the latents."""
         check_is_fitted(self)
         if input_features is not None:
             unmeasured = self._unmeasured(input_features)
@@ -182,7 +212,9 @@ class EBCRL(TransformerMixin, BaseEstimator):
         return tags
 
     def _holds_labels(self, y: Any) -> bool:
-        """Rather than the response of a later step in a pipeline."""
+        """Return whether `y` holds labels, rather than the response of a later step in a
+        pipeline.
+        """
         values = y.toarray() if hasattr(y, "toarray") else np.asarray(y)
         if values.ndim == 2 and values.dtype.kind in "biuf" and np.isin(values, (0, 1)).all():
             n_nodes = 0 if self.dag is None else len(read_dag(self.dag).matrix)
@@ -192,7 +224,7 @@ class EBCRL(TransformerMixin, BaseEstimator):
         return self.targets is not None or any(isinstance(value, str) for value in values.flat)
 
     def _other_columns(self) -> list[Any]:
-        """The columns of a DataFrame that are no features."""
+        """Return the columns of a DataFrame that are no features."""
         return [
             self.label_column,
             *column_names(
@@ -201,7 +233,10 @@ class EBCRL(TransformerMixin, BaseEstimator):
         ]
 
     def _unmeasured(self, columns: Iterable[Any]) -> list[Any]:
-        return [*self._other_columns(), *(own for own in columns if is_bookkeeping(str(own)))]
+        return [
+            *self._other_columns(),
+            *(column for column in columns if is_bookkeeping(str(column))),
+        ]
 
     def _checked(self, X: Any, A: Any, reset: bool) -> tuple[Any, Any]:
         if is_mudata(X):  # scikit-learn would never finish converting it

@@ -1,8 +1,9 @@
 """The entry point, and the stages in order."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._cleaning.stage import clean, survey_data, uncleaned
 from .._common.keywords import taken_by
@@ -29,10 +30,28 @@ from .._results.stage import assemble
 from .._structure.stage import find_structure
 from .loading import as_result
 from .result import Result
+from .types import (
+    Counts,
+    Covariates,
+    Device,
+    Graph,
+    Labels,
+    Measurements,
+    Method,
+    Mixing,
+    Names,
+    Noise,
+    OwnFeatures,
+    PerRow,
+    Seed,
+    Start,
+    Targets,
+    Weights,
+)
 
 
 def _as_fitted(problem: Problem, options: Options) -> Problem:
-    """With the domains that the method works on. Refuses what it cannot fit."""
+    """Return the problem with the domains that the method works on, or refuse it."""
     fitted = (
         problem
         if options.method == "paper"
@@ -79,48 +98,48 @@ def _run_stages(whole: Problem, options: Options) -> Record:
 
 
 def fit(
-    X: Any,
-    A: Any,
-    dag: Any = "learn",
+    X: Measurements,
+    A: Labels,
+    dag: Graph = "learn",
     *,
-    targets: Any = None,
-    control: Any = None,
-    not_control: Any = None,
-    omit: Any = None,
+    targets: Targets | None = None,
+    control: Names | None = None,
+    not_control: Names | None = None,
+    omit: Names | None = None,
     layer: str | None = None,
-    covariates: Any = None,
-    categorical: Any = None,
-    replicates: Any = None,
-    context: Any = None,
-    own_features: Any = "auto",
-    background: int | str = "auto",
-    counts: bool | str = "auto",
-    library_size: Any = None,
-    doses: Any = None,
+    covariates: Covariates | None = None,
+    categorical: Names | bool | None = None,
+    replicates: PerRow | None = None,
+    context: PerRow | None = None,
+    own_features: OwnFeatures | None = "auto",
+    background: int | Literal["auto"] = "auto",
+    counts: Counts = "auto",
+    library_size: PerRow | None = None,
+    doses: PerRow | None = None,
     escape: bool = False,
-    method: str = "adaptive",
-    mixing: str = "auto",
-    noise: str = "auto",
-    known_mixing: Any = None,
-    known_noise: Any = None,
-    init: Any = None,
+    method: Method = "adaptive",
+    mixing: Mixing = "auto",
+    noise: Noise = "auto",
+    known_mixing: ArrayLike | None = None,
+    known_noise: ArrayLike | None = None,
+    init: Start | None = None,
     damping: float = 1.0,
-    weights: Any = None,
+    weights: Weights | ArrayLike | None = None,
     n_knots: int | None = None,
     knot_range: tuple[float, float] | None = None,
     ridge: float | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
-    device: str = "cpu",
+    device: Device = "cpu",
     n_threads: int | None = None,
     progress: bool | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Result:
     """Estimate the latent causal variables behind noisy, linearly mixed measurements.
 
     The model is `x = mixing @ z + noise`, plus any covariates' effects and background. z follows a
-    causal model on `dag` under the interventions in `A`. Targeting a node raises its latent, so a
-    knock-down reads as a rise. Inputs with names are matched by name, and none is modified.
+    causal model on `dag` under the interventions in `A`. A latent is high where its node is
+    targeted, also by a knock-down. Inputs with names are matched by name, and none is modified.
 
     Parameters
     ----------
@@ -210,6 +229,13 @@ def fit(
     Warns
     -----
     IdentificationWarning, DataWarning, ConvergenceWarning
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.A, screen.dag)
+    >>> result.latents.shape, result.mixing.shape
+    ((4500, 3), (60, 3))
     """
     arguments = dict(locals())
     options = Options(**taken_by(Options, arguments))

@@ -1,6 +1,6 @@
 """What an explicit likelihood adds to a result."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._inputs.labels.design import Design
 from .._model.new_rows import Arguments, read_new_rows
 from .._types import Array
 from .result import Result
+from .types import Covariates, Labels, Measurements, PerRow, Targets
 
 
 class LikelihoodResult(Result):
@@ -16,22 +17,34 @@ class LikelihoodResult(Result):
 
     def log_likelihood(
         self,
-        X: Any,
-        A: Any,
+        X: Measurements,
+        A: Labels,
         *,
-        targets: Any = None,
+        targets: Targets | None = None,
         layer: str | None = None,
-        covariates: Any = None,
-        context: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
+        covariates: Covariates | None = None,
+        context: PerRow | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
     ) -> Array:
-        """log p(x | a) of each row, over the features that the fit did not set aside.
+        """Return log p(x | a) of each row, over the features that the fit did not set aside.
 
         It is an importance-sampling estimate, so on average a tight lower bound. To compare
         graphs, fit each to the same rows and sum this over others. With counts it is their
         probability, or under `counts="log"` the density of their logarithms. An empty, wild or
         omitted row gets 0, since it has no say.
+
+        Parameters
+        ----------
+        X, A
+            The rows and their labels. The other arguments are those of `transform`.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels, method="likelihood")
+        >>> result.log_likelihood(screen.X[:5], screen.labels[:5]).shape
+        (5,)
         """
         if A is None:
             raise ValueError("A is None, but log_likelihood needs each row's label.")

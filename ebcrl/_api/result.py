@@ -1,7 +1,6 @@
 """What a fit returns."""
 
-from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from .._compute.pool import Pool
 from .._inputs import checks
@@ -14,8 +13,26 @@ from .._results import effect_tables, label_tables
 from .._results.mediation import mediation
 from .._results.suggestions.table import suggestions
 from .._results.tables import TABLES
+from .._types import Array
 from .annotation import annotate
 from .causal import CausalModel
+from .types import (
+    Changes,
+    Covariates,
+    FilePath,
+    Labels,
+    Measurements,
+    Names,
+    PerRow,
+    ResultTable,
+    RowOptions,
+    Shaped,
+    Targets,
+    Weights,
+)
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Result(CausalModel):
@@ -39,25 +56,65 @@ class Result(CausalModel):
     history : (n_iter,) with the fields "change" and "noise_variance"
     """
 
+    @overload
     def transform(
         self,
-        X: Any,
-        A: Any = None,
+        X: Measurements,
+        A: Labels | None = None,
         *,
-        targets: Any = None,
+        return_variance: Literal[False] = False,
+        **options: Unpack[RowOptions],
+    ) -> Array: ...
+    @overload
+    def transform(
+        self,
+        X: Measurements,
+        A: Labels | None = None,
+        *,
+        return_variance: Literal[True],
+        **options: Unpack[RowOptions],
+    ) -> tuple[Array, Array]: ...
+    def transform(
+        self,
+        X: Measurements,
+        A: Labels | None = None,
+        *,
+        targets: Targets | None = None,
         layer: str | None = None,
-        covariates: Any = None,
-        context: Any = None,
-        library_size: Any = None,
-        doses: Any = None,
+        covariates: Covariates | None = None,
+        context: PerRow | None = None,
+        library_size: PerRow | None = None,
+        doses: PerRow | None = None,
         return_variance: bool = False,
         n_threads: int | None = None,
-    ) -> Any:
-        """The posterior means (n, d) of new rows, each on its own, and their variances if asked.
+    ) -> Array | tuple[Array, Array]:
+        """Return the posterior means of new rows' latents, each from that row alone.
 
-        The arguments are those of `fit`, whose named labels, layer and columns are remembered.
-        Each node's label must have been seen in the fit, though not in that combination, and
-        a dose may lie between those seen. Without `A`, the posterior averages over the domains.
+        Parameters
+        ----------
+        X : (n, features)
+            The measurements, in any form that `fit` takes.
+        A : labels, optional
+            Any combination of labels that the fit saw, at doses up to the highest seen. Without it
+            the posterior averages over the domains, which is how to compare labels fairly.
+        targets, layer, covariates, context, library_size, doses
+            These are as in `fit`. Columns that the fit took by name are found again.
+        return_variance : bool
+            Whether to return the posterior variances too.
+        n_threads : int, optional
+            All cores by default.
+
+        Returns
+        -------
+        (n, d), or two such arrays
+            The means, and the variances if asked.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.transform(screen.X[:5]).shape
+        (5, 3)
         """
         given = Arguments(X, A, targets, layer, covariates, context, library_size, doses)
         if n_threads is not None:
@@ -71,10 +128,32 @@ class Result(CausalModel):
                 posterior.variance[new.omitted] = unlabelled.variance
         return (posterior.mean, posterior.variance) if return_variance else posterior.mean
 
+    @overload
     def predict(
-        self, A: Any, doses: Any = None, context: Any = None, return_std: bool = False
-    ) -> Any:
-        """Each feature's change from the controls, under any combination of seen labels.
+        self,
+        A: Labels,
+        doses: PerRow | None = None,
+        context: PerRow | None = None,
+        *,
+        return_std: Literal[False] = False,
+    ) -> Array: ...
+    @overload
+    def predict(
+        self,
+        A: Labels,
+        doses: PerRow | None = None,
+        context: PerRow | None = None,
+        *,
+        return_std: Literal[True],
+    ) -> tuple[Array, Array]: ...
+    def predict(
+        self,
+        A: Labels,
+        doses: PerRow | None = None,
+        context: PerRow | None = None,
+        return_std: bool = False,
+    ) -> Array | tuple[Array, Array]:
+        """Return each feature's change from the controls, under any combination of seen labels.
 
         Parameters
         ----------
@@ -97,10 +176,19 @@ class Result(CausalModel):
         -----
         DataWarning
             If no combination was seen, so that it must assume how effects combine.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.predict(["z0", "z1"]).shape
+        (2, 60)
         """
         return self._predictor.predict(A, doses, context, return_std)
 
-    def suggest(self, goal: Any = None, candidates: Any = None, n: int = 10) -> Any:
+    def suggest(
+        self, goal: Changes | None = None, candidates: Labels | None = None, n: int = 10
+    ) -> "DataFrame":
         """Return the experiments that would come nearest to a goal, or else teach the most.
 
         Parameters
@@ -130,7 +218,7 @@ class Result(CausalModel):
 
         return pandas.DataFrame(suggestions(self, lambda: self._predictor, goal, candidates, n))
 
-    def contrast(self, weights: Any, min_effect: float = 0.0) -> Any:
+    def contrast(self, weights: Weights, min_effect: float = 0.0) -> "DataFrame":
         """Estimate and test a weighted sum of effects on each feature.
 
         Parameters
@@ -146,6 +234,13 @@ class Result(CausalModel):
         -------
         DataFrame
             The columns of the table "features", but for `label`.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> len(result.contrast({"z0": 1, "z1": -1}))
+        60
         """
         import pandas  # only now, since it is slow to import
 
@@ -153,23 +248,53 @@ class Result(CausalModel):
         return pandas.DataFrame(effect_tables.contrast(self, weights, min_effect, vocabulary))
 
     def summary(self) -> str:
-        """On one screen: what was found, what to doubt and to try, and the diagnostics."""
+        """Return what was found, what to doubt and to try, and the diagnostics, on one screen.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> "3 of 3 labels differ" in result.summary()
+        True
+        """
         return summary(self)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one HTML file with the findings, pictures and tables. It loads nothing."""
+    def report(self, path: FilePath) -> None:
+        """Write one HTML file with the findings, pictures and tables. It loads nothing.
+
+        Parameters
+        ----------
+        path : str or path
+            An old file is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.report("report.html")
+        """
         write_page(self, path)
 
     def _repr_html_(self) -> str:
         return in_notebook(self)
 
-    def to_frame(self, what: str = "latents", labels: Any = None) -> Any:
-        """A pandas DataFrame with names.
+    def to_frame(self, what: ResultTable = "latents", labels: Names | None = None) -> "DataFrame":
+        """Return the latents, the mixing or a table as a pandas DataFrame with names.
 
-        `what` is "latents", "latent_variance" or "mixing", or one of the tables "labels",
-        "effects", "programmes", "shared", "edges", "mediation", "loadings", "variance", or a
-        comparison's. Targeting raises a latent, so a knock-down reads as a rise. The table
-        "features" has each label's effect on each feature, for all or some `labels`.
+        Parameters
+        ----------
+        what : str
+            "latents", "latent_variance" or "mixing"; "effects", "programmes", "shared", "edges",
+            "mediation", "loadings" or "variance"; or any table of a `Comparison`.
+        labels : label or list of labels, optional
+            For "features", the labels whose rows are wanted. By default all.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.to_frame("programmes")["latent"].tolist()
+        ['z0', 'z1', 'z2']
         """
         tables = ("features", "mediation", *TABLES, *effect_tables.TABLES)
         checks.choice("what", what, ("latents", "latent_variance", "mixing", *tables))
@@ -191,18 +316,44 @@ class Result(CausalModel):
             index = self._names.row_index.to_pandas(pandas)
         return pandas.DataFrame(getattr(self, what), index, self.node_names, copy=True)
 
-    def to_anndata(self, adata: Any, key: str = "ebcrl") -> None:
-        """Write the latents, the mixing and the tables under names that begin with `key`.
+    def to_anndata(self, adata: Shaped, key: str = "ebcrl") -> None:
+        """Write the latents, the mixing and the tables where scanpy finds them.
 
-        The latents go to `.obsm["X_" + key]` and to a column of `.obs` each. Rows and features
-        are matched by name, if the fit had names.
+        Parameters
+        ----------
+        adata : AnnData
+            Rows and features are matched by name, if the fit had names.
+        key : str
+            The latents go to `.obsm["X_" + key]`, and the other names begin with it too.
+
+        Examples
+        --------
+        >>> import anndata
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> adata = anndata.AnnData(screen.X)
+        >>> result.to_anndata(adata)
+        >>> adata.obsm["X_ebcrl"].shape
+        (4500, 3)
         """
         if not is_anndata(adata):
             raise ValueError(f"adata must be an AnnData object; got a {type(adata).__name__}.")
         annotate(self, adata, key)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write one `.npz` file that `ebcrl.load` reads. An old file is replaced atomically."""
+    def save(self, path: FilePath) -> None:
+        """Write one `.npz` file that `ebcrl.load` reads, in this release or any later one.
+
+        Parameters
+        ----------
+        path : str or path
+            An old file is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+        >>> result = ebcrl.fit(screen.X, screen.labels)
+        >>> result.save("saved.npz")
+        """
         storage.save(self, path)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -41,7 +41,10 @@ class RowCorrections:
 
     @property
     def opposed(self) -> Array:
-        """(n, opposed nodes). They act as covariates, whose effects go back into the latents."""
+        """Return indicators (n, opposed nodes) of the rows whose label lowers a latent.
+
+        They act as covariates, whose effects go back into the latents.
+        """
         return self.opposed_by_kind[self.kind]
 
     def _plus(self, rows: Rows, entries: sparse.csr_array) -> Rows:
@@ -53,12 +56,14 @@ class RowCorrections:
         return self._plus(rows, -self.own)
 
     def of_counts(self, rows: Rows) -> Rows:
-        """Nothing restores a count that was knocked out, so it becomes a gap."""
+        """Return the counts with each knocked-out feature as a gap, since nothing restores such a
+        count.
+        """
         return self._plus(rows, self.own * np.nan)
 
 
 def _members(design: Design, names: Names, known: set[str]) -> tuple[Array, list[list[str]]]:
-    """Each row's kind, and the single labels of each kind."""
+    """Return each row's kind, and the single labels of each kind."""
     if design.given_names:
         return design.given_domain, [parts_of(label, known) for label in design.given_names]
     singles = np.array(names.single_labels(design.labels.shape[1]))
@@ -79,7 +84,10 @@ class Corrections:
     def of_rows(
         self, shape: tuple[int, int], design: Design | None, names: Names, doses: Array | None
     ) -> RowCorrections:
-        """For rows of this `shape`. Those with no label, or a dose of 0, stay as they are."""
+        """Return the corrections for rows of this `shape`.
+
+        Those with no label, or a dose of 0, stay as they are.
+        """
         places = {label: place for place, label in enumerate(self.labels.tolist())}
         kind, members = np.zeros(shape[0], int), list[list[str]]()
         if design is not None:
@@ -87,13 +95,13 @@ class Corrections:
         if doses is not None:
             kind = np.where(doses == 0, len(members), kind)
         held = [sorted(places[part] for part in places.keys() & parts) for parts in members]
-        columns = np.array([place for own in held for place in own], int)
+        columns = np.array([place for of_label in held for place in of_label], int)
         starts = np.cumsum([0, *map(len, held), 0])
         holds = sparse.csr_array(
             (np.ones(len(columns)), columns, starts), (len(held) + 1, len(places))
         )
         entries = (self.own_shifts, (np.arange(len(places)), self.own_features))
-        own = holds @ sparse.csr_array(entries, (len(places), shape[1]))
-        own.eliminate_zeros()
+        own_entries = holds @ sparse.csr_array(entries, (len(places), shape[1]))
+        own_entries.eliminate_zeros()
         opposed = holds @ self.opposed[:, self.opposed_nodes] > 0
-        return RowCorrections(kind, own, opposed.astype(float))
+        return RowCorrections(kind, own_entries, opposed.astype(float))

@@ -17,7 +17,7 @@ from .._types import Array
 
 
 def _row_totals(block: Any) -> Array:
-    """(rows, 3): the sum, and the column and value of a negative entry, or -1 and 0."""
+    """Return each row's sum, and the column and value of a negative entry, or -1 and 0."""
     values, _, starts = as_entries(block)
     totals, first_bad = np.empty(block.shape[0]), np.empty(block.shape[0], np.int64)
     total_counts(values, starts, totals, first_bad)
@@ -30,7 +30,10 @@ def _row_totals(block: Any) -> Array:
 
 
 def library_sizes(rows: Rows, given: Array | None, names: Names, pool: Pool) -> Array:
-    """The size of each row's library, and 0 for a row with no counts. Refuses negative ones."""
+    """Return the size of each row's library, and 0 for a row with no counts.
+
+    Refuses negative ones.
+    """
     totals, bad_columns, bad_values = rows.fill(np.empty((rows.n_rows, 3)), pool, _row_totals).T
     if (bad_columns >= 0).any():
         row = int(np.argmax(bad_columns >= 0))
@@ -77,5 +80,8 @@ class Counts:
         return ChangedRows(rows, _logged, 1 / self._relative(sizes))
 
     def with_depth(self, covariates: Array, sizes: Array) -> Array:
-        """Scaling leaves a trend with depth, since small counts round to zero."""
+        """Return the covariates with the log library size added.
+
+        Scaling leaves a trend with depth, since small counts round to zero.
+        """
         return np.column_stack([covariates, np.log(self._relative(sizes))])

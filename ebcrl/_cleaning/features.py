@@ -54,7 +54,7 @@ class Features:
 
 
 def _originals(survey: Survey, usable: Array) -> Array:
-    """For each usable feature, the first that it equals up to scale and offset."""
+    """Return, for each usable feature, the first that it equals up to scale and offset."""
     span = (survey.highest - survey.lowest)[usable]
     middle = (survey.highest + survey.lowest)[usable] / 2
     contrast = survey.fingerprint[usable] / np.sqrt(survey.n_rows)
@@ -73,8 +73,8 @@ def _originals(survey: Survey, usable: Array) -> Array:
 
 
 def _mismatches(block: Any) -> Array:
-    """(2, features, features): where both are present, a sum that only equal values keep at zero,
-    and the number of rows.
+    """Return, for each pair of features, a sum that only equal values keep at zero, and the number
+    of rows that have both.
     """
     values = np.asarray(dense(block), float) + 0.0  # merges the two zeros
     present = (~np.isnan(values)).astype(float)
@@ -84,7 +84,10 @@ def _mismatches(block: Any) -> Array:
 
 
 def _exact_originals(rows: Rows, pool: Pool, usable: Array) -> Array:
-    """Gaps in different places hide a copy from its fingerprint."""
+    """Find each feature's original by comparing the values themselves.
+
+    Gaps in different places hide a copy from its fingerprint.
+    """
     mismatch, overlap = rows.columns(usable).add_up(pool, _mismatches)
     same = (mismatch == 0) & (overlap >= _LEAST_OVERLAP) | np.eye(len(usable), dtype=bool)
     first = same.argmax(axis=0)

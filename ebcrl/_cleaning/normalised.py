@@ -16,14 +16,14 @@ _CORRECTED_ONE = (0.25, 1.0)  # what a correction may leave of a single count
 
 
 def _two_smallest(sample: Array) -> tuple[Array, Array]:
-    """The two smallest positive values of the rows that have two."""
+    """Return the two smallest positive values of the rows that have two."""
     first = np.where(sample > 0, sample, np.inf).min(axis=1, keepdims=True)
     second = np.where(sample > first * (1 + _ROUNDING), sample, np.inf).min(axis=1)
     return first[np.isfinite(second), 0], second[np.isfinite(second)]
 
 
 def _are_one_and_two(first: Array, second: Array) -> bool:
-    """Whether most rows show counts of 1 and 2, times a factor of their own."""
+    """Return whether most rows show counts of 1 and 2, times a factor of their own."""
     return bool((np.abs(second / first - 2) < _ROUNDING).sum() > len(first) / 2)
 
 
@@ -53,7 +53,10 @@ def _look_scaled(sample: Array) -> bool:
 
 
 def refuse_normalised(rows: Rows, survey: Survey, pool: Pool) -> None:
-    """Negative values have an error of their own, which says where they are."""
+    """Raise an error if supposed counts have been normalised.
+
+    Negative values have an error of their own, which says where they are.
+    """
     if survey.looks_whole or (survey.lowest < 0).any():
         return
     sample = np.nan_to_num(rows.sample(pool))

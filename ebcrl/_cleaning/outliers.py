@@ -57,13 +57,13 @@ class Outliers:
     row_limit: float
 
     def mended(self, rows: Rows) -> Rows:
-        """The rows with each wild value replaced by what the rest of its row predicts."""
+        """Return the rows with each wild value replaced by what the rest of its row predicts."""
         return ChangedRows(rows, self._mend)
 
     def wild_values(self, rows: Rows, pool: Pool) -> tuple[Array, Array, Array]:
-        """Their rows, columns and values."""
+        """Return the rows, columns and values of the outlying entries."""
         found = list(rows.map(pool, self._wild_values))
-        starts = [own.start for own in rows.blocks]
+        starts = [block.start for block in rows.blocks]
         return (
             np.concatenate([part[0] + start for part, start in zip(found, starts, strict=True)]),
             np.concatenate([part[1] for part in found]),
@@ -71,7 +71,7 @@ class Outliers:
         )
 
     def distances(self, rows: Rows, pool: Pool) -> tuple[Array, Array]:
-        """Each row's squared length, and what the shared directions leave of it."""
+        """Return each row's squared length, and what the shared directions leave of it."""
         lengths, left = rows.fill(np.empty((rows.n_rows, 2)), pool, self._distances).T
         return lengths, left
 
@@ -100,13 +100,15 @@ class Outliers:
         return standard
 
     def _measured(self, standard: Array) -> tuple[Array, Array]:
-        """Of standardised rows: the squared length, and the place along the frame."""
+        """Return the squared length of standardised rows, and their coordinates in the frame."""
         return np.einsum("if,if->i", standard, standard), standard @ self.frame
 
     def _lengths_and_places(self, block: Any) -> tuple[Array, Array]:
-        """`_measured` for a block of X, which stays sparse unless it has gaps."""
+        """Return `_measured` for a block of X, which stays sparse unless it has gaps."""
         if isinstance(block, np.ndarray) or _has_gaps(block):
-            parts = [self._measured(self._standardised(block[own])) for own in blocks.strips(block)]
+            parts = [
+                self._measured(self._standardised(block[strip])) for strip in blocks.strips(block)
+            ]
             lengths, places = zip(*parts, strict=True)
             return np.concatenate(lengths), np.concatenate(places)
         weights = self.unit**2
@@ -115,7 +117,7 @@ class Outliers:
         return lengths, blocks.project(block, self._directions) - self._centre_along
 
     def _suspects(self, block: Any) -> Array:
-        """The rows with a far value."""
+        """Return the rows with a far value."""
         margins = _WILD_VALUE / np.maximum(self.unit * self.checked, 1e-300)
         low, high = self.centre - margins, self.centre + margins
         if isinstance(block, np.ndarray):
@@ -139,7 +141,9 @@ class Outliers:
         return suspects[lines[wild]], columns[wild], entries.data[far][wild]
 
     def _predicted(self, places: Array, lines: Array, columns: Array) -> Array:
-        """Standardised values for these entries, from `places` that the other entries give."""
+        """Predict the standardised values for these entries, from `places` that the other entries
+        give.
+        """
         loadings = self.frame[columns]
         values = np.zeros(len(lines))
         for _ in range(_MENDING_STEPS):
@@ -161,7 +165,9 @@ class Outliers:
         return mended
 
     def _completed(self, block: Any) -> Array:
-        """Left at the centre, gaps would take a far row off its direction.
+        """Return the standardised rows with their gaps predicted.
+
+        Left at the centre, gaps would take a far row off its direction.
 
         They can be most of a block, too many for `_predicted`, which holds loadings for each entry.
         """
@@ -191,9 +197,12 @@ class Found:
         return cls(wild_rows, (rows[apart], columns[apart], entries[apart]))
 
     def describe(self, names: Names, positions: Array) -> list[str]:
-        """`positions` gives each row's place in X."""
+        """Return sentences on the outlying rows and values.
+
+        `positions` gives each row's place in X.
+        """
         sentences = []
-        rows, columns, values = (own[:5].tolist() for own in self.values)
+        rows, columns, values = (entries[:5].tolist() for entries in self.values)
         if rows:
             cells = [
                 f"{value:g} at {names.row(positions[row])}, column {names.feature(column)}"
@@ -215,7 +224,7 @@ class Found:
 
 
 def _medians(values: Array) -> Array:
-    """Of each column without its NaN, or 0 if nothing is left."""
+    """Return the median of each column without its NaN, or 0 if nothing is left."""
     ordered = values.T.copy()
     ordered.sort()
     middle = np.maximum(len(values) - np.count_nonzero(np.isnan(ordered), axis=1) - 1, 0) // 2
@@ -223,14 +232,14 @@ def _medians(values: Array) -> Array:
 
 
 def _principal_lines(rows: Array) -> Array:
-    """The right singular vectors, the strongest first."""
+    """Return the right singular vectors, the strongest first."""
     if len(rows) < rows.shape[1]:
         return principal_axes(rows)[1].T if len(rows) else rows
     return np.linalg.eigh(rows.T @ rows)[1].T[::-1]
 
 
 def _deviations(centred: Array) -> Array:
-    """Of each feature, or 0 if the sample shows none."""
+    """Return the deviation of each feature, or 0 if the sample shows none."""
     gaps = np.abs(centred)
     gaps[gaps == 0] = np.nan  # so that a feature that is mostly zero has the scale of the rest
     deviations = _MAD_TO_DEVIATION * _medians(gaps)
@@ -260,7 +269,7 @@ def _robust_model(sample: Array, n_nodes: int) -> Outliers:
 def _lower_medians(values: Array, groups: list[Array]) -> Array:
     middles = [(len(group) - 1) // 2 for group in groups]
     return np.array(
-        [np.partition(values[own], k)[k] for own, k in zip(groups, middles, strict=True)]
+        [np.partition(values[group], k)[k] for group, k in zip(groups, middles, strict=True)]
     )
 
 
@@ -319,7 +328,10 @@ def _sparing_responders(
 
 
 def rules_out_outliers(scatter: Scatter, n_nodes: int, noise_floor: float) -> bool:
-    """Whether the latents leave only white noise. An outlier adds a factor, or some variance."""
+    """Return whether the latents leave only white noise.
+
+    An outlier adds a factor, or some variance.
+    """
     axes = scatter.leading(n_nodes)
     shares = np.maximum(1 - (axes.directions**2).sum(axis=1), 1e-3)  # of each feature's noise
     level = axes.residual.sum() / shares.sum()
@@ -363,7 +375,11 @@ def find_outliers(problem: Problem, labels: Terms, pool: Pool) -> tuple[Outliers
 def screen(
     outliers: Outliers, rows: Rows, empty: Array, names: Names, pool: Pool
 ) -> tuple[Rows, Array]:
-    """New rows under the rule of a fit: mended, and which are wild. It warns of both."""
+    """Apply a fit's rule for outliers to new rows, and return them mended, with a mask of the wild
+    ones.
+
+    It warns of both.
+    """
     mended = outliers.mended(rows)
     wild_rows = outliers.are_wild(*outliers.distances(mended, pool)) & ~empty
     found = Found.among(wild_rows, outliers.wild_values(rows, pool))

@@ -42,7 +42,7 @@ class Usable:
 
     @property
     def rows(self) -> Array:
-        """Of bool: those that have a say."""
+        """Return a mask of the rows that have a say in the fit."""
         return ~(self.blank | self.copies)
 
     @property
@@ -55,7 +55,7 @@ class Usable:
         return bool(self.survey.n_missing.any())
 
     def with_nodes(self, problem: Problem) -> "Usable":
-        """Once the targets are learned. The rows stay as they were cleaned."""
+        """Return these rows, as they were cleaned, under the learned targets."""
         rows, covariates = self.every_row.rows, self.every_row.covariates
         return replace(self, every_row=replace(problem, rows=rows, covariates=covariates))
 

@@ -28,10 +28,15 @@ def _terminate(number: int, frame: Any) -> None:
 
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
-    """So that temporary files are removed, as after Ctrl-C. A signal that is ignored stays so."""
+    """Turn terminating signals into exceptions, so that temporary files are removed.
+
+    A signal that is ignored stays so.
+    """
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     may_handle = threading.current_thread() is threading.main_thread()
-    handled = [own for own in numbers if may_handle and signal.getsignal(own) == signal.SIG_DFL]
+    handled = [
+        number for number in numbers if may_handle and signal.getsignal(number) == signal.SIG_DFL
+    ]
     for number in handled:
         signal.signal(number, _terminate)
     try:

@@ -52,7 +52,7 @@ def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = Tr
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
-    """Those that `fit` and `compare` share."""
+    """Add the options that `fit` and `compare` share."""
     add = parser.add_argument_group("the design").add_argument
     for flag, about in (
         (

@@ -65,10 +65,10 @@ def refuse_unknown_names(
         *labels,
         *(covariates or []),
         options.context or "",
-        *(node for own in data.targets.values() for node in own),
+        *(node for nodes in data.targets.values() for node in nodes),
     }
     known |= {part for label in labels for part in parts_of(label.replace("|", "+"))}
-    for name, _ in (own for terms in options.contrast for own in terms):
+    for name, _ in (term for terms in options.contrast for term in terms):
         for part in parts_of(_key(name, known)[0], known):
             if part not in known and not is_control_word(part):
                 hint = suggestion(part, sorted(known - {""}))

@@ -26,7 +26,9 @@ def leading_columns(data: Data) -> dict[str, Any]:
     if data.X.index is not None:
         leading[""] = list(map(as_name, data.X.index))
     if data.A is not None:
-        leading[data.label_column] = ["" if is_missing(own) else as_name(own) for own in data.A]
+        leading[data.label_column] = [
+            "" if is_missing(label) else as_name(label) for label in data.A
+        ]
     return leading
 
 

@@ -83,7 +83,7 @@ def _refuse_conflicts(options: argparse.Namespace) -> None:
 
 
 def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> list[str]:
-    """All that the command may write."""
+    """Return the names of all the files that the command may write."""
     may_have_edges = options.learn_graph or any(child for _, child in edges)
     optional = {
         "edges.csv": options.learn_graph,
@@ -97,18 +97,24 @@ def _file_names(options: argparse.Namespace, edges: list[tuple[str, str]]) -> li
 
 
 def _earlier_files(folder: Path) -> list[Path]:
-    """Those that a fit in this folder wrote. Otherwise an edges.csv there is the user's own."""
+    """Return the files that an earlier fit wrote in this folder.
+
+    Without such a fit, an edges.csv there is the user's own.
+    """
     from .._api.loading import load
+    from .._api.result import Result
 
     try:
         earlier = load(folder / "result.npz")
-        learned = {
-            "edges.csv": earlier._experiment.confidence is not None,
-            "targets.csv": earlier._names.targets_learned,
-            "responded.csv": earlier._report.settings.get("escape") == "True",
-        }
-    except (ValueError, OSError, AttributeError):  # no fit is there
+    except (ValueError, OSError):  # no fit is there
         return []
+    if not isinstance(earlier, Result):
+        return []
+    learned = {
+        "edges.csv": earlier._experiment.confidence is not None,
+        "targets.csv": earlier._names.targets_learned,
+        "responded.csv": earlier._experiment.responded is not None,
+    }
     names = [
         *_PLOTS,
         "edges.png",

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser, metavar: str, about: str) -> 
 
 
 def _is_input(path: Path, inputs: Collection[Path | None]) -> bool:
-    sources = [own for own in inputs if own is not None and own.exists()]
+    sources = [source for source in inputs if source is not None and source.exists()]
     return path.exists() and any(map(path.samefile, sources))
 
 

@@ -40,9 +40,9 @@ def run(options: argparse.Namespace) -> None:
 
     asked = {"label": labels, "context": context, "dose": doses}
     asked = {
-        name: np.broadcast_to(own, len(labels)).tolist()
-        for name, own in asked.items()
-        if own is not None
+        name: np.broadcast_to(values, len(labels)).tolist()
+        for name, values in asked.items()
+        if values is not None
     }
     features = result.feature_names
     rows = (

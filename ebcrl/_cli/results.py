@@ -25,7 +25,7 @@ def _write_plot(name: str, result: Result, path: Path) -> None:
 
 
 def _write_edges(result: Result, path: Path) -> None:
-    """In the form of `--edges`, where a line for each node fixes their order."""
+    """Write the graph in the form of `--edges`, where a line for each node fixes their order."""
     table = tables.claimed_edges(result)
     blank = [""] * (len(table) - 1)
     nodes = [[node, *blank] for node in result.node_names]
@@ -39,12 +39,14 @@ def write_table(path: Path, table: tables.Table) -> None:
 def _write_features(
     path: Path, effects: FeatureEffects, conditions: Conditions, names: list[str]
 ) -> None:
-    """A few labels at a time, since the whole table may not fit in memory."""
+    """Write the table of features a few labels at a time, since the whole table may not fit in
+    memory.
+    """
     n_parts = len(effects.labels) * len(names) // _LINES_AT_ONCE + 1
     parts = np.array_split(np.arange(len(effects.labels)), n_parts)
     columns = (label_tables.features(effects, conditions, names, lines).values() for lines in parts)
     rows = chain.from_iterable(
-        zip(*(column.tolist() for column in own), strict=True) for own in columns
+        zip(*(column.tolist() for column in part), strict=True) for part in columns
     )
     write_rows(path, list(label_tables.features(effects, conditions, names, parts[0][:0])), rows)
 
@@ -77,7 +79,7 @@ def applies(name: str, result: Result) -> bool:
 
 
 def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -> None:
-    """`leading` holds the columns that name each row."""
+    """Write one output of a fit. `leading` holds the columns that name each row."""
     nodes = result.node_names
     match name:
         case "latents.csv":
@@ -91,7 +93,9 @@ def write_file(name: str, result: Result, leading: dict[str, Any], path: Path) -
         case "edges.csv":
             _write_edges(result, path)
         case "targets.csv":
-            pairs = [(label, node) for label, own in result.targets.items() for node in own or [""]]
+            pairs = [
+                (label, node) for label, nodes in result.targets.items() for node in nodes or [""]
+            ]
             write_rows(path, [[*leading][-1], "target"], pairs)
         case "summary.txt":
             path.write_text(result.summary() + "\n", encoding="utf-8")

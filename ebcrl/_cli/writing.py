@@ -12,7 +12,7 @@ from .._types import Array
 
 
 def _as_text(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not is_number(cell)
     return f"'{cell}" if risky else cell
 
@@ -29,6 +29,6 @@ def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]])
 def write_matrix(
     path: Path, leading: dict[str, Sequence[str]], names: Sequence[str], matrix: Array
 ) -> None:
-    """The columns of text in `leading`, then the matrix at full precision."""
+    """Write the columns of text in `leading`, then the matrix at full precision."""
     lines = zip(*leading.values(), matrix, strict=True)
     write_rows(path, [*leading, *names], ([*text, *values.tolist()] for *text, values in lines))

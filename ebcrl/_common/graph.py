@@ -12,7 +12,7 @@ def parents_of(dag: Array, node: int) -> list[int]:
 
 
 def topological_order(dag: Array) -> list[int]:
-    """Parents before children. Raises `graphlib.CycleError` if there is no such order."""
+    """Return the nodes with parents before children, or raise `graphlib.CycleError`."""
     parents: dict[int, list[int]] = {node: [] for node in range(len(dag))}
     for parent, child in np.argwhere(dag).tolist():
         parents[child].append(parent)
@@ -20,7 +20,7 @@ def topological_order(dag: Array) -> list[int]:
 
 
 def descendants(dag: Array, node: int) -> Array:
-    """A mask, which includes the node."""
+    """Return a mask of the node and its descendants."""
     reached = np.zeros(len(dag), bool)
     newest = np.array([node])
     while len(newest):
@@ -30,7 +30,7 @@ def descendants(dag: Array, node: int) -> Array:
 
 
 def lineage(dag: Array) -> Array:
-    """`[k, j]` is true if k is j or an ancestor of j."""
+    """Return a mask whose entry `[k, j]` is true if k is j or an ancestor of j."""
     reaches = np.eye(len(dag), dtype=np.float32) + (dag != 0)
     for _ in range(max(len(dag) - 2, 0).bit_length()):  # each step doubles the length of the paths
         reaches = np.minimum(reaches @ reaches, 1)
@@ -38,7 +38,7 @@ def lineage(dag: Array) -> Array:
 
 
 def edge_lists(dag: Array) -> tuple[Array, Array]:
-    """Where each child's edges start (d + 1,), and the parent of each edge."""
+    """Return where each child's edges start (d + 1,), and the parent of each edge."""
     starts = np.concatenate([[0], np.cumsum(dag.sum(axis=0))])
     return starts.astype(np.int64), np.ascontiguousarray(np.nonzero(dag.T)[1], np.int64)
 

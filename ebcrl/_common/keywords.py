@@ -14,6 +14,6 @@ CHOICES = {
 
 
 def taken_by(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the `arguments` that the function's signature names."""
+    """Return those of the `arguments` that the function's signature names."""
     parameters = signature(function).parameters
     return {name: value for name, value in arguments.items() if name in parameters}

@@ -10,7 +10,7 @@ _GRADED = 1e4  # a ratio of singular values past which a plain SVD loses the sma
 
 
 def nearest_orthonormal(matrix: Array) -> Array:
-    """U V' from the SVD, which solves the orthogonal Procrustes problem."""
+    """Return U V' from the SVD, which solves the orthogonal Procrustes problem."""
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     if singular[0] < _GRADED * singular[-1]:
         return left @ right
@@ -24,7 +24,7 @@ def nearest_orthonormal(matrix: Array) -> Array:
 
 
 def match_columns(similarity: Array) -> tuple[Array, Array]:
-    """The order and signs of the candidates that best match the references.
+    """Return the order and signs of the candidates that best match the references.
 
     `similarity[r, c]` compares reference r with candidate c.
     """
@@ -37,7 +37,7 @@ def match_columns(similarity: Array) -> tuple[Array, Array]:
 
 
 def principal_axes(rows: Array) -> tuple[Array, Array]:
-    """The squared singular values above rounding, falling, and their axes (features, k)."""
+    """Return the squared singular values above rounding, falling, and their axes (features, k)."""
     is_wide = len(rows) < rows.shape[1]
     energies, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
     kept = np.flatnonzero(energies > 1e-10 * energies[-1])[::-1]
@@ -46,7 +46,9 @@ def principal_axes(rows: Array) -> tuple[Array, Array]:
 
 
 def leading_singular_vectors(matrix: Array, count: int) -> tuple[Array, Array, Array]:
-    """At most `count`: the left vectors, the falling values, and the right vectors as columns."""
+    """Return at most `count` left vectors, falling singular values, and right vectors as
+    columns.
+    """
     if min(matrix.shape) > _DIRECT:
         from scipy.sparse.linalg import svds
 
@@ -58,7 +60,7 @@ def leading_singular_vectors(matrix: Array, count: int) -> tuple[Array, Array, A
 
 
 def geometric_map(source: Array, target: Array) -> Array:
-    """The M with `M source M' = target` that only stretches, where the source is white."""
+    """Return the M with `M source M' = target` that only stretches, where the source is white."""
     root = np.linalg.cholesky(source)
     whiten = np.linalg.inv(root)
     ratios, axes = np.linalg.eigh(whiten @ target @ whiten.T)

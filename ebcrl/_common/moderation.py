@@ -65,13 +65,13 @@ def moderated(
         return variances, Prior(variances, 0.0)
     if informative is None or (usable & informative).sum() < _FEATURES_A_KNOT:
         informative = usable
-    own, dofs = np.where(usable, variances, 1), np.where(usable, dofs, 1)
+    sample_variances, dofs = np.where(usable, variances, 1), np.where(usable, dofs, 1)
     usual_dof = float(np.median(dofs[usable & informative]))
-    logs = np.log(own) - digamma(dofs / 2) + np.log(dofs / 2)
+    logs = np.log(sample_variances) - digamma(dofs / 2) + np.log(dofs / 2)
     prior = _prior(logs, usual_dof, _basis(along, usable), usable, informative)
 
     # A feature that is wild, or in other units than the rest, must not take on their variance.
     least, most = usual_dof / np.maximum(chdtri(usual_dof, [_OWN_LIMIT, 1 - _OWN_LIMIT]), 1e-100)
-    target = np.clip(prior.variances, own * least, own * most)
-    posterior = (prior.dof * target + dofs * own) / (prior.dof + dofs)
+    target = np.clip(prior.variances, sample_variances * least, sample_variances * most)
+    posterior = (prior.dof * target + dofs * sample_variances) / (prior.dof + dofs)
     return np.where(usable, posterior, variances), prior

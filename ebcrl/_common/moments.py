@@ -25,7 +25,7 @@ class Moments:
         )
 
     def mapped(self, matrix: Array) -> "Moments":
-        """The moments of `matrix @ y`."""
+        """Return the moments of `matrix @ y`."""
         return Moments(
             self.counts,
             self.means @ matrix.T,
@@ -34,11 +34,13 @@ class Moments:
         )
 
     def whitened(self) -> "Moments":
-        """In coordinates where the noise is white. They stay as they are if it is."""
+        """Return the moments in coordinates where the noise is white."""
         return self.mapped(np.linalg.inv(np.linalg.cholesky(self.noise)))
 
     def at_common_noise(self, own_noise: Array) -> "Moments":
-        """As if the domains, whose noise is `own_noise` (domains, d, d), all had the common one."""
+        """Return the moments as if the domains, whose noise is `own_noise` (domains, d, d), all had
+        the common one.
+        """
         return replace(self, covariances=with_other_noise(self.covariances, own_noise, self.noise))
 
     @property
@@ -47,11 +49,13 @@ class Moments:
 
     @property
     def floored_variances(self) -> Array:
-        """Positive even in a domain of one row, so that they can be divided by."""
+        """Return variances that are positive even in a domain of one row, so that they can be
+        divided by.
+        """
         return np.abs(self.variances) + np.diag(self.noise) / 100
 
     def pooled(self, weights: Array) -> tuple[Array, Array]:
-        """The mean and covariance of a mixture of the domains."""
+        """Return the mean and covariance of a mixture of the domains."""
         shares = weights / weights.sum()
         mean = shares @ self.means
         shifts = self.means - mean
@@ -64,7 +68,10 @@ class Moments:
 
 
 def with_other_noise(covariances: Array, old: Array, new: Array) -> Array:
-    """Of y, had its noise been `new`. A direction with no signal keeps its share of the noise."""
+    """Return the covariances of y, had its noise been `new`.
+
+    A direction with no signal keeps its share of the noise.
+    """
     root = np.linalg.cholesky(old)
     whiten = np.linalg.inv(root)
     variances, axes = np.linalg.eigh(whiten @ covariances @ whiten.mT)
@@ -84,7 +91,7 @@ def solve_scaled(matrix: Array, right: Array) -> Array:
 
 
 def gaussian_log_density(centred: Array, covariance: Array) -> Array:
-    """Of each row, up to a constant that depends on the dimension alone."""
+    """Return the log density of each row, up to a constant that depends on the dimension alone."""
     # As correlations, since the variances may span many orders of magnitude.
     deviations = np.sqrt(np.diag(covariance))
     values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
@@ -94,17 +101,17 @@ def gaussian_log_density(centred: Array, covariance: Array) -> Array:
 
 
 def bounded_weights(variances: Array) -> Array:
-    """Their inverses, within a range that a least-squares solve can resolve."""
+    """Return the inverse variances, within a range that a least-squares solve can resolve."""
     return 1 / np.minimum(variances, 1e6 * variances.min())
 
 
 def chi_square_limit(dof: float | Array) -> Array:
-    """The critical value of a chi-square test, at a level of under 2e-5 for any `dof`."""
+    """Return the critical value of a chi-square test, at a level of under 2e-5 for any `dof`."""
     return dof + 6 * np.sqrt(2 * dof) + 10
 
 
 def scale_test(first: Array, second: Array) -> float:
-    """How far the first sample lies from its median, beside the second, by a rank-sum test.
+    """Return how far the first sample lies from its median, beside the second, by a rank-sum test.
 
     It is about standard normal if they have one distribution, however heavy its tails.
     """

@@ -49,7 +49,7 @@ class Names:
         return np.array([str(name) for name in (numbers if self.rows is None else self.rows)])
 
     def of_rows(self, kept: Array) -> "Names":
-        """For messages about the rows of this mask."""
+        """Return the names for messages about the rows of this mask."""
         rows = None if self.rows is None else self.rows[kept]
         return replace(self, rows=rows, row_numbers=np.flatnonzero(kept))
 
@@ -57,12 +57,12 @@ class Names:
         targets = np.flatnonzero(labels).tolist()
         given = []
         if not self.targets_learned:  # learned nodes are already named after these labels
-            given = [name for name, own in self.targets.items() if own == targets]
+            given = [name for name, nodes in self.targets.items() if nodes == targets]
         given.sort(key=lambda name: name not in self.controls)
         return "/".join(given[:3]) or "+".join(map(self.node, targets)) or "control"
 
     def single_labels(self, n_nodes: int) -> list[str]:
-        """Of a matrix A: the name of the domain that targets each node alone."""
+        """Return the name of the domain that targets each node alone, where A is a matrix."""
         return [self.domain(alone) for alone in np.eye(n_nodes)]
 
 
@@ -77,7 +77,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listing(items: list[str], total: int | None = None, most: int = 5) -> str:
-    """The first few items, and how many others there are of `total`."""
+    """Return the first few items, and how many others there are of `total`."""
     hidden = (len(items) if total is None else total) - len(items[:most])
     shown = ", ".join(items[:most])
     return f"{shown} and {hidden} more" if hidden else shown

@@ -17,7 +17,7 @@ NORMAL = 1e6  # degrees of freedom
 
 
 @dataclass(frozen=True)
-class Posterior:
+class ShrunkMeans:
     means: Array
     variances: Array
     nulls: Array  # the probabilities of exactly 0
@@ -25,7 +25,7 @@ class Posterior:
 
 
 def _variance_grid(largest: float) -> Array:
-    """0, and then doubling up to `largest`."""
+    """Return the prior's variances: 0, and then doubling up to `largest`."""
     count = 1 + math.ceil(math.log2(max(largest, 1.0) / _SMALLEST_VARIANCE))
     return np.append(0.0, _SMALLEST_VARIANCE * 2.0 ** np.arange(count))
 
@@ -34,8 +34,10 @@ def _variance_grid(largest: float) -> Array:
 _WIDEST_GRID = _variance_grid(4 * LARGEST_SCORE**2)
 
 
-def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.0) -> Posterior:
-    """Each line of `scores` gets its own prior. A few large scores survive, and the rest go to 0.
+def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.0) -> ShrunkMeans:
+    """Shrink each row of `scores` under a prior of its own.
+
+    A few large scores survive, and the rest go to 0.
 
     The errors have scale 1, and each line's have the tails of a t with its `dofs`. The prior
     leans toward no effect by `n_nulls` scores.
@@ -44,11 +46,13 @@ def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.
     lines.clip(-LARGEST_SCORE, LARGEST_SCORE, out=lines)
     out = np.empty((4, *lines.shape))
     shrink_lines(lines, np.full(len(lines), dofs, float), _WIDEST_GRID, n_nulls, out)
-    return Posterior(*out.reshape(4, *scores.shape))
+    return ShrunkMeans(*out.reshape(4, *scores.shape))
 
 
 def shrink_together(values: Array) -> tuple[Array, float]:
-    """Posterior means, and the expected sum of squares, if all values have one unknown scale."""
+    """Return the posterior means, and the expected sum of squares, if all values have one unknown
+    scale.
+    """
     energy = float(values @ values)
     grid = _variance_grid(4 * energy)
     log_densities = -(len(values) * np.log1p(grid) + energy / (1 + grid)) / 2

@@ -16,7 +16,7 @@ def require(module: str, extra: str, purpose: str) -> Any:
 
 
 def is_instance(value: Any, module: str, *classes: str) -> bool:
-    """`isinstance` without an import: whoever holds such an object has imported its module."""
+    """Test `isinstance` without an import: whoever holds such an object has imported its module."""
     loaded = sys.modules.get(module)
     return any(isinstance(value, getattr(loaded, name, ())) for name in classes)
 

@@ -14,7 +14,7 @@ def _someone_is_watching() -> bool:
 
 
 def watched(items: Iterable[Item], count: int, title: str, progress: bool | None) -> Iterable[Item]:
-    """The items, with a bar. With `progress=None` only slow work shows one, to a person."""
+    """Return the items, with a bar. With `progress=None` only slow work shows one, to a person."""
     if not (_someone_is_watching() if progress is None else progress):
         return items
     from tqdm import tqdm

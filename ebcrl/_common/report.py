@@ -44,7 +44,9 @@ class Report:
     def unidentified(self, names: Names) -> list[str]:
         sentences = []
         for obstacle in filter(None, dict.fromkeys(self.obstacles)):
-            affected = [names.node(j) for j, own in enumerate(self.obstacles) if own == obstacle]
+            affected = [
+                names.node(j) for j, cause in enumerate(self.obstacles) if cause == obstacle
+            ]
             nodes = listing(affected, most=_MOST_NAMED)
             sentences.append(f"Not identified: {nodes}. Cause: {obstacle.replace('{}', nodes)}.")
         return sentences

@@ -40,7 +40,7 @@ class RowIndex:
         return cls(list(map(_plain, levels)), names, [str(level.dtype) for level in levels])
 
     def to_pandas(self, pandas: Any) -> Any:
-        levels = [_restored(pandas, *own) for own in zip(self.levels, self.dtypes, strict=True)]
+        levels = [_restored(pandas, *level) for level in zip(self.levels, self.dtypes, strict=True)]
         if len(levels) == 1:
             return levels[0].rename(self.names[0])
         return pandas.MultiIndex.from_arrays(levels, names=self.names)

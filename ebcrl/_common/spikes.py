@@ -11,7 +11,7 @@ _LEAST_OWN = 0.01  # of a variance
 
 
 def noise_edge(n_features: int, n_rows: float) -> float:
-    """A variance that the leading axis of white noise all but never has.
+    """Return a variance that the leading axis of white noise all but never has.
 
     It is the Marchenko-Pastur edge, plus its fluctuation after Johnstone (2001).
     """
@@ -21,7 +21,7 @@ def noise_edge(n_features: int, n_rows: float) -> float:
 
 
 def spiked_model(variances: Array, aspect: float) -> tuple[Array, Array]:
-    """From a sample's leading variances: the true strengths, and the axes' squared cosines.
+    """Return the true strengths and the axes' squared cosines, from a sample's leading variances.
 
     The noise has variance 1, and `aspect` is features over rows (Paul, 2007).
     """
@@ -40,31 +40,35 @@ class Spikes:
 
     @classmethod
     def of_loadings(cls, loadings: Array) -> "Spikes":
-        """The correlations that these loadings give."""
+        """Return the correlations that these loadings give."""
         deviations = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), _LEAST_OWN))
         axes, lengths, _ = np.linalg.svd(loadings / deviations[:, None], full_matrices=False)
         return cls(deviations, axes, lengths**2)
 
     @property
     def redundancy(self) -> float:
-        """How many features tell as much of a prior as one that is independent of the others."""
+        """Return how many features tell as much of a prior as one that is independent of the
+        others.
+        """
         return self.redundancy_among(np.ones(len(self.deviations)))
 
     def redundancy_among(self, weights: Array) -> float:
-        """The same, for features that count by these weights."""
+        """Return the redundancy of features that count by these weights."""
         loadings = self.axes * np.sqrt(self.strengths) * self.deviations[:, None]
         loadings = loadings * np.sqrt(weights)[:, None]
-        own = ((loadings**2).sum(axis=1) ** 2).sum()
-        return 1 + float(((loadings.T @ loadings) ** 2).sum() - own) / max(
+        diagonal = ((loadings**2).sum(axis=1) ** 2).sum()
+        return 1 + float(((loadings.T @ loadings) ** 2).sum() - diagonal) / max(
             float(weights @ weights), 1e-300
         )
 
     def power(self, lines: Array, exponent: float) -> Array:
-        """`lines` times that power of the covariance."""
+        """Return `lines` times that power of the covariance."""
         return lines + (lines @ self.axes * ((1 + self.strengths) ** exponent - 1)) @ self.axes.T
 
     def whitened(self, lines: Array) -> Array:
-        """Of all whitenings, this keeps each coordinate nearest to its own feature."""
+        """Return the rows under the whitening that keeps each coordinate nearest to its own
+        feature.
+        """
         return self.power(lines / self.deviations, -0.5)
 
     def coloured(self, lines: Array) -> Array:

@@ -25,7 +25,7 @@ def spell(argument: str, value: str | None = None) -> str:
 
 @contextmanager
 def spelling(function: Spelling) -> Iterator[None]:
-    """Have this thread's messages write their arguments as `function` does."""
+    """Let this thread's messages write their arguments as `function` does."""
     token = _SPELLING.set(function)
     try:
         yield

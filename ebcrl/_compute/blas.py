@@ -19,13 +19,14 @@ def _controller() -> ThreadpoolController:
 
 
 def limit_this_thread() -> Any:
-    """For the builds of BLAS whose setting is per thread."""
+    """Hold BLAS to one thread, in the builds whose setting is per thread."""
     return _controller().limit(limits=1, user_api="blas")
 
 
 class _Keeper:
-    """For those whose setting is process-wide. threadpoolctl lets only the thread that set such a
-    limit lift it, and concurrent fits end in any order, so a thread of its own holds it.
+    """A thread that holds the limit of BLAS, in the builds whose setting is process-wide.
+    threadpoolctl lets only the thread that set a limit lift it, and concurrent fits end in any
+    order.
     """
 
     def __init__(self) -> None:

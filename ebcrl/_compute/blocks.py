@@ -16,7 +16,10 @@ _CACHE_LINE = 64  # bytes
 
 
 def aligned_zeros(n_lines: int, width: int) -> Array:
-    """Of float32. A vector that straddles two cache lines takes twice as long to load."""
+    """Return float32 zeros that begin on a cache line.
+
+    A vector that straddles two lines takes twice as long to load.
+    """
     n_bytes = 4 * n_lines * width
     buffer = np.zeros(n_bytes + _CACHE_LINE, np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
@@ -28,7 +31,7 @@ def padded_width(width: int) -> int:
 
 
 def _padded(matrix: Array) -> Array:
-    """A C-ordered copy, with columns of zeros up to a multiple of four."""
+    """Return a C-ordered copy, with columns of zeros up to a multiple of four."""
     out = np.zeros((len(matrix), padded_width(matrix.shape[1])))
     out[:, : matrix.shape[1]] = matrix
     return out
@@ -54,7 +57,9 @@ def dense(block: Any) -> Array:
 
 
 def as_entries(block: Any) -> tuple[Array, Array, Array]:
-    """The stored values in one line, their columns if it is sparse, and where each row starts."""
+    """Return the stored values in one line, their columns if it is sparse, and where each row
+    starts.
+    """
     if isinstance(block, np.ndarray):
         return block.ravel(), np.empty(0, np.int32), np.arange(len(block) + 1) * block.shape[1]
     return block.data, block.indices, block.indptr
@@ -69,7 +74,7 @@ def project(block: Any, directions: Directions) -> Array:
 
 
 def cross_product(block: Any, latents: Array) -> Array:
-    """`latents.T @ block`, in either memory order."""
+    """Return `latents.T @ block`, in either memory order."""
     if not isinstance(block, np.ndarray):
         total = np.zeros((block.shape[1], padded_width(latents.shape[1])))
         add_cross_product_sparse(block.data, block.indices, block.indptr, _padded(latents), total)
@@ -89,7 +94,7 @@ def residual_energy(block: Any, latents: Array, loadings: Array) -> float:
 
 
 def strips(block: Any) -> list[slice]:
-    """Rows that fit the cache in float64 if they are short, and else a few megabytes of them."""
+    """Return slices of rows that fit the cache in float64, or a few megabytes if rows are long."""
     step = int(np.clip(1024 * block.shape[1], 2**17, 2**21)) // block.shape[1] + 1
     return [slice(start, start + step) for start in range(0, max(block.shape[0], 1), step)]
 
@@ -133,7 +138,7 @@ def residual_squares(block: Any, centre: Array, mixing: Array, projector: Array)
 
 
 def domain_scatter(y: Array, domain: Array, centres: Array) -> Array:
-    """(domains, d, d): sums of outer products of y about each domain's centre."""
+    """Return the sums (domains, d, d) of outer products of y about each domain's centre."""
     scatter = np.zeros((*centres.shape, centres.shape[1]))
     add_domain_scatter(y, domain, centres, scatter)
     return scatter

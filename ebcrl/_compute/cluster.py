@@ -19,7 +19,10 @@ _GRAPH_BYTES = 2**22  # of the caller's arrays in one graph; Dask warns from 10 
 
 
 def writable(value: Any) -> Any:
-    """Arrays that crossed the network may be read-only, for which kernels would compile again."""
+    """Return the value with its arrays writable.
+
+    Arrays that crossed the network may be read-only, for which kernels would compile again.
+    """
     return np.require(value, None, ["C", "W"]) if isinstance(value, np.ndarray) else value
 
 
@@ -40,7 +43,7 @@ def constant(value: Any) -> Any:
 
 
 def deferred_sum(parts: list[Any]) -> Any:
-    """By a fixed tree, so that the schedule cannot change the rounding."""
+    """Add up deferred parts by a fixed tree, so that the schedule cannot change the rounding."""
     while len(parts) > 1:
         starts = range(0, len(parts), _FAN_IN)
         parts = [dask.delayed(_total)(*parts[start : start + _FAN_IN]) for start in starts]
@@ -54,17 +57,19 @@ class Shipments:
         self._sent: dict[str, Any] = {}
 
     def of(self, values: Any, blocks: list[slice]) -> list[Any]:
-        """A task's argument for each block."""
+        """Return a task's argument for each block."""
         parts = [values[rows] for rows in blocks]
         if not isinstance(parts[0], np.ndarray):
-            return [own if dask.is_dask_collection(own) else constant(own) for own in parts]
+            return [part if dask.is_dask_collection(part) else constant(part) for part in parts]
         pieces = [np.array_split(part, part.nbytes // _GRAPH_BYTES + 1) for part in parts]
-        names = [[tokenize(piece) for piece in own] for own in pieces]
+        names = [[tokenize(piece) for piece in of_block] for of_block in pieces]
         waiting: dict[str, Array] = {}
         for own_names, own_pieces in zip(names, pieces, strict=True):
             waiting.update(zip(own_names, own_pieces, strict=True))
         self._send({name: piece for name, piece in waiting.items() if name not in self._sent})
-        return [dask.delayed(_joined)(*(self._sent[name] for name in own)) for own in names]
+        return [
+            dask.delayed(_joined)(*(self._sent[name] for name in of_block)) for of_block in names
+        ]
 
     def _send(self, pieces: dict[str, Array]) -> None:
         batches: dict[int, list[str]] = {}
@@ -82,7 +87,7 @@ class DaskRows(Rows):
     is_remote = True
 
     def __init__(self, chunks: list[Any], blocks: list[slice], n_features: int) -> None:
-        """`chunks` are deferred, with one for each block."""
+        """Hold deferred `chunks`, with one for each block."""
         filled = [place for place, rows in enumerate(blocks) if rows.stop > rows.start]
         self.blocks, self._chunks = [blocks[k] for k in filled], [chunks[k] for k in filled]
         self.n_rows, self.n_features = blocks[-1].stop, n_features
@@ -102,7 +107,7 @@ class DaskRows(Rows):
         shared = constant(function)
         arguments = [self._shipments.of(values, self.blocks) for values in beside]
         by_block = zip(self._chunks, *arguments, strict=True)
-        return [dask.delayed(_on_chunk)(shared, *own) for own in by_block]
+        return [dask.delayed(_on_chunk)(shared, *of_block) for of_block in by_block]
 
     def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         return iter(dask.compute(*self.deferred(function, *beside)))

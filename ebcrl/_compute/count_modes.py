@@ -15,7 +15,7 @@ from .blocks import aligned_zeros, as_entries
 def padded_factors(
     loadings: Array, effects: Array, dispersions: Array, curvatures: Array, leverages: Array
 ) -> Factors:
-    """In float32, with further features that have no say."""
+    """Return the model's arrays in float32, with further features that have no say."""
     spare = (0, -len(loadings) % FEATURES_AT_ONCE)
     arrays = (
         np.pad(loadings, (spare, (0, 0))),
@@ -35,14 +35,14 @@ def strip_for(model: Factors) -> Strip:
 
 
 def _single(values: Array) -> Array:
-    """Always a copy: one that cannot be written, as from Dask, would be compiled for anew."""
+    """Return a float32 copy, since kernels would compile anew for a read-only array from Dask."""
     return np.array(values, np.float32, order="C")
 
 
 def count_modes(
     block: Any, known: Array, prior_means: Array, starts_at: Array, *, model: Factors
 ) -> Array:
-    """(rows, k + 2): each row's mode, its information, and its last Newton decrement."""
+    """Return each row's mode, its information and its last Newton decrement, as (rows, k + 2)."""
     known, prior_means, starts_at = _single(known), _single(prior_means), _single(starts_at)
     out = np.empty((block.shape[0], model.loadings.shape[1] + 2))
     find_count_modes(as_entries(block), known, prior_means, starts_at, model, strip_for(model), out)

@@ -16,7 +16,7 @@ Product = Callable[[Array], Array]
 
 
 def _outside(block: Array, frame: Array) -> Array:
-    """An orthonormal basis of what the columns have outside the orthonormal `frame`."""
+    """Return an orthonormal basis of what the columns have outside the orthonormal `frame`."""
     block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
     block -= frame @ (frame.T @ block)
     left, lengths, _ = np.linalg.svd(block, full_matrices=False)
@@ -25,7 +25,10 @@ def _outside(block: Array, frame: Array) -> Array:
 
 
 def _sharpened(values: Array, vectors: Array, residuals: Array) -> tuple[Array, Array]:
-    """Nystrom's approximation. Unlike Ritz's, it explains no more of a feature than there is."""
+    """Return Nystrom's approximation.
+
+    Unlike Ritz's, it explains no more of a feature than there is.
+    """
     values = np.maximum(values, 1e-300)
     # Past the matrix's rank a residual is mere rounding, and must not be divided by a value of 0.
     divisors = np.maximum(values, np.linalg.norm(residuals, axis=0))
@@ -35,7 +38,9 @@ def _sharpened(values: Array, vectors: Array, residuals: Array) -> tuple[Array, 
 
 
 def fills_space(count: int, size: int) -> bool:
-    """Whether the basis for `count` axes could grow to the matrix's size, and so save nothing."""
+    """Return whether the basis for `count` axes could grow to the matrix's size, and so save
+    nothing.
+    """
     return _MOST_BLOCKS * (count + _EXTRA_DIRECTIONS) >= size
 
 
@@ -47,7 +52,10 @@ class Krylov:
     """
 
     def __init__(self, times: Product, hints: Array) -> None:
-        """The columns of `hints` span directions that are likely to lead."""
+        """Start a basis for the matrix that `times` multiplies by.
+
+        The columns of `hints` span directions that are likely to lead.
+        """
         self._times = times
         self._hints = hints
         self._basis = np.empty((len(hints), 0))
@@ -67,7 +75,8 @@ class Krylov:
     def leading(
         self, count: int, unit: Array, change: Product, tolerance: float, rough: bool
     ) -> tuple[Array, Array]:
-        """Of `unit * (matrix + change) * unit`: at least `count` falling values, and vectors.
+        """Return at least `count` falling eigenvalues of `unit * (matrix + change) * unit`, and
+        their vectors.
 
         A `rough` answer is one of a series, each of which takes the basis a step further.
         """
@@ -83,10 +92,10 @@ class Krylov:
         for _ in range(_ROUGH_STEPS if rough else _MOST_STEPS):
             if block.size:
                 block = _outside(block, frame)
-                own = self._times(block * scale)
+                product = self._times(block * scale)
                 frame = np.hstack([frame, block])
-                own_images = np.hstack([own_images, own])
-                images = np.hstack([images, (own + change(block * scale)) * scale])
+                own_images = np.hstack([own_images, product])
+                images = np.hstack([images, (product + change(block * scale)) * scale])
             values, weights = np.linalg.eigh(frame.T @ images)
             values, weights = values[::-1], np.ascontiguousarray(weights[:, ::-1])
             vectors = frame @ weights[:, :width]

@@ -16,7 +16,7 @@ _POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
 
 
 def _limit_files() -> Iterator[Path]:
-    """Of this process's control group, and of each that holds it, as a Slurm job holds a step."""
+    """Yield the files with the memory limits of this process's control group and its parents."""
     try:
         lines = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
     except OSError:
@@ -44,7 +44,7 @@ def _machine_memory() -> int:
 
 
 def _process_limits() -> list[int]:
-    """Those of `ulimit -v` and `ulimit -d`."""
+    """Return the limits of `ulimit -v` and `ulimit -d`."""
     if sys.platform == "win32":
         return []
     import resource
@@ -54,7 +54,9 @@ def _process_limits() -> list[int]:
 
 
 def total_memory() -> int:
-    """In bytes: what the user says, or else the least of the machine's and the process's limits."""
+    """Return the bytes that the user allows, or else the least of the machine's and the process's
+    limits.
+    """
     stated = os.environ.get(_OVERRULE, "").strip()
     if not stated:
         return min([_machine_memory(), *_process_limits()])

@@ -31,7 +31,10 @@ class Pool:
         self._is_closed = False
 
     def stop_if_closed(self) -> None:
-        """For long tasks to call between their steps, so that Ctrl-C need not wait for them."""
+        """Raise an error if the pool has closed.
+
+        Long tasks call this between their steps, so that Ctrl-C need not wait for them.
+        """
         if self._is_closed:
             raise CancelledError
 
@@ -59,7 +62,9 @@ class Pool:
         brief: bool = False,
         title: str = "",
     ) -> Iterator[Value]:
-        """The results in order, with few in memory at once. Work with a `title` may show a bar.
+        """Yield the results in order, with few in memory at once.
+
+        Work with a `title` may show a bar.
 
         `brief` work, under a millisecond in all, is done sooner than a thread can be woken.
         """
@@ -94,11 +99,13 @@ def add_up(parts: Iterable[Any]) -> Any:
 
 
 def split_rows(n_rows: int, most: int) -> list[slice]:
-    """Nearly equal blocks of at most `most` rows."""
+    """Return nearly equal blocks of at most `most` rows."""
     count = max(-(-n_rows // most), 1)
     return [slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count)]
 
 
 def block_rows(n_rows: int) -> int:
-    """Rows a block: enough to outweigh the cost of a task, with blocks to spare for threads."""
+    """Return the rows in a block: enough to outweigh the cost of a task, with blocks to spare for
+    threads.
+    """
     return min(max(n_rows // 32, 4096), 65536)

@@ -29,14 +29,16 @@ _SAMPLE_ROWS = (100, 5000)  # at least and at most
 
 
 def with_values(block: Any, values: Array) -> Any:
-    """A CSR block with other values in the same places."""
+    """Return a CSR block with other values in the same places."""
     changed = copy(block)
     changed.data = values
     return changed
 
 
 def as_block(values: Any) -> Any:
-    """The forms that kernels are compiled for: CSR, or read-only C-ordered float32 or float64."""
+    """Return the forms that kernels are compiled for: CSR, or read-only C-ordered float32 or
+    float64.
+    """
     if sparse.issparse(values):
         block = values if isinstance(values, sparse.csr_array) else sparse.csr_array(values)
         if not block.has_canonical_format:
@@ -88,18 +90,21 @@ class Rows(ABC):
         """Yield `function(block, *rows of beside)` for each block, in order."""
 
     def deferred(self, function: Task, *beside: Any) -> list[Any]:
-        """For remote rows: the tasks of `map`, not yet run."""
+        """Return the tasks of `map` without running them, for remote rows."""
         raise TypeError("Only the rows of a Dask array have deferred tasks.")
 
     def persisted(self, tasks: list[Any], blocks: list[slice], n_features: int) -> "Rows":
-        """For remote rows: the results of such tasks, computed once and kept on the workers."""
+        """Return remote rows that such tasks compute once, and that stay on the workers."""
         raise TypeError("Only the rows of a Dask array have deferred tasks.")
 
     def add_up(self, pool: Pool, function: Task, *beside: Any) -> Any:
         return add_up(self.map(pool, function, *beside))
 
     def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
-        """For sums too large to make anew for each block: `function` adds to its `total=`."""
+        """Return a sum that is too large to make anew for each block.
+
+        `function` adds to its `total=`.
+        """
         return self.add_up(pool, partial(_into_empty, empty, function), *beside)
 
     def fill(self, out: Array, pool: Pool, function: Task, *beside: Any) -> Array:
@@ -109,7 +114,7 @@ class Rows(ABC):
         return out
 
     def computed(self, pool: Pool, function: Task, *beside: Any, n_features: int) -> "Rows":
-        """The results for each block, kept where these rows are."""
+        """Return the results for each block, kept where these rows are."""
         if self.is_remote:
             kept = self.persisted(self.deferred(function, *beside), self.blocks, n_features)
             return OrderedRows(kept, self.order)
@@ -130,11 +135,11 @@ class Rows(ABC):
         return ChangedRows(self, partial(_take_columns, chosen=chosen), n_features=len(chosen))
 
     def subset(self, kept: Array) -> "Rows":
-        """The rows where the mask `kept` is true."""
+        """Return the rows where the mask `kept` is true."""
         return self if kept.all() else _KeptRows(self, kept)
 
     def held(self, pool: Pool) -> "Rows":
-        """Computed once and kept, if that takes little memory."""
+        """Return the rows computed once and kept, if that takes little memory."""
         if self.is_remote or self.n_rows * self.n_features > _HELD_ENTRIES:
             return self
         return OrderedRows(LocalRows(list(self.map(pool, as_block))), self.order)
@@ -158,7 +163,9 @@ class LocalRows(Rows):
     """Matrices that can be sliced by row, in memory or on disk, stacked without a copy."""
 
     def __init__(self, parts: list[Any], width: int = 0) -> None:
-        """Blocks are sized for rows of that `width`, if they are to grow to it."""
+        """Hold the parts in blocks that are sized for rows of that `width`, if they are to grow to
+        it.
+        """
         self._parts = parts
         self._starts = np.cumsum([0] + [part.shape[0] for part in parts]).tolist()
         self.n_rows, self.n_features = self._starts[-1], parts[0].shape[1]
@@ -189,7 +196,10 @@ class LocalRows(Rows):
         return iter(watched(parts, len(self.blocks), "Reading X", progress))
 
     def accumulate(self, pool: Pool, empty: Empty, function: Task, *beside: Any) -> Any:
-        """Runs of blocks share a total, until their work outweighs its size."""
+        """Return the sum over the blocks.
+
+        Runs of blocks share a total, until their work outweighs its size.
+        """
         n_pairs = self.n_rows * self.n_features // (2 * _WORK_A_TOTAL * empty().size)
         n_runs = min(2 * max(n_pairs, 1), len(self.blocks))
         runs = np.array_split(np.array(self.blocks), n_runs)
@@ -223,7 +233,7 @@ class _DerivedRows(Rows):
 
     @abstractmethod
     def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
-        """The same work as a function of the base's blocks, and then its arrays."""
+        """Return the same work as a function of the base's blocks, and then its arrays."""
 
     def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         return self._base.map(pool, *self._on_base(function, beside))
@@ -273,7 +283,10 @@ class ChangedRows(_DerivedRows):
         return partial(_after, self._change, len(self._beside), function), *self._beside, *beside
 
     def subset(self, kept: Array) -> Rows:
-        """Rows are dropped before the change, which may cost more than reading them."""
+        """Return the rows of the mask.
+
+        Rows are dropped before the change, which may cost more than reading them.
+        """
         if kept.all():
             return self
         beside = (array[kept] for array in self._beside)
@@ -349,7 +362,9 @@ class _KeptRows(_DerivedRows):
         super().__init__(base)
         self._kept = kept
         self._n_before = before = np.concatenate([[0], np.cumsum(kept)])
-        self.blocks = [slice(int(before[own.start]), int(before[own.stop])) for own in base.blocks]
+        self.blocks = [
+            slice(int(before[block.start]), int(before[block.stop])) for block in base.blocks
+        ]
         self.n_rows, self.n_features = int(before[-1]), base.n_features
 
     @cached_property

@@ -43,7 +43,10 @@ def _signed(directions: Array) -> Array:
 
 
 def _axes_of_few_rows(rows: Array, count: int) -> tuple[Array, Array]:
-    """From the rows' products with each other. Past their rank any orthonormal axes will do."""
+    """Return the axes from the rows' products with each other.
+
+    Past their rank any orthonormal axes will do.
+    """
     values, weights = np.linalg.eigh(rows @ rows.T)
     values, weights = values[::-1][:count], weights[:, ::-1][:, :count]
     axes, _ = linalg.qr((weights.T @ rows).T, mode="economic", check_finite=False)
@@ -84,7 +87,10 @@ class Scatter:
 
     @cached_property
     def _root(self) -> Array:
-        """Its Gram matrix is `matrix`. It is triangular, unless the rows are fewer."""
+        """Return a matrix whose Gram matrix is `matrix`.
+
+        It is triangular, unless the rows are fewer.
+        """
         if self.n_rows < self.n_features:
             rows = np.empty((self.n_rows, self.n_features))
             self._rows.fill(rows, self._pool, blocks.dense)
@@ -104,7 +110,7 @@ class Scatter:
         return product[:-1, :width] - np.outer(self.centre, product[-1, :width])
 
     def _change(self, columns: Array) -> Array:
-        """Their product with what this matrix has beyond that of `_krylov`."""
+        """Return the product of the columns with what this matrix has beyond that of `_krylov`."""
         return np.zeros_like(columns)
 
     @cached_property
@@ -112,7 +118,8 @@ class Scatter:
         return Krylov(self._times, self._hints.T)
 
     def leading(self, count: int, noise: Any = None, rough: bool = False) -> Axes:
-        """The axes of X, with each feature divided by the root of its `noise` if that is given.
+        """Return the axes of X, with each feature divided by the root of its `noise` if that is
+        given.
 
         On wide data they are found to within a small share of their sampling error, which is
         larger if they may be `rough`.
@@ -152,7 +159,10 @@ class Scatter:
         return Axes(values[:count], _signed(vectors[:, :count]), np.maximum(residual, 0), following)
 
     def has_more_factors(self, axes: Axes) -> bool:
-        """Than these, beside the noise that they leave: a wrong `known_noise` invents none."""
+        """Return whether X has more factors than these, beside the noise that they leave.
+
+        So a wrong `known_noise` invents none.
+        """
         n_spare = self.n_features - len(axes.variances)
         level = axes.residual.sum() / max(n_spare, 1)
         edge = (1 + np.sqrt(self.n_features / self.n_rows)) ** 2
@@ -162,7 +172,7 @@ class Scatter:
         return self._mean(blocks.residual_squares, mixing=mixing, projector=projector)
 
     def residual(self, mixing: Array, projector: Array) -> Array:
-        """The variance of each feature of `x - mixing @ projector' x`."""
+        """Return the variance of each feature of `x - mixing @ projector' x`."""
         product = self._times(projector)
         explained = 2 * product - mixing @ (projector.T @ product)
         residual = self.diagonal - (mixing * explained).sum(axis=1)
@@ -173,7 +183,9 @@ class Scatter:
         return self._streamed_residual(mixing, projector)
 
     def redundant(self, count: int) -> Array:
-        """The features that earlier ones give all but exactly, beside what `count` axes leave."""
+        """Return the features that earlier ones give all but exactly, beside what `count` axes
+        leave.
+        """
         if not self.is_formed or self._rows.n_rows < 2 * self._rows.n_features:
             return np.empty(0, int)
         jitter = 1e-12 * self.diagonal
@@ -184,7 +196,7 @@ class Scatter:
         return np.flatnonzero(left < _EXACT * self.leading(count).residual)
 
     def unique_variances(self) -> Array | None:
-        """What the other features leave of each one, if that can be computed."""
+        """Return what the other features leave of each one, if that can be computed."""
         n_rows, size = self._rows.n_rows, self._rows.n_features
         if not self.is_formed or n_rows < 2 * size:
             return None

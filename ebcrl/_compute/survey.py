@@ -47,14 +47,20 @@ class Survey:
 
     @property
     def origin(self) -> Array:
-        """The value nearest to 0. It keeps the digits of sums, and is 0 where a row is sparse."""
+        """Return the value nearest to 0.
+
+        It keeps the digits of sums, and is 0 where a row is sparse.
+        """
         return np.clip(0, self.lowest, self.highest)
 
     @property
     def looks_whole(self) -> bool:
-        """Sums of fractions are all but never whole, so these are enough to tell."""
+        """Return whether X seems to hold whole numbers.
+
+        Sums of fractions are all but never whole, so these are enough to tell.
+        """
         facts = (self.lowest, self.highest, self.domain_sums)
-        return all((own == np.round(own)).all() for own in facts)
+        return all((values == np.round(values)).all() for values in facts)
 
     @property
     def mean(self) -> Array:

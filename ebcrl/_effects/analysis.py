@@ -33,14 +33,18 @@ _FEWEST_FREE_ROWS = 20  # of a sample; with fewer, false labels would all be ali
 
 
 def _observations(usable: Usable) -> Observations:
-    """Counts stay raw, and values are taken as they were mended."""
+    """Return the rows for the regression.
+
+    Counts stay raw, and values are taken as they were mended.
+    """
     given, kept = usable.given, usable.rows
     rows, centre, sizes = usable.every_row.rows, usable.survey.origin, None
     if usable.sizes is not None:
         rows, centre = given.rows, np.zeros_like(centre)
         sizes = usable.sizes[kept] / np.median(usable.sizes[kept])
     doses, replicates, context = (
-        None if own is None else own[kept] for own in (given.doses, given.replicates, given.context)
+        None if of_rows is None else of_rows[kept]
+        for of_rows in (given.doses, given.replicates, given.context)
     )
     covariates = given.covariates[kept]
     if given.control_is_zero:  # and so it is in each context
@@ -97,7 +101,7 @@ class Analysis:
         if sample.free_shares.sum() >= _FEWEST_FREE_ROWS and model.variances.linear.any():
             typical = float(np.median(self.of_labels.sets.n_rows)) if model.n_cells else 1.0
             picks = calibration.false_labels(sample, terms, given_label, typical)
-            n_rows = [Contrasts(own).effective_rows for own in (model, self.of_labels)]
+            n_rows = [Contrasts(each).effective_rows for each in (model, self.of_labels)]
             wanted = np.concatenate(n_rows) if model.n_cells else np.array([len(terms.kind) / 4])
             sizes = sorted(
                 {*false_sizes(wanted, sample).tolist(), *(() if picks is None else picks.shape[1:])}
@@ -105,7 +109,7 @@ class Analysis:
             nulls = draw_nulls(sample, sizes, self._pool)
             tails = np.array([sizes, [nulls[size].tail_dof for size in sizes]])
             self.model, self.of_labels = (
-                replace(own, tails=tails) for own in (model, self.of_labels)
+                replace(each, tails=tails) for each in (model, self.of_labels)
             )
             if not model.strata:  # units are too few to show how features covary
                 self._nulls = nulls
@@ -141,8 +145,10 @@ class Analysis:
         places = np.searchsorted(sizes, false_sizes(found.effective_rows, self.sample), "right") - 1
         p_values = np.full(len(scores), np.nan)
         for place, null in enumerate(self._nulls.values()):
-            own = (np.maximum(places, 0) == place) & (n_tested > 0)
-            p_values[own] = null.p_values(Scored(scores[own], statistics[own]), n_tested[own])
+            has_own = (np.maximum(places, 0) == place) & (n_tested > 0)
+            p_values[has_own] = null.p_values(
+                Scored(scores[has_own], statistics[has_own]), n_tested[has_own]
+            )
         return p_values
 
     def _test(
@@ -181,7 +187,7 @@ class Analysis:
         model, sample, pool = contrasts.model, self.sample, self._pool
         is_single = np.arange(len(names)) < len(names) - len(self.terms.designed)
         named = np.array([own_features.get(name, -1) for name in names])
-        found, p_values, own = self.tests(contrasts, np.where(is_single, named, -1))
+        found, p_values, own_entries = self.tests(contrasts, np.where(is_single, named, -1))
 
         errors = np.sqrt(np.nan_to_num(contrasts.design_variances, nan=np.inf))
         of_labels = Spikes.of_loadings(
@@ -192,4 +198,6 @@ class Analysis:
         shrunk, lengths = toward_zero(found, p_values, sample.spikes, pool, low_rank)
         features = feature_table(model, names, is_single, found, p_values, shrunk, pool)
         whole = sample.covariance.whole() if sample.free_shares.any() else sample.spikes
-        return Effects(p_values, own, features, found.are_logs, lengths, sample.spikes, whole)
+        return Effects(
+            p_values, own_entries, features, found.are_logs, lengths, sample.spikes, whole
+        )

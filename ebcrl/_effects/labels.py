@@ -50,7 +50,9 @@ class Listed:
 
 
 def _in_any_context(p_values: Array, contexts: Contexts | None) -> Array:
-    """A label acts if its shared effect is not 0, or if its effects differ, as opposite ones do."""
+    """Return the p-values of acting in any context: by a shared effect, or by effects that
+    differ.
+    """
     if contexts is None:
         return p_values
     differs = bonferroni(indicators(contexts.label, len(p_values)).T.tocsr(), contexts.p_values)
@@ -59,7 +61,7 @@ def _in_any_context(p_values: Array, contexts: Contexts | None) -> Array:
 
 
 def _totals(listed: Listed, terms: Terms, of_kinds: Array) -> Array:
-    """Over the controls, and over each label's rows."""
+    """Return the totals over the controls, and over each label's rows."""
     return np.append(of_kinds @ terms.is_control, listed.kinds @ of_kinds)
 
 
@@ -86,7 +88,7 @@ class LabelTests:
 
     @property
     def acts(self) -> Array:
-        """(L,) of bool"""
+        """Return a mask of the labels whose q-value is below the level."""
         return self.q_values < LEVEL
 
     @classmethod
@@ -99,7 +101,7 @@ class LabelTests:
         sizes: Array | None,
         replicates: Array | None,
     ) -> "LabelTests":
-        """`sizes` and `replicates` are those of the rows."""
+        """Gather the tests of the listed labels. `sizes` and `replicates` are those of the rows."""
         p_values = _in_any_context(effects.p_values, contexts)
         if replicates is not None:
             sets = sparse.hstack([terms.members, 1.0 * terms.is_control[:, None]], format="csr")
@@ -110,8 +112,11 @@ class LabelTests:
             of_labels = least_of_members(listed.lines, replicates[:-1])
             replicates = np.append(replicates[-1], of_labels).astype(int)
         lengths = np.where(np.isnan(effects.p_values), np.nan, effects.lengths)
-        own, singles = effects.own, {label: line for line, label in enumerate(terms.singles)}
-        named = np.append(np.where(own.is_named, own.features, -1), -1)
+        own_entries, singles = (
+            effects.own,
+            {label: line for line, label in enumerate(terms.singles)},
+        )
+        named = np.append(np.where(own_entries.is_named, own_entries.features, -1), -1)
         own_features = named[[-1, *(singles.get(label, -1) for label in listed.labels)]]
         rows, depths = _totals(listed, terms, terms.counts), None
         if sizes is not None:
@@ -124,7 +129,7 @@ class LabelTests:
             p_values=np.append(np.nan, bonferroni(listed.lines, p_values)),
             q_values=np.append(np.nan, bonferroni(listed.lines, q_values(p_values))),
             replicates=replicates,
-            own_features=own_features if own.is_named.any() else None,
+            own_features=own_features if own_entries.is_named.any() else None,
             depths=depths,
         )
 

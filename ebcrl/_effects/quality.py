@@ -50,13 +50,13 @@ class Samples:
         sentences = []
         names = [f"number {name}" if name.isdecimal() else name for name in self.names.tolist()]
         if odd := np.flatnonzero(self.is_odd & (self.weights > 0)).tolist():
-            named = [f"{names[own]} (weight {self.weights[own]:.2g})" for own in odd]
+            named = [f"{names[sample]} (weight {self.weights[sample]:.2g})" for sample in odd]
             sentences.append(
                 "These samples are far noisier than the others of their label, and are weighted "
                 f"down: {listing(named)}. The table 'samples' has every weight."
             )
         if swapped := np.flatnonzero(self.resembles != "").tolist():
-            named = [f"{names[own]} resembles {self.resembles[own]}" for own in swapped]
+            named = [f"{names[sample]} resembles {self.resembles[sample]}" for sample in swapped]
             sentences.append(
                 f"These samples resemble another group more than their own: {listing(named)}. "
                 "They were fitted as labelled. Check whether they were swapped."

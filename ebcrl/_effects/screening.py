@@ -16,7 +16,9 @@ _NUMBERING = re.compile(r"[-_. ]?(s?g)?[-_]?\d+$")
 
 
 def given_away(values: Array, kind: Array, are_counts: bool) -> Array:
-    """The features that the `kind` of these rows determines almost wholly, as it does a dose."""
+    """Return the features that the `kind` of these rows determines almost wholly, as it does a
+    dose.
+    """
     counts = np.bincount(kind)
     enough = counts >= _FEWEST_OF_A_KIND
     if counts @ enough < _FEWEST_ROWS:
@@ -35,7 +37,8 @@ def given_away(values: Array, kind: Array, are_counts: bool) -> Array:
 
 
 def control_terms(design: Design) -> tuple[Terms, str, Array] | None:
-    """The other kinds of control as labels beside the commonest, its name, and the controls' rows.
+    """Return the other kinds of control as labels beside the commonest, its name, and the controls'
+    rows.
 
     None if there is one kind. Numbered guides are of one, which the check of calibration splits.
     """
@@ -46,9 +49,9 @@ def control_terms(design: Design) -> tuple[Terms, str, Array] | None:
     if len(families) < 2:
         return None
     ordered = sorted(families.values(), key=lambda own: -sum(counts[label] for label in own))
-    kind_of_label = {label: kind for kind, own in enumerate(ordered) for label in own}
+    kind_of_label = {label: kind for kind, labels in enumerate(ordered) for label in labels}
     kind = np.array([kind_of_label.get(label, -1) for label in design.given_names])
     kind = kind[design.given_domain]
     parts = indicators(np.arange(len(ordered)) - 1, len(ordered) - 1)
-    terms = Terms(np.maximum(kind, 0), parts, [own[0] for own in ordered[1:]])
+    terms = Terms(np.maximum(kind, 0), parts, [labels[0] for labels in ordered[1:]])
     return terms, ordered[0][0], kind >= 0

@@ -20,7 +20,7 @@ _NULLS_OF_A_SIGN = 9.0  # independent scores by which its prior leans to no effe
 
 
 def probability_of_acting(p_values: Array) -> Array:
-    """The probability that each label does anything, under a prior that the labels share."""
+    """Return the probability that each label does anything, under a prior that the labels share."""
     tested = ~np.isnan(p_values)
     scores = -ndtri(np.maximum(p_values[tested], 1e-300) / 2)
     acts = np.zeros(len(p_values))
@@ -53,7 +53,7 @@ class LowRank:
 def _denoised(
     vectors: Array, alignments: Array, noise: Spikes, lengths: Array | float = 1.0
 ) -> tuple[Array, Array]:
-    """The true vectors' means and variances, from white ones with these squared cosines."""
+    """Return the true vectors' means and variances, from white ones with these squared cosines."""
     deviations = np.sqrt(np.maximum(1 - alignments, 1e-20) / len(vectors))
     posterior = shrink_each(noise.coloured(vectors.T) / deviations[:, None])
     scales = deviations / np.sqrt(alignments) * lengths
@@ -61,7 +61,7 @@ def _denoised(
 
 
 def _without_isolated_scores(scores: Array) -> Array:
-    """A score that stands alone in both its label and its feature is shared with nothing."""
+    """Return the scores less those that stand alone in both their label and their feature."""
     sizes = np.abs(scores)
     second_of_line = np.partition(sizes, -2, axis=1)[:, [-2]]
     second_of_feature = np.partition(sizes, -2, axis=0)[[-2]]
@@ -70,7 +70,10 @@ def _without_isolated_scores(scores: Array) -> Array:
 
 
 def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: int) -> LowRank:
-    """The noise of `scores` has variance 1, and these correlations."""
+    """Return the shrunk low-rank part of the scores.
+
+    The noise of `scores` has variance 1, and these correlations.
+    """
     n_lines, n_features = scores.shape
     most = min(most, _HIGHEST_RANK, min(scores.shape) // 2)
     if most == 0:
@@ -89,7 +92,7 @@ def low_rank_part(scores: Array, of_lines: Spikes, of_features: Spikes, most: in
 def false_sign_rates(
     reported: Array, scores: Array, dofs: Array, acts: Array, redundancy: float
 ) -> Array:
-    """Of the `reported` signs, from each line's own scores.
+    """Return the risk that each `reported` sign is wrong, from its own row of scores.
 
     The low-rank part is left out, since it can lend a sign to a feature that it spares.
     """
@@ -105,7 +108,7 @@ def false_sign_rates(
 def posterior_moments(
     scores: Array, dofs: Array | float, acts: Array, shared: Array, shared_variances: Array
 ) -> tuple[Array, Array]:
-    """The means and variances, if each line is its `shared` part plus a sparse rest.
+    """Return the means and variances, if each line is its `shared` part plus a sparse rest.
 
     `acts` is the probability that each line is not just 0. Noise that features share can feign a
     whole line of effects.

@@ -60,7 +60,7 @@ def _of_given_away(features: Array, names: Names) -> list[str]:
         return []
     return [
         f"{spell('X')} has features that the labels determine almost wholly: "
-        f"{listing([names.feature(own) for own in features.tolist()])}. If they are doses, codes "
+        f"{listing([names.feature(k) for k in features.tolist()])}. If they are doses, codes "
         "or the counts of guides, and no measurements, drop them: they make their labels differ."
     ]
 
@@ -89,7 +89,9 @@ def _of_unlike_controls(usable: Usable, pool: Pool) -> list[str]:
 
 
 def _models(analysis: Analysis, names: Names) -> Models:
-    columns = [(name, level) for name, own in names.covariates.items() for level in own or [""]]
+    columns = [
+        (name, level) for name, levels in names.covariates.items() for level in levels or [""]
+    ]
     covariates, levels = (
         np.array(columns, str).reshape(-1, 2)[: analysis.seen.covariates.shape[1]].T
     )

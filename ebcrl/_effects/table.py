@@ -35,13 +35,15 @@ class Estimates:
     @classmethod
     def joined(cls, parts: list["Estimates"]) -> "Estimates":
         arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(own, name) for own in parts]) for name in _BY_CONTRAST
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _BY_CONTRAST
         }
         return replace(parts[0], **arrays)
 
     @property
     def plausible_errors(self) -> Array:
-        """Without counts an error has no bound, but a fold change has."""
+        """Return the errors, capped for counts: without counts an error has no bound, but a fold
+        change has.
+        """
         return np.minimum(self.errors, _NO_COUNTS) if self.are_logs else self.errors
 
     @property
@@ -82,9 +84,9 @@ class FeatureEffects:
     @property
     def singles(self) -> "FeatureEffects":
         """Return the table without its combinations."""
-        by_label = {name: own for name, own in vars(self).items() if name in _BY_LABEL}
+        by_label = {name: column for name, column in vars(self).items() if name in _BY_LABEL}
         return replace(
-            self, **{name: own[: self.is_single.sum()] for name, own in by_label.items()}
+            self, **{name: column[: self.is_single.sum()] for name, column in by_label.items()}
         )
 
     @cached_property
@@ -94,7 +96,8 @@ class FeatureEffects:
 
     @cached_property
     def q_values(self) -> Array:
-        """Control the false discovery rate within each family (Benjamini and Bogomolov, 2014).
+        """Return q-values that control the false discovery rate within each family (Benjamini and
+        Bogomolov, 2014).
 
         A family that fails its own test gets no list. The others' level is lowered by the share
         of the families that passed, which pays for their selection.

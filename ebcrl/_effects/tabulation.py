@@ -85,15 +85,15 @@ def toward_zero(
 def shrunk_to_multiple(
     shared: Shrunk, estimates: Array, errors: Array, departs: Array
 ) -> tuple[Array, Array]:
-    """Model each contrast as a multiple of its `shared` effect, plus a sparse rest.
+    """Shrink each contrast toward a multiple of its `shared` effect, plus a sparse rest.
 
     Returns the posterior means and deviations of what it adds to that effect, in standard errors.
     `departs` (contrasts,) is the probability that it adds anything.
     """
     errors = np.nan_to_num(errors.astype(float), nan=np.inf)
     excess, along, unsure = (
-        np.nan_to_num(own / errors)
-        for own in (estimates - shared.means, shared.means, shared.deviations)
+        np.nan_to_num(values / errors)
+        for values in (estimates - shared.means, shared.means, shared.deviations)
     )
     precisions = np.vecdot(along, along)[:, None] + 1  # the multiple's prior is N(1, 1)
     gains = np.vecdot(excess, along)[:, None] / precisions

@@ -47,7 +47,7 @@ _AMPLE_ROWS = 200  # for each label, which then show its covariance
 def _with_nodes_of(
     labels: Labels, targets: Targets, graph: Graph, roles: Roles
 ) -> tuple[Array, list[str] | None]:
-    """The graph and its names, completed from the labels where it leaves them open."""
+    """Return the graph and its names, completed from the labels where it leaves them open."""
     matrix, names = graph.matrix, graph.names
     if isinstance(labels.kinds, list):
         if len(matrix) == 0:
@@ -87,7 +87,7 @@ def _refuse_spoiled_labels(labels: list[str], declared: list[str]) -> None:
 def _interpreted(
     labels: Labels, targets: Targets, graph: Graph, roles: Roles
 ) -> tuple[Labels, Targets, Roles]:
-    """With the habits of pipelines read: columns for guides, bars, and their words for controls."""
+    """Interpret the habits of pipelines: columns for guides, bars, and their words for controls."""
     nodes, declared = graph.names or [], [*roles.controls, *roles.omitted, *roles.treated]
     columns = set(labels.columns or []) - set(nodes)
     if not columns.isdisjoint([*targets, *declared]):
@@ -115,7 +115,9 @@ def _cannot_all_be_nodes(labels: Labels, rows: Rows, known_noise: Any, roles: Ro
 
 
 def _names_of_labels(design: Design, names: Names) -> dict[str, list[str]]:
-    """For each single label that acts: itself, and then its node if it has one alone."""
+    """Return the names of each single label that acts: itself, and then its node if it has one
+    alone.
+    """
     if not design.given_names:
         nodes = names.single_labels(design.labels.shape[1])
         return {node: [node, str(place)] for place, node in enumerate(nodes)}

@@ -10,7 +10,7 @@ from .._types import Array
 
 
 def real_array(name: str, value: Any) -> Array:
-    """The value as an array of real numbers, without a copy where it already is one."""
+    """Return the value as an array of real numbers, without a copy where it already is one."""
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O":
@@ -23,7 +23,7 @@ def real_array(name: str, value: Any) -> Array:
 
 
 def finite_array(name: str, value: Any) -> Array:
-    """A float64 copy."""
+    """Return a float64 copy of the value, and refuse NaN and infinity."""
     array = real_array(name, value).astype(np.float64, order="C")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN or infinity.")

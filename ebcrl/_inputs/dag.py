@@ -56,8 +56,14 @@ def _from_edge_list(lines: Iterable[Any]) -> Graph:
 def _from_parents(parents: Mapping[Any, Any]) -> Graph:
     edges = [
         (parent, child)
-        for child, own in parents.items()
-        for parent in ([own] if isinstance(own, str | Integral) else () if own is None else own)
+        for child, of_child in parents.items()
+        for parent in (
+            [of_child]
+            if isinstance(of_child, str | Integral)
+            else ()
+            if of_child is None
+            else of_child
+        )
     ]
     return _from_edges(parents, edges)
 
@@ -78,15 +84,17 @@ def _from_frame(frame: Any) -> Graph:
 
 
 def _from_columns(columns: dict[str, Array]) -> Graph:
-    """A frame with no index: edges, or a matrix whose lines are in the order of its columns."""
+    """Return a frame with no index: edges, or a matrix whose lines are in the order of its
+    columns.
+    """
     header, values = [name.lower() for name in columns], list(columns.values())
-    numeric = all(own.dtype.kind in "biuf" for own in values)
+    numeric = all(column.dtype.kind in "biuf" for column in values)
     if numeric and not any(set(pair) <= set(header) for pair in EDGE_HEADERS):
         return Graph(binary_matrix("dag", np.column_stack(values)), list(columns))
     if len(values) < 2:
         raise ValueError("dag must have a column of parents and one of children.")
     if CLAIMED in header:
-        values = [own[values[header.index(CLAIMED)].astype(bool)] for own in values]
+        values = [column[values[header.index(CLAIMED)].astype(bool)] for column in values]
     parent, child = edge_columns(header)
     return _from_edge_list(zip(values[parent].tolist(), values[child].tolist(), strict=True))
 

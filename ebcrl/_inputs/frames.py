@@ -13,7 +13,7 @@ _CATEGORIES = np.dtype(object, metadata={"categorical": True})
 
 
 def _chunked(value: Any) -> Any:
-    """Of Arrow's containers, narwhals takes only tables and chunked arrays."""
+    """Return an Arrow container as a table or a chunked array, since narwhals takes no others."""
     if is_instance(value, "pyarrow", "Array"):
         return sys.modules["pyarrow"].chunked_array([value])
     if is_instance(value, "pyarrow", "RecordBatch"):
@@ -34,7 +34,7 @@ def _wrapped(value: Any, kind: str) -> Any:
 
 
 def _values(series: Any) -> Array:
-    """Numbers with NaN for a gap, or else objects with None."""
+    """Return numbers with NaN for a gap, or else objects with None."""
     if series.dtype.is_numeric():
         return series.to_numpy()
     if isinstance(series.dtype, sys.modules["narwhals"].Categorical):
@@ -44,20 +44,20 @@ def _values(series: Any) -> Array:
 
 
 def is_categorical(column: Any) -> bool:
-    """Of pandas, or from a dictionary of Arrow."""
+    """Return whether a column is a pandas categorical, or comes from an Arrow dictionary."""
     dtype = getattr(column, "dtype", None)
     is_dictionary = str(dtype).startswith("dictionary") or bool(getattr(dtype, "metadata", None))
     return str(dtype) == "category" or is_dictionary
 
 
 def index_columns(frame: Any) -> list[str]:
-    """Those in which Arrow keeps a pandas index."""
+    """Return the columns in which Arrow keeps a pandas index."""
     stored = getattr(getattr(frame, "schema", None), "pandas_metadata", None) or {}
     return [name for name in stored.get("index_columns", []) if isinstance(name, str)]
 
 
 def columns_of(value: Any) -> dict[str, Array] | None:
-    """None unless it is such a frame."""
+    """Return the columns of a Polars or Arrow frame, or None for anything else."""
     frame = _wrapped(value, "DataFrame")
     return None if frame is None else {name: _values(frame[name]) for name in frame.columns}
 
@@ -80,13 +80,13 @@ def column_names_of(value: Any) -> list[str]:
 
 
 def plain_column(value: Any) -> Any:
-    """Such a series as an array. Anything else is left as it is."""
+    """Return a Polars or Arrow series as an array, and anything else as it is."""
     series = _wrapped(value, "Series")
     return value if series is None else _values(series)
 
 
 def without_columns(frame: Any, names: list[Any]) -> Any:
-    """A frame of any library, less those of the columns that it has."""
+    """Return a frame of any library, less those of the columns that it has."""
     if is_frame(frame):
         return frame.drop(columns=names, errors="ignore")
     wrapped = _wrapped(frame, "DataFrame")

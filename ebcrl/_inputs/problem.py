@@ -106,7 +106,7 @@ def is_orthogonal(mixing: Array) -> bool:
 
 
 def needs_contrast(problem: Problem, options: Options) -> str:
-    """What was asked for that needs both controls and other rows, or ""."""
+    """Return what was asked for that needs both controls and other rows, or ""."""
     needs = {
         spell("targets", "'learn'"): problem.learns_targets and not problem.too_many_labels,
         f"{spell('dag', repr('learn'))}, the default,": problem.learns_dag,

@@ -22,13 +22,13 @@ _ENOUGH_ALONE = 10  # rows, which show a label better than its combinations do i
 
 
 def indicators(places: Array, width: int) -> sparse.csr_array:
-    """A line for each place, with a 1 there. A negative place gives an empty line."""
+    """Return a line for each place, with a 1 there. A negative place gives an empty line."""
     lines = np.flatnonzero(places >= 0)
     return sparse.csr_array((np.ones(len(lines)), (lines, places[lines])), (len(places), width))
 
 
 def least_of_members(parts: sparse.csr_array, values: Array) -> Array:
-    """For each line of `parts`, the least of its members' `values`, or infinity."""
+    """Return the least of the members' `values` for each row of `parts`, or infinity."""
     least = np.full(parts.shape[0], np.inf)
     lines, members = parts.nonzero()
     np.minimum.at(least, lines, values[members])
@@ -56,7 +56,7 @@ class Terms:
 
     @cached_property
     def counts(self) -> Array:
-        """(kinds,): of rows."""
+        """Return the number of rows of each kind."""
         return np.bincount(self.kind, minlength=self.parts.shape[0])
 
     @cached_property
@@ -65,12 +65,14 @@ class Terms:
 
     @property
     def is_control(self) -> Array:
-        """(kinds,) of bool"""
+        """Return a mask of the kinds that are controls."""
         return self.n_parts == 0
 
     @property
     def has_baseline(self) -> bool:
-        """Rows with no label show it. So do rows with different numbers of labels."""
+        """Return whether the baseline can be estimated, from control rows or from rows with
+        different numbers of labels.
+        """
         present = self.n_parts[self.counts > 0]
         return self.control_is_zero or bool(present.min() < present.max())
 
@@ -94,7 +96,7 @@ class Terms:
 
     @cached_property
     def designed(self) -> Array:
-        """The kinds that are combinations with a line of their own."""
+        """Return the kinds that are combinations with a line of their own."""
         if self.combinations is not None:
             return self.combinations[0]
         rarest = self.rows_of_rarest
@@ -103,12 +105,12 @@ class Terms:
 
     @cached_property
     def fewest_alone(self) -> Array:
-        """(kinds,): the rows in which the rarest member of each has no other label."""
+        """Return for each kind the number of rows in which its rarest member has no other label."""
         return least_of_members(self.parts, (self.counts * (self.n_parts == 1)) @ self.parts)
 
     @cached_property
     def interacting(self) -> Array:
-        """The kinds with a column of their own."""
+        """Return the kinds with a column of their own."""
         if self.combinations is not None:
             return self.combinations[1]
         seen_alone = self.fewest_alone >= np.minimum(self.counts / 2, _ENOUGH_ALONE)
@@ -119,18 +121,18 @@ class Terms:
 
     @cached_property
     def columns(self) -> sparse.csr_array:
-        """(kinds, columns)"""
+        """Return the design matrix (kinds, columns) of the labels."""
         return sparse.hstack([self.parts, self._of_kinds(self.interacting)], format="csr")
 
     @cached_property
     def contrasts(self) -> sparse.csr_array:
-        """(lines, columns): from the coefficients to each line's effect."""
+        """Return the contrasts (effects, columns) that turn the coefficients into effects."""
         singles = sparse.eye_array(len(self.singles), self.columns.shape[1])
         return sparse.vstack([singles, self.columns[self.designed]], format="csr")
 
     @cached_property
     def members(self) -> sparse.csr_array:
-        """(kinds, lines): whose rows tell each line's effect."""
+        """Return indicators (kinds, effects) of the rows that tell each effect."""
         adds_up = np.ones(len(self.counts))
         adds_up[self.interacting] = 0
         of_singles = sparse.diags_array(adds_up) @ self.parts
@@ -169,12 +171,12 @@ class Terms:
 
     @property
     def is_chained(self) -> Array:
-        """(lines,) of bool: its effect rests on the rows of a designed combination."""
+        """Return a mask of the effects that rest on the rows of a designed combination."""
         return self.members[self.designed].sum(axis=0) > 0
 
     @cached_property
     def line(self) -> Array:
-        """(kinds,): each one's own line, or -1 for the controls and a rare combination."""
+        """Return the place of each kind's effect, or -1 for the controls and a rare combination."""
         line = np.full(len(self.counts), -1)
         single = self.n_parts == 1
         line[single] = self.parts.indices[self.parts.indptr[:-1][single]]
@@ -183,7 +185,7 @@ class Terms:
 
 
 def label_terms(problem: Problem) -> Terms:
-    """Of the labels as they were given, in order of appearance."""
+    """Return the terms of the labels as they were given, in order of appearance."""
     design, names = problem.design, problem.names
     if not design.given_names:
         parts = sparse.csr_array(design.labels, dtype=float)
@@ -205,7 +207,7 @@ def label_terms(problem: Problem) -> Terms:
     starts = np.cumsum([0, *map(len, kinds)])
     places = np.array([member for members in kinds for member in members], int)
     parts = sparse.csr_array((np.ones(len(places)), places, starts), (len(kinds), len(singles)))
-    acting = {label: own for label, own in kind_of_label.items() if own > 0}
+    acting = {label: kind for label, kind in kind_of_label.items() if kind > 0}
     return Terms(kind, parts, list(singles), acting, problem.control_is_zero)
 
 
@@ -214,7 +216,9 @@ def node_terms(problem: Problem) -> Terms:
 
 
 def bonferroni(parts: sparse.csr_array, p_values: Array) -> Array:
-    """For each line of `parts`: that none of its members differs. NaN if none was tested."""
+    """Return the p-value that no member of each row of `parts` differs, or NaN if none was
+    tested.
+    """
     least = least_of_members(parts, np.nan_to_num(p_values, nan=np.inf))
     tested = np.isfinite(least)
     combined = np.full(len(least), np.nan)

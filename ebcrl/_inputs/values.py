@@ -68,7 +68,9 @@ def refuse_too_few_features(survey: Survey, problem: Problem, needs_noise: bool)
 
 
 def noise_floor(survey: Survey) -> float:
-    """The variance of rounding errors, below which no estimate of the noise is meaningful."""
+    """Return the variance of rounding errors, below which no estimate of the noise is
+    meaningful.
+    """
     return float(_EPSILON * np.median(survey.magnitude[survey.varies])) ** 2 / 1e4
 
 

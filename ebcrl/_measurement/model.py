@@ -20,7 +20,7 @@ class Measurement:
 
     @property
     def shared(self) -> Array:
-        """(features, k): the background, which may have no columns."""
+        """Return the background's loadings (features, k), which may have no columns."""
         return self.mixing[:, :0] if self.background is None else self.background
 
     @property
@@ -29,30 +29,30 @@ class Measurement:
 
     @property
     def deviations(self) -> Array:
-        """(features,): of each feature's own noise."""
+        """Return the deviation of each feature's own noise."""
         return np.sqrt(self.noise) * np.ones(len(self.mixing))
 
     @property
     def latent_noise(self) -> Array:
-        """(d, d): the covariance of the noise in y."""
+        """Return the covariance (d, d) of the noise in y."""
         if self.noise_in_y is not None:
             return self.noise_in_y
         return np.ascontiguousarray((self.projector.T * self.noise) @ self.projector)
 
     @property
     def noise_levels(self) -> Array:
-        """(levels, d, d): that covariance for the rows of each level."""
+        """Return the covariance of the noise in y for the rows of each level, as (levels, d, d)."""
         return self.latent_noise[None] if self.noise_by_level is None else self.noise_by_level
 
     def with_latent_noise(self, noise: Array) -> "Measurement":
-        """Each level keeps its ratio to the average."""
+        """Return the model with this noise in y. Each level keeps its ratio to the average."""
         if self.noise_by_level is None:
             return replace(self, noise_in_y=noise)
         stretch = geometric_map(self.latent_noise, noise)
         return replace(self, noise_in_y=noise, noise_by_level=_mapped(self.noise_by_level, stretch))
 
     def unmixed(self, matrix: Array) -> "Measurement":
-        """The same model, for the latents `matrix @ z`."""
+        """Return the same model, for the latents `matrix @ z`."""
         return replace(
             self,
             mixing=np.linalg.solve(matrix.T, self.mixing.T).T,
@@ -67,12 +67,14 @@ def _mapped(covariance: Array | None, matrix: Array) -> Array | None:
 
 
 def with_offset(mixing: Array, noise: float | Array, projector: Array, mean: Array) -> Measurement:
-    """The intercept takes the part of the mean that no latent could."""
+    """Return the measurement whose intercept takes the part of the mean that no latent could."""
     return Measurement(mixing, noise, projector, mean - mixing @ (mean @ projector))
 
 
 def least_squares_projector(mixing: Array, noise: float | Array) -> Array:
-    """The projector that gives the best linear unbiased estimate of z under independent noise."""
+    """Return the projector that gives the best linear unbiased estimate of z under independent
+    noise.
+    """
     deviations = np.sqrt(noise)
     basis, triangle = np.linalg.qr((mixing.T / deviations).T)
     return (np.linalg.solve(triangle, basis.T) / deviations).T

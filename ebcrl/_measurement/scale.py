@@ -23,7 +23,9 @@ class Scale:
 
 
 def _half_of_poisson_noise(survey: Survey) -> Array:
-    """Bound the noise of logged counts, since in a few rows a rare gene can look noiseless."""
+    """Return a lower bound on the noise of logged counts, since in a few rows a rare gene can look
+    noiseless.
+    """
     means = np.expm1(np.maximum(survey.mean, 0))
     return np.maximum(means / (1 + means) ** 2 / 2, noise_floor(survey))
 

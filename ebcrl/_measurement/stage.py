@@ -27,7 +27,7 @@ from .subspace.estimate import leading_subspace
 
 
 def _as_given(usable: Usable, pool: Pool) -> Measured:
-    """For Algorithm 1, which has a measurement model of its own."""
+    """Return the rows unchanged for Algorithm 1, which has a measurement model of its own."""
     given, survey = usable.given, usable.survey
     scatter = Scatter(given.rows, pool, survey.mean, survey.domain_sums)
     cleaning = Cleaning(None, None, Features.all_of(given.rows.n_features), None)
@@ -51,7 +51,7 @@ def _as_given(usable: Usable, pool: Pool) -> Measured:
 
 
 def _merged_survey(survey: Survey, before: Problem, after: Problem) -> Survey:
-    """Of the same rows, once some domains have joined others."""
+    """Return the survey of the same rows, once some domains have joined others."""
     if after.design is before.design:
         return survey
     joins = np.zeros(len(survey.domain_sums), int)
@@ -64,7 +64,7 @@ def _merged_survey(survey: Survey, before: Problem, after: Problem) -> Survey:
 def _of_values(
     prepared: Prepared, programmes: Programmes | None, options: Options, pool: Pool
 ) -> Measured:
-    """Under the Gaussian model, which counts enter as logarithms."""
+    """Fit the measurement under the Gaussian model, which counts enter as logarithms."""
     subspace, regression = find_subspace(prepared, programmes, options, pool), prepared.regression
     problem = subspace.nodes.problem(replace(prepared.problem, rows=regression.rows))
     of_gaps = prepared.of_gaps
@@ -93,7 +93,10 @@ def measure(
     count_modes: Callable[..., Array],
     pool: Pool,
 ) -> Measured:
-    """`count_modes` finds the modes of a block of counts, on the device of the fit."""
+    """Fit the measurement model.
+
+    `count_modes` finds the modes of a block of counts, on the device of the fit.
+    """
     if options.method == "paper":
         return _as_given(usable, pool)
     prepared = prepare(usable, programmes, options, pool)

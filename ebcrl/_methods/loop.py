@@ -29,7 +29,7 @@ class Steps(Protocol):
         """Project X into the workspace, and match the score of that y."""
 
     def update(self, measurement: Measurement, score: Any, sums: Any) -> tuple[Measurement, float]:
-        """The M-step, and the change that `tol` bounds, which is infinite if it diverged."""
+        """Return the M-step, and the change that `tol` bounds, which is infinite if it diverged."""
 
 
 @dataclass(frozen=True)

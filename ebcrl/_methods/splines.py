@@ -9,7 +9,9 @@ _OUTERMOST = 3.1  # standard deviations: one row in a thousand lies beyond each 
 
 
 def quantile_knots(values: Array, n_cells: int, least_gap: float) -> Array:
-    """Equally spaced in the bulk of Gaussian values, and graded in heavy tails."""
+    """Return knots that are equally spaced in the bulk of Gaussian values, and graded in heavy
+    tails.
+    """
     levels = ndtr(np.linspace(-2.4, 2.4, n_cells + 1))
     levels[[0, -1]] = ndtr([-_OUTERMOST, _OUTERMOST])
     ordered = np.sort(values) if len(values) else np.zeros(1)
@@ -26,7 +28,9 @@ def _extended(knots: Array) -> Array:
 
 
 def basis_polynomials(knots: Array) -> Array:
-    """(axes, cells, power, function): the live cubic B-splines, by the Cox-de Boor recurrence."""
+    """Return the live cubic B-splines as (axes, cells, power, function), by the Cox-de Boor
+    recurrence.
+    """
     extended, n_cells = _extended(knots), knots.shape[1] - 1
     left, width = knots[:, :-1, None], np.diff(knots)[..., None]
     live = np.zeros((len(knots), n_cells, 4, 4))
@@ -44,13 +48,16 @@ def basis_polynomials(knots: Array) -> Array:
 
 
 def cell_polynomials(polynomials: Array, coefficients: Array) -> Array:
-    """(..., cells, power): the spline with these coefficients, as a cubic on each cell."""
+    """Return the spline with these coefficients as a cubic on each cell, (..., cells, power)."""
     live = np.lib.stride_tricks.sliding_window_view(coefficients, 4, axis=-1)
     return (polynomials * live[..., None, :]).sum(axis=-1)
 
 
 def roughness(knots: Array) -> Array:
-    """(axes, K, K): squared changes of slope between coefficients. Straight lines cost nothing."""
+    """Return each axis's penalty on squared changes of slope between coefficients.
+
+    Straight lines cost nothing.
+    """
     extended = _extended(knots)
     gaps = (extended[:, 4:-1] - extended[:, 1:-4]) / 3  # between the functions' centres
     slopes = np.diff(np.eye(gaps.shape[1] + 1), axis=0) / gaps[..., None]

@@ -91,14 +91,20 @@ def _read(weights: Any, models: Models, vocabulary: Vocabulary) -> _Request:
 
 def _without_controls(request: _Request) -> _Request:
     """Drop the controls' weights, which the labels' imply, once they are seen to be those."""
-    for control in (own for own in request.labels if not own.members):
-        total = sum(w for own, w in request.labels.items() if own.context == control.context)
+    for control in (condition for condition in request.labels if not condition.members):
+        total = sum(
+            w for condition, w in request.labels.items() if condition.context == control.context
+        )
         if abs(total) > 1e-9:
             raise ValueError(
                 f"Beside {request.keys[control]!r}, the labels' weights must sum to 0, and not to "
                 f"{total:g}. Or leave the controls out: a label is its change from them."
             )
-    labels = {own: weight for own, weight in request.labels.items() if own.members and weight}
+    labels = {
+        condition: weight
+        for condition, weight in request.labels.items()
+        if condition.members and weight
+    }
     if not labels and not request.covariates.any():
         raise ValueError(f"The contrast is empty: its weights cancel. An example is {_EXAMPLE}.")
     return replace(request, labels=labels)
@@ -119,12 +125,12 @@ def _cells_of(condition: Condition, model: LinearModel) -> Array:
 
 def _pooled_model(request: _Request, models: Models) -> LinearModel:
     """Return a model with a cell for each key, from the first fit that gives each its own."""
-    masks = [[_cells_of(own, model) for own in request.labels] for model in models.fits]
-    able = [place for place, own in enumerate(masks) if all(mask.any() for mask in own)]
+    masks = [[_cells_of(condition, model) for condition in request.labels] for model in models.fits]
+    able = [place for place, of_model in enumerate(masks) if all(mask.any() for mask in of_model)]
     if not able:
         key = next(
-            request.keys[own]
-            for own, mask in zip(request.labels, masks[0], strict=True)
+            request.keys[condition]
+            for condition, mask in zip(request.labels, masks[0], strict=True)
             if not mask.any()
         )
         raise ValueError(
@@ -164,7 +170,9 @@ def contrast_table(
     if request.covariates.any():
         # All the rows show a covariate, so they are kept beside the labels' cells.
         whole, multiples = models.fits[0].with_covariates(request.covariates[None])
-        masks = [np.append(_cells_of(own, models.fits[0]), False) for own in request.labels]
+        masks = [
+            np.append(_cells_of(condition, models.fits[0]), False) for condition in request.labels
+        ]
         last = np.arange(whole.n_cells) == whole.n_cells - 1
         model = whole.pooled(sparse.csr_array(np.array([*masks, last], float)))
     else:

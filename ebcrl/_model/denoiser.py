@@ -61,7 +61,7 @@ class Denoiser:
     def apply(
         self, clean: CleanRows, design: Design | None, doses: Array | None, pool: Pool
     ) -> Posterior:
-        """Of all the nodes. Without a design, it averages over the domains."""
+        """Return the posterior of all the nodes. Without a design, it averages over the domains."""
         design = None if design is None else self.nodes.design(design)
         y = self.family.linear_rows(clean, design).projected(self.measurement.projector, pool)
         if design is None:
@@ -80,7 +80,9 @@ class Denoiser:
 
     @property
     def reversals(self) -> Array:
-        """(opposed nodes, d): from the mean of a node's other labels to that of those opposed."""
+        """Return the moves (opposed nodes, d) from the mean of a node's other labels to that of the
+        opposed ones.
+        """
         cleaning = self.cleaning
         if cleaning.corrections is None or cleaning.adjustment is None:
             return np.empty((0, len(self.scales)))
@@ -104,7 +106,7 @@ class Denoiser:
     def labelled(
         self, y: Array, level: Array | None, design: Design, doses: Array | None, pool: Pool
     ) -> Posterior:
-        """The design is of the kept nodes."""
+        """Return the posterior of rows with labels. The design is of the kept nodes."""
         responses = self.responses
         if responses is None:
             return self._denoised(y, level, design.domain, design.labels, pool)
@@ -122,7 +124,7 @@ class Denoiser:
         return _mixture(responding, escaping, shares, responded)
 
     def _unlabelled(self, y: Array, level: Array | None, pool: Pool) -> Posterior:
-        """The moments of the mixture of the domains' posteriors."""
+        """Return the moments of the mixture of the domains' posteriors."""
         # Of steps from y, whose squares keep their digits however large y is.
         steps, squares = np.zeros_like(y), np.zeros_like(y)
         likeliest = np.empty(len(y), np.int32)
@@ -133,11 +135,11 @@ class Denoiser:
                 rows = part.start + np.flatnonzero(weights)
                 if len(rows) == 0:
                     continue
-                own = self._in_one_domain(y[rows], _at(level, rows), labels, pool)
-                step = own.mean - y[rows]
+                of_domain = self._in_one_domain(y[rows], _at(level, rows), labels, pool)
+                step = of_domain.mean - y[rows]
                 shares = weights[weights > 0, None]
                 steps[rows] += shares * step
-                squares[rows] += shares * (own.variance + step**2)
+                squares[rows] += shares * (of_domain.variance + step**2)
         return Posterior(y + steps, np.maximum(squares - steps**2, 0), likeliest)
 
     def _widen_for_gaps(
@@ -154,7 +156,7 @@ class Denoiser:
         )
 
     def _fill_blanks(self, posterior: Posterior, blank: Array, design: Design | None) -> None:
-        """Rows that say nothing keep their prior."""
+        """Give the rows that say nothing their prior."""
         noise = self.measurement.latent_noise
         for domain in np.unique(posterior.domain[blank]):
             rows = blank & (posterior.domain == domain)
@@ -184,13 +186,15 @@ class Denoiser:
 
     @property
     def label_free_projector(self) -> Array:
-        """(kept features, d): to y, and to the scores of the nodes that are set aside."""
+        """Return the projector (kept features, d) to y, and to the scores of the nodes that are set
+        aside.
+        """
         of_aside = None if self.scores is None else self.scores.projector
         return self.nodes.joined(self.measurement.projector, of_aside)
 
     @property
     def unshrunk_variance(self) -> Array:
-        """Of each latent's least-squares estimate."""
+        """Return the variance of each latent's least-squares estimate."""
         noise = self.measurement.noise_in_y
         if noise is None:
             white = self.measurement.mixing.T / np.sqrt(self.measurement.noise)
@@ -206,7 +210,10 @@ def _at(level: Array | None, rows: slice | Array) -> Array | None:
 def _mixture(
     responding: Posterior, escaping: Posterior, shares: Array, responded: Array
 ) -> Posterior:
-    """`shares` are the probabilities of a response before the rows are seen."""
+    """Return the posterior that mixes response and escape.
+
+    `shares` are the probabilities of a response before the rows are seen.
+    """
     weights = responded[:, None]
     gaps = responding.mean - escaping.mean
     variance = weights * responding.variance + (1 - weights) * (

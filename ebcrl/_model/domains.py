@@ -23,34 +23,42 @@ class Domains:
 
     @classmethod
     def of(cls, labels: Array, moments: Moments) -> "Domains":
-        """A small domain borrows the covariance of the largest, as much as a row an entry."""
+        """Build the domains' Gaussians.
+
+        A small domain borrows the covariance of the largest, as much as a row an entry.
+        """
         n_nodes, free = labels.shape[1], moments.counts - 1
-        own = (free / (free + n_nodes * (n_nodes + 1) / 2))[:, None, None]
+        own_share = (free / (free + n_nodes * (n_nodes + 1) / 2))[:, None, None]
         largest = moments.covariances[free.argmax()] + moments.noise / (1 + free.max())
-        covariances = own * moments.covariances + (1 - own) * largest
+        covariances = own_share * moments.covariances + (1 - own_share) * largest
         return cls(labels, moments.counts / moments.counts.sum(), moments.means, covariances)
 
     def _log_densities(self, y: Array, covariances: Array) -> Array:
         pairs = zip(self.means, covariances, strict=True)
-        return np.column_stack([gaussian_log_density(y - mean, own) for mean, own in pairs])
+        return np.column_stack(
+            [gaussian_log_density(y - mean, covariance) for mean, covariance in pairs]
+        )
 
     def probabilities(self, y: Array, level: Array | None, measurement: Measurement) -> Array:
-        """(n, domains). Those that are negligible are exactly 0."""
+        """Return each row's probability of each domain. Those that are negligible are exactly 0."""
         if level is None:
             logs = self._log_densities(y, self.covariances)
         else:
             logs = np.empty((len(y), len(self.shares)))
-            for own in np.unique(level):
-                noises = measurement.latent_noise, measurement.noise_levels[own]
+            for each_level in np.unique(level):
+                noises = measurement.latent_noise, measurement.noise_levels[each_level]
                 covariances = with_other_noise(self.covariances, *noises)
-                logs[level == own] = self._log_densities(y[level == own], covariances)
+                logs[level == each_level] = self._log_densities(y[level == each_level], covariances)
         logs += np.log(self.shares)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights[weights < _NEGLIGIBLE] = 0
         return weights / weights.sum(axis=1, keepdims=True)
 
     def prior(self, labels: Array | None, noise: Array) -> tuple[Array, Array]:
-        """The latents' mean and variance under a line of labels. Unseen ones take all domains."""
+        """Return the latents' mean and variance under a line of labels.
+
+        Unseen ones take all domains.
+        """
         shares = self.shares
         if labels is not None and (same := (self.labels == labels).all(axis=1)).any():
             shares = same.astype(float)

@@ -36,7 +36,7 @@ from .record import Record
 
 @dataclass(frozen=True)
 class Arguments:
-    """Those of `transform`."""
+    """The arguments of `transform`."""
 
     X: Any
     A: Any
@@ -67,7 +67,7 @@ def design_of(record: Record, labels: Labels, targets: Any) -> Design:
     names = record._names
     n_nodes = len(record.identified)
     nodes = names.nodes or [str(node) for node in range(n_nodes)]
-    known = {label: [nodes[node] for node in own] for label, own in names.targets.items()}
+    known = {label: [nodes[node] for node in of_label] for label, of_label in names.targets.items()}
     if names.nodes is None:  # the result calls them "z0" and so on
         known = {names.node(node): [nodes[node]] for node in range(n_nodes)} | known
     if names.targets_learned:
@@ -135,7 +135,7 @@ def _library_size(record: Record, given: Any) -> Any:
 
 
 def _context(names: Names, given: Any, measurements: Measurements) -> Array:
-    """(n, contexts) of 0 and 1"""
+    """Return indicators (n, contexts) of each row's context."""
     if names.context is None:
         if given is not None:
             raise ValueError(f"{spell('context')} was given, but the fit had none.")
@@ -147,10 +147,12 @@ def _context(names: Names, given: Any, measurements: Measurements) -> Array:
 
 
 def _covariates(names: Names, given: Arguments, measurements: Measurements) -> Array:
-    levels = {name: own for name, own in names.covariates.items() if name != names.context}
+    levels = {name: levels for name, levels in names.covariates.items() if name != names.context}
     covariates = given.covariates
     if covariates is None:
-        covariates = {name: own for name, own in measurements.columns.items() if name in levels}
+        covariates = {
+            name: column for name, column in measurements.columns.items() if name in levels
+        }
     elif not names.covariates:
         raise ValueError(f"{spell('covariates')} were given, but the fit had none.")
     encoded = encode(read_covariates(covariates, measurements), levels, measurements.rows.n_rows)
@@ -179,7 +181,7 @@ def cleaned(
 
 def read_files(names: Names, given: Arguments, features: list[str]) -> tuple[Names, Data]:
     """Read the arguments that are files. The names then omit any rows that a labels file lacks."""
-    named = [own for own in (given.context, given.library_size) if isinstance(own, str)]
+    named = [column for column in (given.context, given.library_size) if isinstance(column, str)]
     remembered = [
         name for name in names.covariates if given.covariates is None or name == names.context
     ]

@@ -87,7 +87,7 @@ class Compared:
 
     @property
     def feature_names(self) -> list[str]:
-        """x0, x1 and so on, if X had none."""
+        """Return the name of each feature: x0, x1 and so on, if X had none."""
         return _feature_names(self._feature_names, len(self._features.units))
 
     def __repr__(self) -> str:
@@ -119,26 +119,30 @@ class Record:
 
     @property
     def n_background(self) -> int:
-        """The number of shared factors that no intervention moves."""
+        """Return the number of shared factors that no intervention moves."""
         return self._model.measurement.n_background
 
     @property
     def dag(self) -> Array:
-        """(d, d) of 0 and 1, as `dag[parent, child]`: the graph, given or learned."""
+        """Return the given or learned graph as (d, d) of 0 and 1, with `dag[parent, child] = 1` for
+        an edge.
+        """
         return self._experiment.dag.astype(int)
 
     @property
     def targets(self) -> dict[str, list[str]]:
-        """From each label to the names of its nodes, given or learned."""
+        """Return a dict from each label to the names of its nodes, given or learned."""
         nodes = np.array(self.node_names)
         if self._names.targets:
-            return {label: nodes[own].tolist() for label, own in self._names.targets.items()}
+            return {
+                label: nodes[of_label].tolist() for label, of_label in self._names.targets.items()
+            }
         lines = [nodes[labels == 1].tolist() for labels in self._experiment.labels]
-        return {"+".join(own) or "control": own for own in lines}
+        return {"+".join(of_domain) or "control": of_domain for of_domain in lines}
 
     @property
     def responded(self) -> Array:
-        """(n,): the probability that a row responded to its intervention, and 0 for a control.
+        """Return the probability that each row responded to its intervention, and 0 for a control.
 
         Without `escape=True`, every targeted row is taken to have responded. An omitted row has
         NaN.
@@ -150,12 +154,12 @@ class Record:
 
     @property
     def node_names(self) -> list[str]:
-        """The name of each latent: z0, z1 and so on, if the inputs had none."""
+        """Return the name of each latent: z0, z1 and so on, if the inputs had none."""
         return [self._names.node(node) for node in range(self.mixing.shape[1])]
 
     @property
     def feature_names(self) -> list[str]:
-        """The name of each row of `mixing`: x0, x1 and so on, if X had none."""
+        """Return the name of each row of `mixing`: x0, x1 and so on, if X had none."""
         return _feature_names(self._names.features, len(self.mixing))
 
     def __repr__(self) -> str:

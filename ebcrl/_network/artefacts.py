@@ -30,8 +30,10 @@ def _follows_one_target(found: Measured, is_own: Array, is_counted: Array) -> Ar
     sizes = np.abs(found.values) * is_counted * is_own.any(axis=1, keepdims=True)
     source = sizes.argmax(axis=0)
     readout = is_own.argmax(axis=1)[source]
-    own = found.values[source, readout]
-    slopes = found.values[source, np.arange(len(source))] / np.where(own != 0, own, np.inf)
+    knock_down = found.values[source, readout]
+    slopes = found.values[source, np.arange(len(source))] / np.where(
+        knock_down != 0, knock_down, np.inf
+    )
     left = np.abs(found.values - found.values[:, readout] * slopes)
     return 2 * _median(left, is_counted) < _median(np.abs(found.values), is_counted)
 
@@ -65,7 +67,7 @@ def shared_response(found: Measured, is_own: Array, control_share: float) -> tup
     step = len(is_own) // _TELLING_TARGETS + 1
     some, is_own_of_some = found[::step], is_own[::step]
     is_counted = ~is_own_of_some & np.isfinite(some.errors)
-    medians, errors = (_median(own, is_counted) for own in (some.values, some.errors))
+    medians, errors = (_median(values, is_counted) for values in (some.values, some.errors))
     errors = errors * np.sqrt(control_share + np.pi / 2 / np.maximum(is_counted.sum(axis=0), 1))
     shrunk = shrink_each(medians / np.where(errors > 0, errors, np.inf))
     means, variances = shrunk.means * errors, shrunk.variances * errors**2
@@ -90,7 +92,7 @@ def without_response(found: Measured, is_own: Array, means: Array, variances: Ar
         return found
     shape = means[features]
     sums, totals = _amplitudes(found[:, features], is_own[:, features], shape)
-    of_all = [own.sum(axis=1, keepdims=True) for own in (sums, totals)]
+    of_all = [values.sum(axis=1, keepdims=True) for values in (sums, totals)]
     others = _multiple(of_all[0] - sums, of_all[1] - totals)
     values, added = found.values.copy(), (_multiple(*of_all) ** 2 * variances).astype(np.float32)
     values[:, features] -= others * shape * np.isfinite(found.errors[:, features])

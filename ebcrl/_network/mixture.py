@@ -25,7 +25,7 @@ _WRONG_SIGN = ndtr(-_SIZES[:, None] * np.sqrt(_KEPT)) + (_VARIANCES == 0) / 2
 
 
 @dataclass(frozen=True)
-class Posterior:
+class EdgePosterior:
     """Each array is (parents, children)."""
 
     nulls: Array  # the probability of no effect
@@ -47,7 +47,7 @@ def _responsibilities(weights: Array, densities: Array) -> Array:
     return joint / joint.sum(axis=-1, keepdims=True)
 
 
-def posterior(scores: Array, is_pair: Array) -> Posterior:
+def posterior(scores: Array, is_pair: Array) -> EdgePosterior:
     """Return the posterior of each score. Only those where `is_pair` holds inform the prior."""
     bins = (np.minimum(np.abs(scores), _LARGEST) / _STEP + 0.5).astype(np.int32)
     bins += np.arange(len(scores), dtype=np.int32)[:, None] * len(_SIZES)
@@ -63,11 +63,15 @@ def posterior(scores: Array, is_pair: Array) -> Posterior:
     parent, size = np.nonzero(counts)
     densities = _DENSITIES[size]
     others = np.maximum(of_all - _responsibilities(of_all + toward_null, _DENSITIES), 0)
-    own = _responsibilities(of_parents[parent] + per_pair * (of_all + toward_null), densities)
-    weights = np.maximum(of_parents[parent] - own, 0) + per_pair * (others + toward_null)[size]
+    memberships = _responsibilities(
+        of_parents[parent] + per_pair * (of_all + toward_null), densities
+    )
+    weights = (
+        np.maximum(of_parents[parent] - memberships, 0) + per_pair * (others + toward_null)[size]
+    )
     shares = _responsibilities(weights, densities)
     tables = np.zeros((3, *counts.shape), np.float32)
     tables[[0, 2]] = 1  # for what is no pair
     wrong_sign = np.vecdot(shares, _WRONG_SIGN[size])
     tables[:, parent, size] = shares[:, 0], shares @ _KEPT, wrong_sign
-    return Posterior(*(table.ravel()[bins] for table in tables))
+    return EdgePosterior(*(table.ravel()[bins] for table in tables))

@@ -15,8 +15,12 @@ def readout_confidences(tested: Tested, leading: Array, pool: Pool) -> Array:
     readouts the one that they move most is the node's. Other labels stand for themselves.
     """
     n_singles, n_nodes = len(tested.terms.singles), leading.shape[1]
-    own, table, leading = tested.effects.own, tested.reported.features.singles, leading[:n_singles]
-    features = np.where(own.is_named, own.features, -1)[:n_singles]
+    own_entries, table, leading = (
+        tested.effects.own,
+        tested.reported.features.singles,
+        leading[:n_singles],
+    )
+    features = np.where(own_entries.is_named, own_entries.features, -1)[:n_singles]
     confidences, nodes = np.zeros((n_nodes, n_nodes)), np.flatnonzero(leading.any(axis=0))
     if len(nodes) < 2 or not leading[features >= 0].any():
         return confidences

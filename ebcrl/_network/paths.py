@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Array
-from .mixture import Posterior, posterior
+from .mixture import EdgePosterior, posterior
 from .totals import Measured
 
 _PATH_ERROR = 0.3  # of an effect that is passed on, since responses are not linear
@@ -32,7 +32,7 @@ def _strongest_path(
     """Return for each pair the most that one path through a third target adds in its direction."""
     explained = np.zeros_like(signs)
     for via in np.flatnonzero(np.diff(steps_in.indptr) * np.diff(steps_out.indptr)):
-        into, out = (slice(*own.indptr[via : via + 2]) for own in (steps_in, steps_out))
+        into, out = (slice(*steps.indptr[via : via + 2]) for steps in (steps_in, steps_out))
         pairs = np.ix_(steps_in.indices[into], steps_out.indices[out])
         paths = np.outer(steps_in.data[into], steps_out.data[out]) * signs[pairs]
         explained[pairs] = np.maximum(explained[pairs], paths if is_signed[via] else np.abs(paths))
@@ -45,7 +45,7 @@ def _unexplained(totals: Measured, explained: Array, variances: Array | float) -
 
 
 def direct_effects(
-    totals: Measured, found: Posterior, measured: Measured, children: Array, is_pair: Array
+    totals: Measured, found: EdgePosterior, measured: Measured, children: Array, is_pair: Array
 ) -> Measured:
     """Return what paths leave of the `totals` (targets, children), whose posterior was `found`.
 
@@ -53,14 +53,14 @@ def direct_effects(
     among the targets.
     """
     shrunk, signs = totals.values * found.kept * is_pair, np.sign(totals.values)
-    own = measured[children, np.arange(len(children))]
+    knock_downs = measured[children, np.arange(len(children))]
     # Without a knock-down, the most that a readout moves stands for the range of its target.
-    has_knock_down = np.abs(own.scores) > _CLEAR_KNOCK_DOWN
-    largest = np.maximum(np.abs(shrunk).max(axis=0), np.abs(own.values))
-    spans = np.where(has_knock_down, own.values, largest)
+    has_knock_down = np.abs(knock_downs.scores) > _CLEAR_KNOCK_DOWN
+    largest = np.maximum(np.abs(shrunk).max(axis=0), np.abs(knock_downs.values))
+    spans = np.where(has_knock_down, knock_downs.values, largest)
     slopes = shrunk[children] / np.where(spans != 0, spans, np.inf)[:, None]
     # An inhibitor may raise its own readout, so only a lowered one gives a path its sign.
-    is_signed = has_knock_down & (own.values < 0)
+    is_signed = has_knock_down & (knock_downs.values < 0)
     is_real = 1 - found.nulls
     steps = _steps(shrunk.T, is_real.T), _steps(slopes, is_real[children])
     explained = _strongest_path(*steps, is_signed, signs)

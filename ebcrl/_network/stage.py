@@ -60,13 +60,13 @@ def _clearest(
     scores = values / errors
     for place in np.flatnonzero(counts > 1):
         parent, rows = present[place], slice(first[place], first[place] + counts[place])
-        own, is_overall = found[rows], accounts.is_overall[rows, None]
-        is_tested = np.isfinite(own.errors)
+        of_rows, is_overall = found[rows], accounts.is_overall[rows, None]
+        is_tested = np.isfinite(of_rows.errors)
         n_others = (is_tested & ~is_overall).sum(axis=0)
         factors = np.where(is_overall, 1 + (n_others > 0), 2 * np.maximum(n_others, 1))
-        log_tails = log_ndtr(-np.abs(own.scores.astype(float))) + np.log(factors)
+        log_tails = log_ndtr(-np.abs(of_rows.scores.astype(float))) + np.log(factors)
         chosen = np.where(is_tested, log_tails, np.inf).argmin(axis=0), np.arange(len(children))
-        values[parent], errors[parent] = own.values[chosen], own.errors[chosen]
+        values[parent], errors[parent] = of_rows.values[chosen], of_rows.errors[chosen]
         sizes = -ndtri_exp(np.minimum(log_tails[chosen], np.log(0.5)))
         scores[parent] = np.sign(values[parent]) * sizes
     return Measured(values, errors), scores
@@ -81,7 +81,7 @@ def _calibrated(values: Array, scores: Array, is_pair: Array) -> Measured:
     found = posterior(scores, is_pair)
     nulls = found.nulls * is_pair
     for axis in (0, 1):
-        squares, counts = ((nulls * own).sum(axis, keepdims=True) for own in (scores**2, 1))
+        squares, counts = ((nulls * factor).sum(axis, keepdims=True) for factor in (scores**2, 1))
         scores = scores / np.sqrt((squares + _NOISE_PAIRS) / (counts + _NOISE_PAIRS))
     errors = np.divide(
         values, scores, out=np.full_like(values, np.inf), where=np.abs(scores) > 1e-6
@@ -101,9 +101,13 @@ def _totals(
     if model.n_cells == len(readouts) == len(target):  # each target is one line of the table
         accounts, found = Accounts.one_each(target, len(readouts)), guides
     else:
-        own = guides[np.arange(len(target)), is_own.argmax(axis=1)[target]]
-        own = Measured(own.values, np.where(readouts[target] >= 0, own.errors, np.inf))
-        accounts, found = total_effects(model, target, guide_strengths(own, target), features, pool)
+        of_readouts = guides[np.arange(len(target)), is_own.argmax(axis=1)[target]]
+        of_readouts = Measured(
+            of_readouts.values, np.where(readouts[target] >= 0, of_readouts.errors, np.inf)
+        )
+        accounts, found = total_effects(
+            model, target, guide_strengths(of_readouts, target), features, pool
+        )
 
     is_whole_panel = len(set(features.tolist())) == len(table.units)
     if model.are_logs and np.isnan(model.least_null_share) and is_whole_panel:

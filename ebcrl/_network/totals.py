@@ -30,7 +30,9 @@ class Measured:
     @classmethod
     def of(cls, found: Estimates | FeatureEffects, values: Array, features: Array) -> "Measured":
         """Take the errors from the scores, which hold for few counts and few replicates too."""
-        values, errors, scores = (own[:, features] for own in (values, found.errors, found.scores))
+        values, errors, scores = (
+            array[:, features] for array in (values, found.errors, found.scores)
+        )
         is_tested = ~np.isnan(errors)
         dofs = np.maximum(found.tail_dofs, 1)[:, None].astype(np.float32)
         squares = (dofs - 0.5) * np.log1p(scores**2 / dofs)  # the normal with a t's tail (Wallace)
@@ -92,13 +94,13 @@ def _comparisons(model: LinearModel, target: Array) -> Array:
     found = [np.column_stack([alone, cells.label[alone], np.full(len(alone), _ALONE)])]
     if is_single.all():
         return found[0]
-    guides = [frozenset(own[own >= 0].tolist()) for own in members[cells.label]]
+    guides = [frozenset(of_cell[of_cell >= 0].tolist()) for of_cell in members[cells.label]]
     by_condition: dict[tuple[frozenset[int], int], list[int]] = {}
     for cell in np.flatnonzero(is_usable).tolist():
         by_condition.setdefault((guides[cell], cells.context[cell]), []).append(cell)
     for cell in np.flatnonzero(is_usable & ~is_single).tolist():
-        for guide in {target[own]: own for own in sorted(guides[cell])}.values():
-            rest = frozenset(own for own in guides[cell] if target[own] != target[guide])
+        for guide in {target[guide]: guide for guide in sorted(guides[cell])}.values():
+            rest = frozenset(other for other in guides[cell] if target[other] != target[guide])
             baselines = by_condition.get((rest, cells.context[cell]), []) if rest else [_ALONE]
             if baselines:
                 nearest = np.abs(cells.dose[baselines] - cells.dose[cell]).argmin()
@@ -142,7 +144,10 @@ def _accounts(
     for place, (parent, _, context) in enumerate(groups.tolist()):
         keys = [(parent, 2, context)]
         if context == ALL_CONTEXTS:
-            keys = [(parent, 0, 0), *((parent, 1, own) for own in partners[place] or [_ALONE])]
+            keys = [
+                (parent, 0, 0),
+                *((parent, 1, partner) for partner in partners[place] or [_ALONE]),
+            ]
         for key in keys:
             by_key.setdefault(key, []).append(place)
     holds_for: dict[tuple[int, ...], Array] = {}  # by the parent, whether overall, and the groups
@@ -151,7 +156,7 @@ def _accounts(
         rows: Counter[int] = Counter()
         for place in places:
             rows.update(dict.fromkeys(partners[place], exposures[place]))
-        frequent = [own for own in rows if rows[own] > _FREQUENT * exposures[places].sum()]
+        frequent = [row for row in rows if rows[row] > _FREQUENT * exposures[places].sum()]
         for child in [None, *frequent]:
             kept = [place for place in places if child not in partners[place]]
             children = ~np.isin(targets, frequent) if child is None else targets == child
@@ -172,7 +177,7 @@ def _contrasts(model: LinearModel, target: Array, strengths: Array) -> tuple[Acc
     keys = np.column_stack([target[guide], background, np.full(len(cell), ALL_CONTEXTS)])
     if np.ptp(model.cells.context) > 0:  # each cell counts in all contexts, and in its own
         keys = np.vstack([keys, np.column_stack([keys[:, :2], model.cells.context[cell]])])
-        cell, baseline, weights = (np.tile(own, 2) for own in (cell, baseline, weights))
+        cell, baseline, weights = (np.tile(values, 2) for values in (cell, baseline, weights))
     groups, group = np.unique(keys, axis=0, return_inverse=True)
     group, exposures = group.ravel(), model.sets.exposures
     treated = _unions(group, cell, weights, model)
@@ -207,5 +212,5 @@ def total_effects(
         return Measured.of(found, found.values, features)
 
     parts = list(pool.map(measure, contrasts.batches()))
-    values, errors = zip(*((own.values, own.errors) for own in parts), strict=True)
+    values, errors = zip(*((part.values, part.errors) for part in parts), strict=True)
     return accounts, Measured(np.vstack(values), np.vstack(errors))

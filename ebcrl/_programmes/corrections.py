@@ -15,7 +15,7 @@ from .model import Programmes
 def _plain_shifts(
     usable: Usable, tested: Tested, lines: Array, features: Array, pool: Pool
 ) -> Array:
-    """Of each line on one feature, on the scale that is fitted."""
+    """Return each label's shift of one feature, on the scale that is fitted."""
     effects = tested.effects.features
     if usable.counts is None:
         return np.nan_to_num(effects.estimates[lines, features] * effects.units[features])
@@ -24,9 +24,9 @@ def _plain_shifts(
     columns, column = np.unique(features, return_inverse=True)
     sets = sparse.hstack([terms.members[:, lines], np.ones((len(terms.counts), 1))], format="csr")
     sums = design_sums(rows.columns(columns), terms.kind, sets, np.zeros(len(columns)), pool)
-    own, n_own = sums[np.arange(len(lines)), column], (terms.counts @ sets)[:-1]
-    others = (sums[-1, column] - own) / np.maximum(rows.n_rows - n_own, 1)
-    return own / np.maximum(n_own, 1) - others
+    label_sums, n_own = sums[np.arange(len(lines)), column], (terms.counts @ sets)[:-1]
+    others = (sums[-1, column] - label_sums) / np.maximum(rows.n_rows - n_own, 1)
+    return label_sums / np.maximum(n_own, 1) - others
 
 
 def find_corrections(programmes: Programmes, usable: Usable, pool: Pool) -> Corrections | None:
@@ -34,11 +34,11 @@ def find_corrections(programmes: Programmes, usable: Usable, pool: Pool) -> Corr
     lines = np.flatnonzero(without_own | (signs < 0).any(axis=1))
     if len(lines) == 0:
         return None
-    own = labels.tested.effects.own
-    shifts = _plain_shifts(usable, labels.tested, lines, own.features[lines], pool)
+    own_entries = labels.tested.effects.own
+    shifts = _plain_shifts(usable, labels.tested, lines, own_entries.features[lines], pool)
     return Corrections(
         labels=np.array([labels.names[line] for line in lines.tolist()]),
-        own_features=own.features[lines],
-        own_shifts=shifts * own.shares[lines] * without_own[lines],
+        own_features=own_entries.features[lines],
+        own_shifts=shifts * own_entries.shares[lines] * without_own[lines],
         opposed=signs[lines] < 0,
     )

@@ -29,23 +29,25 @@ class Programmes:
 
     @property
     def has_only_guesses(self) -> bool:
-        """Of own features: none of the corrections rests on a name, or on an opposed label."""
+        """Return whether the own features are all guesses, which rest on no name and no opposed
+        label.
+        """
         is_named = self.labels.tested.effects.own.is_named
         return not (self.without_own & is_named).any() and not (self.signs < 0).any()
 
     @property
     def leading(self) -> Array:
-        """(lines, d) of bool: the labels that push one node alone, and the node's way."""
+        """Return a mask (labels, d) of the labels that push one node alone, and the node's way."""
         return (self.signs > 0) & (np.abs(self.signs).sum(axis=1, keepdims=True) == 1)
 
     def _pooled(self, in_groups: Array) -> Shifts:
-        """`in_groups` is (lines, groups) of bool."""
+        """Return the pooled shift of each group. `in_groups` is a mask (labels, groups)."""
         lines = np.flatnonzero(in_groups.any(axis=1))
         of_labels = self.labels.shifts(lines, self.without_own)
         return of_labels.pooled(sparse.csr_array(in_groups[lines].T, dtype=float))
 
     def _shifts(self, acts_on: Array) -> Shifts:
-        """Of groups of nodes. `acts_on` (d,) has each node's group, or -1.
+        """Return the shifts of groups of nodes. `acts_on` (d,) has each node's group, or -1.
 
         Labels that act on none of them count as further controls, as they do in the later stages.
         """
@@ -62,7 +64,10 @@ class Programmes:
         return {}
 
     def of_nodes(self, acts_on: Array | None = None) -> NodeShifts:
-        """As `_shifts`, but each is computed once. By default every node stands alone."""
+        """Return the nodes' shifts, each of which is computed once.
+
+        By default every node stands alone.
+        """
         acts_on = np.arange(self.problem.n_nodes) if acts_on is None else acts_on
         key = acts_on.tobytes()
         if key not in self._of_groups:
@@ -70,12 +75,12 @@ class Programmes:
         return self._of_groups[key]
 
     def node_p_values(self, of_lines: Array) -> Array:
-        """(d,): from those of each node's own labels."""
+        """Return each node's p-value, from those of its own labels."""
         return np.nan_to_num(bonferroni(sparse.csr_array(self.leading.T), of_lines), nan=1.0)
 
     @property
     def move_one_feature(self) -> Array:
-        """(d,) of bool: the node's labels clearly move one feature, and no other."""
+        """Return a mask of the nodes whose labels clearly move one feature, and no other."""
         effects = self.labels.tested.effects
         if effects.features.scores.shape[1] < FEWEST_FEATURES:
             return np.zeros(self.problem.n_nodes, bool)
@@ -86,7 +91,7 @@ class Programmes:
 
     @property
     def move_only_own(self) -> Array:
-        """(lines,) of bool: a named own feature moves, and the label has no programme."""
+        """Return a mask of the labels that move their named own feature, and have no programme."""
         effects = self.labels.tested.effects
         moves_own = effects.own.is_named & (q_values(effects.p_values) < LEVEL)
         has_programme = (np.abs(self.signs) @ ~self.move_one_feature > 0) | self.labels.moves_others

@@ -26,7 +26,10 @@ class Parts:
 
 
 def _of_replicates(replicates: Array, kind: Array) -> Array:
-    """Deal out each label's replicates in turn. One with several labels goes by its first."""
+    """Assign each label's replicates to the parts in turn.
+
+    One with several labels goes by its first.
+    """
     first_kind = np.full(replicates.max() + 1, kind.max() + 1)
     np.minimum.at(first_kind, replicates, kind)
     order = np.argsort(first_kind, kind="stable")
@@ -67,13 +70,13 @@ def independent_parts(programmes: Programmes, usable: Array, pool: Pool) -> Part
         for count in range(_MOST_PARTS, 1, -1):
             part = numbers % count
             rows = [
-                np.bincount(terms.kind[part == own], minlength=len(node_kinds))
-                for own in range(count)
+                np.bincount(terms.kind[part == place], minlength=len(node_kinds))
+                for place in range(count)
             ]
             has_most_nodes = (np.array(rows) @ node_kinds > 0).mean(axis=1) > 0.5
             if (has_most_nodes & (np.array(rows) @ terms.is_control >= _FEWEST_CONTROLS)).all():
                 refits = [
-                    _in_part(programmes, is_used & (part == own), pool) for own in range(count)
+                    _in_part(programmes, is_used & (part == place), pool) for place in range(count)
                 ]
                 return Parts(part, refits)
     return None
@@ -81,12 +84,12 @@ def independent_parts(programmes: Programmes, usable: Array, pool: Pool) -> Part
 
 def _in_parts(parts: Parts) -> Array:
     """Return the share of the parts in which a node's shift is clear along that of the others."""
-    shifts = [own.of_nodes().shifts for own in parts.programmes]
-    scores = np.array([own.noise.whitened(own.scores * own.is_tested) for own in shifts])
+    shifts = [refit.of_nodes().shifts for refit in parts.programmes]
+    scores = np.array([shift.noise.whitened(shift.scores * shift.is_tested) for shift in shifts])
     others = scores.sum(axis=0) - scores
     others *= others**2 > len(scores) - 1  # which leaves out most features that do not move
     along = np.vecdot(scores, others) / np.maximum(np.linalg.norm(others, axis=2), 1e-300)
-    is_seen = np.array([own.is_tested.any(axis=1) for own in shifts])
+    is_seen = np.array([shift.is_tested.any(axis=1) for shift in shifts])
     return (along > _CLEAR).sum(axis=0) / np.where(
         is_seen.sum(axis=0) > 1, is_seen.sum(axis=0), np.nan
     )

@@ -47,7 +47,10 @@ class Shifts:
 
     @classmethod
     def of(cls, values: Array, errors: Array, control_shares: Array, noise: Spikes) -> "Shifts":
-        """`control_shares` (lines,) of the variances come from the controls. NaN is untested."""
+        """Build the shifts, of whose variances `control_shares` come from the controls.
+
+        NaN is untested.
+        """
         tested = errors > 0
         errors = np.where(tested, errors, _NO_INFORMATION)
         shares = control_shares[:, None]
@@ -73,7 +76,10 @@ class Shifts:
 
     @property
     def control_loadings(self) -> Array:
-        """(lines,): the errors of two lines correlate by the product of theirs."""
+        """Return a loading for each shift.
+
+        The errors of two shifts correlate by the product of theirs.
+        """
         return np.median(self.common_errors / self.errors, axis=1)
 
     def __getitem__(self, chosen: Array | tuple[slice, Array]) -> "Shifts":
@@ -81,7 +87,7 @@ class Shifts:
         return Shifts(self.values[chosen], own_errors, common_errors, self.noise)
 
     def pooled(self, members: sparse.csr_array) -> "Shifts":
-        """For each line of `members` (groups, lines), the mean of its shifts by their precision."""
+        """Return the precision-weighted mean of the shifts in each row of `members`."""
         precisions = self.own_errors**-2.0
         totals = np.maximum(members @ precisions, _NO_INFORMATION**-2)
         values = members @ (precisions * self.values) / totals
@@ -90,23 +96,28 @@ class Shifts:
 
     @property
     def medians(self) -> Array:
-        """(lines, 1). Of counts, it is what a strong programme has done to their sizes."""
+        """Return each shift's median, as a column.
+
+        For counts it is what a strong programme has done to the sizes.
+        """
         weights = self.errors**-2.0
         return np.quantile(self.values, 0.5, axis=1, weights=weights, method="inverted_cdf")[
             :, None
         ]
 
     def centred(self) -> "Shifts":
-        """As if most features stood still."""
+        """Return the shifts as if most features stood still."""
         return replace(self, values=self.values - self.medians * (self.values != 0))
 
     def beside(self, idle: "Shifts") -> "Shifts":
-        """Less the controls' error, as far as one line that is known to be 0 shows it."""
+        """Return the shifts less the controls' error, as far as one shift that is known to be 0
+        shows it.
+        """
         shares = (idle.common_errors / idle.errors) ** 2
         values = self.values - shares * idle.values
         return replace(self, values=values, common_errors=self.common_errors * np.sqrt(1 - shares))
 
     def mixed(self, matrix: Array) -> "Shifts":
-        """Those of `matrix @ lines`. The own errors of the new lines are no longer independent."""
+        """Return these combinations of the shifts. Their errors are no longer independent."""
         own_errors = np.sqrt(matrix**2 @ self.own_errors**2)
         return Shifts(matrix @ self.values, own_errors, matrix @ self.common_errors, self.noise)

@@ -29,7 +29,9 @@ _OPPOSED = 5.0  # standard errors
 
 def _by_first_label(signs_of_labels: Iterable[dict[int, int]]) -> list[int]:
     """Return the programmes in the order of their first labels. Labels of two come last."""
-    return list(dict.fromkeys(own for signs in sorted(signs_of_labels, key=len) for own in signs))
+    return list(
+        dict.fromkeys(of_label for signs in sorted(signs_of_labels, key=len) for of_label in signs)
+    )
 
 
 def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
@@ -40,7 +42,7 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
     is_clear = labels.has_clear_shift[lines]
     is_clear &= np.array([group.shrunk.are_usable[0] for group in groups], bool)
     found = dict(zip(lines, group_labels(groups, is_clear, labels.n_tested), strict=True))
-    energies = {labels.names[line]: own.energy for line, own in zip(lines, groups, strict=True)}
+    energies = {labels.names[line]: group.energy for line, group in zip(lines, groups, strict=True)}
     without_own, doubts = labels.has_own.copy(), list(labels.tested.reported.doubts)
     unshifted = [line for line in labels.names if p_values[line] > _BEYOND_CHANCE]
     unshifted.sort(key=lambda line: natural_key(labels.names[line]))
@@ -58,20 +60,26 @@ def _learned(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
 
     used = _by_first_label(found.values())
     signs = np.zeros((len(p_values), len(used)), int)
-    for line, own in found.items():
-        signs[line] = [own.get(programme, 0) for programme in used]
+    for line, of_label in found.items():
+        signs[line] = [of_label.get(programme, 0) for programme in used]
     if problem.doses is not None:  # a label with no latent has no dose in new rows
         without_own &= signs.any(axis=1)
     targets = {labels.names[line]: np.flatnonzero(signs[line]).tolist() for line in found}
     targets = {label: nodes for label, nodes in targets.items() if nodes}
     # The fit takes the labels by name, and the result shows them in order of appearance.
-    shown = [used.index(own) for own in _by_first_label(found[line] for line in sorted(found))]
+    shown = [
+        used.index(programme)
+        for programme in _by_first_label(found[line] for line in sorted(found))
+    ]
     learned = with_targets(problem, targets, energies, shown)
     return Programmes(learned, labels, signs, without_own, doubts)
 
 
 def _strongest_line(problem: Problem, labels: Labels) -> int:
-    """The fit needs a node, and its tables are of use even if labels move only their own genes."""
+    """Return the label to make a node of, where none has a programme.
+
+    The fit needs a node, and its tables are of use even if labels move only their own genes.
+    """
     p_values = np.nan_to_num(labels.tested.effects.p_values, nan=1.0)
     line = min(labels.names, key=lambda line: (p_values[line], labels.names[line]))
     if p_values[line] >= LEVEL / labels.n_tested and not problem.too_many_labels:
@@ -108,7 +116,10 @@ def _given(problem: Problem, labels: Labels, pool: Pool) -> Programmes:
 def find_programmes(
     problem: Problem, usable: Usable, tested: Tested | None, takes_own: bool, pool: Pool
 ) -> Programmes | None:
-    """`takes_own` lets own features come off the rows. None if no label could be tested."""
+    """Find the labels' programmes, or return None if no label could be tested.
+
+    `takes_own` lets own features come off the rows.
+    """
     if tested is None:
         if problem.learns_targets:
             raise ValueError(

@@ -37,7 +37,7 @@ def latent_table(record: Record) -> tables.Table:
 
 
 def domain_table(checks: list[DomainCheck]) -> tables.Table:
-    """Those that fail come first."""
+    """Return the table of the domains' checks, with those that fail first."""
     checks = sorted(checks, key=lambda check: (check.holds, check.verdict == "holds"))
     return {
         "domain": [check.name for check in checks],

@@ -27,12 +27,12 @@ def _two_digits(value: float) -> float:
 
 
 def about(count: float) -> str:
-    """To two digits. Infinity reads as "inf"."""
+    """Write a count to two digits. Infinity reads as "inf"."""
     return whole(_two_digits(count))
 
 
 def rough(size: float) -> str:
-    """Of a size in standard deviations, whose third decimal no experiment knows."""
+    """Write a size in standard deviations, whose third decimal no experiment knows."""
     if math.isnan(size):
         return ""
     size = _two_digits(size)
@@ -40,7 +40,9 @@ def rough(size: float) -> str:
 
 
 def within(value: float, margin: float) -> str:
-    """To the first digit of the standard error, which is about half of the `margin`."""
+    """Write a value to the first digit of the standard error, which is about half of the
+    `margin`.
+    """
     if math.isnan(value):
         return ""
     if not 0 < margin < math.inf:

@@ -15,7 +15,10 @@ _MOST_NAMED = 5  # features; more would bury the sentence
 
 def of_count(record: Record, programmes: list[Programme]) -> str:
     """Return how many programmes there are, and what became of the other latents."""
-    n_latents, n_alike = len(record.identified), sum(len(own.alike) for own in programmes)
+    n_latents, n_alike = (
+        len(record.identified),
+        sum(len(programme.alike) for programme in programmes),
+    )
     n_identified = sum(bool(record.identified[programme.node]) for programme in programmes)
     sentence = "No label clearly moves a programme."
     if programmes:
@@ -79,5 +82,5 @@ def of_shared(record: Record) -> list[str]:
 
 
 def of_variance(record: Record) -> str:
-    shares = {name: own.sum() for name, own in variance_shares(record).items() if own.any()}
+    shares = {name: parts.sum() for name, parts in variance_shares(record).items() if parts.any()}
     return "Variance: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()) + "."

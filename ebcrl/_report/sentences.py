@@ -118,7 +118,7 @@ def of_doubtful(tests: LabelTests, effects: FeatureEffects | None) -> list[str]:
 def of_next_experiments(result: Either) -> list[str]:
     """Return a sentence on each of the first experiments that the result's doubts call for."""
     found = for_doubts(result)[:_MOST_SUGGESTED]
-    return [f"Worth running next: {own.label}. {own.reason}" for own in found]
+    return [f"Worth running next: {suggestion.label}. {suggestion.reason}" for suggestion in found]
 
 
 def of_features(shared: FeatureEffects, conditions: Conditions, names: list[str]) -> str:
@@ -183,7 +183,7 @@ def departing_combinations(table: label_tables.Table | None) -> list[str]:
 
 
 def labels_that_differ(table: label_tables.Table | None) -> list[str]:
-    """Between contexts."""
+    """Return the labels whose effects differ between contexts."""
     if table is None:
         return []
     lines = clearest_lines(table, LEVEL, "effect")

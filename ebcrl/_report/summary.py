@@ -45,7 +45,7 @@ def _of_tests(record: Record) -> list[str]:
 
 
 def reading(record: Record) -> list[str]:
-    """How the fit read its experiment, and what it learned of it."""
+    """Return how the fit read its experiment, and what it learned of it."""
     nodes = record.node_names
     edges = [f"{nodes[j]} -> {nodes[k]}" for j, k in np.argwhere(record._experiment.dag)]
     given = f"given: {listing(edges, most=2 * _MOST_LINES) or 'no edges'}"

@@ -12,7 +12,7 @@ _MOST_LISTED = 12  # more would bury the sentence
 
 
 def _targets(names: Names, n_nodes: int) -> str:
-    counts = [len(own) for label, own in names.targets.items() if label not in names.controls]
+    counts = [len(nodes) for label, nodes in names.targets.items() if label not in names.controls]
     return (
         f"learned: {counted(n_nodes, 'latent')} from {counted(len(counts), 'label')}, of which "
         f"{counts.count(0)} get no latent and {counts.count(2)} hit two"

@@ -46,10 +46,10 @@ def strengths(record: Record) -> Array:
     for child, is_parent in enumerate(model.nodes.graph(experiment.listed).T):
         parents = np.flatnonzero(is_parent)
         if is_moved[parents].all():
-            own = np.linalg.lstsq(moves[np.ix_(parents, parents)], moves[parents, child])[0]
+            of_parents = np.linalg.lstsq(moves[np.ix_(parents, parents)], moves[parents, child])[0]
         else:
             family = moments.restricted([*parents, child])
             alone = domains.labels[:, child] == domains.labels[:, child].min()
-            own = _slopes(family.pooled(domains.shares * alone)[1], family.noise)
-        slopes[kept[parents], kept[child]] = own * deviations[parents] / deviations[child]
+            of_parents = _slopes(family.pooled(domains.shares * alone)[1], family.noise)
+        slopes[kept[parents], kept[child]] = of_parents * deviations[parents] / deviations[child]
     return slopes

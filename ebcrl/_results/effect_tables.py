@@ -52,17 +52,17 @@ def _own_features(result: Either) -> list[int]:
     """Return each single label's own feature, or -1."""
     tests = tests_of(result)
     places = () if tests.own_features is None else tests.own_features.tolist()
-    own = dict(zip(tests.labels.tolist(), places, strict=False))
-    return [own.get(label, -1) for label in effects_of(result).singles.labels.tolist()]
+    own_feature = dict(zip(tests.labels.tolist(), places, strict=False))
+    return [own_feature.get(label, -1) for label in effects_of(result).singles.labels.tolist()]
 
 
 def _target_names(result: Either) -> list[str]:
     labels, names = effects_of(result).singles.labels.tolist(), [*result.feature_names, ""]
     given = {}
     if isinstance(result, Record) and not result._names.targets_learned:
-        nodes = {label: own[0] for label, own in result.targets.items() if len(own) == 1}
+        nodes = {label: nodes[0] for label, nodes in result.targets.items() if len(nodes) == 1}
         given = {label: node for label, node in nodes.items() if node != label}
-    return guides.target_names(labels, [names[own] for own in _own_features(result)], given)
+    return guides.target_names(labels, [names[place] for place in _own_features(result)], given)
 
 
 def targets(result: Either) -> Table:
@@ -142,7 +142,7 @@ def one_group(result: Either) -> Table:
         of_labels, of_controls = sets.sums[MEANS], controls.sums[MEANS]
         if model.are_logs:  # a count is above 0 wherever it is not missing
             of_labels, of_controls = (
-                np.sign(own.sums[MEANS]) * own.n_rows[:, None] for own in (sets, controls)
+                np.sign(group.sums[MEANS]) * group.n_rows[:, None] for group in (sets, controls)
             )
         only_label = (2 * of_labels > sets.n_rows[:, None]) & (of_controls == 0)
         only_controls = (

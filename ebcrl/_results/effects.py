@@ -9,7 +9,7 @@ from .._types import Array
 
 
 def control_deviations(model: Denoiser) -> tuple[Array, Array]:
-    """(d,), twice: of the latents, and of their label-free projections."""
+    """Return the controls' deviations of the latents, and of their label-free projections."""
     noise = np.diag(model.measurement.latent_noise)
     projected = np.diag(model.domains.covariances[model.domains.labels.sum(axis=1).argmin()])
     latent = np.maximum(projected - noise, noise / 100)
@@ -19,7 +19,7 @@ def control_deviations(model: Denoiser) -> tuple[Array, Array]:
 
 
 def standardised_effects(record: Record, findings: Findings) -> Array:
-    """(L, d)"""
+    """Return each label's effect on each latent, in deviations of the controls."""
     return findings.shifts / control_deviations(record._model)[0]
 
 
@@ -56,15 +56,17 @@ def effect_margins(record: Record, findings: Findings, coverage: float) -> Array
 
 
 def own_effects(record: Record) -> Array:
-    """(d,): the largest that a latent's own labels have on it, or NaN."""
+    """Return the largest effect that each latent's own labels have on it, or NaN."""
     findings = record._findings
     if findings is None:
         return np.full(len(record.identified), np.nan)
-    own = np.where(findings.targets, standardised_effects(record, findings), np.nan)
-    return np.fmax.reduce(own, axis=0)
+    of_targets = np.where(findings.targets, standardised_effects(record, findings), np.nan)
+    return np.fmax.reduce(of_targets, axis=0)
 
 
 def score_quantiles(record: Record, findings: Findings) -> Array:
-    """(L, quantiles, d): of the label-free projections, in deviations from the controls' median."""
+    """Return the quantiles (labels, quantiles, d) of the label-free projections, in deviations from
+    the controls' median.
+    """
     medians = findings.quantiles[0, QUANTILES.index(0.5)]
     return (findings.quantiles - medians) / control_deviations(record._model)[1]

@@ -32,7 +32,7 @@ def _targets(listed: Listed, terms: Terms, design: Design) -> Array:
 
 
 def _quantiles(y: Rows, terms: Terms, kinds: sparse.csr_array, pool: Pool) -> Array:
-    """(L, quantiles, d). `kinds` (L, kinds) says whose rows each line has."""
+    """Return the quantiles (labels, quantiles, d) of y. `kinds` says whose rows each label has."""
     chosen = y.order.lots * terms.counts[terms.kind] < _QUANTILE_ROWS
     sample = y.subset(chosen).fill(np.empty((chosen.sum(), y.n_features)), pool, np.asarray)
     rows = kinds[:, terms.kind[chosen]].tocsr()
@@ -46,7 +46,7 @@ def _quantiles(y: Rows, terms: Terms, kinds: sparse.csr_array, pool: Pool) -> Ar
 
 
 def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
-    """(L, d), by the regression on the labels. NaN where that cannot tell a label apart."""
+    """Return each label's shift of y by regression, or NaN where that cannot tell a label apart."""
     design = DesignMatrix.of(tested.terms, np.empty((y.n_rows, 0)))
     fit = regress(Observations(y, np.empty((y.n_rows, 0)), centre), design, pool)
     shifts = design.contrasts @ fit.coefficients
@@ -55,7 +55,7 @@ def _shifts(y: Rows, tested: Tested, centre: Array, pool: Pool) -> Array:
 
 
 def _label_free(measured: Measured, model: Denoiser, pool: Pool) -> tuple[Rows, Array]:
-    """y and the scores of the nodes that are set aside, with their mean."""
+    """Return y and the scores of the nodes that are set aside, with their mean."""
     projector, rows = model.label_free_projector, measured.labelled_linear_rows
     has_other_scale = model.scores is not None and rows is not measured.labelled_rows
     if len(model.reversals) == 0 and not has_other_scale:

@@ -30,13 +30,15 @@ def labels(tests: LabelTests) -> Table:
 
 
 def for_planning(tests: LabelTests) -> Table:
-    """The last columns of the table of labels."""
+    """Return the last columns of the table of labels."""
     of_counts = {} if tests.depths is None else {"depth": tests.depths[1:]}
     return of_counts | {"more_rows": more_rows(tests)[1:]}
 
 
 def are_single(tests: LabelTests, effects: FeatureEffects | None) -> Array:
-    """(L,) of bool: neither the controls nor a combination, as far as the result tells."""
+    """Return a mask of the labels that are neither the controls nor a combination, as far as the
+    result tells.
+    """
     is_label = np.arange(len(tests.labels)) > 0
     return (
         is_label
@@ -46,13 +48,16 @@ def are_single(tests: LabelTests, effects: FeatureEffects | None) -> Array:
 
 
 def own_entries(tests: LabelTests, effects: FeatureEffects, lines: Array) -> Table:
-    """Of these lines' own features. They were named beforehand, so they are not shrunk."""
+    """Return these labels' effects on their own features.
+
+    Those were named beforehand, so the effects are not shrunk.
+    """
     places = cast(Array, tests.own_features)[lines]
     return effects.entries(lines_of(effects, tests.labels[lines].tolist()), places, shrunk=False)
 
 
 def knock_downs(tests: LabelTests, effects: FeatureEffects | None, names: list[str]) -> Table:
-    """Further columns of the table of labels, if any label has an own feature."""
+    """Return further columns of the table of labels, if any label has an own feature."""
     if tests.own_features is None or effects is None:
         return {}
     places = tests.own_features[1:]
@@ -106,7 +111,7 @@ def refuse_labels_unless_features(what: str, chosen: Any) -> None:
 
 
 def lines_of(effects: FeatureEffects, chosen: Any, argument: str = "labels") -> Array:
-    """Of one label or several, or of all for None."""
+    """Return the rows in the table of features of one label or several, or of all for None."""
     if chosen is None:
         return np.arange(len(effects.labels))
     places = {label: line for line, label in enumerate(effects.labels.tolist())}
@@ -131,7 +136,9 @@ def _named(effects: FeatureEffects, names: list[str], lines: Array, places: Arra
 
 
 def in_each_context(conditions: Conditions, lines: Array) -> Array:
-    """From lines of the labels to those of the table of features."""
+    """Return the rows that these labels have in the table of features, with one for each
+    context.
+    """
     found = conditions.contexts
     if found is None:
         return lines
@@ -153,7 +160,7 @@ def features(
 
 
 def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects:
-    """The lines of the table of features, with any context as a part of the label."""
+    """Return the lines of the table of features, with any context as a part of the label."""
     found = conditions.contexts
     if found is None:
         return effects
@@ -162,7 +169,7 @@ def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects
 
 
 def clearest_features(effects: FeatureEffects, names: list[str], level: float, most: int) -> Table:
-    """The pairs whose q-value is below `level`, the clearest first.
+    """Return the pairs whose q-value is below `level`, the clearest first.
 
     A label's further pairs count for less and less, or a few strong labels would take all places.
     """
@@ -175,5 +182,7 @@ def clearest_features(effects: FeatureEffects, names: list[str], level: float, m
 
 
 def clear_knock_downs(table: Table, level: float) -> Array:
-    """Of bool, for a table of `knock_downs`: the label moves its own feature, by its q-value."""
+    """Return a mask of the labels in a table of `knock_downs` that move their own feature, by its
+    q-value.
+    """
     return q_values(table["own_p_value"]) < level

@@ -7,11 +7,13 @@ from .._types import Array
 
 
 def shrinkage(record: Record) -> tuple[Array, Array, Array]:
-    """(d,), three times: the error variance before and after, and the share that is removed."""
+    """Return each latent's error variance before and after shrinkage, and the share that is
+    removed.
+    """
     before, after = record._model.unshrunk_variance, record.latent_variance.mean(axis=0)
     return before, after, 1 - after / before
 
 
 def domain_quantiles(record: Record, domain: int) -> Array:
-    """(quantiles, d)"""
+    """Return the quantiles of each latent in one domain."""
     return np.quantile(record.latents[record._experiment.domain == domain], QUANTILES, axis=0)

@@ -14,14 +14,16 @@ FALSE_SIGNS = 0.05  # the rate up to which a feature counts as part of a program
 
 
 def _latent_covariance(record: Record) -> Array:
-    """(kept, kept): of y over all rows."""
+    """Return the covariance of y over all rows, for the kept nodes."""
     domains = record._model.domains
     shifts = domains.means - domains.shares @ domains.means
     return np.tensordot(domains.shares, domains.covariances, 1) + shifts.T * domains.shares @ shifts
 
 
 def residual_deviations(record: Record) -> Array:
-    """(features,): of the noise and the background. 0 for a constant feature."""
+    """Return each feature's deviation from the noise and the background, and 0 for a
+    constant one.
+    """
     model = record._model
     variances = model.measurement.deviations**2 + (model.measurement.shared**2).sum(axis=1)
     features = model.cleaning.features
@@ -29,18 +31,20 @@ def residual_deviations(record: Record) -> Array:
 
 
 def relative_loadings(record: Record) -> Array:
-    """(features, d). Features in different units compare only beside their noise."""
+    """Return the loadings over each feature's noise, since features in different units compare only
+    so.
+    """
     deviations = residual_deviations(record)
     return record.mixing / np.where(deviations > 0, deviations, np.inf)[:, None]
 
 
 def top_features(record: Record, count: int) -> Array:
-    """(d, count): their indices, the largest first."""
+    """Return the indices (d, count) of each latent's top features, the largest first."""
     return np.argsort(-np.abs(relative_loadings(record).T), axis=1, kind="stable")[:, :count]
 
 
 def moves_when_targeted(record: Record) -> Array:
-    """(features, d): what a node's own labels do to each feature, through its descendants too."""
+    """Return what a node's own labels do to each feature, through its descendants too."""
     findings, kept = record._findings, record._model.nodes.kept
     moves = record.mixing.copy()
     if findings is None:
@@ -56,14 +60,18 @@ def moves_when_targeted(record: Record) -> Array:
 
 
 def _follow_clear_effects(moves: Array, effects: FeatureEffects, leaders: dict[int, str]) -> None:
-    """A measured sign wins, since the latents leave out a label's knock-down of its own gene."""
+    """Give the moves the signs of clear effects, since the latents leave out a label's knock-down
+    of its own gene.
+    """
     for node, line in zip(leaders, lines_of(effects, list(leaders.values())), strict=True):
         is_clear = effects.false_sign_rates[line] < FALSE_SIGNS
         moves[is_clear, node] = np.copysign(moves[is_clear, node], effects.shrunk[line, is_clear])
 
 
 def loading_errors(record: Record) -> Array:
-    """(features, d): those of a regression on the latents, given the directions of the latents."""
+    """Return the loadings' standard errors in a regression on the latents, given the latents'
+    directions.
+    """
     model, experiment = record._model, record._experiment
     counts = np.bincount(
         experiment.domain[experiment.domain >= 0], minlength=len(experiment.labels)
@@ -81,10 +89,10 @@ def loading_errors(record: Record) -> Array:
         findings = record._findings
         lengths = np.full(len(aside), np.nan)
         if findings is not None:
-            own = findings.rows[:, None] * findings.targets[:, aside]
-            lengths = (own * np.nan_to_num(findings.shifts[:, aside])).sum(axis=0) / np.maximum(
-                own.sum(axis=0), 1
-            )
+            own_rows = findings.rows[:, None] * findings.targets[:, aside]
+            lengths = (own_rows * np.nan_to_num(findings.shifts[:, aside])).sum(
+                axis=0
+            ) / np.maximum(own_rows.sum(axis=0), 1)
         of_shifts = 1 / np.maximum(targeted[aside], 1) + 1 / counts[0]
         of_aside = of_shifts / np.maximum(lengths**2, 1e-12)
     variances = model.nodes.joined(variances, of_aside)
@@ -101,7 +109,7 @@ def loading_tests(record: Record) -> tuple[Array, Array, Array]:
     # Known loadings have no error, and are ranked beside their features' noise.
     ratios = np.divide(record.mixing, errors, out=relative_loadings(record), where=errors > 0)
     of_regression = np.where(errors > 0, 2 * ndtr(-np.abs(ratios)), np.nan)
-    adjusted = np.column_stack([q_values(own) for own in of_regression.T])
+    adjusted = np.column_stack([q_values(p_values) for p_values in of_regression.T])
     facts = record._programmes
     rates = np.zeros(errors.shape) if facts is None else np.nan_to_num(facts.false_sign_rates)
     # A rate below the rounding of its sum no longer orders the features.
@@ -111,14 +119,19 @@ def loading_tests(record: Record) -> tuple[Array, Array, Array]:
 
 
 def _nearest_uncorrelated(covariance: Array) -> Array:
-    """The slopes of the latents on the uncorrelated, standardised variables nearest to them."""
+    """Return the slopes of the latents on the uncorrelated, standardised variables nearest
+    to them.
+    """
     deviations = np.sqrt(np.maximum(np.abs(np.diag(covariance)), 1e-300))
     values, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
     return deviations[:, None] * (axes * np.sqrt(np.maximum(values, 0)) @ axes.T)
 
 
 def variance_shares(record: Record) -> dict[str, Array]:
-    """Of a feature's variance, on average. Correlated latents split what they share."""
+    """Return each part's average share of a feature's variance.
+
+    Correlated latents split what they share.
+    """
     model, measurement = record._model, record._model.measurement
     per_y = measurement.mixing @ np.linalg.pinv(measurement.projector.T @ measurement.mixing)
     signal = _latent_covariance(record) - measurement.latent_noise
@@ -149,6 +162,6 @@ def variance_shares(record: Record) -> dict[str, Array]:
 
 
 def relative_margins(record: Record) -> Array:
-    """(features, d): half the width of the interval of each relative loading."""
+    """Return half the width of the interval of each relative loading."""
     deviations = np.maximum(residual_deviations(record), 1e-300)
     return ndtri((1 + COVERAGE) / 2) * loading_errors(record) / deviations[:, None]

@@ -10,12 +10,13 @@ from .tables import features_of, findings_of
 
 
 def only_labels(record: Record) -> dict[str, str]:
-    """For each node that exactly one single label targets alone: that label."""
+    """Return the label of each node that exactly one single label targets alone."""
     targets, labels = record.targets, features_of(record).singles.labels.tolist()
     found = {
-        node: [own for own in labels if targets.get(own) == [node]] for node in record.node_names
+        node: [label for label in labels if targets.get(label) == [node]]
+        for node in record.node_names
     }
-    return {node: own[0] for node, own in found.items() if len(own) == 1}
+    return {node: labels[0] for node, labels in found.items() if len(labels) == 1}
 
 
 def _clearly_cut(record: Record) -> Array:
@@ -27,7 +28,9 @@ def _clearly_cut(record: Record) -> Array:
 
 
 def maskings(record: Record) -> list[Masking | None]:
-    """Where the data show the cuts, nowhere, and along every edge."""
+    """Return three ways to cut targets from their parents: where the data show it, nowhere, and
+    along every edge.
+    """
     experiment, findings, nodes = record._experiment, findings_of(record), record._model.nodes
     dag = experiment.dag if experiment.oriented is None else experiment.dag & experiment.oriented
     upstream = lineage(nodes.graph(dag.astype(bool))) & ~np.eye(len(nodes.kept), dtype=bool)

@@ -47,7 +47,10 @@ def _labels(record: Record) -> list[_Label]:
     if domains.effect_variances is not None:  # each is of two domains, and here one counts
         variances = np.median(domains.effect_variances, axis=0) / 2
     margins, unknown = ndtri((1 + COVERAGE) / 2) * np.sqrt(variances), np.full(len(kept), np.nan)
-    return [_Label("+".join(names[own == 1]), own, unknown, margins) for own in domains.labels]
+    return [
+        _Label("+".join(names[targets == 1]), targets, unknown, margins)
+        for targets in domains.labels
+    ]
 
 
 def _strength(label: _Label, totals: Array) -> float:

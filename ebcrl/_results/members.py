@@ -22,7 +22,9 @@ class Programme:
 
 
 def _lines(record: Record, nodes: Array) -> Array:
-    """Single labels, or else the combinations through which alone the nodes were seen."""
+    """Return the nodes' single labels, or else the combinations through which alone they
+    were seen.
+    """
     findings = record._findings
     if findings is None:
         return np.empty(0, int)
@@ -33,7 +35,7 @@ def _lines(record: Record, nodes: Array) -> Array:
 
 
 def _is_programme(record: Record, lines: Array) -> bool:
-    """A node that no label targets is one. So is any, where nothing was tested."""
+    """Return whether these labels move more than their own features, or nothing could be tested."""
     findings = record._findings
     if findings is None or len(lines) == 0:
         return True
@@ -44,7 +46,7 @@ def _is_programme(record: Record, lines: Array) -> bool:
 
 
 def _largest_changes(record: Record, label: str) -> Array:
-    """The features that it clearly moves."""
+    """Return the features that it clearly moves."""
     effects = features_of(record)
     (line,) = lines_of(effects, label)
     order = np.argsort(-np.abs(effects.shrunk[line] * effects.scores[line]), kind="stable")
@@ -52,7 +54,10 @@ def _largest_changes(record: Record, label: str) -> Array:
 
 
 def programmes_of(record: Record) -> list[Programme]:
-    """The clearest first. Left out are the nodes that show nothing, or only a knock-down."""
+    """Return the programmes, the clearest first.
+
+    Nodes that show nothing, or only a knock-down, are left out.
+    """
     nodes, facts = record._model.nodes, record._programmes
     leaders = leading_labels(record)
     ranked, found = top_features(record, len(record.mixing)), []

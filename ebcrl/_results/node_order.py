@@ -29,7 +29,10 @@ def _reordered(owner: Any, order: Array, names: str, axes: tuple[int, ...] = (-1
 
 
 def _with_reordered_covariates(model: Denoiser, order: Array) -> Denoiser:
-    """Nodes with an opposed label have the first covariates, in the order of the nodes."""
+    """Return the model with the covariates of opposed labels reordered.
+
+    Nodes with an opposed label have the first covariates, in the order of the nodes.
+    """
     corrections, adjustment = model.cleaning.corrections, model.cleaning.adjustment
     if corrections is None:
         return model

@@ -19,7 +19,7 @@ def _merged(omitted: Array, of_fitted: Array, of_omitted: Array | float) -> Arra
 
 
 def with_omitted(record: Record, whole: Problem, pool: Pool) -> Record:
-    """`record` is of the other rows of `whole`."""
+    """Return the record with the omitted rows of `whole` scored and put back."""
     omitted = whole.design.labelled(whole.names.omitted)
     sizes = None if whole.library_size is None else whole.library_size[omitted]
     rows, names = whole.rows.subset(omitted), whole.names.of_rows(omitted)

@@ -29,7 +29,7 @@ class Overview:
 
 
 def in_turns(queues: Sequence[Array], most: int) -> list[list[int]]:
-    """Each queue takes its next item that none has taken yet, until `most` are taken."""
+    """Let each queue take its next item that none has taken yet, until `most` are taken."""
     owners: dict[int, int] = {}
     for items in zip_longest(*(queue.tolist() for queue in queues)):
         for place, item in enumerate(items):
@@ -41,7 +41,7 @@ def in_turns(queues: Sequence[Array], most: int) -> list[list[int]]:
 def acting_groups(
     result: Either, programmes: list[Programme]
 ) -> list[tuple[Programme | None, Array]]:
-    """The lines of the single labels that act, by programme."""
+    """Return the lines of the single labels that act, by programme."""
     tests = tests_of(result)
     is_shown = tests.acts & label_tables.are_single(tests, effects_of(result))
     groups: list[tuple[Programme | None, Array]] = [
@@ -55,13 +55,13 @@ def acting_groups(
 
 
 def _listed_lines(result: Either, lines: Array) -> Array:
-    """Those in the table of features of these labels, with one for each of their contexts."""
+    """Return these labels' rows in the table of features, with one for each of their contexts."""
     singles = label_tables.lines_of(effects_of(result), tests_of(result).labels[lines].tolist())
     return label_tables.in_each_context(conditions_of(result), singles)
 
 
 def _clearest_features(effects: FeatureEffects, lines: list[int], most: int) -> Array:
-    """Of these lines: each one's first, and then by all of them together."""
+    """Return each label's clearest feature, and then the clearest of all the labels together."""
     squares = np.where(effects.q_values[lines] < LEVEL, effects.scores[lines] ** 2, 0)
     energies = squares.sum(axis=0)
     leaders = np.zeros(len(energies), bool)
@@ -80,7 +80,9 @@ def _own_features(tests: LabelTests, labels: Array) -> Array:
 def overview_of(
     result: Either, programmes: list[Programme], most_labels: int, most_features: int
 ) -> Overview | None:
-    """None if no label clearly moves a feature."""
+    """Choose the labels and features to show, or return None if no label clearly moves a
+    feature.
+    """
     tests, shared, conditions = tests_of(result), effects_of(result), conditions_of(result)
     effects = label_tables.as_listed(shared, conditions)
     groups = acting_groups(result, programmes)
@@ -88,11 +90,11 @@ def overview_of(
     taken = zip(groups, in_turns(queues, most_labels), strict=True)
     shown = [(programme, lines) for (programme, _), lines in taken if lines]
     clearest = [_clearest_features(effects, lines, most_features) for _, lines in shown]
-    features = [feature for own in in_turns(clearest, most_features) for feature in own]
+    features = [feature for of_group in in_turns(clearest, most_features) for feature in of_group]
     if not features:
         return None
 
-    lines = [line for _, own in shown for line in own]
+    lines = [line for _, of_group in shown for line in of_group]
     entries = np.ix_(lines, features)
     values = effects.shrunk[entries].astype(float)
     if are_counts(result):
@@ -102,7 +104,7 @@ def overview_of(
     names = result.feature_names
     return Overview(
         programmes=[programme for programme, _ in shown],
-        sizes=[len(own) for _, own in shown],
+        sizes=[len(of_group) for _, of_group in shown],
         labels=effects.labels[lines].tolist(),
         features=[names[feature] for feature in features],
         effects=np.where(effects.q_values[entries] < LEVEL, values, np.nan),

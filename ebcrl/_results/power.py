@@ -12,19 +12,23 @@ POWER = 0.8  # the customary one
 
 
 def are_doubtful(tests: LabelTests) -> Array:
-    """(L,) of bool"""
+    """Return a mask of the labels whose q-value falls just short of the level."""
     return (tests.q_values >= LEVEL) & (tests.q_values < DOUBTFUL)
 
 
 def doubtful_by_chance(p_values: Array, is_doubtful: Array) -> float:
-    """How many of them are expected to do nothing. The p-values above 0.5 count the idle ones."""
-    own = p_values[is_doubtful]
-    lowest = p_values[p_values < own.min()].max(initial=0)
-    return float(min(2 * (p_values > 0.5).sum() * (own.max() - lowest), len(own)))
+    """Return how many of the doubtful labels are expected to do nothing.
+
+    The p-values above 0.5 count the idle ones.
+    """
+    doubtful = p_values[is_doubtful]
+    lowest = p_values[p_values < doubtful.min()].max(initial=0)
+    return float(min(2 * (p_values > 0.5).sum() * (doubtful.max() - lowest), len(doubtful)))
 
 
 def more_rows(tests: LabelTests) -> Array:
-    """(L,): for a chance of 80% at q < 0.05, if the effect is as large as it looks.
+    """Return the further rows that give each label a chance of 80% at q < 0.05, if its effect is as
+    large as it looks.
 
     The normal score of the label's p-value is taken to grow as the root of its effective rows. It
     grows faster among many features, which offsets the luck that brought the label to notice. NaN

@@ -27,7 +27,10 @@ _LOST_IN_PARTS = (
 
 
 def _unmixed(shifts: Shifts, labels: Array, moments: Moments) -> Array:
-    """(kept nodes, features): the scores of their loadings. `moments` are those of the latents."""
+    """Return the z-scores (kept nodes, features) of the loadings.
+
+    `moments` are those of the latents.
+    """
     contrasts = DomainContrasts.of(labels, moments.counts)
     moves = contrasts.weights @ moments.means  # [label, latent]
     variances = contrasts.weights**2 @ (moments.variances / moments.counts[:, None])

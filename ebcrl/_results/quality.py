@@ -15,7 +15,7 @@ _DEPTH_FACTOR = 2.0  # beside the controls, from which a label's depth is worth 
 
 
 def false_labels(tests: LabelTests) -> Array:
-    """Their p-values, rising."""
+    """Return the p-values of the false labels among the controls, in rising order."""
     return np.sort(tests.false_p_values)
 
 
@@ -30,14 +30,16 @@ def is_suspect(tests: LabelTests) -> bool:
 
 
 def uniform_order(count: int) -> Array:
-    """(3, count): the low end, the median and the high end of each of so many sorted p-values."""
+    """Return the low end, the median and the high end of each of `count` sorted uniform
+    p-values.
+    """
     ranks = np.arange(1, count + 1)
     levels = np.array([1 - _BAND, 1, 1 + _BAND])[:, None] / 2
     return np.asarray(betaincinv(ranks, count + 1 - ranks, levels))
 
 
 def of_other_depth(tests: LabelTests) -> Array:
-    """(L,) of bool: its rows have under half or over twice the controls' counts."""
+    """Return a mask of the labels whose rows have under half or over twice the controls' counts."""
     if tests.depths is None:
         return np.zeros(len(tests.rows), bool)
     ratios = tests.depths / tests.depths[0]
@@ -45,7 +47,7 @@ def of_other_depth(tests: LabelTests) -> Array:
 
 
 def common_shifts(effects: FeatureEffects) -> Array:
-    """(single labels,): the median log2 fold change, where the genes move one way, or 0."""
+    """Return each label's median log2 fold change where its genes move one way, and else 0."""
     medians = np.median(np.nan_to_num(effects.estimates) * effects.units, axis=1)
     agree = (effects.q_values < LEVEL) & (effects.scores * medians[:, None] > 0)
     n_tested = (~np.isnan(effects.errors)).sum(axis=1)

@@ -10,14 +10,14 @@ from .._types import Array
 
 
 def clearest_labels(tests: LabelTests) -> Array:
-    """Their lines: those that act, by how far they stand out, and then the others by p-value."""
+    """Return the labels that act, by how far they stand out, and then the others by p-value."""
     acts = tests.acts
     clarity = np.where(acts, tests.effects * np.sqrt(tests.rows), -tests.p_values)
     return 1 + np.lexsort((-clarity[1:], ~acts[1:]))
 
 
 def leading_labels(record: Record) -> dict[int, str]:
-    """For each node that has one: the clearest single label that raises it, and it alone."""
+    """Return the clearest single label that raises each node and no other, where there is one."""
     findings, corrections = record._findings, record._model.cleaning.corrections
     if findings is None or findings.features is None:
         return {}
@@ -33,13 +33,13 @@ def leading_labels(record: Record) -> dict[int, str]:
 
 
 def clearest_on_latent(findings: Findings, node: int) -> Array:
-    """Likewise, along one latent."""
+    """Return the labels by how far they stand out along one latent."""
     clarity = np.abs(findings.shifts[:, node]) * np.sqrt(findings.rows)
     return 1 + np.argsort(-clarity[1:], kind="stable")
 
 
 def clearest_latents(record: Record) -> Array:
-    """The latents, by how far their own labels stand out from sampling noise."""
+    """Return the latents, by how far their own labels stand out from sampling noise."""
     findings = record._findings
     if findings is None:
         return np.arange(len(record.identified))
@@ -50,6 +50,6 @@ def clearest_latents(record: Record) -> Array:
 
 
 def clearest_lines(table: dict[str, Any], level: float, size: str) -> list[int]:
-    """Those with a q-value below `level`, by how far their `size` stands out."""
+    """Return the rows with a q-value below `level`, by how far their `size` stands out."""
     order = np.argsort(-table[size] * np.sqrt(table["rows"]), kind="stable")
     return order[table["q_value"][order] < level].tolist()

@@ -13,7 +13,7 @@ from .._model.record import Record
 
 
 def _described(value: Any) -> str:
-    """Data are named, and never copied."""
+    """Describe an argument in a few words. Data are named, and never copied."""
     parts = value if isinstance(value, list | tuple) and len(value) <= 10 else [value]
     if all(isinstance(part, str | int | float) for part in parts):
         return repr(value)

@@ -32,7 +32,7 @@ def _fitted_model(
     workspace: Workspace,
     options: Options,
 ) -> tuple[Denoiser, Array]:
-    """The model, and the mixing of all the features and nodes."""
+    """Return the model, and the mixing of all the features and nodes."""
     subspace = measured.subspace
     nodes = Nodes.all_of(given.n_nodes) if subspace is None else subspace.nodes
     scores = None if subspace is None else subspace.scores
@@ -112,7 +112,7 @@ def assemble(
     workspace: Workspace,
     options: Options,
 ) -> Record:
-    """It also gives the fit's warnings."""
+    """Assemble the record of a fit, and give the fit's warnings."""
     model, mixing = _fitted_model(given, measured, structure, outcome, workspace, options)
     posterior = _posterior(given, measured, model, workspace)
     experiment = _experiment(given, structure, model.nodes, posterior)

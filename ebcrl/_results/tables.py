@@ -54,7 +54,7 @@ def effects_of(result: Either) -> FeatureEffects:
 
 
 def are_counts(result: Either) -> bool:
-    """Then the effects are log2 fold changes."""
+    """Return whether X was modelled as counts, so that the effects are log2 fold changes."""
     if isinstance(result, Compared):
         return result._labels.depths is not None
     return result._model.cleaning.counts is not None
@@ -90,10 +90,12 @@ def labels(result: Either) -> Table:
 
 def programmes(record: Record) -> Table:
     nodes, facts, targets = record.node_names, record._programmes, record.targets
-    singles = {label: own for label, own in targets.items() if len(parts_of(label, nodes)) == 1}
+    singles = {
+        label: of_label for label, of_label in targets.items() if len(parts_of(label, nodes)) == 1
+    }
     labels = [
-        [label for label, own in singles.items() if node in own]
-        or [label for label, own in targets.items() if node in own]
+        [label for label, of_label in singles.items() if node in of_label]
+        or [label for label, of_label in targets.items() if node in of_label]
         for node in nodes
     ]
     n_features = recurs = np.full(len(nodes), np.nan)
@@ -103,8 +105,8 @@ def programmes(record: Record) -> Table:
         recurs = facts.recurs
     return {
         "latent": nodes,
-        "labels": [", ".join(own) for own in labels],
-        "opposed": [", ".join(own) for own in opposed_labels(record)],
+        "labels": [", ".join(of_node) for of_node in labels],
+        "opposed": [", ".join(of_node) for of_node in opposed_labels(record)],
         "features": n_features,
         "identified": record.identified,
         "evidence": record._report.grounds,
@@ -144,11 +146,11 @@ def shared(record: Record) -> Table:
 
 
 def opposed_labels(record: Record) -> list[list[str]]:
-    """For each node, those of its labels that lower its latent."""
+    """Return, for each node, those of its labels that lower its latent."""
     corrections = record._model.cleaning.corrections
     if corrections is None:
         return [[] for _ in record.identified]
-    return [corrections.labels[own].tolist() for own in corrections.opposed.T]
+    return [corrections.labels[is_opposed].tolist() for is_opposed in corrections.opposed.T]
 
 
 def effects(record: Record) -> Table:
@@ -188,7 +190,7 @@ def edges(record: Record) -> Table:
         "recurs": column(experiment.recurs, np.nan),
         "in_dag": experiment.dag[pairs].astype(bool),
         "loop": column(experiment.loops, False),
-        "evidence": [", ".join(compress(KINDS, own)) for own in speaks.T],
+        "evidence": [", ".join(compress(KINDS, of_edge)) for of_edge in speaks.T],
         "following": np.where(n_features > 0, n_following, np.nan),
         "features": np.where(n_features > 0, n_features, np.nan),
     }
@@ -201,7 +203,7 @@ def claimed_edges(record: Record) -> Table:
 
 
 def loadings(record: Record, count: int | None = None) -> Table:
-    """The first `count` features of each latent, or all."""
+    """Return the first `count` features of each latent, or all."""
     ranked = top_features(record, count or len(record.mixing))
     n_nodes, n_listed = ranked.shape
     entries = (ranked.ravel(), np.repeat(np.arange(n_nodes), n_listed))

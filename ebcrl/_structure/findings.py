@@ -64,7 +64,10 @@ def _domain_check(problem: Problem, evidence: Evidence, domain: int) -> DomainCh
 def _obstacles(
     subspace: Subspace, structure: Structure, evidence: Evidence, sample: Array, domain: Array
 ) -> list[str]:
-    """For each of all the nodes. A cause that lies in the measurements comes first."""
+    """Return why each node is not identified, or "".
+
+    A cause that lies in the measurements comes first.
+    """
     obstacles = list(subspace.obstacles)
     if structure.unmixing is None:
         return obstacles
@@ -135,7 +138,10 @@ def describe(
     workspace: Workspace,
     gaussian_noise: Array,
 ) -> Report:
-    """`moments` are those of the workspace's y. `gaussian_noise` is told of each latent."""
+    """Return the fit's report.
+
+    `moments` are those of the workspace's y, and `gaussian_noise` is a mask of the latents.
+    """
     sample, sample_domain = workspace.sample()
     evidence = weigh_evidence(structure.conditions, moments, sample, sample_domain)
     unmixing = structure.unmixing
@@ -153,7 +159,9 @@ def describe(
             obstacles[node] = obstacles[node] or reason
     doubts = subspace.doubts + structure.graph.doubts
     if any(rejected_latents(evidence)) and {REJECTED, CONTRADICTED} & set(obstacles):
-        obstacles = [REJECTED if own == CONTRADICTED else own for own in obstacles]  # one cause
+        obstacles = [
+            REJECTED if obstacle == CONTRADICTED else obstacle for obstacle in obstacles
+        ]  # one cause
     else:
         doubts += _of_unexpected_changes(problem, evidence, structure.graph)
     choices = {"Mixing": mixing, "Noise": noise, "Subspace": _SOURCES[subspace.source]}
@@ -163,7 +171,7 @@ def describe(
         choices["Score"] = "no splines, since the noise is not Gaussian"
     elif not gaussian_noise.all():
         plain = listing(
-            [problem.names.node(own) for own in np.flatnonzero(~gaussian_noise).tolist()]
+            [problem.names.node(node) for node in np.flatnonzero(~gaussian_noise).tolist()]
         )
         choices["Score"] = f"splines, but not for {plain}, whose noise rests on few counts"
     grounds = [""] * len(obstacles)

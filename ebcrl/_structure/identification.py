@@ -47,7 +47,10 @@ NOT_ORTHOGONAL = (
 
 
 def _interchangeable(conditions: Conditions) -> Array:
-    """Nodes that every experiment treats alike: the moments may fix their axes, not their names."""
+    """Return the nodes that every experiment treats alike.
+
+    The moments may fix their axes, but not their names.
+    """
     groups = conditions.mean_group
     _, first_places = np.unique(groups, return_index=True)
     first_alike = first_places[groups] % groups.shape[1]
@@ -57,7 +60,7 @@ def _interchangeable(conditions: Conditions) -> Array:
 
 
 def general_obstacles(evidence: Evidence, is_shown: Array) -> list[str]:
-    """For each node, what the design lacks to identify it under general mixing, or "".
+    """Return what the design lacks to identify each node under general mixing, or "".
 
     `is_shown` (d,) says of which nodes a cut or sparse loadings show the parents' effect.
     """
@@ -77,7 +80,7 @@ def general_obstacles(evidence: Evidence, is_shown: Array) -> list[str]:
 
 
 def obstacles(evidence: Evidence, errors: Array, structural: list[str]) -> list[str]:
-    """For each node, the first reason why it is not identified, or "".
+    """Return the first reason why each node is not identified, or "".
 
     `errors` are the expected squared angles of the latents' errors.
     """
@@ -98,7 +101,8 @@ def obstacles(evidence: Evidence, errors: Array, structural: list[str]) -> list[
 
 
 def _responds(evidence: Evidence, sample: Array, domain: Array, node: int) -> bool:
-    """Whether targeting the node changes its mean or its variance, by tests that heavy tails pass.
+    """Return whether targeting the node changes its mean or its variance, by tests that heavy tails
+    pass.
 
     The unmixing was chosen to make it so, hence a limit with a degree of freedom for each node.
     """
@@ -106,24 +110,26 @@ def _responds(evidence: Evidence, sample: Array, domain: Array, node: int) -> bo
     limit = chi_square_limit(labels.shape[1])
     n_targets = np.where(labels[:, node], np.inf, labels.sum(axis=1))
     targeted, baseline = labels[:, node], n_targets == n_targets.min()
-    own = moments.counts * targeted / moments.counts[targeted].sum()
+    shares = moments.counts * targeted / moments.counts[targeted].sum()
     errors = evidence.misfit.variances[node] / moments.counts
     # Without a control, the baseline's domains differ, and any one of them will do.
-    gaps = (own @ moments.means[:, node] - moments.means[baseline, node]) ** 2
-    if (gaps / (own**2 @ errors + errors[baseline])).max() > limit:
+    gaps = (shares @ moments.means[:, node] - moments.means[baseline, node]) ** 2
+    if (gaps / (shares**2 @ errors + errors[baseline])).max() > limit:
         return True
     centred = sample - moments.means[domain]
     values, parents = centred[:, node], centred[:, evidence.conditions.dag[:, node]]
     # Strong parents hide a change in the node's own noise.
     residuals = values - parents @ np.linalg.lstsq(parents, values)[0]
     return any(
-        scale_test(own[targeted[domain]], own[baseline[domain]]) ** 2 > limit
-        for own in (values, residuals)
+        scale_test(sample[targeted[domain]], sample[baseline[domain]]) ** 2 > limit
+        for sample in (values, residuals)
     )
 
 
 def _expected_correlations(evidence: Evidence) -> Array:
-    """Of each latent's best linear estimate with its truth, where its node is not targeted."""
+    """Return the correlation of each latent's best linear estimate with its truth, where its node
+    is not targeted.
+    """
     moments, labels = evidence.misfit.moments, evidence.conditions.labels
     correlations = np.empty(labels.shape[1])
     for node, targeted in enumerate(labels.T):
@@ -138,19 +144,19 @@ def _expected_correlations(evidence: Evidence) -> Array:
 
 
 def rejected_latents(evidence: Evidence) -> list[str]:
-    """Each latent rests on the shifts of all the domains. Where most of those fail, none stands."""
+    """Return REJECTED for every node if most domains fail, since each latent rests on them all."""
     fails = evidence.departures[1].any(axis=0)
     return [REJECTED if fails.mean() > 0.5 else ""] * len(evidence.conditions.dag)
 
 
 def drowned_latents(evidence: Evidence) -> list[str]:
-    """For each node, DROWNED if even the right direction gives mostly noise, or ""."""
+    """Return DROWNED for each node whose right direction still gives mostly noise, and else ""."""
     correlations = _expected_correlations(evidence)
-    return [DROWNED if own < _LEAST_CORRELATION else "" for own in correlations]
+    return [DROWNED if correlation < _LEAST_CORRELATION else "" for correlation in correlations]
 
 
 def unproven_latents(evidence: Evidence, sample: Array, domain: Array) -> list[str]:
-    """For each node, why its latent is not to be trusted although the conditions fix it, or ""."""
+    """Return why each latent is not to be trusted although the conditions fix it, or ""."""
     targeted = evidence.conditions.targeted
     silent = np.zeros(len(targeted), bool)
     for node in np.flatnonzero(targeted).tolist():

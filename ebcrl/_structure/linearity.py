@@ -38,9 +38,9 @@ def hidden_dependence(evidence: Evidence, y: Array, domain: Array) -> float:
     Two latents are unrelated in a domain if the graph and its labels make them independent there.
     """
     shares = [0.0]
-    for own in large_domains(domain, y.shape[1]):
-        rows = y[domain == own]
-        for values, others in zip(rows.T, evidence.uncorrelated[..., own], strict=True):
+    for each_domain in large_domains(domain, y.shape[1]):
+        rows = y[domain == each_domain]
+        for values, others in zip(rows.T, evidence.uncorrelated[..., each_domain], strict=True):
             if others.any():
                 squares = explained_squares(values[:, None], smooth_basis(rows[:, others]))
                 shares.append(beyond_chance([squares]) / (len(rows) * values.var() + 1e-300))
@@ -48,7 +48,7 @@ def hidden_dependence(evidence: Evidence, y: Array, domain: Array) -> float:
 
 
 def _by_quartiles(rows: Array) -> Array:
-    """Standardise the columns by their quartiles, which heavy tails do not disturb."""
+    """Scale the columns by their quartiles, which heavy tails do not disturb."""
     low, middle, high = np.quantile(rows, [0.25, 0.5, 0.75], axis=0)
     return (rows - middle) / (high - low + 1e-300)
 
@@ -59,13 +59,15 @@ def shape_changes(evidence: Evidence, y: Array, domain: Array) -> Array:
     That is a chi-square for each row, after each domain is given one centre and one spread.
     """
     large = large_domains(domain, 1)
-    standard = [_by_quartiles(y[domain == own]) for own in large]
+    standard = [_by_quartiles(y[domain == place]) for place in large]
     changes = np.zeros(y.shape[1])
     for node, groups in enumerate(evidence.conditions.mean_group[:, large] if large else []):
         alike = np.flatnonzero(groups == np.bincount(groups).argmax())
-        parts = [standard[own][:, node] for own in alike]
+        parts = [standard[of_domain][:, node] for of_domain in alike]
         edges = np.quantile(np.concatenate(parts), np.arange(1, _N_BINS) / _N_BINS)
-        table = np.array([np.bincount(edges.searchsorted(own), minlength=_N_BINS) for own in parts])
+        table = np.array(
+            [np.bincount(edges.searchsorted(part), minlength=_N_BINS) for part in parts]
+        )
         expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum() + 1e-300
         dof = (_N_BINS - 1) * (len(alike) - 1)
         excess = np.sum((table - expected) ** 2 / expected) - dof
@@ -87,4 +89,7 @@ def nonlinear_latents(
         or hidden_dependence(evidence, y, domain) > _NOTABLE_DEPENDENCE
         or curved_share > _NOTABLE_CURVATURE
     )
-    return [NOT_LINEAR if is_curved else CONTRADICTED_IN_SHAPE if own else "" for own in changed]
+    return [
+        NOT_LINEAR if is_curved else CONTRADICTED_IN_SHAPE if is_changed else ""
+        for is_changed in changed
+    ]

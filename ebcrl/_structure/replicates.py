@@ -44,11 +44,11 @@ def in_parts(
     for part, programmes in enumerate(measured.parts.programmes):
         rows = np.where(measured.parts.part == part, domain, -1)
         present = np.flatnonzero(np.bincount(rows + 1)[1:] > 1)
-        by_domain = [y[rows == own] for own in present]
+        by_domain = [y[rows == replicate] for replicate in present]
         moments = Moments(
-            np.array([float(len(own)) for own in by_domain]),
-            np.array([own.mean(axis=0) for own in by_domain]),
-            np.array([np.atleast_2d(np.cov(own.T)) for own in by_domain]),
+            np.array([float(len(means)) for means in by_domain]),
+            np.array([means.mean(axis=0) for means in by_domain]),
+            np.array([np.atleast_2d(np.cov(means.T)) for means in by_domain]),
             white.latent_noise,
         )
         yield replace(

@@ -55,7 +55,7 @@ def refuse_if_too_large(problem: Problem) -> None:
 
 
 def domain_moments(workspace: Workspace, survey: Survey, measurement: Measurement) -> Moments:
-    """The moments of the workspace's y, which must be this measurement's projection."""
+    """Return the moments of the workspace's y, which must be this measurement's projection."""
     counts = workspace.counts
     means = survey.domain_sums @ measurement.projector / counts[:, None]
     scatter = workspace.domain_scatter(means)
@@ -69,7 +69,7 @@ def domain_moments(workspace: Workspace, survey: Survey, measurement: Measuremen
 
 
 def _given_start(problem: Problem, white: Measurement) -> Array | None:
-    """The unmixing that `init` stands for."""
+    """Return the unmixing that `init` stands for."""
     if isinstance(problem.init, np.ndarray):
         return np.linalg.pinv(white.projector.T @ problem.init)
     return np.eye(problem.n_nodes) if problem.init == "pca" else None
@@ -101,7 +101,10 @@ def _graph(measured: Measured, experiments: Experiments, subspace: Subspace, poo
 
 
 def find_structure(measured: Measured, workspace: Workspace, options: Options) -> Structure | None:
-    """None if X was taken as it is. Otherwise it leaves the workspace projected."""
+    """Find the graph and the unmixing, and leave the workspace projected.
+
+    It returns None if X was taken as it is.
+    """
     problem, survey, subspace = measured.problem, measured.survey, measured.subspace
     if subspace is None:
         return None

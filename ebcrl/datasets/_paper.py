@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import graphs
 from .._inputs import checks
@@ -40,19 +41,19 @@ class Dataset:
 
 
 def simulate(
-    dag: Any = None,
+    dag: ArrayLike | None = None,
     *,
     n_per_domain: int | Sequence[int] = 2000,
     n_features: int = 100,
-    mechanism: str | Callable[[Array], Array] = "paper",
+    mechanism: Literal["paper", "linear", "tanh", "sine"] | Callable[[Array], Array] = "paper",
     kappa: float = 0.3,
-    mechanism_noise: str = "gaussian",
-    intervention: str = "hard",
-    targets: Any = None,
+    mechanism_noise: Literal["gaussian", "laplace", "uniform", "gumbel"] = "gaussian",
+    intervention: Literal["hard", "soft", "variance"] = "hard",
+    targets: ArrayLike | None = None,
     control: bool = False,
-    mixing: Any = "orthogonal",
-    noise_variance: Any = 2.0,
-    random_state: Any = 0,
+    mixing: Literal["orthogonal", "general"] | ArrayLike = "orthogonal",
+    noise_variance: ArrayLike = 2.0,
+    random_state: int | np.random.Generator | None = 0,
 ) -> Dataset:
     """Draw from the paper's simulator, or a variation of it.
 
@@ -81,6 +82,11 @@ def simulate(
         Random with unit-norm columns, or as given. "general" has a condition number near 3.
     noise_variance : float or (n_features,)
     random_state : int, Generator or None
+
+    Examples
+    --------
+    >>> ebcrl.datasets.simulate(n_per_domain=100).X.shape
+    (400, 100)
     """
     graph = read_dag(graphs.chain(4) if dag is None else dag).matrix
     labels = _domain_labels(targets, control, len(graph))

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._common.graph import topological_order
 from .._inputs import checks
@@ -74,7 +75,7 @@ class Screen:
 
 
 def simulate_screen(
-    nodes: Any = 6,
+    nodes: ArrayLike = 6,
     *,
     n_per_label: int = 500,
     n_controls: int = 3000,
@@ -95,7 +96,7 @@ def simulate_screen(
     knock_down: float = 0.0,
     uneven: bool = False,
     labels_per_row: int = 1,
-    random_state: Any = 0,
+    random_state: int | np.random.Generator | None = 0,
 ) -> Screen:
     """Draw a screen with sparse loadings, unequal noise and a strong background.
 
@@ -139,6 +140,11 @@ def simulate_screen(
     labels_per_row : int
         Each row but the controls has so many labels, joined as in "z0+z3".
     random_state : int, Generator or None
+
+    Examples
+    --------
+    >>> ebcrl.datasets.simulate_screen(3, counts=True).X.shape
+    (4500, 300)
     """
     dag = None if isinstance(nodes, Real) else read_dag(nodes).matrix
     n_nodes = checks.integer("nodes", nodes if dag is None else len(dag), 1)
@@ -199,12 +205,12 @@ def simulate_screen(
         X = (signal + rng.standard_normal(signal.shape)) * units
         noise_variance = units**2
     targets = {
-        name: [f"z{node}" for node in np.flatnonzero(own)]
-        for name, own in zip(names, aims, strict=True)
+        name: [f"z{node}" for node in np.flatnonzero(targets)]
+        for name, targets in zip(names, aims, strict=True)
     }
     return Screen(
         X=X,
-        labels=np.array(["+".join(dict.fromkeys(own)) for own in np.array(names)[held]]),
+        labels=np.array(["+".join(dict.fromkeys(of_row)) for of_row in np.array(names)[held]]),
         A=aimed.astype(int),
         dag=(weights != 0).astype(int),
         targets=targets,
@@ -224,7 +230,7 @@ def simulate_screen(
 def _labels(
     n_nodes: int, labels_per_node: int, n_dead: int, n_double: int
 ) -> tuple[list[str], Array, Array]:
-    """Each label's name, its line of 0 and 1, and its share of the shift."""
+    """Return each label's name, its line of 0 and 1, and its share of the shift."""
     labels: list[tuple[str, list[int], float]] = [("control", [], 0.0)]
     for repeat, strength in enumerate(np.linspace(1, 0.5, labels_per_node), 1):
         suffix = f"_{repeat}" if repeat > 1 else ""
@@ -233,14 +239,14 @@ def _labels(
     for index in range(n_double):
         labels.append((f"double{index}", [2 * index % n_nodes, (2 * index + 1) % n_nodes], 1.0))
     names, nodes, strengths = zip(*labels, strict=True)
-    aims = np.array([np.isin(np.arange(n_nodes), own) for own in nodes])
+    aims = np.array([np.isin(np.arange(n_nodes), of_label) for of_label in nodes])
     return list(names), aims, np.array(strengths)
 
 
 def _with_further_labels(
     label: Array, n_labels: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """(n, count): each row's distinct labels, in order. A control has its own throughout."""
+    """Return each row's distinct labels (n, count), in order. A control has its own throughout."""
     if count == 1:
         return label[:, None]
     if count >= n_labels:
@@ -256,7 +262,8 @@ def _own_features(
     names: list[str], aims: Array, n_features: int, rng: np.random.Generator
 ) -> dict[str, int]:
     genes = [
-        tuple(np.flatnonzero(own)) or name for name, own in zip(names[1:], aims[1:], strict=True)
+        tuple(np.flatnonzero(targets)) or name
+        for name, targets in zip(names[1:], aims[1:], strict=True)
     ]
     features = dict(zip(dict.fromkeys(genes), cycle(rng.permutation(n_features).tolist())))
     return {name: features[gene] for name, gene in zip(names[1:], genes, strict=True)}
@@ -298,7 +305,7 @@ def _latents(
 
 
 def _unit_columns(n_features: int, count: int, share: float, rng: np.random.Generator) -> Array:
-    """Random columns of length 1, each with loadings on `share` of the features."""
+    """Draw random columns of length 1, each with loadings on `share` of the features."""
     n_loaded = max(round(share * n_features), min(n_features, 5))
     columns = np.zeros((n_features, count))
     for column in columns.T:
@@ -316,7 +323,9 @@ def _batches(label: Array, n_batches: int, confounded: bool, rng: np.random.Gene
 
 
 def _counts(log_change: Array, depth: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Negative binomial counts, and about the variance of each feature's logarithm."""
+    """Draw negative binomial counts, and return about the variance of each feature's
+    logarithm too.
+    """
     baseline = _TYPICAL_COUNT * np.exp(rng.standard_normal(log_change.shape[1]))
     rates = depth[:, None] * baseline * np.exp(np.minimum(log_change, 10))  # stays within int64
     overdispersion = rng.gamma(1 / _DISPERSION, _DISPERSION, rates.shape)

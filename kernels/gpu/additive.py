@@ -30,7 +30,7 @@ def _column(y: Array, row: int, own: int, index: int, blanket: Blanket, terms: T
 
 @cuda.jit(device=True)
 def _term(y: Array, row: int, own: int, term: int, blanket: Blanket, terms: Terms) -> Any:
-    """The term's first live coefficient, and what `_basis` needs."""
+    """Return the term's first live coefficient, and what `_basis` needs."""
     value, tangent = _column(y, row, own, terms.terms[term, 0], blanket, terms)
     factor, factor_tangent = _column(y, row, own, terms.terms[term, 1], blanket, terms)
     axis, cell, t, per_unit = place_column(terms.terms[term, 0], own, value, blanket, terms)
@@ -42,7 +42,7 @@ def _term(y: Array, row: int, own: int, term: int, blanket: Blanket, terms: Term
 
 @cuda.jit(device=True)
 def _basis(table: Array, place: Any, k: int) -> Any:
-    """The value and tangent of a term's k-th live basis function."""
+    """Return the value and tangent of a term's k-th live basis function."""
     axis, cell, t, speed, factor, factor_tangent = place
     a, b = table[axis, cell, 0, k], table[axis, cell, 1, k]
     height, slope = cubic(a, b, table[axis, cell, 2, k], table[axis, cell, 3, k], t)
@@ -62,21 +62,23 @@ def additive_gram(
     limits: Array,
     total: Array,
 ) -> None:
-    """`total` is (label, fold, size + 1, size), with the right-hand side as its last line."""
+    """Add to the Gram matrices (label, fold, size + 1, size), whose last row is the right-hand
+    side.
+    """
     node, n_terms = terms.node, terms.terms.shape[0]
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
-        own = domain[row]
-        if lots[row] >= limits[own]:
+        row_domain = domain[row]
+        if lots[row] >= limits[row_domain]:
             continue
-        label = blanket.labels[own, node]
+        label = blanket.labels[row_domain, node]
         fold = fold_of(y[row, node], blanket.knots[2 * node, 0], blanket.knots[2 * node, 1])
         start = (label * FOLDS + fold) * (size + 1) * size
-        target = _column(y, row, own, TARGET, blanket, terms)[0]
+        target = _column(y, row, row_domain, TARGET, blanket, terms)[0]
         weight = weights[row] * outlier_weight(target, bounds[label, 0], bounds[label, 1])
         for term in range(n_terms):
-            first, place = _term(y, row, own, term, blanket, terms)
+            first, place = _term(y, row, row_domain, term, blanket, terms)
             for other in range(term, n_terms):
-                second, other_place = _term(y, row, own, other, blanket, terms)
+                second, other_place = _term(y, row, row_domain, other, blanket, terms)
                 for k in range(4):
                     value, tangent = _basis(blanket.polynomials, place, k)
                     if other == term:
@@ -101,14 +103,14 @@ def additive_tweedie(
 ) -> None:
     node = terms.node
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
-        own = domain[row]
-        displacement, slope = _column(y, row, own, TARGET, blanket, terms)
+        row_domain = domain[row]
+        displacement, slope = _column(y, row, row_domain, TARGET, blanket, terms)
         for term in range(terms.terms.shape[0]):
-            first, place = _term(y, row, own, term, blanket, terms)
+            first, place = _term(y, row, row_domain, term, blanket, terms)
             for k in range(4):
                 value, tangent = _basis(blanket.polynomials, place, k)
-                displacement += coefficients[choice[own], first + k] * value
-                slope += coefficients[choice[own], first + k] * tangent
+                displacement += coefficients[choice[row_domain], first + k] * value
+                slope += coefficients[choice[row_domain], first + k] * tangent
         mean[row, node], variance[row, node] = posterior(
-            y[row, node], displacement, slope, terms.direction[own, node], damping
+            y[row, node], displacement, slope, terms.direction[row_domain, node], damping
         )

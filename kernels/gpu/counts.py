@@ -104,7 +104,10 @@ def find_count_modes(
     by_factor: Array,
     out: Array,
 ) -> None:
-    """The rows are CSR. Scratch arrays have the rows last, so that threads read side by side."""
+    """Find each row's posterior mode.
+
+    The rows are CSR. Scratch arrays have the rows last, so that threads read side by side.
+    """
     size = model.loadings.shape[1]
     for row in range(cuda.grid(1), out.shape[0], cuda.gridsize(1)):
         _read_row(values, columns, starts, known, model.effects, row, by_feature)

@@ -31,52 +31,52 @@ def clear(y: Array) -> None:
 
 @cuda.jit
 def project(slab: Array, first: int, projector: Array, y: Array) -> None:
-    """y += slab @ projector"""
+    """Add `slab @ projector` to y."""
     for item in range(cuda.grid(1), slab.shape[0] * _n_spans(slab.shape[1]), cuda.gridsize(1)):
         row, start, stop = _row_and_span(slab, item)
         for j in range(y.shape[1]):
-            own = 0.0
+            partial = 0.0
             for feature in range(start, stop):
-                own += slab[row, feature] * projector[feature, j]
-            cuda.atomic.add(y, (first + row, j), own)
+                partial += slab[row, feature] * projector[feature, j]
+            cuda.atomic.add(y, (first + row, j), partial)
 
 
 @cuda.jit
 def cross_product(slab: Array, first: int, mean: Array, total: Array) -> None:
-    """total (features, d) += slab' @ mean"""
+    """Add `slab.T @ mean` to `total` (features, d)."""
     stride, size = _n_spans(slab.shape[0]), mean.shape[1]
     for item in range(cuda.grid(1), stride * slab.shape[1], cuda.gridsize(1)):
         feature = item // stride
         for j in range(size):
-            own = 0.0
+            partial = 0.0
             for row in range(item % stride, slab.shape[0], stride):
-                own += slab[row, feature] * mean[first + row, j]
-            add(total, feature * size + j, own)
+                partial += slab[row, feature] * mean[first + row, j]
+            add(total, feature * size + j, partial)
 
 
 @cuda.jit
 def residual_energy(slab: Array, first: int, mean: Array, mixing: Array, total: Array) -> None:
-    own = 0.0
+    partial = 0.0
     for item in range(cuda.grid(1), slab.shape[0] * _n_spans(slab.shape[1]), cuda.gridsize(1)):
         row, start, stop = _row_and_span(slab, item)
         for feature in range(start, stop):
             fitted = 0.0
             for j in range(mean.shape[1]):
                 fitted += mean[first + row, j] * mixing[feature, j]
-            own += (slab[row, feature] - fitted) ** 2
-    add(total, 0, own)
+            partial += (slab[row, feature] - fitted) ** 2
+    add(total, 0, partial)
 
 
 @cuda.jit
 def domain_scatter(y: Array, domain: Array, centres: Array, total: Array) -> None:
-    """total (domains, d, d) += outer products about each domain's centre"""
+    """Add the outer products about each domain's centre to `total` (domains, d, d)."""
     size = y.shape[1]
     for row in range(cuda.grid(1), y.shape[0], cuda.gridsize(1)):
-        own = domain[row]
+        row_domain = domain[row]
         for j in range(size):
             for k in range(size):
-                value = (y[row, j] - centres[own, j]) * (y[row, k] - centres[own, k])
-                add(total, (own * size + j) * size + k, value)
+                value = (y[row, j] - centres[row_domain, j]) * (y[row, k] - centres[row_domain, k])
+                add(total, (row_domain * size + j) * size + k, value)
 
 
 @cuda.jit

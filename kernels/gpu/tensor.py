@@ -26,7 +26,7 @@ def tensor_moments(
             n_combinations = 1
             for _ in range(layout.n_parents[node]):
                 n_combinations *= DEGREES
-            own_cell, own = locate(grid, y[row, node])
+            own_cell, own_position = locate(grid, y[row, node])
             for combination in range(n_combinations):
                 line, rest, monomial = 0, combination, weights[row]
                 for axis in range(layout.n_parents[node]):
@@ -38,7 +38,7 @@ def tensor_moments(
                 place = line * own_length(grid) + own_slot(grid, y[row, node], own_cell) * OWN_WIDTH
                 for degree in range(DEGREES):
                     add(total, start + place + degree, monomial)
-                    monomial *= own
+                    monomial *= own_position
 
 
 @cuda.jit
@@ -51,7 +51,9 @@ def tensor_tweedie(
     model: Coupled,
     total: Array,
 ) -> None:
-    """For a diagonal unmixing. Adds the squared means and the variances to `total` (2, d)."""
+    """Apply Tweedie's update for a diagonal unmixing, and add the squared means and the variances
+    to `total` (2, d).
+    """
     grid, layout, coefficients, unmixing, noise, damping = model
     for node in range(y.shape[1]):
         squares, variances, unscale = 0.0, 0.0, unmixing[node, node]

@@ -28,7 +28,7 @@ class _Parts:
     def __init__(self, blocks: list[slice], parts: list[Any]) -> None:
         self.parts = parts
         self._by_rows = {
-            (rows.start, rows.stop): own for rows, own in zip(blocks, parts, strict=True)
+            (rows.start, rows.stop): part for rows, part in zip(blocks, parts, strict=True)
         }
 
     def __getitem__(self, rows: slice) -> Any:
@@ -76,12 +76,12 @@ class ClusterWorkspace(Workspace):
         self._shipments = Shipments()
 
     def _allocate(self, shape: tuple[int, int]) -> None:
-        """Each array comes into being with the tasks that compute it."""
+        """Do nothing, since each array comes into being with the tasks that compute it."""
 
     def _deferred(self, task: Callable[..., Any], *per_row: Any) -> list[Any]:
         shared = constant(task)
         arguments = [self._shipments.of(values, self.rows.blocks) for values in per_row]
-        return [dask.delayed(_call)(shared, *own) for own in zip(*arguments, strict=True)]
+        return [dask.delayed(_call)(shared, *of_block) for of_block in zip(*arguments, strict=True)]
 
     def _kept(self, tasks: list[Any]) -> _Parts:
         return _Parts(self.rows.blocks, list(dask.persist(*tasks)))
@@ -108,11 +108,11 @@ class ClusterWorkspace(Workspace):
         return self._keep_posterior(results)
 
     def _keep_posterior(self, results: list[Any]) -> list[Any]:
-        by_kind = [[dask.delayed(getitem)(own, kind) for own in results] for kind in range(3)]
+        by_kind = [[dask.delayed(getitem)(result, kind) for result in results] for kind in range(3)]
         means, variances, sums = dask.persist(*by_kind)
         self.mean = _Parts(self.rows.blocks, means)
         self.variance = _Parts(self.rows.blocks, variances)
-        return [writable(own) for own in dask.compute(*sums)]
+        return [writable(total) for total in dask.compute(*sums)]
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
         shared = constant(blanket)
@@ -122,7 +122,10 @@ class ClusterWorkspace(Workspace):
         for start in range(0, len(tasks), _GRAMS_AT_ONCE):
             sums = [
                 deferred_sum(
-                    [dask.delayed(_call)(additive.gram, *own, shared, task) for own in by_block]
+                    [
+                        dask.delayed(_call)(additive.gram, *of_block, shared, task)
+                        for of_block in by_block
+                    ]
                 )
                 for task in map(constant, tasks[start : start + _GRAMS_AT_ONCE])
             ]

@@ -34,7 +34,9 @@ def _update_and_cross(
 
 
 class FusedWorkspace(Workspace):
-    """For a mixing that is estimated, so that every update is followed by `cross_product`."""
+    """A workspace for a mixing that is estimated, so that every update is followed by
+    `cross_product`.
+    """
 
     _cross: Array
 

@@ -73,13 +73,13 @@ def _require_room(rows: Rows, n_nodes: int, entry_bytes: int) -> None:
 
 
 def _slabs(rows: Rows, pool: Pool) -> Iterator[tuple[int, Array]]:
-    """Blocks joined until they fill a GPU, each with its first row."""
+    """Yield blocks joined until they fill a GPU, each with its first row."""
     first, waiting = 0, []
-    for own, block in zip(rows.blocks, rows.map(pool, dense), strict=True):
+    for span, block in zip(rows.blocks, rows.map(pool, dense), strict=True):
         waiting.append(block)
-        if (own.stop - first) * rows.n_features >= _SLAB_ENTRIES or own.stop == rows.n_rows:
+        if (span.stop - first) * rows.n_features >= _SLAB_ENTRIES or span.stop == rows.n_rows:
             yield first, np.asfortranarray(np.concatenate(waiting))
-            first, waiting = own.stop, []
+            first, waiting = span.stop, []
 
 
 def _count_modes(
@@ -88,7 +88,9 @@ def _count_modes(
     entries, (n_features, size) = sparse.csr_array(block), model.loadings.shape
     if (n_rows := block.shape[0]) == 0:
         return np.empty((0, size + 2))
-    scratch = [cuda.device_array((counts.N_SCRATCH, own, n_rows)) for own in (n_features, size)]
+    scratch = [
+        cuda.device_array((counts.N_SCRATCH, length, n_rows)) for length in (n_features, size)
+    ]
     out = cuda.device_array((n_rows, size + 2))
     per_row = (entries.data, entries.indices, entries.indptr, known, prior_means, starts_at)
     _launch(counts.find_count_modes, n_rows, *per_row, model, *scratch, out)

@@ -79,23 +79,23 @@ class Workspace:
         return np.empty(shape)
 
     def project(self, projector: Array) -> None:
-        """y = X @ projector"""
+        """Set y to `X @ projector`."""
         if projector is self._projector:
             return
         self._projector = projector
         self.rows.projected(projector, self.pool, out=self.y)
 
     def reproject(self, matrix: Array, projector: Array) -> None:
-        """y = y @ matrix', which is the projection by `projector` without a pass over X."""
+        """Set y to `y @ matrix.T`, which is the projection by `projector` without a pass over X."""
         self._projector = projector
         list(self._map(lambda y: np.matmul(y, matrix.T, out=y), (self.y,), 0))
 
     def cross_product(self) -> Array:
-        """X' @ mean"""
+        """Return `X.T @ mean`."""
         return self.rows.add_up(self.pool, blocks.cross_product, self.mean).T
 
     def residual_energy(self, mixing: Array) -> float:
-        """The sum of squares of X - mean @ mixing'."""
+        """Return the sum of squares of X - mean @ mixing'."""
         task = partial(blocks.residual_energy, loadings=np.ascontiguousarray(mixing.T))
         return self.rows.add_up(self.pool, task, self.mean)
 
@@ -123,11 +123,11 @@ class Workspace:
         return self.sum_pieces(task, self.y, self.domain, least_rows=8 * len(centres))
 
     def affine_mean(self, maps: Array) -> None:
-        """mean = maps[stratum] @ (y, 1)"""
+        """Set each row's mean to `maps[stratum] @ (y, 1)`."""
         self._update(partial(_affine_mean, maps=np.ascontiguousarray(maps)))
 
     def additive_grams(self, blanket: Blanket, tasks: list[GramTask]) -> Iterator[Array]:
-        """The threads work ahead on later tasks while the caller solves one."""
+        """Yield each task's Gram matrices. The threads work ahead while the caller solves one."""
         lots = self._lots
 
         def run(job: tuple[GramTask, slice]) -> Array:
@@ -144,11 +144,13 @@ class Workspace:
         self._update(partial(additive.tweedie, blanket=blanket, models=models, damping=damping))
 
     def revise(self, task: Callable[..., Any], *per_row: Any) -> list[Any]:
-        """As `_update`, for a task that goes on from the present posterior, with further arrays."""
+        """Run a task as `_update` does, but from the present posterior and with further arrays."""
         return list(self._map(task, (*self._state, *per_row), 0))
 
     def _update(self, task: Callable[..., Any], brief: bool = False) -> list[Any]:
-        """`task(y, stratum, mean, variance)` writes the last two. Returns each piece's result."""
+        """Run `task(y, stratum, mean, variance)`, which writes the last two, and return each
+        piece's result.
+        """
         return list(self._map(task, self._state, 0, brief))
 
     @property
@@ -182,7 +184,7 @@ class Workspace:
         return self._sampled(self.y), self.domain[self._sampled_rows]
 
     def sampled_posterior(self) -> tuple[Array, Array, Array]:
-        """The means and variances of those rows, and their labels."""
+        """Return the means and variances of those rows, and their labels."""
         labels = self.labels[self.domain[self._sampled_rows]]
         return self._sampled(self.mean), self._sampled(self.variance), labels
 

@@ -17,7 +17,10 @@ class Strata:
 
     @classmethod
     def of(cls, domain: Array, labels: Array, level: Array | None) -> "Strata":
-        """Without a `level` for each row, the strata are the domains."""
+        """Group the rows by domain and level of noise.
+
+        Without a `level` for each row, the strata are the domains.
+        """
         if level is None:
             counts = np.bincount(domain, minlength=len(labels))
             return cls(domain, np.arange(len(labels)), np.zeros(len(labels), int), counts, labels)

@@ -15,7 +15,10 @@ from .table import Contexts, DoseCurves
 def _curves(
     analysis: Analysis, curve: Array, average: FeatureEffects, by_context: bool, pool: Pool
 ) -> DoseCurves:
-    """`curve` gives each single label's cell its line in `average`, which pools the doses."""
+    """Return a shrunk effect for each curve and dose.
+
+    `curve` gives each single label's cell its line in `average`, which pools the doses.
+    """
     level = analysis.fitted.layout.dose_level
     n_levels, group = level.max() + 1, np.full(analysis.model.n_cells, -1)
     points, group[: len(level)] = np.unique(

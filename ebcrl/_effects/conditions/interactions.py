@@ -25,7 +25,7 @@ _MOST_ENTRIES = 2**24  # combinations times features; beyond, the rarest are not
 
 
 def _worth_a_cell(terms: Terms, n_features: int) -> Array:
-    """The kinds of combination that can show something, unlike a row or two among many."""
+    """Return the kinds of combination that can show something, unlike a row or two among many."""
     enough = np.minimum(DESIGNED_SHARE * terms.fewest_alone, _ENOUGH_ROWS)
     is_chosen = (terms.fewest_alone > 0) & (terms.counts >= enough)
     is_chosen[terms.designed] = True
@@ -74,7 +74,7 @@ def _tested(
         for cells in (combined, *terms.members_of(terms.designed).T)
     )
     added = sum(alone[1:], alone[0])
-    contrasts = [together - added, together, added, *(together - own for own in alone)]
+    contrasts = [together - added, together, added, *(together - single for single in alone)]
     found = Contrasts(model, contrasts[0]).estimates(pool)
     p_values = found.p_values
     shrunk = probability_of_acting(p_values)[:, None] * shrink_each(found.scores).means
@@ -82,11 +82,13 @@ def _tested(
         np.isnan(p_values), np.nan, lengths(shrunk, found, analysis.sample.spikes)
     )
 
-    kinds = ["" if np.isnan(own) else "additive" for own in p_values]
+    kinds = ["" if np.isnan(p_value) else "additive" for p_value in p_values]
     members = labels.members_of(labels.designed)
     for line in np.flatnonzero(q_values(p_values) < LEVEL).tolist():
-        names = [labels.singles[own] for own in members[line] if own >= 0]
-        weights = sparse.vstack([own[[line]] for own in contrasts[: 3 + len(names)]], "csr")
+        names = [labels.singles[member] for member in members[line] if member >= 0]
+        weights = sparse.vstack(
+            [contrast[[line]] for contrast in contrasts[: 3 + len(names)]], "csr"
+        )
         accounts = Contrasts(model, weights).estimates(pool)
         kinds[line] = kind_of(accounts.values, accounts.errors, names)
     return departures, p_values, kinds

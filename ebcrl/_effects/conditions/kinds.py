@@ -8,19 +8,19 @@ _CLEARLY_LESS = 1 / 3  # of a squared distance
 
 
 def _energy(values: Array, errors: Array, weights: Array) -> float:
-    """The weighted sum of squares, less what noise adds to it."""
+    """Return the weighted sum of squares, less what noise adds to it."""
     return float(np.nansum(weights * (values**2 - errors**2), dtype=float))
 
 
 def kind_of(values: Array, errors: Array, members: list[str]) -> str:
-    """Of a clear departure. The lines of `values` and `errors` are these contrasts:
+    """Return the kind of a clear departure. The rows of `values` and `errors` are these contrasts:
 
     the departure, the combination's effect, the sum of its members' effects, and then the
     combination less each member.
     """
     weights = (values[0] / errors[0] ** 2) ** 2  # the features count as far as they depart
     from_sum, of_combination, of_sum, *from_members = (
-        _energy(own, error, weights) for own, error in zip(values, errors, strict=True)
+        _energy(effect, error, weights) for effect, error in zip(values, errors, strict=True)
     )
     nearest = int(np.argmin(from_members))
     from_nearest, from_second = sorted(from_members)[:2]

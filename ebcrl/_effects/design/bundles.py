@@ -17,7 +17,7 @@ _ENTANGLED = 2.0  # times the variance that a label would have by itself
 
 
 def linked_columns(gram: sparse.csr_array) -> list[Array]:
-    """Sets of linked columns, none of which is linked to another set."""
+    """Return sets of linked columns, none of which is linked to another set."""
     _, component = connected_components(gram, directed=False)
     sizes = np.bincount(component)
     linked = np.flatnonzero(sizes[component] > 1)
@@ -40,12 +40,12 @@ class Bundle:
             f"{spell('A')} has {size:,} labels that are linked by shared rows: telling them apart"
         )
         require_memory(32 * size**2, what, "Pool the labels by target, or omit the shared rows.")
-        own = gram[columns][:, columns].toarray()
-        factor, failed = linalg.lapack.dpotrf(own)
+        submatrix = gram[columns][:, columns].toarray()
+        factor, failed = linalg.lapack.dpotrf(submatrix)
         if not failed and np.diag(factor).min() ** 2 > NO_VARIATION:
             upper = linalg.lapack.dpotri(factor, overwrite_c=True)[0]
-            return cls(columns, upper + np.triu(upper, 1).T, own[:, :0].copy())
-        whiten, aliases = whitening(own)
+            return cls(columns, upper + np.triu(upper, 1).T, submatrix[:, :0].copy())
+        whiten, aliases = whitening(submatrix)
         return cls(columns, whiten @ whiten.T, aliases)
 
     def solve(self, right: Array) -> Array:
@@ -66,14 +66,16 @@ class Loose:
         return cls(columns, common, float(common @ gram[columns][:, columns] @ common))
 
     def solve(self, right: Array) -> Array:
-        """Roughly."""
+        """Solve the equations of these columns approximately."""
         return right - np.outer(self.common, (1 - 1 / self.gain) * (self.common @ right))
 
 
 def cheaper_parts(
     bundle: Bundle, gram: sparse.csr_array, lengths: Array, n_entries: int
 ) -> list[Bundle | Loose]:
-    """If a product with the bundle costs more than one with the design's `n_entries`."""
+    """Split the bundle if a product with the bundle costs more than one with the design's
+    `n_entries`.
+    """
     is_aliased = (bundle.aliases**2).sum(axis=1) > NO_VARIATION
     is_entangled = is_aliased | (np.diag(bundle.inverse) > _ENTANGLED)
     if bundle.inverse.size <= n_entries or is_entangled.mean() > 0.5:
@@ -92,7 +94,7 @@ def solve_labels(parts: Sequence[Bundle | Loose], right: Array) -> Array:
 
 
 def whitening(gram: Array) -> tuple[Array, Array]:
-    """A root of the pseudo-inverse, and the null space."""
+    """Return a root of the pseudo-inverse, and the null space."""
     values, axes = np.linalg.eigh(gram)
     varies = values > NO_VARIATION
     return axes[:, varies] / np.sqrt(values[varies]), axes[:, ~varies]

@@ -29,7 +29,7 @@ _ENTRIES_AT_ONCE = 2**20  # which bounds the memory of a dense product
 
 
 def as_design(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
-    """In the form that the kernels take."""
+    """Return the matrix in the form that the kernels take."""
     return matrix.data.astype(float), matrix.indices.astype(int), matrix.indptr.astype(int)
 
 
@@ -96,21 +96,28 @@ class NormalEquations:
         return np.vstack([labels, others]) * self._unit[:, None]
 
     def solve(self, right: Array) -> Array:
-        """(columns, k). What a covariate shares wholly with the labels is left to the labels."""
+        """Solve the normal equations for (columns, k) coefficients.
+
+        What a covariate shares wholly with the labels is left to the labels.
+        """
         return self._solve(right, self.factors.bundles)
 
     def precondition(self, right: Array) -> Array:
-        """As `solve`, but labels that seldom meet count as if they never did."""
+        """Solve approximately, as if labels that seldom meet never did."""
         return self._solve(right, self.factors.cheap_parts)
 
     def _split(self, contrasts: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
-        """Their weights on the labels, and what those leave of their weights on the rest."""
+        """Return the contrasts' weights on the labels, and what those leave of their weights on the
+        rest.
+        """
         scaled = contrasts @ sparse.diags_array(self._unit)
         of_labels = scaled[:, : self.n_sparse]
         return of_labels, scaled[:, self.n_sparse :].toarray() - of_labels @ self.factors.slopes
 
     def shared_errors(self, contrasts: sparse.csr_array) -> Array:
-        """(contrasts, k): loadings on the errors that come from the baseline and the covariates."""
+        """Return the contrasts' loadings (contrasts, k) on the errors from the baseline and the
+        covariates.
+        """
         return self._split(contrasts)[1] @ self.factors.whiten
 
     def _variances(self, contrasts: sparse.csr_array) -> Array:
@@ -128,7 +135,10 @@ class NormalEquations:
         return np.where(is_hidden | is_unseen, np.nan, variances)
 
     def variances(self, contrasts: sparse.csr_array) -> Array:
-        """Of each contrast's estimate, for a unit of weight of variance 1. NaN if it has none."""
+        """Return the variance of each contrast's estimate, for a unit of weight of variance 1.
+
+        NaN if it has none.
+        """
         widths = [
             len(self.factors.whiten),
             *(bundle.aliases.shape[1] for bundle in self.factors.bundles),

@@ -13,7 +13,7 @@ from .equations import NormalEquations, as_design
 
 
 def _ranks(column: Array) -> Array:
-    """Among its distinct values. Those of 0 and 1 need no sorting."""
+    """Return each entry's rank among the column's distinct values."""
     column = np.ascontiguousarray(column)
     is_one = column == 1
     if is_one.any() and np.array_equal(column, is_one) and not is_one.all():
@@ -22,7 +22,7 @@ def _ranks(column: Array) -> Array:
 
 
 def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
-    """A row of each group, and each row's group."""
+    """Return a row of each group, and each row's group."""
     keys = kind
     if others:  # a random sum of the columns' ranks stands for them all
         columns = [kind, *others]
@@ -38,7 +38,10 @@ def _groups(kind: Array, others: list[Array]) -> tuple[Array, Array]:
 
 
 def standard_units(covariates: Array) -> tuple[Array, Array]:
-    """Each column's origin and unit. Indicators stay sparse, and a constant has no effect."""
+    """Return each column's origin and unit.
+
+    Indicators stay sparse, and a constant has no effect.
+    """
     is_indicator = ((covariates == 0) | (covariates == 1)).all(axis=0)
     centre, deviation = covariates.mean(axis=0), covariates.std(axis=0)
     constant = deviation <= 1e-12 * np.abs(centre)
@@ -98,12 +101,12 @@ class DesignMatrix:
 
     @cached_property
     def kind(self) -> Array:
-        """(groups,)"""
+        """Return the kind of label of each group of rows."""
         return self.terms.kind[self.example]
 
     @cached_property
     def counts(self) -> Array:
-        """(groups,): of rows."""
+        """Return the number of rows in each group."""
         return np.bincount(self.group)
 
     @cached_property
@@ -112,7 +115,10 @@ class DesignMatrix:
 
     @cached_property
     def beyond_indicators(self) -> sparse.csr_array:
-        """(columns, groups): the squares of the entries, less the entries. Mostly it is 0."""
+        """Return the squares of the design's entries less the entries, as (columns, groups).
+
+        Mostly it is 0.
+        """
         return sparse.csr_array((self.matrix.power(2) - self.matrix).T, dtype=np.float32)
 
     @cached_property
@@ -121,13 +127,16 @@ class DesignMatrix:
 
     @cached_property
     def sets(self) -> sparse.csr_array:
-        """(groups, lines + 1): the rows of each line, and last the controls."""
+        """Return indicators (groups, cells + 1) of each cell's rows, and last of the controls."""
         controls = sparse.csr_array(self.terms.is_control[:, None], dtype=float)
         return sparse.hstack([self.terms.members, controls], format="csr")[self.kind]
 
     @cached_property
     def contrasts(self) -> sparse.csr_array:
-        """(lines, columns). Where no baseline shows, each is taken from the average row."""
+        """Return each cell's effect as a contrast of the columns.
+
+        Where no baseline shows, each is taken from the average row.
+        """
         contrasts = self.terms.contrasts
         if not self.terms.has_baseline:
             average = self.terms.counts @ self.terms.columns / len(self.group)
@@ -137,13 +146,16 @@ class DesignMatrix:
 
     @cached_property
     def error_variances(self) -> Array:
-        """(lines,): for a unit of exposure of variance 1. NaN if the design hides the line."""
+        """Return each effect's error variance, for a unit of exposure of variance 1.
+
+        It is NaN if the design hides the effect.
+        """
         variances = self.equations.variances(self.contrasts)
         return np.where(variances > 0, variances, np.nan)
 
     @cached_property
     def free_rows(self) -> Array:
-        """(groups,): their shares of the residual degrees of freedom."""
+        """Return each group's share of the residual degrees of freedom."""
         leverages = self.exposures * np.nan_to_num(self.equations.variances(self.matrix))
         free = self.counts - leverages
         return np.where(free > 1e-4, self.weights * free, 0)

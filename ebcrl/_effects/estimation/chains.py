@@ -22,7 +22,7 @@ _ENTRIES_AT_ONCE = 2**20  # lines times kinds
 
 
 def _links(design: DesignMatrix, exposures: Array) -> sparse.csr_array:
-    """(lines, kinds): each link's part in a line's error variance, with the sign of its weight."""
+    """Return each kind's part in each effect's error variance, with the sign of its weight."""
     terms = design.terms
     is_chained = terms.is_chained & ~np.isnan(design.error_variances)
     chained = np.flatnonzero(is_chained[: len(terms.singles)])

@@ -13,7 +13,9 @@ from ..._types import Array
 
 
 def _power(counts: Array, sizes: Array) -> float:
-    """The Poisson share of a feature's variance, averaged by what each tells of a fold change."""
+    """Return the Poisson share of a feature's variance, averaged by what each tells of a fold
+    change.
+    """
     rates = counts / sizes[:, None]
     is_present = ~np.isnan(rates)
     rates[~is_present] = 0
@@ -29,15 +31,15 @@ def _power(counts: Array, sizes: Array) -> float:
 
 
 def row_scales(sample: Array, sample_sizes: Array, sizes: Array) -> Array:
-    """(n,), from a `sample` of the rows."""
+    """Return each row's scale, from a `sample` of the rows."""
     return sizes ** (_power(sample, sample_sizes) - 1)
 
 
 def in_counts(sums: Array, count_units: Array) -> Array:
-    """Divides the kernels' `sums` of scaled counts in place, so that they vary as counts do.
+    """Divide the kernels' `sums` of scaled counts in place, so that they vary as counts do.
 
     `count_units` (sets,) is the scale of the row that a typical count of each set comes from.
     """
-    for kind, own in enumerate(sums):
-        own /= count_units[:, None] ** (1 if kind in (MEANS, RESIDUALS) else 2)
+    for kind, of_kind in enumerate(sums):
+        of_kind /= count_units[:, None] ** (1 if kind in (MEANS, RESIDUALS) else 2)
     return sums

@@ -46,7 +46,9 @@ class Fitted:
 def _unless_hiding(design: DesignMatrix, *blocked: DesignMatrix) -> DesignMatrix:
     """Return the first `blocked` design that can estimate as many cells, or else `design`."""
     n_shown = (design.error_variances > 0).sum()
-    return next((own for own in blocked if 0 < n_shown <= (own.error_variances > 0).sum()), design)
+    return next(
+        (basis for basis in blocked if 0 < n_shown <= (basis.error_variances > 0).sum()), design
+    )
 
 
 def _design(seen: Observations, layout: Layout, assay: Assay) -> DesignMatrix:
@@ -57,7 +59,10 @@ def _design(seen: Observations, layout: Layout, assay: Assay) -> DesignMatrix:
         return design
     replicate, context = seen.replicates[design.example], layout.context[design.kind]
     baselines = (context, 0 * context) if context.any() else (context,)
-    blocks = [by_replicate(indicators(own, own.max() + 1), replicate)[0] for own in baselines]
+    blocks = [
+        by_replicate(indicators(baseline, baseline.max() + 1), replicate)[0]
+        for baseline in baselines
+    ]
     return _unless_hiding(design, *map(design.with_blocks, blocks))
 
 
@@ -97,7 +102,7 @@ def _pooled_variances(fit: Fit, sets: Sets, assay: Assay) -> Variances:
 
 
 def with_variances(seen: Observations, layout: Layout, fit: Fit, pool: Pool) -> Fitted:
-    """Complete a `fit` of independent rows that was made elsewhere."""
+    """Add the variances to a `fit` of independent rows that was made elsewhere."""
     plain = Assay(rows_are_samples=False, is_logged=False, least_null_share=np.nan)
     sets = sum_residuals(seen, fit, layout.sets[fit.design.kind], False, pool)
     return Fitted(seen, layout, fit, sets, _pooled_variances(fit, sets, plain))

@@ -37,11 +37,13 @@ def _variances(
     # The filter is that of two groups, since rarer genes would only disturb the dispersions.
     is_tested = has_enough_counts(counts.sum(axis=0), np.ones(2)) & (dofs > 0.5)
     quasi = design.weights @ _deviances(counts, means, trend) / np.where(is_tested, dofs, np.inf)
-    own = np.maximum(quasi * (1 + trend * typical), 1e-3) * is_tested
-    over_poisson, prior = moderated(own, dofs, np.log(typical), typical >= _INFORMATIVE_COUNT)
+    gene_variances = np.maximum(quasi * (1 + trend * typical), 1e-3) * is_tested
+    over_poisson, prior = moderated(
+        gene_variances, dofs, np.log(typical), typical >= _INFORMATIVE_COUNT
+    )
     linear = np.clip(over_poisson, _LEAST_OF_POISSON, 1) * is_tested
     dispersions, trend = np.maximum([over_poisson - 1, prior.variances - 1], 0) / typical
-    unmoderated = ratio_or_one(own, np.maximum(over_poisson, linear))
+    unmoderated = ratio_or_one(gene_variances, np.maximum(over_poisson, linear))
     dof = float(design.free_rows.sum()) + prior.dof
     return Variances(linear, dispersions, dof, True, unmoderated), trend
 

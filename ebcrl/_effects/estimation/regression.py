@@ -54,7 +54,7 @@ class Observations:
             return self
         names = ("covariates", "sizes", "doses", "replicates", "context", "scales", "weights")
         given = {name: getattr(self, name) for name in names}
-        of_kept = {name: own[kept] for name, own in given.items() if own is not None}
+        of_kept = {name: of_rows[kept] for name, of_rows in given.items() if of_rows is not None}
         return replace(self, rows=self.rows.subset(kept), **of_kept)
 
 
@@ -65,7 +65,7 @@ class Fit:
     are_logs: bool
 
     def fitted(self, groups: Array) -> Array:
-        """(groups, features): values, or counts for a size of 1."""
+        """Return the fitted values (groups, features), or the fitted counts for a size of 1."""
         linear = self.design.matrix[groups] @ self.coefficients
         return np.exp(np.minimum(linear, LARGEST_LOG)) if self.are_logs else linear
 
@@ -83,7 +83,7 @@ def design_sums(
     pool: Pool,
     scales: Array | None = None,
 ) -> Array:
-    """`matrix[group].T @ (X - centre)`, without the gaps."""
+    """Return `matrix[group].T @ (X - centre)`, without the gaps."""
     empty = partial(np.zeros, (matrix.shape[1], rows.n_features))
     task = partial(_add_sums, model=(as_design(matrix), centre))
     per_row = [group] if scales is None else [group, scales]
@@ -95,7 +95,9 @@ def _present(block: Any, sizes: Array) -> Array:
 
 
 def _exposures(seen: Observations, design: DesignMatrix, pool: Pool) -> Array:
-    """(groups, features) where gaps give each feature its own, and else one column."""
+    """Return the groups' exposures: a column for each feature if X has gaps, and else one
+    column.
+    """
     shape = (len(design.exposures), seen.rows.n_features)
     if not seen.has_gaps:
         return design.exposures[:, None]
@@ -117,11 +119,11 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     exposures = _exposures(seen, design, pool)
 
     def solve(features: Array) -> tuple[Array, int]:
-        own = exposures[:, features] if seen.has_gaps else exposures
+        of_features = exposures[:, features] if seen.has_gaps else exposures
         if seen.sizes is not None:
-            return solve_poisson(design, own, sums[:, features])
+            return solve_poisson(design, of_features, sums[:, features])
         if seen.has_gaps:
-            return solve_weighted(design, own, sums[:, features]), 0
+            return solve_weighted(design, of_features, sums[:, features]), 0
         return design.equations.solve(sums[:, features]), 0
 
     # Rare genes take more steps, so they go together.
@@ -131,8 +133,8 @@ def regress(seen: Observations, design: DesignMatrix, pool: Pool) -> Fit:
     coefficients, n_unsettled = np.empty_like(sums), 0
     design.equations.factors  # noqa: B018 (the threads share them)
     solved = pool.map(solve, parts, title="Fitting the effects")
-    for features, (own, unsettled) in zip(parts, solved, strict=True):
-        coefficients[:, features] = own
+    for features, (of_features, unsettled) in zip(parts, solved, strict=True):
+        coefficients[:, features] = of_features
         n_unsettled += unsettled
     if n_unsettled:
         warn(
@@ -160,7 +162,7 @@ def _add_residuals(
 def residual_sums(
     seen: Observations, fit: Fit, sets: sparse.csr_array, signed: bool, pool: Pool
 ) -> Array:
-    """(kinds of sum, sets, features), as in the kernel. `sets` is (groups, sets)."""
+    """Return the kernel's sums as (kinds of sum, sets, features). `sets` is (groups, sets)."""
     coefficients = np.exp(fit.coefficients) if fit.are_logs else fit.coefficients
     model = (fit.design.entries, coefficients, as_design(sets))
     empty = partial(np.zeros, (RESIDUALS + signed, sets.shape[1], seen.rows.n_features))

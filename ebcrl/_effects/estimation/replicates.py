@@ -83,7 +83,7 @@ class Units:
         return bool(self.row_shares @ self.weights >= _LEAST_DOF)
 
     def traced(self, errors: sparse.csr_array) -> tuple[Array, Array]:
-        """Trace independent errors of variance 1, which reach the groups as in `errors`.
+        """Follow independent errors of variance 1, which reach the groups as in `errors`.
 
         Returns the variance of each unit's residual, and the `probes` of a `Stratum`.
         """
@@ -110,7 +110,9 @@ class UnitResiduals:
         self._row_shares = units.row_shares[:, None]
 
     def _residuals(self, variances: Array) -> Array:
-        """For counts, return deviance residuals on the scale of a logarithm.
+        """Return the units' residuals.
+
+        For counts they are deviance residuals on the scale of a logarithm.
 
         A plain ratio to the mean cannot fall below 0, and so hides a unit that lacks a gene.
         """

@@ -39,12 +39,14 @@ def _variance_ratios(scores: Array, is_known: Array, cell: Array) -> Array:
     cell, size = cell[is_judged], size[is_judged, None]
     averages = (indicators(cell, cell.max() + 1).T @ squares)[cell] / size
     # Each residual holds a part of its peers' errors, through their common mean.
-    own = ((size - 1) * squares - averages) / (size - 2)
-    own, of_peers = (
+    of_sample = ((size - 1) * squares - averages) / (size - 2)
+    of_sample, of_peers = (
         np.clip(variances, -(_LARGEST_SCORE**2), _LARGEST_SCORE**2).sum(axis=1) / n_known
-        for variances in (own, (size * averages - own) / (size - 1))
+        for variances in (of_sample, (size * averages - of_sample) / (size - 1))
     )
-    ratios[is_judged] = own / np.maximum(of_peers, max(np.median(own), np.mean(own) / 10, 1e-9))
+    ratios[is_judged] = of_sample / np.maximum(
+        of_peers, max(np.median(of_sample), np.mean(of_sample) / 10, 1e-9)
+    )
     return ratios
 
 

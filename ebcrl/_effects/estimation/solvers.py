@@ -29,7 +29,9 @@ def _conjugate_gradients(
     tolerance: float,
     least_energy: float = 0.0,
 ) -> Array:
-    """Each feature's own normal equations, from their products. The shared ones precondition.
+    """Return each feature's own normal equations, from their products.
+
+    The shared ones precondition.
 
     The energy is the squared error that is left. It is to fall to `tolerance` times the first.
     """
@@ -56,7 +58,7 @@ def _conjugate_gradients(
 
 
 def solve_weighted(design: DesignMatrix, weights: Array, right: Array) -> Array:
-    """By least squares, with `weights` (groups, features)."""
+    """Solve for the coefficients by least squares, with `weights` (groups, features)."""
     matrix = design.matrix
 
     def times(direction: Array) -> Array:
@@ -66,7 +68,7 @@ def solve_weighted(design: DesignMatrix, weights: Array, right: Array) -> Array:
 
 
 def _in_lanes(values: Array) -> Array:
-    """In float32, with further columns of zeros."""
+    """Return the values in float32, with further columns of zeros."""
     padded = aligned_zeros(len(values), -(-values.shape[1] // LANES) * LANES)
     padded[:, : values.shape[1]] = values
     return padded
@@ -84,7 +86,10 @@ class _Poisson:
         return total[:, : lines.shape[1]]
 
     def step(self, coefficients: Array, exposures: Array, sums: Array) -> tuple[Array, Array]:
-        """Newton's, and its longest part in standard errors. `exposures` may have one column."""
+        """Return Newton's step, and its longest part in standard errors.
+
+        `exposures` may have one column.
+        """
         design, count = self._design, sums.shape[1]
         means = _in_lanes(np.broadcast_to(exposures, (len(exposures), count)))
         expected = self._summed(add_expected, coefficients, means)
@@ -99,7 +104,7 @@ class _Poisson:
 
 
 def _first_rates(design: DesignMatrix, label_exposures: Array, sums: Array) -> Array:
-    """Each single label's own rate beside the overall one."""
+    """Return each single label's own rate beside the overall one."""
     singles = slice(len(design.terms.singles))
     overall = sums[design.intercept] / label_exposures[design.intercept]
     coefficients = np.zeros_like(sums)
@@ -110,7 +115,9 @@ def _first_rates(design: DesignMatrix, label_exposures: Array, sums: Array) -> A
 
 
 def _believed_shares(design: DesignMatrix, expected: Array) -> Array:
-    """(features,): of each count. The rest of it is spread evenly over the rows.
+    """Return the share of each feature's count that is taken as observed.
+
+    The rest is spread evenly over the rows.
 
     Each further label in a row adds about one over its own count to the variance of the row's log
     rate. Past a variance of 1 the labels could fit any count, and the likelihood is all but flat.
@@ -124,7 +131,9 @@ def _believed_shares(design: DesignMatrix, expected: Array) -> Array:
 
 
 def solve_poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[Array, int]:
-    """By Newton's method. Also returns how many features did not settle.
+    """Fit the Poisson regression by Newton's method.
+
+    The second result counts the features that did not settle.
 
     `exposures` (groups, features) has one column for all the features, unless X has gaps.
     """
@@ -136,8 +145,8 @@ def solve_poisson(design: DesignMatrix, exposures: Array, sums: Array) -> tuple[
     coefficients = _first_rates(design, of_columns, sums)
     poisson, moving = _Poisson(design), np.arange(sums.shape[1])
     for _ in range(_MOST_NEWTON_STEPS):
-        own = exposures if exposures.shape[1] == 1 else exposures[:, moving]
-        step, lengths = poisson.step(coefficients[:, moving], own, sums[:, moving])
+        of_moving = exposures if exposures.shape[1] == 1 else exposures[:, moving]
+        step, lengths = poisson.step(coefficients[:, moving], of_moving, sums[:, moving])
         coefficients[:, moving] += step
         moving = moving[lengths > _LAST_STEP]
         if len(moving) == 0:

@@ -62,10 +62,16 @@ def of_values(
     present = sums[MEANS]
     fitted = (1 - free_shares) * present.max(axis=1)
     free = np.maximum(present - fitted[:, None], 0).sum(axis=0) * (dof > 0)
-    own = sums[SQUARES].sum(axis=0) / np.where(free > 1e-6, free, np.inf)
-    own = np.where(own > floor, own, 0)
-    variances, prior = moderated(own, dof * free / max(free.max(), 1e-300), along)
-    return Variances(variances, 0 * own, dof + prior.dof, False, ratio_or_one(own, variances))
+    sample_variances = sums[SQUARES].sum(axis=0) / np.where(free > 1e-6, free, np.inf)
+    sample_variances = np.where(sample_variances > floor, sample_variances, 0)
+    variances, prior = moderated(sample_variances, dof * free / max(free.max(), 1e-300), along)
+    return Variances(
+        variances,
+        0 * sample_variances,
+        dof + prior.dof,
+        False,
+        ratio_or_one(sample_variances, variances),
+    )
 
 
 def of_counts(
@@ -83,10 +89,10 @@ def of_counts(
 
     is_tested = has_enough_counts(means.sum(axis=0), exposures) & (dof > 0)
     typical = information / np.maximum((weights * means).sum(axis=0), 1e-300)  # a count
-    own = np.maximum(1 + dispersions * typical, 0.1) * is_tested
-    over_poisson, prior = moderated(own, dof, np.log(typical + 0.1))
+    gene_variances = np.maximum(1 + dispersions * typical, 0.1) * is_tested
+    over_poisson, prior = moderated(gene_variances, dof, np.log(typical + 0.1))
     dispersions = np.maximum(over_poisson - 1, 0) / typical
-    unmoderated = ratio_or_one(own, over_poisson)
+    unmoderated = ratio_or_one(gene_variances, over_poisson)
     return Variances(
         is_tested * 1.0, dispersions, dof + prior.dof, True, unmoderated, by_moments=True
     )
@@ -100,15 +106,17 @@ def across_labels(effects: Array, counts: Array | None) -> Variances:
     is_known = (~np.isnan(effects)).sum(axis=0) > len(effects) / 2
     effects = np.where(is_known, effects, 0)
     deviations = np.abs(effects - np.nanmedian(effects, axis=0))
-    own = (np.nanmedian(deviations, axis=0) / ndtri(0.75)) ** 2
-    dof, ones = _MEDIAN_EFFICIENCY * (len(effects) - 1), np.ones(len(own))
+    sample_variances = (np.nanmedian(deviations, axis=0) / ndtri(0.75)) ** 2
+    dof, ones = _MEDIAN_EFFICIENCY * (len(effects) - 1), np.ones(len(sample_variances))
     if counts is None:
-        variances, prior = moderated(own, dof)
-        return Variances(variances, 0 * own, dof + prior.dof, False, ones)
+        variances, prior = moderated(sample_variances, dof)
+        return Variances(variances, 0 * sample_variances, dof + prior.dof, False, ones)
     typical, is_tested = (
         np.median(counts, axis=0),
         has_enough_counts(counts.sum(axis=0), np.ones(len(counts))),
     )
-    over_poisson, prior = moderated(own * typical * is_tested, dof, np.log(typical + 0.1))
+    over_poisson, prior = moderated(
+        sample_variances * typical * is_tested, dof, np.log(typical + 0.1)
+    )
     dispersions = np.maximum(over_poisson - 1, 0) / np.maximum(typical, 1)
     return Variances(is_tested * 1.0, dispersions, dof + prior.dof, True, ones)

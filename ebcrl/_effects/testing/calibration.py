@@ -21,13 +21,15 @@ _ALARM = 1e-4  # the chance of more of them at that rate
 
 
 def _come_in_runs(kind: Array) -> bool:
-    """Whether neighbouring rows share their label, far more often than chance would have it."""
+    """Return whether neighbouring rows share their label, far more often than chance would
+    have it.
+    """
     by_chance = ((np.bincount(kind) / len(kind)) ** 2).sum()
     return bool(2 * np.mean(kind[1:] == kind[:-1]) > 1 + by_chance)
 
 
 def _picked(parts: list[Array], sample: Sample) -> Array:
-    """As many rows of each part as a null has been drawn for."""
+    """Return as many rows of each part as a null has been drawn for."""
     shortest = min(map(len, parts))
     (size,) = false_sizes(np.array([shortest]), sample, slack=1.0)
     parts = parts[:: len(parts) // _MOST_LABELS + 1]
@@ -37,7 +39,9 @@ def _picked(parts: list[Array], sample: Sample) -> Array:
 def false_labels(
     sample: Sample, terms: Terms, given_label: Array, typical_rows: float
 ) -> Array | None:
-    """(labels, rows): places in the sample. None if it has too few controls."""
+    """Return the places (labels, rows) of false labels in the sample, or None if it has too few
+    controls.
+    """
     controls = sample.usable[sample.is_control[sample.usable]]
     if len(controls) < _FEWEST_RUNS:
         return None
@@ -59,10 +63,12 @@ def false_p_values(sample: Sample, picks: Array, null: Null) -> Array:
     n_tested = int(np.count_nonzero(sample.variances.linear))
     p_values = []
     for part in sample.batches(len(picks)):
-        own = picks[part]
-        sums = sample.empty_sums(len(own))
-        sample.add_rows(own, sums)
-        p_values.append(null.p_values(sample.scored(own, sums, sample.shares_of(own)), n_tested))
+        batch = picks[part]
+        sums = sample.empty_sums(len(batch))
+        sample.add_rows(batch, sums)
+        p_values.append(
+            null.p_values(sample.scored(batch, sums, sample.shares_of(batch)), n_tested)
+        )
     return np.concatenate(p_values)
 
 

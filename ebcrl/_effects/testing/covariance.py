@@ -19,7 +19,7 @@ _N_RIDGES = 16  # a finer grid would hardly change the held-out fit
 def _held_out_loss(
     ridge: float, variances: Array, squares: Array, n_spare: int, dof: float
 ) -> float:
-    """Minus twice the mean log density of rows whose `squares` along the axes these are."""
+    """Return minus twice the mean log density of rows whose `squares` along the axes these are."""
     shrunk = (1 - ridge) * variances + ridge
     distances = squares @ (1 / shrunk)
     left = np.maximum(1 - (1 - ridge) * distances / dof, 1e-12)
@@ -38,7 +38,10 @@ class ShrunkCovariance:
 
     @classmethod
     def of(cls, residuals: Array, free_shares: Array, least_ridge: float) -> "ShrunkCovariance":
-        """The features have variance 1, and the fit leaves these shares of the rows free."""
+        """Estimate the covariance of the residuals.
+
+        The features have variance 1, and the fit leaves these shares of the rows free.
+        """
         dof = float(free_shares.sum())
         energies, axes = principal_axes(residuals)
         variances = energies / dof
@@ -51,22 +54,25 @@ class ShrunkCovariance:
 
     @cached_property
     def _n_factors(self) -> int:
-        """The axes that stand above the noise."""
+        """Return the axes that stand above the noise."""
         return int((self.variances > noise_edge(len(self.axes), self.dof)).sum())
 
     def along_factors(self, lines: Array) -> Array:
-        """(lines,): their squared lengths along those axes, in deviations."""
+        """Return each row's squared length along the clear axes, in deviations."""
         count = self._n_factors
         return (lines @ self.axes[:, :count]) ** 2 @ (1 / self.variances[:count])
 
     def spikes(self) -> Spikes:
-        """As correlations, with only those axes."""
+        """Return the correlations along the clear axes alone."""
         n_features, count = len(self.axes), self._n_factors
         strengths, alignments = spiked_model(self.variances[:count], n_features / self.dof)
         return Spikes.of_loadings(self.axes[:, :count] * np.sqrt(strengths * alignments))
 
     def whole(self) -> Spikes:
-        """With all the axes. Near-collinear features have many more than stand out."""
+        """Return the correlations along all the axes.
+
+        Near-collinear features have many more than stand out.
+        """
         deviations = np.full(len(self.axes), np.sqrt(self.ridge))
         return Spikes(deviations, self.axes, (1 - self.ridge) * self.variances / self.ridge)
 
@@ -76,14 +82,16 @@ class ShrunkCovariance:
 
     @cached_property
     def precisions(self) -> Array:
-        """The diagonal of the inverse."""
+        """Return the diagonal of the inverse."""
         return 1 / self.ridge + np.einsum("fk,fk,k->f", self.axes, self.axes, self._gains)
 
     def solve(self, lines: Array) -> Array:
         return lines / self.ridge + (lines @ self.axes * self._gains) @ self.axes.T
 
     def solve_without(self, lines: Array, contrasts: Array) -> Array:
-        """As if each line's own contrast of the residuals, of length 1, had not been seen."""
+        """Multiply by the inverse covariance, as if each line's own contrast of the residuals, of
+        length 1, had not been seen.
+        """
         solved = self.solve(contrasts)
         weight = (1 - self.ridge) / self.dof
         left = np.maximum(1 - weight * (solved * contrasts).sum(axis=1), 1e-12)

@@ -37,7 +37,7 @@ _LEAST_RIDGE_OF_COUNTS = 0.1  # their quietest directions turn with their means,
 
 @dataclass(frozen=True)
 class Scored:
-    """Of true or false labels."""
+    """The test statistics of true or false labels."""
 
     scores: Array  # (labels, features)
     statistics: Array  # (labels, 3): for a shift in one whitened feature, in many, and in factors
@@ -62,7 +62,10 @@ class Sample:
     def __init__(
         self, chosen: Array, values: Array, seen: Observations, fit: Fit, variances: Variances
     ) -> None:
-        """`values` are those of the `chosen` rows, and are overwritten."""
+        """Prepare the residuals from which false labels are drawn.
+
+        `values` are those of the `chosen` rows, and are overwritten.
+        """
         design, n_features = fit.design, seen.rows.n_features
         self.rows, self.order = np.flatnonzero(chosen), seen.rows.order.subset(chosen)
         self.is_control = design.terms.is_control[design.terms.kind[self.rows]]
@@ -95,7 +98,10 @@ class Sample:
             self.variances = replace(variances, linear=np.sign(variances.linear))
 
     def _free_shares(self, members: sparse.csr_array) -> Array:
-        """For each line of `members` (sets, rows): what the fit leaves of its sum's variance."""
+        """Return what the fit leaves of the variance of each set's sum.
+
+        `members` is (sets, rows).
+        """
         sums = members @ sparse.diags_array(self._sizes) @ self._design
         fitted = np.nan_to_num(self._equations.variances(sums)) / (members @ self._sizes)
         return np.where(fitted < 1 - 1e-6, 1 - fitted, 0)
@@ -108,19 +114,22 @@ class Sample:
 
     @cached_property
     def drawable(self) -> Array:
-        """Those for false labels. A label that acts may have other noise than the controls."""
+        """Return the rows for false labels.
+
+        A label that acts may have other noise than the controls.
+        """
         controls = self.usable[self.is_control[self.usable]]
         return controls if len(controls) >= _ENOUGH_CONTROLS else self.usable
 
     @cached_property
     def _totals(self) -> tuple[Array, Array]:
-        """(features,), twice: of the means, and of their squares."""
+        """Return each feature's total of the fitted means, and of their squares."""
         squares = np.einsum("if,if->f", self._means, self._means, dtype=float)
         return self._scales.astype(np.float32) @ self._means, squares
 
     @cached_property
     def _deviations(self) -> Array:
-        """(features,): of a residual, for a size of 1."""
+        """Return each feature's residual deviation, for a size of 1."""
         total = self.variances.of(*self._totals)
         return np.sqrt(np.where(total > 0, total, np.inf) / self._sizes.sum())
 
@@ -139,7 +148,7 @@ class Sample:
 
     @cached_property
     def spikes(self) -> Spikes:
-        """The features' correlations along the axes that stand above the noise."""
+        """Return the features' correlations along the axes that stand above the noise."""
         n_features = len(self._units)
         if not self.free_shares.any():
             return Spikes.of_loadings(np.zeros((n_features, 0)))
@@ -153,7 +162,7 @@ class Sample:
         contrast: TwoSides,
         counted: Array | bool = True,
     ) -> Array:
-        """As in `Scored`. `solved` is `linear` times the inverse covariance.
+        """Return the statistics of `Scored`. `solved` is `linear` times the inverse covariance.
 
         Only a `counted` entry can be the one feature.
         """
@@ -166,8 +175,8 @@ class Sample:
         if self.variances.are_counts:
             # Shallow rows have more of Poisson's noise, which no other feature helps to explain.
             usual = self.variances.beyond_poisson(*self._totals)
-            own = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
-            lost = np.maximum(usual - own, 0) / np.maximum(usual, 1e-300)
+            overdispersion = self.variances.beyond_poisson(contrast.means, contrast.mean_squares)
+            lost = np.maximum(usual - overdispersion, 0) / np.maximum(usual, 1e-300)
             variance_ratio = variance_ratio * (1 + lost * np.maximum(precisions - 1, 0))
             # A gene that neither the set nor its reference has cannot add to the sum.
             n_counts = contrast.means / np.maximum(1 - contrast.share, 1e-4)
@@ -199,7 +208,9 @@ class Sample:
         return np.average(self._scales[picks], axis=1, weights=self._sizes[picks])
 
     def _contrast(self, picks: Array, sums: Array, shares: Array) -> tuple[TwoSides, Array]:
-        """Also returns the pooled variances without each false label's shift, beside those with."""
+        """Return the false labels' contrasts, and the ratio of the pooled variances without and
+        with their shifts.
+        """
         squares, means, mean_squares, excess, products = in_counts(
             sums.astype(float), self._count_units(picks)
         )
@@ -225,7 +236,9 @@ class Sample:
         return replace(contrast, variance_ratio=share * variance_ratio + 1 - share), pooled
 
     def scored(self, picks: Array, sums: Array, shares: Array) -> Scored:
-        """Of the false labels in the lines of `picks`, as if no variance had seen their shifts."""
+        """Score the false labels in the rows of `picks`, as if no variance had seen their
+        shifts.
+        """
         contrast, pooled = self._contrast(picks, sums, shares)
         scores = standard_scores(contrast, self.variances)
         linear = own = linear_scores(contrast, self.variances)

@@ -27,18 +27,18 @@ class OwnEntries:
 
 
 def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Array, Array]:
-    """The first three fields of `OwnEntries`. `named` is -1 for a line without a name."""
+    """Return the first three fields of `OwnEntries`. `named` is -1 for a line without a name."""
     white, axes, lines = scores / noise.deviations, noise.axes, np.arange(len(scores))
     free = np.maximum(1 - (axes**2).sum(axis=1), _LEAST_FREE)
     residuals = white - white @ axes @ axes.T
     sizes = np.abs(residuals) / np.sqrt(free)
     features = np.where(named >= 0, named, sizes.argmax(axis=1))
     entries = (lines, features)
-    own, whole = residuals[entries] / free[features], white[entries]
-    shares = np.clip(own / np.where(whole != 0, whole, np.inf), 0, 1)
+    own_residuals, whole = residuals[entries] / free[features], white[entries]
+    shares = np.clip(own_residuals / np.where(whole != 0, whole, np.inf), 0, 1)
 
-    residuals[entries] -= own
-    residuals += own[:, None] * (axes[features] @ axes.T)
+    residuals[entries] -= own_residuals
+    residuals += own_residuals[:, None] * (axes[features] @ axes.T)
     others = np.maximum((np.abs(residuals) / np.sqrt(free)).max(axis=1), 1)
     return features, shares, sizes[entries] / others
 
@@ -46,11 +46,12 @@ def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Arra
 def without_directions(
     scores: Array, directions: list[Array], solve: Callable[[Array], Array]
 ) -> Array:
-    """Each line less its generalised least-squares fit on its own line of each of `directions`.
+    """Return each line less its generalised least-squares fit on its own line of each of
+    `directions`.
 
     `solve` multiplies by the inverse covariance.
     """
     lines = np.stack(directions, axis=1)
-    solved = np.stack([solve(own) for own in directions], axis=1)
+    solved = np.stack([solve(direction) for direction in directions], axis=1)
     slopes = np.linalg.pinv(solved @ lines.mT, hermitian=True) @ (solved @ scores[..., None])
     return scores - (slopes * lines).sum(axis=1)

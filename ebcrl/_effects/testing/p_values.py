@@ -20,13 +20,16 @@ _SIMES_FEATURES = 32  # the smallest p-values, among which Simes's rule chooses
 
 
 def simes(smallest: Array, count: Array | int) -> Array:
-    """For each line, from the smallest of `count` p-values. It allows positive dependence."""
+    """Return Simes's p-value of each row, from the smallest of `count`.
+
+    It allows positive dependence.
+    """
     ranks = np.arange(1, smallest.shape[1] + 1)
     return np.minimum((np.sort(smallest, axis=1) / ranks).min(axis=1) * count, 1)
 
 
 def q_values(p: Array) -> Array:
-    """After Benjamini and Hochberg, over those that are not NaN."""
+    """Return Benjamini and Hochberg's q-values, over the p-values that are not NaN."""
     tested = np.flatnonzero(~np.isnan(p))  # scipy.stats would add a second to every summary
     largest_first = tested[np.argsort(-p[tested])]
     ranks = np.arange(len(tested), 0, -1)
@@ -36,7 +39,7 @@ def q_values(p: Array) -> Array:
 
 
 def tail_scale(dof: Array | float, tail_dof: Array | float) -> Array:
-    """Of a t with `tail_dof`, at which it has the 5% point of a t with `dof`."""
+    """Return the scale of a t with `tail_dof`, at which it has the 5% point of a t with `dof`."""
     return np.asarray(stdtrit(dof, _CENTRE / 2) / stdtrit(tail_dof, _CENTRE / 2))
 
 
@@ -52,12 +55,12 @@ def _largest(scores: Array, count: int = _SIMES_FEATURES) -> Array:
 def in_any_feature(
     scores: Array, count: Array | int, dof: Array | float, tail_dof: Array | float
 ) -> Array:
-    """For each line of `scores`, of which `count` were tested."""
+    """Return each row's p-value of no effect on any feature, of which `count` were tested."""
     return simes(feature_p_values(_largest(scores), dof, tail_dof), count)
 
 
 def _beyond(statistics: Array, null: Array) -> Array:
-    """The share of the sorted `null` that is larger. Its tail is taken to be exponential."""
+    """Return the share of the sorted `null` that is larger. Its tail is taken to be exponential."""
     shares = (len(null) - np.searchsorted(null, statistics) + 0.5) / (len(null) + 1)
     start = np.quantile(null, 1 - _TAIL)
     length = max((null[null >= start] - start).mean(), 1e-6)
@@ -68,7 +71,7 @@ def _beyond(statistics: Array, null: Array) -> Array:
 
 @dataclass(frozen=True)
 class Null:
-    """Of labels of one size."""
+    """The null distribution of the statistics, for labels of one size."""
 
     dof: float  # of the variances
     tail_dof: float  # of the t that has the scores' tails
@@ -81,7 +84,9 @@ class Null:
         return replace(null, leasts=np.sort(null.p_values(drawn, n_tested)))
 
     def p_values(self, scored: Scored, n_tested: Array | int) -> Array:
-        """Of no difference: in any feature, in one beside the others, in many, or in factors."""
+        """Return the p-values of no difference: in any feature, in one beside the others, in many,
+        or in factors.
+        """
         least = in_any_feature(scored.scores, n_tested, self.dof, self.tail_dof)
         least = np.min([least, *map(_beyond, scored.statistics.T, self.statistics)], axis=0)
         if self.leasts is None:
@@ -95,19 +100,26 @@ class Null:
 
 
 def false_sizes(n_rows: Array, sample: Sample, slack: float = SIZE_SLACK) -> Array:
-    """Of the false labels that stand for labels of these rows: at most `slack` times as many."""
+    """Return the sizes of the false labels that stand for labels of these rows: at most `slack`
+    times as many.
+    """
     wanted = np.clip(n_rows * slack, 1, max(len(sample.drawable) // 4, 1))
     return _SIZES[np.searchsorted(_SIZES, wanted, side="right") - 1]
 
 
 def _tail_dof(largest: Array, level: float, dof: float) -> float:
-    """Of the t that has the usual 5% point, and `largest` as its point at `level`."""
+    """Return the degrees of freedom of the t that has the usual 5% point, and `largest` as its
+    point at `level`.
+    """
     points = -stdtrit(_TAIL_DOFS, level / 2) * tail_scale(dof, _TAIL_DOFS)
     return min(float(np.interp(-largest, -points, _TAIL_DOFS)), dof)
 
 
 def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
-    """For each of the rising `sizes`. No row comes twice, which would look like a shift."""
+    """Draw a null distribution for each of the rising `sizes`.
+
+    No row comes twice, which would look like a shift.
+    """
     rows, dof = sample.drawable, sample.variances.dof
     n_tested = int(np.count_nonzero(sample.variances.linear))
     n_scores = _N_DRAWS * n_tested
@@ -127,7 +139,9 @@ def draw_nulls(sample: Sample, sizes: list[int], pool: Pool) -> dict[int, Null]:
         return found
 
     def of_size(parts: tuple[tuple[Array, Array, Array], ...]) -> Null:
-        farthest, largest, statistics = (np.concatenate(own) for own in zip(*parts, strict=True))
+        farthest, largest, statistics = (
+            np.concatenate(pieces) for pieces in zip(*parts, strict=True)
+        )
         tail_dof = _tail_dof(np.sort(farthest)[-n_far], n_far / n_scores, dof)
         return Null.of(Scored(largest, statistics), n_tested, dof, tail_dof)
 

@@ -31,16 +31,16 @@ _JUDGED_CELLS = 200  # enough to tell counts from other numbers
 
 def sample_stems(paths: list[str]) -> list[str]:
     """Return each path's last part that tells the samples apart, without a tool's endings."""
-    parts = [[_TOOL_ENDING.sub("", own) for own in re.split(r"[/\\]", path)] for path in paths]
+    parts = [[_TOOL_ENDING.sub("", part) for part in re.split(r"[/\\]", path)] for path in paths]
     for depth in range(1, min(map(len, parts)) + 1):
-        stems = [own[-depth] for own in parts]
+        stems = [pieces[-depth] for pieces in parts]
         if all(stems) and len(set(stems)) == len(stems):
             return stems
     return paths
 
 
 def _known_names(layout: Layout) -> set[str]:
-    return {name for own in (layout.labelled.names if layout.labelled else ()) for name in own}
+    return {name for given in (layout.labelled.names if layout.labelled else ()) for name in given}
 
 
 def _mostly_among(names: Collection[str], known: Collection[str]) -> bool:
@@ -98,12 +98,14 @@ def has_features_in_rows(grid: Grid, layout: Layout) -> bool:
 
 def _feature_names(grid: Grid, annotations: list[int]) -> list[str]:
     """Return the first annotation that tells the features apart, and does not merely count them."""
-    usable = [own for own in annotations if not _POSITION.fullmatch(grid.names[own])]
+    usable = [
+        annotation for annotation in annotations if not _POSITION.fullmatch(grid.names[annotation])
+    ]
     usable.sort(key=lambda own: grid.names[own].lower() != "gene_id")  # it wins wherever it stands
     columns = list(map(grid.cells, usable))
     numbers = [str(row) for row in range(len(grid.numbers) + 1)]
-    named = [own for own in columns if own not in (numbers[1:], numbers[:-1])]
-    distinct = [own for own in named if len(set(own)) == len(own) and all(own)]
+    named = [column for column in columns if column not in (numbers[1:], numbers[:-1])]
+    distinct = [column for column in named if len(set(column)) == len(column) and all(column)]
     return [*distinct, *named, *columns, numbers[:-1]][0]
 
 
@@ -126,7 +128,9 @@ def with_samples_in_rows(grid: Grid, layout: Layout) -> tuple[Grid, list[dict[st
         names = stems
 
     annotations = sorted(set(range(len(grid.names))) - set(samples))
-    annotations = [own for own in annotations if grid.names[own] not in layout.ignored]
+    annotations = [
+        annotation for annotation in annotations if grid.names[annotation] not in layout.ignored
+    ]
     features = _feature_names(grid, annotations)
     symbols = [
         dict(zip(features, grid.cells(column), strict=True))

@@ -67,7 +67,7 @@ def _read_graphviz(path: Path, text: str) -> list[Edge]:
         graph = pygraphviz.AGraph(string=text)
         limits.check_nodes(len(graph))
         nodes = [(str(node), "") for node in graph.nodes()]
-        edges = [(str(own[0]), str(own[1]), own.attr.get("dir")) for own in graph.edges()]
+        edges = [(str(edge[0]), str(edge[1]), edge.attr.get("dir")) for edge in graph.edges()]
     except (pygraphviz.DotError, TypeError):
         raise ValueError(
             f"{path} is not a graph that Graphviz can read. Check its braces, and put a name "

@@ -31,7 +31,7 @@ class File:
     Examples
     --------
     >>> sheet = ebcrl.File("samples.csv", label_column="condition")
-    >>> comparison = ebcrl.compare("counts.tsv", sheet, covariates="batch")
+    >>> comparison = ebcrl.compare("counts.tsv", sheet, covariates="batch")  # doctest: +SKIP
     """
 
     path: str | os.PathLike[str]

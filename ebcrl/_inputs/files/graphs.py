@@ -14,7 +14,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0, "": 0.0}
 
 
 def read_sif(path: Path, text: str) -> list[Edge]:
-    """Cytoscape's lines of a parent, a kind of interaction, and any number of children."""
+    """Read Cytoscape's lines of a parent, a kind of interaction, and any number of children."""
     edges = []
     for number, line in enumerate(text.splitlines(), 1):
         words = [word.strip() for word in line.split("\t" if "\t" in text else None)]
@@ -36,7 +36,8 @@ def _read_graphml(path: Path) -> list[Edge]:
         raise ValueError(f"{path} holds an undirected graph. Its edges need directions.")
     # Cytoscape, igraph and yEd number the nodes, and keep their names beside.
     names = {
-        node: str(own.get("name") or own.get("label") or node) for node, own in graph.nodes(True)
+        node: str(attributes.get("name") or attributes.get("label") or node)
+        for node, attributes in graph.nodes(True)
     }
     if len(set(names.values())) < len(names):
         names = {node: str(node) for node in graph}
@@ -45,7 +46,9 @@ def _read_graphml(path: Path) -> list[Edge]:
 
 
 def _adjacency(sheet: Sheet) -> list[Edge] | None:
-    """None unless the lines are named as the columns are. A line holds a parent's edges."""
+    """Return the edges of an adjacency matrix, or None unless its rows are named as its columns
+    are.
+    """
     header, *body = sheet.lines
     children = header.cells[-len(body) :] if body else []
     square = len(header.cells) <= len(body) + 1 and all(

@@ -40,7 +40,7 @@ class Grid:
         for column, dtype in enumerate(frame.dtypes):
             if dtype.kind not in "iuf":
                 cells = frame.iloc[:, column].tolist()
-                texts[column] = ["" if is_missing(own) else clean(str(own)) for own in cells]
+                texts[column] = ["" if is_missing(cell) else clean(str(cell)) for cell in cells]
                 numeric.isetitem(column, np.full(len(frame), np.nan))
         numbers = numeric.to_numpy(float, na_value=np.nan)
         names, places = list(map(as_name, frame.columns)), np.arange(frame.shape[1]) + 1
@@ -73,7 +73,7 @@ class Grid:
         """Return these columns as numbers, or raise an error that names a cell which is none."""
         values = self.numbers[:, columns]  # a copy
         texts = {k: self.texts[column] for k, column in enumerate(columns) if column in self.texts}
-        cells = (cell for own in texts.values() for cell in own)
+        cells = (cell for cells in texts.values() for cell in cells)
         mark = self.mark or evident_mark(cells, self.delimiter)
         for place, own in texts.items():
             values[:, place] = read_numbers(own, mark, self.complaint(columns[place]))
@@ -85,7 +85,7 @@ class Grid:
         return replace(
             self,
             numbers=self.numbers[kept],
-            texts={column: list(compress(own, kept)) for column, own in self.texts.items()},
+            texts={column: list(compress(cells, kept)) for column, cells in self.texts.items()},
             row_places=self.row_places[np.append(True, kept)],
         )
 
@@ -204,7 +204,9 @@ def read_grid(
     mark = decimal or evident_mark((cell for _, cell in sorted(shown)), sheet.delimiter)
     tried = mark or usual_mark(sheet.delimiter)
     # Where the first lines leave the mark in doubt, all of these columns' cells must settle it.
-    doubtful = set() if mark else {own for own, cell in shown if tried in cell and is_number(cell)}
+    doubtful = (
+        set() if mark else {column for column, cell in shown if tried in cell and is_number(cell)}
+    )
     as_text |= doubtful
     least = min(width, max(map(_filled, sheet.head)))
     content = _rectangular(sheet, body, width, least)

@@ -56,7 +56,7 @@ class LabelsFile:
     def refuse_unfilled(self, labels: list[str]) -> None:
         """Refuse labels that stand only in each group's first row, as merged cells leave them."""
         in_file = sorted(
-            (line.number, own) for line, own in zip(self.body, labels, strict=True) if line
+            (line.number, label) for line, label in zip(self.body, labels, strict=True) if line
         )
         cells = [label for _, label in in_file]
         named = list(filter(None, cells))
@@ -72,7 +72,9 @@ class LabelsFile:
             )
 
     def label_place(self, column: str | None) -> int:
-        """Of the header `column`, or else of CellRanger's calls, or else the last."""
+        """Return the place of the header `column`, or else of CellRanger's calls, or else
+        the last.
+        """
         header = self.header or []
         return next((header.index(name) for name in (column, CALLS) if name and name in header), -1)
 
@@ -116,22 +118,30 @@ class LabelsFile:
 def labelled_by(sheet: Sheet) -> Labelled:
     """Return the number of a labels file's lines, and its columns that could name the rows."""
     lines = _padded(sheet)[0]
-    columns = [list(own) for own in zip(*(line.cells for line in lines), strict=True)]
-    distinct = [own for own in columns if len(columns) > 1 and 2 * len(set(own)) > len(own)]
+    columns = [list(column) for column in zip(*(line.cells for line in lines), strict=True)]
+    distinct = [
+        column for column in columns if len(columns) > 1 and 2 * len(set(column)) > len(column)
+    ]
     return Labelled(len(lines), MOST_HEADING_LINES, distinct)
 
 
 def _padded(sheet: Sheet) -> tuple[list[Line], int]:
-    """The lines in one width, and how many at the top must be headings, for having another."""
+    """Return the lines in one width, and how many at the top must be headings, for having
+    another.
+    """
     # A label may begin with a hash, but is then written as the others are.
     uses = Counter(line.cells[0] for line in sheet.lines)
     lines = [
-        own for own in sheet.lines if not own.cells[0].startswith("# ") or uses[own.cells[0]] > 2
+        line
+        for line in sheet.lines
+        if not line.cells[0].startswith("# ") or uses[line.cells[0]] > 2
     ]
     if not lines:
         raise ValueError(f"{sheet.source} holds only comments.")
     width = Counter(len(line.cells) for line in reversed(lines)).most_common(1)[0][0]
-    lines = [own for own in lines if len(own.cells) == width or not own.cells[0].startswith("#")]
+    lines = [
+        line for line in lines if len(line.cells) == width or not line.cells[0].startswith("#")
+    ]
     n_headings = 0
     for place, line in enumerate(lines):
         if len(line.cells) != width:
@@ -139,11 +149,11 @@ def _padded(sheet: Sheet) -> tuple[list[Line], int]:
                 raise sheet.error(line, None, f"has {len(line.cells)} cells, but needs {width}.")
             n_headings = place + 1
     # R leaves out the cell above the row names.
-    return [own._replace(cells=([""] * width + own.cells)[-width:]) for own in lines], n_headings
+    return [line._replace(cells=([""] * width + line.cells)[-width:]) for line in lines], n_headings
 
 
 def _matches(cells: list[str], row_names: list[str]) -> list[bool]:
-    """Which cells name a row of the data, perhaps with another prefix or suffix."""
+    """Return which cells name a row of the data, perhaps with another prefix or suffix."""
     known = set(row_names)
     exact = [cell in known for cell in cells]
     if 0 < sum(exact) < len(row_names):  # R alters only some names
@@ -162,12 +172,14 @@ def _matches(cells: list[str], row_names: list[str]) -> list[bool]:
 def _name_column(
     lines: list[Line], row_names: list[str], wanted: Collection[str]
 ) -> tuple[int, list[bool]] | None:
-    """That with most of the data's row names, or a first one of other names. And its matches."""
-    columns = [list(own) for own in zip(*(line.cells for line in lines), strict=True)]
+    """Return the column with most of the data's row names, or a first one of other names, and its
+    matches.
+    """
+    columns = [list(column) for column in zip(*(line.cells for line in lines), strict=True)]
     if len(columns) < 2:
         return None
     # Labels and batches repeat, and may hold a few of the numbers that name the rows.
-    distinct = [place for place, own in enumerate(columns) if 2 * len(set(own)) > len(own)]
+    distinct = [place for place, column in enumerate(columns) if 2 * len(set(column)) > len(column)]
     matches = {place: _matches(columns[place], row_names) for place in distinct}
     if any(map(any, matches.values())):
         return max(matches.items(), key=lambda item: sum(item[1]))
@@ -177,14 +189,14 @@ def _name_column(
 
 
 def _count_headings(lines: list[Line]) -> int:
-    """The lines at the top that hold no value which recurs in its column."""
+    """Return the lines at the top that hold no value which recurs in its column."""
     uses = Counter(item for line in lines for item in enumerate(line.cells) if item[1])
     recurs = [any(uses[item] > 1 for item in enumerate(line.cells)) for line in lines]
     return [*recurs, True].index(True)
 
 
 def _header(headings: list[Line], wanted: Collection[str]) -> list[str] | None:
-    """The heading that names a wanted column, or else the last of the fullest."""
+    """Return the heading that names a wanted column, or else the last of the fullest."""
 
     def fitness(line: Line) -> tuple[bool, int]:
         return not {CALLS, *wanted}.isdisjoint(line.cells), sum(map(bool, line.cells[1:]))
@@ -240,8 +252,8 @@ def read_labels_file(
         raise sheet.error(lines[n_odd - 1], None, "has too few or too many cells.")
     n_headings = min(n_odd + _count_headings(lines[n_odd:]), first_match)
     body = lines[n_headings:]
-    own = Side(sheet.source, len(body), names[n_headings:])
-    order = pair_rows(data, own, strangers_allowed=not needs_names, may_lack=True)
+    side = Side(sheet.source, len(body), names[n_headings:])
+    order = pair_rows(data, side, strangers_allowed=not needs_names, may_lack=True)
     paired = body if order is None else [None if row < 0 else body[row] for row in order]
     lacking = [str(name) for name, line in zip(data.names or (), paired, strict=True) if not line]
     return LabelsFile(sheet, _header(lines[:n_headings], wanted), list(paired), lacking)

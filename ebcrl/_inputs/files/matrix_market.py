@@ -45,7 +45,7 @@ def is_matrix_market(path: Path) -> bool:
 
 
 def _read_header(path: Path, file: File) -> bytes:
-    """With "real" for "integer": R writes 1e+05, which SciPy would cut to 1."""
+    """Return the header with "real" for "integer": R writes 1e+05, which SciPy would cut to 1."""
     banner = re.sub(rb"(?i)(unsigned-)?integer", b"real", file.readline())
     lines = (line for line in file if line.strip() and not line.lstrip().startswith(b"%"))
     sizes = [int(size) for size in next(lines, b"").split()]

@@ -15,7 +15,7 @@ CLAIMED = "in_dag"  # the column of a result's table of edges that tells them fr
 
 
 def edge_columns(header: list[str]) -> tuple[int, int]:
-    """The parent's and the child's column in a table of edges."""
+    """Return the parent's and the child's column in a table of edges."""
     lowered = [name.lower() for name in header]
     for parent, child in EDGE_HEADERS:
         if parent in lowered and child in lowered:
@@ -24,7 +24,10 @@ def edge_columns(header: list[str]) -> tuple[int, int]:
 
 
 def read_pairs(sheet: Sheet, start: int, columns: tuple[int, int]) -> list[tuple[str, str]]:
-    """From these two columns, below the header in line `start`. The second may be empty."""
+    """Read pairs from these two columns, below the header in line `start`.
+
+    The second may be empty.
+    """
     header, pairs = sheet.lines[start], []
     # R leaves out the cell above the row names.
     shift = all(
@@ -49,7 +52,7 @@ def read_pairs(sheet: Sheet, start: int, columns: tuple[int, int]) -> list[tuple
 
 
 def read_targets(sheet: Sheet) -> tuple[str, Targets]:
-    """The name of the column of labels, and their targets."""
+    """Return the name of the column of labels, and their targets."""
     for start, line in enumerate(sheet.lines):
         named = [column for column, cell in enumerate(line.cells) if cell not in ("", "Unnamed: 0")]
         place = target_column([line.cells[column] for column in named])

@@ -70,7 +70,8 @@ def _sample_sheet(A: Any) -> Sheet | None:
         return None
     rows = frame.reset_index(allow_duplicates=True) if given_names(frame.index) else frame
     cells = (
-        [None if is_missing(own) else as_name(own) for own in row] for row in rows.to_numpy(object)
+        [None if is_missing(cell) else as_name(cell) for cell in row]
+        for row in rows.to_numpy(object)
     )
     return Sheet.of_rows("A", [map(as_name, rows.columns), *cells])
 
@@ -88,7 +89,9 @@ def _in_memory(X: Any, layout: Layout, needs: Needs, has_sheet: bool) -> Source 
     """Return X if it must be turned or joined with a sample sheet, and else None."""
     # Columns that name none of the labelled rows spare the conversion of another library's frame.
     names = [] if layout.labelled is None else layout.labelled.names
-    may_be_turned = is_frame(X) or any(common_spelling(column_names_of(X), own) for own in names)
+    may_be_turned = is_frame(X) or any(
+        common_spelling(column_names_of(X), candidates) for candidates in names
+    )
     if names and may_be_turned and (turned := turned_frame("X", as_pandas(X), layout)):
         return turned
     if not has_sheet:
@@ -104,7 +107,7 @@ def _read_measurements(X: Any, layout: Layout, needs: Needs, others: list[Path])
         raise ValueError(f"{spell('layer')} applies only to .h5ad files, .h5mu and zarr.")
     if file:
         return read_source(file, layout, needs.layer or needs.fitted_layer, others)
-    paths = [Path(own).expanduser() for own in X]
+    paths = [Path(path).expanduser() for path in X]
     return read_sample_files("X", paths, getattr(X[0], "encoding", None), layout)
 
 
@@ -179,9 +182,9 @@ def read_data(X: Any, A: Any, targets: Any, needs: Needs) -> Data:
 
     title, omitted = str(as_file(X) or "X"), []
     if sheet is not None:
-        own = labels_file or File("")
-        of_sheet = replace(layout, decimal=own.decimal)
-        source, lacking = _with_sample_sheet(source, title, sheet, own.label_column, of_sheet)
+        described = labels_file or File("")
+        of_sheet = replace(layout, decimal=described.decimal)
+        source, lacking = _with_sample_sheet(source, title, sheet, described.label_column, of_sheet)
         if lacking and not needs.empty_is_control:
             omitted = [""]
             warn(
@@ -210,7 +213,7 @@ def _own_features(given: Any) -> Any:
     for label, own in features.items():
         if len(set(own)) > 1:
             raise ValueError(f"{file} gives {label!r} more than one own feature.")
-    return {label: own[0] for label, own in features.items() if own}
+    return {label: named[0] for label, named in features.items() if named}
 
 
 def named_covariates(covariates: Any) -> list[str]:
@@ -222,10 +225,13 @@ def named_covariates(covariates: Any) -> list[str]:
 def with_files_read(arguments: dict[str, Any]) -> tuple[dict[str, Any], Data]:
     """Return the arguments of `fit` or `compare` with data in place of paths, and those data."""
     given = arguments.get
-    codes = [own for own in (given("replicates"), given("context")) if isinstance(own, str)]
+    codes = [
+        column for column in (given("replicates"), given("context")) if isinstance(column, str)
+    ]
     covariates = named_covariates(given("covariates"))
     sizes, doses = (
-        own if isinstance(own, str) else None for own in map(given, ("library_size", "doses"))
+        column if isinstance(column, str) else None
+        for column in map(given, ("library_size", "doses"))
     )
     categorical = given("categorical")
     roles = {name: label_list(name, given(name)) for name in ("control", "not_control", "omit")}
@@ -234,7 +240,7 @@ def with_files_read(arguments: dict[str, Any]) -> tuple[dict[str, Any], Data]:
         codes=[*codes, *(covariates if categorical is True else column_names(categorical))],
         doses=doses,
         layer=given("layer"),
-        named_labels=[label for own in roles.values() for label in own],
+        named_labels=[label for labels in roles.values() for label in labels],
         empty_is_control="" in roles["control"],
         row_names=None if covariates else given("covariates"),
     )

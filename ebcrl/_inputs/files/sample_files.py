@@ -30,7 +30,12 @@ _STRANDED = 4  # one strand has at least so many times the reads of the other
 def sample_files(folder: Path, others: Collection[Path]) -> list[Path]:
     """Return the count files in a folder, which may also hold the `others`, such as the labels."""
     for patterns in _PATTERNS:
-        found = [path for own in patterns for end in ("", ".gz") for path in folder.glob(own + end)]
+        found = [
+            path
+            for pattern in patterns
+            for end in ("", ".gz")
+            for path in folder.glob(pattern + end)
+        ]
         kept = {
             str(path).removesuffix(".gz"): path
             for path in sorted(found, reverse=True)
@@ -63,7 +68,9 @@ def _read_sample(path: Path, encoding: str | None) -> tuple[list[str], Array]:
     grid = read_grid(sheet, lambda place, _: place == 0)
     named = [k for k, name in enumerate(grid.names) if name in (*_COUNT_COLUMNS, *_STAR_COLUMNS)]
     after = grid.names.index("Length") + 1 if "Length" in grid.names else 1
-    columns = named or [own for own in range(after, len(grid.names)) if own not in grid.texts]
+    columns = named or [
+        column for column in range(after, len(grid.names)) if column not in grid.texts
+    ]
     if not named and len(columns) != 1:
         raise ValueError(
             f"{path} is not the count file of one sample: it has {len(columns)} columns of "
@@ -75,7 +82,7 @@ def _read_sample(path: Path, encoding: str | None) -> tuple[list[str], Array]:
 
 def _on_the_right_strand(counts: Array, features: list[str], source: str) -> Array:
     """Return STAR's counts (features, samples, 3) for the strand that the reads are on."""
-    _, forward, reverse = counts[[not is_summary(own) for own in features]].sum(axis=0).T
+    _, forward, reverse = counts[[not is_summary(feature) for feature in features]].sum(axis=0).T
     strands = np.select([forward > _STRANDED * reverse, reverse > _STRANDED * forward], [1, 2], 0)
     strand = int(strands[0]) if (strands == strands[0]).all() else 0
     warn(
@@ -91,16 +98,16 @@ def read_samples(source: str, paths: list[Path], encoding: str | None) -> Grid:
     features, counts = _read_sample(paths[0], encoding)
     of_samples, order = [counts], np.argsort(features, kind="stable")
     for path in paths[1:]:
-        own, counts = _read_sample(path, encoding)
-        if sorted(own) != sorted(features) or counts.shape != of_samples[0].shape:
-            odd = sorted(set(own) ^ set(features))
+        sample_features, counts = _read_sample(path, encoding)
+        if sorted(sample_features) != sorted(features) or counts.shape != of_samples[0].shape:
+            odd = sorted(set(sample_features) ^ set(features))
             raise ValueError(
                 f"{path} and {paths[0]} do not count the same features"
                 f"{f': only one has {odd[0]!r}' if odd else ''}. Use one tool and one annotation, "
                 "and check that both files are whole."
             )
         ordered = np.empty_like(counts)
-        ordered[order] = counts[np.argsort(own, kind="stable")]
+        ordered[order] = counts[np.argsort(sample_features, kind="stable")]
         of_samples.append(ordered)
     stacked = np.stack(of_samples, axis=1)
     values = (

@@ -91,7 +91,7 @@ def turned_frame(source: str, frame: Any, layout: Layout) -> Source | None:
 
     if not isinstance(frame.index, pandas.RangeIndex):
         frame = frame.reset_index(
-            names=[own or "" for own in frame.index.names], allow_duplicates=True
+            names=[name or "" for name in frame.index.names], allow_duplicates=True
         )
     # A few rows show the names, and spare the copy of a large frame that lies the usual way.
     if not layout.transpose:

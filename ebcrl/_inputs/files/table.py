@@ -157,11 +157,13 @@ def _with_samples_in_rows(grid: Grid, layout: Layout) -> Table:
 
     fitted = set(layout.features)
     unmeasured = {
-        own
-        for own in columns
-        if names[own] and names[own] not in fitted and is_bookkeeping(names[own])
+        column
+        for column in columns
+        if names[column] and names[column] not in fitted and is_bookkeeping(names[column])
     }
-    only_features = bool(fitted) and {names[own] for own in set(columns) - unmeasured} <= fitted
+    only_features = (
+        bool(fitted) and {names[column] for column in set(columns) - unmeasured} <= fitted
+    )
     only_features &= layout.likely_label_column not in names
     # Genes beyond a fit's are no labels, and a row of labels is never found by its place alone.
     is_unlabelled = only_features or bool(fitted and grid.is_turned and 1 not in grid.texts)
@@ -170,7 +172,7 @@ def _with_samples_in_rows(grid: Grid, layout: Layout) -> Table:
     features = [column for column in columns if column != label and column not in unmeasured]
     if not features:
         raise grid.error(None, None, "leaves no column for the features.")
-    warn_of_bookkeeping(grid.source, [names[own] for own in sorted(unmeasured - {label})])
+    warn_of_bookkeeping(grid.source, [names[column] for column in sorted(unmeasured - {label})])
     _check_header(grid, features, label, layout)
     values = grid.values(features)
     _refuse_totals(grid, features, values)
@@ -181,8 +183,10 @@ def _with_samples_in_rows(grid: Grid, layout: Layout) -> Table:
         row_names=row_names,
         label_column="domain" if label is None else names[label] or "domain",
         side={
-            name: layout.side_column(name, grid.cells(own), grid.delimiter, grid.complaint(own))
-            for name, own in side.items()
+            name: layout.side_column(
+                name, grid.cells(column), grid.delimiter, grid.complaint(column)
+            )
+            for name, column in side.items()
         },
         is_turned=grid.is_turned,
     )
@@ -216,7 +220,9 @@ def table_of(grid: Grid, layout: Layout) -> Table:
     table = _with_samples_in_rows(grid, layout)
     if not layout.features:  # new rows may lack all values of a feature that the fit has
         table = _without_empty_features(table, grid.source)
-    return replace(table, symbols=[[own[name] for name in table.features] for own in symbols])
+    return replace(
+        table, symbols=[[symbol_of[name] for name in table.features] for symbol_of in symbols]
+    )
 
 
 def read_table(sheet: Sheet, layout: Layout) -> Table:

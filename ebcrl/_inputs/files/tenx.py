@@ -27,13 +27,16 @@ _LIST_ENDING = re.compile(r"\.(tsv|csv|txt)(\.gz)?$", re.IGNORECASE)
 def _cells_by_genes(
     path: Path, matrix: Any, barcodes: list[str], features: list[list[str]]
 ) -> NamedMatrix:
-    """`matrix` is features by cells. A feature is its ID, then perhaps its symbol and its type."""
+    """Return a 10x matrix with a cell in each row.
+
+    `matrix` is features by cells. A feature is its ID, then perhaps its symbol and its type.
+    """
     if matrix.shape != (len(features), len(barcodes)):
         raise ValueError(
             f"{path} has a matrix of shape {matrix.shape}, but lists {len(features)} features and "
             f"{len(barcodes)} barcodes."
         )
-    types = [own[2] if len(own) > 2 else _GENES for own in features]
+    types = [feature[2] if len(feature) > 2 else _GENES for feature in features]
     if 2 * len(set(types)) > max(len(types), 20):  # a third column that is no type
         types = [_GENES] * len(types)
     kept = measured_features(str(path), types, "To fit them, store them in a file of their own.")
@@ -59,14 +62,16 @@ def _beside(
         matrix.parent.iterdir(), reverse=True
     ):  # a plain file after its gzipped twin
         words = _words(path)
-        roles = [own for own in words if _OF_BARCODES.fullmatch(own) or _OF_FEATURES.fullmatch(own)]
+        roles = [
+            word for word in words if _OF_BARCODES.fullmatch(word) or _OF_FEATURES.fullmatch(word)
+        ]
         is_list = _LIST_ENDING.search(path.name) and roles and kind.fullmatch(roles[-1])
-        own = set(words) - _FILLERS - set(roles)
-        if not is_list or not own.issubset(_words(matrix)) or path.name.startswith("."):
+        sample_words = set(words) - _FILLERS - set(roles)
+        if not is_list or not sample_words.issubset(_words(matrix)) or path.name.startswith("."):
             continue
         is_as_10x = roles[-1] in ("barcodes", "features")
         if is_as_10x or not any(map(path.samefile, others)):  # "cells.csv" may be the labels
-            shared[path] = (len(own), is_as_10x, len(shared))
+            shared[path] = (len(sample_words), is_as_10x, len(shared))
     if not shared:
         return None
     path = max(shared, key=shared.__getitem__)
@@ -106,7 +111,7 @@ def matrices_in(folder: Path) -> list[Path]:
 
 
 def _read_group(path: Path, group: Any) -> tuple[Any, list[str], list[list[str]]]:
-    """The matrix of features by cells, the barcodes and the features."""
+    """Return the matrix of features by cells, the barcodes and the features."""
     shape = tuple(group["shape"][:2].tolist())
     limits.check_stored(str(path), shape, len(group["data"]))
     fields = ["features/id", "features/name", "features/feature_type"]
@@ -120,16 +125,28 @@ def _read_group(path: Path, group: Any) -> tuple[Any, list[str], list[list[str]]
 
 
 def _joined(genomes: list[tuple[Any, list[str], list[list[str]]]]) -> tuple[Any, ...]:
-    """A cell has no counts of a genome that does not list it."""
-    barcodes = list(dict.fromkeys(barcode for _, own, _ in genomes for barcode in own))
+    """Join the matrices of several genomes.
+
+    A cell has no counts of a genome that does not list it.
+    """
+    barcodes = list(dict.fromkeys(barcode for _, of_genome, _ in genomes for barcode in of_genome))
     places = {barcode: place for place, barcode in enumerate(barcodes)}
     cells = sparse.eye_array(len(barcodes), dtype=np.int32, format="csr")
-    matrices = [matrix @ cells[[places[name] for name in own]] for matrix, own, _ in genomes]
-    return sparse.vstack(matrices), barcodes, [line for *_, own in genomes for line in own]
+    matrices = [
+        matrix @ cells[[places[name] for name in of_genome]] for matrix, of_genome, _ in genomes
+    ]
+    return (
+        sparse.vstack(matrices),
+        barcodes,
+        [line for *_, of_genome in genomes for line in of_genome],
+    )
 
 
 def read_tenx_h5(path: Path) -> NamedMatrix:
-    """CellRanger 2 has a group for each genome, and later versions one called "matrix"."""
+    """Read CellRanger's HDF5 file.
+
+    CellRanger 2 has a group for each genome, and later versions one called "matrix".
+    """
     h5py = require("h5py", "anndata", "Reading a 10x .h5 file")
     path.stat()
     try:

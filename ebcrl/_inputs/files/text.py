@@ -98,7 +98,9 @@ class Sheet:
     @classmethod
     def _of_records(cls, source: str, delimiter: str, records: Iterable[Record]) -> "Sheet":
         padding = f'{_SPACES}{delimiter}"'
-        filled = [own for own in records if own.text.lstrip(padding)[:3] not in ("", "```")]
+        filled = [
+            record for record in records if record.text.lstrip(padding)[:3] not in ("", "```")
+        ]
         if not filled:
             raise ValueError(f"{source} is empty.")
         return cls(source, delimiter, filled)
@@ -116,13 +118,13 @@ class Sheet:
 
     @cached_property
     def head(self) -> list[Line]:
-        """The first lines, which show where the header is and how numbers are written."""
-        count = _head_length(own.text for own in self.records)
+        """Return the first lines, which show where the header is and how numbers are written."""
+        count = _head_length(record.text for record in self.records)
         return list(map(self.split, self.records[:count]))
 
     @cached_property
     def lines(self) -> list[Line]:
-        """Every line, cell by cell. A delimiter that ends all of them opens no column."""
+        """Return every line, cell by cell. A delimiter that ends all of them opens no column."""
         lines = list(map(self.split, self.records))
         if any(line.cells[-1] for line in lines if len(line.cells) > 1):
             return lines
@@ -159,13 +161,15 @@ def _records(path: Path, lines: list[str], delimiter: str) -> Iterator[Record]:
             continue
         following = (lines[place] for place in range(number - 1, len(lines)))
         # A space after a closing quote is harmless, but the strict reader refuses it.
-        reader = _reader((padded_quote.sub('"', own) for own in following), delimiter, strict=True)
+        reader = _reader(
+            (padded_quote.sub('"', text) for text in following), delimiter, strict=True
+        )
         try:
             next(reader)
         except csv.Error as error:
             cause = f"a quotation mark is out of place ({error})."
             raise ValueError(f"{path}, line {number}: {cause}") from None
-        rest = [own for _, own in islice(numbered, reader.line_num - 1)]
+        rest = [text for _, text in islice(numbered, reader.line_num - 1)]
         yield Record(number, "".join([line, *rest]).rstrip("\r\n"))
 
 

@@ -12,7 +12,7 @@ CALLS = "feature_call"  # the column of CellRanger's table that has the guides
 
 
 def from_cellranger(A: Any, n_rows: int, roles: Roles) -> tuple[Any, Roles]:
-    """Its table or column has bars for "+", and lacks the cells with no call."""
+    """Read CellRanger's guide calls, which have bars for "+" and lack the cells with no call."""
     if CALLS in column_names_of(A):
         A = as_pandas(A)
         A = (A.set_index("cell_barcode") if "cell_barcode" in A else A)[CALLS]

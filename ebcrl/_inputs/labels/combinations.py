@@ -16,7 +16,7 @@ _PLAINLY_JOINED = re.compile(r"[\w.-]++(?:\+[A-Za-z][\w.-]*+)++")  # most are, a
 
 
 def parts_of(label: str, known: Collection[str] = ()) -> list[str]:
-    """The labels that it joins. Names that are `known` win over any rule."""
+    """Return the labels that it joins. Names that are `known` win over any rule."""
     if label in known:
         return [label]
     if "+" not in label:
@@ -32,7 +32,10 @@ def parts_of(label: str, known: Collection[str] = ()) -> list[str]:
 
 
 def with_bars_read(labels: list[str], known: Collection[str], warns: bool = True) -> list[str]:
-    """CellRanger joins guides by bars. They are read so if one joins labels that are seen alone."""
+    """Return the labels with "+" for any bars that join guides.
+
+    CellRanger joins guides by bars. They are read so if one joins labels that are seen alone.
+    """
     barred = {label: label.split("|") for label in labels if "|" in label and label not in known}
     alone = {*labels, *known}
     example = next((label for label, parts in barred.items() if alone.issuperset(parts)), None)

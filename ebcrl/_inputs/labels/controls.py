@@ -37,7 +37,7 @@ def is_likely_control(label: str) -> bool:
 
 
 def label_list(argument: str, given: Any) -> list[str]:
-    """A missing value stands for the empty label."""
+    """Return an argument's labels as a list. A missing value stands for the empty label."""
     if given is None:
         return []
     values = [given] if np.ndim(given) == 0 and not isinstance(given, set) else list(given)
@@ -66,7 +66,10 @@ class Roles:
         return roles
 
     def with_zero_read(self, labels: list[str]) -> "Roles":
-        """A control 0 is a label if a row has it, and else the value of every feature."""
+        """Decide what `control=0` means.
+
+        A control 0 is a label if a row has it, and else the value of every feature.
+        """
         if self.controls != ["0"] or any("0" in parts_of(label) for label in labels):
             return self
         return replace(self, controls=[], control_is_zero=True)
@@ -76,7 +79,7 @@ class Roles:
         return "" in self.controls or "" in self.omitted
 
     def targets_nothing(self, label: str, nodes: Collection[str] = ()) -> bool:
-        """A node's name wins over the usual words."""
+        """Return whether a label is a control. A node's name wins over the usual words."""
         if label in self.controls or label in self.omitted:
             return True
         return is_control_word(label) and label not in nodes and label not in self.treated
@@ -84,7 +87,10 @@ class Roles:
     def with_likely_controls(
         self, labels: list[str], acting: Collection[str], has_controls: bool
     ) -> "Roles":
-        """`acting` are the nodes, and the labels that are given a target."""
+        """Return the roles with labels that are often controls taken as such.
+
+        `acting` are the nodes, and the labels that are given a target.
+        """
         parts = dict.fromkeys(part for label in labels for part in parts_of(label, acting))
         declared = {*acting, *self.controls, *self.omitted, *self.treated}
         likely = [part for part in parts if part not in declared and is_likely_control(part)]
@@ -103,7 +109,10 @@ class Roles:
         return self
 
     def refuse_unknown(self, labels: list[str] | None) -> None:
-        """`labels` is None if A is a matrix."""
+        """Refuse a named control or omitted label that no row has.
+
+        `labels` is None if A is a matrix.
+        """
         given = {"control": self.controls, "omit": self.omitted, "not_control": self.treated}
         for argument, named in given.items():
             if not named:
@@ -119,7 +128,10 @@ class Roles:
 
 
 def refuse_controls_beside_zero(controls: list[str], n_rows: int) -> None:
-    """`controls` are the labels that are taken as such, and `n_rows` all the untargeted rows."""
+    """Refuse control rows where the control is said to be 0.
+
+    `controls` are the labels that are taken as such, and `n_rows` all the untargeted rows.
+    """
     if n_rows == 0:
         return
     remedy = "Leave control out."
@@ -135,7 +147,10 @@ def refuse_controls_beside_zero(controls: list[str], n_rows: int) -> None:
 
 
 def warn_of_unassigned(counts: dict[str, int], declared: Collection[str]) -> None:
-    """`counts` has the rows of each label that is taken as a control."""
+    """Warn of labels that are taken as controls, but may mean that no guide was assigned.
+
+    `counts` has the rows of each label that is taken as a control.
+    """
     doubtful = [label for label in counts if label.lower() in _UNASSIGNED and label not in declared]
     others = [repr(label) for label in counts if label.lower() not in _UNASSIGNED]
     if doubtful and others:

@@ -45,20 +45,20 @@ class Design:
 
     @property
     def control(self) -> int | None:
-        """The domain with no target, if there is one."""
+        """Return the domain with no target, if there is one."""
         return None if self.labels[0].any() else 0
 
     @property
     def targeted(self) -> Array:
-        """(n,) of bool"""
+        """Return a mask of the rows that have a target."""
         return (self.labels.sum(axis=1) > 0)[self.domain]
 
     @property
     def control_counts(self) -> dict[str, int]:
-        """The rows of each named label that has no target."""
+        """Return the rows of each named label that has no target."""
         counts = np.bincount(self.given_domain, minlength=self.n_given).tolist()
         named = dict(zip(self.given_names, counts, strict=False))
-        return {label: named[label] for label, own in self.targets.items() if not own}
+        return {label: named[label] for label, nodes in self.targets.items() if not nodes}
 
     @property
     def label_ranks(self) -> Array:
@@ -68,17 +68,17 @@ class Design:
         return np.argsort(np.argsort(self.given_names))[self.given_domain]
 
     def nodes_of(self, label: str) -> list[int]:
-        """Also of a label that is seen only in combinations."""
+        """Return a label's nodes, even if it is seen only in combinations."""
         return self.targets[label] if label in self.targets else self.part_targets[label]
 
     def nodes_of_singles(self, singles: list[str]) -> list[list[int]]:
-        """For each of all the single labels. Those of a matrix are its columns, in order."""
+        """Return the nodes of each single label. Those of a matrix are its columns, in order."""
         if self.given_names:
             return [self.nodes_of(label) for label in singles]
         return [[node] for node in range(len(singles))]
 
     def labelled(self, labels: list[str]) -> Array:
-        """(n,) of bool: the rows with any of these labels."""
+        """Return a mask of the rows with any of these labels."""
         places = [place for place, name in enumerate(self.given_names) if name in labels]
         return np.isin(self.given_domain, places)
 
@@ -86,7 +86,7 @@ class Design:
         return np.split(np.argsort(self.domain, kind="stable"), np.cumsum(self.counts)[:-1])
 
     def with_controls(self, rows: Array) -> "Design":
-        """With no target in the rows of this mask."""
+        """Return the design with no target in the rows of this mask."""
         labels = np.pad(self.labels, ((0, 1), (0, 0)))
         domain = np.where(rows, len(self.labels), self.domain)
         every_row = np.ones(len(domain), bool)
@@ -102,7 +102,10 @@ class Design:
         )
 
     def relabelled(self, labels: Array, targets: dict[str, list[int]]) -> "Design":
-        """With other labels for each domain. Domains that then agree are merged."""
+        """Return the design with other labels for each domain.
+
+        Domains that then agree are merged.
+        """
         distinct, merged = _sorted_kinds(labels)
         return replace(
             self,
@@ -113,19 +116,21 @@ class Design:
 
 
 def _keys(matrix: Array) -> Array:
-    """For each row of 0 and 1. They sort as the rows do, and much faster."""
+    """Return a key for each row of 0 and 1. The keys sort as the rows do, and much faster."""
     packed = np.ascontiguousarray(np.packbits(matrix.astype(bool), axis=1))
     return packed.view(f"S{packed.shape[1]}").ravel()
 
 
 def _sorted_kinds(matrix: Array) -> tuple[Array, Array]:
-    """The distinct rows of 0 and 1, and the place of every row among them."""
+    """Return the distinct rows of 0 and 1, and the place of every row among them."""
     _, first, kind = np.unique(_keys(matrix), return_index=True, return_inverse=True)
     return matrix[first], kind
 
 
 def distinct_rows(matrix: Array) -> tuple[Array, Array]:
-    """The first row of each kind in a boolean matrix, in order, and the kind of every row."""
+    """Return the first row of each kind in a boolean matrix, in order, and the kind of
+    every row.
+    """
     # Rows usually come in runs, and then there is little left to sort.
     opens = np.zeros(len(matrix), bool)
     opens[0] = opens[1 + np.flatnonzero(matrix[1:] != matrix[:-1]) // matrix.shape[1]] = True
@@ -146,7 +151,9 @@ class Labels:
     columns: list[str] | None = None
 
     def named(self) -> "Labels":
-        """With each line of a matrix called after its columns, as "a+b" or "control"."""
+        """Return the labels with each row of a matrix called after its columns, as "a+b" or
+        "control".
+        """
         if isinstance(self.kinds, list):
             return self
         columns = np.array(self.columns or [str(place) for place in range(self.kinds.shape[1])])
@@ -154,7 +161,7 @@ class Labels:
         return self.renamed(names)
 
     def renamed(self, names: list[str]) -> "Labels":
-        """Kinds that get one name are merged."""
+        """Return the labels under new names. Kinds that get one name are merged."""
         codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
         return Labels(list(codes), np.array([codes[name] for name in names], int)[self.kind])
 
@@ -182,14 +189,14 @@ def _named_labels(A: Any, takes_missing: bool) -> Labels:
 
 
 def read_labels(A: Any, merged: bool = True, takes_missing: bool = False) -> Labels:
-    """Unless `merged`, equal lines of a matrix stay apart."""
+    """Read the labels from any form of A. Unless `merged`, equal rows of a matrix stay apart."""
     if sparse.issparse(A) and A.shape[-1] > MAX_NODES:  # its columns cannot all be nodes
         A = guide_calls(A, [str(column) for column in range(A.shape[1])], "control")
     A = A.toarray() if hasattr(A, "toarray") else plain_column(A)
     columns = given_names(A.columns) if is_frame(A) else None
     if (table := columns_of(A)) is not None:
         A, columns = np.column_stack(list(table.values())), list(table)
-    if getattr(A, "shape", ())[1:] == (1,) and any(isinstance(own, str) for own in np.ravel(A)):
+    if getattr(A, "shape", ())[1:] == (1,) and any(isinstance(label, str) for label in np.ravel(A)):
         A = np.ravel(A)  # a table of one column of labels
     if np.ma.isMaskedArray(A):
         A = np.where(np.ma.getmaskarray(A), np.nan, A.data.astype(object))
@@ -263,24 +270,24 @@ def read_design(
     merged = np.zeros(len(given), np.int32)
     merged[used] = inverse
     parts = {
-        label: single_labels(label, targets, nodes or [], roles) if own else []
-        for label, own in named.items()
+        label: single_labels(label, targets, nodes or [], roles) if of_label else []
+        for label, of_label in named.items()
     }
-    singles = {part for own in parts.values() for part in own}
+    singles = {part for of_label in parts.values() for part in of_label}
     return Design(
         np.ascontiguousarray(distinct, np.uint8),
         merged[labels.kind],
         labels.kind,
         len(given),
         list(named),
-        {label: own for label, own in named.items() if label not in roles.omitted},
+        {label: of_label for label, of_label in named.items() if label not in roles.omitted},
         parts,
         {part: targets_of(part, targets, nodes, n_nodes, roles) for part in singles},
     )
 
 
 def read_weights(weights: Any, design: Design, measurements: Measurements) -> Array:
-    """A weight for each row, with mean 1, so that equal weights change nothing."""
+    """Return a weight for each row, with mean 1, so that equal weights change nothing."""
     n_rows = len(design.domain)
     if weights is None:
         return np.ones(n_rows)

@@ -19,7 +19,10 @@ Targets = dict[str, list[str]]
 
 
 def target_column(header: list[str]) -> int | None:
-    """In a table of labels and their targets. In "target,node", the target is the label."""
+    """Return the column of targets in a table of labels and targets.
+
+    In "target,node", the target is the label.
+    """
     places = [place for place, name in enumerate(header) if name.lower() in TARGET_HEADERS]
     if not places and guide_column(header) is not None:
         places = [place for place, name in enumerate(header) if _GENE_HEADER.fullmatch(name)]
@@ -31,7 +34,10 @@ def guide_column(header: list[str]) -> int | None:
 
 
 def gather_targets(pairs: Iterable[tuple[Any, Any]]) -> Targets:
-    """A label may come on several lines, and with one target, a list of them, or none."""
+    """Gather each label's targets.
+
+    A label may come on several lines, and with one target, a list of them, or none.
+    """
     targets: Targets = {}
     for label, value in pairs:
         listed = isinstance(value, Iterable) and not isinstance(value, str)
@@ -60,41 +66,51 @@ def read_targets(targets: Any) -> Targets:
 def without_control_targets(
     targets: Targets, labels: list[str], nodes: Collection[str], roles: Roles
 ) -> Targets:
-    """A library lists "non-targeting" as a gene. Without other controls, its guides are those."""
+    """Drop the targets that mean a control, since a library lists "non-targeting" as a gene.
+
+    Without other controls, its guides are those.
+    """
     untargeted = [label for label in labels if label not in targets and label not in roles.omitted]
-    if not all(targets.values()) or any(roles.targets_nothing(own, nodes) for own in untargeted):
+    if not all(targets.values()) or any(
+        roles.targets_nothing(label, nodes) for label in untargeted
+    ):
         return targets
 
     def acts(name: str) -> bool:
         is_word = is_control_word(name) or is_likely_control(name)
         return not is_word or name in nodes or name in roles.treated
 
-    return {label: list(filter(acts, own)) for label, own in targets.items()}
+    return {label: list(filter(acts, nodes)) for label, nodes in targets.items()}
 
 
 def _acting_parts(label: str, nodes: Collection[str], roles: Roles) -> list[str]:
-    """A control adds nothing to a combination, as in "GENE+ctrl"."""
+    """Return the parts of a label that are no controls, as "GENE" is in "GENE+ctrl"."""
     if roles.targets_nothing(label, nodes):
         return []
     return [part for part in parts_of(label, nodes) if not roles.targets_nothing(part, nodes)]
 
 
 def named_nodes(labels: list[str], targets: Targets, roles: Roles) -> list[str]:
-    """The nodes that labels mention, for a graph that names none."""
+    """Return the nodes that labels mention, for a graph that names none."""
     if targets:
-        found = [part for own in targets.values() for text in own for part in parts_of(text)]
+        found = [part for nodes in targets.values() for text in nodes for part in parts_of(text)]
     else:
         found = [part for label in labels for part in _acting_parts(label, (), roles)]
     return list(dict.fromkeys(found))
 
 
 def open_targets(labels: list[str], node: str, roles: Roles) -> Targets:
-    """Until they are learned, every single label but a control aims at this one node."""
+    """Return targets in which every single label but a control aims at one node, until they are
+    learned.
+    """
     return {part: [node] for label in labels for part in _acting_parts(label, (), roles)}
 
 
 def single_labels(label: str, targets: Targets, nodes: list[str], roles: Roles) -> list[str]:
-    """Those that a label joins. It is single itself unless each part is a label or a node."""
+    """Return the single labels that a label joins.
+
+    It is single itself unless each part is a label or a node.
+    """
     parts = [
         part
         for part in parts_of(label, nodes)

@@ -27,7 +27,10 @@ def is_annotated(value: Any) -> bool:
 
 
 def _matrix_of(data: Any) -> Any:
-    """`.X` of a view of a backed file would load all that the view holds."""
+    """Return the matrix of an AnnData object without loading it.
+
+    `.X` of a view of a backed file would load all that the view holds.
+    """
     if data.isbacked and "X" not in data.file:
         return None
     if not (data.isbacked and data.is_view):
@@ -38,7 +41,7 @@ def _matrix_of(data: Any) -> Any:
 
 
 def chosen_matrix(name: str, data: Any, layer: str | None) -> tuple[Any, Any]:
-    """Also returns its `.var`."""
+    """Return the matrix that `layer` chooses, and its `.var`."""
     layers = [*filter(None, data.layers), *([] if data.raw is None else ["raw"])]
     if layer is None:
         if (matrix := _matrix_of(data)) is None:
@@ -57,12 +60,19 @@ def chosen_matrix(name: str, data: Any, layer: str | None) -> tuple[Any, Any]:
 
 
 def chosen_modality(name: str, data: Any, layer: str | None) -> tuple[str, str | None]:
-    """And its layer. `layer` may name a modality, a layer of the genes, or both: "rna:counts"."""
+    """Return the chosen modality and its layer.
+
+    `layer` may name a modality, a layer of the genes, or both: "rna:counts".
+    """
     modality, _, own_layer = (layer or "").partition(":")
     if modality in data.mod:
         return modality, own_layer or None
-    measured = [own for own in data.mod if not names_tags(own)]
-    found = [own for own in measured if names_genes(own) or own.lower().startswith("gene")]
+    measured = [modality for modality in data.mod if not names_tags(modality)]
+    found = [
+        modality
+        for modality in measured
+        if names_genes(modality) or modality.lower().startswith("gene")
+    ]
     found = found or measured
     if len(found) != 1:
         raise ValueError(
@@ -70,7 +80,7 @@ def chosen_modality(name: str, data: Any, layer: str | None) -> tuple[str, str |
             f"with {spell('layer', 'NAME')}."
         )
     if len(measured) > 1:
-        other = next(own for own in measured if own != found[0])
+        other = next(modality for modality in measured if modality != found[0])
         warn(
             f"{name} has several modalities, and only {found[0]!r} is fitted. For another, pass "
             f"{spell('layer', repr(other))}.",
@@ -80,7 +90,7 @@ def chosen_modality(name: str, data: Any, layer: str | None) -> tuple[str, str |
 
 
 def called_guides(data: Any) -> Any:
-    """A Series of labels, from AnnData of cells by guides. A cell with no guide gets ""."""
+    """Return a Series of labels, from AnnData of cells by guides. A cell with no guide gets ""."""
     import pandas
 
     matrix, var = chosen_matrix("A", data, None)
@@ -88,7 +98,7 @@ def called_guides(data: Any) -> Any:
 
 
 def label_sources(data: Any) -> list[str]:
-    """All that may name the labels."""
+    """Return the names of everything in the object that may hold the labels."""
     modalities = data.mod if is_mudata(data) else {}
     names = [*data.obs, *modalities]
     for modality, part in modalities.items():
@@ -97,17 +107,21 @@ def label_sources(data: Any) -> list[str]:
 
 
 def annotations(data: Any, modality: str, label_column: str | None) -> dict[str, Any]:
-    """The columns of every `.obs`, for the rows of one modality. "guides:call" names another's."""
-    own = data.mod[modality].obs
+    """Return the columns of every `.obs`, for the rows of one modality. "guides:call" names
+    another's.
+    """
+    of_modality = data.mod[modality].obs
     columns: dict[str, Any] = {}
     for other, part in data.mod.items():
         columns |= dict(part.obs.items())
         columns |= {f"{other}:{name}": column for name, column in part.obs.items()}
     columns |= {name: column for name, column in data.obs.items() if ":" not in str(name)}
-    columns |= dict(own.items())
+    columns |= dict(of_modality.items())
     if label_column and label_column in data.mod and label_column not in columns:
         columns[label_column] = called_guides(data.mod[label_column])
     return {
-        name: column if column.index.equals(own.index) else column.reindex(own.index)
+        name: column
+        if column.index.equals(of_modality.index)
+        else column.reindex(of_modality.index)
         for name, column in columns.items()
     }

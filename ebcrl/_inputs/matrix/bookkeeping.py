@@ -36,7 +36,7 @@ def is_bookkeeping(name: str) -> bool:
 
 
 def counts_rows(column: Any) -> bool:
-    """As the column that `reset_index` makes does."""
+    """Return whether a column counts the rows, as that from `reset_index` does."""
     if column.dtype.kind not in "iu" or len(column) <= _FEW_ROWS:
         return False
     values = np.asarray(column)
@@ -68,12 +68,14 @@ def names_genes(kind: str) -> bool:
 
 
 def names_tags(kind: str) -> bool:
-    """Guides, and the tags of pooled samples."""
+    """Return whether a type of feature means guides, or the tags of pooled samples."""
     return _TAGS.search(kind) is not None
 
 
 def measured_features(source: str, types: Sequence[str], remedy: str) -> Array:
-    """Their places, from the types that 10x gives: the genes, or without any all but the tags."""
+    """Return the places of the genes by 10x's types, or without any genes those of all but the
+    tags.
+    """
     counts = Counter(types)
     kept = [kind for kind in counts if names_genes(kind)]
     kept = kept or [kind for kind in counts if not names_tags(kind)]

@@ -10,7 +10,7 @@ from ..._types import Array
 
 
 def guide_calls(matrix: Any, guides: list[str], no_guide: str) -> Array:
-    """A label for each row, as "a+b". The matrix may be far too wide to be made dense."""
+    """Return a label for each row, as "a+b". The matrix may be far too wide to be made dense."""
     calls = sparse.csr_array(matrix, copy=True)
     calls.sum_duplicates()
     calls.eliminate_zeros()
@@ -24,4 +24,4 @@ def guide_calls(matrix: Any, guides: list[str], no_guide: str) -> Array:
         )
     names = np.array(guides, object)[calls.indices]
     of_rows = np.split(names, calls.indptr[1:-1])
-    return np.array(["+".join(own) or no_guide for own in of_rows], object)
+    return np.array(["+".join(guides) or no_guide for guides in of_rows], object)

@@ -37,12 +37,12 @@ def is_dask(value: Any) -> bool:
 def _is_on_disk(value: Any) -> bool:
     stores = (("h5py", "Dataset"), ("zarr", "Array"), ("anndata.abc", "CSRDataset"))
     return isinstance(value, np.memmap | Selection) or any(
-        is_instance(value, *own) for own in stores
+        is_instance(value, *store) for store in stores
     )
 
 
 def by_rows(matrix: Any) -> Any:
-    """Stored columns cannot be read by rows, so they are loaded."""
+    """Return a matrix that can be read by rows. One that is stored by columns is loaded."""
     if not is_instance(matrix, "anndata.abc", "CSCDataset"):
         return matrix
     limits.check_stored("X", matrix.shape, matrix.group["data"].shape[0])

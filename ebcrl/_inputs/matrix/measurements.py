@@ -41,7 +41,7 @@ class Measurements:
 
 
 def _in_one_order(parts: list[NamedMatrix]) -> list[Any]:
-    """Their matrices, each with the features of the first."""
+    """Return the parts' matrices, each with its features in the order of the first."""
     first, matrices = parts[0], []
     for k, part in enumerate(parts):
         if part.shape[1] != first.shape[1]:
@@ -61,7 +61,7 @@ def _is_list_of_matrices(X: Any) -> bool:
 
 
 def _joined(columns: list[Any]) -> Any:
-    """One column from a piece of it in each domain. Categories stay text."""
+    """Join a column from its pieces in the domains. Categories stay text."""
     if len(columns) == 1:
         return columns[0]
     values = np.concatenate([np.asarray(column, object) for column in columns])

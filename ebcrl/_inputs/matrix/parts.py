@@ -51,7 +51,7 @@ def names_features(column: str) -> bool:
 
 
 def _beside_features(table: Any, wanted: Wanted, where: str) -> dict[str, Any]:
-    """The fields of a `NamedMatrix` that come from a frame, or a dict of columns."""
+    """Return the fields of a `NamedMatrix` that come from a frame, or a dict of columns."""
     available = [as_name(name) for name in table]
     column = wanted.label_column
     if column is not None and column not in table:
@@ -67,16 +67,20 @@ def _beside_features(table: Any, wanted: Wanted, where: str) -> dict[str, Any]:
 def _feature_columns(
     name: str, dtypes: list[tuple[str, Any]], index_columns: list[str], wanted: Wanted
 ) -> list[int]:
-    """Their places among a frame's pairs of name and dtype."""
+    """Return the places of the features among a frame's pairs of name and dtype."""
     names = [column for column, _ in dtypes]
     if wanted.features is not None and set(wanted.features) <= set(names):
         features = set(wanted.features)
     else:
         features = set(names) - {*wanted.columns, wanted.label_column}
         unmeasured = [
-            own for own in names if own in index_columns or bookkeeping.is_bookkeeping(own)
+            column
+            for column in names
+            if column in index_columns or bookkeeping.is_bookkeeping(column)
         ]
-        bookkeeping.warn_of_bookkeeping(name, [own for own in unmeasured if own in features])
+        bookkeeping.warn_of_bookkeeping(
+            name, [column for column in unmeasured if column in features]
+        )
         features -= set(unmeasured)
     for column, dtype in dtypes:
         if column in features and dtype.kind not in "biuf":
@@ -92,7 +96,7 @@ def _float_type(dtypes: Any) -> type:
 
 
 def _stored_row_names(columns: list[Any]) -> list[str] | None:
-    """From the columns that hold a stored index."""
+    """Return the row names from the columns that hold a stored index."""
     if len(columns) != 1 or columns[0].dtype.kind != "O" or len(set(columns[0])) < len(columns[0]):
         return None
     return list(map(as_name, columns[0]))
@@ -124,25 +128,29 @@ def _columns_part(
     dtype = _float_type(table[feature].dtype for feature in features)
     values: Any = np.array([table[feature] for feature in features], dtype).T
     stored = [
-        table[own] for own in table if own in index_columns or bookkeeping.is_stored_index(own)
+        table[column]
+        for column in table
+        if column in index_columns or bookkeeping.is_stored_index(column)
     ]
     return NamedMatrix(checked_matrix(name, values), features, _stored_row_names(stored), **beside)
 
 
 def _typed_part(name: str, matrix: Any, var: Any, wanted: Wanted) -> NamedMatrix:
-    """Without the features that `.var` marks as guides, or as of another type than the genes."""
+    """Return the matrix without the features that `.var` marks as guides, or as of another type
+    than the genes.
+    """
     matrix = checked_matrix(name, matrix)
-    column = next((own for own in ("feature_types", "feature_type") if own in var), None)
+    column = next((column for column in ("feature_types", "feature_type") if column in var), None)
     if column is not None and wanted.features is None:
         remedy = f"To fit them, drop the column {column!r} of .var."
         kept = bookkeeping.measured_features(name, list(map(str, var[column])), remedy)
         if len(kept) < len(var):
             matrix, var = with_columns(matrix, kept), var.iloc[kept]
-    is_summary = np.array([bookkeeping.is_summary(str(own)) for own in var.index], bool)
+    is_summary = np.array([bookkeeping.is_summary(str(feature)) for feature in var.index], bool)
     if is_summary.any() and wanted.features is None:
         bookkeeping.warn_of_summaries(name, list(var.index[is_summary]))
         matrix, var = with_columns(matrix, np.flatnonzero(~is_summary)), var[~is_summary]
-    symbols = [list(map(str, var[own])) for own in var if names_features(str(own))]
+    symbols = [list(map(str, var[column])) for column in var if names_features(str(column))]
     return NamedMatrix(matrix, list(var.index), feature_symbols=symbols)
 
 
@@ -153,7 +161,7 @@ def _annotated_part(name: str, data: Any, wanted: Wanted) -> NamedMatrix:
         columns = annotated.annotations(data, modality, wanted.label_column)
         data = data.mod[modality]
     part = _typed_part(name, *annotated.chosen_matrix(name, data, layer), wanted)
-    part = replace(part, annotations={as_name(own): column for own, column in columns.items()})
+    part = replace(part, annotations={as_name(title): column for title, column in columns.items()})
     return replace(part, index=data.obs.index, **_beside_features(columns, wanted, f"{name}.obs"))
 
 

@@ -12,7 +12,7 @@ def _read(element: Any) -> Any:
 
 
 def _unread(element: Any) -> Any:
-    """A matrix that stays on disk."""
+    """Return a matrix that stays on disk."""
     if hasattr(element, "dtype"):
         return element
     return require("anndata.io", "anndata", "Reading AnnData").sparse_dataset(element)
@@ -33,7 +33,7 @@ class _Layers(Mapping[str, Any]):
 
 
 class Stored:
-    """It has those attributes of AnnData and MuData that the readers use."""
+    """An opened store, with those attributes of AnnData and MuData that the readers use."""
 
     isbacked = False  # and so it is no view of a backed file either
 

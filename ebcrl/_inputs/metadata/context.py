@@ -18,7 +18,10 @@ from .covariates import Table, row_values
 def read_context(
     context: Any, measurements: Measurements, covariates: Collection[str] = ()
 ) -> Table:
-    """As a table of one categorical covariate, or of none. Any values name it, numbers too."""
+    """Read the context as a table of one categorical covariate, or of none.
+
+    Any values name it, numbers too.
+    """
     if context is None:
         return {}
     distinct, place = np.unique(row_values("context", context, measurements), return_inverse=True)
@@ -29,7 +32,10 @@ def read_context(
 
 
 def refuse_namesake(context: Table, covariates: Table) -> None:
-    """The context takes the place of a covariate with its name, so both must say the same."""
+    """Refuse a covariate that has the context's name but other values.
+
+    The context takes the place of a covariate with its name, so both must say the same.
+    """
     for name in context.keys() & covariates.keys():
         pairs = set(zip(context[name].tolist(), covariates[name].tolist(), strict=True))
         if len(pairs) > len(set(context[name].tolist())):
@@ -40,7 +46,9 @@ def refuse_namesake(context: Table, covariates: Table) -> None:
 
 
 def context_of_rows(table: Table, design: Design, roles: Roles) -> Array | None:
-    """(n,): places among the sorted names. Refuses a context whose baseline no row shows."""
+    """Return each row's place among the sorted contexts, and refuse a context whose baseline no row
+    shows.
+    """
     if not table:
         return None
     (values,) = table.values()

@@ -32,7 +32,7 @@ def _title(name: str) -> str:
 
 
 def _texts(value: Any) -> list[str]:
-    """The value as a list of strings, or an empty list if it is none."""
+    """Return the value as a list of strings, or an empty list if it is none."""
     if isinstance(value, str):
         return [value]
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
@@ -41,7 +41,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def column_names(*arguments: Any) -> list[str]:
-    """The strings in the arguments that may name columns of X."""
+    """Return the strings in the arguments that may name columns of X."""
     return list(dict.fromkeys(text for argument in arguments for text in _texts(argument)))
 
 
@@ -90,7 +90,7 @@ def _named_columns(covariates: Any, measurements: Measurements) -> dict[str, Any
 def _checked_column(
     what: str, column: Any, measurements: Measurements, gaps_allowed: bool = False
 ) -> Array:
-    """Floats if the column holds only numbers and is not categorical, and else strings."""
+    """Return floats if the column holds only numbers and is not categorical, and else strings."""
     n_rows = measurements.rows.n_rows
     column = measurements.aligned(plain_column(column), what)
     if np.shape(column) != (n_rows,):
@@ -132,7 +132,7 @@ def read_covariates(covariates: Any, measurements: Measurements) -> Table:
 
 
 def _looks_coded(name: str, values: Array) -> bool:
-    """Two values are one model either way."""
+    """Return whether a column's numbers look like codes. Two values are one model either way."""
     if values.dtype.kind != "f" or (values != np.round(values)).any():
         return False
     most = len(values) if _BATCH_NAME.search(name) else _MOST_CODES
@@ -149,7 +149,9 @@ def _refuse_spoiled(name: str, values: Array) -> None:
 
 
 def with_categories(table: Table, categorical: Any, apart: Collection[str] = ()) -> Table:
-    """`categorical` names the covariates whose numbers are only codes, or is True for all.
+    """Return the table with its coded covariates as text.
+
+    `categorical` names the covariates whose numbers are only codes, or is True for all.
 
     Those `apart` are left out.
     """
@@ -179,15 +181,22 @@ def with_categories(table: Table, categorical: Any, apart: Collection[str] = ())
 
 
 def levels_of(table: Table, n_free_rows: int) -> Levels:
-    """`n_free_rows` are left once each domain has its mean."""
+    """Return each covariate's levels, and refuse too many.
+
+    `n_free_rows` are left once each domain has its mean.
+    """
     levels = {
         name: np.unique(values).tolist() if values.dtype.kind == "U" else None
         for name, values in table.items()
     }
-    widths = {name: len(own) if own else 1 for name, own in levels.items()}
+    widths = {
+        name: len(of_covariate) if of_covariate else 1 for name, of_covariate in levels.items()
+    }
     widest = max(widths, key=lambda name: widths[name], default="")
     # A level costs a degree of freedom unless it is the first, and one is needed for the noise.
-    n_fitted = sum(widths.values()) - sum(own is not None for own in levels.values())
+    n_fitted = sum(widths.values()) - sum(
+        of_covariate is not None for of_covariate in levels.values()
+    )
     if widths and n_fitted >= n_free_rows:
         raise TooLargeError(
             f"{spell('covariates')} have {sum(widths.values())} levels and numbers in all, too "
@@ -201,7 +210,9 @@ def levels_of(table: Table, n_free_rows: int) -> Levels:
 
 
 def _in_order(table: Table, levels: Levels) -> list[Array]:
-    """By name, or by position if one side has no names."""
+    """Match new covariates to those of the fit, by name, or by position if one side has no
+    names.
+    """
     if levels.keys() <= table.keys():
         return [table[name] for name in levels]
     positions = [str(place) for place in range(len(levels))]
@@ -227,8 +238,8 @@ def indicator_columns(what: str, values: Array, levels: list[str]) -> Array:
 
 
 def encode(table: Table, levels: Levels, n_rows: int) -> Array:
-    """(n, q): each number as it is, and a column of 0 and 1 for each level."""
-    width = sum(len(own) if own else 1 for own in levels.values())
+    """Return the design (n, q): each number as it is, and a column of 0 and 1 for each level."""
+    width = sum(len(of_covariate) if of_covariate else 1 for of_covariate in levels.values())
     require_memory(
         32 * n_rows * width, f"{spell('covariates')} have {width} columns: each row's", "Use fewer."
     )
@@ -246,7 +257,7 @@ def encode(table: Table, levels: Levels, n_rows: int) -> Array:
 def row_values(
     argument: str, given: Any, measurements: Measurements, gaps_allowed: bool = False
 ) -> Array:
-    """From a value for each row, or the name of a column of them."""
+    """Return a value for each row, from those values or the name of their column."""
     if isinstance(given, str):
         given = _column_of_x(argument, given, measurements)
     return _checked_column(spell(argument), given, measurements, gaps_allowed)
@@ -297,5 +308,7 @@ def read_annotations(measurements: Measurements, passed: Collection[str]) -> dic
                 else np.unique(column, return_inverse=True)[1]
             )
     return {
-        name: own.astype(np.int32) for name, own in codes.items() if 0 < np.ptp(own) < len(own) / 2
+        name: code.astype(np.int32)
+        for name, code in codes.items()
+        if 0 < np.ptp(code) < len(code) / 2
     }

@@ -12,7 +12,10 @@ from .covariates import row_numbers
 
 
 def with_doses(doses: Array, design: Design) -> tuple[Array, Design]:
-    """Rows with a dose of 0 become controls. A control's dose is 0, whatever was given."""
+    """Return the doses and the design that they imply.
+
+    Rows with a dose of 0 become controls. A control's dose is 0, whatever was given.
+    """
     doses = np.where(design.targeted, doses, 0.0)
     wrong = ~(np.isfinite(doses) & (doses >= 0))
     if wrong.any():

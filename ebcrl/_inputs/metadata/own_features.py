@@ -21,7 +21,10 @@ _OTHER_ENDING = re.compile(r"([_|:][^_|:]*|s?g\d+)$")
 
 
 def without_guide_marks(label: str) -> str:
-    """As from "STAT1g2", "sgTP53" or "MYC_TSS". A bare number may be a part of the name."""
+    """Return the gene of a label such as "STAT1g2", "sgTP53" or "MYC_TSS".
+
+    A bare number may be a part of the name.
+    """
     prefix = _PREFIX.match(label)
     name = label[prefix.end() :] if prefix else label
     return _GUIDE_SUFFIX.sub("", name) or label
@@ -32,7 +35,9 @@ def without_number(label: str) -> str:
 
 
 def _stems(label: str) -> Iterator[str]:
-    """The label, and then ever shorter, so that "NKX2-1" is not taken for a guide of "NKX2"."""
+    """Yield the label and ever shorter stems, so that "NKX2-1" is not taken for a guide of
+    "NKX2".
+    """
     while True:
         yield label
         shorter = (without_guide_marks(label), without_number(label), _OTHER_ENDING.sub("", label))
@@ -43,7 +48,10 @@ def _stems(label: str) -> Iterator[str]:
 
 
 def _places(measurements: Measurements) -> dict[str, int]:
-    """From each name and symbol, in upper case, to its feature. A name wins over a symbol."""
+    """Return a map from each name and symbol, in upper case, to its feature.
+
+    A name wins over a symbol.
+    """
     places: dict[str, int] = {}
     for column in [*measurements.feature_symbols, measurements.feature_names or []]:
         names = [name.upper() for name in column]
@@ -59,7 +67,10 @@ def _matched(names: list[str], places: dict[str, int]) -> int | None:
 
 
 def _given(pairs: Any, measurements: Measurements) -> dict[str, int]:
-    """A library may list genes that were not measured."""
+    """Return the place of each label's named feature.
+
+    A library may list genes that were not measured.
+    """
     places, found, absent = _places(measurements), {}, []
     for label, feature in pairs:
         counts_columns = isinstance(feature, Integral) and measurements.feature_names is None
@@ -90,7 +101,10 @@ def _given(pairs: Any, measurements: Measurements) -> dict[str, int]:
 def read_own_features(
     own_features: Any, names_of_labels: dict[str, list[str]], measurements: Measurements
 ) -> dict[str, int] | None:
-    """From single labels to their features. Each label goes by its own name, then by its node's."""
+    """Return a map from single labels to their features.
+
+    Each label goes by its own name, then by its node's.
+    """
     if own_features is None:
         return None
     if isinstance(own_features, str) and own_features == "auto":

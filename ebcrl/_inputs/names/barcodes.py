@@ -75,7 +75,9 @@ def are_barcodes(names: list[str]) -> bool:
 
 
 def common_spelling(own: list[str], others: list[str]) -> tuple[list[str], list[str]] | None:
-    """Both lists without what keeps them apart, if most names of the shorter then have a match."""
+    """Return both lists without what keeps them apart, if most names of the shorter then have a
+    match.
+    """
     for first, second in _spellings(own, others):
         shared = set(first) & set(second)
         n_matched = min(sum(name in shared for name in side) for side in (first, second))

@@ -12,7 +12,9 @@ from ..frames import columns_of
 
 
 def as_name(value: Any) -> str:
-    """1, 1.0 and "1" are one name, since files and frames turn each into the others."""
+    """Return a value as a name. 1, 1.0 and "1" are one name, since files and frames turn each into
+    the others.
+    """
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return str(int(value) if whole else value)
 
@@ -22,7 +24,7 @@ def is_missing(value: Any) -> bool:
 
 
 def given_names(index: Iterable[Any]) -> list[str] | None:
-    """The names on an axis of a frame, or None if they only count 0, 1, 2 and so on."""
+    """Return the names on an axis of a frame, or None if they only count 0, 1, 2 and so on."""
     values = list(index)
     counting = all(
         isinstance(value, int | np.integer) and value == k for k, value in enumerate(values)
@@ -48,7 +50,7 @@ def require_distinct(names: Sequence[str], what: str) -> None:
 
 
 def positions(wanted: Sequence[str], found: Sequence[str], argument: str, kind: str) -> Array:
-    """Where each wanted name stands among the `kind`s of an argument."""
+    """Return where each wanted name stands among the `kind`s of an argument."""
     if list(wanted) == list(found):
         return np.arange(len(wanted))
     require_distinct(wanted, f"To be matched with {argument}, the {kind}s")
@@ -63,7 +65,7 @@ def positions(wanted: Sequence[str], found: Sequence[str], argument: str, kind: 
 
 
 def by_name(value: Any, axis: int, names: Sequence[str] | None, argument: str) -> Any:
-    """A frame or series with one axis in the order of `names`, if both have names."""
+    """Return a frame or series with one axis in the order of `names`, if both have names."""
     if axis == 1 and names is not None and (columns := columns_of(value)) is not None:
         order = positions(names, list(columns), argument, "column")
         return np.column_stack(list(columns.values()))[:, order]

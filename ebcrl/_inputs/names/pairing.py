@@ -59,7 +59,9 @@ def _plain_but_for(kept: set[str], names: list[str]) -> list[str]:
 def _respelled(
     own: list[str], others: list[str], wanted: Side, found: Side
 ) -> tuple[list[str], list[str]]:
-    """Without the prefixes and suffixes that keep most of the names apart, if any do."""
+    """Return both lists without the prefixes and suffixes that keep most of the names apart, if any
+    do.
+    """
     exact, n_fewer = set(own) & set(others), min(len(set(own)), len(set(others)))
     if len(exact) == n_fewer:
         return own, others
@@ -101,7 +103,7 @@ def pair_rows(
     strangers_allowed: bool = False,
     may_lack: bool = False,
 ) -> Array | None:
-    """Where each wanted row stands among those found, or None if they go by position.
+    """Return where each wanted row stands among those found, or None if they go by position.
 
     With `strangers_allowed`, sides of one length that share no name go by position, with a warning,
     unless both hold barcodes. With `may_lack`, a row that is not found gets -1.
@@ -109,26 +111,33 @@ def pair_rows(
     if wanted.names is None or found.names is None:
         _by_position(wanted, found)
         return None
-    own, others = [as_name(name) for name in wanted.names], [as_name(name) for name in found.names]
-    if own == others:
+    wanted_names, others = (
+        [as_name(name) for name in wanted.names],
+        [as_name(name) for name in found.names],
+    )
+    if wanted_names == others:
         return None
-    same_length = len(own) == len(others)
-    if same_length and set(own) != set(others) and (_only_count(own) or _only_count(others)):
+    same_length = len(wanted_names) == len(others)
+    if (
+        same_length
+        and set(wanted_names) != set(others)
+        and (_only_count(wanted_names) or _only_count(others))
+    ):
         return None
-    own, others = _respelled(own, others, wanted, found)
-    needed, offered = set(own), set(others)
+    wanted_names, others = _respelled(wanted_names, others, wanted, found)
+    needed, offered = set(wanted_names), set(others)
     are_strangers = needed.isdisjoint(offered)
-    if are_strangers and are_barcodes(own) and are_barcodes(others):
+    if are_strangers and are_barcodes(wanted_names) and are_barcodes(others):
         strangers_allowed = False
     if same_length and strangers_allowed and are_strangers:
         warn(
             f"{found.title} and {wanted.title} share no row name, so their rows are paired by "
-            f"position: {others[0]!r} with {own[0]!r}, and so on.",
+            f"position: {others[0]!r} with {wanted_names[0]!r}, and so on.",
             DataWarning,
         )
         return None
 
-    absent = [name for name in own if name not in offered]
+    absent = [name for name in wanted_names if name not in offered]
     spare = [name for name in others if name not in needed]
     # Calls are of the cells at hand. If most are of others, the file is of another sample.
     if absent and not (may_lack and 2 * len(spare) < len(others)):
@@ -140,10 +149,10 @@ def pair_rows(
         )
         raise ValueError(
             f"{found.title} has no row {_examples(absent)}: it lacks {len(absent)} of the "
-            f"{len(own)} rows of {wanted.title}.{instead}{remedy}"
+            f"{len(wanted_names)} rows of {wanted.title}.{instead}{remedy}"
         )
     _refuse_repeats((name for name in others if name in needed), found, wanted)
-    _refuse_repeats(own, wanted, found)
+    _refuse_repeats(wanted_names, wanted, found)
     if spare and not spare_expected:
         warn(
             f"{found.title} has {len(spare)} rows that {wanted.title} lacks, which are not used: "
@@ -151,13 +160,13 @@ def pair_rows(
             DataWarning,
         )
     places = {name: place for place, name in enumerate(others)}
-    return np.array([places.get(name, -1) for name in own], int)
+    return np.array([places.get(name, -1) for name in wanted_names], int)
 
 
 def aligned(
     values: Any, argument: str, n_rows: int, row_names: Array | None, may_lack: bool = False
 ) -> Any:
-    """A pandas object in the order of the rows of X. Anything else is left as it is."""
+    """Return a pandas object in the order of the rows of X. Anything else is left as it is."""
     if row_names is None or not (is_frame(values) or is_series(values)):
         return values
     index = values.index

@@ -19,7 +19,9 @@ def warn_of_near_duplicates(what: str, names: Iterable[str]) -> None:
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault(_plain(name), []).append(name)
-    duplicates = [" and ".join(map(ascii, own)) for own in spellings.values() if len(own) > 1]
+    duplicates = [
+        " and ".join(map(ascii, variants)) for variants in spellings.values() if len(variants) > 1
+    ]
     if duplicates:
         warn(
             f"{what} has names that differ only by case, spaces or Unicode form, or by a last "
@@ -31,7 +33,10 @@ def warn_of_near_duplicates(what: str, names: Iterable[str]) -> None:
 
 
 def warn_of_dates(what: str, names: list[str]) -> None:
-    """Where most names are dates, they are meant to be."""
+    """Warn of names that a spreadsheet has turned into dates.
+
+    Where most names are dates, they are meant to be.
+    """
     dates = [repr(name) for name in names if _DATE.fullmatch(name)]
     if 0 < 2 * len(dates) <= len(names):
         warn(

@@ -11,7 +11,7 @@ from ..._compute.pool import Pool
 from ..._types import Array
 from ..count_model.posterior import FeatureModel, Laplace, Modes
 from .factors import FactorModel
-from .genes import Posterior, improve
+from .genes import FactorPosterior, improve
 from .sample import Sample
 
 MOST_ITERATIONS = 30  # ten times what a usual fit takes
@@ -24,7 +24,7 @@ _SCALINGS = (0.3, 3.0)  # of a variance, in one step
 
 
 def _are_shared(model: FactorModel, posterior_covariance: Array) -> Array:
-    """(d + k,) of bool: whether a factor varies within the labels, as several features show.
+    """Return a mask of the factors that vary within the labels, as several features show.
 
     One feature's variance could as well be its dispersion. Its latent would follow any flaw of the
     background, and so its loadings must come from the labels alone.
@@ -40,7 +40,7 @@ def _are_shared(model: FactorModel, posterior_covariance: Array) -> Array:
 
 def _expect(
     model: FactorModel, sample: Sample, laplace: Laplace, found: Modes
-) -> tuple[FactorModel, Posterior]:
+) -> tuple[FactorModel, FactorPosterior]:
     """Return the model with the prior that the rows' modes suggest, and their posterior."""
     remaining, basis = laplace.remaining_shares(found.information), laplace.basis
     surprises = (found.factors - model.means) @ laplace.to_basis
@@ -59,7 +59,7 @@ def _expect(
         modes=found.factors + shifts * remaining @ basis.T,
     )
     covariance = basis * remaining @ basis.T
-    return updated, Posterior(
+    return updated, FactorPosterior(
         means=updated.means,
         modes=updated.modes,
         size_errors=found.size_errors,

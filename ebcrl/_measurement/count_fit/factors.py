@@ -33,7 +33,9 @@ class FactorModel:
         return slice(self.n_latents, None)
 
     def mapped(self, forth: Array, back: Array | None = None) -> "FactorModel":
-        """For the centred factors `forth @ (z, h)`, from which `back` gives the old ones."""
+        """Return the model for the centred factors `forth @ (z, h)`, from which `back` gives the
+        old ones.
+        """
         back = np.linalg.inv(forth) if back is None else back
         centre, effects = self.means.mean(axis=0), self.genes.effects.copy()
         effects[0] += self.genes.loadings @ centre
@@ -46,7 +48,7 @@ class FactorModel:
         )
 
     def _overlap(self) -> tuple[Array, Array, Array]:
-        """The other factors' slopes on the latents' loadings, and their curvature.
+        """Return the other factors' slopes on the latents' loadings, and their curvature.
 
         That is given twice: beside the latents' span, and in all.
         """
@@ -55,14 +57,16 @@ class FactorModel:
         return slopes, curvature[h, h] - curvature[h, z] @ slopes, curvature[h, h]
 
     def _shift_errors(self) -> float:
-        """The share of the latents' loadings that the labels' sampling errors could make up."""
+        """Return the share of the latents' loadings that the labels' sampling errors could
+        make up.
+        """
         shifts = (self.means - self.means.mean(axis=0))[:, self.latents]
         information = shifts.T @ shifts @ self.genes.curvature()[self.latents, self.latents]
         values = np.maximum(np.linalg.eigvals(information).real, 1e-12)
         return float(len(self.genes.weights) * np.mean(1 / values))
 
     def without_faint_factors(self) -> "FactorModel":
-        """A factor that lies in the latents' span, but for a faint rest, becomes part of them.
+        """Merge into the latents each factor that lies in their span, but for a faint rest.
 
         Such a rest comes from the errors of the loadings, and from the logarithm's curvature.
         """
@@ -83,7 +87,8 @@ class FactorModel:
         return self.mapped(forth, linalg.block_diag(identity, basis[:, ~faint]))
 
     def with_white_background(self) -> tuple["FactorModel", int]:
-        """Within a label the other factors become white, and independent of the latents.
+        """Transform the other factors so that within a label they are white, and independent of the
+        latents.
 
         Those that lie mostly in the latents' span come first. Also returns their number.
         """

@@ -28,8 +28,8 @@ DISPERSIONS = (1e-4, 10.0)  # at least and at most
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """Of the factors in the sample's rows."""
+class FactorPosterior:
+    """The posterior of the factors in the sample's rows."""
 
     means: Array  # (rows, d + k): of each row's prior
     modes: Array  # (rows, d + k)
@@ -43,7 +43,7 @@ class Posterior:
 
 
 class _Sums(NamedTuple):
-    """Of each feature, over the rows. The last four have a column for each regressor."""
+    """Each feature's sums over the rows. The last four have a column for each regressor."""
 
     pull: Array
     weight: Array
@@ -60,12 +60,12 @@ def _padded(columns: Array) -> Array:
 
 
 def _inner(left: Array, right: Array) -> Array:
-    """(features, 1)"""
+    """Return the inner product for each feature, as a column."""
     return np.vecdot(left, right)[:, None]
 
 
 def _inverse_correlations(gram: Array, shares: Array | float = 1.0) -> Array:
-    """A prior that leaves the data only `shares` of the regressors weakens their correlations."""
+    """Invert the regressors' correlations, weakened by a prior that leaves the data `shares`."""
     units = np.sqrt(shares / np.maximum(np.diag(gram), 1e-300))
     correlations = gram * np.outer(units, units)
     np.fill_diagonal(correlations, 1.0001)
@@ -75,7 +75,7 @@ def _inverse_correlations(gram: Array, shares: Array | float = 1.0) -> Array:
 class _Regressions:
     """They weigh each pull by instruments: a factor's modes, or only its labels' means."""
 
-    def __init__(self, genes: FeatureModel, sample: Sample, posterior: Posterior) -> None:
+    def __init__(self, genes: FeatureModel, sample: Sample, posterior: FactorPosterior) -> None:
         covariates, means = sample.known[:, 1:], posterior.means
         regressors = np.hstack([covariates, posterior.modes])
         instruments = np.hstack([covariates, np.where(posterior.is_shared, posterior.modes, means)])
@@ -105,12 +105,14 @@ class _Regressions:
         return pulls, weights
 
     def _moves(self, steps: Array, centres: Array, rise: Array | float = 0.0) -> Array:
-        """(features, rows): of the log means, whose mean by weight moves by `rise`."""
+        """Return the changes (features, rows) of the log means, whose weighted mean moves by
+        `rise`.
+        """
         coefficients = np.hstack([steps, rise - _inner(steps, centres)])
         return coefficients.astype(np.float32) @ self._instruments.T
 
     def _moments(self, weights: Array) -> list[Array]:
-        """Sums of the instruments, of 1, and of their squares."""
+        """Return the sums of the instruments, of 1, and of their squares."""
         size = len(self.centre)
         return np.split((weights @ self._powers).astype(float), [size, size + 1], axis=1)
 
@@ -158,8 +160,8 @@ class _Regressions:
         return steps * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
 
 
-def _departures(slopes: Array, n_covariates: int, posterior: Posterior) -> Array:
-    """From where the prior is centred.
+def _departures(slopes: Array, n_covariates: int, posterior: FactorPosterior) -> Array:
+    """Return the slopes' departures from where the prior is centred.
 
     Counts go by the size, which is the last covariate. The start has seen the background and the
     labels' means in all the rows, so those loadings move only as far as the sample clearly asks.
@@ -172,14 +174,16 @@ def _departures(slopes: Array, n_covariates: int, posterior: Posterior) -> Array
 
 
 def _kept_shares(sums: _Sums, departures: Array) -> Array:
-    """Of each estimate, under its regressor's own scale mixture of normals."""
+    """Return the share that is kept of each estimate, under its regressor's own scale mixture of
+    normals.
+    """
     scores = ((sums.gradient + sums.curvature * departures) / np.sqrt(sums.variance)).T
     shares = np.abs(shrink_each(scores).means) / np.maximum(np.abs(scores), 1e-12)
     return np.clip(shares.T, _LEAST_KEPT, 1)
 
 
 def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tuple[Array, Array]:
-    """Dispersions by moments, and the weights that they give.
+    """Estimate the dispersions by moments, and the weights that they give.
 
     `hidden` is the posterior variance of each feature's log mean, which its residuals lack.
     """
@@ -198,7 +202,9 @@ def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tupl
     return dispersions, usual / (1 + dispersions * usual)
 
 
-def improve(genes: FeatureModel, sample: Sample, posterior: Posterior, pool: Pool) -> FeatureModel:
+def improve(
+    genes: FeatureModel, sample: Sample, posterior: FactorPosterior, pool: Pool
+) -> FeatureModel:
     """Return the features' parameters after one step."""
     n_rows, n_covariates = len(sample.known), sample.known.shape[1] - 1
     regressions = _Regressions(genes, sample, posterior)

@@ -24,7 +24,10 @@ _ROWS_A_FACTOR, _ROWS_A_COVARIATE = 100, 20
 def choose_rows(
     design: Design, order: RowOrder, n_features: int, n_factors: int, n_covariates: int
 ) -> Array:
-    """(n,) of bool. A domain's share goes by the root of its size, so that rare labels show."""
+    """Return a mask of the sampled rows.
+
+    A domain's share goes by the root of its size, so that rare labels show.
+    """
     needed = _ROWS_A_FACTOR * n_factors + _ROWS_A_COVARIATE * n_covariates
     wanted = max(_ENTRIES // n_features, needed)
     counts = design.counts

@@ -26,7 +26,7 @@ from ..measured import Measured
 from ..model import Measurement, least_squares_projector, with_offset
 from ..responses.doses import dose_columns
 from ..rows.prepared import Prepared
-from ..rows.regression import Regression, explained_variances
+from ..rows.regression import LabelRegression, explained_variances
 from ..subspace.background import MOST_NOISE
 from ..subspace.estimate import Subspace
 from .em import MOST_ITERATIONS, TOLERANCE, CountEstimate
@@ -77,8 +77,8 @@ def _fit_model(
     return _finished(fitted.model, covariates, origin), progress
 
 
-def _with_own_targets(rows: FactoredRows, regression: Regression, pool: Pool) -> FactoredRows:
-    """Each row with only the targets of its domain."""
+def _with_own_targets(rows: FactoredRows, regression: LabelRegression, pool: Pool) -> FactoredRows:
+    """Return each row with only the targets of its domain."""
     further, none = regression.further_targets, np.empty((rows.n_rows, 0))
     if further.size == 0:
         return rows
@@ -95,7 +95,10 @@ def _residual_products(block: Array, domain: Array, means: Array) -> Array:
 def _white_measurement(
     model: CountModel, products: Array, level: Array, design: Design, mean: Array
 ) -> Measurement:
-    """`products` are of the model's own y, less each domain's mean. Its average N is white."""
+    """Return the measurement whose average N is white.
+
+    `products` are of the model's own y, less each domain's mean.
+    """
     shares = np.bincount(level, minlength=len(LEVELS)) / len(level)
     noise, variances = np.tensordot(shares, model.noise_by_level, 1), 1 / model.weights
     projector = least_squares_projector(model.mixing, variances)
@@ -114,7 +117,7 @@ def _white_measurement(
 
 
 def _on_rates(logs: Subspace, measurement: Measurement, shifts: Array) -> Subspace:
-    """`shifts` (d, features) are those of the log rates."""
+    """Return the subspace on the scale of the log rates, whose `shifts` are (d, features)."""
     scores = logs.scores
     if scores is not None:  # they stay projections of the logarithms, with loadings in new units
         units = measurement.deviations / logs.measurement.deviations
@@ -137,7 +140,10 @@ def with_count_model(
     solve: Callable[..., Array],
     pool: Pool,
 ) -> Measured:
-    """`solve` finds the modes of a block, on the device of the fit."""
+    """Fit the count model, starting from the fit to the logarithms.
+
+    `solve` finds the modes of a block, on the device of the fit.
+    """
     usable, design = prepared.usable, measured.problem.design
     model, progress = _fit_model(measured, prepared, measured.clean.raw, options, pool)
     family = CountFamily(model, cast(Counts, usable.counts).typical_size)

@@ -29,7 +29,9 @@ _LEAST_SIGNAL = 0.1  # of the noise's variance
 
 
 def shared_loadings(subspace: Subspace) -> Array:
-    """(features, k): of all the factors within domains, also those that the latents take up."""
+    """Return the loadings (features, k) of all factors within domains, also those that the latents
+    take up.
+    """
     factors = subspace.factors
     if factors is None:
         return subspace.measurement.shared
@@ -37,7 +39,9 @@ def shared_loadings(subspace: Subspace) -> Array:
 
 
 def _along_programmes(measured: Measured, white: Measurement) -> Measurement:
-    """With a latent for each programme, whose loadings are sparser than their mixtures'."""
+    """Return the measurement with a latent for each programme, whose loadings are sparser than
+    their mixtures'.
+    """
     design = measured.problem.design
     means = measured.survey.domain_sums @ white.projector / design.counts[:, None]
     left, lengths, right = np.linalg.svd(
@@ -50,7 +54,9 @@ def _along_programmes(measured: Measured, white: Measurement) -> Measurement:
 
 
 def _own_covariance(residuals: Array, n_free_rows: int, logs: Measurement, shared: Array) -> Array:
-    """Of the latents within a label, beyond what the noise and the shared factors give to y."""
+    """Return the covariance of the latents within a label, beyond what the noise and the shared
+    factors give to y.
+    """
     root = np.linalg.cholesky((logs.projector.T * logs.noise) @ logs.projector)
     white = np.linalg.solve(root, residuals.T)
     of_background = np.linalg.solve(root, logs.projector.T @ shared)
@@ -66,18 +72,18 @@ def _log_rates(values: Array, means: Array) -> Array:
 
 
 def _secants(means: Array, slopes: Array, lowest: Array, highest: Array) -> Array:
-    """The slopes of the log rates, between these ends of each centred regressor."""
-    low, high = (_log_rates(means + own[:, None] * slopes, means) for own in (lowest, highest))
+    """Return the slopes of the log rates, between these ends of each centred regressor."""
+    low, high = (_log_rates(means + end[:, None] * slopes, means) for end in (lowest, highest))
     return (high - low) / np.where(highest > lowest, highest - lowest, np.inf)[:, None]
 
 
 def _gains(means: Array) -> Array:
-    """The slopes of the logarithms on the log rates."""
+    """Return the slopes of the logarithms on the log rates."""
     return -np.expm1(-means)
 
 
 def _without_regressor(slopes: Array, regressors: Array, place: int) -> Array:
-    """With what the regressor at `place` explained handed on to the others."""
+    """Return the slopes with what the regressor at `place` explained handed on to the others."""
     others = np.column_stack([np.delete(regressors, place, axis=1), np.ones(len(regressors))])
     carried = np.linalg.lstsq(others, regressors[:, place])[0][:-1]
     return slopes + np.outer(np.insert(carried, place, -1), slopes[place])
@@ -86,7 +92,10 @@ def _without_regressor(slopes: Array, regressors: Array, place: int) -> Array:
 def _first_genes(
     means: Array, noise: Array | float, effects: Array, loadings: Array, centre: Array, sized: bool
 ) -> FeatureModel:
-    """`means` and `noise` are of the logarithms, and `centre` is that of the covariates."""
+    """Return the features' starting model.
+
+    `means` and `noise` are of the logarithms, and `centre` is that of the covariates.
+    """
     log_rates = _log_rates(means, means)
     rates = np.exp(log_rates)
     dispersions = np.clip(noise / _gains(means) ** 2 - 1 / rates, *DISPERSIONS)
@@ -102,7 +111,10 @@ def _first_genes(
 def first_model(
     measured: Measured, sample: Sample, chosen: Array, origin: Array, pool: Pool
 ) -> FactorModel:
-    """`chosen` are the sample's rows among the usable ones. Its covariates are less `origin`."""
+    """Return the count model's start.
+
+    `chosen` are the sample's rows among the usable ones. Its covariates are less `origin`.
+    """
     subspace, known = cast(Subspace, measured.subspace), measured.problem.known_mixing
     logs, shared = subspace.measurement, shared_loadings(subspace)
     typical = np.maximum(measured.survey.mean, 1e-6)
@@ -114,8 +126,8 @@ def first_model(
     y = measured.labelled_rows.subset(chosen).projected(logs.projector, pool)[sample.order]
     y -= measured.survey.mean @ logs.projector
     means = sample.label_means(y)
-    own = _own_covariance(y - means, sample.n_free_rows, logs, shared)
-    covariance = linalg.block_diag(own, np.eye(shared.shape[1]))
+    latent_covariance = _own_covariance(y - means, sample.n_free_rows, logs, shared)
+    covariance = linalg.block_diag(latent_covariance, np.eye(shared.shape[1]))
     means = np.pad(means, ((0, 0), (0, shared.shape[1])))
 
     # The counts start in proportion to the size, which is the last covariate.
@@ -133,5 +145,5 @@ def first_model(
     sized = cast(Counts, measured.cleaning.counts).sizes_given
     genes = _first_genes(typical, logs.noise, effects, loadings.T, centre, sized)
     if known is not None:
-        genes.loadings[:, : len(own)] = known
-    return FactorModel(genes, means, covariance, means, len(own), known is not None)
+        genes.loadings[:, : len(latent_covariance)] = known
+    return FactorModel(genes, means, covariance, means, len(latent_covariance), known is not None)

@@ -53,7 +53,9 @@ class CountModel(FeatureModel):
 
     @cached_property
     def covariances(self) -> Array:
-        """(levels, d + k, d + k): of the factors given a row, under a flat prior on the latents."""
+        """Return the factors' covariance given a row at each level, under a flat prior on the
+        latents.
+        """
         leverages = self.leverages(self.n_latents)
         information = self.weights_at(_DEPTHS[:, None]) @ leverages
         precisions = []
@@ -70,14 +72,18 @@ class CountModel(FeatureModel):
 
     @cached_property
     def noise_by_level(self) -> Array:
-        """(levels, d, d): of y. It has the counts' own noise, and what the background lets in."""
+        """Return the covariance of y at each level: the counts' own noise, and what the background
+        lets in.
+        """
         inside = slice(self.n_latents, self.n_latents + self.n_inside)
         of_background = self.covariances[:, : self.n_latents, inside]
         return self._errors - of_background @ of_background.mT
 
     @property
     def anchor(self) -> Array:
-        """(d, d): a wide prior. It keeps finite the mode about which a likelihood is expanded."""
+        """Return the precision of a wide prior, which keeps finite the mode about which a
+        likelihood is expanded.
+        """
         return self.latent_covariance + self._errors[levels_of(1.0)]
 
     @cached_property
@@ -91,15 +97,17 @@ class CountModel(FeatureModel):
         return self._laplace.modes(counts, known, zeros, zeros, pool)
 
     def pulls_and_peaks(self, modes: Modes) -> tuple[Array, Array]:
-        """(n, d), twice: the likelihood's gradient at the modes, and where it would be 0."""
+        """Return the likelihood's gradient at the modes, and the points at which it would be 0."""
         peaks, level = modes.factors[:, : self.n_latents].copy(), levels_of(modes.information)
         pulls = peaks @ np.linalg.inv(self.anchor)
-        for own in np.unique(level):
-            peaks[level == own] += pulls[level == own] @ self._errors[own]
+        for each_level in np.unique(level):
+            peaks[level == each_level] += pulls[level == each_level] @ self._errors[each_level]
         return pulls, peaks
 
     def _of_block(self, block: Any, covariates: Array, solve: Callable[..., Array]) -> Array:
-        """(rows, d + 3): y, a column of 1, and each row's information and last decrement."""
+        """Return y, a column of 1, and each row's information and last decrement, as (rows,
+        d + 3).
+        """
         modes = self._laplace.modes_of_block(block, with_intercept(covariates, self.origin), solve)
         _, y = self.pulls_and_peaks(modes)
         return np.column_stack([y, np.ones(len(y)), modes.information, modes.decrements])
@@ -135,7 +143,9 @@ class CountModel(FeatureModel):
         return rows, levels_of(information)
 
     def noise_is_gaussian(self, projector: Array) -> Array:
-        """(d,) of bool: whether so many counts add up to each projection of the log rates."""
+        """Return for each latent whether its projection adds up enough counts to have Gaussian
+        noise.
+        """
         of_latents = self.covariances[levels_of(1.0), :, : self.n_latents]
         influences = self.relative_loadings @ of_latents @ (self.mixing.T @ projector)
         # The cumulants of a negative binomial's pull.

@@ -36,13 +36,15 @@ class FeatureModel:
     size_deviation: float  # of the error of a log size: 0 if the sizes were given, and else wide
 
     def curvature(self, depth: float = 1.0) -> Array:
-        """(d + k, d + k): of the log likelihood in a row with `depth` times the usual counts."""
+        """Return the curvature of the log likelihood in a row with `depth` times the usual
+        counts.
+        """
         weights = self.weights_at(depth)
         loadings = self.loadings - self.common_loadings(weights)
         return loadings.T * weights @ loadings
 
     def size_variance(self, weights: Array) -> float:
-        """Of the error of a log size, given the row and its factors."""
+        """Return the variance of the error of a log size, given the row and its factors."""
         return float(self.size_deviation**2 / (1 + self.size_deviation**2 * weights.sum()))
 
     def log_size_prior(self, modes: Modes) -> Array:
@@ -58,7 +60,7 @@ class FeatureModel:
         return np.column_stack([known, modes.factors, modes.size_errors]), np.column_stack(slopes)
 
     def common_loadings(self, weights: Array) -> Array:
-        """(d + k,): what a row's size takes up of each factor."""
+        """Return what a row's size takes up of each factor."""
         return weights @ self.loadings * self.size_variance(weights)
 
     @property
@@ -67,24 +69,33 @@ class FeatureModel:
 
     @property
     def saturations(self) -> Array:
-        """(features,): the share of a usual count's variance that more depth would not lower."""
+        """Return each feature's share of a usual count's variance that more depth would not
+        lower.
+        """
         return np.minimum(self.dispersions * self.weights, 1)
 
     def weights_at(self, depth: float | Array) -> Array:
         return depth * self.weights / (1 + (depth - 1) * self.saturations)
 
     def precision(self, n_latents: int, curvature: Array | None = None) -> Array:
-        """(d + k, d + k): a curvature, by default the usual one, plus the background's prior."""
+        """Return a curvature, by default the usual one, plus the precision of the background's
+        prior.
+        """
         curvature = self.curvature() if curvature is None else curvature
         return curvature + np.diag(np.arange(len(curvature)) >= n_latents)
 
     def influences(self, covariance: Array, n_latents: int) -> Array:
-        """(features, d): each latent's loadings, less what the background could feign of them."""
+        """Return each latent's loadings (features, d), less what the background could feign of
+        them.
+        """
         slopes = np.linalg.solve(covariance[:n_latents, :n_latents], covariance[:n_latents])
         return self.relative_loadings @ slopes.T
 
     def leverages(self, n_latents: int) -> Array:
-        """(features,): what a unit of each weight tells of the latents. Usual weights give 1."""
+        """Return what a unit of each feature's weight tells of the latents.
+
+        Usual weights give 1 in all.
+        """
         covariance = np.linalg.inv(self.precision(n_latents))
         influences = self.influences(covariance, n_latents)
         leverages = (influences @ covariance[:n_latents, :n_latents] * influences).sum(axis=1)
@@ -92,7 +103,9 @@ class FeatureModel:
 
 
 class Laplace:
-    """It works in the basis where the prior is white and a usual row's curvature is diagonal."""
+    """The Laplace approximation, in the basis where the prior is white and a usual row's curvature
+    is diagonal.
+    """
 
     def __init__(self, genes: FeatureModel, prior_covariance: Array, n_latents: int) -> None:
         root = np.linalg.cholesky(prior_covariance)
@@ -122,17 +135,22 @@ class Laplace:
     def modes(
         self, rows: Rows, known: Array, prior_means: Array, starts_at: Array, pool: Pool
     ) -> Modes:
-        """`prior_means` and `starts_at` have a line for each row, or one for all."""
+        """Find each row's posterior mode.
+
+        `prior_means` and `starts_at` have a row for each, or one for all.
+        """
         found = np.empty((rows.n_rows, len(self.basis) + 3))
-        in_basis = [self._in_basis(own, rows.n_rows) for own in (prior_means, starts_at)]
+        in_basis = [self._in_basis(values, rows.n_rows) for values in (prior_means, starts_at)]
         rows.fill(found, pool, partial(count_modes, model=self._model), known, *in_basis)
         return self._as_modes(found)
 
     def modes_of_block(self, block: Any, known: Array, solve: Callable[..., Array]) -> Modes:
-        """Under a prior with a mean of 0."""
+        """Find the modes of a block, under a prior with a mean of 0."""
         zeros = np.zeros((block.shape[0], len(self.basis) + 1))
         return self._as_modes(solve(block, known, zeros, zeros, model=self._model))
 
     def remaining_shares(self, information: Array) -> Array:
-        """(d + k,): of the prior's variance along each axis of the basis, on average."""
+        """Return the average share of the prior's variance that remains along each axis of the
+        basis.
+        """
         return (1 / (1 + np.outer(information, self.curvatures))).mean(axis=0)

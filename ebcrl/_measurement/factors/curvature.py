@@ -18,9 +18,9 @@ def curved_share(rows: Array, domain: Array, measurement: Measurement) -> float:
     residuals = (rows - y @ measurement.mixing.T) / deviations
     loadings = measurement.mixing / deviations[:, None]
     squares, linear = [], 1e-300
-    for own in large_domains(domain, y.shape[1]):
-        latents = y[domain == own]
-        squares.append(explained_squares(residuals[domain == own], smooth_basis(latents)))
+    for each_domain in large_domains(domain, y.shape[1]):
+        latents = y[domain == each_domain]
+        squares.append(explained_squares(residuals[domain == each_domain], smooth_basis(latents)))
         linear += len(latents) * np.vdot(np.cov(latents.T), loadings.T @ loadings)
     curved = beyond_chance(squares)
     return curved / (curved + linear)

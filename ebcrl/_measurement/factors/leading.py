@@ -99,7 +99,9 @@ def _redundancy(problem: Problem, scatter: Scatter, count: int) -> list[str]:
 def _misses_shifts(
     problem: Problem, survey: Survey, variances: Array, frame: Array, deviations: Array
 ) -> bool:
-    """Whether labels move X outside the factors, a little in many features or much in one."""
+    """Return whether labels move X outside the factors, a little in many features or much
+    in one.
+    """
     counts = problem.design.counts
     shifts = (survey.domain_sums / counts[:, None] - survey.mean) / deviations
     outside = counts[:, None] * (shifts - shifts @ frame @ frame.T) ** 2
@@ -119,7 +121,7 @@ def _misses_shifts(
 
 
 def _edge_of(noise: Noise, scatter: Scatter, count: int) -> float:
-    """The variance that an axis of noise can reach, in the units of that estimate of it."""
+    """Return the variance that an axis of noise can reach, in the units of that estimate of it."""
     edge = noise_edge(scatter.n_features, scatter.n_rows)
     if noise.per_feature is None or noise.reason == "known":
         return edge

@@ -93,7 +93,9 @@ class _NoiseEstimate:
 
 
 def diagonal_noise_identified(n_features: int, n_factors: int) -> bool:
-    """Whether the covariance has as many entries as the model has unknowns (Ledermann's bound)."""
+    """Return whether the covariance has as many entries as the model has unknowns (Ledermann's
+    bound).
+    """
     spare = n_features - n_factors
     return spare * (spare + 1) / 2 >= n_features
 
@@ -116,7 +118,9 @@ def common_level(spectrum: Spectrum, floor: float | Array) -> float:
 
 
 def look_equal(ratios: Array, n_rows: int) -> bool:
-    """Whether variances with these ratios to their common level differ too little to matter."""
+    """Return whether variances with these ratios to their common level differ too little to
+    matter.
+    """
     limit = chi_square_limit(len(ratios)) * 2 / n_rows + len(ratios) * _NOTABLE_DEVIATION**2
     return bool(np.sum((ratios - 1) ** 2) < limit)
 

@@ -13,12 +13,12 @@ NOTABLE_SHAPE = 0.01  # as from a skewness of a quarter
 
 
 def shape_statistic(skewness: Array, excess_kurtosis: Array) -> Array:
-    """Jarque and Bera's, for one row."""
+    """Return Jarque and Bera's statistic of normality, for one row."""
     return skewness**2 / 6 + excess_kurtosis**2 / 24
 
 
 def _excess_shape(columns: Array) -> float:
-    """The mean over the columns of that statistic, beyond chance."""
+    """Return the columns' mean statistic of normality, beyond chance."""
     centred = columns - columns.mean(axis=0)
     squares = centred**2
     variances = np.maximum(squares.mean(axis=0), 1e-100)
@@ -29,7 +29,10 @@ def _excess_shape(columns: Array) -> float:
 
 
 def noise_is_gaussian(residuals: Array, causal: Array, factors: Factors) -> bool:
-    """`residuals` are rows about their domain's mean, and `causal` the whitened directions."""
+    """Return whether the noise passes for Gaussian.
+
+    `residuals` are rows about their domain's mean, and `causal` the whitened directions.
+    """
     white = factors.whitened(residuals)
     beside = white - white @ causal.T @ causal
     mostly_beside = ((causal @ factors.axes) ** 2).sum(axis=0) < 0.5

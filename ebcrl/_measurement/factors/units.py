@@ -27,7 +27,10 @@ class Units:
 
     @classmethod
     def of(cls, measurement: Measurement, signal: Array, n_rows: int) -> "Units":
-        """`signal` (d, d) is the covariance of y over all rows."""
+        """Find the features on an odd scale.
+
+        `signal` (d, d) is the covariance of y over all rows.
+        """
         deviations = measurement.deviations
         ratios = np.median(deviations) / deviations
         odd = np.abs(np.log(ratios)) > np.log(_ODD)
@@ -37,11 +40,14 @@ class Units:
         return cls(np.where(odd, ratios, 1.0), odd & (ratios < 1) & by_chance)
 
     def lengths(self, mixing: Array) -> Array:
-        """Of its columns, on the typical scale."""
+        """Return the lengths of the mixing's columns, on the typical scale."""
         return np.linalg.norm(mixing * self.factors[:, None], axis=0)
 
     def without_useless(self, measurement: Measurement, mean: Array) -> Measurement:
-        """Their loadings are sampling noise, which their scale would make the largest of all."""
+        """Drop the loadings of huge features that belong to no programme.
+
+        Their loadings are sampling noise, which their scale would make the largest of all.
+        """
         if not self.useless.any():
             return measurement
         removed = measurement.mixing * self.useless[:, None]

@@ -27,7 +27,8 @@ class Factors(Spikes):
         return cls(np.sqrt(noise.variance) * np.ones(len(axes)), axes, strengths, noise, alignments)
 
     def missed_variance(self, along: Array) -> float:
-        """The variance, in each feature, of what the axes miss of a move along the true factors.
+        """Return the variance, in each feature, of what the axes miss of a move along the true
+        factors.
 
         `along` is the move on the axes, whitened.
         """
@@ -48,7 +49,10 @@ class _Analysis:
         self._edge = max(noise_edge(scatter.n_features, n_free_rows), least_edge)
 
     def _count(self, axes: Axes) -> int:
-        """Each axis is compared with the level of the noise that it leaves."""
+        """Return the number of factors.
+
+        Each axis is compared with the level of the noise that it leaves.
+        """
         n_features = self._scatter.n_features
         later = np.cumsum(axes.variances[::-1])[::-1] - axes.variances
         taken = np.arange(1, len(later) + 1)

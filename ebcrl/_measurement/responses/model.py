@@ -46,7 +46,7 @@ class Responses:
         return bool(((self.shares > 0) & (self.shares < 1)).any())
 
     def _parts(self, labels: Array) -> list[int]:
-        """The domain with these labels, or else those of each target alone."""
+        """Return the domain with these labels, or else those of each target alone."""
         same = np.flatnonzero((self.labels == labels).all(axis=1))
         alone = (self.labels.sum(axis=1) == 1) & (self.labels <= labels).all(axis=1)
         return (same if len(same) else np.flatnonzero(alone)).tolist()
@@ -56,7 +56,7 @@ class Responses:
         return float(min(ends, default=np.inf))
 
     def offsets(self, design: Design, doses: Array | None) -> Array:
-        """(n, d): what each row's dose adds to the mean of its domain."""
+        """Return what each row's dose adds to the mean of its domain, as (n, d)."""
         offsets = np.zeros((len(design.domain), self.labels.shape[1]))
         for domain, rows in enumerate(design.rows_by_domain()):
             if doses is None or not design.labels[domain].any():
@@ -69,7 +69,7 @@ class Responses:
         return offsets
 
     def prior_shares(self, design: Design) -> Array:
-        """(n,): the probability of a response, before the row is seen."""
+        """Return each row's probability of a response, before the row is seen."""
         of_domains = [self.shares[self._parts(labels)].max(initial=0.0) for labels in design.labels]
         shares = np.array(of_domains)[design.domain]
         if design.given_names and self.label_shares:
@@ -81,7 +81,7 @@ class Responses:
     def probabilities(
         self, y: Array, noise: RowNoise, offsets: Array, design: Design, shares: Array
     ) -> Array:
-        """(n,): that each row responded."""
+        """Return the posterior probability that each row responded."""
         probabilities = shares.copy()
         noise = noise if self.follows_depth else RowNoise(noise.average, None)
         usual_mean, usual_covariance = self.means[self.control], self.covariances[self.control]
@@ -101,7 +101,7 @@ class Responses:
 
 @dataclass(frozen=True)
 class _Responders:
-    """Of one domain."""
+    """The rows of one domain that responded."""
 
     mean: Array
     covariance: Array
@@ -125,7 +125,7 @@ def _responders(y: Array, weights: Array, doses: Array | None, usual: _Responder
 
 
 def _shares(weights: Array, label: Array) -> tuple[float, Array]:
-    """Of the domain, and of each label."""
+    """Return the share of responders in the domain, and in each label."""
     share = min((weights.sum() + _PRIOR_ROWS) / (len(weights) + _PRIOR_ROWS), _MOST_SHARE)
     return share, (np.bincount(label, weights) + _PRIOR_ROWS * share) / (
         np.bincount(label) + _PRIOR_ROWS
@@ -135,7 +135,9 @@ def _shares(weights: Array, label: Array) -> tuple[float, Array]:
 def _responding_weights(
     y: Array, noise: RowNoise, label: Array, doses: Array | None, usual: _Responders
 ) -> Array:
-    """EM for a mixture of the control and one further Gaussian."""
+    """Return each row's probability of a response, by EM for a mixture of the control and one
+    further Gaussian.
+    """
     as_control = noise.log_density(y - usual.mean, usual.covariance)
     weights = np.full(len(y), _FIRST_SHARE)
     for _ in range(_EM_STEPS):
@@ -179,14 +181,14 @@ def fit_responses(
                 label_shares.update(zip(names, of_labels.tolist(), strict=True))
         fitted.append(_responders(y[rows], weights, own_doses, usual))
 
-    n_knots = max(len(own.knots) for own in fitted)
+    n_knots = max(len(responders.knots) for responders in fitted)
     knots = np.full((len(groups), n_knots), np.inf)
     curves = np.zeros((len(groups), n_knots, y.shape[1]))
     for domain, own in enumerate(fitted):
         knots[domain, : len(own.knots)] = own.knots
         curves[domain, : len(own.knots)] = own.curve
-    means = np.array([own.mean for own in fitted])
-    covariances = np.array([own.covariance for own in fitted])
+    means = np.array([responders.mean for responders in fitted])
+    covariances = np.array([responders.covariance for responders in fitted])
     return Responses(
         design.labels, means, covariances, shares, knots, curves, label_shares, follows_depth=True
     )

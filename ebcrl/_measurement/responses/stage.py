@@ -27,7 +27,7 @@ _FEWEST_RESPONDERS = 2  # that a domain keeps, however unlikely
 def responses_of(
     problem: Problem, measurement: Measurement, level: Array | None, escape: bool, pool: Pool
 ) -> tuple[Responses, Array]:
-    """The model, and the y that it was fitted to."""
+    """Return the model, and the y that it was fitted to."""
     design = problem.design
     if design.control is None:
         raise ValueError(
@@ -40,7 +40,7 @@ def responses_of(
 
 
 def _lengthened(measured: Measured, design: Design, sums: Array) -> NodeShifts | None:
-    """The nodes' shifts of the features, now that each domain has only its responders."""
+    """Return the nodes' shifts of the features, now that each domain has only its responders."""
     if measured.of_features is None:
         return None
     projector = cast(Subspace, measured.subspace).measurement.projector
@@ -55,7 +55,7 @@ def _lengthened(measured: Measured, design: Design, sums: Array) -> NodeShifts |
 
 
 def at_full_response(measured: Measured, options: Options, pool: Pool) -> Measured:
-    """Each responder at its domain's average dose, and each escaper among the controls.
+    """Move each responder to its domain's average dose, and each escaper among the controls.
 
     Who escaped is drawn by its probability, which keeps the domains' moments unbiased.
     """

@@ -51,8 +51,10 @@ class Imputer:
         root = np.linalg.cholesky(moments.noise)
         white, size = moments.mapped(np.linalg.inv(root)), len(root)
         mean, pooled = white.pooled(white.counts)
-        own = ((white.counts - 1) / (white.counts - 1 + size))[:, None, None]
-        values, axes = np.linalg.eigh([*(own * white.covariances + (1 - own) * pooled), pooled])
+        own_share = ((white.counts - 1) / (white.counts - 1 + size))[:, None, None]
+        values, axes = np.linalg.eigh(
+            [*(own_share * white.covariances + (1 - own_share) * pooled), pooled]
+        )
         precisions = axes / np.maximum(values - 1, _LEAST_SIGNAL)[:, None] @ axes.transpose(0, 2, 1)
         ones = np.ones(len(measurement.mixing))
         deviations = np.sqrt(measurement.noise) * ones
@@ -75,11 +77,11 @@ class Imputer:
         return np.array(of_domains, np.int32)[design.domain]
 
     def expected(self, rows: Rows, prior: Array) -> Rows:
-        """The rows with each gap at its conditional mean."""
+        """Return the rows with each gap at its conditional mean."""
         return ChangedRows(rows, partial(self._fill, seed=None), prior, prior)
 
     def drawn(self, rows: Rows, prior: Array) -> Rows:
-        """The rows with each gap drawn at random, so that their moments are unbiased."""
+        """Return the rows with each gap drawn at random, so that their moments are unbiased."""
         return ChangedRows(
             rows, partial(self._fill, seed=rows.order.seed), prior, rows.order.places
         )
@@ -90,7 +92,7 @@ class Imputer:
         )
 
     def _factors(self, values: Array, gaps: Array, prior: Array) -> tuple[Array, Array, Array]:
-        """The whitened rows, and the posterior means and covariances of their factors."""
+        """Return the whitened rows, and the posterior means and covariances of their factors."""
         white = np.where(gaps, 0, (values - self.offset) / self.deviations)
         covariance = self._covariance(gaps, prior)
         pull = white @ self.loadings + np.einsum("ejk,ek->ej", self.precisions, self.means)[prior]
@@ -158,22 +160,28 @@ class Imputer:
     def added_variance(
         self, block: Any, prior: Array, domain: Array, projector: Array, slopes: Array
     ) -> Array:
-        """What the gaps add to the variance of `slopes[domain] @ projector' x`."""
+        """Return what the gaps add to the variance of `slopes[domain] @ projector' x`."""
         gaps, added = np.isnan(dense(block)), np.zeros((block.shape[0], slopes.shape[1]))
         rows = np.flatnonzero(gaps.any(axis=1))
-        gaps, white, own = gaps[rows], projector * self.deviations[:, None], slopes[domain[rows]]
+        gaps, white, of_domains = (
+            gaps[rows],
+            projector * self.deviations[:, None],
+            slopes[domain[rows]],
+        )
         slopes_on_factors = _sum_over(gaps, white, self.loadings)
         of_factors = (
             slopes_on_factors
             @ self._covariance(gaps, prior[rows])
             @ slopes_on_factors.transpose(0, 2, 1)
         )
-        added[rows] = ((own @ (of_factors + _sum_over(gaps, white, white))) * own).sum(axis=2)
+        added[rows] = (
+            (of_domains @ (of_factors + _sum_over(gaps, white, white))) * of_domains
+        ).sum(axis=2)
         return added
 
 
 def _sum_over(chosen: Array, left: Array, right: Array) -> Array:
-    """For each row of `chosen`, the sum over its features of outer(left[f], right[f])."""
+    """Return, for each row of `chosen`, the sum over its features of outer(left[f], right[f])."""
     outer = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
     return (chosen.astype(float) @ outer).reshape(len(chosen), left.shape[1], right.shape[1])
 

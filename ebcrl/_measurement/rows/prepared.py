@@ -17,7 +17,7 @@ from ..factors.noise import refuse_diagonal_noise
 from ..scale import Scale, scale_of
 from .completion import complete
 from .preprocessing import Cleaning, CleanRows
-from .regression import Regression
+from .regression import LabelRegression
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Prepared:
     usable: Usable
     problem: Problem  # of the usable rows and the kept features
     features: Features
-    regression: Regression
+    regression: LabelRegression
     noise_model: str
     scale: Scale
     of_gaps: Progress | None  # of the model that filled them
@@ -49,7 +49,7 @@ class Prepared:
         if problem is not surveyed:
             survey, scatter = survey_of(problem, pool), None
         scatter = scatter or Scatter(problem.rows, pool, survey.mean, survey.domain_sums)
-        regression = Regression(problem, node_terms(problem), survey, scatter, pool)
+        regression = LabelRegression(problem, node_terms(problem), survey, scatter, pool)
         return cls(usable, problem, features, regression, options.noise, scale_of(options), of_gaps)
 
     @cached_property
@@ -79,7 +79,7 @@ class Prepared:
 
     @property
     def clean(self) -> CleanRows:
-        """All the rows."""
+        """Return all the rows, cleaned."""
         every_row = self.usable.every_row
         rows = self.cleaning.adjusted(every_row.rows, every_row.covariates)
         corrections = self.usable.row_corrections
@@ -91,7 +91,7 @@ class Prepared:
 def prepare(
     usable: Usable, programmes: Programmes | None, options: Options, pool: Pool
 ) -> Prepared:
-    """With the knock-downs and opposed labels taken off."""
+    """Return the rows with the knock-downs and opposed labels taken off."""
     if programmes is None or programmes.corrections is None:
         return Prepared.of(usable, options, pool)
     may_be_plain = scale_of(options).noise_is_constant and not usable.given.learns_targets

@@ -32,9 +32,9 @@ class CleanRows:
         """Return the rows of which the mask `kept` is true."""
         parts = vars(self).items()
         subsets: dict[str, Any] = {
-            name: own.subset(kept) for name, own in parts if isinstance(own, Rows)
+            name: part.subset(kept) for name, part in parts if isinstance(part, Rows)
         }
-        subsets |= {name: own[kept] for name, own in parts if isinstance(own, np.ndarray)}
+        subsets |= {name: part[kept] for name, part in parts if isinstance(part, np.ndarray)}
         return replace(self, **subsets)
 
 
@@ -69,13 +69,13 @@ class Cleaning:
             rows, wild = screen(self.outliers, rows, blank, names, pool)
             blank = blank | wild
         if self.corrections is not None:
-            own = self.corrections.of_rows((rows.n_rows, rows.n_features), design, names, doses)
-            raw, rows, opposed = own.of_counts(raw), own.of_values(rows), own.opposed
+            of_rows = self.corrections.of_rows((rows.n_rows, rows.n_features), design, names, doses)
+            raw, rows, opposed = of_rows.of_counts(raw), of_rows.of_values(rows), of_rows.opposed
             covariates = np.hstack([opposed, covariates])
         rows, raw = self.adjusted(rows, covariates), raw.columns(self.features.kept)
         return CleanRows(rows, blank, has_gaps, raw, covariates, opposed)
 
     def adjusted(self, rows: Rows, covariates: Array) -> Rows:
-        """The last two steps."""
+        """Return the kept features of the rows, less the covariates' effects."""
         rows = rows.columns(self.features.kept)
         return rows if self.adjustment is None else self.adjustment.applied(rows, covariates)

@@ -50,7 +50,7 @@ class Adjustment:
         return AdjustedRows(rows, covariates - self.centre, self.effects)
 
 
-class Regression:
+class LabelRegression:
     """`survey` and `whole` are those of the problem's rows. Its sums may spare a pass."""
 
     def __init__(
@@ -76,12 +76,15 @@ class Regression:
         return Adjustment(covariates.mean(axis=0), effects, explained)
 
     def shifts(self, lines: Array) -> Array:
-        """(lines, features)"""
+        """Return each label's shift of each feature."""
         return self.design.contrasts[lines] @ self._coefficients
 
     @cached_property
     def standard_errors(self) -> Array:
-        """(lines,): for rows of variance 1. Infinite for a line that the rows do not show."""
+        """Return each shift's standard error for rows of variance 1.
+
+        It is infinite if the rows do not show the shift.
+        """
         design = self.design
         variances = design.error_variances
         if np.isnan(variances).any():  # a named node gets a latent, even if it shares its shift
@@ -94,15 +97,17 @@ class Regression:
 
     @cached_property
     def inflation(self) -> Array:
-        """(nodes, features): at least 1, and more where a node rests on noisier rows than usual."""
+        """Return factors (nodes, features) of at least 1, which are larger where a node rests on
+        noisier rows than usual.
+        """
         seen = Observations(self._problem.rows, self._problem.covariates, self._survey.origin)
         fitted = with_variances(seen, split(self.design.terms), self._fit, self._pool)
         nodes = Contrasts(LinearModel.of(fitted, self._survey.mean, least_null_share=np.nan))
         sides, is_known = nodes.two_sides(slice(self._problem.n_nodes))
         return np.maximum(sides.variance_ratio * is_known, 1)
 
-    def on_sample(self, n_rows: int) -> "Regression":
-        """On about so many rows, or on all if they are not clearly more."""
+    def on_sample(self, n_rows: int) -> "LabelRegression":
+        """Return the regression on about so many rows, or on all if they are not clearly more."""
         share = n_rows / self._survey.n_rows
         if share > 0.5:
             return self
@@ -110,7 +115,9 @@ class Regression:
         problem = self._problem.with_rows(kept)
         survey = survey_of(problem, self._pool)
         scatter = Scatter(problem.rows, self._pool, survey.mean, survey.domain_sums)
-        return Regression(problem, self.design.terms.with_rows(kept), survey, scatter, self._pool)
+        return LabelRegression(
+            problem, self.design.terms.with_rows(kept), survey, scatter, self._pool
+        )
 
     @cached_property
     def _fit(self) -> Fit:
@@ -120,7 +127,9 @@ class Regression:
 
     @cached_property
     def further_targets(self) -> Array:
-        """(n, d): those of a rare combination, beyond that of the domain which it has joined."""
+        """Return the targets (n, d) of a rare combination, beyond those of the domain which it has
+        joined.
+        """
         design, full = self._problem.design, self._problem.full_design
         if full is None:
             return np.empty((len(design.domain), 0))
@@ -128,7 +137,7 @@ class Regression:
 
     @cached_property
     def _nuisance(self) -> tuple[Array, Array]:
-        """(n, k) and (k, features): their product comes off the rows."""
+        """Return the matrices (n, k) and (k, features) whose product comes off the rows."""
         further = self.further_targets
         effects = self._coefficients[: further.shape[1]]
         if self.adjustment is None:
@@ -138,20 +147,20 @@ class Regression:
 
     @cached_property
     def labelled_rows(self) -> Rows:
-        """At the average covariates."""
+        """Return the rows at the average covariates."""
         rows, covariates = self._problem.rows, self._problem.covariates
         return rows if self.adjustment is None else self.adjustment.applied(rows, covariates)
 
     @cached_property
     def rows(self) -> Rows:
-        """Those again, each with only the targets of its domain."""
+        """Return the adjusted rows, without the shifts of targets outside each row's domain."""
         if self._problem.full_design is None:
             return self.labelled_rows
         return AdjustedRows(self._problem.rows, *self._nuisance)
 
     @cached_property
     def survey(self) -> Survey:
-        """With the sums of `rows`."""
+        """Return the survey with the sums of `rows`."""
         left, right = self._nuisance
         if len(right) == 0:
             return self._survey
@@ -161,7 +170,7 @@ class Regression:
 
     @cached_property
     def total(self) -> Scatter:
-        """Of `rows`: the residuals' scatter, and that of what the labels do."""
+        """Return the scatter of `rows`: that of the residuals plus that of the labels' effects."""
         if self.rows is self._problem.rows:
             return self._whole
         design, n_rows = self.design, self._survey.n_rows
@@ -185,6 +194,6 @@ class Regression:
 
     @cached_property
     def within(self) -> Scatter:
-        """Of the residuals."""
+        """Return the scatter of the residuals."""
         centre, change = np.zeros(self._sums.shape[1]), -self._sums / self._survey.n_rows
         return ResidualScatter(self._whole, self.residuals, centre, self._coefficients, change)

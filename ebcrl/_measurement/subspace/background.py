@@ -17,7 +17,10 @@ MOST_NOISE = 0.9  # of the variance within domains, in any direction of y
 
 @dataclass(frozen=True)
 class Scores:
-    """Of the nodes that are set aside: plain projections, in which the labels play no part."""
+    """The plain projections that score the nodes which are set aside.
+
+    The labels play no part in them.
+    """
 
     mixing: Array  # (features, m), with columns of length 1
     projector: Array  # (features, m)
@@ -27,7 +30,7 @@ class Scores:
 
 
 def _unused(found: Array, factors: Factors) -> Array:
-    """(k, m): the combinations of the factors that are orthogonal to the lines of `found`."""
+    """Return the combinations (k, m) of the factors that are orthogonal to the rows of `found`."""
     along = found @ factors.axes
     return linalg.null_space(along) if along.size else np.eye(along.shape[1])
 
@@ -35,7 +38,8 @@ def _unused(found: Array, factors: Factors) -> Array:
 def causal_directions(
     shifts: Array, sorting: Sorting, factors: Factors, changes: CovarianceChanges
 ) -> Array:
-    """(at most the kept nodes, features), orthonormal and whitened: what the labels change.
+    """Return orthonormal, whitened directions that span what the labels change, at most one for
+    each kept node.
 
     It starts with the orthonormal `shifts`. Directions whose variance changes fill it up, and after
     them the strongest factors.
@@ -52,7 +56,9 @@ def causal_directions(
 
 
 def _background(directions: Array, factors: Factors, count: int | None) -> Array:
-    """(features, k): the factors that do not covary with the causal directions' latents."""
+    """Return the loadings (features, k) of the factors that do not covary with the causal
+    latents.
+    """
     causal = np.linalg.qr(factors.power(directions, 0.5).T)[0]
     axes, cosines, _ = np.linalg.svd(factors.axes.T @ causal)
     n_inside = (
@@ -66,7 +72,10 @@ def _background(directions: Array, factors: Factors, count: int | None) -> Array
 
 
 def _projector(directions: Array, factors: Factors) -> Array:
-    """Generalised least squares: each column gives a y of variance 1 within a domain."""
+    """Return the generalised least-squares projector.
+
+    Each column gives a y of variance 1 within a domain.
+    """
     return (factors.power(directions, -0.5) / factors.deviations).T
 
 
@@ -78,7 +87,7 @@ def _noise_of(projector: Array, noise: float | Array, background: Array) -> Arra
 def separate(
     directions: Array, errors: Array, factors: Factors, count: int | None, mean: Array
 ) -> Measurement:
-    """The model with these causal directions and `count` background factors. Its N is white.
+    """Return the model with these causal directions and `count` background factors. Its N is white.
 
     The lines of `errors` are what the directions' own sampling noise lets into y.
     """
@@ -95,7 +104,7 @@ def separate(
 
 
 def scores_along(directions: Array, factors: Factors, background: Array, mean: Array) -> Scores:
-    """Each direction on its own, which makes its score Fisher's discriminant for its label."""
+    """Score each direction on its own, which gives Fisher's discriminant for its label."""
     mixing = factors.coloured(directions).T
     lengths = np.linalg.norm(mixing, axis=0)
     projector = _projector(directions, factors) * lengths

@@ -18,7 +18,7 @@ from ..._inputs.terms import bonferroni, indicators
 from ..._programmes.model import Programmes
 from ..._types import Array
 from ..rows.prepared import Prepared
-from ..rows.regression import Regression
+from ..rows.regression import LabelRegression
 from ..scale import scale_of
 from .estimate import Subspace, labelled_subspace, leading_subspace
 from .nodes import LEVEL
@@ -30,14 +30,17 @@ _CONFOUNDED = (
 
 
 def _labels_of_nodes(problem: Problem, tested: Tested) -> sparse.csr_array:
-    """(nodes, lines): the single labels that target each node alone."""
+    """Return indicators (nodes, labels) of the single labels that target each node alone."""
     targets = problem.design.nodes_of_singles(tested.terms.singles)
-    node = np.array([own[0] if len(own) == 1 else -1 for own in targets])
+    node = np.array([nodes[0] if len(nodes) == 1 else -1 for nodes in targets])
     return sparse.csr_array(indicators(node, problem.n_nodes).T)
 
 
 def _node_p_values(prepared: Prepared, tested: Tested | None, pool: Pool) -> Array:
-    """Of no shift. A node's labels are pooled and tested anew, unless their own tests settle it."""
+    """Return each node's p-value of no shift.
+
+    Its labels are pooled and tested anew, unless their own tests settle it.
+    """
     problem, design = prepared.problem, prepared.regression.design
     if tested is not None:
         labels = _labels_of_nodes(problem, tested)
@@ -84,14 +87,16 @@ def _subspace(
 
 
 def _has_known_background(prepared: Prepared, tested: Tested | None) -> bool:
-    """Then wide X is spared the passes that would only reject the simplest model."""
+    """Return whether the effects already show a background, which spares wide X the passes that
+    would reject the simplest model.
+    """
     problem = prepared.problem
     if tested is None or not problem.names.targets_learned or prepared.regression.total.is_formed:
         return False
     return len(tested.effects.noise.strengths) > problem.n_nodes
 
 
-def _with_confounding(subspace: Subspace, regression: Regression) -> Subspace:
+def _with_confounding(subspace: Subspace, regression: LabelRegression) -> Subspace:
     design, n_nodes = regression.design, len(subspace.obstacles)
     hidden = np.isnan(design.error_variances[:n_nodes])
     if regression.adjustment is None or not hidden.any():
@@ -99,8 +104,8 @@ def _with_confounding(subspace: Subspace, regression: Regression) -> Subspace:
     without = DesignMatrix.of(design.terms, np.empty((len(design.group), 0)))
     confounded = hidden & ~np.isnan(without.error_variances[:n_nodes])
     obstacles = [
-        _CONFOUNDED if own else obstacle
-        for own, obstacle in zip(confounded, subspace.obstacles, strict=True)
+        _CONFOUNDED if is_confounded else obstacle
+        for is_confounded, obstacle in zip(confounded, subspace.obstacles, strict=True)
     ]
     return replace(subspace, obstacles=obstacles)
 

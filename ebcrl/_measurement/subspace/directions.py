@@ -12,7 +12,7 @@ from ..._common.normal_means import shrink_each, shrink_together
 from ..._compute.pool import MANY_FEATURES, Pool
 from ..._types import Array
 from ..factors.within import Factors
-from ..rows.regression import Regression
+from ..rows.regression import LabelRegression
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,14 @@ class Shifts:
 
 
 def _shrunk_each(values: Array, errors: Array) -> tuple[Array, float]:
-    """The posterior means, and their summed variance. `errors` are variances."""
+    """Return the posterior means, and their summed variance. `errors` are variances."""
     deviations = np.sqrt(errors)
     posterior = shrink_each(values / deviations)
     return posterior.means * deviations, float(np.sum(posterior.variances * errors))
 
 
 def _shrunk_shift(scores: Array, errors: Array, factors: Factors) -> tuple[Array, float]:
-    """A shift is a move along the shared factors, plus moves of single features."""
+    """Shrink a shift as a move along the shared factors, plus moves of single features."""
     axes = factors.axes
     # What the axes miss would look like a quiet direction, and get far too much weight.
     errors = errors + factors.missed_variance(shrink_together(scores @ axes)[0])
@@ -48,7 +48,7 @@ def _shrunk_shift(scores: Array, errors: Array, factors: Factors) -> tuple[Array
 
 
 def without_axis_errors(line: Array, factors: Factors) -> Array:
-    """An exact whitened direction, less what only the axes' errors put beside the axes."""
+    """Return an exact whitened direction, less what only the axes' errors put beside the axes."""
     along = line @ factors.axes
     inside, deviation = factors.axes @ along, np.sqrt(factors.missed_variance(along))
     if deviation == 0:
@@ -57,7 +57,7 @@ def without_axis_errors(line: Array, factors: Factors) -> Array:
 
 
 def shifts_of(
-    regression: Regression,
+    regression: LabelRegression,
     lines: Array,
     p_values: Array,
     factors: Factors,

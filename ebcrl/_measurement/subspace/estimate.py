@@ -96,7 +96,9 @@ def _known_subspace(known: Array, factors: Factors, count: int | None, mean: Arr
 
 
 def _true_shares(shifts: Shifts, sorting: Sorting) -> Array:
-    """A direction that was set along a label's own noisy shift would overstate that shift."""
+    """Return the true share of each shift, which a direction set along its noise would
+    overstate.
+    """
     in_doubt = np.isin(sorting.obstacles, (DEAD, NOISY))
     in_doubt[sorting.variance_only] = False
     in_doubt[sorting.nodes.aside] = True
@@ -137,7 +139,7 @@ def labelled_subspace(
     options: Options,
     pool: Pool,
 ) -> Subspace:
-    """Where X has a background, the latents span what the labels change."""
+    """Return the subspace that spans what the labels change, for X with a background."""
     problem, regression = prepared.problem, prepared.regression
     survey, count, scale = regression.survey, options.background, scale_of(options)
 
@@ -194,8 +196,8 @@ def labelled_subspace(
     measurement = separate(directions, errors, factors, count, survey.mean)
     scores, domain = None, problem.design.domain[regression.residuals.sampled]
     if len(nodes.aside):
-        own = shifts.directions[nodes.aside]
-        scores = scores_along(own, factors, measurement.shared, survey.mean)
+        of_aside = shifts.directions[nodes.aside]
+        scores = scores_along(of_aside, factors, measurement.shared, survey.mean)
     return Subspace(
         measurement=measurement,
         noise=factors.noise,

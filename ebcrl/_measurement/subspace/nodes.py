@@ -56,7 +56,7 @@ class Nodes:
 
     @property
     def are_as_reported(self) -> bool:
-        """Whether the causal model has every node, in the order of the result."""
+        """Return whether the causal model has every node, in the order of the result."""
         return np.array_equal(self.kept, np.arange(len(self.acts_on)))
 
     def joined(self, of_kept: Array, of_aside: Array | None) -> Array:
@@ -67,25 +67,27 @@ class Nodes:
         return np.take(both, np.argsort(np.concatenate([self.kept, self.aside])), axis=-1)
 
     def design(self, design: Design) -> Design:
-        """In terms of the kept nodes."""
+        """Return the design in terms of the kept nodes."""
         if self.are_as_reported:
             return design
         moves = self.acts_on[:, None] == np.arange(len(self.kept))
         # Controls first, since a merged domain is called after its first labels.
         by_size = sorted(design.targets.items(), key=lambda item: len(item[1]))
         acts_on = self.acts_on.tolist()
-        targets = {label: sorted({acts_on[node] for node in own} - {-1}) for label, own in by_size}
+        targets = {
+            label: sorted({acts_on[node] for node in nodes} - {-1}) for label, nodes in by_size
+        }
         return design.relabelled(design.labels @ moves > 0, targets)
 
     def graph(self, dag: Array) -> Array:
-        """On the kept nodes. A path through other nodes becomes an edge."""
+        """Return the graph on the kept nodes. A path through other nodes becomes an edge."""
         dag = dag.copy()
         for node in self.aside:
             dag |= np.outer(dag[:, node], dag[node])
         return dag[np.ix_(self.kept, self.kept)]
 
     def problem(self, problem: Problem) -> Problem:
-        """In terms of the kept nodes."""
+        """Return the problem in terms of the kept nodes."""
         if self.are_as_reported:
             return problem
         design = self.design(problem.design)
@@ -113,7 +115,7 @@ class Sorting:
 def _collinear_with(
     node: int, distinct: list[int], shifts: Shifts, find_sparse: Callable[[], Array]
 ) -> int | None:
-    """The nearest of the `distinct` nodes, if their shifts give most of this one's."""
+    """Return the nearest of the `distinct` nodes, if their shifts give most of this one's."""
     if not distinct:
         return None
     directions, reliability = shifts.directions, shifts.reliability
@@ -137,7 +139,10 @@ def sort_nodes(
     variances_tell: bool,
     find_sparse: Callable[[], Array],
 ) -> Sorting:
-    """`separable` nodes have a shift of their own. A variance tells nothing if depth sets it."""
+    """Decide which nodes stay in the causal model.
+
+    `separable` nodes have a shift of their own. A variance tells nothing if depth sets it.
+    """
     n_nodes = problem.n_nodes
     level = LEVEL if problem.replicates is None else _POSSIBLE
     shifted = (shifts.p_values < level) & (shifts.reliability > _USABLE)

@@ -31,7 +31,8 @@ class CovarianceChanges:
         projector = factors.axes / np.sqrt(1 + factors.strengths) / factors.deviations[:, None]
         scores = rows.projected(projector, self._pool)
         parts = [
-            scores[own] for own in rows.order.by_group(design.domain[chosen], len(design.labels))
+            scores[of_domain]
+            for of_domain in rows.order.by_group(design.domain[chosen], len(design.labels))
         ]
         return [part - part.mean(axis=0) for part in parts]
 
@@ -41,16 +42,16 @@ class CovarianceChanges:
         if self._factors.axes.shape[1] == 0:
             return 0.0
         n_targets = np.where(labels[:, node], np.inf, labels.sum(axis=1))
-        targeted = np.vstack([self._scores[own] for own in np.flatnonzero(labels[:, node])])
+        targeted = np.vstack([self._scores[domain] for domain in np.flatnonzero(labels[:, node])])
         others = np.vstack(
-            [self._scores[own] for own in np.flatnonzero(n_targets == min(n_targets))]
+            [self._scores[domain] for domain in np.flatnonzero(n_targets == min(n_targets))]
         )
         if min(len(targeted), len(others)) < 2 * _FEWEST_ROWS:
             return 0.0
         return variance_change(targeted, others)
 
     def changing(self, among: Array, least: int) -> Array:
-        """The directions in the span of `among` (k, m) whose covariances change, most first.
+        """Return the directions in the span of `among` (k, m) whose covariances change, most first.
 
         The first `least` are returned even if chance could give their change.
         """

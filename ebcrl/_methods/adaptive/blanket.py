@@ -85,26 +85,29 @@ class BlanketScore:
 
 
 def _amplitudes(variances: Array, noise: Array | float) -> Array:
-    """Of the splines. Clean rows need none, and in noisy ones y is all but Gaussian."""
+    """Return the amplitudes of the splines.
+
+    Clean rows need none, and in noisy ones y is all but Gaussian.
+    """
     return noise * (variances / (variances + noise)) ** 2
 
 
 def _axis_knots(sample: Array, labels: Array, noise: Array, options: Options) -> Array:
     n_cells = (options.n_knots or _N_KNOTS) - 1
     axes = []
-    for values, own, variance in zip(sample.T, labels.T, np.diag(noise), strict=True):
+    for values, of_node, variance in zip(sample.T, labels.T, np.diag(noise), strict=True):
         least_gap = np.sqrt(variance) * 2 / n_cells
         for label in (0, 1):
             if options.knot_range:
                 axes.append(np.linspace(*options.knot_range, n_cells + 1))
             else:
-                axes.append(quantile_knots(values[own == label], n_cells, least_gap))
+                axes.append(quantile_knots(values[of_node == label], n_cells, least_gap))
     axes.append(np.linspace(-_STANDARD_RANGE, _STANDARD_RANGE, n_cells + 1))
     return np.array(axes)
 
 
 def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
-    """(label, 2), from quartiles."""
+    """Return the centre and the scale under each label, from quartiles."""
     out = np.empty((2, 2))
     for label in (0, 1):
         ordered = np.sort(values[labels == label]) if (labels == label).any() else np.zeros(1)
@@ -114,7 +117,9 @@ def _centre_and_scale(values: Array, labels: Array, least: float) -> Array:
 
 
 def _gram_task(workspace: Workspace, terms: Terms, size: int, bounds: Array) -> GramTask:
-    """On at most `_ENOUGH_ROWS` for each combination of the labels that the terms read."""
+    """Return the task that sums the Gram matrix, on at most `_ENOUGH_ROWS` for each combination of
+    the labels that the terms read.
+    """
     strata = workspace.strata
     shares = np.ones(len(strata.labels))
     if workspace.rows.n_rows > _ENOUGH_ROWS:
@@ -125,7 +130,7 @@ def _gram_task(workspace: Workspace, terms: Terms, size: int, bounds: Array) -> 
 
 
 def _solve_mechanism(task: GramTask, sums: Array, blanket: Blanket, rough: Array) -> Array:
-    """(parents, child's label, parent's label, cells, power)"""
+    """Solve for a node's curves, as (parents, child's label, parent's label, cells, power)."""
     terms, size, parents = task.terms, rough.shape[1], task.terms.terms[:, 2]
     curves = np.empty((len(parents), 2, 2, size - 3, 4))
     for label, (centre, _) in enumerate(task.bounds):
@@ -143,7 +148,7 @@ def _solve_mechanism(task: GramTask, sums: Array, blanket: Blanket, rough: Array
 def _blank_score(
     gaussian: GaussianScore, dag: Array, knots: Array, labels: Array, noise: Array
 ) -> BlanketScore:
-    """With no mechanisms and no splines yet, so that it is the Gaussian rule."""
+    """Return a score with no mechanisms and no splines yet, which is the Gaussian rule."""
     n_nodes, size = len(dag), knots.shape[1] + 2
     deviations = np.sqrt(np.diag(noise))
     strengths = np.abs(gaussian.slopes[..., :-1]).max(axis=0).T * deviations[:, None] / deviations
@@ -217,7 +222,10 @@ def match_blanket(
     options: Options,
     gaussian_noise: Array,
 ) -> BlanketScore:
-    """`gaussian_noise` (d,) says of which latents the noise is Gaussian."""
+    """Fit the splines' correction to the Gaussian score.
+
+    `gaussian_noise` (d,) says of which latents the noise is Gaussian.
+    """
     noise, labels = measurement.latent_noise, workspace.labels
     sample, sample_domain = workspace.sample()
     knots = _axis_knots(sample, labels[sample_domain], noise, options)

@@ -17,25 +17,35 @@ _ENTRIES_AT_ONCE = 2**17  # of the gains
 
 @dataclass(frozen=True)
 class GaussianScore:
-    """For each label of node j, z_j = slopes[label, j] @ (z, 1) + noise of variances[label, j]."""
+    """The score of a linear Gaussian prior.
+
+    For each label of node j, z_j = slopes[label, j] @ (z, 1) + noise of variances[label, j].
+    """
 
     slopes: Array  # (2, d, d + 1)
     variances: Array  # (2, d)
 
     def natural(self, labels: Array) -> Array:
-        """(domains, d, d + 1): the prior's score is `-natural @ (z, 1)`."""
+        """Return the matrices (domains, d, d + 1) for which the prior's score is `-natural @ (z,
+        1)`.
+        """
         nodes = np.arange(labels.shape[1])
         innovations = np.eye(len(nodes), len(nodes) + 1) - self.slopes[labels, nodes]
         weighted = innovations[..., :-1] / self.variances[labels, nodes][..., None]
         return weighted.transpose(0, 2, 1) @ innovations
 
     def gain(self, labels: Array, noise: Array) -> Array:
-        """(domains, d, d + 1): the posterior mean is `y + gain @ (y, 1)`."""
+        """Return the matrices (domains, d, d + 1) for which the posterior mean is `y + gain @ (y,
+        1)`.
+        """
         natural = self.natural(labels)
         return -np.linalg.solve(np.linalg.inv(noise) + natural[..., :-1], natural)
 
     def gain_by_stratum(self, strata: Strata, measurement: Measurement, pool: Pool) -> Array:
-        """A few at a time, since labels that combine at random make nearly a stratum a row."""
+        """Return each stratum's gain.
+
+        It takes a few at a time, since random combinations make very many.
+        """
         n_strata, noises = len(strata.labels), measurement.noise_levels
         gains = np.empty((n_strata, *self.slopes.shape[1:]))
         parts = split_rows(n_strata, max(_ENTRIES_AT_ONCE // self.slopes[0].size, 1))
@@ -43,8 +53,8 @@ class GaussianScore:
         def solve(part: slice) -> Array:
             return self.gain(strata.labels[part], noises[strata.level[part]])
 
-        for part, own in zip(parts, pool.map(solve, parts), strict=True):
-            gains[part] = own
+        for part, solved in zip(parts, pool.map(solve, parts), strict=True):
+            gains[part] = solved
         return gains
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
@@ -56,13 +66,15 @@ class GaussianScore:
 
 
 def _removable_share(covariance: Array, noise: Array, n_rows: float) -> float:
-    """Fuller's correction: no more of the noise than leaves the covariance clearly definite."""
+    """Return the share of the noise that leaves the covariance clearly definite, as in Fuller's
+    correction.
+    """
     noisiest = np.linalg.eigvals(solve_scaled(covariance, noise)).real.max()
     return min(1.0, (1 - 1 / np.sqrt(n_rows + 1)) / noisiest)
 
 
 def _regress(family: Moments, weights: Array) -> tuple[Array, float, float]:
-    """The last latent on the others, corrected for the noise in all of them."""
+    """Return the last latent on the others, corrected for the noise in all of them."""
     mean, covariance = family.pooled(weights)
     n_rows, size = family.counts[weights > 0].sum(), len(mean)
     # With few rows, a few rows' worth of noise keeps the covariance definite.
@@ -74,7 +86,10 @@ def _regress(family: Moments, weights: Array) -> tuple[Array, float, float]:
 
 
 def match_gaussian(moments: Moments, dag: Array, labels: Array, weights: Array) -> GaussianScore:
-    """`weights` is the total weight of each domain's rows."""
+    """Fit the linear Gaussian prior to the domains' moments.
+
+    `weights` is the total weight of each domain's rows.
+    """
     n_nodes = len(dag)
     slopes = np.zeros((2, n_nodes, n_nodes + 1))
     variances = np.tile(1e12 * np.diag(moments.noise), (2, 1))  # flat for labels with no weight
@@ -82,8 +97,8 @@ def match_gaussian(moments: Moments, dag: Array, labels: Array, weights: Array) 
         parents = parents_of(dag, node)
         family = moments.restricted([*parents, node])
         for label in (0, 1):
-            own = weights * (labels[:, node] == label)
-            if own.any():
+            of_label = weights * (labels[:, node] == label)
+            if of_label.any():
                 line = slopes[label, node]
-                line[parents], line[-1], variances[label, node] = _regress(family, own)
+                line[parents], line[-1], variances[label, node] = _regress(family, of_label)
     return GaussianScore(slopes, variances)

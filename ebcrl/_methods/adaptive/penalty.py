@@ -14,13 +14,15 @@ _PATIENCE = 3.0  # rows' worth of loss, past the best, at which weaker penalties
 
 
 def penalty_matrix(terms: Terms, label: int, roughness: Array, level: float | None = None) -> Array:
-    """Block diagonal, with the roughness of the axis that each block of coefficients lies on."""
+    """Return the block-diagonal penalty, with the roughness of the axis that each block of
+    coefficients lies on.
+    """
     axes = []
     for source, _, gate, _ in terms.terms.tolist():
         kind, node = terms.columns[source].tolist()
         for gate_label in (0, 1) if gate >= 0 else (0,):
-            own = label if node == terms.node else gate_label
-            axes.append(2 * node + own if kind == COORDINATE else -1)
+            term_label = label if node == terms.node else gate_label
+            axes.append(2 * node + term_label if kind == COORDINATE else -1)
     size, blocks = roughness.shape[1], np.arange(len(axes))
     matrix = np.zeros((len(axes), size, len(axes), size))
     matrix[blocks, :, blocks, :] = roughness[axes] + (level or _LEVEL_COST) * np.eye(size)
@@ -65,7 +67,7 @@ class Quadratic:
         return loss
 
     def best_strength(self, row_loss: float) -> float:
-        """The penalty with the lowest held-out loss. An infinite one gives no splines."""
+        """Return the penalty with the lowest held-out loss. An infinite one gives no splines."""
         best, lowest = np.inf, 0.0
         if len(self._active) == 0:
             return best

@@ -91,6 +91,6 @@ def _white_directions(measurement: Measurement) -> Array:
 
 
 def _change(before: Measurement, after: Measurement) -> float:
-    """The root mean square of the columns' turns, in units of the noise."""
+    """Return the root mean square of the columns' turns, in units of the noise."""
     turns = _white_directions(after) - _white_directions(before)
     return float(np.linalg.norm(turns) / np.sqrt(len(turns)))

@@ -18,8 +18,8 @@ _NEAR_GAUSSIAN = np.array([[0.35, -0.55, 0.45], [0.3, 0.0, 1.58], [0.35, 0.55, 0
 
 
 def axis_knots(values: Array, noise: float, n_knots: int) -> Array:
-    """Mostly even steps in asinh, so that a mode with few rows, the gap before it and a heavy
-    tail all get knots.
+    """Return knots at mostly even steps in asinh, so that a small mode, the gap before it and a
+    heavy tail all get some.
     """
     low, middle, high = np.percentile(values, [25, 50, 75])
     scale = 2 * max(high - low, np.sqrt(noise))
@@ -36,7 +36,7 @@ class Mechanisms:
     def __init__(
         self, dag: Array, knots: Array, noise: Array, centres: Array, variances: Array
     ) -> None:
-        """They start flat, with one centre and variance for each node."""
+        """Start with flat mechanisms, and one centre and variance for each node."""
         self._starts, self._parents = edge_lists(dag)
         self._knots = knots
         self._noise = noise
@@ -77,7 +77,7 @@ class Mechanisms:
             self.nodes[j] = mstep.update(node, sums.grams[j], sums.noise[j], rough, least, stride)
 
     def reset_noise(self, sums: Sums, added: Array) -> None:
-        """Near-Gaussian noise, with the variance of the residuals in `sums` plus `added`.
+        """Reset to near-Gaussian noise, with the variance of the residuals in `sums` plus `added`.
 
         `added` is (node, label). The residuals' mean goes to the intercepts, which EM would move
         only slowly.

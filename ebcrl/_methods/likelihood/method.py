@@ -102,7 +102,10 @@ def fit(
 
 
 def _seen_ranges(dag: Array, mechanisms: Mechanisms, workspace: Workspace) -> Array:
-    """(edges, child's label, 2). Infinite where the mechanism ignores the parent."""
+    """Return the range of each edge's parent under each label of the child.
+
+    It is infinite where the mechanism ignores the parent.
+    """
     starts, parents = edge_lists(dag)
     mean, variance, every_label = workspace.sampled_posterior()
     ranges = np.tile([-np.inf, np.inf], (len(parents), 2, 1))

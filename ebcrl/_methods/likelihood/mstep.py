@@ -38,7 +38,7 @@ class _Fit:
 
 
 def _fit(grams: Array, present: Array, smoothing: Array, rough: Array) -> _Fit:
-    """One set of splines, with an intercept for each of the labels in `grams`.
+    """Fit one set of splines, with an intercept for each of the labels in `grams`.
 
     `present` (labels, size + 1) is what the residuals in `grams` were taken from.
     """
@@ -47,9 +47,9 @@ def _fit(grams: Array, present: Array, smoothing: Array, rough: Array) -> _Fit:
     # The step is from the first label's splines, which keeps huge effects from cancelling.
     start = np.append(present[0, :-1], present[:, -1])
     places = [[*range(size), size + k] for k in range(n_labels)]
-    for gram, own, place in zip(grams, present, places, strict=True):
+    for gram, of_label, place in zip(grams, present, places, strict=True):
         system[np.ix_(place, place)] += gram[:-1, :-1]
-        right[place] += gram[:-1, -1] + gram[:-1, :-1] @ (own - start[place])
+        right[place] += gram[:-1, -1] + gram[:-1, :-1] @ (of_label - start[place])
     width, ridge = rough.shape[1], _LEVEL_COST * np.diag(system)[size:].sum() + 1e-300
     penalty = linalg.block_diag(*(rough * smoothing[:, None, None]), np.zeros((n_labels, n_labels)))
     inverse = solve_scaled(system + penalty + ridge * np.eye(len(system)), np.eye(len(system)))
@@ -63,8 +63,8 @@ def _fit(grams: Array, present: Array, smoothing: Array, rough: Array) -> _Fit:
         wanted, smoothing / 100, np.minimum(smoothing * 10, 1e3 * ridge / _LEVEL_COST)
     )
     loss = sum(
-        _loss(gram, found[place] - own)
-        for gram, own, place in zip(grams, present, places, strict=True)
+        _loss(gram, found[place] - coefficients)
+        for gram, coefficients, place in zip(grams, present, places, strict=True)
     )
     return _Fit(found[:size], found[size:], smoothing, loss, float((inverse * system).sum()))
 
@@ -98,7 +98,9 @@ def _mixture(sums: Array, previous: Array, least: float, stride: float) -> Array
 
 
 def _standardised(mixture: Array) -> tuple[Array, float]:
-    """Log weights, centres and log variances brought to mean 0 and variance 1, and the variance."""
+    """Bring a mixture's log weights, centres and log variances to mean 0 and variance 1, and return
+    its variance too.
+    """
     weight = np.exp(mixture[0]) / np.exp(mixture[0]).sum()
     centre = mixture[1] - weight @ mixture[1]
     total = weight @ (np.exp(mixture[2]) + centre**2)
@@ -113,7 +115,10 @@ def update(
     least_variance: float,
     stride: float,
 ) -> Mechanism:
-    """`upper` and `noise_sums` are those of `add_mechanism_sums`. `rough` is (parents, K, K)."""
+    """Return one node's mechanism after an M-step.
+
+    `upper` and `noise_sums` are those of `add_mechanism_sums`. `rough` is (parents, K, K).
+    """
     grams = upper + np.triu(upper, 1).transpose(0, 2, 1)
     rows = noise_sums[..., 0].sum(axis=1)
     seen = np.flatnonzero(rows > 0).tolist()

@@ -25,7 +25,7 @@ class PriorScore:
     guide: BlanketScore  # starts the search for each row's mode
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
-        """Returns each row's log density of y."""
+        """Write the posterior to the workspace, and return each row's log density of y."""
         self.guide.denoise(workspace, measurement, 1.0)
         draws = final_draws(workspace.labels.shape[1], _N_DRAWS)
         strata = workspace.strata
@@ -52,7 +52,7 @@ class PriorScore:
         return mean
 
     def outside_range(self, node: int, latents: Array, label: Array) -> dict[int, Array]:
-        """For each parent, the rows in which the node's mechanism would extrapolate."""
+        """Return, for each parent, the rows in which the node's mechanism would extrapolate."""
         found = {}
         for edge in self._edges(node):
             low, high = self.ranges[edge, label].T

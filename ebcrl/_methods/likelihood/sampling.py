@@ -17,7 +17,7 @@ _PIECE_ENTRIES = 2**17  # which stay in the cache
 
 
 def _with_density(normals: Array, widths: Array) -> Array:
-    """Mirror the draws, scale them by `widths` in turn, and append their log density."""
+    """Return the draws mirrored and scaled by `widths` in turn, with their log density appended."""
     size = normals.shape[-1]
     scaled = normals * np.resize(widths, normals.shape[1])[:, None]
     points = np.concatenate([scaled, -scaled], axis=1)
@@ -27,14 +27,14 @@ def _with_density(normals: Array, widths: Array) -> Array:
 
 
 def training_draws(n_nodes: int, n_draws: int, seed: int) -> Array:
-    """Many small sets, which rows take in turn, so that their errors cancel."""
+    """Return many small sets of draws, which rows take in turn so that their errors cancel."""
     normals = np.random.default_rng(seed).standard_normal((1009, n_draws // 2, n_nodes))
     return _with_density(normals / normals.std(axis=(0, 1)), np.ones(1))
 
 
 @cache
 def final_draws(n_nodes: int, n_draws: int) -> Array:
-    """One even set for all rows, so that a row's result depends on that row alone.
+    """Return one even set of draws for all rows, so that a row's result depends on that row alone.
 
     A wider quarter reaches the tails and further modes that the curvature at one mode hides.
     """
@@ -68,7 +68,7 @@ class Sampler:
     def pieces(
         self, y: Array, domain: Array, modes: Array, turns: Array
     ) -> Iterator[tuple[slice, Array, Array, Array]]:
-        """Draws, their normalised weights, and each row's log density of y."""
+        """Yield draws, their normalised weights, and each row's log density of y."""
         n_sets, n_draws, _ = self.draws.shape
         size = y.shape[1]
         scratch = np.empty((3, size))
@@ -92,12 +92,12 @@ class Sampler:
     ) -> Array:
         """Start from `mean`, and fill in it and `variance`. Returns each row's log density."""
         density = np.empty(len(y))
-        for rows, z, weights, own in self.pieces(y, domain, mean, np.arange(len(y))):
+        for rows, z, weights, of_piece in self.pieces(y, domain, mean, np.arange(len(y))):
             offsets = z.reshape(*weights.shape, -1) - mean[rows, None]
             shift = (weights[:, None] @ offsets)[:, 0]
             variance[rows] = np.maximum((weights[:, None] @ offsets**2)[:, 0] - shift**2, 0)
             mean[rows] += shift
-            density[rows] = own
+            density[rows] = of_piece
         if damping != 1:
             mean += (1 - damping) * (y - mean)
         return density
@@ -112,7 +112,10 @@ class Sampler:
         turns: Array,
         polynomials: Array,
     ) -> "Sums":
-        """Improves `modes`. A row's draws go by its turn, whatever the blocks."""
+        """Return the sums for the M-step, and improve `modes`.
+
+        A row's draws go by its turn, whatever the blocks.
+        """
         sums = Sums(self.prior)
         for rows, z, weights, density in self.pieces(y, domain, modes, turns):
             sums.log_likelihood += density @ row_weights[rows]

@@ -17,7 +17,7 @@ _WARM_UP_STEPS = 2  # one leaves the splines too stiff; more overfit the posteri
 
 
 def _means_by_label(values: Array, labels: Array) -> Array:
-    """(node, label): each column's mean over the rows with that label, or 0 if there are none."""
+    """Return each column's mean over the rows with each label, or 0 if there are none."""
     means = []
     for column, label in zip(values.T, labels.T, strict=True):
         counts = np.bincount(label, minlength=2)
@@ -46,7 +46,7 @@ def starting_mechanisms(
     n_knots: int | None,
     knot_range: tuple[float, float] | None,
 ) -> Mechanisms:
-    """The workspace holds the adaptive posterior."""
+    """Fit the first mechanisms to the adaptive posterior, which the workspace holds."""
     mean, variance, labels = workspace.sampled_posterior()
     noise = np.diag(measurement.latent_noise)
     n_knots = n_knots or _N_KNOTS

@@ -27,7 +27,10 @@ class EStep:
     polynomials: Array
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Sums:
-        """The workspace's means hold each row's mode from one iteration to the next."""
+        """Take an E-step.
+
+        The workspace's means hold each row's mode from one iteration to the next.
+        """
         task = partial(self.sampler.sums, polynomials=self.polynomials)
         return add_up(workspace.revise(task, workspace.weights, workspace.turns))
 
@@ -54,7 +57,10 @@ class LikelihoodSteps:
     def update(
         self, measurement: Measurement, score: EStep, sums: Sums
     ) -> tuple[Measurement, float]:
-        """The change is the gain in log-likelihood for one row and node, and at most 1."""
+        """Take an M-step, and return the measurement and the change.
+
+        The change is the gain in log-likelihood for one row and node, and at most 1.
+        """
         reached = sums.log_likelihood / (self._workspace.rows.n_rows * len(self._mechanisms.nodes))
         self._gain = reached - self._reached
         self._reached = reached

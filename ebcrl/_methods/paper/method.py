@@ -86,7 +86,10 @@ def fit(
 def _start(
     measured: Measured, structure: Structure | None, axes: Axes, form: General | Orthogonal
 ) -> Measurement:
-    """`axes` are the principal axes of the uncentred rows."""
+    """Return the measurement that the iteration starts from.
+
+    `axes` are the principal axes of the uncentred rows.
+    """
     problem = measured.problem
     noise = problem.known_noise
     if noise is None:

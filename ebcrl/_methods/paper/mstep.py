@@ -10,7 +10,7 @@ from .score import CoupledTensorScore, TensorScore
 
 
 def orthogonal_step(cross: Array, second_moments: Array, scales: Array) -> tuple[Array, Array]:
-    """The best O for the current D, then the best D for that O.
+    """Return the best O for the current D, then the best D for that O.
 
     They lower `sum(D**2 * second_moments) - 2 trace(D O' cross)`, where `cross = X' E[z]` and
     `second_moments` sums E[z**2] over the rows.
@@ -29,7 +29,7 @@ class Orthogonal:
     name, score = "orthogonal", TensorScore
 
     def factor(self, mixing: Array) -> tuple[Array, Array]:
-        """The nearest mixing of this form, and its O."""
+        """Return the nearest mixing of this form, and its O."""
         scales = np.linalg.norm(mixing, axis=0)
         frame = nearest_orthonormal(mixing / scales)
         return frame * scales, frame
@@ -45,7 +45,7 @@ class Orthogonal:
         return frame * scales, frame
 
     def energies(self, mixing: Array, sums: Array) -> Array:
-        """The sums over rows of the squared mean and of the variance of `mixing @ z`."""
+        """Return the sums over rows of the squared mean and of the variance of `mixing @ z`."""
         return sums @ np.einsum("fj,fj->j", mixing, mixing)
 
 

@@ -79,10 +79,15 @@ class TensorScore:
 
 @dataclass(frozen=True)
 class CoupledTensorScore(TensorScore):
-    """For `mixing = O L` with L symmetric: the score is of `y = O' x`, and L mixes its entries."""
+    """The tensor score for `mixing = O L` with L symmetric.
+
+    The score is of `y = O' x`, and L mixes its entries.
+    """
 
     def denoise(self, workspace: Workspace, measurement: Measurement, damping: float) -> Array:
-        """Returns (2, d, d): the sums over rows of `mean mean'` and of the covariance."""
+        """Write the posterior, and return the sums over rows of `mean mean'` and of the
+        covariance.
+        """
         unmixing = np.linalg.inv(measurement.projector.T @ measurement.mixing)
         noise = float(measurement.noise)
         model = Coupled(self.grid, self.layout, self.coefficients, unmixing, noise, damping)
@@ -105,8 +110,8 @@ def solve_coefficients(
     starts, n_parents = layout.moment_starts.tolist(), layout.n_parents.tolist()
 
     def solve_part(part: int) -> None:
-        own = moments[starts[part] : starts[part + 1]]
-        active, band, right = normal_equations(own, grid, n_parents[part // 2], ridge)
+        of_part = moments[starts[part] : starts[part + 1]]
+        active, band, right = normal_equations(of_part, grid, n_parents[part // 2], ridge)
         if len(active) == 0:  # no row has this label
             return
         solve = solve_band if band.shape[1] <= _NARROW else _solve_wide_band

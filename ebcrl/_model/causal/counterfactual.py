@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 1024  # whose draws stay in the cache
 
 @dataclass(frozen=True)
 class Intervention:
-    """Of the kept nodes, in the model's own units."""
+    """An intervention on the kept nodes, in the model's own units."""
 
     labels: Array | None  # (d,) of 0 and 1, or None where each row keeps its own
     offset: Array  # (d,): what the new label's dose, or its opposed direction, adds
@@ -60,10 +60,11 @@ def _of_part(part: slice, rows: _Rows, mechanisms: Mechanisms, intervention: Int
 
     row = np.repeat(each, _N_DRAWS)
     held = {
-        node: (own[part] - new_offsets[:, node])[row] for node, own in intervention.held.items()
+        node: (values[part] - new_offsets[:, node])[row]
+        for node, values in intervention.held.items()
     }
     changed = mechanisms.changed(latents, before[row], after[row], held)
-    changed, latents = (own.reshape(n_rows, _N_DRAWS, n_nodes) for own in (changed, latents))
+    changed, latents = (values.reshape(n_rows, _N_DRAWS, n_nodes) for values in (changed, latents))
     mean = np.einsum("is,isj->ij", weights, changed)
     change = np.einsum("is,isj->ij", weights, changed - latents) + (new_offsets - offsets)
     return np.array([change, np.einsum("is,isj->ij", weights, (changed - mean[:, None]) ** 2)])

@@ -17,7 +17,7 @@ from ..record import Record
 
 @dataclass(frozen=True)
 class Request:
-    """Of all the nodes, in the units of the reported latents."""
+    """A requested intervention on all the nodes, in the units of the reported latents."""
 
     design: Design | None  # of the one new label, if there is one
     doses: Array | None  # (1,)

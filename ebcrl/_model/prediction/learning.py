@@ -30,7 +30,7 @@ class Examples:
 
     @property
     def weights(self) -> Array:
-        """The precisions, bounded so that a few exact entries do not rule."""
+        """Return the precisions, bounded so that a few exact entries do not rule."""
         variances = self.errors**2
         return 1 / (variances + np.median(variances[np.isfinite(variances)]))
 
@@ -58,20 +58,25 @@ class Rule:
 
 
 def _losses(examples: Examples, masking: Masking | None, features: Array) -> Array:
-    """For each exponent."""
+    """Return the loss of each exponent."""
     singles = np.zeros((len(examples.members), max(map(len, examples.members)), len(features)))
     for line, members, effects in zip(singles, examples.members, examples.singles, strict=True):
-        own = effects[:, features]
-        line[: len(members)] = own if masking is None else masking.unmasked(members, own)
+        of_features = effects[:, features]
+        line[: len(members)] = (
+            of_features if masking is None else masking.unmasked(members, of_features)
+        )
     weights, estimates = examples.weights[:, features], examples.estimates[:, features]
     misses = (estimates - power_sum(singles, 1 / inverse) for inverse in _INVERSES)
-    return np.array([np.vdot(weights, own**2) for own in misses])
+    return np.array([np.vdot(weights, miss**2) for miss in misses])
 
 
 def _exponent_and_masking(
     examples: Examples, maskings: list[Masking | None]
 ) -> tuple[float, Masking | None]:
-    """The posterior mean of the first, and the likeliest of the second. The first wins a tie."""
+    """Return the posterior mean of the exponent, and the likeliest masking.
+
+    The first wins a tie.
+    """
     weights = examples.weights
     signal = sum(
         weight * (effects**2).sum(axis=0)
@@ -87,11 +92,15 @@ def _exponent_and_masking(
 
 
 def _in_company(examples: Examples, misses: Array) -> tuple[dict[int, Array], Array]:
-    """A ridge regression of the rule's `misses` on the members, and what it leaves of each example
-    that is left out. The ridge is the one at which that is least.
+    """Return a ridge regression of the rule's `misses` on the members, and what it leaves of each
+    example that is left out.
+
+    The ridge is the one at which that is least.
     """
     labels = sorted({member for members in examples.members for member in members})
-    design = np.array([np.isin(labels, own) / np.sqrt(len(own)) for own in examples.members])
+    design = np.array(
+        [np.isin(labels, members) / np.sqrt(len(members)) for members in examples.members]
+    )
     left, values, right = np.linalg.svd(design, full_matrices=False)
     errors, weights = examples.errors, examples.weights
     shrunk = shrink_each(misses / errors).means * np.where(np.isfinite(errors), errors, 0)
@@ -108,12 +117,14 @@ def _in_company(examples: Examples, misses: Array) -> tuple[dict[int, Array], Ar
 
 
 def _doubt(examples: Examples, misses: Array, exponent: float) -> Array:
-    """Variance components, by Fisher scoring on the squared `misses` beyond their noise."""
+    """Estimate the variance components, by Fisher scoring on the squared `misses` beyond their
+    noise.
+    """
     from scipy.optimize import nnls  # slow to import
 
     known = np.isfinite(examples.errors)
-    scales = np.stack([interaction_scales(own).T for own in examples.singles])[known]
-    shares = np.array([[error_share(len(own), exponent)] for own in examples.members])
+    scales = np.stack([interaction_scales(effects).T for effects in examples.singles])[known]
+    shares = np.array([[error_share(len(members), exponent)] for members in examples.members])
     noise = (examples.errors**2 + shares * examples.single_variances)[known]
     squares = misses[known] ** 2
     doubt = _USUAL_DOUBT

@@ -40,7 +40,10 @@ class Predictor:
         aliases: dict[str, str] | None = None,
         maskings: Callable[[], list[Masking | None]] = _without_graph,
     ) -> None:
-        """The first of the `maskings` serves unless seen combinations favour another."""
+        """Hold the effects to predict from.
+
+        The first of the `maskings` serves unless seen combinations favour another.
+        """
         if (shift := conditions.shared_shift) is not None:  # the table has departures from it
             shares = shift.shares[:, None]
             shrunk = shared.shrunk + shares * shift.features.shrunk
@@ -49,8 +52,8 @@ class Predictor:
         self.units, self._maskings, self._table = shared.units, maskings, shared
         self._combinations, self._singles = conditions.combinations, Singles(shared, conditions)
         fits = models.fits[:1] if models else ()
-        additive = (own for model in fits for own in model.members[model.is_additive])
-        self._additive = {tuple(own[own >= 0].tolist()) for own in additive}
+        additive = (members for model in fits for members in model.members[model.is_additive])
+        self._additive = {tuple(members[members >= 0].tolist()) for members in additive}
         self._curves, singles = conditions.dose_curves, shared.singles.labels.tolist()
         self.vocabulary = Vocabulary(
             singles=singles,
@@ -63,13 +66,17 @@ class Predictor:
 
     @cached_property
     def _seen(self) -> dict[Condition, int]:
-        """The line of each stored combination."""
+        """Return the line of each stored combination."""
         stored = self._combinations
         if stored is None:
             return {}
         conditions = map(Condition.stored, stored.members, stored.context, stored.doses)
         lines = enumerate(conditions)
-        return {own: line for line, own in lines if not np.isnan(stored.estimates[line]).all()}
+        return {
+            condition: line
+            for line, condition in lines
+            if not np.isnan(stored.estimates[line]).all()
+        }
 
     @cached_property
     def _by_members(self) -> dict[tuple[int, ...], list[Condition]]:
@@ -79,11 +86,14 @@ class Predictor:
         return found
 
     def _seen_as(self, asked: Condition) -> list[Condition]:
-        """The stored combinations that it stands for: several, if it names no context or dose."""
+        """Return the stored combinations that it stands for: several, if it names no context or
+        dose.
+        """
         return [
-            own
-            for own in self._by_members.get(asked.members, [])
-            if asked.context in (ALL_CONTEXTS, own.context) and asked.dose in (None, own.dose)
+            condition
+            for condition in self._by_members.get(asked.members, [])
+            if asked.context in (ALL_CONTEXTS, condition.context)
+            and asked.dose in (None, condition.dose)
         ]
 
     def is_seen(self, asked: Condition) -> bool:
@@ -92,7 +102,9 @@ class Predictor:
 
     @property
     def seen_combinations(self) -> list[Condition]:
-        return list(dict.fromkeys(replace(own, context=ALL_CONTEXTS) for own in self._seen))
+        return list(
+            dict.fromkeys(replace(condition, context=ALL_CONTEXTS) for condition in self._seen)
+        )
 
     @property
     def most_members(self) -> int:
@@ -114,11 +126,11 @@ class Predictor:
         if dose is not None and curves is not None:
             reach = (curves.context == ALL_CONTEXTS) & (curves.highest_doses >= dose)
             labels = np.unique(curves.label[reach])
-        return [own for own in labels.tolist() if not self._singles.is_hidden(own)]
+        return [label for label in labels.tolist() if not self._singles.is_hidden(label)]
 
     def at_seen_doses(self, asked: Condition) -> list[Condition]:
         """Return the condition at each dose that all its members reach, or as it is if none."""
-        doses = [own for own in self.doses if set(asked.members) <= set(self.labels_at(own))]
+        doses = [dose for dose in self.doses if set(asked.members) <= set(self.labels_at(dose))]
         return [replace(asked, dose=dose) for dose in doses if asked.members] or [asked]
 
     def doubt(self, asked: Condition) -> float:
@@ -127,33 +139,37 @@ class Predictor:
         return float(self.rule.variance(effects, np.zeros(effects.shape[1])).sum())
 
     def _of_members(self, asked: Condition, single: Single) -> tuple[Array, Array]:
-        """Their effects (members, features), and the sum of their variances."""
+        """Return the members' effects (members, features), and the sum of their variances."""
         effects = [single(member, asked.context, asked.dose) for member in asked.members]
-        variances = np.sum([own.variances for own in effects], axis=0)
-        return np.array([own.means for own in effects]), variances
+        variances = np.sum([effect.variances for effect in effects], axis=0)
+        return np.array([effect.means for effect in effects]), variances
 
     @cached_property
     def _examples(self) -> Examples | None:
         stored = self._combinations
         if stored is None:
             return None
-        usable = {own: line for own, line in self._seen.items() if stored.members_seen[line]}
+        usable = {
+            condition: line for condition, line in self._seen.items() if stored.members_seen[line]
+        }
         if not usable:
             return None
         single, lines = cache(self._singles.effect), list(usable.values())
-        effects, variances = zip(*(self._of_members(own, single) for own in usable), strict=True)
+        effects, variances = zip(
+            *(self._of_members(condition, single) for condition in usable), strict=True
+        )
         estimates, errors = (
             stored.estimates[lines].astype(float),
             stored.errors[lines].astype(float),
         )
         if np.isnan(errors).all():  # nothing showed the noise, so all entries count alike
             errors[:] = 1e-3 * np.nanmax(np.abs(estimates)) + 1e-30
-        is_gap = np.isnan(estimates + errors + [own.sum(axis=0) for own in effects])
+        is_gap = np.isnan(estimates + errors + [of_members.sum(axis=0) for of_members in effects])
         if is_gap.all():
             return None
         return Examples(
-            members=[own.members for own in usable],
-            singles=[np.nan_to_num(own) for own in effects],
+            members=[condition.members for condition in usable],
+            singles=[np.nan_to_num(of_members) for of_members in effects],
             single_variances=np.nan_to_num(variances),
             estimates=np.where(is_gap, 0, estimates),
             errors=np.where(is_gap, np.inf, errors),
@@ -190,7 +206,7 @@ class Predictor:
         return Effect(means[0], (deviations * errors)[0] ** 2)
 
     def _from_seen_parts(self, asked: Condition, single: Single) -> list[Array]:
-        """Each seen combination of all members but one, combined with that one.
+        """Return each seen combination of all members but one, combined with that one.
 
         It holds interactions that the single labels cannot show. But the graph knows better how the
         last member masks the others.
@@ -200,10 +216,14 @@ class Predictor:
             return []
         found = []
         for last in asked.members:
-            part = replace(asked, members=tuple(own for own in asked.members if own != last))
+            part = replace(
+                asked, members=tuple(member for member in asked.members if member != last)
+            )
             if self._seen_as(part):
                 both = [self._effect(part, single), single(last, asked.context, asked.dose)]
-                found.append(power_sum(np.array([own.means for own in both]), self.rule.exponent))
+                found.append(
+                    power_sum(np.array([effect.means for effect in both]), self.rule.exponent)
+                )
         return found
 
     def _effect(self, asked: Condition, single: Single) -> Effect:
@@ -212,9 +232,9 @@ class Predictor:
         if asked in self._lines and self._is_measured(asked):
             return stored_effect(self._table, self._lines[asked])
         if self._combinations is not None and (seen := self._seen_as(asked)):
-            each = [self._of_seen(own, self._combinations, single) for own in seen]
-            variances = np.mean([own.variances for own in each], axis=0) / len(each)
-            return Effect(np.mean([own.means for own in each], axis=0), variances)
+            each = [self._of_seen(condition, self._combinations, single) for condition in seen]
+            variances = np.mean([effect.variances for effect in each], axis=0) / len(each)
+            return Effect(np.mean([effect.means for effect in each], axis=0), variances)
         effects, variances = self._of_members(asked, single)
         if len(effects) == 1:
             return Effect(effects[0], variances)
@@ -222,7 +242,7 @@ class Predictor:
         return Effect(np.mean(accounts, axis=0), self.rule.variance(effects, variances))
 
     def _refuse_hidden(self, unseen: list[Condition]) -> None:
-        for member in sorted({member for own in unseen for member in own.members}):
+        for member in sorted({member for condition in unseen for member in condition.members}):
             if self._singles.is_hidden(member):
                 raise ValueError(
                     f"A has the label {self.vocabulary.singles[member]!r}, whose own effect is not "
@@ -232,16 +252,20 @@ class Predictor:
 
     def warn_of_assumptions(self, unseen: list[Condition]) -> None:
         singles, contexts = self.vocabulary.singles, self.vocabulary.contexts
-        pairs = {(member, own.context) for own in unseen for member in own.members}
+        pairs = {
+            (member, condition.context) for condition in unseen for member in condition.members
+        }
         absent = [pair for pair in sorted(pairs) if not self._singles.is_seen(*pair)]
         if absent:
-            named = listing([f"{singles[label]!r} in {contexts[own]!r}" for label, own in absent])
+            named = listing(
+                [f"{singles[label]!r} in {contexts[context]!r}" for label, context in absent]
+            )
             warn(
                 f"No row had {named}. The effect in all contexts together stands in, with a wider "
                 "deviation.",
                 DataWarning,
             )
-        if self._examples is None and any(len(own.members) > 1 for own in unseen):
+        if self._examples is None and any(len(condition.members) > 1 for condition in unseen):
             masked = (
                 "" if self.rule.masking is None else ", and that a cut node masks its ancestors"
             )
@@ -254,8 +278,10 @@ class Predictor:
             )
 
     def effects(self, asked: list[Condition]) -> tuple[Array, Array]:
-        """The means and deviations (conditions, features), on the scale of the features' table."""
-        self._refuse_hidden([own for own in asked if not self._seen_as(own)])
+        """Return the means and deviations (conditions, features), on the scale of the features'
+        table.
+        """
+        self._refuse_hidden([condition for condition in asked if not self._seen_as(condition)])
         single, tables = cache(self._singles.effect), np.empty((2, len(asked), len(self.units)))
         for line, own in enumerate(asked):
             found = self._effect(own, single)
@@ -267,5 +293,5 @@ class Predictor:
         checks.flag("return_std", return_std)
         asked = self.vocabulary.read(A, doses, context)
         means, deviations = self.effects(asked)
-        self.warn_of_assumptions([own for own in asked if not self._seen_as(own)])
+        self.warn_of_assumptions([condition for condition in asked if not self._seen_as(condition)])
         return (means, deviations) if return_std else means

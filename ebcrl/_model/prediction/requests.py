@@ -22,9 +22,9 @@ class Condition:
 
     @classmethod
     def stored(cls, members: Array, context: int, dose: float) -> "Condition":
-        """From a line of `Combinations`."""
-        own = tuple(sorted(members[members >= 0].tolist()))
-        return cls(own, int(context), None if np.isnan(dose) else float(dose))
+        """Return the condition of a row of `Combinations`."""
+        present = tuple(sorted(members[members >= 0].tolist()))
+        return cls(present, int(context), None if np.isnan(dose) else float(dose))
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Vocabulary:
             return [ALL_CONTEXTS] * count
         if not self.contexts:
             raise ValueError("context was given, but the effects were estimated without one.")
-        names = [as_name(own) for own in one_each("context", np.array(context, object), count)]
+        names = [as_name(name) for name in one_each("context", np.array(context, object), count)]
         for name in set(names) - set(self.contexts):
             hint = suggestion(name, self.contexts)
             raise ValueError(f"context is {name!r}, which no row had. {hint}")
@@ -107,7 +107,8 @@ class Vocabulary:
             labels.kind, self._contexts(context, count), self._doses(doses, count), strict=True
         )
         return [
-            Condition(() if dose == 0 else members[kind], own, dose) for kind, own, dose in asked
+            Condition(() if dose == 0 else members[kind], place, dose)
+            for kind, place, dose in asked
         ]
 
 

@@ -16,19 +16,21 @@ class Masking:
     blocks: Array  # (nodes, nodes) of bool: `[a, b]` if b is cut, and a is upstream of it
 
     def among(self, members: tuple[int, ...]) -> Array:
-        """`blocks` for the nodes of these labels."""
+        """Return `blocks` for the nodes of these labels."""
         nodes = self.node[list(members)]
         return self.blocks[np.ix_(nodes, nodes)] & np.outer(nodes >= 0, nodes >= 0)
 
     def unmasked(self, members: tuple[int, ...], effects: Array) -> Array:
-        """Each member's effects (members, features), less what runs through the others' nodes."""
+        """Return each member's effects (members, features), less what runs through the others'
+        nodes.
+        """
         nodes, is_blocked = self.node[list(members)], self.among(members)
         if not is_blocked.any():
             return effects
         shifts = self.shifts[list(members)][:, nodes]
         # Labels of one node share the path through it.
-        own = np.diag(shifts) * (nodes[:, None] == nodes).sum(axis=0)
-        total_effects = np.divide(shifts, own, out=np.zeros_like(shifts), where=is_blocked)
+        direct = np.diag(shifts) * (nodes[:, None] == nodes).sum(axis=0)
+        total_effects = np.divide(shifts, direct, out=np.zeros_like(shifts), where=is_blocked)
         return np.linalg.solve(np.eye(len(nodes)) + np.nan_to_num(total_effects), effects)
 
 
@@ -38,7 +40,9 @@ def _power_norm(sizes: Array, exponent: float) -> Array:
 
 
 def power_sum(effects: Array, exponent: float) -> Array:
-    """Of (..., members, features). An exponent of 1 adds them, and a high one takes the largest.
+    """Return the power sum over the members of (..., members, features).
+
+    An exponent of 1 adds them, and a high one takes the largest.
 
     The rises combine as `(sum of rise^exponent)^(1 / exponent)`, and so do the falls.
     """
@@ -47,7 +51,7 @@ def power_sum(effects: Array, exponent: float) -> Array:
 
 
 def error_share(n_members: int, exponent: float) -> float:
-    """Of the sum of the members' variances, that reaches their power sum.
+    """Return the share of the members' summed variances that reaches their power sum.
 
     It lies between the shares where their effects are equal, and where one rules.
     """
@@ -55,7 +59,8 @@ def error_share(n_members: int, exponent: float) -> float:
 
 
 def interaction_scales(effects: Array) -> Array:
-    """(3, features): what an interaction's variance may grow with, over the pairs of members.
+    """Return three scales (3, features) with which an interaction's variance may grow, over the
+    pairs of members.
 
     These are the effects that both have on the feature, that either has, and that they have on any.
     """

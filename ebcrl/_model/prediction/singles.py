@@ -26,21 +26,23 @@ class Singles:
         self._curves = conditions.dose_curves
 
     def is_hidden(self, label: int) -> bool:
-        """The design could not tell it from another label, or from a covariate."""
+        """Return whether the design could not tell the label from another, or from a covariate."""
         return bool(np.isnan(self._shared.shrunk[label]).all())
 
     def is_seen(self, label: int, context: int) -> bool:
         return context == ALL_CONTEXTS or len(self._lines_in(label, context)) > 0
 
     def _lines_in(self, label: int, context: int | None) -> Array:
-        """Of the table of contexts. None stands for any."""
+        """Return the matching rows of the table of contexts. None stands for any."""
         if self._contexts is None:
             return np.empty(0, int)
         in_context = context is None or self._contexts.context == context
         return np.flatnonzero((self._contexts.label == label) & in_context)
 
     def _at_dose(self, curves: DoseCurves, label: int, context: int, dose: float) -> Effect:
-        """Straight between the doses that were seen, and from 0 at the controls."""
+        """Interpolate an effect linearly between the doses that were seen, and from 0 at the
+        controls.
+        """
         lines = np.flatnonzero((curves.label == label) & (curves.context == context))
         if dose > (highest := curves.highest_doses[lines].max()):
             raise ValueError(

@@ -49,7 +49,9 @@ def write(record: Record | Compared, file: IO[bytes]) -> None:
 
 
 def pickled(record: Record | Compared) -> tuple[Any, ...]:
-    """The versioned file and the public name of its reader, which outlive the private classes."""
+    """Return the versioned file and the public name of its reader, which outlive the private
+    classes.
+    """
     file = BytesIO()
     write(record, file)
     return resolve_name("ebcrl:load"), (BytesIO(file.getvalue()),)

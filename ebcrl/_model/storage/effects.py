@@ -22,24 +22,24 @@ from ..._effects.estimation.variances import Variances
 from ..._effects.model import LinearModel, Models
 from ..._effects.quality import Samples
 from ..._effects.table import FeatureEffects
-from .groups import Entries, Group
+from .groups import Entries, EntryGroup
 
-_EFFECTS = Group(
+_EFFECTS = EntryGroup(
     "effects.",
     "labels is_single units means shrunk deviations estimates errors scores false_sign_rates dofs "
     "tail_dofs families family_q_values",
 )
-_CONTEXTS = Group("contexts.", "names label context rows lengths p_values")
-_CONTEXT_EFFECTS = Group("context_effects.", _EFFECTS.names)
-_SHIFT = Group("shift.", "shares")
-_SHIFT_EFFECTS = Group("shift_effects.", _EFFECTS.names)
-_DOSE_CURVES = Group("dose_curves.", "label context doses highest_doses shrunk deviations")
-_COMBINATIONS = Group("combinations.", "members context doses members_seen estimates errors")
-_INTERACTIONS = Group("interactions.", "labels rows departures kinds p_values")
-_SAMPLES = Group(
+_CONTEXTS = EntryGroup("contexts.", "names label context rows lengths p_values")
+_CONTEXT_EFFECTS = EntryGroup("context_effects.", _EFFECTS.names)
+_SHIFT = EntryGroup("shift.", "shares")
+_SHIFT_EFFECTS = EntryGroup("shift_effects.", _EFFECTS.names)
+_DOSE_CURVES = EntryGroup("dose_curves.", "label context doses highest_doses shrunk deviations")
+_COMBINATIONS = EntryGroup("combinations.", "members context doses members_seen estimates errors")
+_INTERACTIONS = EntryGroup("interactions.", "labels rows departures kinds p_values")
+_SAMPLES = EntryGroup(
     "samples.", "names labels rows weights is_odd resembles components component_shares"
 )
-_MODELS = Group("models.", "covariates levels")
+_MODELS = EntryGroup("models.", "covariates levels")
 
 # Each model's entries have a prefix of their own.
 _MODEL = (
@@ -60,14 +60,16 @@ _STRATUM, _SPARSE = "variances dof probes", "data indices indptr"
 
 
 def _describe_model(prefix: str, model: LinearModel) -> Entries:
-    entries = Group(prefix, _MODEL).entries(model) | {f"{prefix}n_sparse": model.equations.n_sparse}
+    entries = EntryGroup(prefix, _MODEL).entries(model) | {
+        f"{prefix}n_sparse": model.equations.n_sparse
+    }
     for name, (_, attributes) in _PARTS.items():
-        entries |= Group(f"{prefix}{name}.", attributes).entries(getattr(model, name))
+        entries |= EntryGroup(f"{prefix}{name}.", attributes).entries(getattr(model, name))
     matrices = {"columns": model.columns, "covariate_columns": model.covariate_columns}
     for name, matrix in (matrices | {"gram": model.equations.gram}).items():
-        entries |= Group(f"{prefix}{name}.", _SPARSE).entries(matrix)
+        entries |= EntryGroup(f"{prefix}{name}.", _SPARSE).entries(matrix)
     for place, stratum in enumerate(model.strata):
-        entries |= Group(f"{prefix}strata.{place}.", _STRATUM).entries(stratum)
+        entries |= EntryGroup(f"{prefix}strata.{place}.", _STRATUM).entries(stratum)
     return entries
 
 
@@ -87,12 +89,12 @@ def _restore_model(prefix: str, entries: Entries) -> LinearModel:
         return restored
 
     parts = {
-        name: kind(**Group(f"{prefix}{name}.", attributes).arguments(entries))
+        name: kind(**EntryGroup(f"{prefix}{name}.", attributes).arguments(entries))
         for name, (kind, attributes) in _PARTS.items()
     }
-    strata = (Group(own, _STRATUM) for own in _numbered(f"{prefix}strata.", entries))
+    strata = (EntryGroup(stratum, _STRATUM) for stratum in _numbered(f"{prefix}strata.", entries))
     return LinearModel(
-        **Group(prefix, _MODEL).arguments(entries),
+        **EntryGroup(prefix, _MODEL).arguments(entries),
         **parts,
         columns=matrix("columns"),
         covariate_columns=matrix("covariate_columns"),

@@ -36,7 +36,7 @@ _RENAMED = {
 
 
 def _plain(value: Any, arrays: dict[str, Array]) -> Any:
-    """The tree as dicts, lists and arrays."""
+    """Return the tree as dicts, lists and arrays."""
     if isinstance(value, list):
         return [_plain(item, arrays) for item in value]
     if not isinstance(value, dict):
@@ -60,7 +60,7 @@ def _flattened(tree: dict[str, Any], path: str, groups: dict[str, str]) -> dict[
 
 
 def _domains(entries: dict[str, Array]) -> dict[str, Array]:
-    """Format 1 lacks the domains' moments of y. The stored posterior gives them back."""
+    """Recover the domains' moments of y, which format 1 lacks, from the stored posterior."""
     projector, scales = entries["measurement.projector"], entries["scales"]
     noise = entries.get("measurement.latent_noise")
     if noise is None:

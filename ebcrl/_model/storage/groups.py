@@ -9,7 +9,7 @@ Entries = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Group:
+class EntryGroup:
     """Entries with one prefix, which hold the attributes of one object. None is left out."""
 
     prefix: str

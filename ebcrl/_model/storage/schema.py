@@ -1,6 +1,6 @@
 """The present format: which entry of the file holds what. docs/file-format.md gives their meaning.
 
-The entries' names are kept for good. If an attribute is renamed, its `Group` maps the old name.
+The entries' names are kept for good. If an attribute is renamed, its group maps the old name.
 """
 
 from functools import partial
@@ -41,58 +41,62 @@ from ..denoiser import Denoiser, RowSample
 from ..domains import Domains
 from ..record import Compared, Experiment, Findings, ProgrammeFacts, Record
 from .effects import describe_effects, restore_effects
-from .groups import Entries, Group
+from .groups import Entries, EntryGroup
 
 Header = dict[str, Any]
 
 
-_RESULT = Group("", "latents latent_variance mixing noise_variance identified converged history")
-_EXPERIMENT = Group(
+_RESULT = EntryGroup(
+    "", "latents latent_variance mixing noise_variance identified converged history"
+)
+_EXPERIMENT = EntryGroup(
     "experiment.",
     "dag labels domain confidence oriented responded recurs candidates loops evidence following "
     "working_dag",
 )
-_ROW_NAMES = Group("", "row_names", {"row_names": "rows"})
-_OUTPUT = Group("", "damping scales")
-_COUNTS = Group("counts.", "typical_size sizes_given")
-_COUNT_MODEL = Group(
+_ROW_NAMES = EntryGroup("", "row_names", {"row_names": "rows"})
+_OUTPUT = EntryGroup("", "damping scales")
+_COUNTS = EntryGroup("counts.", "typical_size sizes_given")
+_COUNT_MODEL = EntryGroup(
     "count_model.",
     "effects loadings dispersions weights size_deviation origin offset spread n_inside "
     "covariate_variances",
     {"spread": "latent_covariance"},
 )
-_OUTLIERS = Group("strays.", "centre unit frame checked row_limit")
-_COVARIATES = Group("covariates.", "centre effects variances")
-_CORRECTIONS = Group("corrections.", "labels own_features own_shifts opposed")
-_PROGRAMMES = Group("programmes.", "false_sign_rates recurs")
-_SHARED = Group("shared.", "moves loadings is_background")
-_NODES = Group("nodes.", "kept acts_on")
-_SCORES = Group("scores.", "mixing projector noise means variances")
-_RESPONSES = Group("responses.", "labels means covariances shares knots curves follows_depth")
-_LABELS = Group(
+_OUTLIERS = EntryGroup("strays.", "centre unit frame checked row_limit")
+_COVARIATES = EntryGroup("covariates.", "centre effects variances")
+_CORRECTIONS = EntryGroup("corrections.", "labels own_features own_shifts opposed")
+_PROGRAMMES = EntryGroup("programmes.", "false_sign_rates recurs")
+_SHARED = EntryGroup("shared.", "moves loadings is_background")
+_NODES = EntryGroup("nodes.", "kept acts_on")
+_SCORES = EntryGroup("scores.", "mixing projector noise means variances")
+_RESPONSES = EntryGroup("responses.", "labels means covariances shares knots curves follows_depth")
+_LABELS = EntryGroup(
     "findings.",
     "labels rows effects p_values q_values replicates false_p_values own_features depths "
     "confounders reference why_untested",
 )
-_FINDINGS = Group(
+_FINDINGS = EntryGroup(
     "findings.",
     f"{_LABELS.names} targets responded shifts quantiles only_own replicate_variances "
     "replicate_dofs",
 )
-_DOMAINS = Group("domains.", "labels shares means covariances effect_variances is_cut")
-_FEATURES = Group("features.", "kept source slope intercept")
-_MEASUREMENT = Group(
+_DOMAINS = EntryGroup("domains.", "labels shares means covariances effect_variances is_cut")
+_FEATURES = EntryGroup("features.", "kept source slope intercept")
+_MEASUREMENT = EntryGroup(
     "measurement.",
     "mixing noise projector offset background latent_noise latent_noise_by_level",
     {"latent_noise": "noise_in_y", "latent_noise_by_level": "noise_by_level"},
 )
-_SAMPLE = Group("sample.", "y domain level")
-_GAPS = Group("gaps.", "offset deviations loadings labels means precisions")
-_GAUSSIAN = Group("gaussian.", "slopes variances")
-_SPLINES = Group("splines.", "dag splined knots curves standards seen_pairs coefficients penalties")
-_PRIOR = Group("prior.", "edge_starts parents knots curves intercepts components variances")
-_GRID = Group("tensor.", "low high n_cells")
-_LAYOUT = Group("tensor.", "parents n_parents moment_starts coefficient_starts")
+_SAMPLE = EntryGroup("sample.", "y domain level")
+_GAPS = EntryGroup("gaps.", "offset deviations loadings labels means precisions")
+_GAUSSIAN = EntryGroup("gaussian.", "slopes variances")
+_SPLINES = EntryGroup(
+    "splines.", "dag splined knots curves standards seen_pairs coefficients penalties"
+)
+_PRIOR = EntryGroup("prior.", "edge_starts parents knots curves intercepts components variances")
+_GRID = EntryGroup("tensor.", "low high n_cells")
+_LAYOUT = EntryGroup("tensor.", "parents n_parents moment_starts coefficient_starts")
 
 
 def describe(result: Record) -> tuple[Header, Entries]:
@@ -297,8 +301,10 @@ def _describe_report(report: Report) -> Header:
 
 def _restore_report(stored: Header) -> Report:
     domains = [
-        DomainCheck(own["name"], own["n_rows"], own["departure"], own["holds"], own["notes"])
-        for own in stored["domains"]
+        DomainCheck(
+            check["name"], check["n_rows"], check["departure"], check["holds"], check["notes"]
+        )
+        for check in stored["domains"]
     ]
     return Report(
         choices=stored["choices"],

@@ -75,7 +75,7 @@ def shapes_of(entries: dict[str, Any]) -> dict[str, list[int]]:
 
 
 def _stated_lengths(header: dict[str, Any], entries: dict[str, Array]) -> dict[str, int]:
-    """Those that names and values tell."""
+    """Return the lengths of the axes that the file's names and values tell."""
     lengths = {axis: len(header[axis]) for axis in ("nodes", "features") if header.get(axis)}
     if "nodes.kept" in entries:
         lengths["aside"] = len(entries["identified"]) - len(entries["nodes.kept"])
@@ -98,7 +98,9 @@ def check_shapes(header: dict[str, Any], entries: dict[str, Array]) -> None:
 def check_agreement(header: dict[str, Any], entries: dict[str, Array]) -> None:
     """Refuse entries whose shapes do not fit one another, where the header lists none."""
     found, lengths = shapes_of(entries), _stated_lengths(header, entries)
-    table = _AXES | {"rows": " ".join([_AXES["rows"], *(own for own in found if "index." in own)])}
+    table = _AXES | {
+        "rows": " ".join([_AXES["rows"], *(length for length in found if "index." in length)])
+    }
     for axes, names in table.items():
         for name in names.split():
             shape = found.get(name.rstrip("?"))

@@ -26,7 +26,7 @@ Signs = dict[int, int]  # from a programme, or a label, to 1 or -1
 
 
 @dataclass(frozen=True)
-class Group:
+class LabelGroup:
     """Labels, and their pooled shift."""
 
     labels: Signs
@@ -36,7 +36,9 @@ class Group:
     weight: float  # the precision of its direction, which a label's own deviation bounds
 
     @classmethod
-    def of(cls, label: int, scores: Array, control_loading: float, dof: float = NORMAL) -> "Group":
+    def of(
+        cls, label: int, scores: Array, control_loading: float, dof: float = NORMAL
+    ) -> "LabelGroup":
         shrunk = Shrunk.of(scores[None], dof)
         reliability = float(shrunk.reliability[0])
         weight = reliability / (1 - (1 - _USUAL_DEVIATION) * reliability)
@@ -46,19 +48,24 @@ class Group:
     def energy(self) -> float:
         return float(self.shrunk.energies[0])
 
-    def joined(self, other: "Group", sign: int) -> "Group":
-        own = self.weight / np.sqrt(self.energy)
+    def joined(self, other: "LabelGroup", sign: int) -> "LabelGroup":
+        own_share = self.weight / np.sqrt(self.energy)
         others = sign * other.weight / np.sqrt(other.energy)
-        shared = 2 * own * others * self.control_loading * other.control_loading
-        deviation = np.sqrt(own**2 + others**2 + shared)
-        scores = (own * self.scores + others * other.scores) / deviation
-        loading = (own * self.control_loading + others * other.control_loading) / deviation
+        shared = 2 * own_share * others * self.control_loading * other.control_loading
+        deviation = np.sqrt(own_share**2 + others**2 + shared)
+        scores = (own_share * self.scores + others * other.scores) / deviation
+        loading = (own_share * self.control_loading + others * other.control_loading) / deviation
         labels = self.labels | {label: sign * way for label, way in other.labels.items()}
-        return Group(labels, scores, loading, Shrunk.of(scores[None]), self.weight + other.weight)
+        return LabelGroup(
+            labels, scores, loading, Shrunk.of(scores[None]), self.weight + other.weight
+        )
 
 
-def scores_along(group: Group, programmes: list[Group]) -> Array:
-    """Less what the shared controls add. They are standard normal if the group has no shift."""
+def scores_along(group: LabelGroup, programmes: list[LabelGroup]) -> Array:
+    """Return a group's scores along the programmes, less what the shared controls add.
+
+    They are standard normal if the group has no shift.
+    """
     along = np.empty(len(programmes))
     for place, other in enumerate(programmes):
         shared = group.control_loading * other.control_loading * other.shrunk.followings[0]
@@ -66,12 +73,14 @@ def scores_along(group: Group, programmes: list[Group]) -> Array:
     return along
 
 
-def _reliabilities(programmes: list[Group]) -> Array:
-    return np.array([own.shrunk.reliability[0] for own in programmes])
+def _reliabilities(programmes: list[LabelGroup]) -> Array:
+    return np.array([programme.shrunk.reliability[0] for programme in programmes])
 
 
-def _log_odds(group: Group, explained: Array, reliabilities: Array, deviation: float) -> Array:
-    """That the group belongs to programmes which explain this much of its energy."""
+def _log_odds(group: LabelGroup, explained: Array, reliabilities: Array, deviation: float) -> Array:
+    """Return the log odds that the group belongs to programmes which explain this much of its
+    energy.
+    """
     # Over so many features, a normal prior would leave the shift as reliable as it is.
     dimensions = max(group.energy * (1 / float(group.shrunk.reliability[0]) - 1), 1.0)
     left = np.maximum(group.energy - explained, 0) + dimensions
@@ -82,17 +91,21 @@ def _log_odds(group: Group, explained: Array, reliabilities: Array, deviation: f
     return (dimensions * np.log(apart / together) + left / apart - left / together - price) / 2
 
 
-def merged(groups: list[Group], deviation: float) -> tuple[list[Group], list[float]]:
-    """The strongest first, each joins its likeliest programme so far. That repeats until none does.
+def merged(groups: list[LabelGroup], deviation: float) -> tuple[list[LabelGroup], list[float]]:
+    """Join each group to its likeliest programme so far, with the strongest first.
+
+    That repeats until none does.
 
     Also returns the share by which each one that joined deviates.
     """
-    programmes: list[Group] = []
+    programmes: list[LabelGroup] = []
     deviations = []
     for group in sorted(groups, key=lambda own: -own.energy):
         along, reliabilities = scores_along(group, programmes), _reliabilities(programmes)
         odds = _log_odds(group, along**2, reliabilities, deviation)
-        odds += np.log([len(own.labels) for own in programmes])  # as in a Chinese restaurant
+        odds += np.log(
+            [len(programme.labels) for programme in programmes]
+        )  # as in a Chinese restaurant
         if odds.max(initial=0) <= 0:
             programmes.append(group)
             continue
@@ -105,12 +118,13 @@ def merged(groups: list[Group], deviation: float) -> tuple[list[Group], list[flo
     return programmes, deviations
 
 
-def distinct(groups: list[Group]) -> list[Group]:
+def distinct(groups: list[LabelGroup]) -> list[LabelGroup]:
     return merged(groups, _USUAL_DEVIATION)[0]
 
 
-def _best_pair(group: Group, programmes: list[Group]) -> tuple[list[int], float]:
-    """The two programmes of which the group is most nearly a positive sum, and what they explain.
+def _best_pair(group: LabelGroup, programmes: list[LabelGroup]) -> tuple[list[int], float]:
+    """Return the two programmes of which the group is most nearly a positive sum, and what they
+    explain.
 
     Each of three such shifts is a sum or difference of the others. The sum lies between them.
     """
@@ -127,11 +141,13 @@ def _best_pair(group: Group, programmes: list[Group]) -> tuple[list[int], float]
     return best, most
 
 
-def _without_sums(programmes: list[Group], deviation: float) -> tuple[list[Group], list[Group]]:
-    """Those that stay, and those that are two others at once."""
+def _without_sums(
+    programmes: list[LabelGroup], deviation: float
+) -> tuple[list[LabelGroup], list[LabelGroup]]:
+    """Return the programmes that stay, and those that are the sum of two others."""
     kept, sums = list(programmes), []
     for group in reversed(programmes):
-        others = [own for own in kept if own is not group]
+        others = [programme for programme in kept if programme is not group]
         pair, explained = _best_pair(group, others)
         reliability = _reliabilities(others)[pair].min(initial=1)
         if pair and _log_odds(group, np.array(explained), reliability, deviation) > 0:
@@ -140,7 +156,7 @@ def _without_sums(programmes: list[Group], deviation: float) -> tuple[list[Group
     return kept, sums
 
 
-def _targets_of_clear(label: Group, programmes: list[Group], deviation: float) -> Signs:
+def _targets_of_clear(label: LabelGroup, programmes: list[LabelGroup], deviation: float) -> Signs:
     along = scores_along(label, programmes)
     pair, explained = _best_pair(label, programmes)
     if explained > (along**2).max() + max(_SECOND_TARGET, deviation) * label.energy:
@@ -152,16 +168,19 @@ def _targets_of_clear(label: Group, programmes: list[Group], deviation: float) -
     return {nearest: int(np.sign(along[nearest]))}
 
 
-def _targets_of_faint(label: Group, programmes: list[Group], n_tested: int) -> Signs:
-    """A shift too faint to give a direction may still stand out along one that others gave."""
+def _targets_of_faint(label: LabelGroup, programmes: list[LabelGroup], n_tested: int) -> Signs:
+    """Return the programmes of a faint label.
+
+    A shift too faint to give a direction may still stand out along one that others gave.
+    """
     along = scores_along(label, programmes)
     nearest = int(np.abs(along).argmax())
     limit = -ndtri(_FAINT_LEVEL / (2 * n_tested * len(programmes)))
     return {nearest: int(np.sign(along[nearest]))} if abs(along[nearest]) > limit else {}
 
 
-def group_labels(labels: list[Group], is_clear: Array, n_tested: int) -> list[Signs]:
-    """For each label, its programmes. Only a clear one can have a programme of its own."""
+def group_labels(labels: list[LabelGroup], is_clear: Array, n_tested: int) -> list[Signs]:
+    """Return each label's programmes. Only a clear label can have a programme of its own."""
     founders = [label for label, clear in zip(labels, is_clear, strict=True) if clear]
     if not founders:
         return [{} for _ in labels]

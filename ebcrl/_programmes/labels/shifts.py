@@ -8,7 +8,7 @@ from ..._compute.pool import MANY_FEATURES, Pool
 from ..._effects.stage import Tested
 from ..._types import Array
 from ..shifts import Shifts
-from .grouping import Group
+from .grouping import LabelGroup
 
 LEVEL = 0.05  # that any label with no effect passes for one with a programme
 _PROMINENT = 1.5  # times the next largest score, for a feature to be a label's own unnamed
@@ -18,7 +18,7 @@ Nodes = list[list[int]]  # of each single label. Until they are learned, all hav
 
 
 def _names_of_lines(tested: Tested) -> dict[int, str]:
-    """Those that may get a latent: single labels, and combinations that hide a member."""
+    """Return the labels that may get a latent: single ones, and combinations that hide a member."""
     terms, listed = tested.terms, tested.listed
     n_singles = len(terms.singles)
     names = dict(enumerate(terms.singles))
@@ -31,14 +31,16 @@ def _names_of_lines(tested: Tested) -> dict[int, str]:
 
 
 def _control_shares(tested: Tested) -> Array:
-    """(lines,): of the variance of each estimate."""
+    """Return the controls' share of the variance of each estimate."""
     terms = tested.terms
     n_rows, n_controls = terms.counts @ terms.members, terms.counts @ terms.is_control
     return n_rows / (n_rows + n_controls) if n_controls else np.zeros(len(n_rows))
 
 
 def _by_targets_and_feature(tested: Tested, lines: Array, nodes: Nodes) -> list[list[int]]:
-    """Sets of these lines that agree in both, each with the one that moves it most in front."""
+    """Return the sets of labels that agree in targets and feature, each with the one that moves it
+    most in front.
+    """
     features = tested.effects.own.features
     strengths = np.abs(tested.effects.features.scores[lines, features[lines]])
     alike: dict[tuple[int, ...], list[int]] = {}
@@ -59,22 +61,26 @@ class Labels:
 
     @classmethod
     def of(cls, tested: Tested, nodes: Nodes, takes_named: bool, takes_unnamed: bool) -> "Labels":
-        own = tested.effects.own
-        has_own = own.is_named & takes_named
+        own_entries = tested.effects.own
+        has_own = own_entries.is_named & takes_named
         none = np.zeros_like(has_own)
         labels = cls(tested, _names_of_lines(tested), _control_shares(tested), has_own, none)
         return labels._with_unnamed_own_features(nodes) if takes_unnamed else labels
 
     def _with_unnamed_own_features(self, nodes: Nodes) -> "Labels":
-        """Of the labels of a node that single out one feature, the strongest decides for all.
+        """Return the labels with the own features that no name shows.
+
+        Of the labels of a node that single out one feature, the strongest decides for all.
 
         Judged one by one, some labels of a programme would lose that feature and others keep it.
         They would then pass for two programmes, with an edge between them.
         """
-        own = self.tested.effects.own
+        own_entries = self.tested.effects.own
         acts = self.moves_others | self.has_clear_shift
-        lines = np.flatnonzero((acts & ~own.is_named & (own.shares > 0.5))[: len(nodes)])
-        stands_out = (own.prominences > _PROMINENT) & self.moves_others
+        lines = np.flatnonzero(
+            (acts & ~own_entries.is_named & (own_entries.shares > 0.5))[: len(nodes)]
+        )
+        stands_out = (own_entries.prominences > _PROMINENT) & self.moves_others
         has_own, is_mostly_one = self.has_own.copy(), self.is_mostly_one.copy()
         for alike in _by_targets_and_feature(self.tested, lines, nodes):
             line = alike[0]
@@ -93,21 +99,25 @@ class Labels:
 
     @property
     def moves_others(self) -> Array:
-        """Of bool: clearly, beside its own or its strongest feature."""
+        """Return a mask of the labels that clearly move features beside their own or their
+        strongest.
+        """
         return self.tested.effects.own.other_p_values < LEVEL / self.n_tested
 
     @property
     def p_values(self) -> Array:
-        """Of no programme."""
+        """Return each label's p-value of moving no programme."""
         effects = self.tested.effects
         return np.where(self.has_own, effects.own.other_p_values, effects.p_values)
 
     @property
     def has_clear_shift(self) -> Array:
-        """Of bool: beside any feature that is taken as its own."""
+        """Return a mask of the labels with a clear shift, beside any feature that is taken as their
+        own.
+        """
         return self.p_values < LEVEL / self.n_tested
 
-    def group(self, line: int, without_own: bool) -> Group:
+    def group(self, line: int, without_own: bool) -> LabelGroup:
         effects = self.tested.effects
         scores = effects.features.scores[line].astype(float)
         scores[effects.own.features[line]] *= 1 - without_own * effects.own.shares[line]
@@ -115,19 +125,22 @@ class Labels:
             shift = self.shifts(np.array([line]), self.has_own)
             scores -= (shift.medians / shift.errors)[0]
         white, loading = effects.covariance.whitened(scores), np.sqrt(self.control_shares[line])
-        return Group.of(line, white, loading, effects.features.tail_dofs[line])
+        return LabelGroup.of(line, white, loading, effects.features.tail_dofs[line])
 
-    def groups(self, lines: list[int], pool: Pool) -> list[Group]:
+    def groups(self, lines: list[int], pool: Pool) -> list[LabelGroup]:
         is_brief = self.tested.effects.features.scores.shape[1] < MANY_FEATURES
         return list(pool.map(lambda own: self.group(own, self.has_own[own]), lines, brief=is_brief))
 
     def shifts(self, lines: Array, without_own: Array) -> Shifts:
-        """An own entry is what the other features predict, with an error as large as the rest."""
+        """Return the shifts of these labels.
+
+        An own entry is what the other features predict, with an error as large as the rest.
+        """
         effects = self.tested.effects
         values = effects.features.estimates[lines].astype(float)
         errors = effects.features.errors[lines].astype(float)
         entries = (np.arange(len(lines)), effects.own.features[lines])
-        own = np.nan_to_num(values[entries]) * effects.own.shares[lines] * without_own[lines]
-        values[entries] -= own
-        errors[entries] = np.hypot(errors[entries], own)
+        own_values = np.nan_to_num(values[entries]) * effects.own.shares[lines] * without_own[lines]
+        values[entries] -= own_values
+        errors[entries] = np.hypot(errors[entries], own_values)
         return Shifts.of(values, errors, self.control_shares[lines], effects.noise)

@@ -14,15 +14,22 @@ _TIE = 0.75  # of the clearest gene's energy
 
 
 def _genes(labels: list[str], problem: Problem) -> dict[str, str]:
-    """Each label without what numbers its guide. A compound such as "PP-2" keeps its number."""
+    """Return each label without what numbers its guide.
+
+    A compound such as "PP-2" keeps its number.
+    """
     marked = {label: without_guide_marks(label) for label in labels}
     stems = {label: without_guide_marks(without_number(label)) for label in labels}
     uses = Counter(stems.values())
-    features, own = problem.names.features or [], problem.own_features or {}
+    features, own_features = problem.names.features or [], problem.own_features or {}
 
     def is_guide(label: str) -> bool:
-        is_gene = label in own and features and features[own[label]] == marked[label]
-        return not is_gene and (uses[stems[label]] > 1 or label in own or marked[label] != label)
+        is_gene = (
+            label in own_features and features and features[own_features[label]] == marked[label]
+        )
+        return not is_gene and (
+            uses[stems[label]] > 1 or label in own_features or marked[label] != label
+        )
 
     return {label: stems[label] if is_guide(label) else marked[label] for label in labels}
 
@@ -36,17 +43,17 @@ def _further_name(gene: str, taken: list[str]) -> str:
 def _node_names(
     problem: Problem, targets: dict[str, list[int]], energies: dict[str, float]
 ) -> list[str]:
-    """After the gene or compound whose labels show each node most clearly."""
+    """Name the nodes after the gene or compound whose labels show each node most clearly."""
     every_label = {part for parts in problem.design.parts.values() for part in parts}
     genes = _genes(list(every_label | targets.keys()), problem)
     names: list[str] = []
-    for node in range(1 + max(node for own in targets.values() for node in own)):
-        labels = [label for label, own in targets.items() if own == [node]]
+    for node in range(1 + max(node for nodes in targets.values() for node in nodes)):
+        labels = [label for label, nodes in targets.items() if nodes == [node]]
         totals: dict[str, float] = {}
-        for label in labels or [label for label, own in targets.items() if node in own]:
+        for label in labels or [label for label, nodes in targets.items() if node in nodes]:
             totals[genes[label]] = totals.get(genes[label], 0.0) + energies[label]
         # Among genes that tie, chance would pick another name in every refit.
-        name = min(own for own, total in totals.items() if total >= _TIE * max(totals.values()))
+        name = min(gene for gene, total in totals.items() if total >= _TIE * max(totals.values()))
         # The name of a label stands for that label's node, and no other.
         is_taken = name in names or (name in every_label and targets.get(name) != [node])
         names.append(_further_name(name, names) if is_taken else name)
@@ -66,11 +73,13 @@ def with_targets(
     flags = np.zeros((design.n_given + 1, len(nodes)), bool)
     for line, label in zip(flags, design.given_names, strict=False):
         parts = {part: targets.get(part, []) for part in design.parts[label]}
-        own = targets.get(label) or sorted({node for nodes in parts.values() for node in nodes})
-        for node in own:
+        of_label = targets.get(label) or sorted(
+            {node for nodes in parts.values() for node in nodes}
+        )
+        for node in of_label:
             line[node] = True
         if label in design.targets:  # and not omitted
-            every_label |= {label: own} | parts
+            every_label |= {label: of_label} | parts
     domain = np.where(design.targeted, design.given_domain, design.n_given).astype(np.int32)
     learned = replace(design, domain=domain).relabelled(flags, every_label)
     return replace(

@@ -46,7 +46,7 @@ def group_by_variance(tested: Tested, lines: list[int], pool: Pool) -> list[list
         if abs(variance_change(rows, controls)) < CHANGED_VARIANCE:
             continue
         for group, others in zip(groups, founders, strict=True):
-            first, second = (np.atleast_2d(np.cov(own.T)) for own in (rows, others))
+            first, second = (np.atleast_2d(np.cov(sample.T)) for sample in (rows, others))
             if VarianceRatios.of(first, second, 1 / (1 / len(rows) + 1 / len(others))).fit:
                 group.append(line)
                 break

@@ -154,8 +154,8 @@ def _following(data: _Standardised, found: Evaluation) -> Following:
     """Check each edge feature by feature, in what other programmes leave of the parent's shift."""
     moves, loadings, n_nodes = found.parameters.moves, found.loadings, len(data.effects)
     # The parent's own programme stays in, since it could make up for any feature.
-    own = np.diag(moves)[:, None] * loadings[:n_nodes]
-    unexplained = data.effects - moves @ loadings + own
+    direct = np.diag(moves)[:, None] * loadings[:n_nodes]
+    unexplained = data.effects - moves @ loadings + direct
     deviations = np.sqrt(np.diag(found.errors) + SPIKES[-1] ** 2)[:, None]
     following = Following(*np.zeros((3, n_nodes, n_nodes)))
     for child, features in enumerate(_members(found)[:n_nodes]):
@@ -207,7 +207,7 @@ def find_patterns(shifts: Shifts) -> Patterns:
     of_shared = found.parameters.shared @ found.loadings[len(nodes) :]
     weights = np.zeros((len(nodes), n_features))
     weights[:, features] = np.abs(found.loadings[: len(nodes)])
-    redundancies = np.array([shifts.noise.redundancy_among(own) for own in weights])
+    redundancies = np.array([shifts.noise.redundancy_among(of_pattern) for of_pattern in weights])
     contrasts = _contrasts(
         unmixing @ (data.effects - of_shared), np.diag(unmixing @ data.sampling @ unmixing.T)
     )
@@ -231,11 +231,11 @@ def find_patterns(shifts: Shifts) -> Patterns:
     patterns.direct[among] = direct * units
     for name, values in vars(_following(data, found)).items():
         getattr(patterns.following, name)[among] = values
-    own = _shared(data, found)
-    shape = (len(own.loadings), n_features)
+    responses = _shared(data, found)
+    shape = (len(responses.loadings), n_features)
     shared = SharedResponses(np.zeros((n_nodes, shape[0])), np.zeros(shape), np.zeros(shape, bool))
-    shared.moves[nodes], shared.loadings[:, features] = own.moves, own.loadings
-    shared.is_member[:, features] = own.is_member
+    shared.moves[nodes], shared.loadings[:, features] = responses.moves, responses.loadings
+    shared.is_member[:, features] = responses.is_member
     return replace(patterns, shared=shared)
 
 

@@ -79,7 +79,7 @@ class _CardWriter:
             return [], "No single one is clear."
         if leader is None:
             moves = self._moves[places, programme.node]
-            return _bars(names, moves, ["up" if own > 0 else "down" for own in moves]), ""
+            return _bars(names, moves, ["up" if move > 0 else "down" for move in moves]), ""
         effects = tables.features_of(self._record)
         entries = effects.entries(label_tables.lines_of(effects, leader), places)
         changes, margins = entries["effect"], (entries["high"] - entries["low"]) / 2
@@ -93,8 +93,11 @@ class _CardWriter:
     def _links(self, node: int) -> str:
         edges, name = self._edges, self._record.node_names[node]
         words = []
-        for verb, own, other in (("Acts on", "parent", "child"), ("Follows", "child", "parent")):
-            lines = [line for line, end in enumerate(edges[own]) if end == name]
+        for verb, this_end, other in (
+            ("Acts on", "parent", "child"),
+            ("Follows", "child", "parent"),
+        ):
+            lines = [line for line, end in enumerate(edges[this_end]) if end == name]
             ends = [edges[other][line] + self._doubt_of_edge(line) for line in lines]
             words += [f"{verb} {listing(ends, most=_MOST_EDGES)}."] if ends else []
         experiment = self._record._experiment

@@ -26,7 +26,7 @@ _TESTS: Formats = {"p_value": ("p", digits.probability), "q_value": ("q", digits
 
 
 def _formatted(source: tables.Table, lines: Array, formats: Formats) -> dict[str, list[str]]:
-    """Those of the columns that the table has, and that are not blank."""
+    """Format those of the columns that the table has, and that are not blank."""
     columns = {
         title: [as_text(source[name][line]) for line in lines.tolist()]
         for name, (title, as_text) in formats.items()
@@ -39,7 +39,9 @@ def _with_interval(source: tables.Table, lines: Array, title: str) -> dict[str, 
     effects, intervals = [], []
     for line in lines.tolist():
         effect, low, high = (float(source[name][line]) for name in ("effect", "low", "high"))
-        effect_text, *ends = (digits.within(own, (high - low) / 2) for own in (effect, low, high))
+        effect_text, *ends = (
+            digits.within(value, (high - low) / 2) for value in (effect, low, high)
+        )
         effects.append(effect_text)
         intervals.append("\u00a0to\u00a0".join(ends) if all(ends) else "")
     return {title: effects, "90% interval": intervals}
@@ -50,7 +52,9 @@ def _effect_title(result: Either) -> str:
 
 
 def labels(result: Either) -> ShownTable:
-    """Single labels that act or may, then such combinations, and then the rest."""
+    """Return the table of labels: single labels that act or may, then such combinations, and then
+    the rest.
+    """
     tests, source = tables.tests_of(result), tables.labels(result)
     is_single = label_tables.are_single(tests, tables.effects_if_any(result))[1:]
     is_finding = source["q_value"] < np.where(is_single, DOUBTFUL, LEVEL)
@@ -130,7 +134,7 @@ def doses(result: Either) -> ShownTable:
 
 
 def programmes(record: Record, shown: list[Programme]) -> ShownTable:
-    nodes = np.array([own.node for own in shown], int)
+    nodes = np.array([programme.node for programme in shown], int)
     lines = np.append(nodes, np.setdiff1d(np.arange(len(record.identified)), nodes))
     formats: Formats = {
         "latent": ("latent", str),
@@ -190,12 +194,12 @@ def network(source: tables.Table, n_likely: int) -> ShownTable:
 
 
 def loadings(record: Record, shown: list[Programme]) -> ShownTable:
-    """The clear features of each programme, as far as there is room."""
+    """Return the clear features of each programme, as far as there is room."""
     source, n_features = tables.loadings(record), len(record.mixing)
     is_clear = ~(source["lfsr"] >= tables.FALSE_SIGNS)
     most = _MOST_LISTED // max(len(shown), 1)
-    blocks = [own.node * n_features + np.arange(n_features) for own in shown]
-    lines = np.concatenate([np.empty(0, int), *(own[is_clear[own]][:most] for own in blocks)])
+    blocks = [programme.node * n_features + np.arange(n_features) for programme in shown]
+    lines = np.concatenate([np.empty(0, int), *(block[is_clear[block]][:most] for block in blocks)])
     formats: Formats = {
         "latent": ("programme", str),
         "rank": ("rank", str),
@@ -207,9 +211,11 @@ def loadings(record: Record, shown: list[Programme]) -> ShownTable:
 
 
 def effects(record: Record, shown: list[Programme]) -> ShownTable:
-    """Of the labels that act, on the programmes, where the interval leaves out 0."""
+    """Return the effects of the acting labels on the programmes, where the interval leaves
+    out 0.
+    """
     source, n_nodes = tables.effects(record), len(record.identified)
-    is_shown = np.isin(np.arange(n_nodes), [own.node for own in shown])
+    is_shown = np.isin(np.arange(n_nodes), [programme.node for programme in shown])
     is_listed = np.outer(tables.findings_of(record).acts[1:], is_shown).ravel()
     lines = np.flatnonzero(is_listed & (source["low"] * source["high"] > 0))
     clarity = np.abs(source["effect"][lines]) / (source["high"] - source["low"])[lines]
@@ -223,7 +229,7 @@ def effects(record: Record, shown: list[Programme]) -> ShownTable:
 
 
 def conditions(name: str, source: tables.Table) -> ShownTable:
-    """The table "interactions" or "contexts"."""
+    """Return the table "interactions" or "contexts"."""
     found = clearest_lines(source, LEVEL, "departure" if name == "interactions" else "effect")
     by_p_value = np.argsort(source["p_value"], kind="stable")
     lines = np.append(found, by_p_value[~np.isin(by_p_value, found)]).astype(int)

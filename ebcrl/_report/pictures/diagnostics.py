@@ -1,6 +1,6 @@
 """Pictures for checking a fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,15 +9,30 @@ from ..._model.record import Record
 from ..._results.latents import domain_quantiles
 from .style import BLUE, GREY, PLAIN, VERMILION, boxes, panels, scale_for, titles
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MOST_POINTS = 4000  # more would only overprint
 _MOST_TICKS = 40  # that stay legible
 _MOST_EDGES = 48  # panels, which stay legible
 
 
-def latents(result: Record, figure: Any = None) -> Any:
-    """Each latent's quartiles and 5-95% range in each domain. Targeted domains stand out.
+def latents(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw each latent's quartiles and 5-95% range in each domain. Targeted domains stand out.
 
     The labels enter these latents. To compare labels, see `scores`.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.latents(result)
     """
     labels = result._experiment.labels
     order = np.lexsort((labels.argmax(axis=1), labels.sum(axis=1)))
@@ -33,8 +48,21 @@ def latents(result: Record, figure: Any = None) -> Any:
     return figure
 
 
-def convergence(result: Record, figure: Any = None) -> Any:
-    """The change and the noise variance in each iteration."""
+def convergence(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw the change and the noise variance in each iteration.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.convergence(result)
+    """
     figure, axes = panels(figure, 2, 3.6, 2.6)
     for panel, field in zip(axes, ("change", "noise_variance"), strict=True):
         panel.plot(
@@ -52,8 +80,21 @@ def convergence(result: Record, figure: Any = None) -> Any:
     return figure
 
 
-def edges(result: Record, figure: Any = None) -> Any:
-    """Each child against its parent, for the first 48 edges."""
+def edges(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw each child against its parent, for the first 48 edges.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.edges(result)
+    """
     experiment, names = result._experiment, titles(result)
     pairs = np.argwhere(experiment.dag)[:_MOST_EDGES]
     if len(pairs) == 0:

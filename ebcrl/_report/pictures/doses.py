@@ -1,12 +1,15 @@
 """Each label's response against its dose."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._model.record import Either
 from ..._results import effect_tables, tables
 from .style import GREY, PLAIN, VERMILION, panels, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 40  # that stay legible; the table has every label
 
@@ -19,7 +22,7 @@ def labels_with_curves(result: Either) -> list[str]:
     return sorted(has_curve, key=lambda label: -table["response"][labels == label].max())
 
 
-def doses(result: Either, figure: Any = None) -> Any:
+def doses(result: Either, figure: "Figure | None" = None) -> "Figure":
     """Draw each label's response against its dose, on a log axis and with 90% intervals.
 
     The values are those of `result.to_frame("doses")`. Labels with one dose are left out.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,14 +14,19 @@ from ..._types import Array
 from ..digits import SMALLEST_P
 from .style import BLUE, GREY, VERMILION, panels
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FONT = 9  # points: the smallest that stays legible
 
 
 def _draw_ranked(panel: Any, values: Array, is_marked: Array, mark: str) -> None:
     order = np.argsort(-values, kind="stable")
     places = np.arange(1, len(order) + 1)
-    for own, colour, name in ((~is_marked[order], GREY, None), (is_marked[order], BLUE, mark)):
-        panel.scatter(places[own], values[order][own], 14, colour, linewidths=0, label=name)
+    for is_drawn, colour, name in ((~is_marked[order], GREY, None), (is_marked[order], BLUE, mark)):
+        panel.scatter(
+            places[is_drawn], values[order][is_drawn], 14, colour, linewidths=0, label=name
+        )
     panel.set_xlim(0, len(order) + 1)
     panel.locator_params(axis="x", integer=True, nbins=5)
     panel.set_xlabel("labels, in order", fontsize=_FONT)
@@ -72,10 +77,22 @@ def _draw_calibration(panel: Any, tests: LabelTests, is_single: Array) -> None:
     panel.set_title("Calibration", fontsize=10)
 
 
-def calibration(result: Either, figure: Any = None) -> Any:
-    """The p-values of the labels, and of false labels among the controls, against chance.
+def calibration(result: Either, figure: "Figure | None" = None) -> "Figure":
+    """Draw the p-values of the labels, and of false labels among the controls, against chance.
 
-    The false ones should stay in the band, which holds 95% of each. It also takes a comparison.
+    The false ones should stay in the band, which holds 95% of each.
+
+    Parameters
+    ----------
+    result : Result or Comparison
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.calibration(result)
     """
     tests, effects = tables.tests_of(result), tables.effects_if_any(result)
     figure, (panel,) = panels(figure, 1, 5, 3.6)

@@ -1,6 +1,6 @@
 """The graph, drawn in layers from left to right."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..._results.programmes import SELDOM
 from ..._types import Array
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _SWEEPS = 4  # of the layers, after which few crossings are left to remove
 _BULGES = np.array([0, 0.2, -0.2, 0.4, -0.4, 0.6, -0.6])  # of an edge, in inches
 _CLEARANCE = 0.3  # inches from a node's centre, which are enough
@@ -18,13 +21,15 @@ _LINE = 0.36  # inches between the nodes of a layer
 
 
 def _layers(dag: Array) -> list[list[int]]:
-    """Of the nodes that have edges, each placed near its neighbours."""
+    """Return the layers of the nodes that have edges, with each node near its neighbours."""
     depth = np.zeros(len(dag), int)
     for node in topological_order(dag):
         depth[node] = max((depth[parent] + 1 for parent in parents_of(dag, node)), default=0)
     linked = dag | dag.T
     has_edges = linked.sum(axis=0) > 0
-    layers = [np.flatnonzero(has_edges & (depth == own)).tolist() for own in range(depth.max() + 1)]
+    layers = [
+        np.flatnonzero(has_edges & (depth == layer)).tolist() for layer in range(depth.max() + 1)
+    ]
     heights = np.zeros(len(dag))
     for layer in layers * _SWEEPS:
         layer.sort(key=lambda node: heights[linked[node]].mean())
@@ -33,7 +38,10 @@ def _layers(dag: Array) -> list[list[int]]:
 
 
 def _places(dag: Array) -> tuple[Array, int, int]:
-    """(d, 2), and the columns and lines that they take. Nodes with no edge stand below."""
+    """Return the nodes' places (d, 2), and the columns and rows that they take.
+
+    Nodes with no edge stand below.
+    """
     layers = _layers(dag)
     alone = np.flatnonzero((dag | dag.T).sum(axis=0) == 0)
     n_columns = max(len(layers), min(len(alone), 4))
@@ -48,7 +56,10 @@ def _places(dag: Array) -> tuple[Array, int, int]:
 
 
 def _bend(places: Array, parent: int, child: int) -> float:
-    """Of the flattest arc that clears the other nodes. `places` are in inches, y upward."""
+    """Return the bend of the flattest arc that clears the other nodes.
+
+    `places` are in inches, y upward.
+    """
     start, end = places[parent], places[child]
     others = np.delete(places, [parent, child], axis=0)
     sideways = np.array([[0, 1], [-1, 0]]) @ (end - start)
@@ -62,7 +73,7 @@ def _bend(places: Array, parent: int, child: int) -> float:
 
 
 def _draw_nodes(panel: Any, result: Record, nodes: Array, places: Array, layer: int) -> list[Any]:
-    """Returns their frames."""
+    """Draw the nodes' names, and return their frames."""
     frames, names = [], result.node_names
     for node, (x, y) in zip(nodes.tolist(), places, strict=True):
         colour = "black" if result.identified[node] else "#777777"
@@ -73,7 +84,7 @@ def _draw_nodes(panel: Any, result: Record, nodes: Array, places: Array, layer: 
 
 
 def edge_styles(result: Record) -> list[dict[str, Any]]:
-    """Of matplotlib's arrows, in the order of the table of edges."""
+    """Return the styles of matplotlib's arrows, in the order of the table of edges."""
     edges = tables.claimed_edges(result)
     return [
         {
@@ -90,7 +101,7 @@ def edge_styles(result: Record) -> list[dict[str, Any]]:
 
 
 def _draw(result: Record, nodes: Array, figure: Any) -> Any:
-    """The rising `nodes` must hold both ends of every edge."""
+    """Draw the graph among some nodes. The rising `nodes` must hold both ends of every edge."""
     dag = result._experiment.dag[np.ix_(nodes, nodes)]
     places, n_columns, n_lines = _places(dag)
     longest = max(len(short(result.node_names[node])) for node in nodes)
@@ -119,8 +130,23 @@ def _draw(result: Record, nodes: Array, figure: Any) -> Any:
     return figure
 
 
-def graph(result: Record, figure: Any = None) -> Any:
-    """The nodes, and each edge with its sign and strength. A dashed edge has no sure direction."""
+def graph(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw the nodes, and each edge with its sign and strength.
+
+    A dashed edge has no sure direction.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.graph(result)
+    """
     return _draw(result, np.arange(len(result.identified)), figure)
 
 

@@ -1,6 +1,6 @@
 """Pictures of what the labels do."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,21 +22,39 @@ from .style import (
     titles,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MOST_LABELS = 120  # in the heat map
 _LABELS_A_PANEL = 16  # that stay legible
 _MOST_OTHERS = 3  # labels in a latent's panel that do not target it
 
 
 def _shown_labels(findings: Findings) -> Array:
-    """The strongest lines that act, or else that do not, grouped by their first target."""
+    """Return the strongest labels that act, or else that do not, grouped by their first target."""
     strongest = clearest_labels(findings)[: min(findings.acts.sum() or _MOST_LABELS, _MOST_LABELS)]
     targets = findings.targets[strongest]
     first_target = np.where(targets.any(axis=1), targets.argmax(axis=1), targets.shape[1])
     return strongest[np.argsort(first_target, kind="stable")]
 
 
-def effects(result: Record, figure: Any = None) -> Any:
-    """A heat map of the effects on each latent of the labels that act. A dot marks a target."""
+def effects(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw a heat map of the effects on each latent of the labels that act.
+
+    A dot marks a target.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.effects(result)
+    """
     findings = findings_of(result)
     lines = _shown_labels(findings)
     values = standardised_effects(result, findings)[lines]
@@ -63,16 +81,30 @@ def effects(result: Record, figure: Any = None) -> Any:
 
 
 def _panel_lines(findings: Findings, node: int) -> Array:
-    """The controls, the latent's own labels, and the others that move it most clearly."""
+    """Return the controls, the latent's own labels, and the others that move it most clearly."""
     by_shift = clearest_on_latent(findings, node)
-    own = findings.targets[by_shift, node] == 1
-    return np.concatenate([[0], by_shift[own][:_LABELS_A_PANEL], by_shift[~own][:_MOST_OTHERS]])
+    is_own = findings.targets[by_shift, node] == 1
+    return np.concatenate(
+        [[0], by_shift[is_own][:_LABELS_A_PANEL], by_shift[~is_own][:_MOST_OTHERS]]
+    )
 
 
-def scores(result: Record, figure: Any = None) -> Any:
-    """Each latent's projection, which no row's label enters, for each of its labels or guides.
+def scores(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw each latent's projection, which no row's label enters, for each of its labels or guides.
 
     The boxes are quartiles, and the lines span 5 to 95%.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.scores(result)
     """
     findings = findings_of(result)
     shown = [_panel_lines(findings, node) for node in range(len(result.identified))]

@@ -1,14 +1,18 @@
 """The network of the measured targets, drawn on a circle, since it may have loops."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..._model.record import Either
 from ..._results import effect_tables
 from ..._results.label_tables import Table
 from .style import BLUE, PLAIN, VERMILION, panels, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LIKELY = 0.5  # the confidence from which an edge is shown
 _MOST_EDGES = 40  # more make a tangle
@@ -69,6 +73,19 @@ def of_table(table: Table, figure: Any = None) -> Any:
     return figure
 
 
-def network(result: Any, figure: Any = None) -> Any:
-    """Draw the likely direct edges among the measured targets, of a fit or a comparison."""
+def network(result: Either, figure: "Figure | None" = None) -> "Figure":
+    """Draw the likely direct edges among the measured targets, of a fit or a comparison.
+
+    Parameters
+    ----------
+    result : Result or Comparison
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, knock_down=3)
+    >>> result = ebcrl.compare(screen.X, screen.labels, own_features=screen.own_features)
+    >>> figure = ebcrl.plot.network(result)
+    """
     return of_table(effect_tables.network(result), figure)

@@ -1,6 +1,6 @@
 """One picture of the main result: which labels move which features, through which programmes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..programme_sentences import title_of
 from .graph import edge_styles
 from .style import DIVERGING, GREY, PLAIN, has_long_names, new_figure, short, text_width
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MOST_LABELS, _MOST_FEATURES, _MOST_LONG_NAMED = 30, 44, 32  # that stay legible
 _FONT = 8.5  # points
 # In inches, so that the picture fits a laptop's screen:
@@ -23,7 +26,7 @@ _SATURATED = 0.9  # the quantile of the effects at which the colours end
 
 
 def choose(result: Either, programmes: list[Programme]) -> Overview | None:
-    """As many labels and features as the picture has room for."""
+    """Choose as many labels and features as the picture has room for."""
     n_features = _MOST_LONG_NAMED if has_long_names(result) else _MOST_FEATURES
     return overview_of(result, programmes, _MOST_LABELS, n_features)
 
@@ -45,10 +48,10 @@ def _draw_effects(panel: Any, chosen: Overview, labels: list[str], features: lis
 
 
 def _draw_programmes(panel: Any, chosen: Overview, titles: list[str]) -> Array:
-    """A bracket and a name beside each one's labels. Returns their middles."""
+    """Draw a bracket and a name beside each programme's labels, and return their middles."""
     ends = np.cumsum(chosen.sizes) - 0.5
     starts = ends - chosen.sizes
-    colours = ["#777777" if own is None else "black" for own in chosen.programmes]
+    colours = ["#777777" if programme is None else "black" for programme in chosen.programmes]
     panel.vlines(np.zeros(len(ends)), starts + 0.2, ends - 0.2, colours, linewidth=2, clip_on=False)
     middles = (starts + ends) / 2
     for title, middle, colour in zip(titles, middles, colours, strict=True):
@@ -61,7 +64,7 @@ def _draw_programmes(panel: Any, chosen: Overview, titles: list[str]) -> Array:
 def _draw_edges(
     panel: Any, result: Record, heights: dict[int, float], start: float, line: float
 ) -> None:
-    """As arcs from `start` inches on. A line of the picture is `line` inches high."""
+    """Draw the edges as arcs from `start` inches on. A row of the picture is `line` inches high."""
     pairs = np.argwhere(result._experiment.dag).tolist()
     for (parent, child), style in zip(pairs, edge_styles(result), strict=True):
         if parent in heights and child in heights:
@@ -100,7 +103,11 @@ def draw(result: Either, chosen: Overview, figure: Any) -> Any:
         beside.set(xlim=(0, right - _GAP), ylim=(len(labels) - 0.5, -0.5))
         beside.set_axis_off()
         middles = _draw_programmes(beside, chosen, titles)
-        heights = {own.node: y for own, y in zip(chosen.programmes, middles, strict=True) if own}
+        heights = {
+            programme.node: y
+            for programme, y in zip(chosen.programmes, middles, strict=True)
+            if programme
+        }
         _draw_edges(beside, record, heights, named, height / len(labels))
 
     key = axes(left, size[1] - 0.18, min(1.8, width), 0.1)
@@ -111,8 +118,22 @@ def draw(result: Either, chosen: Overview, figure: Any) -> Any:
     return figure
 
 
-def overview(result: Either, figure: Any = None) -> Any:
-    """A heat map of the clearest labels and features, by programme, with the edges beside it."""
+def overview(result: Either, figure: "Figure | None" = None) -> "Figure":
+    """Draw a heat map of the clearest labels and features, by programme, with the edges
+    beside it.
+
+    Parameters
+    ----------
+    result : Result or Comparison
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.overview(result)
+    """
     chosen = choose(result, programmes_of(result) if isinstance(result, Record) else [])
     if chosen is None:
         raise ValueError("result has no overview to plot: no label clearly moves a feature.")

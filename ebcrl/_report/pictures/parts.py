@@ -1,6 +1,6 @@
 """Pictures of what the latents are made of."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,25 +14,41 @@ from ..._results.loadings import (
 )
 from .style import BLUE, DIVERGING, GREY, PLAIN, VERMILION, panel_width, panels, short, titles
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FEATURES_A_PANEL = 10  # that stay legible
 _MOST_FEATURES = 40  # in the heat map, unless there are more latents
 
 
-def features(result: Record, figure: Any = None) -> Any:
-    """Each latent's top features by name, beside their noise, with 90% intervals."""
+def features(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw each latent's top features by name, beside their noise, with 90% intervals.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.features(result)
+    """
     ranked, values = top_features(result, _FEATURES_A_PANEL), relative_loadings(result)
     moves = moves_when_targeted(result)
     margins = relative_margins(result)
     height = 0.8 + 0.17 * ranked.shape[1]
     figure, axes = panels(figure, len(ranked), panel_width(result), height, most_columns=5)
     for node, (panel, title) in enumerate(zip(axes, titles(result, " *"), strict=True)):
-        own = ranked[node]
-        largest = np.abs(values[own, node]).max()
-        colours = np.where(moves[own, node] > 0, VERMILION, BLUE)
-        errors = np.minimum(np.nan_to_num(margins[own, node] / largest), 1)
-        panel.barh(range(len(own)), values[own, node] / largest, color=colours, xerr=errors)
-        names = [short(result.feature_names[place]) for place in own]
-        panel.set_yticks(range(len(own)), names, fontsize=9, **PLAIN)
+        leading = ranked[node]
+        largest = np.abs(values[leading, node]).max()
+        colours = np.where(moves[leading, node] > 0, VERMILION, BLUE)
+        errors = np.minimum(np.nan_to_num(margins[leading, node] / largest), 1)
+        panel.barh(range(len(leading)), values[leading, node] / largest, color=colours, xerr=errors)
+        names = [short(result.feature_names[place]) for place in leading]
+        panel.set_yticks(range(len(leading)), names, fontsize=9, **PLAIN)
         panel.invert_yaxis()
         panel.set_title(title, fontsize=10, **PLAIN)
     figure.suptitle(
@@ -43,8 +59,21 @@ def features(result: Record, figure: Any = None) -> Any:
     return figure
 
 
-def loadings(result: Record, figure: Any = None) -> Any:
-    """The mixing matrix, beside the noise. Each latent's top features stand together."""
+def loadings(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw the mixing matrix, beside the noise. Each latent's top features stand together.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.loadings(result)
+    """
     values = relative_loadings(result)
     values = values / np.abs(values).max(axis=0)
     n_nodes = values.shape[1]
@@ -62,8 +91,22 @@ def loadings(result: Record, figure: Any = None) -> Any:
     return figure
 
 
-def variance(result: Record, figure: Any = None) -> Any:
-    """The share of the variance that each latent, the background, the covariates and noise give."""
+def variance(result: Record, figure: "Figure | None" = None) -> "Figure":
+    """Draw the share of the variance that each latent, the background, the covariates and noise
+    give.
+
+    Parameters
+    ----------
+    result : Result
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.variance(result)
+    """
     table = tables.variance(result)
     is_latent, shares = table["is_latent"], 100 * table["share"]
     order = np.argsort(-shares[is_latent], kind="stable")

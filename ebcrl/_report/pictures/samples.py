@@ -1,6 +1,6 @@
 """The samples of a small experiment: their principal components and their weights."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ..._model.record import Either
 from ..._results import effect_tables
 from ..._types import Array
 from .style import BLUE, GREY, PLAIN, SKY, VERMILION, panels, short
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLOURS = (VERMILION, BLUE, "#009e73", "#e69f00", SKY, "#cc79a7", "black", GREY)
 _MARKERS = "os"  # with the colours, they tell sixteen labels apart
@@ -29,7 +32,7 @@ def _draw_by_label(panel: Any, found: Samples, points: Array, is_named: Array) -
         panel.annotate(name, points[sample], (4, 3), fontsize=8, **beside, **PLAIN)
 
 
-def samples(result: Either, figure: Any = None) -> Any:
+def samples(result: Either, figure: "Figure | None" = None) -> "Figure":
     """Draw the first two principal components of the samples, and their weights.
 
     It serves experiments of up to 100 samples. Those that are odd or may be swapped are named.

@@ -15,7 +15,7 @@ _LONG_NAME, _LONGEST_NAME = 20, 26  # characters
 
 
 def new_figure(figure: Any, width: float, height: float) -> Any:
-    """The one given, or else a new one, at this size in inches."""
+    """Return the given figure, or else a new one, at this size in inches."""
     if figure is None:
         figure = require("matplotlib.pyplot", "plot", "ebcrl.plot").figure()
     figure.set_size_inches(width, height)
@@ -25,7 +25,7 @@ def new_figure(figure: Any, width: float, height: float) -> Any:
 def panels(
     figure: Any, count: int, width: float, height: float, most_columns: int = 4
 ) -> tuple[Any, Any]:
-    """The figure, new if None, and `count` axes of this size in inches."""
+    """Return the figure, new if None, and `count` axes of this size in inches."""
     n_rows = -(-count // most_columns)
     n_columns = -(-count // n_rows)
     figure = new_figure(figure, max(width * n_columns, 5), height * n_rows + 0.4)
@@ -37,18 +37,18 @@ def panels(
 
 
 def short(name: str, longest: int = _LONGEST_NAME) -> str:
-    """Without its middle, since long names of features differ at both ends."""
+    """Shorten a name in its middle, since long names of features differ at both ends."""
     kept = (longest - 1) // 2
     return name if len(name) <= longest else f"{name[:kept]}\u2026{name[-kept:]}"
 
 
 def has_long_names(record: Either) -> bool:
-    """Of features, as those of images are."""
+    """Return whether the features have long names, as those of images do."""
     return bool(np.median([len(name) for name in record.feature_names]) > _LONG_NAME)
 
 
 def text_width(names: list[str], points: float) -> float:
-    """In inches, of the widest."""
+    """Return the width of the widest name, in inches."""
     paths = require("matplotlib.textpath", "plot", "ebcrl.plot").text_to_path
     font = require("matplotlib.font_manager", "plot", "ebcrl.plot").FontProperties(size=points)
     return max(paths.get_text_width_height_descent(name, font, False)[0] for name in names) / 72
@@ -60,18 +60,18 @@ def titles(record: Record, mark: str = " (not identified)") -> list[str]:
 
 
 def panel_width(record: Record) -> float:
-    """In inches: room for names on the left, and for the longest title."""
+    """Return the inches that a panel needs for names on the left, and for the longest title."""
     return max(2.7, 1.2 + 0.085 * max(map(len, titles(record, " *"))))
 
 
 def scale_for(values: Array) -> str:
-    """Heavy tails would squeeze the bulk into a line."""
+    """Return "symlog" where heavy tails would squeeze the bulk into a line, and else "linear"."""
     magnitudes = np.abs(values)
     return "symlog" if magnitudes.max() > 100 * np.median(magnitudes) else "linear"
 
 
 def boxes(panel: Any, quantiles: Array, colours: Any) -> None:
-    """One below the other, from lines of five quantiles."""
+    """Draw boxes one below the other, from rows of five quantiles."""
     low, lower, middle, upper, high = quantiles.T
     places = np.arange(len(quantiles))
     panel.hlines(places, low, high, colours, linewidth=1)

@@ -1,24 +1,27 @@
 """Each feature's change under a label, against the evidence for it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._effects.level import LEVEL
 from ..._effects.table import FeatureEffects
-from ..._model.record import Compared, Record
+from ..._model.record import Either
 from ..._results import label_tables, tables
 from ..._results.ranking import clearest_labels
 from ..._types import Array
 from ..digits import SMALLEST_P
 from .style import BLUE, GREY, PLAIN, VERMILION, panels, short
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _NAMED = 4  # features on each side
 _MOST_PANELS = 24  # that stay legible
 
 
 def _name_points(panel: Any, names: list[str], points: Array, is_right: bool) -> None:
-    """One below the other in a corner, so that no two names collide."""
+    """Name the points one below the other in a corner, so that no two names collide."""
     for rank, (name, point) in enumerate(zip(names, points, strict=True)):
         panel.annotate(
             short(name, 22),
@@ -51,17 +54,35 @@ def _draw(panel: Any, effects: FeatureEffects, line: int, names: list[str], unit
 
     order = np.argsort(-np.abs(effects.scores[line]), kind="stable")
     for is_right in (False, True):
-        own = order[(is_clear & ((changes > 0) == is_right))[order]][:_NAMED]
-        points = np.column_stack([changes[own], evidence[own]])
-        _name_points(panel, [names[place] for place in own], points, is_right)
+        named = order[(is_clear & ((changes > 0) == is_right))[order]][:_NAMED]
+        points = np.column_stack([changes[named], evidence[named]])
+        _name_points(panel, [names[place] for place in named], points, is_right)
     counts = f"{(is_clear & (changes < 0)).sum()} down, {(is_clear & (changes > 0)).sum()} up"
     panel.set_title(f"{short(str(effects.labels[line]))}: {counts}", fontsize=10, **PLAIN)
 
 
-def volcano(result: Record | Compared, label: Any = None, figure: Any = None) -> Any:
-    """Each feature's effect against its p-value, for a label or several. By default the clearest.
+def volcano(
+    result: Either, label: str | list[str] | None = None, figure: "Figure | None" = None
+) -> "Figure":
+    """Draw each feature's effect against its p-value, for a label or several.
 
-    It also takes a comparison. With contexts, the effects are those that they share.
+    By default the clearest.
+
+    With contexts, the effects are those that they share.
+
+    Parameters
+    ----------
+    result : Result or Comparison
+    label : label or list of labels, optional
+        By default the clearest.
+    figure : matplotlib.figure.Figure, optional
+        The figure to draw on. By default a new one is made.
+
+    Examples
+    --------
+    >>> screen = ebcrl.datasets.simulate_screen(3, n_features=60)
+    >>> result = ebcrl.fit(screen.X, screen.labels)
+    >>> figure = ebcrl.plot.volcano(result)
     """
     tests, effects = tables.tests_of(result), tables.effects_of(result)
     if label is None:

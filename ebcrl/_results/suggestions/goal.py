@@ -31,7 +31,7 @@ class Goal:
         if hasattr(goal, "items"):
             keys, values = (
                 [as_name(key) for key, _ in goal.items()],
-                [own for _, own in goal.items()],
+                [change for _, change in goal.items()],
             )
             known = {name: place for place, name in enumerate(names)}
             is_numbered = keys == list(map(str, range(len(names)))) and "0" not in known
@@ -89,7 +89,7 @@ def _default_candidates(predictor: Predictor, goal: Goal) -> list[Condition]:
     doses: list[float | None] = [*predictor.doses] or [None]
     for dose in doses:
         labels = predictor.labels_at(dose)
-        means, _ = predictor.effects([Condition((own,), ALL_CONTEXTS, dose) for own in labels])
+        means, _ = predictor.effects([Condition((label,), ALL_CONTEXTS, dose) for label in labels])
         singles = np.nan_to_num(means[:, goal.features] / units)
         for places in _shortlist(singles, goal.changes / units, predictor.most_members):
             found.append(Condition(tuple(labels[place] for place in places), ALL_CONTEXTS, dose))
@@ -101,7 +101,10 @@ def _reason(goal: Goal, wanted: Array, misses: Array, is_seen: bool) -> str:
     source = "Measured" if is_seen else "Predicted"
     whole, worst = np.linalg.norm(wanted), np.argsort(-np.abs(misses), kind="stable")[:_MOST_NAMED]
     gaps = listing(
-        [f"{goal.names[own]} too {'high' if misses[own] > 0 else 'low'}" for own in worst]
+        [
+            f"{goal.names[feature]} too {'high' if misses[feature] > 0 else 'low'}"
+            for feature in worst
+        ]
     )
     if np.linalg.norm(misses) >= whole:
         return f"{source} to come no nearer than doing nothing, with {gaps}."
@@ -125,7 +128,7 @@ def nearest(predictor: Predictor, goal: Goal, candidates: list[Condition] | None
         candidates = _default_candidates(predictor, goal)
     units = predictor.units[goal.features]
     means, deviations = (
-        np.nan_to_num(own[:, goal.features] / units) for own in predictor.effects(candidates)
+        np.nan_to_num(values[:, goal.features] / units) for values in predictor.effects(candidates)
     )
     wanted = goal.changes / units
     misses = means - wanted
@@ -136,10 +139,14 @@ def nearest(predictor: Predictor, goal: Goal, candidates: list[Condition] | None
     errors = np.sqrt(of_squares / expected / len(wanted)) / 2
     best = np.argsort(scores, kind="stable")[:n].tolist()
     chosen = [candidates[line] for line in best]
-    predictor.warn_of_assumptions([own for own in chosen if not predictor.is_seen(own)])
-    table: Table = {"label": [predictor.vocabulary.name(own) for own in chosen]}
+    predictor.warn_of_assumptions(
+        [condition for condition in chosen if not predictor.is_seen(condition)]
+    )
+    table: Table = {"label": [predictor.vocabulary.name(condition) for condition in chosen]}
     if predictor.doses:
-        table["dose"] = [np.nan if own.dose is None else own.dose for own in chosen]
+        table["dose"] = [
+            np.nan if condition.dose is None else condition.dose for condition in chosen
+        ]
     reasons = [
         _reason(goal, wanted, misses[line], predictor.is_seen(candidates[line])) for line in best
     ]

@@ -102,19 +102,22 @@ def for_labels(tests: LabelTests, effects: FeatureEffects | None) -> list[Sugges
 
 def _correlations(conditions: list[Condition]) -> Array:
     """Return how alike the combinations' interactions are taken to be, by their common members."""
-    labels = sorted({member for own in conditions for member in own.members})
+    labels = sorted({member for condition in conditions for member in condition.members})
     members = np.array(
-        [np.isin(labels, own.members) / np.sqrt(len(own.members)) for own in conditions]
+        [
+            np.isin(labels, condition.members) / np.sqrt(len(condition.members))
+            for condition in conditions
+        ]
     )
     return _SHARED * members @ members.T + (1 - _SHARED) * np.eye(len(conditions))
 
 
 def _unseen_pairs(predictor: Predictor) -> list[Condition]:
     labels = predictor.labels_at(None)
-    means, _ = predictor.effects([Condition((own,), ALL_CONTEXTS, None) for own in labels])
+    means, _ = predictor.effects([Condition((label,), ALL_CONTEXTS, None) for label in labels])
     lengths = np.nansum((means / np.maximum(predictor.units, 1e-300)) ** 2, axis=1)
     strongest = sorted(
-        labels[own] for own in np.argsort(-lengths, kind="stable")[:_STRONGEST_LABELS]
+        labels[place] for place in np.argsort(-lengths, kind="stable")[:_STRONGEST_LABELS]
     )
     return [Condition(pair, ALL_CONTEXTS, None) for pair in combinations(strongest, 2)]
 
@@ -128,12 +131,16 @@ def for_interactions(
     variances are those of `predict`, and in which combinations with a common member covary.
     """
     candidates = _unseen_pairs(predictor) if candidates is None else candidates
-    candidates = [own for own in candidates if len(own.members) > 1 and not predictor.is_seen(own)]
-    doubts = np.array([predictor.doubt(own) for own in candidates])
+    candidates = [
+        condition
+        for condition in candidates
+        if len(condition.members) > 1 and not predictor.is_seen(condition)
+    ]
+    doubts = np.array([predictor.doubt(condition) for condition in candidates])
     most_in_doubt = np.argsort(-doubts, kind="stable")[
         : min(np.count_nonzero(doubts), _MOST_CANDIDATES)
     ]
-    candidates, size = [candidates[own] for own in most_in_doubt], len(most_in_doubt)
+    candidates, size = [candidates[place] for place in most_in_doubt], len(most_in_doubt)
     if size == 0:
         return []
     joint = _correlations(candidates + predictor.seen_combinations[:_MOST_CANDIDATES])

@@ -58,7 +58,10 @@ def suggestions(
             return nearest(predictor, wanted, None, n)
         asked = _read_candidates(predictor, candidates)
         return nearest(
-            predictor, wanted, [own for each in asked for own in predictor.at_seen_doses(each)], n
+            predictor,
+            wanted,
+            [condition for each in asked for condition in predictor.at_seen_doses(each)],
+            n,
         )
 
     found = for_doubts(result)
@@ -66,8 +69,8 @@ def suggestions(
         predictor, allowed = find_predictor(), None
         if candidates is not None:
             allowed = _read_candidates(predictor, candidates)
-            names = {_members(predictor.vocabulary.name(own)) for own in allowed}
-            found = [own for own in found if _members(own.label) in names]
+            names = {_members(predictor.vocabulary.name(condition)) for condition in allowed}
+            found = [suggestion for suggestion in found if _members(suggestion.label) in names]
         found += learning.for_interactions(predictor, allowed, n)
     best = _best_first(found)[:n]
-    return {name: [getattr(own, name) for own in best] for name in Suggestion._fields}
+    return {name: [getattr(suggestion, name) for suggestion in best] for name in Suggestion._fields}

@@ -43,7 +43,7 @@ class Coordinates:
 
     @cached_property
     def usual(self) -> Array:
-        """(m, m): the signal in the baseline."""
+        """Return the covariance of the signal in the baseline."""
         return self.signals[self.baseline]
 
     def undisturbed(self, node: int) -> Array:
@@ -57,19 +57,23 @@ class Coordinates:
 
     @cached_property
     def total_effect_weights(self) -> Array:
-        """(m, m, m): the precision of the total effects on each node, given the shifts' errors."""
+        """Return the precision (m, m, m) of the total effects on each node, given the shifts'
+        errors.
+        """
         errors = np.outer(np.diag(self.usual), self.shift_errors)
-        return np.array([self.patterns.weights(node, own) for node, own in enumerate(errors)])
+        return np.array([self.patterns.weights(node, error) for node, error in enumerate(errors)])
 
 
 def overlaps(noise: Array) -> Array:
-    """Its correlations, which are 0 between latents whose loadings do not overlap."""
+    """Return the correlations of the noise, which are 0 between latents whose loadings do not
+    overlap.
+    """
     unit = 1 / np.sqrt(np.diag(noise))
     return noise * unit * unit[:, None] - np.eye(len(unit))
 
 
 def loading_space(noise: Array) -> float:
-    """The dimension in which random loadings would overlap as much as most pairs do."""
+    """Return the dimension in which random loadings would overlap as much as most pairs do."""
     if len(noise) == 1:
         return WIDEST_SPACE
     squares = overlaps(noise)[np.triu_indices(len(noise), 1)] ** 2
@@ -91,7 +95,8 @@ def _shifting_nodes(shifts: Array, errors: Array, within: Array) -> Array:
 
 
 def _at_one_strength(signals: Array, targeted: Array, control: int) -> Array:
-    """Less the variance that comes from interventions of unequal strength, or from escapers.
+    """Return the covariances less the variance that comes from interventions of unequal strength,
+    or from escapers.
 
     It lies along the shift itself, and so would hide the slopes that orient the edges.
     """
@@ -102,7 +107,7 @@ def _at_one_strength(signals: Array, targeted: Array, control: int) -> Array:
 
 
 def _worth(signals: Array, noise: Array, targeted: Array) -> Array:
-    """Of a row, for a covariance of a domain's target with a typical node."""
+    """Return what a row is worth for the covariance of a domain's target with a typical node."""
     variances = np.einsum("ejj->ej", signals)
     clean_shares = variances / (variances + np.diag(noise))
     typical = np.median(clean_shares, axis=1)
@@ -146,7 +151,7 @@ class Experiments:
 
     @property
     def _baseline(self) -> int:
-        """The control, or else a domain with the fewest targets."""
+        """Return the control, or else a domain with the fewest targets."""
         return int(self.labels.sum(axis=1).argmin())
 
     @property
@@ -159,7 +164,7 @@ class Experiments:
         return bool(is_separable and np.linalg.matrix_rank(self._shifts) == len(self._shifts))
 
     def shifting_nodes(self, excluded: Array | None = None) -> Array:
-        """Those whose shift is clear beside the shifts of the stronger ones."""
+        """Return the nodes whose shift is clear beside the shifts of the stronger ones."""
         errors = self._shift_errors
         if excluded is not None:
             errors = np.where(excluded, np.inf, errors)
@@ -180,7 +185,7 @@ class Experiments:
         readouts = (
             np.zeros_like(self.moments.noise) if self.readout_odds is None else self.readout_odds
         )
-        own = self.of_features.among(nodes) if self.of_features else None
+        of_nodes = self.of_features.among(nodes) if self.of_features else None
         return Coordinates(
             nodes,
             from_y,
@@ -190,7 +195,7 @@ class Experiments:
             noise,
             (self._shift_errors + self.replicate_errors)[nodes],
             loading_space(noise),
-            own.patterns if own else Patterns.unknown(len(nodes)),
+            of_nodes.patterns if of_nodes else Patterns.unknown(len(nodes)),
             readouts[np.ix_(nodes, nodes)],
         )
 

@@ -131,7 +131,7 @@ def _covariance_odds(
     for place, parent in enumerate(parents):
         if (domains := data.targeted[:, parent] & ~data.targeted[:, child]).any():
             slopes[1, place], variances[1, place] = (
-                own[place] for own in _slopes(data, lines, domains)
+                slopes[place] for slopes in _slopes(data, lines, domains)
             )
     variances += stray
     of_edge = _log_normal(slopes, chords, variances + (_CURVED * chords) ** 2)

@@ -33,11 +33,11 @@ class Family:
 
     @property
     def cut_odds(self) -> float:
-        """The log Bayes factor of a cut, against parents that keep their effect."""
+        """Return the log Bayes factor of a cut, against parents that keep their effect."""
         return float(logit(self.cut) - logit(PRIOR.cut_share))
 
     def own_noise(self, data: Coordinates) -> Array:
-        """(domains, m): the line that gives the node's own noise in each domain."""
+        """Return the combination (domains, m) that gives the node's own noise in each domain."""
         kept = 1 - self.cut * data.targeted[:, self.node]
         lines = np.tile(self.row, (len(kept), 1))
         for source, coefficients in zip(self.sources, self.coefficients, strict=True):
@@ -61,8 +61,8 @@ class Memory:
         self.parent = lru_cache(_KEPT_PARENTS * len(data.nodes))(partial(_as_parent, data))
 
 
-class Regression:
-    """Of one node on any of the `candidates`."""
+class NodeRegression:
+    """The regression of one node on any of the `candidates`."""
 
     def __init__(self, memory: Memory, node: int, candidates: list[Family]) -> None:
         self._memory = memory
@@ -86,7 +86,9 @@ class Regression:
         return self._memory.child(self._node).products(self._parents)
 
     def _marginals(self, places: list[int]) -> tuple[Array, Array]:
-        """For each component of the prior, the log marginal likelihood and the coefficients."""
+        """Return the log marginal likelihood and the coefficients under each component of the
+        prior.
+        """
         node, n_priors = self._node, len(PRIOR.is_cut)
         lines = [N_SHAPES * place + shape for place in places for shape in range(N_SHAPES)]
         chosen = np.array([*lines, N_SHAPES * len(self.candidates)])
@@ -100,7 +102,7 @@ class Regression:
         return logs, coefficients[:-1]
 
     def row_covariance(self) -> Array:
-        """(m, m): the posterior covariance of the node's row, with all candidates as parents."""
+        """Return the posterior covariance of the node's row, with all candidates as parents."""
         data, child = self._memory.data, self._memory.child(self._node)
         if not self.candidates:
             return np.zeros_like(data.usual)

@@ -22,7 +22,9 @@ _OVERRULED = "the data contradict an edge of theirs, as another warning says"
 
 
 def _fit_badly(data: Coordinates, families: Families) -> Array:
-    """For each node: its shape is contrived, or its own noise correlates with another's."""
+    """Return a mask of the nodes whose shape is contrived, or whose own noise correlates with
+    another's.
+    """
     of_pairs = np.einsum("ej,ejk->jk", data.targeted, residual_chi2(data, families))
     misfits = of_pairs + of_pairs.T >= chi_square_limit(2)
     contrived = np.array([families[node].contrived >= 0.5 for node in range(len(families))])
@@ -41,7 +43,7 @@ def _missing_edges(dag: Array, data: Coordinates, families: Families) -> Array:
 
 
 def _in_doubt(dag: Array, data: Coordinates, families: Families) -> Array:
-    """The nodes that fit badly, or at which the families dispute `dag`."""
+    """Return the nodes that fit badly, or at which the families dispute `dag`."""
     disputed = (dag_of(families) & dag.T) | _missing_edges(dag, data, families)
     return _fit_badly(data, families) | (disputed | disputed.T).any(axis=0)
 
@@ -57,7 +59,9 @@ def _turned_edges(dag: Array, best: Selection) -> Array:
 
 
 def check_graph(measured: Measured, experiments: Experiments) -> Verdict:
-    """A given graph can be checked if every node's label shifts it, and there is a control."""
+    """Check a given graph against the data, if there is a control and every node's label
+    shifts it.
+    """
     problem = measured.problem
     dag, names = problem.dag, problem.names
     accepted = Verdict(dag, [""] * problem.n_nodes)

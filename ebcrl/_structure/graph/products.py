@@ -65,13 +65,15 @@ class _Products:
 
     @classmethod
     def of_fixed(cls, lines: Array, plain: Array) -> "_Products":
-        """For lines that are the same in all domains."""
+        """Return the products of combinations that are the same in all domains."""
         mixed = lines @ plain
         return cls(mixed @ lines.T, mixed, plain)
 
     @classmethod
     def of_bent(cls, lines: Array, parents: list[Parent], group: _Group) -> "_Products":
-        """For `lines`, less each parent's row times its bends. No domain's own lines are formed."""
+        """Return the products of `lines` less each parent's row times its bends, without forming
+        any domain's own.
+        """
         bends = np.array([parent.bends for parent in parents])
         domains = np.flatnonzero(group.shares * bends.any(axis=(0, 2)))
         bends = bends[:, domains]
@@ -90,13 +92,13 @@ class _Products:
         return cls(products, mixed, group.plain)
 
     def less(self, slopes: Array) -> Array:
-        """The products of the lines, once `slopes @ u` is taken from each."""
+        """Return the products of the lines, once `slopes @ u` is taken from each."""
         half = slopes @ (slopes @ self.plain / 2 - self.mixed).T
         return self.lines + half + half.T
 
 
 def _slope_variances(data: Coordinates, node: int) -> Array:
-    """(m,): the variance of how much of each coordinate is in the node's, or of the reverse."""
+    """Return the variance of how much of each coordinate is in the node's, or of the reverse."""
     variances = np.diag(data.usual) + np.diag(data.noise)
     reverse = variances[node] / variances * data.shift_errors[node]
     of_slopes = variances[node] * (data.shift_errors + reverse + data.confounding / variances)
@@ -127,12 +129,15 @@ class Child:
         self._slope_covariance = solve_scaled(precision, np.eye(len(precision)))
 
     def _without_random_slopes(self, groups: list[_Products], lines: Array) -> list[Array]:
-        """Their products with random slopes integrated out, and last all the penalties.
+        """Return the groups' products with random slopes integrated out, and last all the
+        penalties.
 
         The shifts' sampling errors mix a little of every coordinate into u, alike in all domains.
         So does a hidden cause. Left out, such slopes would look like edges to enough rows.
         """
-        mixed = sum(weight * own.mixed for weight, own in zip(self._weights, groups, strict=True))
+        mixed = sum(
+            weight * group.mixed for weight, group in zip(self._weights, groups, strict=True)
+        )
         gaps = lines.copy()  # of the node itself, from what the features say
         gaps[-1] -= self._total_effects
         slopes = mixed @ self._slope_covariance
@@ -142,7 +147,9 @@ class Child:
         return [*(group.less(slopes) for group in groups), penalty]
 
     def products(self, parents: list[Parent]) -> Array:
-        """(2, groups + 1, lines, lines): if targeting the node keeps its parents, and if not."""
+        """Return each group's products, first if targeting the node keeps its parents and then if
+        it does not.
+        """
         cut_lines = np.vstack([*(parent.effects for parent in parents), self.line])
         lines = cut_lines.copy()
         lines[:-1] -= np.vstack([UNMOVED_SLOPES[:, None] * parent.row for parent in parents])
@@ -159,7 +166,7 @@ class Child:
 
     @cached_property
     def null(self) -> float:
-        """The log marginal likelihood with no parents."""
+        """Return the log marginal likelihood with no parents."""
         plains = (self._alone.plain, self._targeted.plain, self._noise)
         groups = [_Products.of_fixed(self.line[None], plain) for plain in plains]
         squares = np.ravel(self._without_random_slopes(groups, self.line[None]))

@@ -9,7 +9,7 @@ from ..._common.graph import descendants, parents_of, topological_order
 from ..._types import Array
 from .coordinates import Coordinates
 from .evidence import edge_odds
-from .family import Family, Memory, Regression
+from .family import Family, Memory, NodeRegression
 
 _MOST_CANDIDATES = 8  # that are tried as parents
 _LARGEST_TURN = 8  # edges
@@ -36,7 +36,7 @@ def dag_of(families: Families) -> Array:
 
 
 def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
-    """The correlations of u in the control, and `[k, j]` what targeting j adds to them."""
+    """Return the correlations of u in the control, and `[k, j]` what targeting j adds to them."""
     weights = data.targeted.T * data.rows
     shares = weights / weights.sum(axis=1, keepdims=True)
     when_targeted = np.einsum("je,ekj->kj", shares, data.signals)
@@ -46,7 +46,7 @@ def _correlation_changes(data: Coordinates) -> tuple[Array, Array]:
 
 
 def _feature_slopes(data: Coordinates) -> Array:
-    """`[k, j]`: the squared slope of j on k that the features show, less its error."""
+    """Return the squared slope `[k, j]` of j on k that the features show, less its error."""
     patterns, variances = data.patterns, np.diag(data.usual)
     scores = patterns.total_effects**2 * patterns.precisions
     squares = patterns.total_effects**2 * np.maximum(1 - 1 / np.maximum(scores, 1), 0)
@@ -54,14 +54,19 @@ def _feature_slopes(data: Coordinates) -> Array:
 
 
 def _edge_price(data: Coordinates) -> float:
-    """The log odds against an edge, given the others, under a beta prior on their density."""
+    """Return the log odds against an edge, given the others, under a beta prior on their
+    density.
+    """
     n_nodes, n_others = len(data.nodes), max(data.n_edges - 1, 0)
     n_absent = n_nodes * (n_nodes - 1) - n_others
     return float(np.log((n_absent + 1) / (n_others + _PRIOR_EDGES)) + _CAUTION)
 
 
 def _turns(dag: Array, node: int) -> Iterator[Array]:
-    """Sets of edges to turn round. One wrong edge drags its neighbours along, hence the groups."""
+    """Yield sets of edges to turn round.
+
+    One wrong edge drags its neighbours along, hence the groups.
+    """
     is_node = np.arange(len(dag)) == node
     for parent in parents_of(dag, node):
         yield np.outer(np.arange(len(dag)) == parent, is_node)
@@ -85,20 +90,22 @@ class Search:
         self._association = self._claims + self._claims.T + usual**2
 
     def _value(self, family: Family) -> float:
-        return family.evidence - sum(self._prices[family.node][own] for own in family.parents)
+        return family.evidence - sum(self._prices[family.node][parent] for parent in family.parents)
 
     def score(self, families: Families) -> float:
-        """The log posterior, up to a constant."""
+        """Return the log posterior, up to a constant."""
         return sum(map(self._value, families.values()))
 
-    def _regression(self, node: int, candidates: list[int], families: Families) -> Regression:
+    def _regression(self, node: int, candidates: list[int], families: Families) -> NodeRegression:
         # A former descendant holds the node in its row until it is refitted.
         sources = [families[other] for other in candidates if families[other].row[node] == 0]
-        return Regression(self._memory, node, sources)
+        return NodeRegression(self._memory, node, sources)
 
-    def _best_family(self, regression: Regression, start: tuple[int, ...]) -> Family:
+    def _best_family(self, regression: NodeRegression, start: tuple[int, ...]) -> Family:
         """Add or drop the one parent that gains most, until none does."""
-        best = regression.family(tuple(own for own in start if own in regression.candidates))
+        best = regression.family(
+            tuple(family for family in start if family in regression.candidates)
+        )
         while True:
             toggled = [sorted(set(best.parents) ^ {other}) for other in regression.candidates]
             rivals = [regression.family(tuple(parents)) for parents in toggled]
@@ -118,7 +125,10 @@ class Search:
         return self._regression(node, list(families[node].parents), families).row_covariance()
 
     def _first_order(self) -> list[int]:
-        """A cut changes how a node covaries with its ancestors. Few such changes point back."""
+        """Return a first causal order.
+
+        A cut changes how a node covaries with its ancestors, and few such changes point back.
+        """
         advantage = self._claims - self._claims.T
         order = np.argsort(-advantage.sum(axis=1), kind="stable").tolist()
         for _ in range(_MOST_SWEEPS):
@@ -131,7 +141,7 @@ class Search:
     def _chosen(
         self, node: int, allowed: list[int], start: tuple[int, ...], known: Families
     ) -> Family:
-        """The best parents among the likeliest of the `allowed` nodes."""
+        """Return the best parents among the likeliest of the `allowed` nodes."""
         likeliest = sorted(allowed, key=lambda other: -self._association[other, node])
         candidates = {*start, *likeliest[:_MOST_CANDIDATES]}
         return self._best_family(self._regression(node, sorted(candidates), known), start)
@@ -151,7 +161,9 @@ class Search:
         return self.families_of(dag_of(changed))
 
     def _turned(self, families: Families, edges: Array) -> Families | None:
-        """With these edges turned round and the neighbours refitted. None if that makes a cycle."""
+        """Return the graph with these edges reversed and the neighbours refitted, or None if that
+        makes a cycle.
+        """
         dag = dag_of(families)
         is_end = edges.sum(axis=0) + edges.sum(axis=1) > 0
         near = is_end | dag[:, is_end].any(axis=1)
@@ -173,7 +185,10 @@ class Search:
         return changed
 
     def _sweep(self, families: Families, nodes: Array, may_move: bool) -> tuple[Families, Array]:
-        """Also the margins that `best` describes, if nothing moved."""
+        """Try the moves of each node once.
+
+        If nothing moved, the second result has the margins that `best` describes.
+        """
         margins = np.full((2, self._size, self._size), np.inf)
         tried = set()
         for node in np.flatnonzero(nodes).tolist():
@@ -201,8 +216,10 @@ class Search:
         focus: Focus,
         n_sweeps: int = _MOST_SWEEPS,
     ) -> tuple[Families, Array]:
-        """From the best of these graphs. Also `[parent, child]`, twice: the log odds against the
-        best rival that lacks each edge, and against the best that reverses it.
+        """Search from the best of these graphs.
+
+        The second result has, for `[parent, child]`, the log odds against the best rival that lacks
+        each edge, and against the best that reverses it.
         """
         families = max(map(self.families_of, starts), key=self.score)
         for remaining in reversed(range(n_sweeps)):
@@ -216,7 +233,7 @@ class Search:
         return families, margins
 
     def presence(self, families: Families) -> Array:
-        """`[parent, child]`: the log odds of each edge against its absence."""
+        """Return the log odds `[parent, child]` of each edge against its absence."""
         odds = np.full((self._size, self._size), -np.inf)
         for node, family in families.items():
             regression = self._regression(node, list(family.parents), families)

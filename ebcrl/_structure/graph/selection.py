@@ -42,7 +42,9 @@ def rows_of(families: Families) -> Array:
 
 
 def _residual_correlations(data: Coordinates, families: Families) -> tuple[Array, Array]:
-    """Of the nodes' own noises, which should be 0: `[domain, j, k]`, and their mean."""
+    """Return the correlations `[domain, j, k]` of the nodes' own noises, which should be 0, and
+    their mean.
+    """
     lines = np.stack([families[node].own_noise(data) for node in range(len(families))], axis=1)
     covariances = lines @ data.signals @ lines.transpose(0, 2, 1)
     deviations = np.sqrt(np.einsum("ejj->ej", covariances))
@@ -51,13 +53,15 @@ def _residual_correlations(data: Coordinates, families: Families) -> tuple[Array
 
 
 def residual_chi2(data: Coordinates, families: Families) -> Array:
-    """`[domain, j, k]`: of those correlations, beside what all the domains share."""
+    """Return the chi-squares `[domain, j, k]` of those correlations, beside what all the domains
+    share.
+    """
     correlations, shared = _residual_correlations(data, families)
     return data.rows[:, None, None] * (correlations - shared) ** 2
 
 
 def _confounding(data: Coordinates, families: Families) -> float:
-    """The largest squared correlation beyond chance that the own noises have in all domains.
+    """Return the largest squared correlation beyond chance that the own noises have in all domains.
 
     An edge changes a correlation in some domain, and a hidden cause in none. Sparse loadings show
     the edges without such correlations, so they can allow for a hidden cause of any strength.
@@ -73,13 +77,16 @@ def _confounding(data: Coordinates, families: Families) -> float:
 
 
 def _dispersion(data: Coordinates, families: Families) -> float:
-    """The mean misfit where a node of the pair is targeted, which is where edges show."""
+    """Return the mean misfit where a node of the pair is targeted, which is where edges show."""
     telling = data.targeted[:, :, None] & ~np.eye(len(families), dtype=bool)
     return float(residual_chi2(data, families)[telling].mean())
 
 
 def _weight(dispersion: float) -> float:
-    """Of a row, as in a quasi-likelihood. Otherwise misfit would pass for edges."""
+    """Return the weight of a row, as in a quasi-likelihood.
+
+    Otherwise misfit would pass for edges.
+    """
     return 1 / dispersion if dispersion > _OVERDISPERSED else 1.0
 
 
@@ -88,7 +95,9 @@ def _weighed(data: Coordinates, weight: float) -> Search:
 
 
 def _with_priors_of(data: Coordinates, guess: Families) -> Coordinates:
-    """Empirical Bayes: how likely edges are, how strong hidden causes, and how loadings overlap."""
+    """Estimate from a first graph how likely edges are, how strong hidden causes, and how loadings
+    overlap.
+    """
     rows = rows_of(guess)
     return replace(
         data,
@@ -99,7 +108,10 @@ def _with_priors_of(data: Coordinates, guess: Families) -> Coordinates:
 
 
 def select_graph(data: Coordinates, starts: list[Array], focus: Focus) -> Selection:
-    """A first guess sets the priors, and the misfit of the best graph so far the rows' weight."""
+    """Return the best graph.
+
+    A first guess sets the priors, and the misfit of the best so far sets the rows' weight.
+    """
     guess = Search(replace(data, confounding=_ANY_CONFOUNDING)).first_guess()
     data, first_graphs = _with_priors_of(data, guess), [dag_of(guess), *starts]
     # At too great a weight the search would take on ever more parents, at a cubic cost.

@@ -25,7 +25,9 @@ _SOFT_SHARE = 0.1  # of nodes that keep their parents when they are targeted
 
 
 def shapes(moves: Array) -> tuple[Array, Array]:
-    """Values and slopes, on a new last axis: straight, steepening, saturating, and bowls."""
+    """Return the values and slopes of the shapes on a new last axis: straight, steepening,
+    saturating, and bowls.
+    """
     t = moves[..., None]
     level = np.tanh(t / _SATURATING)
     bell = np.exp(-((t / _BOWLS) ** 2) / 2)

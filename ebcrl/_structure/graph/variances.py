@@ -56,7 +56,9 @@ def _slopes(covariance: Array, earlier: Array, line: Array, n_rows: float) -> tu
 def peel_graph(experiments: Experiments) -> Peeled | None:
     """Return None unless there is a control, and each node is targeted alone in enough rows."""
     labels, n_nodes = experiments.labels, experiments.labels.shape[1]
-    places = [np.flatnonzero((labels == own).all(axis=1)) for own in np.eye(n_nodes + 1, n_nodes)]
+    places = [
+        np.flatnonzero((labels == targets).all(axis=1)) for targets in np.eye(n_nodes + 1, n_nodes)
+    ]
     if not all(map(len, places)):
         return None
     domains, moments = np.concatenate(places), experiments.moments

@@ -93,7 +93,10 @@ def named_edges(edges: Array, names: Names, arrow: str = "->") -> str:
 def flagged(obstacles: list[str], edges: Array, reason: str) -> list[str]:
     """Return the obstacles, with this reason for each end of the `edges` that has none yet."""
     touched = edges.sum(axis=0) + edges.sum(axis=1) > 0
-    return [own or (reason if flag else "") for own, flag in zip(obstacles, touched, strict=True)]
+    return [
+        obstacle or (reason if flag else "")
+        for obstacle, flag in zip(obstacles, touched, strict=True)
+    ]
 
 
 def _moves_one_feature(measured: Measured) -> Array:
@@ -161,7 +164,7 @@ def _by_variances(experiments: Experiments, parts: Iterator[Experiments]) -> Ver
         return None
     dag, direction = found.presence > 0, _TEMPERING * found.direction
     least, holds = np.minimum(found.presence, direction), np.full(dag.shape, MOST_BY_A_KIND)
-    refits = [own.presence > 0 for own in map(peel_graph, parts) if own is not None]
+    refits = [refit.presence > 0 for refit in map(peel_graph, parts) if refit is not None]
     recurs = power(least, max(len(refits), 2))
     if len(refits) > 1:
         holds += recurrence_odds(len(refits) - np.sum(refits, axis=0), recurs)
@@ -190,7 +193,9 @@ def learn_graph(
     has_patterns = data is not None and len(data.nodes) == n_nodes and data.patterns.is_sparse.any()
     if n_nodes > 1 and not has_patterns and (by_variances := _by_variances(experiments, parts)):
         return by_variances
-    obstacles = [_ONE_FEATURE if own else _NO_SHIFT for own in _moves_one_feature(measured)]
+    obstacles = [
+        _ONE_FEATURE if is_single else _NO_SHIFT for is_single in _moves_one_feature(measured)
+    ]
     if measured.problem.design.control is None:
         obstacles = [_NO_CONTROL] * n_nodes
     if data is None:
@@ -201,7 +206,7 @@ def learn_graph(
     dag = embedded(dag_of(best.families), data.nodes, n_nodes)
     edges = _weighed_edges(best, parts).among(data.nodes, n_nodes)
     loops = edges.loops & (edges.confidence > 0.5)
-    obstacles = ["" if node in data.nodes else own for node, own in enumerate(obstacles)]
+    obstacles = ["" if node in data.nodes else obstacle for node, obstacle in enumerate(obstacles)]
     obstacles, doubts = flagged(obstacles, loops, _IN_A_LOOP), []
     unoriented = edges.candidates & ~edges.oriented
     if not best.is_suited:

@@ -22,7 +22,9 @@ from ..._types import Array
 
 
 def _numbered(keys: Array) -> Array:
-    """Number the distinct values on each line of the last axis, all lines apart."""
+    """Return a number for each distinct value along the last axis, with no number shared between
+    rows.
+    """
     order = np.argsort(keys, axis=-1)
     ordered = np.take_along_axis(keys, order, axis=-1)
     opens = np.ones(keys.shape, bool)
@@ -33,7 +35,9 @@ def _numbered(keys: Array) -> Array:
 
 
 def _unrelated(dag: Array, cut: Array) -> Array:
-    """`[j, k, e]`: no common ancestor when the edges into the nodes of `cut[e]` are removed."""
+    """Return a mask `[j, k, e]` of the pairs with no common ancestor, once the edges into `cut[e]`
+    are removed.
+    """
     reaches = np.tile(np.eye(len(dag)), (len(cut), 1, 1))
     for node in topological_order(dag):
         inherited = reaches[:, :, parents_of(dag, node)].any(axis=2)
@@ -42,7 +46,9 @@ def _unrelated(dag: Array, cut: Array) -> Array:
 
 
 def _codes(labels: Array) -> Array:
-    """(nodes, domains): random integers, whose sums are exact and stand for sets of labels."""
+    """Return random integers (nodes, domains), whose sums are exact and stand for sets of
+    labels.
+    """
     integers = hash_multipliers(labels.shape[1]) >> np.uint64(20)  # floats hold their sums
     return (labels * integers.astype(float)).T
 
@@ -96,13 +102,13 @@ class Conditions:
         return np.bincount(self.claim.ravel(), values.ravel(), self.n_claims + 1)[:-1] / 2
 
     def contrast(self, node: int, among: Array, weights: Array) -> tuple[Array, bool]:
-        """Weights on the domains that give the effect of targeting `node`.
+        """Return the weights on the domains that give the effect of targeting `node`.
 
         Also returns whether that effect can be told from those of the nodes in the mask `among`.
         """
         design = self.labels[:, among].astype(float)
         root = np.sqrt(weights / weights.sum())
         design = root[:, None] * (design - root**2 @ design)
-        own = int(among[:node].sum())
-        contrast = np.linalg.pinv(design, rcond=1e-9)[own]
-        return contrast * root, bool(contrast @ design[:, own] > 1 - 1e-6)
+        position = int(among[:node].sum())
+        contrast = np.linalg.pinv(design, rcond=1e-9)[position]
+        return contrast * root, bool(contrast @ design[:, position] > 1 - 1e-6)

@@ -16,22 +16,27 @@ _SIGNIFICANT = 5.0  # standard errors: a level of 6e-7, for up to a million node
 
 
 def _tail_inflation(sample: Array, domain: Array, n_domains: int) -> Array:
-    """`[j, k, e]`: the variance of a sample covariance, over what Gaussian rows would give."""
+    """Return the variance `[j, k, e]` of a sample covariance, over what Gaussian rows would
+    give.
+    """
     inflation = np.ones((n_domains, sample.shape[1], sample.shape[1]))
-    for own in range(n_domains):
-        rows = sample[domain == own]
+    for each_domain in range(n_domains):
+        rows = sample[domain == each_domain]
         rows = rows - rows.mean(axis=0)
         rows /= np.maximum(rows.std(axis=0), 1e-300)
         correlation = rows.T @ rows / len(rows)
         fourth = (rows**2).T @ rows**2 / len(rows)
-        inflation[own] = np.maximum((fourth - correlation**2) / (1 + correlation**2), 1)
+        inflation[each_domain] = np.maximum((fourth - correlation**2) / (1 + correlation**2), 1)
     return inflation.transpose(1, 2, 0)
 
 
 def weigh_evidence(
     conditions: Conditions, moments: Moments, sample: Array, domain: Array
 ) -> "Evidence":
-    """`sample` holds some of the rows that gave the moments."""
+    """Test the conditions against the moments.
+
+    `sample` holds some of the rows that gave the moments.
+    """
     inflation = _tail_inflation(sample, domain, len(moments.counts))
     # Domains that share a covariance share its tails, which the small ones may not have shown.
     group = conditions.covariance_group
@@ -48,8 +53,8 @@ class Evidence:
 
     @cached_property
     def departures(self) -> tuple[Array, Array]:
-        """`[node, domain]`: the largest breach of invariance in standard deviations, and
-        whether it is both significant and large enough to matter.
+        """Return the largest breach of invariance `[node, domain]` in deviations, and whether it is
+        significant and large.
         """
         misfit, nodes = self.misfit, np.arange(len(self.conditions.dag))
         of_variances = misfit.covariances.scores[nodes, nodes] / np.sqrt(2)
@@ -60,7 +65,7 @@ class Evidence:
 
     @cached_property
     def _rejected(self) -> Array:
-        """`[j, k, e]`: the data reject the claim that these two do not covary."""
+        """Return a mask `[j, k, e]` of the rejected claims that two nodes do not covary."""
         return np.append(self.misfit.excess > 1, False)[self.conditions.claim]
 
     @cached_property
@@ -70,7 +75,9 @@ class Evidence:
 
     @cached_property
     def unexpected_correlations(self) -> Array:
-        """`[j, k, e]`: the correlation of nodes that should have none, where it is notable."""
+        """Return the correlations `[j, k, e]` of nodes that should have none, where they are
+        notable.
+        """
         misfit, covariances = self.misfit, self.misfit.covariances
         correlation = covariances.centre / np.sqrt(misfit.variances[:, None] * misfit.variances)
         scores = np.abs(covariances.centre) * np.sqrt(misfit.precision / covariances.share)
@@ -79,12 +86,14 @@ class Evidence:
 
     @cached_property
     def cut_rejected(self) -> Array:
-        """`[node]`: it still depends on its parents when it is targeted."""
+        """Return a mask of the nodes that still depend on their parents when they are targeted."""
         cut_edges = self.conditions.dag[..., None] & self.conditions.labels.T
         return (self._rejected & cut_edges).any(axis=(0, 2))
 
     def _changes_when_targeted(self, node: int) -> tuple[bool, bool]:
-        """Its covariance with its parents, and its variance."""
+        """Return whether targeting the node changes its covariance with its parents, and its
+        variance.
+        """
         conditions = self.conditions
         parents = parents_of(conditions.dag, node)
         family = [*parents, node]
@@ -100,7 +109,7 @@ class Evidence:
 
     @cached_property
     def cut_seen(self) -> Array:
-        """`[node]`: there is evidence that targeting it removes its parents' effect.
+        """Return a mask of the nodes whose targeting is seen to remove their parents' effect.
 
         A shift alone is no evidence: a shifted node looks like a cut one with no edges.
         """
@@ -114,7 +123,7 @@ class Evidence:
 
     @property
     def cuts_absent(self) -> bool:
-        """The graph has edges, and no intervention appears to cut one."""
+        """Return whether the graph has edges, and no intervention appears to cut one."""
         claimed = self.conditions.is_cut.any() and not self.cut_rejected.any()
         return bool(self.conditions.dag.any() and not claimed and not self.cut_seen.any())
 
@@ -123,7 +132,7 @@ class Evidence:
         return Unexplained.of(self.conditions, self.misfit.moments)
 
     def disagreement(self, claims: Array) -> float:
-        """A chi-square over the invariances and the chosen claims."""
+        """Return a chi-square over the invariances and the chosen claims."""
         misfit = self.misfit
         of_covariances = (misfit.covariances.loss / self._inflation).sum() / 2
         return float(misfit.means.loss.sum() + of_covariances + misfit.claim_chi2[claims].sum())

@@ -53,16 +53,19 @@ class Invariance:
 
 
 def _steadied_variances(moments: Moments) -> Array:
-    """`[node, domain]`"""
+    """Return each node's variance in each domain, steadied where the rows are few."""
     counts = moments.counts
-    own = ((counts - 1) / (counts - 1 + _PRIOR_ROWS))[:, None]
+    own_share = ((counts - 1) / (counts - 1 + _PRIOR_ROWS))[:, None]
     typical = np.sort(moments.variances, axis=0)[len(counts) // 2]
     typical = np.maximum(typical, np.diag(moments.noise))
-    return (own * np.maximum(moments.variances, 0) + (1 - own) * typical).T
+    return (own_share * np.maximum(moments.variances, 0) + (1 - own_share) * typical).T
 
 
 def _covariance_precision(moments: Moments, variances: Array) -> Array:
-    """Var(covariance) is (C_jj C_kk + C_jk^2) / n. Sums over both orders of a pair are halved."""
+    """Return the precision of each sample covariance.
+
+    Var(covariance) is (C_jj C_kk + C_jk^2) / n. Sums over both orders of a pair are halved.
+    """
     off_diagonal = ~np.eye(len(variances), dtype=bool)[..., None]
     products = variances[:, None] * variances
     products += moments.covariances.transpose(1, 2, 0) ** 2 * off_diagonal
@@ -111,7 +114,7 @@ class Misfit:
 
     @property
     def loss(self) -> float:
-        """For comparing candidates. A rejected claim has a bounded cost."""
+        """Return a loss for comparing candidates, in which a rejected claim has a bounded cost."""
         return self.invariance_loss + float(self.claim_limit @ np.arctan(self.excess))
 
     @property
@@ -126,14 +129,14 @@ class Misfit:
 
     @property
     def targets_shift(self) -> bool:
-        """Every targeted node has a mean that differs between domains."""
+        """Return whether every targeted node has a mean that differs between domains."""
         means, precision = self.moments.means.T, self.moments.counts / self.variances
         centre = np.average(means, axis=1, weights=precision, keepdims=True)
         chi2 = (precision * (means - centre) ** 2).sum(axis=1)
         return bool((chi2 > chi_square_limit(means.shape[1]))[self.conditions.targeted].all())
 
     def centred_means(self, lines: Array) -> Array:
-        """The weighted residuals of lines of means, written over them."""
+        """Return the weighted residuals of lines of means, written over them."""
         nothing_kept = np.zeros(lines.shape[:-1])
         centre_lines(lines, self.conditions.mean_group, self.means.weights, nothing_kept)
         return lines
@@ -143,7 +146,7 @@ class Misfit:
         return lines
 
     def squares(self, moments: Moments) -> float:
-        """The sum of squares of another candidate, under these weights."""
+        """Return the sum of squares of another candidate, under these weights."""
         means = self.centred_means(moments.means.T[..., None].copy())
         covariances = self.centred_covariances(signal_of(moments)[..., None].copy())
         ridge = np.vdot(self.ridge_weights, signal_of(moments) ** 2)
@@ -155,12 +158,14 @@ class Misfit:
 
     @cached_property
     def _dof(self) -> tuple[Array, Array]:
-        """What each mean and each covariance is expected to add to the squares by chance."""
+        """Return what each mean and each covariance is expected to add to the squares by chance."""
         return 1 - self.means.share, 1 - (1 - self.kept**2) * self.covariances.share
 
     @cached_property
     def _chance_weights(self) -> tuple[Array, Array]:
-        """Sampling noise favours rows of low variance, and many conditions add that up to a bias.
+        """Return the weights of what sampling adds to the misfit.
+
+        Sampling noise favours rows of low variance, and many conditions add that up to a bias.
 
         So its expected share is taken from the squares, once the conditions are many enough.
         """
@@ -172,11 +177,13 @@ class Misfit:
     def chance_gradient(self) -> Array:
         by_mean, by_pair = self._chance_weights
         full = self.moments.covariances.transpose(1, 2, 0)
-        own = by_mean + (by_pair * self.moments.variances.T).sum(axis=1)
-        through_variances = np.einsum("je,jme->jm", own, full)
+        of_node = by_mean + (by_pair * self.moments.variances.T).sum(axis=1)
+        through_variances = np.einsum("je,jme->jm", of_node, full)
         return through_variances + np.tensordot(by_pair * full, full, ((1, 2), (0, 2)))
 
     def chance_information(self) -> tuple[Array, Array]:
-        """What sampling noise alone adds to row j's block of the curvature, and how many terms."""
+        """Return what sampling noise alone adds to row j's block of the curvature, and how many
+        terms.
+        """
         dof = self._dof[0] + self._dof[1].sum(axis=1)
         return np.tensordot(dof / self.variances, self.moments.covariances, 1), dof.sum(axis=1)

@@ -15,7 +15,7 @@ _FROM_CURVES = 1 / 30  # the share of such pairs that curved mechanisms alone ca
 
 
 def _partial_correlations(moments: Moments, domains: Array, node: int, parents: Array) -> Array:
-    """(domains, d): of the node with every other, given its parents."""
+    """Return the node's correlation (domains, d) with every other, given its parents."""
     noise, family = moments.noise, np.append(parents, node)
     covariances = moments.covariances[np.ix_(domains, family)]  # (domains, family, d)
     signal = covariances - noise[family]
@@ -40,7 +40,10 @@ class Unexplained:
 
     @classmethod
     def of(cls, conditions: Conditions, moments: Moments) -> "Unexplained":
-        """Curved mechanisms give some too, mostly in a few domains. So it takes the median's."""
+        """Measure the correlations that the graph does not explain.
+
+        It takes the median over domains, since curved mechanisms give some in a few.
+        """
         dag = conditions.dag
         distant = conditions.lineage & ~dag & ~np.eye(len(dag), dtype=bool)
         correlations, rows = np.zeros(dag.shape), np.zeros(len(dag))
@@ -56,14 +59,16 @@ class Unexplained:
 
     @property
     def missing_edges(self) -> Array:
-        """The correlations that are large and clear enough to suggest an edge, and else 0."""
+        """Return the correlations that are large and clear enough to suggest an edge, and
+        else 0.
+        """
         sizes = np.abs(self.correlations)
         suggests = (sizes > NOTABLE_CORRELATION) & (sizes * np.sqrt(self.rows) > _CLEAR)
         return np.where(suggests, self.correlations, 0.0)
 
     @property
     def disagreement(self) -> float:
-        """A rough chi-square over them all."""
+        """Return a rough chi-square over them all."""
         return float((self.correlations**2 * self.rows).sum())
 
     @property

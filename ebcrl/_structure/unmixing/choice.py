@@ -224,7 +224,10 @@ class UnmixingProblem:
         return searched if is_refuted else self._regression
 
     def _or_with_parents_kept(self, found: _Searched) -> _Searched:
-        """Without mean shifts, a wrong rotation can feign cuts. So the rival view is tried too."""
+        """Return the better of this search and one in which targets keep their parents.
+
+        Without mean shifts, a wrong rotation can feign cuts.
+        """
         conditions, evidence = self.conditions, found.evidence
         testable = conditions.is_cut.any() and conditions.has_control
         if not testable or (evidence.misfit.all_holds and evidence.misfit.targets_shift):
@@ -241,19 +244,22 @@ def _unit_rows(matrix: Array) -> Array:
 
 
 def _can_stand(general: _Searched | _Regression) -> bool:
-    """Whether the design identifies general mixing, or at least the data bear it out."""
+    """Return whether the design identifies general mixing, or at least the data bear it out."""
     if not any(identification.general_obstacles(general.evidence, general.is_shown)):
         return True
     return general.evidence.misfit.invariance_holds and bool(general.is_shown.any())
 
 
 def _needed_gain(n_nodes: int) -> float:
-    """For general mixing's further unknowns. Correlated conditions about double the gain."""
+    """Return the gain that pays for general mixing's further unknowns.
+
+    Correlated conditions about double it.
+    """
     return 2 * float(chi_square_limit(n_nodes * (n_nodes - 1) / 2))
 
 
 def _leaves_room(orthogonal: Evidence) -> bool:
-    """Whether general mixing could fit so much better that it is worth the search."""
+    """Return whether general mixing could fit so much better that it is worth the search."""
     misfit = orthogonal.misfit
     every_claim = np.ones(misfit.conditions.n_claims, bool)
     needed = _needed_gain(len(misfit.variances))
@@ -274,9 +280,9 @@ def _rejects_orthogonal(orthogonal: Evidence, general: Evidence) -> bool:
         return True
     # Only the cuts speak against it, and interventions that weaken edges would do the same. The
     # wrong one of the two is sheared along the graph, which shows as extra edges.
-    own, other = orthogonal.unexplained.disagreement, general.unexplained.disagreement
-    if abs(own - other) > _MARGIN + min(own, other):
-        return own > other
+    of_orthogonal, other = orthogonal.unexplained.disagreement, general.unexplained.disagreement
+    if abs(of_orthogonal - other) > _MARGIN + min(of_orthogonal, other):
+        return of_orthogonal > other
     # Each pair of nodes with no order between them has tested orthogonality, and passed.
     n_unordered = np.triu(~(conditions.lineage | conditions.lineage.T)).sum()
     return bool(n_unordered < 2)

@@ -15,7 +15,9 @@ MOST_EXACT = 28  # nodes, up to which the whole matrix costs less than its produ
 
 
 class _Weigher:
-    """From values to the gradient of half the squares that they leave within their groups."""
+    """The map from values to the gradient of half the squares that they leave within their
+    groups.
+    """
 
     def __init__(self, weights: Array, group: Array, kept: Array | float) -> None:
         self._weights, self._group = weights, group
@@ -37,7 +39,9 @@ class Curvature:
 
     @cached_property
     def _lines(self) -> Array:
-        """[k, e, :] is the derivative of covariance (j, k) in domain e by row j of E."""
+        """Return the array whose `[k, e, :]` is the derivative of covariance (j, k) in domain e by
+        row j of E.
+        """
         return self._signal.transpose(0, 2, 1).copy()
 
     @cached_property
@@ -64,7 +68,7 @@ class Curvature:
         return self._pulled_back(change @ self._means.T, one_side + one_side.transpose(1, 0, 2))
 
     def by_pair(self) -> tuple[Array, Array]:
-        """The matrix's diagonal (d, d), and its entries that couple E[j, k] with E[k, j]."""
+        """Return the matrix's diagonal (d, d), and its entries that couple E[j, k] with E[k, j]."""
         misfit, n_nodes = self._misfit, len(self._signal)
         nodes, groups = np.arange(n_nodes), misfit.conditions.covariance_group
         means = misfit.centred_means(np.tile(self._means, (n_nodes, 1, 1)))
@@ -81,16 +85,18 @@ class Curvature:
         return diagonal, np.einsum("jke,kje->jk", by_variance, by_variance)
 
     def whole(self) -> tuple[Array, Array]:
-        """The matrix (d, d, d, d), and the gradient (d, d)."""
+        """Return the matrix (d, d, d, d), and the gradient (d, d)."""
         misfit, n_nodes = self._misfit, len(self._signal)
         nodes = np.arange(n_nodes)
         means = misfit.centred_means(np.tile(self._means, (n_nodes, 1, 1)))
         covariances = misfit.centred_covariances(np.tile(self._lines, (n_nodes, 1, 1, 1)))
         lines = covariances.reshape(n_nodes, -1, n_nodes)
-        own = means.transpose(0, 2, 1) @ means + lines.transpose(0, 2, 1) @ lines
+        diagonal_blocks = means.transpose(0, 2, 1) @ means + lines.transpose(0, 2, 1) @ lines
         if self._has_ridge:
             plain = self._lines.reshape(-1, n_nodes)
-            own += (plain.T * self._ridge.reshape(n_nodes, 1, -1)) @ plain
+            diagonal_blocks += (plain.T * self._ridge.reshape(n_nodes, 1, -1)) @ plain
         blocks = covariances.transpose(0, 1, 3, 2) @ covariances.transpose(1, 0, 2, 3)
-        blocks[nodes, nodes] += own
-        return blocks.transpose(0, 2, 1, 3), own[nodes, nodes] - misfit.chance_gradient()
+        blocks[nodes, nodes] += diagonal_blocks
+        return blocks.transpose(0, 2, 1, 3), diagonal_blocks[
+            nodes, nodes
+        ] - misfit.chance_gradient()

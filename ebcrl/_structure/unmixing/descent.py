@@ -21,7 +21,10 @@ def descend(
     unmixing: Array,
     cuts: float | None = None,
 ) -> Array:
-    """Reweigh and step until a step gains nothing. `cuts` is as in `Misfit`."""
+    """Improve the unmixing by reweighted steps, until one gains nothing.
+
+    `cuts` is as in `Misfit`.
+    """
     damping = 1e-6
     moments = base.mapped(unmixing)
     for _ in range(_MAX_STEPS if len(family.rows) else 0):

@@ -15,7 +15,9 @@ _CHANCE_MARGIN = 1.5  # the descent has picked the rows in which chance helps mo
 
 
 def _eigendirections(information: Array, chance: Array) -> tuple[Array, Array]:
-    """The rising ratios of information over what chance alone would give, and their directions."""
+    """Return the rising ratios of information over what chance alone would give, and their
+    directions.
+    """
     unit = 1 / np.sqrt(np.diag(chance))
     balance = unit * unit[:, None]
     ratios, directions = linalg.eigh(
@@ -27,7 +29,8 @@ def _eigendirections(information: Array, chance: Array) -> tuple[Array, Array]:
 def _sampled_directions(
     curvature: Curvature, family: Family, by_chance: Array, seed: int
 ) -> tuple[Array, Array, Array]:
-    """A few directions that stand for all: their ratios, they, and how many each stands for.
+    """Return the ratios of a few directions that stand for all, the directions, and how many each
+    stands for.
 
     Inverse iteration from random vectors brings out the loose directions. A direction's share of
     those vectors estimates how many are like it.
@@ -36,7 +39,9 @@ def _sampled_directions(
     values, axes = np.linalg.eigh(by_chance)
     roots = axes * np.sqrt(np.abs(values))[:, None]
     white = np.random.default_rng(seed).standard_normal((_N_SAMPLES, *values.shape))
-    samples = np.array([family.restrict(np.einsum("jmn,jn->jm", roots, own)) for own in white])
+    samples = np.array(
+        [family.restrict(np.einsum("jmn,jn->jm", roots, direction)) for direction in white]
+    )
     basis, images = [], []
     for right in samples:
         for _ in range(_INVERSE_STEPS):

@@ -20,7 +20,7 @@ class Family(ABC):
 
     @abstractmethod
     def expand(self, step: Array) -> Array:
-        """E, to first order. `restrict` is its adjoint."""
+        """Return the matrix E of a step, to first order. `restrict` is its adjoint."""
 
     @abstractmethod
     def restrict(self, matrix: Array) -> Array:
@@ -30,31 +30,34 @@ class Family(ABC):
     def moved(self, unmixing: Array, step: Array) -> Array: ...
 
     def penalty(self, noise: Array) -> tuple[float, Array]:
-        """A sum of squares added to the misfit, and the gradient of half of it."""
+        """Return a sum of squares added to the misfit, and the gradient of half of it."""
         return 0.0, np.zeros(len(self.rows))
 
     def restrict_both(self, matrix: Array) -> Array:
         return self.restrict(self.restrict(matrix).transpose(1, 2, 0))
 
     def restrict_blocks(self, blocks: Array) -> Array:
-        """`restrict_both` for a matrix with one (d, d) block for each row of E."""
+        """Return `restrict_both` for a matrix with one (d, d) block for each row of E."""
         matrix, nodes = np.zeros((self._size,) * 4), np.arange(self._size)
         matrix[nodes, :, nodes, :] = blocks
         return self.restrict_both(matrix)
 
     def times_blocks(self, blocks: Array, step: Array) -> Array:
-        """`restrict_blocks(blocks) @ step`"""
+        """Return `restrict_blocks(blocks) @ step`."""
         return self.restrict(np.einsum("jmn,jn->jm", blocks, self.expand(step)))
 
     @property
     def pairs(self) -> Array:
-        """(pairs of nodes, 1 or 2): the parameters that mix the two."""
+        """Return the one or two parameters that mix each pair of nodes."""
         places = self._scatter(np.arange(len(self.rows))).astype(int)
         j, k = np.tril_indices(self._size, -1)
         return np.column_stack([places[j, k], places[k, j]])[:, : self._pair_entries.shape[1]]
 
     def restrict_pairs(self, diagonal: Array, across: Array) -> Array:
-        """A matrix's block for each of `pairs`. `across[j, k]` couples E[j, k] with E[k, j]."""
+        """Return a matrix's block for each of `pairs`.
+
+        `across[j, k]` couples E[j, k] with E[k, j].
+        """
         j, k = np.tril_indices(self._size, -1)
         blocks = np.array([[diagonal[j, k], across[j, k]], [across[j, k], diagonal[k, j]]])
         return self._pair_entries.T @ blocks.transpose(2, 0, 1) @ self._pair_entries

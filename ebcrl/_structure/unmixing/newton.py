@@ -42,7 +42,9 @@ class MatrixFree:
         return product
 
     def solve(self, right: Array, damping: float) -> Array:
-        """By conjugate gradients, preconditioned by the block of each pair of nodes."""
+        """Solve for the step by conjugate gradients, preconditioned by the block of each pair of
+        nodes.
+        """
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
         pairs, diagonal = self._pairs, np.empty(len(right))
@@ -69,7 +71,7 @@ class MatrixFree:
 
 
 def newton_steps(misfit: Misfit, family: Family) -> Callable[[float], Array]:
-    """The step for each damping."""
+    """Return the step for each damping."""
     curvature = Curvature(misfit)
     _, pull = family.penalty(misfit.moments.noise)
     if len(misfit.variances) > MOST_EXACT:

@@ -19,7 +19,9 @@ _MOST_PAIRS = 500  # the clearest; each Newton step costs their cube
 
 
 def _nearest_with_entries(reference: Array, j: Array, k: Array, entries: Array) -> Array:
-    """The covariance with these entries that is nearest in relative entropy, by damped Newton."""
+    """Return the covariance with these entries that is nearest in relative entropy, by damped
+    Newton.
+    """
     precision = np.linalg.inv(reference)
     for _ in range(_NEWTON_STEPS):
         found = np.linalg.inv(precision)

@@ -53,7 +53,7 @@ def _solutions(
 
 
 def _swaps(conditions: Conditions, unmixing: Array) -> Iterator[Array]:
-    """Exchanges of rows that no invariance ties to their nodes."""
+    """Yield exchanges of rows that no invariance ties to their nodes."""
     n_groups = np.ptp(conditions.mean_group, axis=1) + 1
     loose = np.flatnonzero(n_groups == len(conditions.labels))
     for j, k in islice(combinations(loose, 2), _MOST_SWAPS):
@@ -65,7 +65,9 @@ def _swaps(conditions: Conditions, unmixing: Array) -> Iterator[Array]:
 def best_solution(
     conditions: Conditions, base: Moments, family: Family, starts: Iterable[Array]
 ) -> tuple[Solution, Array]:
-    """Also returns the rows in which an equally good solution differs from it."""
+    """Return the best solution from the starts, and the rows in which an equally good one differs
+    from it.
+    """
     found: list[Solution] = []
     for solution in _solutions(conditions, base, family, starts):
         found.append(solution)

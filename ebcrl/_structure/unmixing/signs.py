@@ -10,7 +10,9 @@ _CLEAR_SHIFT = 4.0  # standard errors
 
 
 def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array) -> Array:
-    """Targeting a node raises its mean. Failing that, the largest loading is positive."""
+    """Return the signs under which targeting a node raises its mean, or else its largest loading is
+    positive.
+    """
     largest = np.abs(loadings).argmax(axis=0)
     signs = np.sign(loadings[largest, np.arange(len(largest))])
     errors = moments.floored_variances / moments.counts[:, None]
@@ -27,7 +29,7 @@ def conventional_signs(conditions: Conditions, moments: Moments, loadings: Array
 
 
 def _against_median(conditions: Conditions, moments: Moments, node: int) -> Array:
-    """Without a control, the median of the other domains stands in for one."""
+    """Return a node's shift from the median of the other domains, which stands in for a control."""
     targeted = conditions.labels[:, node]
     others = np.flatnonzero(~targeted)
     by_mean = others[np.argsort(moments.means[others, node])]

@@ -18,7 +18,7 @@ _LEAST_SIGNAL = 0.25  # of the noise, so that a precision stays finite
 
 
 def _from_shift(moments: Moments, contrast: Array) -> Array:
-    """The shift of the mean, or failing that the greatest change of variance."""
+    """Return the shift of the mean, or failing that the greatest change of variance."""
     shift = contrast @ moments.means
     covariances = moments.covariances + moments.noise / 100
     error = np.tensordot(contrast**2 / moments.counts, covariances, 1)
@@ -29,32 +29,32 @@ def _from_shift(moments: Moments, contrast: Array) -> Array:
 
 
 def _own_change(means: Array, variances: Array, counts: Array, targeted: Array) -> Array:
-    """For each column, a chi-square between the targeted domains and the nearest other one."""
-    own, others = variances[targeted, None], variances[~targeted]
-    of_means = (means[targeted, None] - means[~targeted]) ** 2 / ((own + others) / 2)
-    of_variances = np.log(own / others) ** 2 / 2
+    """Return each column's chi-square between the targeted domains and the nearest other one."""
+    of_targeted, others = variances[targeted, None], variances[~targeted]
+    of_means = (means[targeted, None] - means[~targeted]) ** 2 / ((of_targeted + others) / 2)
+    of_variances = np.log(of_targeted / others) ** 2 / 2
     rows = 1 / (1 / counts[targeted, None] + 1 / counts[~targeted])
     chi2 = (of_means + of_variances) * rows[..., None]  # (targeted, others, columns)
     return chi2.max(axis=0).min(axis=0)
 
 
 def target_changes(conditions: Conditions, moments: Moments) -> Array:
-    """How clearly each targeted node stands out when it is targeted."""
+    """Return how clearly each targeted node stands out when it is targeted."""
     variances = moments.floored_variances
     changes = []
     for node in np.flatnonzero(conditions.targeted):
-        own = (moments.means[:, [node]], variances[:, [node]])
-        changes.append(_own_change(*own, moments.counts, conditions.labels[:, node])[0])
+        of_node = (moments.means[:, [node]], variances[:, [node]])
+        changes.append(_own_change(*of_node, moments.counts, conditions.labels[:, node])[0])
     return np.array(changes)
 
 
 def _reflected(lines: Array, normal: Array) -> Array:
-    """Each line's mirror image, for a normal of length 1, without its first entry."""
+    """Return each line's mirror image, for a normal of length 1, without its first entry."""
     return lines[..., 1:] - 2 * (lines @ normal)[..., None] * normal[1:]
 
 
 def _beside(direction: Array, rest: Array, moments: Moments) -> tuple[Array, Moments]:
-    """Coordinates at right angles to a direction of length 1, and the moments in them.
+    """Return coordinates at right angles to a direction of length 1, and the moments in them.
 
     One reflection takes it to the first axis, which costs only d^2 a domain.
     """
@@ -91,7 +91,7 @@ def _peel_backward(conditions: Conditions, base: Moments) -> Array:
 
 
 def _peel_forward(conditions: Conditions, base: Moments) -> Array:
-    """It finds interventions that shift no mean."""
+    """Peel the nodes off from the roots, which finds interventions that shift no mean."""
     values, axes = np.linalg.eigh(base.covariances - base.noise)
     values = np.maximum(values, _LEAST_SIGNAL * np.diag(base.noise).mean())
     precisions = axes / values[:, None] @ axes.transpose(0, 2, 1)
@@ -114,6 +114,6 @@ def _peel_forward(conditions: Conditions, base: Moments) -> Array:
 
 
 def rotations(conditions: Conditions, base: Moments) -> Iterator[Array]:
-    """Orthogonal starts, the likeliest first."""
+    """Yield orthogonal starts, the likeliest first."""
     yield _peel_backward(conditions, base)
     yield _peel_forward(conditions, base)
