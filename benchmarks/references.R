@@ -13,11 +13,13 @@ are_counts <- arguments[4] == "counts"
 
 columns <- list()
 if (are_counts) {
+  start <- Sys.time()
   libraries <- DGEList(measured)
   kept <- filterByExpr(libraries, design)
   libraries <- calcNormFactors(libraries[kept, , keep.lib.sizes = FALSE])
   fit <- glmQLFit(estimateDisp(libraries, design), design, robust = TRUE)
   quasi <- glmQLFTest(fit, contrast = contrast)$table
+  seconds <- as.numeric(Sys.time() - start, units = "secs")
   # edgeR reports no standard error. This is Wald's, from its fitted means and dispersions.
   weights <- fit$fitted.values / (1 + fit$dispersion * fit$fitted.values)
   unscaled <- apply(weights + 1e-8, 1, function(w) {
@@ -26,6 +28,7 @@ if (are_counts) {
   columns <- list(
     edgeR_effect = quasi$logFC,
     edgeR_error = sqrt(unscaled * fit$var.post) / log(2),
+    edgeR_seconds = seconds,
     edgeR_p = quasi$PValue,
     edgeR_q = p.adjust(quasi$PValue, "BH")
   )

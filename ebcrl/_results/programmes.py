@@ -65,8 +65,6 @@ def programme_facts(
 
 def without_seldom_claims(report: Report, facts: ProgrammeFacts) -> Report:
     """Return the report with no latent called identified that most parts of the rows would lose."""
-    if report.mixing_is_known:
-        return report
     is_lost = (facts.recurs < SELDOM).tolist()
     pairs = zip(report.obstacles, is_lost, strict=True)
     obstacles = [obstacle or (_LOST_IN_PARTS if lost else "") for obstacle, lost in pairs]

@@ -23,6 +23,8 @@ from .choices import learned_choices, reading_choices, too_many_labels
 from .findings import measure_labels
 from .programmes import programme_facts, without_seldom_claims
 
+_FROM_SHIFTS = ("labels", "counts")  # the other subspaces do not rest on a shift of the mean
+
 
 def _fitted_model(
     given: Problem,
@@ -132,7 +134,8 @@ def assemble(
     if programmes is not None:
         findings = measure_labels(programmes, measured, model, posterior.responded, workspace.pool)
         facts = programme_facts(programmes, measured, model, mixing, findings)
-        report = without_seldom_claims(report, facts)
+        if measured.subspace is not None and measured.subspace.source in _FROM_SHIFTS:
+            report = without_seldom_claims(report, facts)
     outcome.run.warn_if_unconverged()
     report.give_warnings(given.names)
     return Record(

@@ -36,7 +36,7 @@ _ROWS_A_FEATURE, _FEWEST_SAMPLED = 6, 50_000  # more rows hardly turn the factor
 class Subspace:
     measurement: Measurement  # of the kept nodes; N is white unless the mixing is known
     noise: Noise
-    source: str  # "leading", "labels" or "known"
+    source: str  # "leading", "labels", "counts" or "known"
     nodes: Nodes
     obstacles: list[str]  # for each of all the nodes, why it is not identified, or ""
     scores: Scores | None = None  # of the nodes that are set aside

@@ -59,9 +59,11 @@ class _CardWriter:
     def _standing(self, node: int) -> tuple[str, bool]:
         """Return how far the programme can be trusted, and whether it is firm."""
         recurs, is_identified = self._table["recurs"][node], self._table["identified"][node]
+        if is_identified and recurs < SELDOM:
+            return f"Its shift is faint, and recurs in only {recurs:.0%} of the parts.", False
         of_parts = "" if np.isnan(recurs) else f" It recurs in {recurs:.0%} of the parts."
-        is_firm = bool(is_identified and not recurs < SELDOM)  # older files claim more
-        return ("Identified." if is_firm else "Not identified: see the doubts.") + of_parts, is_firm
+        standing = "Identified." if is_identified else "Not identified: see the doubts."
+        return standing + of_parts, bool(is_identified)
 
     def _labels(self, programme: Programme) -> str:
         findings, node = self._record._findings, programme.node

@@ -44,7 +44,7 @@ def test_plots_show_the_result(small, tmp_path):
     result = ebcrl.fit(small.X, pd.DataFrame(small.A, columns=["a", "$\\b$", "c"]), small.dag)
     figures = {
         name: getattr(ebcrl.plot, name)(result, figure=Figure())
-        for name in set(ebcrl.plot.__all__) - {"doses", "network"}
+        for name in set(ebcrl.plot.__all__) - {"doses", "network", "samples"}
     }
     for figure in figures.values():
         figure.savefig(tmp_path / "plot.png")

@@ -59,7 +59,7 @@ def test_wells_that_differ_fail_the_check_until_they_are_named():
     well = np.arange(1500) // 50
     X = rng.standard_normal((30, 20))[well] + rng.standard_normal((1500, 20))
     labels = np.where(well < 18, "control", np.char.add("drug", (well // 2).astype(str)))
-    with pytest.warns(ebcrl.DataWarning, match="tests fail their check.*pass replicates"):
+    with pytest.warns(ebcrl.DataWarning, match="tests fail their check.*pass them as replicates"):
         ebcrl.compare(X, labels)
     assert ebcrl.compare(X, labels, replicates=well).to_frame("labels")["q_value"].min() > 0.05
 

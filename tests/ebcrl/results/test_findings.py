@@ -131,7 +131,7 @@ def test_an_old_file_says_what_it_lacks(method, tmp_path):
     assert len(old.to_frame("edges")) == old.dag.sum()
     assert len(old.to_frame("loadings")) == old.mixing.size
     old.report(tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text().count("This result lacks them") == 2
+    assert (tmp_path / "report.html").read_text().count("This result has no tests") == 1
 
 
 def test_without_controls_nothing_is_tested():
