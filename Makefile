@@ -76,5 +76,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 # uv takes a fraction of pip's time over this many packages.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[dev]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -e '.[dev,cuda12]'
 	touch $@ $(VENV)/.core

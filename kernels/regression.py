@@ -135,6 +135,69 @@ def add_residual_sums(
                     sums[k] += share * residuals[k]
 
 
+@kernel
+def add_fitted_sums(
+    size_sums: Array, design: Sparse, folds: Array, sets: Sparse, total: Array
+) -> None:
+    """Add the MEANS and MEAN_SQUARES of `add_residual_sums` for counts, a group at a time.
+
+    `size_sums` (groups, 2) has each group's sum of the rows' sizes, and of their squares.
+    """
+    shares, places, set_starts = sets
+    fitted = np.empty(total.shape[2])
+    for group in range(len(size_sums)):
+        _fitted_rates(design, group, folds, fitted)
+        for entry in range(set_starts[group], set_starts[group + 1]):
+            of_means, of_squares = total[MEANS, places[entry]], total[MEAN_SQUARES, places[entry]]
+            first, second = shares[entry] * size_sums[group, 0], shares[entry] * size_sums[group, 1]
+            for k in range(fitted.size):
+                of_means[k] += first * fitted[k]
+                of_squares[k] += second * fitted[k] * fitted[k]
+
+
+@kernel
+def add_count_terms(
+    block: Sparse,
+    group: Array,
+    scales: Array,
+    sizes: Array,
+    design: Sparse,
+    folds: Array,
+    sets: Sparse,
+    total: Array,
+) -> None:
+    """Add what the stored counts add to the squared residuals, and if there is room to their sum.
+
+    A squared residual is `count (count - 2 mean) + mean^2`. `total` (1 or 2, sets, features) gets
+    the first term, which is 0 wherever the count is, and the count itself.
+    """
+    values, columns, starts = block
+    weights, terms, term_starts = design
+    shares, places, set_starts = sets
+    added = np.empty(total.shape[2])
+    for row in range(group.size):
+        counts = values[starts[row] : starts[row + 1]]
+        features = columns[starts[row] : starts[row + 1]]
+        is_dense, scale = columns.size == 0, scales[row]
+        for k in range(counts.size):
+            added[k] = 2 * sizes[row]
+        for term in range(term_starts[group[row]], term_starts[group[row] + 1]):
+            weight, fold = weights[term], folds[terms[term]]
+            for k in range(counts.size):
+                factor = fold[k if is_dense else np.uint32(features[k])]
+                added[k] *= factor if weight == 1.0 else math.pow(factor, weight)
+        for k in range(counts.size):
+            added[k] = scale * counts[k] * (scale * counts[k] - added[k])
+        for entry in range(set_starts[group[row]], set_starts[group[row] + 1]):
+            share, squares = shares[entry], total[0, places[entry]]
+            for k in range(counts.size):
+                squares[k if is_dense else np.uint32(features[k])] += share * added[k]
+            if len(total) > 1:
+                sums = total[1, places[entry]]
+                for k in range(counts.size):
+                    sums[k if is_dense else np.uint32(features[k])] += share * scale * counts[k]
+
+
 @flat_kernel
 def add_picked_sums(residuals: Array, means: Array, picks: Array, total: Array) -> None:
     """Add the rows in each row of `picks` to all five sums (5, sets, features)."""

@@ -1,9 +1,10 @@
 """The entry point that stops after the effects."""
 
 from .._cleaning.stage import clean, survey_data
-from .._common.keywords import taken_by
+from .._common.keywords import CHOICES, taken_by
 from .._common.wording import spell
 from .._compute.pool import Pool
+from .._compute.workspaces.device import open_gpu
 from .._effects.stage import estimate_covariates, estimate_effects
 from .._exceptions import DataWarning, recording, warn
 from .._inputs import checks
@@ -13,7 +14,17 @@ from .._inputs.options import are_counts, seed_of
 from .._inputs.problem import implied_counts, refuse_wrong_scale
 from .._inputs.terms import label_terms
 from .comparison import Comparison
-from .types import Counts, Covariates, Labels, Measurements, Names, OwnFeatures, PerRow, Seed
+from .types import (
+    Counts,
+    Covariates,
+    Device,
+    Labels,
+    Measurements,
+    Names,
+    OwnFeatures,
+    PerRow,
+    Seed,
+)
 
 
 def compare(
@@ -32,6 +43,7 @@ def compare(
     counts: Counts = "auto",
     library_size: PerRow | None = None,
     doses: PerRow | None = None,
+    device: Device = "cpu",
     n_threads: int | None = None,
     progress: bool | None = None,
     random_state: Seed = 0,
@@ -60,6 +72,7 @@ def compare(
     arguments = dict(locals())
     said_counts, seed = are_counts(counts), seed_of(random_state)
     checks.running(n_threads, progress)
+    checks.choice("device", device, CHOICES["device"])
     if A is None and (covariates is None or context is not None or doses is not None):
         raise ValueError("A is None, so covariates are needed, and context and doses have no use.")
     with recording() as warnings:
@@ -73,6 +86,8 @@ def compare(
         if A is not None:
             terms.refuse_without_contrast("compare")
         with Pool(n_threads, progress) as pool:
+            if device == "cuda":
+                open_gpu(pool, problem.rows.n_rows, problem.rows.n_features, 0, len(terms.singles))
             surveyed = survey_data(problem, said_counts, seed, pool)
             usable = clean(surveyed, terms, pool)
             if A is None:

@@ -9,7 +9,7 @@ from .._cleaning.stage import clean, survey_data, uncleaned
 from .._common.keywords import taken_by
 from .._common.wording import spell
 from .._compute.pool import Pool
-from .._compute.workspaces.device import workspace_type
+from .._compute.workspaces.device import open_gpu, workspace_type
 from .._effects.stage import estimate_effects
 from .._exceptions import recording
 from .._inputs import limits, values
@@ -67,8 +67,6 @@ def _run_stages(whole: Problem, options: Options) -> Record:
     options.counts = implied_counts(problem, options.counts)
     refuse_conflicts(problem, options)
     fitted = _as_fitted(problem, options)
-    known_mixing = problem.known_mixing is not None
-    on_device = workspace_type(options.device, options.method, problem.rows.is_remote, known_mixing)
     labels = label_terms(problem)
     if what := needs_contrast(problem, options):
         targeted = (
@@ -78,6 +76,12 @@ def _run_stages(whole: Problem, options: Options) -> Record:
     is_paper = options.method == "paper"
 
     with Pool(options.n_threads, options.progress) as pool:
+        if options.device == "cuda":
+            n_labels = len(labels.singles)
+            n_nodes = min(n_labels, limits.MAX_NODES) if problem.learns_targets else problem.n_nodes
+            open_gpu(pool, problem.rows.n_rows, problem.rows.n_features, n_nodes, n_labels)
+        is_known = problem.known_mixing is not None
+        on_device = workspace_type(pool, options.method, problem.rows.is_remote, is_known)
         surveyed = survey_data(fitted, options.counts, options.random_state, pool, options.method)
         options.counts = surveyed.counts
         usable = uncleaned(surveyed) if is_paper else clean(surveyed, labels, pool)
@@ -87,7 +91,7 @@ def _run_stages(whole: Problem, options: Options) -> Record:
         if programmes and problem.learns_targets:
             problem = programmes.problem
             usable = usable.with_nodes(_as_fitted(problem, options))
-        measured = measure(usable, programmes, options, on_device.count_modes, pool)
+        measured = measure(usable, programmes, options, pool)
         workspace = measured.workspace(on_device, pool)
         structure = find_structure(measured, workspace, options)
         outcome = METHODS[options.method].fit(measured, structure, workspace, options)
@@ -214,6 +218,7 @@ def fit(
     max_iter, tol : optional
         `tol=0` runs exactly `max_iter` iterations.
     device : {"cpu", "cuda"}
+        "cuda" runs the passes over X on the GPU that the calling thread has selected.
     n_threads : int, optional
         All cores by default. The result does not depend on it.
     progress : bool, optional

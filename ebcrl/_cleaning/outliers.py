@@ -111,10 +111,16 @@ class Outliers:
             ]
             lengths, places = zip(*parts, strict=True)
             return np.concatenate(lengths), np.concatenate(places)
+        return self.lengths(block), blocks.project(block, self._directions) - self._centre_along
+
+    def lengths(self, block: Any) -> Array:
+        """Return each standardised row's squared length, which is NaN if it has a gap."""
+        if isinstance(block, np.ndarray):
+            strips = ((block[strip] - self.centre) * self.unit for strip in blocks.strips(block))
+            return np.concatenate([np.vecdot(strip, strip) for strip in strips])
         weights = self.unit**2
         lengths = with_values(block, block.data**2) @ weights + weights @ self.centre**2
-        lengths -= 2 * (block @ (weights * self.centre))
-        return lengths, blocks.project(block, self._directions) - self._centre_along
+        return np.asarray(lengths - 2 * (block @ (weights * self.centre)))
 
     def _suspects(self, block: Any) -> Array:
         """Return the rows with a far value."""
@@ -340,6 +346,24 @@ def rules_out_outliers(scatter: Scatter, n_nodes: int, noise_floor: float) -> bo
     return is_even and not scatter.has_more_factors(axes)
 
 
+def _rules_out_wild_rows(outliers: Outliers, rows: Rows, alike: Array, pool: Pool) -> bool:
+    """Return whether no row is wild, as far as that shows without projecting all the rows.
+
+    The limit is a multiple of the largest median of any group, so one group of `alike` rows bounds
+    it from below. A row that is shorter than that bound cannot exceed it beside the frame.
+    """
+    in_group = np.zeros(rows.n_rows, bool)
+    in_group[alike] = True
+    left = outliers.distances(rows.subset(in_group), pool)[1]
+    bound = replace(outliers, row_limit=_WILD_ROW * np.quantile(left, 0.5, method="lower"))
+    is_long = ~(rows.fill(np.empty(rows.n_rows), pool, outliers.lengths) <= bound.row_limit)
+    if is_long.mean() > 0.5:
+        return False
+    return not (
+        is_long.any() and bound.are_wild(*bound.distances(rows.subset(is_long), pool)).any()
+    )
+
+
 def find_outliers(problem: Problem, labels: Terms, pool: Pool) -> tuple[Outliers, Found] | None:
     """Return the rule and what it finds, or None if X has no outliers.
 
@@ -356,9 +380,12 @@ def find_outliers(problem: Problem, labels: Terms, pool: Pool) -> tuple[Outliers
     outliers = replace(outliers, checked=outliers.checked & ~moved)
     rare = ~moved[columns]
 
+    alike = rows_of(groups.labels) + rows_of(groups.levels)
+    usual_group = sorted(alike, key=len)[len(alike) // 2]
+    if not rare.any() and _rules_out_wild_rows(outliers, rows, usual_group, pool):
+        return None
     mended = outliers.mended(rows) if rare.any() else rows
     lengths, left = outliers.distances(mended, pool)
-    alike = rows_of(groups.labels) + rows_of(groups.levels)
     usual = max(np.median(left), _lower_medians(left, alike).max())
     n_spare = rows.n_features - outliers.frame.shape[1]
     # With few spare directions chance goes far, and further in real tails than in Gaussian ones.

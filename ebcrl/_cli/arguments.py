@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from .._common.keywords import CHOICES
+
 
 def add_data_arguments(parser: argparse.ArgumentParser, takes_targets: bool = True) -> None:
     parser.add_argument(
@@ -107,6 +109,7 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", dest="random_state", type=int, default=0, metavar="N", help="(default: 0)"
     )
+    parser.add_argument("--device", choices=CHOICES["device"], default="cpu", help="(default: cpu)")
     parser.add_argument(
         "--threads", dest="n_threads", type=int, metavar="N", help="(default: all cores)"
     )

@@ -55,7 +55,8 @@ def register(commands: Any) -> None:
     output.add_arguments(parser, "FOLDER", f"gets {', '.join(_FILES)} and tables/")
     parser.add_argument("--plots", action="store_true", help="also write PNG files")
     add = parser.add_argument_group("the model").add_argument
-    for name, choices in CHOICES.items():
+    for name in ("method", "mixing", "noise"):
+        choices = CHOICES[name]
         add(f"--{name}", choices=choices, default=choices[0], help="(default: %(default)s)")
     add(
         "--escape",

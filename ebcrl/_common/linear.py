@@ -54,9 +54,16 @@ def leading_singular_vectors(matrix: Array, count: int) -> tuple[Array, Array, A
 
         left, values, right = svds(matrix, count, tol=1e-4, v0=np.ones(min(matrix.shape)))
         return left[:, ::-1], values[::-1], right[::-1].T
-    energies, right = principal_axes(matrix)
-    values, right = np.sqrt(energies[:count]), right[:, :count]
-    return matrix @ right / values, values, right
+    if len(matrix) > matrix.shape[1]:
+        right, values, left = leading_singular_vectors(matrix.T, count)
+        return left, values, right
+    from scipy.linalg import eigh
+
+    wanted = (len(matrix) - min(count, len(matrix)), len(matrix) - 1)
+    energies, left = eigh(matrix @ matrix.T, subset_by_index=wanted, check_finite=False)
+    kept = np.flatnonzero(energies > 1e-10 * energies[-1])[::-1]
+    values, left = np.sqrt(energies[kept]), left[:, kept]
+    return left, values, matrix.T @ left / values
 
 
 def geometric_map(source: Array, target: Array) -> Array:

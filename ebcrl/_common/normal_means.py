@@ -45,7 +45,7 @@ def shrink_each(scores: Array, dofs: Array | float = NORMAL, n_nulls: float = 1.
     lines = np.array(scores, float, order="C", ndmin=2)
     lines.clip(-LARGEST_SCORE, LARGEST_SCORE, out=lines)
     out = np.empty((4, *lines.shape))
-    shrink_lines(lines, np.full(len(lines), dofs, float), _WIDEST_GRID, n_nulls, out)
+    shrink_lines(lines, np.full(len(lines), dofs, float), _WIDEST_GRID, float(n_nulls), out)
     return ShrunkMeans(*out.reshape(4, *scores.shape))
 
 

@@ -62,7 +62,9 @@ def as_entries(block: Any) -> tuple[Array, Array, Array]:
     """
     if isinstance(block, np.ndarray):
         return block.ravel(), np.empty(0, np.int32), np.arange(len(block) + 1) * block.shape[1]
-    return block.data, block.indices, block.indptr
+    values = block.data.view()
+    values.flags.writeable = False  # as a dense block is, so that both share one compiled kernel
+    return values, block.indices.astype(np.int32, copy=False), block.indptr.astype(np.int64)
 
 
 def project(block: Any, directions: Directions) -> Array:

@@ -1,5 +1,6 @@
 """The kernel that finds posterior modes under the count likelihood, on one block of rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from ebcrl_kernels.simd import LANES
 
 from .._types import Array
 from .blocks import aligned_zeros, as_entries
+from .pool import Pool
+from .rows import Rows
 
 
 def padded_factors(
@@ -47,3 +50,11 @@ def count_modes(
     out = np.empty((block.shape[0], model.loadings.shape[1] + 2))
     find_count_modes(as_entries(block), known, prior_means, starts_at, model, strip_for(model), out)
     return out
+
+
+def modes_of_rows(rows: Rows, pool: Pool, *per_row: Array, model: Factors) -> Array:
+    """Return `count_modes` of all the rows, on the pool's device if it has one."""
+    if pool.device and pool.device.takes(rows):
+        return pool.device.count_modes(rows, *per_row, model=model)
+    found = np.empty((rows.n_rows, model.loadings.shape[1] + 2))
+    return rows.fill(found, pool, partial(count_modes, model=model), *per_row)

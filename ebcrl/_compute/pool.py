@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, Self, TypeVar
 
 from .._common.progress import watched
+from .accelerator import Accelerator
 from .blas import limit_this_thread, serial_blas
 
 Item = TypeVar("Item")
@@ -28,6 +29,7 @@ class Pool:
 
     def __init__(self, n_threads: int | None = None, progress: bool | None = None) -> None:
         self.n_threads, self.progress = n_threads or available_cores(), progress
+        self.device: Accelerator | None = None
         self._is_closed = False
 
     def stop_if_closed(self) -> None:
@@ -47,7 +49,7 @@ class Pool:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._is_closed = True
+        self._is_closed, self.device = True, None  # which frees the device's copy of X
         self._stack.close()
         # Ctrl-C while numba boxes a kernel's arrays comes out wrapped in SystemErrors.
         while isinstance(error, SystemError):

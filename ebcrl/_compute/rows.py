@@ -18,10 +18,12 @@ from .order import RowOrder
 from .pool import Pool, add_up, block_rows, split_rows
 
 Task = Callable[..., Any]
+Terms = list[tuple["Rows", Array | None]]  # None stands for the identity
 Empty = Callable[[], Any]  # makes a total, which has a `size` and can be added to another
 _BLOCK_ENTRIES = 2**21  # 16 MB of float64 for each thread
 _BRIEF_ENTRIES = 2**19  # below which threads cost more than they save
 _HELD_ENTRIES = 2**24  # 128 MB of float64; larger rows are computed anew in each pass
+_FEW_ROWS = 0.05  # a share of the rows, whose copy takes little memory
 _MANY_BLOCKS = 40  # fewer are read too soon for a progress bar
 _WORK_A_TOTAL = 200  # entries of X, for each of a running total
 _SAMPLE_ENTRIES = 2**19  # enough for medians and tests of shape, and cheap beside a pass
@@ -121,11 +123,17 @@ class Rows(ABC):
         values = self.fill(np.empty((self.n_rows, n_features)), pool, function, *beside)
         return OrderedRows(LocalRows([values], width=self.n_features), self.order)
 
+    def terms(self) -> "Terms":
+        """Return stored rows and right factors, whose products add up to these rows."""
+        return [(self, None)]
+
     def projection(self, projector: Array) -> "Rows":
         task = partial(project, directions=Directions(projector))
         return ChangedRows(self, task, n_features=projector.shape[1])
 
     def projected(self, projector: Array, pool: Pool, out: Array | None = None) -> Array:
+        if out is None and projector.size and pool.device and pool.device.takes(self.terms()[0][0]):
+            return pool.device.projected(self, projector)
         out = np.empty((self.n_rows, projector.shape[1])) if out is None else out
         return self.projection(projector).fill(out, pool, dense)
 
@@ -186,6 +194,13 @@ class LocalRows(Rows):
         if any(map(sparse.issparse, pieces)):
             return as_block(sparse.vstack([sparse.csr_array(piece) for piece in pieces]))
         return as_block(np.concatenate(pieces))
+
+    def subset(self, kept: Array) -> Rows:
+        """Return the rows of the mask. A few sparse rows are copied, which spares a pass."""
+        matrix, *others = self._parts
+        if others or not sparse.issparse(matrix) or not 0 < kept.mean() < _FEW_ROWS:
+            return super().subset(kept)
+        return OrderedRows(LocalRows([matrix[np.flatnonzero(kept)]]), self.order.subset(kept))
 
     def map(self, pool: Pool, function: Task, *beside: Any) -> Iterator[Any]:
         def task(rows: slice) -> Any:
@@ -262,6 +277,9 @@ class OrderedRows(_DerivedRows):
     def _on_base(self, function: Task, beside: tuple[Array, ...]) -> tuple[Any, ...]:
         return function, *beside
 
+    def subset(self, kept: Array) -> Rows:
+        return self if kept.all() else OrderedRows(self._base.subset(kept), self.order.subset(kept))
+
 
 def _after(
     change: Task, n_own: int, function: Task, block: Any, *beside: Any, **keywords: Any
@@ -318,6 +336,13 @@ class AdjustedRows(ChangedRows):
     def subset(self, kept: Array) -> Rows:
         return AdjustedRows(self._base.subset(kept), self._left[kept], self._right)
 
+    @cached_property
+    def _left_rows(self) -> Rows:
+        return LocalRows([self._left])
+
+    def terms(self) -> Terms:
+        return self._base.terms() + ([(self._left_rows, -self._right)] if self._right.size else [])
+
     def projection(self, projector: Array) -> Rows:
         right = self._right @ projector
         task = partial(_project_less, directions=Directions(projector), right=right)
@@ -334,6 +359,12 @@ class FactoredRows(ChangedRows):
 
     def subset(self, kept: Array) -> "FactoredRows":
         return FactoredRows(self.left.subset(kept), self.right)
+
+    def terms(self) -> Terms:
+        return [
+            (rows, self.right if inner is None else inner @ self.right)
+            for rows, inner in self.left.terms()
+        ]
 
     def projection(self, projector: Array) -> Rows:
         return self.left.projection(self.right @ projector)

@@ -103,10 +103,13 @@ class Scatter:
     def _times(self, columns: Array) -> Array:
         if self._is_stored:
             return self.matrix @ columns
-        width = columns.shape[1]
-        shape = (self.n_features + 1, blocks.padded_width(width))
-        projection = {"directions": blocks.Directions(columns), "offset": self.centre @ columns}
-        product = self._accumulated(blocks.add_gram_product, shape, **projection)
+        width, device, offset = columns.shape[1], self._pool.device, self.centre @ columns
+        if device and device.takes(self._rows.terms()[0][0]):
+            product = device.gram_product(self._rows, columns, offset) / self.n_rows
+        else:
+            shape = (self.n_features + 1, blocks.padded_width(width))
+            projection = {"directions": blocks.Directions(columns), "offset": offset}
+            product = self._accumulated(blocks.add_gram_product, shape, **projection)
         return product[:-1, :width] - np.outer(self.centre, product[-1, :width])
 
     def _change(self, columns: Array) -> Array:

@@ -25,8 +25,9 @@ from .shrinkage import low_rank_part
 from .table import Effects, Estimates
 from .tabulation import feature_table, toward_zero
 from .testing import calibration
+from .testing.covariance import ShrunkCovariance
 from .testing.null import Sample, Scored, chosen_rows
-from .testing.own import OwnEntries, own_entries, without_directions
+from .testing.own import OwnEntries, own_entries
 from .testing.p_values import Null, draw_nulls, false_sizes, in_any_feature, q_values
 
 _FEWEST_FREE_ROWS = 20  # of a sample; with fewer, false labels would all be alike
@@ -133,13 +134,14 @@ class Analysis:
         tails = main.tails if self.sample.is_control[self.sample.drawable].all() else None
         return replace(model, redundancy=main.redundancy, correlation=main.correlation, tails=tails)
 
-    def _p_values(self, found: Estimates, sides: TwoSides, linear: Array, counted: Array) -> Array:
+    def _p_values(
+        self, found: Estimates, sides: TwoSides, linear: Array, solved: Array, counted: Array
+    ) -> Array:
         """Return the p-values of no effect on the `counted` entries."""
         scores = found.scores * counted
         if not self._nulls:
             return replace(found, scores=scores).p_values
         n_tested = (~np.isnan(found.errors)).sum(axis=1)
-        solved = self.sample.covariance.solve(linear)
         statistics = self.sample.statistics(linear, found.scores, solved, sides, counted)
         sizes = np.array(list(self._nulls))
         places = np.searchsorted(sizes, false_sizes(found.effective_rows, self.sample), "right") - 1
@@ -157,16 +159,15 @@ class Analysis:
         """Return the estimates, and then the p-values and the fields of `OwnEntries`."""
         found, sides = contrasts.scored(chosen)
         linear = linear_scores(sides, contrasts.model.variances) * ~np.isnan(found.errors)
-        counted = np.ones(linear.shape, bool)
-        p_values = self._p_values(found, sides, linear, counted)
-
         features, *of_own = own_entries(found.scores, named[chosen], self.sample.spikes)
-        counted[np.arange(len(features)), features] = False
-        free = [~counted * 1.0]
+        is_own = features[:, None] == np.arange(linear.shape[1])
+        free = [is_own * 1.0]
         if found.are_logs:  # to knock down an abundant gene raises all the others' shares
             free.append(np.nan_to_num(1 / found.errors))
-        solve = self.sample.covariance.solve if self._nulls else np.asarray
-        others = self._p_values(found, sides, without_directions(linear, free, solve), counted)
+        noise = self.sample.covariance if self._nulls else ShrunkCovariance.white(linear.shape[1])
+        solved, rest, solved_rest = noise.solve_beside(linear, np.stack(free, axis=1))
+        p_values = self._p_values(found, sides, linear, solved, np.ones_like(is_own))
+        others = self._p_values(found, sides, rest, solved_rest, ~is_own)
         return found, (p_values, features, *of_own, others, named[chosen] >= 0)
 
     def tests(self, contrasts: Contrasts, named: Array) -> tuple[Estimates, Array, OwnEntries]:
@@ -187,7 +188,7 @@ class Analysis:
         model, sample, pool = contrasts.model, self.sample, self._pool
         is_single = np.arange(len(names)) < len(names) - len(self.terms.designed)
         named = np.array([own_features.get(name, -1) for name in names])
-        found, p_values, own_entries = self.tests(contrasts, np.where(is_single, named, -1))
+        found, p_values, of_own = self.tests(contrasts, np.where(is_single, named, -1))
 
         errors = np.sqrt(np.nan_to_num(contrasts.design_variances, nan=np.inf))
         of_labels = Spikes.of_loadings(
@@ -198,6 +199,4 @@ class Analysis:
         shrunk, lengths = toward_zero(found, p_values, sample.spikes, pool, low_rank)
         features = feature_table(model, names, is_single, found, p_values, shrunk, pool)
         whole = sample.covariance.whole() if sample.free_shares.any() else sample.spikes
-        return Effects(
-            p_values, own_entries, features, found.are_logs, lengths, sample.spikes, whole
-        )
+        return Effects(p_values, of_own, features, found.are_logs, lengths, sample.spikes, whole)

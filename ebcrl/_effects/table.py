@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._common.spikes import Spikes
+from .._compute.pool import Pool, split_rows
 from .._types import Array
 from .level import LEVEL
 from .testing.own import OwnEntries
-from .testing.p_values import feature_p_values, in_any_feature, q_values
+from .testing.p_values import in_any_feature, q_values, table_p_values
 
 COVERAGE = 0.9  # of the intervals
+_ENTRIES_AT_ONCE = 2**17  # which stay in the cache
 _NO_COUNTS = 3.0  # the error of a log fold change, beyond that of a lone count
 
 
@@ -91,8 +93,8 @@ class FeatureEffects:
 
     @cached_property
     def p_values(self) -> Array:
-        scores = np.where(np.isnan(self.errors), np.nan, self.scores.astype(float))
-        return feature_p_values(scores, self.dofs[:, None], self.tail_dofs[:, None])
+        scores = np.where(np.isnan(self.errors), np.nan, self.scores)
+        return table_p_values(scores, self.dofs, self.tail_dofs)
 
     @cached_property
     def q_values(self) -> Array:
@@ -111,7 +113,25 @@ class FeatureEffects:
 
     def entries(self, lines: Array, features: Array, shrunk: bool = True) -> dict[str, Array]:
         """Return the columns of the table, for these pairs."""
-        pairs, units = (lines, features), self.units[features]
+        return self._columns((lines, features), lines, features, shrunk)
+
+    def all_entries(self, lines: Array) -> dict[str, Array]:
+        """Return the columns of the table, for every feature under each of these labels."""
+        n_features, first = len(self.units), lines[:0]
+        names = self.entries(first, first)
+        table = {name: np.empty((len(lines), n_features)) for name in names}
+
+        def fill(part: slice) -> None:
+            chosen = lines[part]
+            for name, column in self._columns(chosen, chosen[:, None], slice(None), True).items():
+                table[name][part] = column
+
+        with Pool(None) as pool:
+            list(pool.map(fill, split_rows(len(lines), _ENTRIES_AT_ONCE // n_features + 1)))
+        return {name: column.ravel() for name, column in table.items()}
+
+    def _columns(self, pairs: Any, lines: Array, features: Any, shrunk: bool) -> dict[str, Array]:
+        units = self.units[features]
         estimates, errors = self.estimates[pairs] * units, self.errors[pairs] * units
         effects = self.shrunk[pairs] * units if shrunk else estimates
         margins = stdtrit(self.dofs, (1 + COVERAGE) / 2)[lines] * errors

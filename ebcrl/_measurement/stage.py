@@ -1,6 +1,5 @@
 """The measurement stage, step by step."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._programmes.model import Programmes
 from .._programmes.recurrence import independent_parts
-from .._types import Array
 from .count_fit.stage import with_count_model
 from .factors.leading import leading_factors
 from .families.gaussian import GaussianFamily
@@ -90,17 +88,13 @@ def measure(
     usable: Usable,
     programmes: Programmes | None,
     options: Options,
-    count_modes: Callable[..., Array],
     pool: Pool,
 ) -> Measured:
-    """Fit the measurement model.
-
-    `count_modes` finds the modes of a block of counts, on the device of the fit.
-    """
+    """Fit the measurement model."""
     if options.method == "paper":
         return _as_given(usable, pool)
     prepared = prepare(usable, programmes, options, pool)
     measured = _of_values(prepared, programmes, options, pool)
     if prepared.scale.is_start:
-        measured = with_count_model(measured, prepared, options, count_modes, pool)
+        measured = with_count_model(measured, prepared, options, pool)
     return at_full_response(measured, options, pool)

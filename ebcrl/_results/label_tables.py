@@ -152,11 +152,11 @@ def features(
     found = conditions.contexts
     if found is not None:
         effects, lines = found.features, in_each_context(conditions, lines)
-    places, lines = np.tile(np.arange(len(names)), len(lines)), np.repeat(lines, len(names))
-    table = _named(effects, names, lines, places)
-    if found is None:
-        return table
-    return {"label": None, "context": found.names.astype(object)[found.context[lines]]} | table
+    table = {"label": np.repeat(effects.labels.astype(object)[lines], len(names))}
+    if found is not None:
+        table["context"] = np.repeat(found.names.astype(object)[found.context[lines]], len(names))
+    table["feature"] = np.tile(np.array(names, object), len(lines))
+    return table | effects.all_entries(lines)
 
 
 def as_listed(effects: FeatureEffects, conditions: Conditions) -> FeatureEffects:

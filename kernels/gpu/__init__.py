@@ -1,5 +1,6 @@
 """CUDA kernels. Importing this package imports `numba.cuda`, so only a CUDA fit does.
 
-Neighbouring threads take neighbouring rows, and arrays with a line for each row are column-major,
-so that a warp reads neighbouring addresses.
+Kernels that read X give each row a block of threads, which take neighbouring entries. Those that
+read only the latents give each row a thread, and their arrays are column-major. Either way a warp
+reads neighbouring addresses.
 """

@@ -1,8 +1,13 @@
-"""Posterior modes under the count likelihood, a thread a row. The CPU twin has the details."""
+"""Posterior modes under the count likelihood, in float32. The CPU twin has the details.
+
+A block of threads solves one row at a time. Each thread keeps to its own features and factors, and
+the block waits wherever one reads what another wrote. All its threads get the same sums, so they
+leave the loop of steps together.
+"""
 
 from typing import Any
 
-from numba import cuda
+from numba import cuda, float32, float64
 
 from ..jit import Array
 from ..negative_binomial import (
@@ -15,117 +20,138 @@ from ..negative_binomial import (
     step_length,
     unsettled,
 )
+from .slabs import Slab, column_of
+from .sums import MOST_THREADS, block_maximum, block_sum
 
-N_SCRATCH = 4  # arrays in each of `by_feature` and `by_factor`
-_COUNTS, _LOG_MEANS, _MOVES, _WEIGHTS = range(N_SCRATCH)
-_MODES, _GRADIENT, _ASCENT, _DIRECTION = range(N_SCRATCH)
+N_SCRATCH = 5  # arrays of a block, in each of `by_feature` and `by_factor`
+_COUNTS, _LOG_MEANS, _MOVES, _WEIGHTS, _PULLS = range(N_SCRATCH)
+_MODES, _GRADIENT, _ASCENT, _DIRECTION, _PRIOR_MEANS = range(N_SCRATCH)
 
 
 @cuda.jit(device=True)
-def _read_row(
-    values: Array, columns: Array, starts: Array, known: Array, effects: Array, row: int, own: Array
-) -> None:
-    for f in range(effects.shape[1]):
-        log_mean = 0.0
+def _read_row(slab: Slab, row: int, known: Array, effects: Array, by_feature: Array) -> None:
+    """Write the row's known log means and its counts. A gap gets the log mean `ABSENT`."""
+    for f in range(cuda.threadIdx.x, effects.shape[1], cuda.blockDim.x):
+        log_mean = float32(0)
         for column in range(known.shape[1]):
-            log_mean += known[row, column] * effects[column, f]
-        own[_COUNTS, f, row], own[_LOG_MEANS, f, row] = 0.0, log_mean
-    for entry in range(starts[row], starts[row + 1]):
-        if values[entry] == values[entry]:
-            own[_COUNTS, columns[entry], row] = values[entry]
+            log_mean += known[slab.first + row, column] * effects[column, f]
+        by_feature[_COUNTS, f], by_feature[_LOG_MEANS, f] = 0.0, log_mean
+    cuda.syncthreads()
+    for entry in range(slab.starts[row] + cuda.threadIdx.x, slab.starts[row + 1], cuda.blockDim.x):
+        value, f = slab.values[entry], column_of(slab, row, entry)
+        if value == value:
+            by_feature[_COUNTS, f] = value
         else:
-            own[_LOG_MEANS, columns[entry], row] = ABSENT
+            by_feature[_LOG_MEANS, f] = ABSENT
 
 
 @cuda.jit(device=True)
-def _move(loadings: Array, by_factor: Array, vector: int, f: int, row: int) -> Any:
-    move = 0.0
-    for k in range(loadings.shape[1]):
-        move += loadings[f, k] * by_factor[vector, k, row]
-    return move
+def _write_moves(transposed: Array, by_feature: Array, by_factor: Array) -> None:
+    """Write how the log means move along the direction. `transposed` is (factors, features)."""
+    cuda.syncthreads()
+    for f in range(cuda.threadIdx.x, transposed.shape[1], cuda.blockDim.x):
+        move = float32(0)
+        for k in range(transposed.shape[0]):
+            move += transposed[k, f] * by_factor[_DIRECTION, k]
+        by_feature[_MOVES, f] = move
 
 
 @cuda.jit(device=True)
 def _take_step(
-    length: float, prior_means: Array, model: Factors, row: int, by_feature: Array, by_factor: Array
+    length: float, model: Factors, by_feature: Array, by_factor: Array, shared: Array
 ) -> Any:
+    """Take the step, write the gradient there, and return the row's information."""
     information = 0.0
-    for k in range(model.loadings.shape[1]):
-        by_factor[_MODES, k, row] += length * by_factor[_DIRECTION, k, row]
-        by_factor[_GRADIENT, k, row] = prior_means[row, k] - by_factor[_MODES, k, row]
-    for f in range(model.loadings.shape[0]):
-        by_feature[_LOG_MEANS, f, row] += length * by_feature[_MOVES, f, row]
-        count, mean = by_feature[_COUNTS, f, row], mean_count(by_feature[_LOG_MEANS, f, row])
+    for f in range(cuda.threadIdx.x, model.loadings.shape[0], cuda.blockDim.x):
+        by_feature[_LOG_MEANS, f] += length * by_feature[_MOVES, f]
+        count, mean = by_feature[_COUNTS, f], mean_count(by_feature[_LOG_MEANS, f])
         pull, expected, actual = pull_and_weights(count, mean, model.dispersions[f])
-        by_feature[_WEIGHTS, f, row] = max(expected, actual)
+        by_feature[_PULLS, f], by_feature[_WEIGHTS, f] = pull, max(expected, actual)
         information += expected * model.leverages[f]
-        for k in range(model.loadings.shape[1]):
-            by_factor[_GRADIENT, k, row] += pull * model.loadings[f, k]
+    information = block_sum(information, shared)  # which also waits for all the pulls
+    for k in range(cuda.threadIdx.x, model.loadings.shape[1], cuda.blockDim.x):
+        by_factor[_MODES, k] += length * by_factor[_DIRECTION, k]
+        gradient = by_factor[_PRIOR_MEANS, k] - by_factor[_MODES, k]
+        for f in range(model.loadings.shape[0]):
+            gradient += by_feature[_PULLS, f] * model.loadings[f, k]
+        by_factor[_GRADIENT, k] = gradient
     return information
 
 
 @cuda.jit(device=True)
-def _precondition(information: float, curvatures: Array, row: int, by_factor: Array) -> Any:
+def _precondition(information: float, curvatures: Array, by_factor: Array, shared: Array) -> Any:
+    """Return the gradient's products with its own ascent, and with the last step's."""
     decrement, overlap = 0.0, 0.0
-    for k in range(curvatures.shape[0]):
-        gradient = by_factor[_GRADIENT, k, row]
-        overlap += gradient * by_factor[_ASCENT, k, row]
-        by_factor[_ASCENT, k, row] = gradient / (1.0 + information * curvatures[k])
-        decrement += gradient * by_factor[_ASCENT, k, row]
-    return decrement, overlap
+    for k in range(cuda.threadIdx.x, curvatures.shape[0], cuda.blockDim.x):
+        gradient = by_factor[_GRADIENT, k]
+        overlap += gradient * by_factor[_ASCENT, k]
+        by_factor[_ASCENT, k] = gradient / (1.0 + information * curvatures[k])
+        decrement += gradient * by_factor[_ASCENT, k]
+    return block_sum(decrement, shared), block_sum(overlap, shared)
 
 
 @cuda.jit(device=True)
-def _search(share: float, loadings: Array, row: int, by_feature: Array, by_factor: Array) -> Any:
+def _search(
+    share: float, transposed: Array, by_feature: Array, by_factor: Array, shared: Array
+) -> Any:
+    """Turn the direction, keeping this share of it, and return the length of the step along it."""
     slope, curvature, longest = 0.0, 0.0, 0.0
-    for k in range(loadings.shape[1]):
-        direction = by_factor[_ASCENT, k, row] + share * by_factor[_DIRECTION, k, row]
-        by_factor[_DIRECTION, k, row] = direction
-        slope += direction * by_factor[_GRADIENT, k, row]
+    for k in range(cuda.threadIdx.x, transposed.shape[0], cuda.blockDim.x):
+        direction = by_factor[_ASCENT, k] + share * by_factor[_DIRECTION, k]
+        by_factor[_DIRECTION, k] = direction
+        slope += direction * by_factor[_GRADIENT, k]
         curvature += direction * direction
-    for f in range(loadings.shape[0]):
-        move = _move(loadings, by_factor, _DIRECTION, f, row)
-        by_feature[_MOVES, f, row] = move
-        curvature += by_feature[_WEIGHTS, f, row] * move * move
+    _write_moves(transposed, by_feature, by_factor)
+    for f in range(cuda.threadIdx.x, transposed.shape[1], cuda.blockDim.x):
+        move = by_feature[_MOVES, f]
+        curvature += by_feature[_WEIGHTS, f] * move * move
         longest = max(longest, abs(move))
-    return step_length(slope, curvature, longest)
+    return step_length(
+        block_sum(slope, shared), block_sum(curvature, shared), block_maximum(longest, shared)
+    )
 
 
 @cuda.jit
 def find_count_modes(
-    values: Array,
-    columns: Array,
-    starts: Array,
+    slab: Slab,
     known: Array,
     prior_means: Array,
     starts_at: Array,
     model: Factors,
-    by_feature: Array,
-    by_factor: Array,
+    transposed: Array,
+    feature_scratch: Array,
+    factor_scratch: Array,
     out: Array,
 ) -> None:
-    """Find each row's posterior mode.
+    """Write each row's mode, its information and its last decrement to `out` (rows, k + 2).
 
-    The rows are CSR. Scratch arrays have the rows last, so that threads read side by side.
+    `transposed` holds the loadings again, so that both of their products read side by side. The
+    scratch arrays are (blocks, N_SCRATCH, features or factors).
     """
-    size = model.loadings.shape[1]
-    for row in range(cuda.grid(1), out.shape[0], cuda.gridsize(1)):
-        _read_row(values, columns, starts, known, model.effects, row, by_feature)
-        for k in range(size):
-            by_factor[_MODES, k, row] = starts_at[row, k]
-            by_factor[_ASCENT, k, row], by_factor[_DIRECTION, k, row] = 0.0, 0.0
-        for f in range(model.loadings.shape[0]):
-            by_feature[_MOVES, f, row] = _move(model.loadings, by_factor, _MODES, f, row)
-        length, decrement = 1.0, 0.0
+    size, shared = model.loadings.shape[1], cuda.shared.array(MOST_THREADS, float64)
+    by_feature, by_factor = feature_scratch[cuda.blockIdx.x], factor_scratch[cuda.blockIdx.x]
+    for row in range(cuda.blockIdx.x, slab.starts.size - 1, cuda.gridDim.x):
+        place = slab.first + row
+        _read_row(slab, row, known, model.effects, by_feature)
+        for k in range(cuda.threadIdx.x, size, cuda.blockDim.x):
+            by_factor[_MODES, k], by_factor[_ASCENT, k] = 0.0, 0.0
+            by_factor[_DIRECTION, k] = starts_at[place, k]
+            by_factor[_PRIOR_MEANS, k] = prior_means[place, k]
+        _write_moves(transposed, by_feature, by_factor)
+        length, decrement, information = 1.0, 0.0, 0.0
         for step in range(MOST_STEPS + 1):
-            information = _take_step(length, prior_means, model, row, by_feature, by_factor)
-            earlier = decrement
-            decrement, overlap = _precondition(information, model.curvatures, row, by_factor)
-            out[row, size], out[row, size + 1] = information, decrement
+            information, earlier = (
+                _take_step(length, model, by_feature, by_factor, shared),
+                decrement,
+            )
+            decrement, overlap = _precondition(information, model.curvatures, by_factor, shared)
             if step == MOST_STEPS or not unsettled(decrement) > 0:
                 break
-            share = conjugacy(decrement, overlap, earlier)
-            length = _search(share, model.loadings, row, by_feature, by_factor)
-            length *= unsettled(decrement)
-        for k in range(size):
-            out[row, k] = by_factor[_MODES, k, row]
+            share = conjugacy(decrement, overlap, earlier) if step else 0.0
+            length = _search(share, transposed, by_feature, by_factor, shared) * unsettled(
+                decrement
+            )
+        for k in range(cuda.threadIdx.x, size, cuda.blockDim.x):
+            out[place, k] = by_factor[_MODES, k]
+        if cuda.threadIdx.x == 0:
+            out[place, size], out[place, size + 1] = information, decrement

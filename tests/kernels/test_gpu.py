@@ -48,7 +48,7 @@ def test_numbas_own_cuda_target_is_refused(small, monkeypatch):
 def test_simulated_fits_agree_with_the_cpu():
     run = python("-m", "benchmarks.gpu", NUMBA_ENABLE_CUDASIM="1")
     assert run.returncode == 0, run.stdout + run.stderr
-    assert run.stdout.count("differs from the CPU") == 6
+    assert run.stdout.count("differs from the CPU") == 12 and "17 kernels ran" in run.stdout
 
 
 @needs_numba_cuda
@@ -93,6 +93,34 @@ gpu.crowd_the_simulator()
     assert symptom in run.stdout + run.stderr
 
 
+@needs_numba_cuda
+def test_x_is_sent_once_or_else_streamed_and_one_thread_launches():
+    code = """
+import threading
+import numpy as np
+from benchmarks import gpu
+from benchmarks.gpu import LocalRows, Pool, device, open_gpu
+
+gpu.crowd_the_simulator()
+device.FEWEST_ENTRIES, sent, threads = 0, [], set()
+send, launch = device.sent, device.launch
+device.sent = lambda array: (sent.append(array), send(array))[1]
+device.launch = lambda *given: (threads.add(threading.get_ident()), launch(*given))
+X = gpu.sparse_screen(40, 6, 0.5)[0]
+for room in (1e9, 0):
+    with Pool(2) as pool:
+        open_gpu(pool, *X.shape, 1, 1)
+        pool.device.room, rows = room, LocalRows([X], width=2**21)
+        for _ in range(2):
+            assert np.allclose(rows.projected(np.eye(6), pool), X.toarray())
+        print(sum(own.size for own in sent if own.dtype == np.float32) / X.nnz, len(rows.blocks))
+        sent.clear()
+print(threads == {threading.get_ident()})
+"""
+    run = python("-c", code, NUMBA_ENABLE_CUDASIM="1")
+    assert run.stdout.split() == ["1.0", "3", "2.0", "3", "True"], run.stderr
+
+
 def test_cuda_is_neither_probed_unasked_nor_replaced_in_silence():
     code = (
         "import sys, ebcrl; d = ebcrl.datasets.simulate(n_per_domain=50); "
@@ -101,7 +129,7 @@ def test_cuda_is_neither_probed_unasked_nor_replaced_in_silence():
     )
     run = python("-c", code, CUDA_VISIBLE_DEVICES="")
     assert run.stdout.strip() == "False"
-    assert re.search(r"ValueError: device is 'cuda', but .*ebcrl\[cuda\]", run.stderr)
+    assert re.search(r"ValueError: device is 'cuda', but .*ebcrl\[cuda12\]", run.stderr)
 
 
 def floats(ndim):
@@ -110,6 +138,16 @@ def floats(ndim):
 
 def integers(ndim):
     return np.zeros((2,) * ndim, np.int64)
+
+
+def example_slab():
+    from ebcrl_kernels.gpu.slabs import Slab
+
+    return Slab(singles(1), integers(1).astype(np.int32), integers(1), False, 0)
+
+
+def singles(ndim):
+    return floats(ndim).astype(np.float32)
 
 
 def example_arguments():
@@ -123,8 +161,11 @@ def example_arguments():
         ),
         **dict.fromkeys(["weights", "limits"], floats(1)),
         **dict.fromkeys(["domain", "lots", "rows", "choice"], integers(1)),
-        "slab": np.asfortranarray(floats(2), np.float32),
-        "first": 0,
+        "slab": example_slab(),
+        **dict.fromkeys(["scales", "sizes", "centre", "values"], floats(1)),
+        **dict.fromkeys(["design", "sets"], (floats(1), integers(1), integers(1))),
+        "group": integers(1),
+        "are_counts": True,
         "size": 0,
         "damping": 1.0,
         "maps": floats(3),
@@ -139,13 +180,18 @@ def example_arguments():
     }
 
 
-def count_arguments():
+def arguments_of(kernel):
+    """Some kernels have other types under the same names."""
+    if kernel.__name__ in ("add_count_terms", "add_residual_sums"):
+        return example_arguments() | {"total": floats(3)}
+    if kernel.__name__ != "find_count_modes":
+        return example_arguments()
     return {
-        "values": floats(1),
-        **dict.fromkeys(["columns", "starts"], integers(1)),
-        **dict.fromkeys(["known", "prior_means", "starts_at", "out"], floats(2)),
-        **dict.fromkeys(["by_feature", "by_factor"], floats(3)),
-        "model": Factors(*map(floats, (2, 2, 1, 1, 1))),
+        "slab": example_slab(),
+        **dict.fromkeys(["known", "prior_means", "starts_at", "transposed"], singles(2)),
+        **dict.fromkeys(["feature_scratch", "factor_scratch"], singles(3)),
+        "model": Factors(*map(singles, (2, 2, 1, 1, 1))),
+        "out": floats(2),
     }
 
 
@@ -160,19 +206,19 @@ def test_every_kernel_compiles_without_spills(capability, monkeypatch, tmp_path)
     from numba import cuda
     from numba.cuda.typing.typeof import typeof
 
-    from ebcrl_kernels.gpu import additive, counts, linear, tensor
+    from ebcrl_kernels.gpu import additive, counts, linear, products, regression, tensor
 
     device = SimpleNamespace(compute_capability=capability)
     monkeypatch.setattr(cuda.dispatcher, "get_current_device", lambda: device)
     kernels = [
         kernel.py_func
-        for module in (additive, counts, linear, tensor)
+        for module in (additive, counts, linear, products, regression, tensor)
         for kernel in vars(module).values()
         if isinstance(kernel, cuda.dispatcher.CUDADispatcher) and not kernel.targetoptions["device"]
     ]
-    assert len(kernels) == 13
+    assert len(kernels) == 17
     for kernel in kernels:
-        arguments = count_arguments() if "count" in kernel.__name__ else example_arguments()
+        arguments = arguments_of(kernel)
         signature = tuple(typeof(arguments[name]) for name in inspect.signature(kernel).parameters)
         (tmp_path / "kernel.ptx").write_text(cuda.compile_ptx(kernel, signature, cc=capability)[0])
         command = [find_ptxas(), "-v", "-arch=sm_{}{}".format(*capability), "kernel.ptx"]

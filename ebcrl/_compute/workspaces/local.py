@@ -20,7 +20,6 @@ from ebcrl_kernels.tensor_tweedie import tensor_tweedie
 
 from ..._types import Array
 from .. import blocks
-from ..count_modes import count_modes
 from ..pool import Pool, add_up, block_rows, split_rows
 from ..rows import Rows
 from . import additive
@@ -55,8 +54,6 @@ def _affine_mean(y: Array, domain: Array, mean: Array, variance: Array, maps: Ar
 
 class Workspace:
     """X, its projection `y`, and the posterior `mean` and `variance`, on the CPU."""
-
-    count_modes = staticmethod(count_modes)  # of a block of X, on this workspace's device
 
     def __init__(
         self,

@@ -4,6 +4,7 @@ Values are fitted by least squares. Counts enter raw, by Poisson likelihood with
 size as an offset: unlike a logarithm of the counts, that does not depend on the depth.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,14 +12,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ebcrl_kernels.regression import RESIDUALS, add_design_sums, add_residual_sums
+from ebcrl_kernels.regression import (
+    MEAN_SQUARES,
+    MEANS,
+    RESIDUALS,
+    SQUARES,
+    add_count_terms,
+    add_design_sums,
+    add_fitted_sums,
+    add_residual_sums,
+)
 from ebcrl_kernels.simd import LANES
 
 from ..._common.names import counted
 from ..._common.wording import spell
 from ..._compute.blocks import as_entries, dense
 from ..._compute.memory import require_memory
-from ..._compute.pool import Pool
+from ..._compute.pool import Pool, split_rows
 from ..._compute.rows import ChangedRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
 from ..._types import Array
@@ -28,6 +38,8 @@ from .solvers import solve_poisson, solve_weighted
 
 LARGEST_LOG = 50.0  # of a rate or a fold change that the data leave unbounded
 _ENTRIES_AT_ONCE = 2**18  # groups times features
+_FEATURES_AT_ONCE = 256  # whose sums for all the sets stay in the cache
+Shape = tuple[int, int, int]
 _NONE = np.empty(0)  # how a kernel is told that the rows have no scales or sizes
 
 
@@ -84,8 +96,11 @@ def design_sums(
     scales: Array | None = None,
 ) -> Array:
     """Return `matrix[group].T @ (X - centre)`, without the gaps."""
-    empty = partial(np.zeros, (matrix.shape[1], rows.n_features))
-    task = partial(_add_sums, model=(as_design(matrix), centre))
+    shape, model = (matrix.shape[1], rows.n_features), (as_design(matrix), centre)
+    if pool.device and pool.device.takes(rows):
+        scales = np.ones(rows.n_rows) if scales is None else scales
+        return pool.device.summed("add_design_sums", rows, shape, group, scales, *model)
+    empty, task = partial(np.zeros, shape), partial(_add_sums, model=model)
     per_row = [group] if scales is None else [group, scales]
     return rows.accumulate(pool, empty, task, *per_row)
 
@@ -152,11 +167,35 @@ def _add_residuals(
     scales: Array = _NONE,
     sizes: Array = _NONE,
     *,
+    kernel: Callable[..., None],
     model: Any,
     total: Array,
 ) -> None:
-    design, coefficients, sets = model
-    add_residual_sums(as_entries(block), group, scales, sizes, design, coefficients, sets, total)
+    kernel(as_entries(block), group, scales, sizes, *model, total)
+
+
+def _count_sums(seen: Observations, fit: Fit, model: Any, shape: Shape, pool: Pool) -> Array:
+    """Return the residual sums of complete counts, from their nonzeros and the groups' means."""
+    design, folds, sets = model
+    group, sizes = fit.design.group, np.asarray(seen.sizes)
+    size_sums = np.column_stack([np.bincount(group, sizes), np.bincount(group, sizes**2)])
+    sums = np.empty(shape)
+
+    def add_means(features: slice) -> None:
+        part = np.zeros((RESIDUALS, shape[1], features.stop - features.start))
+        add_fitted_sums(size_sums, design, np.ascontiguousarray(folds[:, features]), sets, part)
+        sums[MEANS:RESIDUALS, :, features] = part[MEANS:]
+
+    list(pool.map(add_means, split_rows(shape[2], _FEATURES_AT_ONCE)))
+    shape, per_row = (1 + (shape[0] > RESIDUALS), *shape[1:]), (group, seen.scales, sizes)
+    if pool.device and pool.device.takes(seen.rows):
+        of_counts = pool.device.summed("add_count_terms", seen.rows, shape, *per_row, *model)
+    else:
+        task = partial(_add_residuals, kernel=add_count_terms, model=model)
+        of_counts = seen.rows.accumulate(pool, partial(np.zeros, shape), task, *per_row)
+    np.maximum(of_counts[0] + sums[MEAN_SQUARES], 0, out=sums[SQUARES])
+    sums[RESIDUALS:] = of_counts[1:] - sums[MEANS]
+    return sums
 
 
 def residual_sums(
@@ -165,7 +204,14 @@ def residual_sums(
     """Return the kernel's sums as (kinds of sum, sets, features). `sets` is (groups, sets)."""
     coefficients = np.exp(fit.coefficients) if fit.are_logs else fit.coefficients
     model = (fit.design.entries, coefficients, as_design(sets))
-    empty = partial(np.zeros, (RESIDUALS + signed, sets.shape[1], seen.rows.n_features))
+    shape = (RESIDUALS + signed, sets.shape[1], seen.rows.n_features)
+    # A set whose values are all gaps must have a mean of exactly 0, which no subtraction leaves.
+    if fit.are_logs and not seen.has_gaps:
+        return _count_sums(seen, fit, model, shape, pool)
     of_counts = [seen.scales, seen.sizes] if fit.are_logs else []
-    task = partial(_add_residuals, model=model)
-    return seen.rows.accumulate(pool, empty, task, fit.design.group, *of_counts)
+    if pool.device and pool.device.takes(seen.rows):
+        per_row = fit.design.group, *(of_counts or np.ones((2, seen.rows.n_rows)))
+        arguments = (*per_row, *model, fit.are_logs)
+        return pool.device.summed("add_residual_sums", seen.rows, shape, *arguments)
+    task = partial(_add_residuals, kernel=add_residual_sums, model=model)
+    return seen.rows.accumulate(pool, partial(np.zeros, shape), task, fit.design.group, *of_counts)

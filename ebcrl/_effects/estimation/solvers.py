@@ -104,12 +104,16 @@ class _Poisson:
 
 
 def _first_rates(design: DesignMatrix, label_exposures: Array, sums: Array) -> Array:
-    """Return each single label's own rate beside the overall one."""
-    singles = slice(len(design.terms.singles))
-    overall = sums[design.intercept] / label_exposures[design.intercept]
+    """Return each single label's rate beside the baseline's, which is exact for one label a row."""
+    terms, singles = design.terms, slice(len(design.terms.singles))
+    count, exposure = sums[design.intercept], label_exposures[design.intercept]
+    if terms.n_parts.max() == 1 and terms.counts @ terms.is_control:
+        count = np.maximum(count - sums[singles].sum(axis=0), 1e-9 * count)
+        exposure = np.maximum(exposure - label_exposures[singles].sum(axis=0), 1e-9 * exposure)
+    baseline = count / exposure
     coefficients = np.zeros_like(sums)
-    coefficients[design.intercept] = np.log(overall)
-    expected = overall * label_exposures[singles]
+    coefficients[design.intercept] = np.log(baseline)
+    expected = baseline * label_exposures[singles]
     coefficients[singles] = np.log((sums[singles] + 1e-9) / (expected + 1e-9))
     return coefficients
 

@@ -13,11 +13,13 @@ from scipy.special import ndtri
 from ebcrl_kernels.regression import MEAN_SQUARES, MEANS, SQUARES
 
 from ..._common.moderation import moderated
+from ..._compute.pool import split_rows
 from ..._types import Array
 
 _FEWEST_COUNTS = 15  # of a feature, in two groups of equal size; as in edgeR's filter
 BORROWED_ROWS = 4.0  # unless the sets are seen to vary alike
 _MEDIAN_EFFICIENCY = 0.37  # of the median absolute deviation, beside the standard deviation
+_ENTRIES_AT_ONCE = 2**16  # which stay in the cache
 
 
 @dataclass(frozen=True)
@@ -74,21 +76,28 @@ def of_values(
     )
 
 
+def _dispersions(sums: Array, free_shares: Array, free_rows: Array) -> tuple[Array, Array]:
+    """Return each feature's dispersion by moments, and the typical count behind it."""
+    squares, means, mean_squares = np.ascontiguousarray(sums[: MEAN_SQUARES + 1])
+    excess = squares / np.where(free_shares > 0, free_shares, np.inf)[:, None] - means
+    dispersions, weighted = np.ones(squares.shape[1]), free_rows[:, None] * mean_squares
+    for _ in range(3):
+        weights = (
+            weighted / np.maximum(means + np.maximum(dispersions, 0) * mean_squares, 1e-100) ** 2
+        )
+        information = np.maximum(np.einsum("sf,sf->f", weights, mean_squares), 1e-300)
+        dispersions = np.einsum("sf,sf->f", weights, excess) / information
+    return dispersions, information / np.maximum(np.einsum("sf,sf->f", weights, means), 1e-300)
+
+
 def of_counts(
     sums: Array, free_shares: Array, free_rows: Array, dof: float, exposures: Array
 ) -> Variances:
     """Estimate the dispersions by moments. Each set counts by the precision of its estimate."""
-    squares, means, mean_squares = sums[SQUARES], sums[MEANS], sums[MEAN_SQUARES]
-    excess = squares / np.where(free_shares > 0, free_shares, np.inf)[:, None] - means
-    dispersions = np.ones(squares.shape[1])
-    for _ in range(3):
-        expected = np.maximum(means + np.maximum(dispersions, 0) * mean_squares, 1e-100)
-        weights = free_rows[:, None] * mean_squares / expected**2
-        information = np.maximum((weights * mean_squares).sum(axis=0), 1e-300)
-        dispersions = (weights * excess).sum(axis=0) / information
-
-    is_tested = has_enough_counts(means.sum(axis=0), exposures) & (dof > 0)
-    typical = information / np.maximum((weights * means).sum(axis=0), 1e-300)  # a count
+    parts = split_rows(sums.shape[2], max(_ENTRIES_AT_ONCE // sums.shape[1], 16))
+    found = [_dispersions(sums[:, :, part], free_shares, free_rows) for part in parts]
+    dispersions, typical = np.concatenate(found, axis=1)
+    is_tested = has_enough_counts(sums[MEANS].sum(axis=0), exposures) & (dof > 0)
     gene_variances = np.maximum(1 + dispersions * typical, 0.1) * is_tested
     over_poisson, prior = moderated(gene_variances, dof, np.log(typical + 0.1))
     dispersions = np.maximum(over_poisson - 1, 0) / typical

@@ -14,6 +14,9 @@ from ..._common.spikes import Spikes, noise_edge, spiked_model
 from ..._types import Array
 
 _N_RIDGES = 16  # a finer grid would hardly change the held-out fit
+_SAFE_RIDGE = 0.1  # the inverse then cancels one digit of float32's seven
+_LARGE = 2**16  # entries of the axes, from which their products take much of a test's time
+_COLLINEAR = 1e-12  # of a Gram matrix's largest eigenvalue
 
 
 def _held_out_loss(
@@ -52,6 +55,11 @@ class ShrunkCovariance:
         losses = [_held_out_loss(ridge, variances, squares, n_spare, dof) for ridge in ridges]
         return cls(axes, variances, float(ridges[np.argmin(losses)]), dof)
 
+    @classmethod
+    def white(cls, n_features: int) -> "ShrunkCovariance":
+        """Return the identity, for experiments whose rows cannot show a covariance."""
+        return cls(np.empty((n_features, 0)), np.empty(0), 1.0, 1.0)
+
     @cached_property
     def _n_factors(self) -> int:
         """Return the axes that stand above the noise."""
@@ -85,15 +93,50 @@ class ShrunkCovariance:
         """Return the diagonal of the inverse."""
         return 1 / self.ridge + np.einsum("fk,fk,k->f", self.axes, self.axes, self._gains)
 
-    def solve(self, lines: Array) -> Array:
-        return lines / self.ridge + (lines @ self.axes * self._gains) @ self.axes.T
+    @cached_property
+    def _working_axes(self) -> Array:
+        """Return the axes in float32, if they are large and the ridge leaves enough digits."""
+        is_single = self.ridge >= _SAFE_RIDGE and self.axes.size > _LARGE
+        return self.axes.astype(np.float32) if is_single else self.axes
 
-    def solve_without(self, lines: Array, contrasts: Array) -> Array:
-        """Multiply by the inverse covariance, as if each line's own contrast of the residuals, of
-        length 1, had not been seen.
+    def _along(self, vectors: Array) -> Array:
+        """Return the coordinates on the axes, of vectors along the last axis."""
+        axes = self._working_axes
+        flat = vectors.reshape(-1, len(axes)).astype(axes.dtype, copy=False)
+        return (flat @ axes).reshape(*vectors.shape[:-1], axes.shape[1])
+
+    def _solved(self, vectors: Array, along: Array) -> Array:
+        """Return the vectors times the inverse covariance, given their coordinates `along`."""
+        axes = self._working_axes
+        return vectors / self.ridge + (along * self._gains).astype(axes.dtype) @ axes.T
+
+    def solve(self, vectors: Array) -> Array:
+        """Return each row times the inverse covariance."""
+        return self._solved(vectors, self._along(vectors))
+
+    def solve_beside(self, vectors: Array, directions: Array) -> tuple[Array, Array, Array]:
+        """Return the solved rows, the rows less their fit on `directions`, and those solved.
+
+        `directions` is (rows, k, features), and the fit is by generalised least squares.
         """
-        solved = self.solve(contrasts)
-        weight = (1 - self.ridge) / self.dof
-        left = np.maximum(1 - weight * (solved * contrasts).sum(axis=1), 1e-12)
-        restored = solved * (weight * (solved * lines).sum(axis=1) / left)[:, None]
-        return (solved if lines is contrasts else self.solve(lines)) + restored
+        along, of_directions = self._along(vectors), self._along(directions)
+        solved = self._solved(vectors, along)
+        gram = (
+            directions @ directions.mT / self.ridge + of_directions * self._gains @ of_directions.mT
+        )
+        slopes = np.linalg.pinv(gram, _COLLINEAR, hermitian=True) @ (directions @ solved[..., None])
+        rest = vectors - (slopes.mT @ directions)[:, 0]
+        return solved, rest, self._solved(rest, along - (slopes.mT @ of_directions)[:, 0])
+
+    def solve_without(self, vectors: Array, contrasts: Array) -> Array:
+        """Return `solve` of the rows, as if the covariance had not seen each row's contrast.
+
+        A row of `contrasts` is a combination of the residuals, of length 1.
+        """
+        along = self._along(vectors)
+        of_contrasts = along if vectors is contrasts else self._along(contrasts)
+        weight, gained = (1 - self.ridge) / self.dof, of_contrasts * self._gains
+        squares = np.vecdot(contrasts, contrasts) / self.ridge + np.vecdot(gained, of_contrasts)
+        products = np.vecdot(contrasts, vectors) / self.ridge + np.vecdot(gained, along)
+        shares = (weight * products / np.maximum(1 - weight * squares, 1e-12))[:, None]
+        return self._solved(vectors + shares * contrasts, along + shares * of_contrasts)

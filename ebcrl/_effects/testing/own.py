@@ -4,7 +4,6 @@ A programme also varies from row to row, so it lies along the factors of the res
 of one gene does not. Where no name tells the feature, it is the one that they explain least.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,17 +40,3 @@ def own_entries(scores: Array, named: Array, noise: Spikes) -> tuple[Array, Arra
     residuals += own_residuals[:, None] * (axes[features] @ axes.T)
     others = np.maximum((np.abs(residuals) / np.sqrt(free)).max(axis=1), 1)
     return features, shares, sizes[entries] / others
-
-
-def without_directions(
-    scores: Array, directions: list[Array], solve: Callable[[Array], Array]
-) -> Array:
-    """Return each line less its generalised least-squares fit on its own line of each of
-    `directions`.
-
-    `solve` multiplies by the inverse covariance.
-    """
-    lines = np.stack(directions, axis=1)
-    solved = np.stack([solve(direction) for direction in directions], axis=1)
-    slopes = np.linalg.pinv(solved @ lines.mT, hermitian=True) @ (solved @ scores[..., None])
-    return scores - (slopes * lines).sum(axis=1)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from ebcrl_kernels.tails import interpolate_tails
+
 from ..._compute.pool import Pool
 from ..._types import Array
 from .null import Sample, Scored
@@ -16,6 +18,8 @@ _CENTRE, _FAR = 0.05, 1e-4  # the two-sided levels at which a t is matched to th
 _FEWEST_FAR = 5  # scores beyond the far level
 _TAIL_DOFS = np.geomspace(1, 1e4, 100)
 _TAIL = 0.1  # the share of the draws that gives the slope of a statistic's tail
+_KNOTS = np.linspace(0, 8, 2049)  # scores; the few beyond these are computed exactly
+_FEWEST_INTERPOLATED = 10**5  # entries, from which that pays for loading its kernel
 _SIMES_FEATURES = 32  # the smallest p-values, among which Simes's rule chooses
 
 
@@ -45,6 +49,27 @@ def tail_scale(dof: Array | float, tail_dof: Array | float) -> Array:
 
 def feature_p_values(scores: Array, dof: Array | float, tail_dof: Array | float) -> Array:
     return 2 * stdtr(tail_dof, -np.abs(scores) / tail_scale(dof, tail_dof))
+
+
+def table_p_values(scores: Array, dofs: Array, tail_dofs: Array) -> Array:
+    """Return `feature_p_values` of a table (labels, features), to about 1e-9 of themselves.
+
+    Labels share a few distributions, so a large table is interpolated, which is ten times as fast.
+    """
+    p_values = np.empty(scores.shape)
+    pairs, kind = np.unique(np.column_stack([dofs, tail_dofs]), axis=0, return_inverse=True)
+    for place, (dof, tail_dof) in enumerate(pairs):
+        rows = np.flatnonzero(kind.ravel() == place)
+        if len(rows) * scores.shape[1] < _FEWEST_INTERPOLATED:
+            p_values[rows] = feature_p_values(scores[rows].astype(float), dof, tail_dof)
+            continue
+        with np.errstate(divide="ignore"):
+            logs = np.log(feature_p_values(_KNOTS, dof, tail_dof))
+        interpolate_tails(scores, rows, logs, _KNOTS[1], p_values)
+        far = np.nonzero(np.abs(scores[rows]) >= _KNOTS[-3])
+        far = rows[far[0]], far[1]
+        p_values[far] = feature_p_values(scores[far].astype(float), dof, tail_dof)
+    return p_values
 
 
 def _largest(scores: Array, count: int = _SIMES_FEATURES) -> Array:

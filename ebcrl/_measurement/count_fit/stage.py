@@ -1,6 +1,5 @@
 """The count model in place of the logarithms, step by step."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -137,17 +136,13 @@ def with_count_model(
     measured: Measured,
     prepared: Prepared,
     options: Options,
-    solve: Callable[..., Array],
     pool: Pool,
 ) -> Measured:
-    """Fit the count model, starting from the fit to the logarithms.
-
-    `solve` finds the modes of a block, on the device of the fit.
-    """
+    """Fit the count model, starting from the fit to the logarithms."""
     usable, design = prepared.usable, measured.problem.design
     model, progress = _fit_model(measured, prepared, measured.clean.raw, options, pool)
     family = CountFamily(model, cast(Counts, usable.counts).typical_size)
-    clean = family.read(measured.clean, pool, solve)
+    clean = family.read(measured.clean, pool)
 
     labelled = cast(FactoredRows, clean.log_rates).subset(usable.rows)
     level = cast(Array, clean.level)[usable.rows]

@@ -1,15 +1,14 @@
 """The fitted count model, which takes each row to its y and its level of noise."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from ..._compute.pool import Pool
-from ..._compute.rows import FactoredRows, Rows
+from ..._compute.rows import FactoredRows, LocalRows, OrderedRows, Rows
 from ..._exceptions import ConvergenceWarning, warn
 from ..._types import Array
 from ..factors.normality import NOTABLE_SHAPE, shape_statistic
@@ -104,11 +103,12 @@ class CountModel(FeatureModel):
             peaks[level == each_level] += pulls[level == each_level] @ self._errors[each_level]
         return pulls, peaks
 
-    def _of_block(self, block: Any, covariates: Array, solve: Callable[..., Array]) -> Array:
-        """Return y, a column of 1, and each row's information and last decrement, as (rows,
-        d + 3).
-        """
-        modes = self._laplace.modes_of_block(block, with_intercept(covariates, self.origin), solve)
+    def _of_block(self, block: Any, covariates: Array) -> Array:
+        known = with_intercept(covariates, self.origin)
+        return self._of_modes(self._laplace.modes_of_block(block, known))
+
+    def _of_modes(self, modes: Modes) -> Array:
+        """Return y, a column of 1, and each row's information and last decrement."""
         _, y = self.pulls_and_peaks(modes)
         return np.column_stack([y, np.ones(len(y)), modes.information, modes.decrements])
 
@@ -118,7 +118,6 @@ class CountModel(FeatureModel):
         covariates: Array,
         blank: Array,
         pool: Pool,
-        solve: Callable[..., Array],
     ) -> tuple[FactoredRows, Array]:
         """Return the log rates that each row's y gives, and its place in `LEVELS`.
 
@@ -126,8 +125,15 @@ class CountModel(FeatureModel):
         """
         self._laplace  # noqa: B018 (the threads and workers share it)
         width = self.n_latents + 1
-        task = partial(self._of_block, solve=solve)
-        found = counts.computed(pool, task, covariates, n_features=width + 2)
+        if pool.device is None:  # a block at a time, so that a cluster can keep its rows
+            found = counts.computed(pool, self._of_block, covariates, n_features=width + 2)
+        else:
+            known, zero = (
+                with_intercept(covariates, self.origin),
+                np.zeros((1, len(self._laplace.basis))),
+            )
+            values = self._of_modes(self._laplace.modes(counts, known, zero, zero, pool))
+            found = OrderedRows(LocalRows([values], width=counts.n_features), counts.order)
         facts = found.columns(width + np.arange(2))
         information, decrements = facts.fill(np.empty((len(blank), 2)), pool, np.asarray).T
         if n_unsettled := int((decrements[~blank] > _NOTABLE_DECREMENT).sum()):

@@ -1,13 +1,11 @@
 """The factors' posterior in each row, by Laplace's approximation under a Gaussian prior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._compute.count_modes import count_modes, padded_factors
+from ..._compute.count_modes import count_modes, modes_of_rows, padded_factors
 from ..._compute.pool import Pool
 from ..._compute.rows import Rows
 from ..._types import Array
@@ -139,15 +137,13 @@ class Laplace:
 
         `prior_means` and `starts_at` have a row for each, or one for all.
         """
-        found = np.empty((rows.n_rows, len(self.basis) + 3))
         in_basis = [self._in_basis(values, rows.n_rows) for values in (prior_means, starts_at)]
-        rows.fill(found, pool, partial(count_modes, model=self._model), known, *in_basis)
-        return self._as_modes(found)
+        return self._as_modes(modes_of_rows(rows, pool, known, *in_basis, model=self._model))
 
-    def modes_of_block(self, block: Any, known: Array, solve: Callable[..., Array]) -> Modes:
+    def modes_of_block(self, block: Any, known: Array) -> Modes:
         """Find the modes of a block, under a prior with a mean of 0."""
         zeros = np.zeros((block.shape[0], len(self.basis) + 1))
-        return self._as_modes(solve(block, known, zeros, zeros, model=self._model))
+        return self._as_modes(count_modes(block, known, zeros, zeros, model=self._model))
 
     def remaining_shares(self, information: Array) -> Array:
         """Return the average share of the prior's variance that remains along each axis of the

@@ -1,6 +1,5 @@
 """Negative binomial counts, whose log means are the linear predictor."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, cast
@@ -9,7 +8,6 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from ..._compute.blocks import dense
-from ..._compute.count_modes import count_modes
 from ..._compute.pool import Pool
 from ..._compute.rows import ChangedRows, Rows
 from ..._inputs.labels.design import Design
@@ -38,11 +36,9 @@ class CountFamily(Family):
     model: CountModel
     typical_size: float
 
-    def read(
-        self, clean: CleanRows, pool: Pool, solve: Callable[..., Array] = count_modes
-    ) -> CleanRows:
-        """Solve each row for its log rates. `solve` finds the modes of a block, on any device."""
-        log_rates, level = self.model.rates(clean.raw, clean.covariates, clean.blank, pool, solve)
+    def read(self, clean: CleanRows, pool: Pool) -> CleanRows:
+        """Solve each row for its log rates."""
+        log_rates, level = self.model.rates(clean.raw, clean.covariates, clean.blank, pool)
         return replace(clean, log_rates=log_rates, level=level)
 
     def linear_rows(self, clean: CleanRows, design: Design | None) -> Rows:
