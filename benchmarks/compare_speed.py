@@ -1,6 +1,8 @@
 """`compare` with its whole table of features, against illico on cells and edgeR on libraries."""
 
+from contextlib import redirect_stderr
 from functools import partial
+from io import StringIO
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,8 @@ def whole_table(X, labels, **options):
 def _rank_tests(adata, use_rust):
     from illico import asymptotic_wilcoxon
 
-    asymptotic_wilcoxon(adata, True, "label", "control", n_threads=2, use_rust=use_rust)
+    with redirect_stderr(StringIO()):  # its progress bar
+        asymptotic_wilcoxon(adata, True, "label", "control", n_threads=2, use_rust=use_rust)
 
 
 def illico_times(sizes, rounds):

@@ -145,12 +145,17 @@ def programmes():
     print(f"fits with the true number of latents: {n_right}; more: {n_more}; fewer: {n_fewer}")
 
 
-def memory():
-    truth = genome_screen(300_000)
+def gigabytes(truth):
+    """Return the most that a fit allocates beside X."""
     tracemalloc.start()
     fit_genome(truth)
-    print(f"{tracemalloc.get_traced_memory()[1] / 1e9:.2f} GB allocated beside X")
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    return peak / 1e9
+
+
+def memory():
+    print(f"{gigabytes(genome_screen(300_000)):.2f} GB allocated beside X")
 
 
 def threads():

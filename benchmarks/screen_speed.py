@@ -170,5 +170,5 @@ def gain_of_two_threads(fit, rounds):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ebcrl.EbcrlWarning)
     parts = {part.__name__: part for part in (papalexi, plate, sceptre, count_peers, nodes)}
-    for name in sys.argv[1:] or parts:
+    for name in sys.argv[1:] or ("papalexi", "plate", "nodes"):  # the others need further peers
         parts[name]()

@@ -11,13 +11,16 @@ import ebcrl
 from benchmarks import (
     adaptive_speed,
     cluster,
+    compare_speed,
     genome,
     growth,
     paper_speed,
     real_data,
+    references,
     screen_speed,
     startup,
 )
+from benchmarks.gpu_share import share_with_kernels
 
 FULL_SIZE = bool(os.environ.get("EBCRL_FULL_SIZE"))
 ROUNDS = 3 if FULL_SIZE else 1
@@ -61,6 +64,30 @@ class RealData(_Ratio):
     def track_plate_over_factor_analysis(self):
         times = screen_speed.plate_times(rounds=ROUNDS)
         return times["graph learned"] / times["FactorAnalysis"]
+
+
+class Illico(_Ratio):
+    def setup(self):
+        if not find_spec("illico"):
+            raise NotImplementedError("install illico")
+        super().setup()
+
+    def track_compare_over_illico(self):
+        times = compare_speed.illico_times(compare_speed.USUAL if FULL_SIZE else _SMALL_GENOME, 2)
+        return times["compare"] / times["illico"]
+
+
+class EdgeR(_Ratio):
+    def setup(self):
+        try:
+            references.require_edger(), real_data.path_of("yeast_snf2")
+        except real_data.MissingError as error:
+            raise NotImplementedError(error) from None
+        super().setup()
+
+    def track_speed_over_edger(self):
+        times = compare_speed.edger_times()
+        return times["edgeR"] / times["compare"]
 
 
 class Sceptre(_Ratio):
@@ -121,6 +148,21 @@ class Genome(_Ratio):
         truth = genome.genome_screen(**{"n_cells": 300_000} if FULL_SIZE else _SMALL_GENOME)
         return screen_speed.gain_of_two_threads(partial(genome.fit_genome, truth), rounds=1)
 
+    def track_share_of_time_with_cuda_kernels(self):
+        truth = genome.genome_screen(**{"n_cells": 300_000} if FULL_SIZE else _SMALL_GENOME)
+        return share_with_kernels(partial(genome.fit_genome, truth, n_threads=1))[0]
+
+
+class Compilation:
+    unit = "seconds"
+
+    def setup(self):
+        if not FULL_SIZE:
+            raise NotImplementedError("it takes a minute; set EBCRL_FULL_SIZE")
+
+    def track_first_count_fit(self):
+        return startup.first_times(None, rounds=1)["first fit of counts"]
+
 
 class Process(_Ratio):
     def track_gain_of_two_threads(self):
@@ -129,7 +171,7 @@ class Process(_Ratio):
 
     def track_later_process_over_a_trivial_kernel(self):
         times = startup.later_times(rounds=7 if FULL_SIZE else 1)
-        return times["later"] / times["trivial kernel"]
+        return times["later fit of values"] / times["trivial kernel"]
 
 
 class Cluster:

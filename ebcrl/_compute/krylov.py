@@ -37,6 +37,21 @@ def _sharpened(values: Array, vectors: Array, residuals: Array) -> tuple[Array, 
     return singular**2, axes
 
 
+def refined(matrix: Array, axes: Array) -> tuple[Array, Array] | None:
+    """Return leading eigenvalues and vectors, after a step of subspace iteration from `axes`.
+
+    They are those of Nystrom's approximation. None means that they span too many magnitudes for it.
+    """
+    frame = np.linalg.qr(matrix @ axes)[0]
+    images = matrix @ frame
+    values, turn = np.linalg.eigh(frame.T @ images)
+    if not values[0] > _INDEPENDENT * values[-1]:
+        return None
+    factors = images @ (turn / np.sqrt(values))
+    values, turn = np.linalg.eigh(factors.T @ factors)
+    return values[::-1], factors @ (turn / np.sqrt(values))[:, ::-1]
+
+
 def fills_space(count: int, size: int) -> bool:
     """Return whether the basis for `count` axes could grow to the matrix's size, and so save
     nothing.

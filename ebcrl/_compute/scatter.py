@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .._types import Array
 from . import blocks
-from .krylov import Krylov, fills_space
+from .krylov import Krylov, fills_space, refined
 from .pool import Pool
 from .rows import Rows
 
@@ -19,6 +19,7 @@ RESOLVABLE = 1e7
 WIDE = 1500  # features; past this, no features-by-features matrix is factored
 _VERY_WIDE = 4096  # and past this none is formed, since passes over X cost less
 _NARROW = 200  # up to this, an exact answer costs no more than a rough one
+_EXTRA_AXES = 8  # beside those wanted, which speeds up the last of them
 _TOLERANCE, _ROUGH_TOLERANCE = 0.1, 0.25  # of the axes' own sampling error
 _EXACT = 1e-5  # of a variance: a fit that leaves less has explained the noise too
 _NOTABLE_FACTOR = 0.25  # of the noise, above its edge; a weaker factor hardly disturbs a latent
@@ -66,6 +67,7 @@ class Scatter:
         # With few rows, the products with X cost less than those with its second moment.
         self._is_stored = rows.n_features <= max(WIDE, min(_VERY_WIDE, rows.n_rows // 4))
         self._hints = hints
+        self._loadings = np.empty((rows.n_features, 0))  # the last axes, in the units of X
         self._last: tuple[Any, ...] = (None, None, None)
 
     def _mean(self, statistic: Any, **arguments: Any) -> Array:
@@ -127,12 +129,26 @@ class Scatter:
         On wide data they are found to within a small share of their sampling error, which is
         larger if they may be `rough`.
         """
-        is_narrow = self.n_features <= _NARROW or fills_space(count, self.n_features)
-        if rough and not (is_narrow and self.is_formed):
+        if rough and self.n_features > _NARROW:
             return self._leading(count, noise, rough=True)
         if self._last[0] != count or self._last[1] is not noise:
             self._last = (count, noise, self._leading(count, noise, rough=False))
         return self._last[2]
+
+    def _of_matrix(self, count: int, unit: Array, rough: bool) -> tuple[Array, Array]:
+        """Return leading eigenvalues and vectors of the rescaled `matrix`.
+
+        A `rough` answer is one of a series, and takes the last one's axes a step further.
+        """
+        scaled, size = self.matrix * unit * unit[:, None], self.n_features
+        width, found = min(count + _EXTRA_AXES, size), None
+        if rough and self._loadings.shape[1] >= width:
+            found = refined(scaled, self._loadings[:, :width] * unit[:, None])
+        if found is None:
+            values, vectors = linalg.eigh(scaled, subset_by_index=(size - width, size - 1))
+            found = values[::-1], vectors[:, ::-1]
+        self._loadings = found[1] / unit[:, None]
+        return found
 
     def _leading(self, count: int, noise: Array | None, rough: bool) -> Axes:
         size = self._rows.n_features
@@ -140,10 +156,8 @@ class Scatter:
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
         if wanted <= self.n_rows < size and fills_space(count, self.n_rows):
             values, vectors = _axes_of_few_rows(self._root * unit, wanted)
-        elif self.is_formed and not rough:
-            scaled = self.matrix * unit * unit[:, None]
-            values, vectors = linalg.eigh(scaled, subset_by_index=(size - wanted, size - 1))
-            values, vectors = values[::-1], vectors[:, ::-1]
+        elif self.is_formed:
+            values, vectors = self._of_matrix(wanted, unit, rough)
         else:
             sampling_error = min(np.sqrt(size / self.n_rows), 1.0)
             tolerance = (_ROUGH_TOLERANCE if rough else _TOLERANCE) * sampling_error
