@@ -38,6 +38,7 @@ from ebcrl_kernels.laplace import find_modes
 from ebcrl_kernels.marginal import log_marginals
 from ebcrl_kernels.mixture import shrink_lines
 from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_sparse
+from ebcrl_kernels.tails import interpolate_tails
 from ebcrl_kernels.tensor_coupled import Coupled, coupled_tweedie
 from ebcrl_kernels.tensor_gram import normal_equations
 from ebcrl_kernels.tensor_moments import tensor_moments
@@ -105,6 +106,18 @@ CALLS = {
     regression.add_residual_sums: lambda c: (
         *(c.entries, c.domain, c.weights, c.weights, c.design),
         *(np.ones((4, 100)), c.design, np.zeros((3, 4, 100))),
+    ),
+    regression.add_count_terms: lambda c: (
+        *(c.entries, c.domain, c.weights, c.weights, c.design),
+        *(np.ones((4, 100)), c.design, np.zeros((2, 4, 100))),
+    ),
+    regression.add_fitted_sums: lambda c: (
+        *(np.ones((4, 2)), c.design, np.ones((4, 100))),
+        *(c.design, np.zeros((3, 4, 100))),
+    ),
+    interpolate_tails: lambda c: (
+        *(c.X, np.arange(8000), -(np.linspace(0, 8, 2049) ** 2) / 2),
+        *(8 / 2048, np.empty(c.X.shape)),
     ),
     regression.add_picked_sums: lambda c: (
         *np.ones((2, 2000, 100), np.float32),

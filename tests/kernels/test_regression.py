@@ -55,6 +55,27 @@ def test_residual_sums_match_numpy(seed, form, are_counts):
     np.testing.assert_allclose(total, sets[group].T @ terms, atol=1e-9)
 
 
+@given(seeds, forms)
+def test_sums_over_the_nonzeros_and_the_groups_give_those_of_the_residuals(seed, form):
+    rng = np.random.default_rng(seed)
+    X, group, design = rows_and_design(rng)
+    X = np.nan_to_num(X)
+    coefficients, sets = rng.standard_normal((4, 6)), rng.integers(3, size=(4, 3)) / 2
+    scales, sizes = rng.random((2, 11))
+    model = triple(design), np.exp(coefficients), triple(sets)
+    size_sums = np.column_stack([np.bincount(group, sizes**power, 4) for power in (1, 2)])
+    of_groups, of_counts = np.zeros((3, 3, 6)), np.zeros((2, 3, 6))
+    regression.add_fitted_sums(size_sums, *model, of_groups)
+    regression.add_count_terms(as_entries(form(X)), group, scales, sizes, *model, of_counts)
+
+    means = sizes[:, None] * np.exp(design[group] @ coefficients)
+    residuals = scales[:, None] * X - means
+    fitted, fitted_squares = of_groups[[regression.MEANS, regression.MEAN_SQUARES]]
+    found = [fitted, fitted_squares, of_counts[0] + fitted_squares, of_counts[1] - fitted]
+    expected = sets[group].T @ np.array([means, means**2, residuals**2, residuals])
+    np.testing.assert_allclose(found, expected, atol=1e-9 * (1 + fitted_squares.max()))
+
+
 @given(seeds)
 def test_picked_sums_match_numpy(seed):
     rng = np.random.default_rng(seed)

@@ -78,7 +78,9 @@ class FactorModel:
         is_inside = rests < misalignment * np.diag(basis.T @ whole @ basis)
         # The least strength that a sample can show (Baik, Ben Arous and Peche, 2005).
         limit = np.sqrt(len(self.genes.weights) / len(self.means))
-        faint = is_inside & (rests < _CLEAR * limit)
+        # Known loadings cannot absorb a chance covariance, so a faint factor would take it up, and
+        # with it a part of the latent.
+        faint = (is_inside | self.mixing_is_known) & (rests < _CLEAR * limit)
         if not faint.any():
             return self
         coordinates = np.linalg.inv(basis)

@@ -26,7 +26,7 @@ def _draw_by_label(panel: Any, found: Samples, points: Array, is_named: Array) -
         for place, label in enumerate(labels):
             marker, colour = divmod(place, len(_COLOURS))
             of_label = points[found.labels == label].T
-            panel.scatter(*of_label, 22, _COLOURS[colour], _MARKERS[marker], label=short(label))
+            panel.scatter(*of_label, 22, _COLOURS[colour], marker=_MARKERS[marker])
     for sample in np.flatnonzero(is_named).tolist():
         name, beside = short(str(found.names[sample])), {"textcoords": "offset points"}
         panel.annotate(name, points[sample], (4, 3), fontsize=8, **beside, **PLAIN)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ebcrl._compute.krylov import Krylov
+from ebcrl._compute.krylov import Krylov, refined
 from ebcrl._compute.pool import Pool
 from ebcrl._compute.rows import LocalRows
 from ebcrl._compute.scatter import Scatter
@@ -42,6 +42,20 @@ def test_a_rough_answer_explains_no_more_than_there_is(seed, rank):
     values, vectors = krylov.leading(5, np.ones(120), np.zeros_like, 0.1, rough=True)
     rest = matrix - vectors * values @ vectors.T
     assert np.linalg.eigvalsh(rest)[0] > -1e-9 * values[0]
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**16))
+def test_the_axes_of_a_nearby_matrix_are_refined_from_below(seed):
+    rng = np.random.default_rng(seed)
+    factors, unit = rng.standard_normal((120, 5)), 1 + rng.random(120) / 10
+    matrix = factors @ factors.T + np.eye(120)
+    rescaled = matrix * unit * unit[:, None]
+    values, vectors = refined(rescaled, np.linalg.eigh(matrix)[1][:, -8:] * unit[:, None])
+    np.testing.assert_allclose(values[:5], np.linalg.eigvalsh(rescaled)[:-6:-1], rtol=1e-6)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(8), atol=1e-9)
+    assert np.linalg.eigvalsh(rescaled - vectors * values @ vectors.T)[0] > -1e-9 * values[0]
+    assert refined(factors @ factors.T, vectors) is None  # it has fewer axes than that
 
 
 @settings(max_examples=10)

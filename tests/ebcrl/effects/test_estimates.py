@@ -71,6 +71,20 @@ def test_a_held_out_row_is_whitened_as_by_the_other_rows(seed):
     np.testing.assert_allclose(solved[0], np.linalg.solve(others, rows[0]), atol=1e-8)
 
 
+@given(seeds)
+def test_directions_come_off_by_generalised_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.standard_normal((12, 20)) + np.arange(12)[:, None] - 6
+    covariance = ShrunkCovariance.of(rows, np.ones(12), 0.1)
+    dense = (1 - covariance.ridge) * rows.T @ rows / 12 + covariance.ridge * np.eye(20)
+    precision = np.linalg.inv(dense)
+    vector, directions = rng.standard_normal(20), rng.standard_normal((2, 20))
+    slopes = np.linalg.solve(directions @ precision @ directions.T, directions @ precision @ vector)
+    rest = vector - slopes @ directions
+    found = np.vstack(covariance.solve_beside(vector[None], directions[None]))
+    np.testing.assert_allclose(found, [precision @ vector, rest, precision @ rest], atol=1e-8)
+
+
 @pytest.mark.parametrize("n_wild", [0, 50])
 def test_moderation_finds_the_prior_of_the_variances_along_a_trend(n_wild):
     rng, along = np.random.default_rng(0), np.linspace(0, 4, 5000)
