@@ -129,7 +129,7 @@ class Scatter:
         On wide data they are found to within a small share of their sampling error, which is
         larger if they may be `rough`.
         """
-        if rough and self.n_features > _NARROW:
+        if rough and (self.n_features > _NARROW or not self.is_formed):
             return self._leading(count, noise, rough=True)
         if self._last[0] != count or self._last[1] is not noise:
             self._last = (count, noise, self._leading(count, noise, rough=False))
@@ -156,7 +156,7 @@ class Scatter:
         diagonal, wanted = self.diagonal * unit**2, min(count + 1, size)
         if wanted <= self.n_rows < size and fills_space(count, self.n_rows):
             values, vectors = _axes_of_few_rows(self._root * unit, wanted)
-        elif self.is_formed:
+        elif self.is_formed and (not rough or fills_space(count, size)):
             values, vectors = self._of_matrix(wanted, unit, rough)
         else:
             sampling_error = min(np.sqrt(size / self.n_rows), 1.0)
