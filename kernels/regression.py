@@ -155,6 +155,17 @@ def add_fitted_sums(
                 of_squares[k] += second * fitted[k] * fitted[k]
 
 
+@subkernel
+def _add_row(values: Array, features: Array, weight: float, sums: Array) -> None:
+    """Add a row's weighted values to the sums of their `features`. A dense row lists none."""
+    if features.size:
+        for k in range(values.size):
+            sums[np.uint32(features[k])] += weight * values[k]
+    else:
+        for k in range(values.size):
+            sums[k] += weight * values[k]
+
+
 @kernel
 def add_count_terms(
     block: Sparse,
@@ -177,25 +188,27 @@ def add_count_terms(
     added = np.empty(total.shape[2])
     for row in range(group.size):
         counts = values[starts[row] : starts[row + 1]]
-        features = columns[starts[row] : starts[row + 1]]
-        is_dense, scale = columns.size == 0, scales[row]
+        features, scale = columns[starts[row] : starts[row + 1]], scales[row]
         for k in range(counts.size):
             added[k] = 2 * sizes[row]
+        # Each case has a loop of its own, or else every entry would pay for a power.
         for term in range(term_starts[group[row]], term_starts[group[row] + 1]):
             weight, fold = weights[term], folds[terms[term]]
-            for k in range(counts.size):
-                factor = fold[k if is_dense else np.uint32(features[k])]
-                added[k] *= factor if weight == 1.0 else math.pow(factor, weight)
+            if weight != 1.0:
+                for k in range(counts.size):
+                    added[k] *= math.pow(fold[features[k] if features.size else k], weight)
+            elif features.size:
+                for k in range(counts.size):
+                    added[k] *= fold[np.uint32(features[k])]
+            else:
+                for k in range(counts.size):
+                    added[k] *= fold[k]
         for k in range(counts.size):
             added[k] = scale * counts[k] * (scale * counts[k] - added[k])
         for entry in range(set_starts[group[row]], set_starts[group[row] + 1]):
-            share, squares = shares[entry], total[0, places[entry]]
-            for k in range(counts.size):
-                squares[k if is_dense else np.uint32(features[k])] += share * added[k]
+            _add_row(added[: counts.size], features, shares[entry], total[0, places[entry]])
             if len(total) > 1:
-                sums = total[1, places[entry]]
-                for k in range(counts.size):
-                    sums[k if is_dense else np.uint32(features[k])] += share * scale * counts[k]
+                _add_row(counts, features, shares[entry] * scale, total[1, places[entry]])
 
 
 @flat_kernel
