@@ -35,6 +35,7 @@ from ebcrl_kernels.count_modes import find_count_modes
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.elementary import log1p_in_place
 from ebcrl_kernels.laplace import find_modes
+from ebcrl_kernels.loadings import update_sites
 from ebcrl_kernels.marginal import log_marginals
 from ebcrl_kernels.mixture import shrink_lines
 from ebcrl_kernels.sparse_products import add_cross_product_sparse, project_sparse
@@ -136,6 +137,10 @@ CALLS = {
         np.zeros((100, 32)),
     ),
     poisson.longest_moves: lambda c: (c.single_groups, *_in_lanes(100), np.zeros(32, np.float32)),
+    update_sites: lambda c: (
+        *(*np.ones((2, 25, 300)), np.eye(25) / 2, np.arange(1.0, 5), np.full((25, 4), 0.25)),
+        *(np.ones(25), np.zeros((25, 300)), np.empty((25, 4)), np.empty(300)),
+    ),
     log1p_in_place: lambda c: (np.abs(c.csr.data),),
     regression.hash_rows: lambda c: (c.entries, np.arange(100, dtype=np.uint64)),
     shrink_lines: lambda c: (

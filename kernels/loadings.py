@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from .elementary import exp, log1p
-from .jit import Array, kernel
+from .jit import Array, kernel, subkernel
+
+DAMPING = 0.8  # the share of each step that is taken, since whole steps can cycle
+LEAST_PRECISION = 1e-6  # keeps every normal proper
 
 
-@kernel
+@subkernel
 def denoise_loadings(
     pulls: Array,
     precisions: Array,
@@ -63,3 +66,46 @@ def denoise_loadings(
             for g in range(n_features):
                 count += weights[c, g] * totals[g]
             counts[k, c] = count
+
+
+@kernel
+def update_sites(
+    pulls: Array,
+    means: Array,
+    covariance: Array,
+    variances: Array,
+    shares: Array,
+    site_precisions: Array,
+    site_pulls: Array,
+    counts: Array,
+    log_evidence: Array,
+) -> float:
+    """Move the sites by one step of expectation propagation, and return how far they were off.
+
+    The sites are the normals that stand in for the priors. With the likelihood's `pulls`, they gave
+    the posterior `means` and `covariance`. `counts` and `log_evidence` are written as by
+    `denoise_loadings`, and the latter also gets the terms that depend on the means.
+    """
+    n_programmes, n_features = pulls.shape
+    cavity, denoised = np.empty(pulls.shape), np.empty(pulls.shape)
+    precisions, spreads = np.empty(n_programmes), np.empty(n_programmes)
+    for g in range(n_features):
+        log_evidence[g] = 0.0
+    for k in range(n_programmes):
+        precision = 1 / covariance[k, k]
+        precisions[k] = max(precision - site_precisions[k], LEAST_PRECISION)
+        for g in range(n_features):
+            cavity[k, g] = means[k, g] * precision - site_pulls[k, g]
+            log_evidence[g] += means[k, g] * (pulls[k, g] - cavity[k, g]) / 2
+    denoise_loadings(cavity, precisions, variances, shares, denoised, spreads, counts, log_evidence)
+    misfit = 0.0
+    for k in range(n_programmes):
+        marginal, spread = covariance[k, k], min(spreads[k], 0.99 / precisions[k])
+        total, squares = 1 / (marginal + DAMPING * (spread - marginal)), 0.0
+        site_precisions[k] = max(total - precisions[k], LEAST_PRECISION)
+        for g in range(n_features):
+            change = denoised[k, g] - means[k, g]
+            squares += change * change
+            site_pulls[k, g] = (means[k, g] + DAMPING * change) * total - cavity[k, g]
+        misfit += squares / marginal / n_features + (spread / marginal - 1) ** 2
+    return misfit / n_programmes

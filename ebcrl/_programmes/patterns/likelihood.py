@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ebcrl_kernels.loadings import denoise_loadings
+from ebcrl_kernels.loadings import update_sites
 
 from ..._types import Array
 
@@ -27,7 +27,7 @@ from ..._types import Array
 _SLABS = (0.6, 1.6, 4.0)
 _FIRST_SHARES = (0.6, 0.15, 0.2, 0.05)  # of the spike and the slabs
 _PRIOR_FEATURES = 0.3  # in each component, so that none dies out
-_MOST_SWEEPS, _SETTLED, _DAMPING = 8, 1e-4, 0.8  # of expectation propagation
+_MOST_SWEEPS, _SETTLED = 8, 1e-4  # of expectation propagation
 _FIRST_SWEEPS = 60  # where no earlier messages fit
 _DISTRUST = 10.0  # times the misfit that is left if it does not settle
 
@@ -103,35 +103,21 @@ def _propagate(
 ) -> tuple[Array, Array, Array, _Messages]:
     """Return the loadings' means and covariance, each feature's log Bayes factor, and new sites."""
     variances, (n_programmes, n_features) = np.array([spike, *_SLABS]) ** 2, pulls.shape
-    denoised, spreads = np.empty_like(pulls), np.empty(n_programmes)
-    counts = np.empty_like(sites.shares)
+    shares, precisions, site_pulls = sites.shares, sites.precisions.copy(), sites.pulls.copy()
+    counts, evidence = np.empty_like(shares), np.empty(n_features)
     for _ in range(most_sweeps):
-        covariance = np.linalg.inv(gram + np.diag(sites.precisions))
-        with_sites = pulls + sites.pulls
-        means, marginal = covariance @ with_sites, np.diag(covariance)
-        precisions = np.maximum(1 / marginal - sites.precisions, 1e-6)
-        weighted = means / marginal[:, None]
-        cavity, evidence = weighted - sites.pulls, np.zeros(n_features)
-        denoise_loadings(
-            cavity, precisions, variances, sites.shares, denoised, spreads, counts, evidence
+        covariance = np.linalg.inv(gram + np.diag(precisions))
+        means = covariance @ (pulls + site_pulls)
+        misfit = update_sites(
+            pulls, means, covariance, variances, shares, precisions, site_pulls, counts, evidence
         )
-        change, spread = denoised - means, np.minimum(spreads, 0.99 / precisions)
-        total = 1 / (marginal + _DAMPING * (spread - marginal))
-        sites = _Messages(
-            shares=(counts + _PRIOR_FEATURES) / (n_features + len(variances) * _PRIOR_FEATURES),
-            precisions=np.maximum(total - precisions, 1e-6),
-            pulls=(means + _DAMPING * change) * total[:, None] - cavity,
-        )
-        misfit = np.mean(
-            np.vecdot(change, change) / marginal / n_features + (spread / marginal - 1) ** 2
-        )
+        shares = (counts + _PRIOR_FEATURES) / (n_features + len(variances) * _PRIOR_FEATURES)
         if misfit < _SETTLED:
             break
-    evidence += np.einsum("ij,ij->j", means, with_sites - weighted) / 2
-    evidence += (np.linalg.slogdet(covariance)[1] - np.log(marginal).sum()) / 2
+    evidence += (np.linalg.slogdet(covariance)[1] - np.log(covariance.diagonal()).sum()) / 2
     # Away from its fixed point the approximation is too high, which would lure the optimiser.
     evidence -= _DISTRUST * n_programmes * max(misfit - _SETTLED, 0)
-    return means, covariance, evidence, sites
+    return means, covariance, evidence, _Messages(shares, precisions, site_pulls)
 
 
 class Likelihood:
