@@ -11,8 +11,9 @@ import numpy as np
 import ebcrl
 from ebcrl._measurement.count_model.model import CountModel
 
+from ...genome import fit_genome, genome_screen
 from ...worlds.counts import PLANTED, WORLDS, bayes_rule, planted, world
-from ..case import cases_of
+from ..case import Case, cases_of
 
 CURVES = {
     "levels off sooner": lambda z: 2.5 * np.tanh(z),
@@ -90,7 +91,17 @@ def _with_splines(truth):
 _PLANTED = {f"planted, {name}": PLANTED[name] for name in ("plain", "both, with a shift of 2")}
 _CURVED = {name: {"mechanism": curve} for name, curve in CURVES.items()}
 
+
+def _of_wide_screen(_):
+    """Nearly all the loadings are 0, so a step's gain is small beside their number."""
+    truth = genome_screen(30_000, n_labels=30, n_nodes=30)
+    result = fit_genome(truth)
+    order = [result.node_names.index(result.targets[f"z{node}"][0]) for node in range(30)]
+    return {"correlation": correlation(result.latents[:, order], truth, truth.control)}
+
+
 CASES = {
+    "counts: 8,000 genes and 30 latents": Case(_of_wide_screen, seeds=range(1)),
     **cases_of("counts", planted, _figures, _PLANTED, rivals=_of_logarithms),
     **cases_of("counts", world, _figures, WORLDS, rivals=_with_bayes_rule),
     **cases_of("curves", world, _with_splines, _CURVED, rivals=_without_splines, seeds=range(2)),

@@ -15,7 +15,7 @@ from .genes import FactorPosterior, improve
 from .sample import Sample
 
 MOST_ITERATIONS = 30  # ten times what a usual fit takes
-TOLERANCE = 0.5  # nats for a parameter, which a fit to mere noise would gain
+TOLERANCE = 0.5  # nats for an effective parameter, which a fit to mere noise would gain
 _AMPLE_ROWS = 10_000  # whose gains are fine enough: one that needs more to show moves no latent
 _LEAST_SHARED = 1 / 3  # of the variance of a latent's y within a label
 _LEAST_GAIN = 0.5  # a label's rows may tell far more than usual, and the step must not diverge
@@ -111,8 +111,7 @@ class CountEstimate:
         """Yield a step of Fisher scoring, and half of it, since with few features it overshoots."""
         old = self.model.genes
         expected, posterior = _expect(self.model, self.sample, self._laplace, self._modes)
-        new = improve(old, self.sample, posterior, self.pool)
-        n_parameters = old.loadings.size + old.effects.size
+        new, n_parameters = improve(old, self.sample, posterior, self.pool)
         weight = min(_AMPLE_ROWS / len(self.sample.known), 1) / n_parameters
         for genes in (new, _halfway(old, new)):
             stepped = replace(self, model=replace(expected, genes=genes))

@@ -204,8 +204,11 @@ def _noise(genes: FeatureModel, sums: _Sums, hidden: Array, n_rows: int) -> tupl
 
 def improve(
     genes: FeatureModel, sample: Sample, posterior: FactorPosterior, pool: Pool
-) -> FeatureModel:
-    """Return the features' parameters after one step."""
+) -> tuple[FeatureModel, float]:
+    """Return the features' parameters after one step, and their effective number.
+
+    A slope counts by the share of its estimate that the prior lets it keep.
+    """
     n_rows, n_covariates = len(sample.known), sample.known.shape[1] - 1
     regressions = _Regressions(genes, sample, posterior)
     parts = pool.map(regressions.sums, regressions.parts)
@@ -233,4 +236,5 @@ def improve(
     effects = np.vstack([intercepts - slopes @ regressions.centre, slopes[:, :n_covariates].T])
     hidden = np.vecdot(followed, genes.relative_loadings) + genes.size_variance(genes.weights)
     noise = _noise(genes, sums, hidden, n_rows)
-    return FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
+    improved = FeatureModel(effects, slopes[:, n_covariates:], *noise, genes.size_deviation)
+    return improved, float(kept.sum() + len(intercepts))
