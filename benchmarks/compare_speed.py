@@ -10,8 +10,8 @@ import pandas as pd
 import ebcrl
 
 from . import real_data, references
-from .genome import genome_screen
 from .timing import best_times
+from .worlds.genome import genome_screen
 
 USUAL = {"n_cells": 100_000, "n_genes": 2000, "n_labels": 500, "n_nodes": 10}
 LARGE = {"n_cells": 300_000, "n_genes": 8000, "n_labels": 2000, "n_nodes": 50}

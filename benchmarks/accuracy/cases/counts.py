@@ -11,8 +11,8 @@ import numpy as np
 import ebcrl
 from ebcrl._measurement.count_model.model import CountModel
 
-from ...genome import fit_genome, genome_screen
 from ...worlds.counts import PLANTED, WORLDS, bayes_rule, planted, world
+from ...worlds.genome import genome_screen
 from ..case import Case, cases_of
 
 CURVES = {
@@ -95,7 +95,7 @@ _CURVED = {name: {"mechanism": curve} for name, curve in CURVES.items()}
 def _of_wide_screen(_):
     """Nearly all the loadings are 0, so a step's gain is small beside their number."""
     truth = genome_screen(30_000, n_labels=30, n_nodes=30)
-    result = fit_genome(truth)
+    result = ebcrl.fit(truth.X, truth.labels, targets="learn", counts=True)
     order = [result.node_names.index(result.targets[f"z{node}"][0]) for node in range(30)]
     return {"correlation": correlation(result.latents[:, order], truth, truth.control)}
 
