@@ -14,8 +14,8 @@ from ebcrl._compute.rows import as_block
 from ebcrl_kernels.count_pulls import weigh_counts
 from ebcrl_kernels.counts import log_counts, total_counts
 
-from .genome import genome_screen
 from .timing import best_times
+from .worlds.genome import genome_screen
 
 N_ROWS = 1024
 
