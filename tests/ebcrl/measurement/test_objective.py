@@ -12,6 +12,7 @@ from benchmarks.worlds.counts import world
 from ebcrl._compute.pool import Pool
 from ebcrl._compute.rows import LocalRows
 from ebcrl._measurement import ascent
+from ebcrl._measurement.count_fit import em
 from ebcrl._measurement.count_fit.em import CountEstimate
 from ebcrl._measurement.count_fit.factors import FactorModel
 from ebcrl._measurement.count_fit.sample import Sample
@@ -145,9 +146,20 @@ def test_the_objective_of_counts_is_near_the_integral_over_the_factor():
 def test_the_objective_of_counts_rises_by_what_the_history_says(monkeypatch):
     truth = world(0, n_nodes=3, n_each=200, n_controls=400, n_background=2, n_genes=100)
     options = {"counts": True, "library_size": truth.library_size, "n_threads": 1}
+    n_effective, improve = [], em.improve
+
+    def counting(*arguments):
+        genes, count = improve(*arguments)
+        n_effective.append(count)
+        return genes, count
+
+    monkeypatch.setattr(em, "improve", counting)
     result, path = visited(monkeypatch, "count_fit.stage", truth.X, truth.A, truth.dag, **options)
     genes = path[0].model.genes
     rises = np.diff([estimate.log_likelihood for estimate in path])
     assert result.converged and len(rises) > 1 and rises[0] > 100
+    # Each gene has an intercept, and most of these loadings are 0.
     n_parameters = genes.loadings.size + genes.effects.size
-    np.testing.assert_allclose(rises / n_parameters, result.history["change"], atol=1e-6)
+    assert all(len(genes.loadings) < count < n_parameters / 2 for count in n_effective)
+    n_effective = n_effective[-len(rises) :]  # `visited` takes each step a second time
+    np.testing.assert_allclose(rises / n_effective, result.history["change"], atol=1e-6)
