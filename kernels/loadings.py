@@ -8,7 +8,7 @@ from .elementary import exp, log1p
 from .jit import Array, kernel, subkernel
 
 DAMPING = 0.8  # the share of each step that is taken, since whole steps can cycle
-LEAST_PRECISION = 1e-6  # keeps every normal proper
+_LEAST_PRECISION = 1e-6  # keeps every normal proper
 
 
 @subkernel
@@ -80,11 +80,15 @@ def update_sites(
     counts: Array,
     log_evidence: Array,
 ) -> float:
-    """Move the sites by one step of expectation propagation, and return how far they were off.
+    """Take one step of expectation propagation, and return the misfit before it.
 
-    The sites are the normals that stand in for the priors. With the likelihood's `pulls`, they gave
-    the posterior `means` and `covariance`. `counts` and `log_evidence` are written as by
-    `denoise_loadings`, and the latter also gets the terms that depend on the means.
+    A site is the normal that stands in for a loading's sparse prior. `means` and `covariance` are
+    the posterior under the present sites and the likelihood, whose linear term is `pulls`.
+    `site_precisions` and `site_pulls` are updated in place, toward the values at which that
+    posterior has the moments that the true prior gives. The misfit is 0 once it has.
+
+    `variances`, `shares` and `counts` are as in `denoise_loadings`. `log_evidence` is overwritten
+    with each feature's log Bayes factor, less the term in the determinant of `covariance`.
     """
     n_programmes, n_features = pulls.shape
     cavity, denoised = np.empty(pulls.shape), np.empty(pulls.shape)
@@ -93,7 +97,7 @@ def update_sites(
         log_evidence[g] = 0.0
     for k in range(n_programmes):
         precision = 1 / covariance[k, k]
-        precisions[k] = max(precision - site_precisions[k], LEAST_PRECISION)
+        precisions[k] = max(precision - site_precisions[k], _LEAST_PRECISION)
         for g in range(n_features):
             cavity[k, g] = means[k, g] * precision - site_pulls[k, g]
             log_evidence[g] += means[k, g] * (pulls[k, g] - cavity[k, g]) / 2
@@ -102,7 +106,7 @@ def update_sites(
     for k in range(n_programmes):
         marginal, spread = covariance[k, k], min(spreads[k], 0.99 / precisions[k])
         total, squares = 1 / (marginal + DAMPING * (spread - marginal)), 0.0
-        site_precisions[k] = max(total - precisions[k], LEAST_PRECISION)
+        site_precisions[k] = max(total - precisions[k], _LEAST_PRECISION)
         for g in range(n_features):
             change = denoised[k, g] - means[k, g]
             squares += change * change

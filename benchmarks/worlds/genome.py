@@ -22,7 +22,7 @@ def _draw_counts(truth, rng):
 
 
 def genome_screen(n_cells, n_genes=8000, n_labels=1000, n_nodes=50, n_dead=0, guides=1):
-    """Poisson counts at 10% density, with a tenth of the cells as controls.
+    """Return a screen of Poisson counts at 10% density, with a tenth of the cells as controls.
 
     The latents are those of `simulate_screen`, whose own counts would not fit in memory.
     """

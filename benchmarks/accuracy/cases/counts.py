@@ -93,7 +93,10 @@ _CURVED = {name: {"mechanism": curve} for name, curve in CURVES.items()}
 
 
 def _of_wide_screen(_):
-    """Nearly all the loadings are 0, so a step's gain is small beside their number."""
+    """Return the latents' correlation in a screen where nearly all the loadings are 0.
+
+    A step's gain is then small beside their number, and the fit must not stop too soon.
+    """
     truth = genome_screen(30_000, n_labels=30, n_nodes=30)
     result = ebcrl.fit(truth.X, truth.labels, targets="learn", counts=True)
     order = [result.node_names.index(result.targets[f"z{node}"][0]) for node in range(30)]

@@ -14,7 +14,7 @@ from .factors import FactorModel
 from .genes import FactorPosterior, improve
 from .sample import Sample
 
-MOST_ITERATIONS = 30  # ten times what a usual fit takes
+MOST_ITERATIONS = 30  # several times what a usual fit takes
 TOLERANCE = 0.5  # nats for an effective parameter, which a fit to mere noise would gain
 _AMPLE_ROWS = 10_000  # whose gains are fine enough: one that needs more to show moves no latent
 _LEAST_SHARED = 1 / 3  # of the variance of a latent's y within a label

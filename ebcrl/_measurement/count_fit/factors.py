@@ -69,6 +69,7 @@ class FactorModel:
         """Merge into the latents each factor that lies in their span, but for a faint rest.
 
         Such a rest comes from the errors of the loadings, and from the logarithm's curvature.
+        Under a known mixing, a factor with so faint a rest is merged wherever it lies.
         """
         slopes, beside, whole = self._overlap()
         root = np.linalg.cholesky(self.covariance[self.others, self.others])
